@@ -1,0 +1,13 @@
+"""Machine code for small PyTensor graphs, in a fraction of a second.
+
+A stock model is a few thousand scalar operations on arrays of fixed size. PyTensor's Numba backend takes
+most of a minute to compile one. Here the graph is unrolled onto a tape (`trace`), differentiated (`tape`)
+and handed to LLVM (`machine`). A graph that does not suit raises `Unsupported`, and the caller then uses
+PyTensor's own compiler.
+"""
+
+from .machine import NativeFunction
+from .tape import Unsupported
+from .trace import trace
+
+__all__ = ["NativeFunction", "Unsupported", "trace"]

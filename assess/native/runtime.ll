@@ -1,0 +1,96 @@
+; The fixed part of every compiled tape. machine.py appends @evaluate(x, data, out, work) and the three
+; sizes @inputs, @outputs and @workspace.
+
+declare double @exp(double)
+declare double @expm1(double)
+declare double @log(double)
+declare double @log1p(double)
+declare double @pow(double, double)
+declare double @llvm.sqrt.f64(double)
+declare ptr @malloc(i64)
+declare void @free(ptr)
+declare ptr @memcpy(ptr, ptr, i64)
+
+; log(1 + exp(x)). Beyond 37 either way, one of the two terms is lost to rounding.
+define internal double @softplus(double %x) {
+  %is_large = fcmp ogt double %x, 37.0
+  br i1 %is_large, label %large, label %rest
+large:
+  ret double %x
+rest:
+  %e = call double @exp(double %x)
+  %is_small = fcmp olt double %x, -37.0
+  br i1 %is_small, label %small, label %middle
+small:
+  ret double %e
+middle:
+  %y = call double @log1p(double %e)
+  ret double %y
+}
+
+; log(1 - exp(x)), by whichever form keeps its digits.
+define internal double @log1mexp(double %x) {
+  %is_far = fcmp olt double %x, -0.75
+  br i1 %is_far, label %far, label %near
+far:
+  %e = call double @exp(double %x)
+  %minus_e = fneg double %e
+  %y_far = call double @log1p(double %minus_e)
+  ret double %y_far
+near:
+  %m = call double @expm1(double %x)
+  %minus_m = fneg double %m
+  %y_near = call double @log(double %minus_m)
+  ret double %y_near
+}
+
+; Evaluate each row of x into a row of out. There is at least one row.
+define void @batch(i64 %rows, ptr %x, ptr %data, ptr %out, ptr %work) {
+start:
+  %inputs = load i64, ptr @inputs
+  %outputs = load i64, ptr @outputs
+  br label %loop
+loop:
+  %row = phi i64 [0, %start], [%next, %loop]
+  %x_offset = mul i64 %row, %inputs
+  %out_offset = mul i64 %row, %outputs
+  %x_row = getelementptr double, ptr %x, i64 %x_offset
+  %out_row = getelementptr double, ptr %out, i64 %out_offset
+  call void @evaluate(ptr %x_row, ptr %data, ptr %out_row, ptr %work)
+  %next = add i64 %row, 1
+  %more = icmp slt i64 %next, %rows
+  br i1 %more, label %loop, label %done
+done:
+  ret void
+}
+
+; nutpie's log density callback, for a tape whose outputs are the gradient, then the log density, then a
+; number that is NaN unless all of those are finite. nutpie takes a positive status for a divergence.
+; Chains call this at the same time, so each call has a workspace of its own.
+define i64 @log_density(i64 %inputs, ptr %x, ptr %gradient, ptr %logp, ptr %data) {
+  %outputs = load i64, ptr @outputs
+  %workspace = load i64, ptr @workspace
+  %cells = add i64 %outputs, %workspace
+  %bytes = mul i64 %cells, 8
+  %out = call ptr @malloc(i64 %bytes)
+  %work = getelementptr double, ptr %out, i64 %outputs
+  call void @evaluate(ptr %x, ptr %data, ptr %out, ptr %work)
+  %gradient_bytes = mul i64 %inputs, 8
+  call ptr @memcpy(ptr %gradient, ptr %out, i64 %gradient_bytes)
+  %value_at = getelementptr double, ptr %out, i64 %inputs
+  %value = load double, ptr %value_at
+  store double %value, ptr %logp
+  %flag_at = getelementptr double, ptr %value_at, i64 1
+  %flag = load double, ptr %flag_at
+  call void @free(ptr %out)
+  %is_nan = fcmp uno double %flag, 0.0
+  %status = select i1 %is_nan, i64 3, i64 0
+  ret i64 %status
+}
+
+; nutpie's callback for what to store of a draw: the position itself.
+define i64 @keep_position(i64 %inputs, i64 %stored, ptr %x, ptr %out, ptr %data) {
+  %bytes = mul i64 %inputs, 8
+  call ptr @memcpy(ptr %out, ptr %x, i64 %bytes)
+  ret i64 0
+}

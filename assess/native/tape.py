@@ -1,0 +1,116 @@
+"""A straight-line program of scalar operations, and its reverse-mode gradient."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+MAX_STEPS = 400_000  # beyond this, loops compile faster than unrolled code
+
+type Step = tuple[Any, ...]  # (operation, *earlier steps), or a leaf: (input | datum | literal, which)
+LEAVES = ("input", "datum", "literal")
+
+
+class Unsupported(Exception):
+    """The graph cannot go on a tape."""
+
+
+class Tape:
+    """Steps are known by their position. The data stand apart, so equal tapes can share machine code."""
+
+    def __init__(self, inputs: int) -> None:
+        self.steps: list[Step] = []
+        self.data: list[float] = []
+        self._known: dict[Step, int] = {}
+        self.inputs = [self._record(("input", i)) for i in range(inputs)]
+        self.zero, self.one = self.literal(0.0), self.literal(1.0)
+
+    def _record(self, step: Step) -> int:
+        if step not in self._known:
+            if len(self.steps) >= MAX_STEPS:
+                raise Unsupported(f"more than {MAX_STEPS} scalar operations")
+            self._known[step] = len(self.steps)
+            self.steps.append(step)
+        return self._known[step]
+
+    def literal(self, value: float) -> int:
+        return self._record(("literal", float(value)))
+
+    def datum(self, value: float) -> int:
+        self.data.append(float(value))
+        return self._record(("datum", len(self.data) - 1))
+
+    def __call__(self, operation: str, *args: int) -> int:
+        """Add a step, unless its result is on the tape already."""
+        match operation, args:
+            case "add", (a, b) if self.zero in args:
+                return a + b - self.zero
+            case "mul", (a, b) if self.one in args:
+                return a + b - self.one
+            case "log", (a,) if self.steps[a][0] == "exp":
+                return self.steps[a][1]
+            case "neg", (a,) if self.steps[a][0] == "neg":
+                return self.steps[a][1]
+            case (("add" | "mul"), _):
+                args = tuple(sorted(args))
+        return self._record((operation, *args))
+
+    def needed_for(self, outputs: Iterable[int]) -> list[int]:
+        """The steps that the outputs depend on, in order."""
+        needed = set(outputs)
+        for position in range(len(self.steps) - 1, -1, -1):
+            if position in needed:
+                needed.update(arguments(self.steps[position]))
+        return sorted(needed)
+
+    def gradient(self, output: int) -> list[int]:
+        """Steps for the derivative of `output` by each input."""
+        order = self.needed_for([output])
+        varying = set(self.inputs)
+        for position in order:
+            if any(arg in varying for arg in arguments(self.steps[position])):
+                varying.add(position)
+        adjoints = {output: self.one}
+        for position in reversed(order):
+            operation, *args = self.steps[position]
+            if position not in adjoints or operation in LEAVES:
+                continue
+            for arg, rule in zip(args, DERIVATIVES[operation], strict=True):
+                if rule and arg in varying:
+                    share = rule(self, adjoints[position], position, *args)
+                    adjoints[arg] = self("add", adjoints.get(arg, self.zero), share)
+        return [adjoints.get(position, self.zero) for position in self.inputs]
+
+
+def arguments(step: Step) -> Sequence[int]:
+    return () if step[0] in LEAVES else step[1:]
+
+
+# For y = operation(a, b, c) with adjoint g: what each argument's adjoint gains.
+DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
+    "add": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: g),
+    "sub": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: t("neg", g)),
+    "mul": (lambda t, g, y, a, b: t("mul", g, b), lambda t, g, y, a, b: t("mul", g, a)),
+    "div": (
+        lambda t, g, y, a, b: t("div", g, b),
+        lambda t, g, y, a, b: t("neg", t("mul", t("div", g, b), y)),
+    ),
+    "pow": (
+        lambda t, g, y, a, b: t("mul", g, t("mul", b, t("pow", a, t("sub", b, t.one)))),
+        lambda t, g, y, a, b: t("mul", g, t("mul", y, t("log", a))),
+    ),
+    "neg": (lambda t, g, y, a: t("neg", g),),
+    "sqrt": (lambda t, g, y, a: t("div", g, t("add", y, y)),),
+    "exp": (lambda t, g, y, a: t("mul", g, y),),
+    "expm1": (lambda t, g, y, a: t("mul", g, t("exp", a)),),
+    "log": (lambda t, g, y, a: t("div", g, a),),
+    "log1p": (lambda t, g, y, a: t("div", g, t("add", t.one, a)),),
+    "softplus": (lambda t, g, y, a: t("mul", g, t("exp", t("sub", a, y))),),
+    "log1mexp": (lambda t, g, y, a: t("neg", t("mul", g, t("exp", t("sub", a, y)))),),
+    "select": (
+        None,
+        lambda t, g, y, a, b, c: t("select", a, g, t.zero),
+        lambda t, g, y, a, b, c: t("select", a, t.zero, g),
+    ),
+    "lt": (None, None),
+    "le": (None, None),
+    "eq": (None, None),
+}

@@ -1,0 +1,1 @@
+"""Samplers. Importing any module here imports PyMC."""

@@ -1,0 +1,90 @@
+"""NUTS through nutpie."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import reduce
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import nutpie
+import xarray as xr
+from numpy.typing import NDArray
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from assess.native import NativeFunction, Unsupported, trace
+
+from .flat import FlatModel, Points
+
+STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
+CANDIDATES = 400
+
+
+def native_log_density(flat: FlatModel) -> NativeFunction:
+    """The gradient, the log density, and a number that is NaN unless all of those are finite."""
+    tape, [logp] = trace(flat.shapes, [flat.logp])
+    outputs = [*tape.gradient(int(logp)), int(logp)]
+    total = reduce(lambda a, b: tape("add", a, b), outputs)
+    return NativeFunction(tape, [*outputs, tape("sub", total, total)])
+
+
+def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
+    """nutpie needs only the callbacks' addresses, and the data to hand them."""
+    return CompiledPyMCModel(
+        compiled_logp_func=SimpleNamespace(address=native.address("log_density")),
+        compiled_expand_func=SimpleNamespace(address=native.address("keep_position")),
+        user_data=native.data,
+        logp_func=native,  # keeps the machine code alive
+        n_expanded=size,
+        shape_info=(["position"], [slice(size)], [(size,)]),
+        _n_dim=size,
+        _shapes={"position": (size,)},
+        _coords={},
+        dims={},
+        shared_data={},
+        shared_var_keys={},
+        expand_func=None,
+        initial_point_func=None,
+    )
+
+
+class Nuts:
+    """A model compiled for NUTS, which can be sampled more than once."""
+
+    def __init__(self, flat: FlatModel) -> None:
+        self.flat = flat
+        self._log_density: Callable[[Points], NDArray[np.float64]]
+        try:
+            native = native_log_density(flat)
+            self._compiled = _for_nutpie(native, len(flat.centre))
+            self._log_density = lambda points: native(points)[:, -2]
+        except Unsupported:
+            self._compiled = nutpie.compile_pymc_model(flat.model, var_names=[])
+            self._log_density = lambda points: np.array([self._compiled.logp_func(x)[0] for x in points])
+
+    def starting_points(self, rng: np.random.Generator) -> Points:
+        """The better tenth of a wide scatter: still dispersed, but clear of a collapsed stock."""
+        points = self.flat.centre + rng.uniform(-2, 2, (CANDIDATES, len(self.flat.centre)))
+        logp = self._log_density(points)
+        viable = np.flatnonzero(np.isfinite(logp))
+        if not len(viable):
+            raise RuntimeError(
+                "No starting point has a finite log density. Check that the priors allow the data."
+            )
+        return points[viable[np.argsort(-logp[viable])[: CANDIDATES // 10]]]
+
+    def sample(self, starts: Points, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:
+        """Positions as (chain, draw, parameter) and the sampler's statistics. Settings are nutpie's."""
+        compiled = dataclasses.replace(
+            self._compiled, initial_point_func=lambda seed: np.random.default_rng(seed).choice(starts)
+        )
+        # nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
+        running = nutpie.sample(
+            compiled, blocking=False, save_warmup=False, store_unconstrained=True, **settings
+        )
+        try:
+            statistics = running.wait()["sample_stats"].to_dataset()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        return statistics["unconstrained_draw"].to_numpy(), statistics[STATISTICS].drop_attrs()
