@@ -1,0 +1,107 @@
+"""From a text file or workbook to rows of cells."""
+
+import codecs
+import csv
+import io
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+
+from assess import limits
+from assess.errors import InputError, quoted, suggest
+
+type Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
+
+DELIMITERS = ("\t", ";", ",", "|", " ")
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class Typed(str):
+    """A cell that was stored as a number, so that its decimal mark is not in doubt."""
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Typed(repr(float(value)).removesuffix(".0"))
+    text = unicodedata.normalize("NFC", str(value)).translate(dict.fromkeys(map(ord, "\ufeff\u200b\x1a")))
+    return " ".join(text.split())
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise InputError(
+                f"{path.name} is over the limit of {limits.FILE_BYTES // 10**6} MB. Is it the right file?"
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give the path of a readable file."
+        ) from None
+
+
+def decode(content: bytes, name: str, encoding: str | None, notices: list[str]) -> str:
+    """A byte-order mark decides, then the `encoding` setting, then UTF-8, then Windows-1252 with a notice."""
+    marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if not (marked or encoding) and b"\0" in content[:100]:
+        marked = "utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"
+    for codec in [marked or encoding] if marked or encoding else ["utf-8", "cp1252"]:
+        try:
+            text = content.decode(codec or "")
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise InputError(f'{name}: "{codec}" is not a known encoding. Try "utf-8" or "cp1252".') from None
+        if codec == "cp1252" and not encoding:
+            notices.append(
+                f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
+            )
+        return text
+    raise InputError(f"{name} is not text in a known encoding. Save it as UTF-8.")
+
+
+def split_text(text: str, delimiter: str) -> list[Row]:
+    """The rows that are not blank. An unclosed quotation mark raises csv.Error."""
+    lines = io.StringIO(text, newline=None)
+    source = (
+        (line.replace("\t", " ").strip() for line in lines)
+        if delimiter == " "
+        else (line.rstrip(" \n") for line in lines)
+    )
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    return list(_filled((reader.line_num, [cell_text(cell) for cell in cells]) for cells in reader))
+
+
+def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list[Row]]:
+    """Every sheet of a workbook, or only the one named."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None and sheet not in book.sheet_names:
+            raise InputError(f"{name} has no sheet {quoted([sheet])}. {suggest(sheet, book.sheet_names)}")
+        titles = book.sheet_names if sheet is None else [sheet]
+        grids = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
+    except CalamineError as error:
+        raise InputError(
+            f"{name} cannot be opened as a workbook ({error}). Save it again, or as CSV."
+        ) from None
+    return {
+        title: list(
+            _filled((number, [cell_text(cell) for cell in cells]) for number, cells in enumerate(grid, 1))
+        )
+        for title, grid in grids.items()
+    }
+
+
+def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(row[1]))

@@ -1,0 +1,169 @@
+"""A stock's catches and indices, and the settings that choose among them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from assess.errors import InputError, quoted, suggest
+from assess.models.stock import StockData
+from assess.settings import Settings, validate
+
+from .catches import read_catches
+from .indices import list_observations, read_indices
+from .table import Table, frame_table, read_table
+
+
+class DataSettings(Settings):
+    """The [data] table of a stock scenario."""
+
+    catch: str
+    indices: str
+    standard_errors: str | None = None
+    fleets: list[str] | None = None
+    series: list[str] | None = None
+    drop_series: list[str] = []
+    where: dict[str, str] = {}
+    first_year: int | None = None
+    last_year: int | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Stock:
+    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se and used."""
+
+    catch: pd.DataFrame
+    indices: pd.DataFrame
+    settings: DataSettings
+    notices: Sequence[str] = ()
+    checksums: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def series(self) -> list[str]:
+        return list(self.indices.loc[self.indices["used"], "series"].unique())
+
+    def without_unused(self) -> "Stock":
+        return replace(self, indices=self.indices[self.indices["used"]].reset_index(drop=True))
+
+    def arrays(self) -> StockData:
+        series_of, names = pd.factorize(self.indices["series"])
+        return StockData(
+            years=self.catch.index.to_numpy(),
+            catch=self.catch.sum(axis=1, skipna=False).to_numpy(),
+            series=tuple(names),
+            index=self.indices["index"].to_numpy(),
+            series_of=series_of,
+            year_of=self.indices["year"].to_numpy() - self.catch.index[0],
+            log_se=self.indices["log_se"].to_numpy(),
+            used=self.indices["used"].to_numpy(),
+        )
+
+    def __repr__(self) -> str:
+        years = f"{self.catch.index[0]}-{self.catch.index[-1]}"
+        head = f"Stock: catches {years} from {quoted(self.catch.columns)}; indices {quoted(self.series)}"
+        return "\n".join([head, *(f"Notice: {notice}" for notice in self.notices)])
+
+
+def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
+    start, end = int(catch.index[0]), int(catch.index[-1])
+    first = start if settings.first_year is None else settings.first_year
+    last = end if settings.last_year is None else settings.last_year
+    for key, year in (("first_year", first), ("last_year", last)):
+        if not start <= year <= end:
+            raise InputError(
+                f"[data] {key} is {year}, but {name} runs from {start} to {end}. Choose a year within it."
+            )
+    if last - first < 2:
+        raise InputError(
+            f"{name}: {first} to {last} is too short to fit. Give at least three years of catch."
+        )
+    if (first, last) != (start, end):
+        notices.append(f"{name} runs from {start} to {end}; the model covers {first} to {last}.")
+    catch = catch.loc[first:last]
+    if not (catch > 0).any(axis=None):
+        raise InputError(
+            f"{name}: every catch is zero, so nothing sets the size of the stock. Check the file."
+        )
+    return catch
+
+
+def _chosen_series(indices: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.Series:
+    known = list(indices["series"].unique())
+    for key in ("series", "drop_series"):
+        for series in getattr(settings, key) or []:
+            if series not in known:
+                raise InputError(f'[data] {key}: {name} has no series "{series}". {suggest(series, known)}')
+    chosen = [
+        s
+        for s in known
+        if s not in settings.drop_series and (settings.series is None or s in settings.series)
+    ]
+    if chosen != known:
+        notices.append(f"{name}: series left out as asked: {quoted(s for s in known if s not in chosen)}.")
+    return indices["series"].isin(chosen)
+
+
+def _usable_indices(
+    indices: pd.DataFrame, years: pd.Index, name: str, settings: DataSettings, notices: list[str]
+) -> pd.DataFrame:
+    """Series that were not chosen stay in as unused, so that the model keeps its shape."""
+    indices = indices.assign(used=_chosen_series(indices, name, settings, notices))
+    outside, zero = ~indices["year"].isin(years), indices["index"] == 0
+    reasons = {
+        f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
+        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
+    }
+    for reason, unwanted in reasons.items():
+        if (unwanted & indices["used"]).any():
+            notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
+    indices = indices[~outside & ~zero].reset_index(drop=True)
+    counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
+    if counts.empty:
+        raise InputError(
+            f"{name}: no index value above zero is left within {years[0]}-{years[-1]}. Check its years and [data]."
+        )
+    if (counts == 1).any():
+        notices.append(
+            f"{name}: a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
+        )
+    return indices
+
+
+def assemble_stock(settings: DataSettings, open_table: Callable[[str], Table]) -> Stock:
+    catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
+    error_table = open_table(settings.standard_errors) if settings.standard_errors else None
+    tables = [table for table in (catch_table, index_table, error_table) if table]
+    notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
+    catch = _chosen_years(
+        read_catches(catch_table, settings.fleets, notices), catch_table.name, settings, notices
+    )
+    indices = read_indices(index_table, error_table, settings.where, notices)
+    indices = _usable_indices(indices, catch.index, index_table.name, settings, notices)
+    return Stock(
+        catch, indices, settings, notices, {table.name: table.sha256 for table in tables if table.sha256}
+    )
+
+
+def read_stock(
+    catch: str | Path | pd.DataFrame, indices: str | Path | pd.DataFrame, **settings: Any
+) -> Stock:
+    """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
+    sources = {"catch": catch, "indices": indices, "standard_errors": settings.pop("standard_errors", None)}
+    labels = {
+        key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)
+        for key, s in sources.items()
+        if s is not None
+    }
+    frames = {label: sources[key] for key, label in labels.items() if isinstance(sources[key], pd.DataFrame)}
+    chosen = validate(DataSettings, labels | settings, "data")
+
+    def open_table(label: str) -> Table:
+        if label in frames:
+            return frame_table(frames[label], label, chosen.decimal)
+        return read_table(Path(label), chosen.decimal, chosen.encoding)
+
+    return assemble_stock(chosen, open_table)

@@ -1,0 +1,9 @@
+"""Sizes far above real use. Beyond them the input is more likely wrong than large."""
+
+FILE_BYTES = 100_000_000
+YEARS = 1_000
+SERIES = 200
+RUNS = 10_000
+DRAWS = 1_000_000  # kept, over all chains
+HORIZON = 200
+POLICIES = 200

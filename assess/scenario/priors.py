@@ -1,0 +1,183 @@
+"""From a prior as an analyst writes it to a `Prior`."""
+
+import math
+from collections.abc import Callable, Mapping
+from statistics import NormalDist
+from typing import Any
+
+from assess.errors import InputError, suggest
+from assess.models.priors import Prior
+from assess.models.stock import Parameter
+from assess.settings import as_toml_would_give, show
+
+Z95 = NormalDist().inv_cdf(0.975)
+
+
+def _log_sd(cv: float) -> float:
+    return math.sqrt(math.log1p(cv**2))
+
+
+def _beta(mean: float, sd: float) -> dict[str, float]:
+    size = mean * (1 - mean) / sd**2 - 1
+    if size <= 0:
+        raise InputError(
+            "a beta prior needs a mean below 1 and an SD below sqrt(mean x (1 - mean)). Lower them."
+        )
+    return {"alpha": mean * size, "beta": (1 - mean) * size}
+
+
+# For each family, the sets of keys that define it, and how each gives the family's own parameters.
+FORMS: dict[str, dict[tuple[str, ...], Callable[..., dict[str, float]]]] = {
+    "lognormal": {
+        ("median", "log_sd"): dict,
+        ("median", "cv"): lambda median, cv: {"median": median, "log_sd": _log_sd(cv)},
+        ("mean", "cv"): lambda mean, cv: {"median": mean / math.hypot(1, cv), "log_sd": _log_sd(cv)},
+        ("range",): lambda range: {
+            "median": math.sqrt(math.prod(range)),
+            "log_sd": math.log(range[1] / range[0]) / (2 * Z95),
+        },
+    },
+    "normal": {
+        ("mean", "sd"): dict,
+        ("mean", "cv"): lambda mean, cv: {"mean": mean, "sd": mean * cv},
+        ("range",): lambda range: {"mean": sum(range) / 2, "sd": (range[1] - range[0]) / (2 * Z95)},
+    },
+    "gamma": {
+        ("shape", "rate"): dict,
+        ("mean", "cv"): lambda mean, cv: {"shape": cv**-2, "rate": cv**-2 / mean},
+    },
+    "inverse_gamma": {("shape", "scale"): dict},
+    "beta": {
+        ("alpha", "beta"): dict,
+        ("mean", "sd"): _beta,
+        ("mean", "cv"): lambda mean, cv: _beta(mean, mean * cv),
+    },
+    "uniform": {(): dict},
+    "loguniform": {(): dict},
+    "flat": {(): dict},
+    "flat_log": {(): dict},
+}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _check_value(key: str, value: Any) -> None:
+    if key == "range":
+        if not (
+            isinstance(value, list)
+            and len(value) == 2
+            and all(map(_is_number, value))
+            and 0 < value[0] < value[1] < math.inf
+        ):
+            raise InputError(
+                f"range is {show(value)}. Give the ends of a 95% interval above zero, as in [0.1, 0.4]."
+            )
+    elif not _is_number(value):
+        raise InputError(f"{key} is {show(value)}. Give a number, without quotation marks.")
+    elif not (1e-100 < value < 1e100 or (key, value) in (("lower", 0), ("upper", math.inf))):
+        raise InputError(f"{key} is {value:g}. It must be a finite number above zero.")
+
+
+def _params(dist: str, given: Mapping[str, Any]) -> dict[str, float]:
+    forms = FORMS[dist]
+    known = [*dict.fromkeys(key for keys in forms for key in keys), "lower", "upper"]
+    for key, value in given.items():
+        if key not in known:
+            raise InputError(f'a {dist} prior has no "{key}". {suggest(key, known)}')
+        _check_value(key, value)
+    defining = [key for key in given if key not in ("lower", "upper")]
+    for keys, convert in forms.items():
+        if set(keys) == set(defining):
+            return convert(**{key: given[key] for key in keys})
+    choices = ", or ".join(" and ".join(keys) for keys in forms)
+    raise InputError(f"a {dist} prior takes {choices}. It has {' and '.join(defining) or 'none of these'}.")
+
+
+def _distribution(given: dict[str, Any], parameter: Parameter) -> Prior:
+    dist = given.pop("dist", None)
+    if dist is None:
+        raise InputError(f'it needs a "dist". {suggest("", FORMS)}')
+    if not isinstance(dist, str) or dist not in FORMS:
+        raise InputError(f"there is no distribution {show(dist)}. {suggest(str(dist), FORMS)}")
+    params = _params(dist, given)
+    lower, upper = given.get("lower", parameter.lower), given.get("upper", parameter.upper)
+    if lower < parameter.lower or upper > parameter.upper:
+        raise InputError(
+            f"it can only lie between {parameter.lower:g} and {parameter.upper:g}. Narrow the bounds."
+        )
+    if lower >= upper:
+        raise InputError(
+            f"lower ({lower:g}) must be below upper ({upper:g}). To fix the value, give a bare number."
+        )
+    prior = Prior(dist, params, float(lower), float(min(upper, 1) if dist == "beta" else upper))
+    if not prior.is_proper and not (parameter.may_be_improper and dist.startswith("flat")):
+        needs = "an upper bound" if prior.is_flat else "a lower bound above zero and an upper bound"
+        raise InputError(f"a {dist} prior needs {needs} here. Add what is missing.")
+    if prior.is_proper and not prior.mass > 1e-6:
+        raise InputError(
+            f"the prior {prior} has next to no probability within its bounds. Move them, or check the units."
+        )
+    return prior
+
+
+def parse_prior(name: str, given: Any, parameter: Parameter) -> Prior | float:
+    given = as_toml_would_give(given)
+    try:
+        if isinstance(given, dict):
+            return _distribution(given, parameter)
+        if not _is_number(given):
+            raise InputError(
+                f'{show(given)} is not a prior. Give a number, or a table such as {{ dist = "lognormal", ... }}.'
+            )
+        if not parameter.lower < given < parameter.upper:
+            limit = f" and below {parameter.upper:g}" if parameter.upper < math.inf else ""
+            raise InputError(
+                f"it cannot be fixed at {given:g}. Give a value above {parameter.lower:g}{limit}."
+            )
+    except InputError as problem:
+        raise InputError(f"[priors] {name}: {problem}") from None
+    return float(given)
+
+
+def resolve_priors(
+    given: Mapping[str, Any], parameters: Mapping[str, Parameter], model: str
+) -> dict[str, Prior | float]:
+    """A prior for every parameter: the one given, or its default."""
+    for name in given:
+        if name not in parameters:
+            raise InputError(f'[priors] has no "{name}" for the {model} model. {suggest(name, parameters)}')
+    priors: dict[str, Prior | float] = {}
+    for name, parameter in parameters.items():
+        if name in given:
+            priors[name] = parse_prior(name, given[name], parameter)
+        elif parameter.default:
+            priors[name] = parameter.default
+        else:
+            raise InputError(
+                f'[priors] needs "{name}", the {parameter.meaning}. Give it a prior or a fixed value.'
+            )
+    return priors
+
+
+def as_written(prior: Prior | float) -> dict[str, Any] | float:
+    """The inverse of `parse_prior`."""
+    if not isinstance(prior, Prior):
+        return prior
+    bounds = {
+        key: value for key, value in (("lower", prior.lower), ("upper", prior.upper)) if 0 < value < math.inf
+    }
+    return {"dist": prior.dist, **{key: float(value) for key, value in prior.params.items()}, **bounds}
+
+
+def from_written(written: Mapping[str, Any] | float) -> Prior | float:
+    """Read back what `as_written` gave."""
+    if not isinstance(written, Mapping):
+        return written
+    params = {key: value for key, value in written.items() if key not in ("dist", "lower", "upper")}
+    return Prior(written["dist"], params, written.get("lower", 0.0), written.get("upper", math.inf))
+
+
+def describe(prior: Prior | float) -> str:
+    return str(prior) if isinstance(prior, Prior) else f"fixed at {prior:g}"

@@ -1,0 +1,66 @@
+"""The keys of a scenario file. [data] is described beside its reader, and [options] beside each model."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from assess import limits
+from assess.settings import Settings
+
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class RunSettings(Settings):
+    """The top of the file, which any run may change."""
+
+    title: str = "Stock assessment"
+    description: str = ""
+    units: str = "units of the catch table"
+    simulated: bool = False
+    model: str = "state_space"
+    seed: int = Field(1, ge=0, lt=2**63)
+    data: dict[str, Any]
+    priors: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    sampler: dict[str, Any] = {}
+    projection: dict[str, Any] = {}
+
+
+class SamplerSettings(Settings):
+    title: ClassVar[str]
+    method: str
+    chains: int = Field(4, ge=2, le=64)
+    draws: int = Field(1500, ge=10)
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if self.chains * self.draws > limits.DRAWS:
+            raise ValueError(f"That is over the limit of {limits.DRAWS:,} draws in all chains. Lower draws")
+        return self
+
+
+class NutsSettings(SamplerSettings):
+    title = "NUTS"
+    method: Literal["nuts"] = "nuts"
+    tune: int = Field(1000, ge=10, le=limits.DRAWS)
+    target_accept: float = Field(0.97, gt=0, lt=1)
+    retry: bool = True
+
+
+SAMPLERS: dict[str, type[SamplerSettings]] = {"nuts": NutsSettings}
+
+
+class ProjectionSettings(Settings):
+    horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
+    tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
+    catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
+    harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_policies(cls, values: Any) -> Any:
+        if isinstance(values, dict) and not any(
+            values.get(key) for key in ("tacs", "catch_multipliers", "harvest_rates")
+        ):
+            return values | {"catch_multipliers": [0, 0.5, 1, 1.5, 2]}
+        return values
