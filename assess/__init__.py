@@ -1,0 +1,41 @@
+"""Bayesian fish stock assessment on PyMC. docs/python.md describes the names below."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import build_model, diagnose, fit, plot, project, run_scenario, summarise, table
+    from .data.stock import read_stock
+    from .errors import InputError
+    from .results.saved import load, save
+    from .scenario import load_scenario
+
+# Each name is imported when first used, so that the command line starts without PyMC.
+_HOMES = {"InputError": ".errors", "read_stock": ".data.stock", "load_scenario": ".scenario"}
+_HOMES |= {"load": ".results.saved", "save": ".results.saved"}
+
+__all__ = [
+    "InputError",
+    "build_model",
+    "diagnose",
+    "fit",
+    "load",
+    "load_scenario",
+    "plot",
+    "project",
+    "read_stock",
+    "run_scenario",
+    "save",
+    "summarise",
+    "table",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'assess' has no attribute {name!r}")
+    return getattr(import_module(_HOMES.get(name, ".api"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,48 @@
+"""Does a prior's limit, and not the data, decide where a posterior ends?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from assess.draws import scalars
+from assess.models.priors import Prior, Priors
+from assess.models.stock import Parameter
+
+from .check import Check
+
+NEAR = 0.25  # posterior SDs
+MAX_SHARE = 0.05  # a normal curve has this share so near a bound that cuts it 1.2 SDs from its centre
+
+
+def share_near(draws: NDArray[np.float64], bound: float, prior: Prior) -> float:
+    values, edge = (draws, bound) if prior.is_flat else (np.log(draws), np.log(bound))
+    return float(np.mean(np.abs(values - edge) <= NEAR * values.std()))
+
+
+def _check(name: str, prior: Prior, limits: Mapping[str, float], posterior: xr.Dataset) -> Check:
+    shares = {
+        f"{label} at {bound:g}": share_near(draws, bound, prior)
+        for label, draws in scalars(posterior, [name]).items()
+        for bound in limits.values()
+    }
+    remedy = f"Widen the limits of the prior on {name}, or justify them and show a run without them"
+    if piled := [label for label, share in shares.items() if share > MAX_SHARE]:
+        remedy += f": the posterior piles against a limit ({'; '.join(piled)})"
+    return Check.at_most(
+        f"Prior bound on {name}", max(shares.values()), MAX_SHARE, f"{remedy}.", beyond="warn"
+    )
+
+
+def bound_checks(priors: Priors, parameters: Mapping[str, Parameter], posterior: xr.Dataset) -> list[Check]:
+    """One check for each prior with a limit that could be moved."""
+    checks = []
+    for name, prior in priors.items():
+        if isinstance(prior, Prior):
+            widest = parameters[name].lower, parameters[name].upper, 1 if prior.dist == "beta" else np.inf
+            limits = {
+                side: bound for side in ("lower", "upper") if (bound := getattr(prior, side)) not in widest
+            }
+            checks += [_check(name, prior, limits, posterior)] if limits else []
+    return checks

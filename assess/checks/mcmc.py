@@ -1,0 +1,63 @@
+"""Convergence checks for Markov chains (Vehtari and others, 2021)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from assess.draws import scalars
+
+from .check import Check
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.0025
+REDUNDANT = ("biomass", "F", "q_offset")  # each follows from variables that are checked
+
+
+def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
+    """Bulk and tail ESS and R-hat, for everything that varies."""
+    found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in REDUNDANT])
+    varying = {label: draws for label, draws in found.items() if np.ptp(draws) != 0} or found
+    draws = np.stack(list(varying.values()))
+    with np.errstate(all="ignore"):
+        columns = {
+            "ess": array_stats.ess(draws),
+            "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(draws),
+        }
+    return pd.DataFrame(columns, index=list(varying))
+
+
+def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
+    label = column.sort_values(ascending=not highest, na_position="first").index[0]
+    return label, column[label]
+
+
+def r_hat_check(diagnostics: pd.DataFrame, remedy: str) -> Check:
+    label, value = _worst(diagnostics["r_hat"], highest=True)
+    return Check.at_most("R-hat", value, MAX_R_HAT, f"{remedy} (the chains agree least on {label}).")
+
+
+def ess_check(name: str, ess: pd.Series, remedy: str) -> Check:
+    label, value = _worst(ess, highest=False)
+    return Check.at_least(name, value, MIN_ESS, f"{remedy} (the effective sample is smallest for {label}).")
+
+
+def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check]:
+    divergent = float(statistics["diverging"].mean())
+    energy = float(np.min(array_stats.bfmi(statistics["energy"].to_numpy())))
+    return [
+        r_hat_check(diagnostics, "Raise sampler.tune and sampler.draws, or narrow a vague prior"),
+        ess_check("Bulk ESS", diagnostics["ess"], "Raise sampler.draws"),
+        ess_check("Tail ESS", diagnostics["tail_ess"], "Raise sampler.draws"),
+        Check.at_most(
+            "Divergences",
+            divergent,
+            MAX_DIVERGENT,
+            "Raise sampler.target_accept towards 1, or narrow a vague prior.",
+        ).warning_if(divergent > 0),
+        Check.at_least(
+            "Energy (E-BFMI)", energy, 0.2, "Narrow the priors on the variances, or raise sampler.tune."
+        ).warning_if(energy < 0.3),
+    ]

@@ -1,0 +1,141 @@
+"""The `assess` command. It parses and prints; each command imports what it needs, so that help is instant."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .runner.scenarios import Completion
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    help="Bayesian fish stock assessment. Exit status: 0 done, 1 a run crashed, 2 bad input, "
+    "3 done but a convergence check failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled scenario.")
+]
+
+
+@contextmanager
+def _plain_errors(as_json: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except InputError as problem:
+        if as_json:
+            print(json.dumps({"valid": False, "error": str(problem)}))
+        print(f"Error: {problem}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print(
+            "\nInterrupted. Saved runs are whole, and the same command will do what is left.", file=sys.stderr
+        )
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _finish(completion: "Completion") -> None:
+    from .results.folder import Folder
+    from .terminal import show_results
+
+    show_results(Folder(completion.folder), completion.crashed, completion.unconverged)
+    raise typer.Exit(completion.exit_status)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder.", show_default="results/NAME")
+    ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="RUN", help="Fit only this run. May be repeated.")
+    ] = None,
+) -> None:
+    """Fit, check and project every run of a scenario, and write its report."""
+    with _plain_errors():
+        from . import terminal
+        from .runner.engines import in_this_process
+        from .runner.scenarios import default_folder, run_all
+        from .scenario import load_scenario
+
+        loaded = load_scenario(scenario)
+        terminal.show_notices(loaded.select(only or []))
+        engine = partial(in_this_process, progress=True)
+        _finish(run_all(loaded, out or default_folder(loaded), only or [], engine, terminal.out.print))
+
+
+@app.command()
+def check(
+    scenario: ScenarioName,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print every run's data and settings as JSON.")
+    ] = False,
+) -> None:
+    """Validate a scenario and show the data as understood. Fits nothing."""
+    with _plain_errors(as_json):
+        from . import terminal
+        from .scenario import load_scenario
+
+        loaded = load_scenario(scenario)
+        if as_json:
+            print(json.dumps(terminal.understood_as_json(loaded), indent=1))
+        else:
+            terminal.show_understood(loaded)
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """List the bundled scenarios."""
+    from .scenario.bundled import bundled_titles
+
+    for name, title in bundled_titles().items():
+        print(f"{name:<24}{title}")
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copy.")],
+    source: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled scenario.")
+    ] = "scs2002-complex",
+) -> None:
+    """Make an editable copy of a bundled scenario and its data."""
+    with _plain_errors():
+        from .scenario.bundled import copy_scenario
+
+        path = copy_scenario(source, folder)
+        print(f"Wrote {path} and its data. Edit them, then: assess run {path}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")],
+) -> None:
+    """Rebuild the tables, figures and report from saved results."""
+    with _plain_errors():
+        from . import terminal
+        from .runner.scenarios import rebuild
+
+        _finish(rebuild(folder, terminal.out.print))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a user's names may not exist in the console's code page
+    app(prog_name="assess")

@@ -1,0 +1,38 @@
+"""Plain arrays out of a posterior."""
+
+from collections.abc import Iterable
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+
+def pooled(posterior: xr.Dataset) -> dict[str, NDArray[np.float64]]:
+    """Each variable with its chains end to end along the first axis."""
+    return {str(name): values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in posterior.items()}
+
+
+def scalars(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, NDArray[np.float64]]:
+    """(chain, draw) arrays, one for each element, under labels such as `K` and `q[SEAMAP]`."""
+    found = {}
+    for name in names:
+        variable = posterior[name]
+        values = variable.to_numpy().reshape(*variable.shape[:2], -1)
+        for i, labels in enumerate(product(*(variable[dim].to_numpy() for dim in variable.dims[2:]))):
+            found[f"{name}[{', '.join(map(str, labels))}]" if labels else name] = values[..., i]
+    return found
+
+
+def thinned(count: int, most: int) -> NDArray[np.int64]:
+    """Evenly spaced positions among `count` draws."""
+    return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
+
+
+def intervals(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+    """The mean, the median and the 50% and 95% equal-tailed intervals, over the first axis."""
+    quantiles = np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    return {
+        "mean": draws.mean(axis=0),
+        **dict(zip(("q025", "q25", "median", "q75", "q975"), quantiles, strict=True)),
+    }

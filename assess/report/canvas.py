@@ -1,0 +1,151 @@
+"""What all figures share: colours, layout and labels."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#F0E442",
+)
+GREY = "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
+WIDTH = 7.5  # inches: the printed width of the page
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a $ in a user's name is only a $
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+
+
+class Picture(Figure):
+    """A figure that Jupyter shows even when pyplot has never been used."""
+
+    def _repr_png_(self) -> bytes:
+        return to_png(self, dpi=110)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(STYLE):
+        yield
+
+
+def panels(
+    count: int, columns: int, height: float, left: float = 0.75, top: float = 0.55, gap: float = 0.7
+) -> tuple[Figure, list[Axes]]:
+    """A grid with margins in inches. Automatic layout would double the time that a figure takes."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    width = (WIDTH - left - 0.2 - gap * (columns - 1)) / columns
+    total = top + rows * (height + 0.55)
+    figure = Picture(figsize=(WIDTH, total))
+    corners = [
+        (left + (i % columns) * (width + gap), total - top - height - (i // columns) * (height + 0.55))
+        for i in range(count)
+    ]
+    return figure, [
+        figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)) for x, y in corners
+    ]
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 5) -> None:
+    handles, labels = zip(*entries, strict=True)
+    figure.legend(handles, [shortened(label, 45) for label in labels], loc="upper center", ncols=columns)
+
+
+def shortened(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length // 2 - 1]}…{text[-(length // 2) :]}"
+
+
+def _tick(value: float, _: Any) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if max(size, 1e4) <= abs(value) < 1e12:
+            return f"{value / size:.4g}{suffix}"
+    return f"{value:.4g}"
+
+
+def plain_ticks(axis: Axis, most: int = 5) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def log_ticks(axis: Axis, most: int = 5) -> None:
+    """Round numbers on a log axis. Call this once its limits are set."""
+    low, high = axis.get_view_interval()
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    choices = [np.asarray(MaxNLocator(most - 1).tick_values(low, high))] if high < 4 * low else []
+    choices += [np.outer(decades, steps).ravel() for steps in ([1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1])]
+    inside = [ticks[(ticks >= low) & (ticks <= high)] for ticks in choices]
+    ticks = next(
+        (ticks for ticks in inside if len(ticks) <= most), inside[-1][:: len(inside[-1]) // most + 1]
+    )
+    axis.set_major_locator(FixedLocator(list(ticks)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def year_ticks(axes: Axes, most: int = 8) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+
+
+def ribbon(axes: Axes, rows: pd.DataFrame, colour: str = BLUE) -> list[tuple[Any, str]]:
+    """The median by year within its 50% and 95% intervals, and the legend entries for them."""
+    wide = axes.fill_between(rows["year"], rows["q025"], rows["q975"], color=colour, alpha=0.18, linewidth=0)
+    narrow = axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, alpha=0.35, linewidth=0)
+    [line] = axes.plot(rows["year"], rows["median"], color=colour)
+    return [(line, "Median"), (narrow, "50% interval"), (wide, "95% interval")]
+
+
+def reference_line(axes: Axes, level: float = 1) -> None:
+    axes.axhline(level, color="black", linewidth=0.7, linestyle="--")
+
+
+def stamp(figure: Figure, converged: bool, simulated: bool) -> Figure:
+    """Figures get pasted into other documents, and these two facts must go with them."""
+    if not converged:
+        figure.text(
+            0.5,
+            0.5,
+            "NOT CONVERGED",
+            color=VERMILION,
+            alpha=0.45,
+            size=34,
+            rotation=15,
+            ha="center",
+            va="center",
+        )
+    if simulated:
+        figure.text(0.995, 0.005, "Simulated data", color=VERMILION, weight="bold", ha="right", va="bottom")
+    return figure
+
+
+def to_png(figure: Figure, dpi: int = 150) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

@@ -1,0 +1,47 @@
+"""The runs' tables, joined into one CSV file of each kind."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Self
+
+import pandas as pd
+
+from assess.results.files import replacing
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def _spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    flags = {name: table[name].map({True: "true", False: "false"}) for name in table.select_dtypes(bool)}
+    return table.assign(
+        **{name: table[name].map(_as_text) for name in table.select_dtypes(["str", object])}, **flags
+    )
+
+
+class CsvFiles(ExitStack):
+    """Rows go to disk as they come, and each file replaces its predecessor only when all are complete."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+        self._files: dict[Path, IO[bytes]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._files)
+
+    def append(self, name: str, table: pd.DataFrame) -> None:
+        path = self._folder / f"{name}.csv"
+        is_new = path not in self._files
+        if is_new:
+            self._files[path] = self.enter_context(replacing(path))
+        text = _spreadsheet_safe(table).to_csv(
+            index=False, header=is_new, float_format="%.8g", lineterminator="\n"
+        )
+        self._files[path].write(text.encode())

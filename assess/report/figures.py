@@ -1,0 +1,31 @@
+"""The figures of one run, under their stable names."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from assess.errors import InputError, suggest
+from assess.results.saved import Outcome
+
+from . import fit_figures, status_figures
+from .canvas import stamp, styled
+
+# A function gives None when the run has nothing of that kind to show.
+FIGURES: dict[str, Callable[[Outcome], Figure | None]] = {
+    "catches": fit_figures.catches,
+    "prior-posterior": fit_figures.prior_posterior,
+    "series-parameters": fit_figures.series_parameters,
+    "index-fits": fit_figures.index_fits,
+    "residuals": fit_figures.residuals,
+    "trajectories": status_figures.trajectories,
+    "kobe": status_figures.kobe,
+    "projections": status_figures.projections,
+}
+
+
+def draw(outcome: Outcome, name: str) -> Figure | None:
+    if name not in FIGURES:
+        raise InputError(f'There is no figure "{name}". {suggest(name, FIGURES)}')
+    with styled():
+        figure = FIGURES[name](outcome)
+        return figure and stamp(figure, outcome.converged or name == "catches", outcome.settings["simulated"])

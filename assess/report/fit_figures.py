@@ -1,0 +1,152 @@
+"""Figures of the data, the parameters and the fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from assess.results.saved import Outcome
+
+from .canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    VERMILION,
+    legend,
+    log_ticks,
+    panels,
+    plain_ticks,
+    reference_line,
+    shortened,
+    year_ticks,
+)
+
+HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
+
+
+def catches(outcome: Outcome) -> Figure:
+    fleets = outcome.tables["fleet_catches"].groupby("fleet", sort=False)
+    figure, [axes] = panels(1, 1, 2.0, top=0.4 + 0.2 * -(-len(fleets) // 4))
+    below, entries = np.zeros(1), []
+    for i, (fleet, rows) in enumerate(fleets):
+        edges, above = (
+            np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5,
+            below + rows["catch"].fillna(0).to_numpy(),
+        )
+        look = {"facecolor": COLOURS[i % len(COLOURS)], "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)]}
+        entries.append(
+            (
+                axes.stairs(above, edges, baseline=np.broadcast_to(below, above.shape), fill=True, **look),
+                fleet,
+            )
+        )
+        below = above
+    axes.set(title=f"Catch ({outcome.settings['units']})", ylim=(0, None))
+    plain_ticks(axes.yaxis)
+    year_ticks(axes)
+    legend(figure, entries, 4)
+    return figure
+
+
+def prior_posterior(outcome: Outcome) -> Figure | None:
+    parameters = outcome.tables["prior_posterior"].groupby("parameter", sort=False)
+    if not len(parameters):
+        return None
+    figure, grid = panels(len(parameters), 2 if len(parameters) in (2, 4) else 3, 1.25, left=0.3, gap=0.4)
+    for axes, (name, bins) in zip(grid, parameters, strict=True):
+        edges = np.append(bins["from"], bins["to"].iloc[-1])
+        posterior = axes.stairs(bins["posterior"], edges, fill=True, color=BLUE, alpha=0.6)
+        prior = axes.stairs(bins["prior"], edges, color=ORANGE, linewidth=1.6)
+        axes.set(title=name, xscale="log", yticks=[])
+        axes.spines["left"].set_visible(False)
+        log_ticks(axes.xaxis)
+    legend(figure, [(prior, "Prior"), (posterior, "Posterior")])
+    return figure
+
+
+def _series_intervals(axes: Axes, rows: pd.DataFrame, prior: Any) -> list[tuple[Any, str]]:
+    places = np.arange(len(rows))
+    axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5), yticks=[])
+    axes.hlines(places, rows["q025"], rows["q975"], color=BLUE)
+    entries: list[tuple[Any, str]] = [
+        (axes.plot(rows["median"], places, "o", color=BLUE, markersize=4)[0], "Posterior median and 95%")
+    ]
+    limits = axes.get_xlim()
+    if prior is not None and prior["q025"] < prior["q975"]:
+        band = axes.axvspan(
+            *np.clip([prior["q025"], prior["q975"]], *limits), color=ORANGE, alpha=0.2, linewidth=0
+        )
+        entries.append((band, "Prior 95%"))
+    for bound in prior[["lower", "upper"]].dropna() if prior is not None else []:
+        entries.append((axes.axvline(bound, color=VERMILION, linestyle="--", linewidth=1), "Prior's limit"))
+    axes.set_xlim(limits)
+    log_ticks(axes.xaxis)
+    return entries
+
+
+def series_parameters(outcome: Outcome) -> Figure:
+    summary, priors = outcome.tables["summary"], outcome.tables["prior_summary"].set_index("parameter")
+    series = list(outcome.tables["index_fits"]["series"].unique())
+    names = [label.split("[")[0] for label in summary["quantity"] if label.endswith(f"[{series[0]}]")]
+    figure, grid = panels(len(names), len(names), 0.2 * len(series) + 0.2, left=1.6, gap=0.4)
+    entries = {}
+    for axes, name in zip(grid, names, strict=True):
+        rows = summary.set_index("quantity").loc[[f"{name}[{label}]" for label in series]]
+        drawn = _series_intervals(axes, rows, priors.loc[name] if name in priors.index else None)
+        entries |= {label: handle for handle, label in drawn}
+        axes.set_title(name)
+    grid[0].set_yticks(range(len(series)), [shortened(label, 22) for label in series])
+    legend(figure, [(handle, label) for label, handle in entries.items()])
+    return figure
+
+
+def _series_panels(outcome: Outcome, height: float) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    series = outcome.tables["index_fits"].groupby("series", sort=False)
+    columns = 2 if len(series) in (2, 4) else 3
+    figure, grid = panels(len(series), columns, height * (1.6 if len(series) < 3 else 1), left=0.65, gap=0.6)
+    for axes, (name, rows) in zip(grid, series, strict=True):
+        axes.set(title=shortened(name, 28), xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7))
+        year_ticks(axes, 4)
+    return figure, [(axes, rows) for axes, (_, rows) in zip(grid, series, strict=True)]
+
+
+def index_fits(outcome: Outcome) -> Figure:
+    figure, drawn = _series_panels(outcome, 1.15)
+    for axes, rows in drawn:
+        year = rows["year"]
+        wide = axes.fill_between(
+            year, rows["predicted_q025"], rows["predicted_q975"], color=GREY, alpha=0.15, linewidth=0
+        )
+        narrow = axes.fill_between(
+            year, rows["fitted_q025"], rows["fitted_q975"], color=BLUE, alpha=0.3, linewidth=0
+        )
+        [line] = axes.plot(year, rows["fitted"], color=BLUE)
+        [points] = axes.plot(year, rows["index"], "o", color="black", markersize=2.5)
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis, 4)
+    legend(
+        figure,
+        [
+            (points, "Observed"),
+            (line, "Fitted"),
+            (narrow, "95% of the fit"),
+            (wide, "95% of a new observation"),
+        ],
+    )
+    return figure
+
+
+def residuals(outcome: Outcome) -> Figure:
+    figure, drawn = _series_panels(outcome, 0.85)
+    for axes, rows in drawn:
+        reach = 1.15 * max(rows["log_residual"].abs().max(), 0.01)
+        axes.vlines(rows["year"], 0, rows["log_residual"], color=BLUE, linewidth=1)
+        [points] = axes.plot(rows["year"], rows["log_residual"], "o", color=BLUE, markersize=2.5)
+        axes.set_ylim(-reach, reach)
+        reference_line(axes, 0)
+        plain_ticks(axes.yaxis, 4)
+    legend(figure, [(points, "log(observed / fitted)")])
+    return figure

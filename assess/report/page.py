@@ -1,0 +1,102 @@
+"""report.html: one page that needs no network and no other file."""
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from assess.results.folder import Manifest
+from assess.results.saved import Outcome
+from assess.scenario.changes import list_changes
+
+from . import wording
+
+KOBE_YEARS = 15  # columns that fit a printed page
+
+
+@dataclass(frozen=True)
+class Section:
+    """A run that is shown in full."""
+
+    outcome: Outcome
+    figures: Mapping[str, Path]
+
+
+def _embedded(path: Path) -> str:
+    return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
+def _runs_by_text(pairs: Iterable[tuple[Any, str]]) -> dict[Any, list[str]]:
+    """Say a thing once, with the runs that it holds for."""
+    grouped: dict[Any, list[str]] = {}
+    for text, run in pairs:
+        grouped.setdefault(text, []).append(run)
+    return grouped
+
+
+def _checks_with(status: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
+    rows = (
+        row | {"run": outcome.name}
+        for outcome in outcomes
+        for row in outcome.tables["checks"].to_dict("records")
+    )
+    return [row for row in rows if row["status"] == status]
+
+
+def _kobe_blocks(matrix: pd.DataFrame) -> list[pd.DataFrame]:
+    policies = matrix.drop_duplicates("policy")[["policy", "tac"]]
+    wide = matrix.pivot(index="policy", columns="year", values="p_green").loc[policies["policy"]]
+    wide.index = pd.MultiIndex.from_frame(policies)
+    return [wide.iloc[:, start : start + KOBE_YEARS] for start in range(0, wide.shape[1], KOBE_YEARS)]
+
+
+def _series_overview(fits: pd.DataFrame) -> list[dict[str, Any]]:
+    columns = {"first": ("year", "min"), "last": ("year", "max"), "count": ("year", "size")}
+    columns |= {"rmse": ("log_residual", lambda residuals: (residuals**2).mean() ** 0.5)}  # type: ignore[dict-item]
+    return fits.groupby("series", sort=False).agg(**columns).reset_index().to_dict("records")
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("assess.report"), autoescape=True, undefined=jinja2.StrictUndefined,
+        trim_blocks=True, lstrip_blocks=True,
+    )  # fmt: skip
+    environment.filters |= {
+        "number": wording.number,
+        "percent": wording.percent,
+        "interval": wording.interval,
+        "embedded": _embedded,
+        "rows": lambda table: table.to_dict("records"),
+        "kobe_blocks": _kobe_blocks,
+        "series_overview": _series_overview,
+        "as_toml": lambda settings: "\n".join(list_changes(settings)),
+    }
+    environment.globals["wording"] = wording
+    return environment
+
+
+def render_page(manifest: Manifest, overview: Sequence[Outcome], sections: Sequence[Section]) -> str:
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            manifest=manifest,
+            overview=overview,
+            sections=sections,
+            lead=sections[0].outcome if sections else None,
+            replaced=[
+                o.name for o in overview if manifest.fingerprints[o.name] not in ("", o.record["fingerprint"])
+            ],
+            failures=_checks_with("fail", overview),
+            warnings=_runs_by_text(
+                ((row["check"], row["remedy"]), row["run"]) for row in _checks_with("warn", overview)
+            ),
+            notices=_runs_by_text(
+                (text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]]
+            ),
+        )
+    )

@@ -1,0 +1,122 @@
+"""Figures of the stock's status, past and projected."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from assess.results.saved import Outcome
+
+from .canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    YELLOW,
+    legend,
+    panels,
+    plain_ticks,
+    reference_line,
+    ribbon,
+    year_ticks,
+)
+from .wording import number, percent
+
+# Each Kobe quadrant: its colour, whether B and F are above their MSY values, and its meaning.
+QUADRANTS = {
+    "p_green": (GREEN, True, False, "Neither"),
+    "p_yellow": (YELLOW, False, False, "Overfished only"),
+    "p_orange": (ORANGE, True, True, "Overfishing only"),
+    "p_red": (VERMILION, False, True, "Overfished and overfishing"),
+}
+
+
+def _rows(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    return table[table["quantity"] == quantity]
+
+
+def trajectories(outcome: Outcome) -> Figure:
+    titles = {
+        "B_over_BMSY": "B/Bmsy",
+        "F_over_FMSY": "F/Fmsy",
+        "biomass": f"Biomass ({outcome.settings['units']})",
+        "depletion": "B/K",
+    }
+    figure, grid = panels(4, 2, 1.7)
+    for axes, (quantity, title) in zip(grid, titles.items(), strict=True):
+        entries = ribbon(axes, _rows(outcome.tables["trajectories"], quantity))
+        if quantity.endswith("MSY"):
+            reference_line(axes)
+        axes.set(title=title, ylim=(0, 1.03 * axes.get_ylim()[1]))
+        plain_ticks(axes.yaxis)
+        year_ticks(axes, 6)
+    legend(figure, entries)
+    return figure
+
+
+def kobe_background(axes: Axes, b_most: float, f_most: float, labels: dict[str, str] | None = None) -> None:
+    """The four quadrants, each named in its outer corner so that colour is not the only cue."""
+    right, top = max(2.0, 1.08 * b_most), max(2.0, 1.12 * f_most)
+    for key, (colour, high_b, high_f, meaning) in QUADRANTS.items():
+        xs, ys = (1, right) if high_b else (0, 1), (1, top) if high_f else (0, 1)
+        axes.fill_between(xs, *ys, color=colour, alpha=0.3, linewidth=0)
+        corner = {"ha": "right" if high_b else "left", "va": "top" if high_f else "bottom"}
+        text = f"{meaning}: {labels[key]}" if labels else meaning
+        axes.text(
+            0.99 if high_b else 0.01,
+            0.985 if high_f else 0.012,
+            text,
+            None,
+            transform=axes.transAxes,
+            size=8,
+            zorder=5,
+            **corner,
+        )
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel="B/Bmsy", ylabel="F/Fmsy")
+
+
+def kobe(outcome: Outcome) -> Figure:
+    cloud, status = outcome.tables["kobe_draws"], outcome.tables["status"].iloc[0]
+    b, f = (_rows(outcome.tables["trajectories"], name).set_index("year")["median"] for name in cloud.columns)
+    figure, [axes] = panels(1, 1, 4.0, top=0.4)
+    b_most, f_most = cloud.quantile(0.99)
+    kobe_background(
+        axes, max(b_most, b.max()), max(f_most, f.max()), {key: percent(status[key]) for key in QUADRANTS}
+    )
+    [dots] = axes.plot(cloud["B_over_BMSY"], cloud["F_over_FMSY"], ".", color=GREY, alpha=0.35, markersize=3)
+    [path] = axes.plot(b, f, "-o", color="black", linewidth=0.9, markersize=2.5)
+    [first] = axes.plot(
+        b.iloc[0], f.iloc[0], "s", color="white", markeredgecolor="black", markersize=7, clip_on=False
+    )
+    [last] = axes.plot(
+        b.iloc[-1], f.iloc[-1], "^", color=BLUE, markeredgecolor="white", markersize=11, clip_on=False
+    )
+    legend(
+        figure,
+        [
+            (path, "Yearly medians"),
+            (first, str(b.index[0])),
+            (last, str(b.index[-1])),
+            (dots, f"Draws for {b.index[-1]}"),
+        ],
+    )
+    return figure
+
+
+def projections(outcome: Outcome) -> Figure:
+    past = _rows(outcome.tables["trajectories"], "B_over_BMSY")
+    future = _rows(outcome.tables["projections"], "B_over_BMSY")
+    tacs = outcome.tables["kobe_matrix"].groupby("policy")["tac"].first()
+    policies = future.groupby("policy", sort=False)
+    figure, grid = panels(len(policies), 2 if len(policies) in (2, 4) else 3, 1.4, left=0.6, gap=0.45)
+    for axes, (policy, rows) in zip(grid, policies, strict=True):
+        history = ribbon(axes, past, GREY)
+        entries = ribbon(axes, pd.concat([past.tail(1), rows]))
+        reference_line(axes)
+        title = f"{policy} = {number(tacs[policy])}" if policy.endswith("last catch") else policy
+        axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
+        plain_ticks(axes.yaxis, 4)
+        year_ticks(axes, 4)
+    grid[0].set_ylabel("B/Bmsy")
+    legend(figure, [(history[0][0], "Fitted"), (entries[0][0], "Projected median"), *entries[1:]])
+    return figure

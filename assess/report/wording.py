@@ -1,0 +1,81 @@
+"""Numbers and findings in plain words, for the report and the terminal alike."""
+
+import math
+from typing import Any
+
+from assess.results.saved import Outcome
+
+MEANINGS = {
+    "K": "Unfished biomass",
+    "r": "Intrinsic rate of increase",
+    "z": "Steepness",
+    "s": "Survival and growth",
+    "MSY": "Maximum sustainable yield",
+    "B_MSY": "Biomass that gives MSY",
+    "F_MSY": "Harvest fraction that gives MSY",
+    "process_sd": "SD of the log process error",
+    "B_last": "Biomass at the start of {last}",
+    "depletion_last": "B/K at the start of {last}",
+    "B_over_BMSY": "B/Bmsy at the start of {last}",
+    "F_over_FMSY": "F/Fmsy in {last}",
+    "B_next": "Biomass at the start of {next}",
+    "depletion_next": "B/K at the start of {next}",
+    "initial_depletion": "Expected B/K in the first year",
+}
+IN_STOCK_UNITS = {"K", "MSY", "B_MSY", "B_last", "B_next"}
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """Rounded to significant digits, with an exponent only when very large or small."""
+    if value is None or math.isnan(value):
+        return ""
+    if value == 0 or math.isinf(value) or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def percent(probability: float) -> str:
+    """Draws cannot show that something is certain or impossible."""
+    return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
+
+
+def interval(row: Any) -> str:
+    return f"{number(row['median'])} ({number(row['q025'])} to {number(row['q975'])})"
+
+
+def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
+    if 0.4 <= probability <= 0.6:
+        return unclear
+    confidence = "very likely" if abs(probability - 0.5) >= 0.4 else "probably"
+    return (yes if probability > 0.5 else no).format(confidence)
+
+
+def headline(outcome: Outcome) -> str:
+    status = outcome.tables["status"].iloc[0]
+    if not outcome.converged:
+        return "The status of the stock is not known, because the fit did not converge."
+    biomass = _verdict(
+        status["p_overfished"], "the stock was {} not overfished", "the stock was {} overfished",
+        "it is unclear whether the stock was overfished",
+    )  # fmt: skip
+    fishing = _verdict(
+        status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
+        "it is unclear whether overfishing was occurring",
+    )  # fmt: skip
+    return f"In {int(status['year'])} {biomass}, and {fishing}."
+
+
+def evidence(outcome: Outcome) -> list[str]:
+    status = outcome.tables["status"].iloc[0]
+    return [
+        f"The probability that it was overfished (B below Bmsy) is {percent(status['p_overfished'])}. "
+        f"B/Bmsy was {interval(outcome.quantity('B_over_BMSY'))}.",
+        f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
+        f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
+        f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
+    ]
+
+
+def meaning(quantity: str, last_year: int) -> str:
+    return MEANINGS.get(quantity, "").format(last=last_year, next=last_year + 1)

@@ -1,0 +1,86 @@
+"""A scenario's output folder: its saved runs, and the manifest that says which belong in the report."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from assess.errors import InputError
+
+from .files import PARTIAL, write_atomically
+
+
+@dataclass(frozen=True)
+class Manifest:
+    fingerprints: dict[str, str]  # the runs to report, in the scenario's order
+    missing: dict[str, str] = field(default_factory=dict)  # runs not asked for, or out of date, and which
+    crashed: dict[str, str] = field(default_factory=dict)  # and the error of each
+    scenario_name: str = ""
+    scenario_text: str = ""
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def runs(self) -> Path:
+        return self.path / "runs"
+
+    @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    def run_file(self, name: str) -> Path:
+        return self.runs / f"{name}.nc"
+
+    @contextmanager
+    def locked(self, on_wait: Callable[[str], None]) -> Iterator[None]:
+        """One command at a time. The system lifts the lock if its holder is killed."""
+        lock = FileLock(self.path / ".lock")
+        try:
+            self.runs.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+        except Timeout:
+            on_wait(f"Another command is using {self.path}. Waiting for it to finish.")
+            lock.acquire()
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be written to: {error.strerror}. Choose another folder with --out."
+            ) from None
+        try:
+            for place in (self.path, self.runs, self.path / "figures"):
+                for leftover in place.glob(f".*{PARTIAL}"):
+                    leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_atomically(self.path / "manifest.json", json.dumps(asdict(manifest), indent=1).encode())
+
+    def read_manifest(self) -> Manifest:
+        """Without a manifest, as after a first run that was interrupted, every saved run counts."""
+        path = self.path / "manifest.json"
+        if not path.exists():
+            names = sorted(
+                (file.stem for file in self.runs.glob("*.nc")), key=lambda name: (name != "base", name)
+            )
+            return Manifest(dict.fromkeys(names, ""))
+        try:
+            return Manifest(**json.loads(path.read_bytes()))
+        except (ValueError, TypeError):
+            raise InputError(f"{path} is damaged. Delete it to report on every run in {self.runs}.") from None
+
+    def retire_outputs(self, current: Iterable[Path]) -> None:
+        """Remove the tables and figures of the last report that this one lacks, and no file of the user's."""
+        ledger = self.path / ".outputs"
+        names = sorted(path.relative_to(self.path).as_posix() for path in current)
+        earlier = set(ledger.read_text("utf-8").splitlines()) if ledger.exists() else set()
+        for path in [*self.path.glob("*.csv"), *self.path.glob("figures/*.png")]:
+            if path.relative_to(self.path).as_posix() in earlier - set(names):
+                path.unlink()
+        write_atomically(ledger, "\n".join(names).encode())

@@ -1,0 +1,138 @@
+"""A fitted run as a `DataTree`, and as a netCDF file. docs/outputs.md describes the format."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from assess.data.stock import Stock
+from assess.errors import InputError
+
+from .files import write_atomically
+
+FORMAT_VERSION = 1
+LIBRARIES = ("stock-assess", "pymc", "pytensor", "nutpie", "llvmlite", "arviz", "numpy", "scipy")
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in LIBRARIES}}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All of a result but its draws: enough for the report."""
+
+    record: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+
+    @property
+    def name(self) -> str:
+        return self.record["name"]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.record["settings"]
+
+    @property
+    def converged(self) -> bool:
+        return not (self.tables["checks"]["status"] == "fail").any()
+
+    def quantity(self, name: str) -> pd.Series:
+        return self.tables["summary"].set_index("quantity").loc[name]
+
+
+def input_groups(stock: Stock) -> dict[str, xr.Dataset]:
+    indices = stock.indices
+    labels = {
+        "observation": [
+            f"{name} {year}" for name, year in zip(indices["series"], indices["year"], strict=True)
+        ]
+    }
+    constants = {
+        "catch": (("year", "fleet"), stock.catch.to_numpy()),
+        "index_series": ("observation", list(indices["series"])),
+        "index_year": ("observation", indices["year"].to_numpy()),
+        "index_log_se": ("observation", indices["log_se"].to_numpy()),
+    }
+    return {
+        "observed_data": xr.Dataset({"index": ("observation", indices["index"].to_numpy())}, labels),
+        "constant_data": xr.Dataset(
+            constants, labels | {"year": list(stock.catch.index), "fleet": list(stock.catch.columns)}
+        ),
+    }
+
+
+def assemble(groups: Mapping[str, xr.Dataset], outcome: Outcome) -> xr.DataTree:
+    # One JSON text per table: hundreds of small netCDF variables take seconds to write and read.
+    tables = xr.Dataset({name: json.dumps(table.to_dict("list")) for name, table in outcome.tables.items()})
+    root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, "record": json.dumps(outcome.record)})
+    return xr.DataTree.from_dict({"/": root, **groups, "tables": tables})
+
+
+def _record(attrs: Mapping[str, Any], source: str) -> dict[str, Any]:
+    if "format_version" not in attrs or "record" not in attrs:
+        raise InputError(
+            f"{source} is not a result of assess. Use one from assess.fit or from an output folder's runs/."
+        )
+    if attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format version {attrs['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade stock-assess."
+        )
+    return json.loads(attrs["record"])
+
+
+def outcome_of(result: xr.DataTree) -> Outcome:
+    record = _record(result.attrs, "This DataTree")
+    texts = result["tables"].data_vars
+    return Outcome(record, {str(name): pd.DataFrame(json.loads(text.item())) for name, text in texts.items()})
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    if not path.is_file():
+        return InputError(
+            f"{path} is not a file. Give the path of a saved run, such as results/runs/base.nc."
+        )
+    return InputError(
+        f"{path} cannot be read as a saved run ({error}). Run the scenario again to replace it."
+    )
+
+
+def read_outcome(path: Path, tables: bool = True) -> Outcome:
+    """Read a file without touching its draws, which is many times faster than opening it with xarray."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            attrs = {
+                key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()
+            }
+            record = _record(attrs, str(path))
+            names = file["tables"] if tables else ["checks"]
+            return Outcome(
+                record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names}
+            )
+    except (OSError, KeyError) as error:
+        raise _unreadable(path, error) from None
+
+
+def to_bytes(result: xr.DataTree) -> bytes:
+    return bytes(result.to_netcdf(engine="h5netcdf"))
+
+
+def save(result: xr.DataTree, path: str | Path) -> None:
+    """Write a result as netCDF. An earlier file of that name stays whole until the new one is."""
+    write_atomically(Path(path), to_bytes(result))
+
+
+def load(path: str | Path) -> xr.DataTree:
+    """Open a saved run."""
+    read_outcome(Path(path), tables=False)  # a clear error for a wrong, damaged or newer file
+    with xr.open_datatree(path, engine="h5netcdf") as result:
+        return result.load()

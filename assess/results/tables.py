@@ -1,0 +1,142 @@
+"""The tables of a fitted stock. Every figure is drawn from these, so each of its numbers is in a CSV file."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from assess.checks import Check
+from assess.data.stock import Stock
+from assess.draws import intervals, scalars, thinned
+from assess.models.arrays import Values
+from assess.models.priors import Prior, Priors
+
+LEADING = ("K", "r", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd", "B_last", "depletion_last")
+LEADING += ("B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+KOBE_DRAWS = 1000
+BINS = 40
+
+
+def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
+    """Every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
+    others = [str(name) for name, v in posterior.items() if "year" not in v.dims and name != "q_offset"]
+    others.sort(key=lambda name: posterior[name].ndim)
+    found = scalars(posterior, dict.fromkeys([*(name for name in LEADING if name in posterior), *others]))
+    draws = np.stack([values.ravel() for values in found.values()], axis=1)
+    table = pd.DataFrame(intervals(draws), index=pd.Index(list(found), name="quantity"))
+    table["sd"] = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0, ddof=1), 0)
+    table["cv"] = table["sd"] / table["mean"].abs()
+    return (
+        table[["mean", "sd", "cv", "q025", "median", "q975"]]
+        .join(diagnostics[["ess", "r_hat"]])
+        .reset_index()
+    )
+
+
+def check_table(checks: Sequence[Check]) -> pd.DataFrame:
+    return pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
+
+
+def status(draws: Values, year: int) -> pd.DataFrame:
+    """The probabilities of the stock's status and of the four Kobe quadrants."""
+    overfished, overfishing = draws["B_over_BMSY"] < 1, draws["F_over_FMSY"] > 1
+    events = {
+        "p_overfished": overfished,
+        "p_overfishing": overfishing,
+        "p_green": ~overfished & ~overfishing,
+        "p_yellow": overfished & ~overfishing,
+        "p_orange": ~overfished & overfishing,
+        "p_red": overfished & overfishing,
+    }
+    return pd.DataFrame([{"year": year, **{name: event.mean() for name, event in events.items()}}])
+
+
+def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
+    quantities = {
+        "biomass": draws["biomass"],
+        "depletion": draws["depletion"],
+        "B_over_BMSY": draws["biomass"] / draws["B_MSY"][:, None],
+        "F": draws["F"],
+        "F_over_FMSY": draws["F"] / draws["F_MSY"][:, None],
+    }
+    parts = (
+        pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+def kobe_draws(draws: Values) -> pd.DataFrame:
+    chosen = thinned(len(draws["K"]), KOBE_DRAWS)
+    return pd.DataFrame({name: draws[name][chosen] for name in ("B_over_BMSY", "F_over_FMSY")})
+
+
+def fleet_catches(stock: Stock) -> pd.DataFrame:
+    return stock.catch.rename_axis(columns="fleet").stack().rename("catch").reset_index()
+
+
+def _predictive_quantile(
+    log_median: NDArray[np.float64], sd: NDArray[np.float64], level: float
+) -> NDArray[np.float64]:
+    """A quantile of the mixture of the draws' normal curves, by bisection: simulation would make ragged bands."""
+    low, high = (log_median - 4 * sd).min(axis=0), (log_median + 4 * sd).max(axis=0)
+    for _ in range(14):
+        middle = (low + high) / 2
+        is_below = ndtr((middle - log_median) / sd).mean(axis=0) < level
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return (low + high) / 2
+
+
+def index_fits(
+    indices: pd.DataFrame, log_median: NDArray[np.float64], sd: NDArray[np.float64]
+) -> pd.DataFrame:
+    """`log_median` and `sd` describe each observation's lognormal, by draw."""
+    fitted = intervals(np.exp(log_median))
+    return indices[["series", "year", "index", "log_se"]].assign(
+        fitted=fitted["median"],
+        fitted_q025=fitted["q025"],
+        fitted_q975=fitted["q975"],
+        predicted_q025=np.exp(_predictive_quantile(log_median, sd, 0.025)),
+        predicted_q975=np.exp(_predictive_quantile(log_median, sd, 0.975)),
+        log_residual=np.log(indices["index"] / fitted["median"]),
+    )
+
+
+def _bin_edges(prior: Prior, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Bins for the posterior and as much of the prior as leaves the posterior visible, even in the log."""
+    low, high = np.log(np.quantile(values, [0.001, 0.999]))
+    reach = max(high - low, 1e-6)
+    prior_low, prior_high = np.log(prior.quantile([0.001, 0.999]))
+    low, high = np.clip(prior_low, low - reach, low), np.clip(prior_high, high, high + reach)
+    return np.exp(np.linspace(low, max(high, low + 1e-6), BINS + 1))
+
+
+def prior_posterior(priors: Priors, draws: Values) -> pd.DataFrame:
+    """The prior and posterior probability of each bin, for the scalar parameters."""
+    parts = []
+    for name, prior in priors.items():
+        if isinstance(prior, Prior) and draws[name].ndim == 1:
+            edges = _bin_edges(prior, draws[name])
+            shares = {
+                "prior": np.diff(prior.cdf(edges)),
+                "posterior": np.histogram(draws[name], edges)[0] / len(draws[name]),
+            }
+            parts.append(pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:], **shares}))
+    columns = ["parameter", "from", "to", "prior", "posterior"]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+
+def prior_table(priors: Priors, given: Sequence[str], meanings: dict[str, str]) -> pd.DataFrame:
+    rows = []
+    for name, prior in priors.items():
+        row = {"parameter": name, "meaning": meanings[name], "assumed": name not in given}
+        if isinstance(prior, Prior):
+            levels = prior.quantile([0.025, 0.5, 0.975]) if prior.is_proper else [np.nan] * 3
+            row |= {"prior": str(prior), **dict(zip(("q025", "median", "q975"), levels, strict=True))}
+            row |= {"lower": prior.lower or np.nan, "upper": prior.upper if prior.upper < np.inf else np.nan}
+        rows.append({"prior": f"fixed at {prior}", "median": prior} | row)
+    columns = ["parameter", "meaning", "prior", "assumed", "lower", "q025", "median", "q975", "upper"]
+    return pd.DataFrame(rows, columns=columns)

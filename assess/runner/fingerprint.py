@@ -1,0 +1,30 @@
+"""What decides a run's result, boiled down to one string."""
+
+import hashlib
+import json
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from assess.results.saved import library_versions
+from assess.scenario import Run
+
+
+@cache
+def product_digest() -> str:
+    """The source as well as the version, since an install from git can change without a new version."""
+    digest = hashlib.sha256(json.dumps(library_versions()).encode())
+    package = Path(str(files("assess")))
+    folders = {package, Path(str(files("assess.models")))}
+    sources = {path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".ll")}
+    for content in sorted(path.read_bytes() for path in sources):
+        digest.update(content)
+    return digest.hexdigest()
+
+
+def fingerprint(run: Run) -> str:
+    data = [run.stock.catch.to_csv(), run.stock.indices.drop(columns="row").to_csv()]
+    described = [run.name, run.settings, run.notices, run.assumptions, run.changes, dict(run.stock.checksums)]
+    return hashlib.sha256(
+        json.dumps([product_digest(), data, described], sort_keys=True).encode()
+    ).hexdigest()

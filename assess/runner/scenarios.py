@@ -1,0 +1,120 @@
+"""A whole scenario, from validated runs to an output folder."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from assess.errors import InputError
+from assess.report import TABLE_NAMES, write_outputs
+from assess.results.files import write_atomically
+from assess.results.folder import Folder, Manifest
+from assess.results.saved import Outcome, read_outcome
+from assess.scenario import Run, Scenario
+
+from .engines import Engine
+from .fingerprint import fingerprint
+
+type Tell = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Completion:
+    """How a scenario ended."""
+
+    folder: Path
+    crashed: dict[str, str]  # each run's error
+    unconverged: list[str]
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.crashed else 3 if self.unconverged else 0
+
+
+def default_folder(scenario: Scenario) -> Path:
+    """`assess new` calls every file scenario.toml, so those go by the name of their folder."""
+    path = scenario.path.resolve()
+    return Path("results") / (path.parent.name if path.stem == "scenario" else path.stem)
+
+
+def _protect_inputs(scenario: Scenario, folder: Folder) -> None:
+    outputs = {(folder.path / f"{name}.csv").resolve() for name in TABLE_NAMES}
+    for file in scenario.files:
+        if file.resolve() in outputs:
+            raise InputError(
+                f"The results would overwrite the input {file}. Choose another folder with --out."
+            )
+
+
+def _is_saved(folder: Folder, name: str, expected: str) -> bool:
+    try:
+        return read_outcome(folder.run_file(name), tables=False).record["fingerprint"] == expected
+    except InputError:
+        return False
+
+
+def fit_missing(runs: Sequence[Run], folder: Folder, engine: Engine, tell: Tell) -> dict[str, str]:
+    """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
+    waiting = [run for run in runs if not _is_saved(folder, run.name, fingerprint(run))]
+    if len(waiting) < len(runs):
+        tell(f"{len(runs) - len(waiting)} of {len(runs)} runs are saved already and up to date.")
+    crashed = {}
+    if waiting:
+        tell(f"Fitting {len(waiting)} run{'s' * (len(waiting) > 1)}.")
+    for count, finished in enumerate(engine(waiting) if waiting else [], 1):
+        if finished.error:
+            crashed[finished.name] = finished.error
+            verdict = f"CRASHED. {finished.error.splitlines()[0]}"
+        else:
+            write_atomically(folder.run_file(finished.name), finished.content)
+            verdict = _verdict(read_outcome(folder.run_file(finished.name), tables=False))
+        tell(f"[{count}/{len(waiting)}] {finished.name}: {verdict}")
+    return crashed
+
+
+def _verdict(outcome: Outcome) -> str:
+    checks = outcome.tables["checks"]
+    failed, warned = (
+        ", ".join(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn")
+    )
+    verdict = f"NOT CONVERGED ({failed})" if failed else "converged"
+    return f"{verdict}; warnings: {warned}" if warned else verdict
+
+
+def _manifest(scenario: Scenario, folder: Folder, crashed: dict[str, str]) -> Manifest:
+    current, missing = {}, {}
+    for name, run in scenario.runs.items():
+        if _is_saved(folder, name, expected := fingerprint(run)):
+            current[name] = expected
+        elif name not in crashed:
+            missing[name] = (
+                "its saved result is out of date" if folder.run_file(name).exists() else "it was not fitted"
+            )
+    return Manifest(current, missing, crashed, scenario.path.name, scenario.text)
+
+
+def _completion(folder: Folder, manifest: Manifest) -> Completion:
+    outcomes = (read_outcome(folder.run_file(name), tables=False) for name in manifest.fingerprints)
+    return Completion(
+        folder.path, manifest.crashed, [outcome.name for outcome in outcomes if not outcome.converged]
+    )
+
+
+def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
+    runs, folder = scenario.select(only), Folder(out)
+    _protect_inputs(scenario, folder)
+    with folder.locked(tell):
+        manifest = _manifest(scenario, folder, fit_missing(runs, folder, engine, tell))
+        folder.write_manifest(manifest)
+        write_outputs(folder, manifest)
+        return _completion(folder, manifest)
+
+
+def rebuild(out: Path, tell: Tell) -> Completion:
+    """Write the tables, figures and report again from the saved runs."""
+    folder = Folder(out)
+    if not any(folder.runs.glob("*.nc")):
+        raise InputError(f"{out} holds no saved runs. Give the folder that assess run wrote to.")
+    with folder.locked(tell):
+        manifest = folder.read_manifest()
+        write_outputs(folder, manifest)
+        return _completion(folder, manifest)
