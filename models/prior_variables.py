@@ -124,7 +124,7 @@ class LogPrior:
     def logp(self, value: Tensor, *_: Tensor) -> Tensor:
         y = pt.log(value)
         logp = self.density(y) - y
-        for _, beyond in self._overshoots(y, 1):
+        for _sign, beyond in self._overshoots(y, 1):
             logp = pt.switch(beyond > 1e-12, -np.inf, logp)  # the margin forgives rounding
         return logp
 

@@ -45,9 +45,8 @@ def _fleet_columns(table: Table, chosen: Sequence[str] | None, notices: list[str
     for name in chosen or []:
         if name not in columns:
             raise InputError(f'[data] fleets: {table.name} has no column "{name}". {suggest(name, columns)}')
-    fleets = [
-        column for column in columns if (column in chosen if chosen else plain(column) not in NOT_CATCH)
-    ]
+    not_catch = [*table.matching(NOT_CATCH), *table.remark_columns]
+    fleets = [column for column in columns if (column in chosen if chosen else column not in not_catch)]
     if not fleets:
         raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
     if others := [column for column in columns if column not in fleets]:

@@ -105,7 +105,7 @@ def _read_long(table: Table, series: str | None, value: str, notices: list[str])
 
 
 def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
-    others = table.matching(CATCH | {"effort"})
+    others = [*table.matching(CATCH | {"effort"}), *table.remark_columns]
     columns = [column for column in table.columns if column not in (table.year_column, *others)]
     if not columns:
         raise InputError(f"{table.name} has no index column. Add one column for each series.")
@@ -129,7 +129,7 @@ def _with_standard_errors(
         raise InputError(
             f"{table.name}: the index table has errors of its own. Remove those, or [data] standard_errors."
         )
-    columns = [column for column in table.columns if column != table.year_column]
+    columns = [column for column in table.columns if column not in (table.year_column, *table.remark_columns)]
     by_name = {column.casefold(): column for column in columns}
     if all(name.casefold() in by_name for name in names):
         columns = [by_name[name.casefold()] for name in names]
@@ -190,7 +190,7 @@ def read_indices(
         names = [
             column
             for column in table.columns
-            if column in set(frame["series"]) or not any(map(readings, table.text(column)))
+            if column in set(frame["series"]) or all(map(is_missing, table.text(column)))
         ]
         if empty := [name for name in names if name not in set(frame["series"])]:
             notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")

@@ -15,7 +15,7 @@ from assess.errors import InputError, quoted
 
 from . import files
 from .files import Row
-from .numbers import NumberStyle, infer_style, readings
+from .numbers import NumberStyle, infer_style, is_missing, readings
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
 TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatches", "totallandings", "tot"}
@@ -53,6 +53,14 @@ class Table:
     def text(self, column: str) -> list[str]:
         position = self.columns.index(column)
         return [cells[position] for _, cells in self.rows]
+
+    @property
+    def remark_columns(self) -> list[str]:
+        """Those with words and not one digit."""
+        filled = {
+            column: [cell for cell in self.text(column) if not is_missing(cell)] for column in self.columns
+        }
+        return [column for column, cells in filled.items() if cells and not re.search(r"\d", "".join(cells))]
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """NaN where a value is missing."""
@@ -180,7 +188,7 @@ def _holds_row_numbers(title: str, cells: list[str]) -> bool:
 
 
 def _named_columns(name: str, header: list[str], body: list[Row], notices: list[str]) -> list[int]:
-    kept = []
+    kept: list[int] = []
     for position, title in enumerate(header):
         cells = [row[position] for _, row in body]
         if position == 0 and _holds_row_numbers(title, cells):

@@ -36,7 +36,10 @@ def catches(outcome: Outcome) -> Figure:
             np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5,
             below + rows["catch"].fillna(0).to_numpy(),
         )
-        look = {"facecolor": COLOURS[i % len(COLOURS)], "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)]}
+        look: dict[str, Any] = {
+            "facecolor": COLOURS[i % len(COLOURS)],
+            "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)],
+        }
         entries.append(
             (
                 axes.stairs(above, edges, baseline=np.broadcast_to(below, above.shape), fill=True, **look),
@@ -92,7 +95,7 @@ def series_parameters(outcome: Outcome) -> Figure:
     series = list(outcome.tables["index_fits"]["series"].unique())
     names = [label.split("[")[0] for label in summary["quantity"] if label.endswith(f"[{series[0]}]")]
     figure, grid = panels(len(names), len(names), 0.2 * len(series) + 0.2, left=1.6, gap=0.4)
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes, name in zip(grid, names, strict=True):
         rows = summary.set_index("quantity").loc[[f"{name}[{label}]" for label in series]]
         drawn = _series_intervals(axes, rows, priors.loc[name] if name in priors.index else None)

@@ -75,7 +75,7 @@ def assemble(groups: Mapping[str, xr.Dataset], outcome: Outcome) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": root, **groups, "tables": tables})
 
 
-def _record(attrs: Mapping[str, Any], source: str) -> dict[str, Any]:
+def _record(attrs: Mapping[Any, Any], source: str) -> dict[str, Any]:
     if "format_version" not in attrs or "record" not in attrs:
         raise InputError(
             f"{source} is not a result of assess. Use one from assess.fit or from an output folder's runs/."

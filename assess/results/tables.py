@@ -15,8 +15,10 @@ from assess.draws import intervals, scalars, thinned
 from assess.models.arrays import Values
 from assess.models.priors import Prior, Priors
 
-LEADING = ("K", "r", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd", "B_last", "depletion_last")
-LEADING += ("B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+LEADING = (
+    *("K", "r", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd"),
+    *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
+)
 KOBE_DRAWS = 1000
 BINS = 40
 

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from assess.checks.bounds import bound_checks
+from assess.checks.mcmc import chain_diagnostics, nuts_checks
+from assess.models.priors import Prior
+from assess.models.stock import Parameter
+
+NOISE = np.random.default_rng(0).normal(size=(4, 1000))
+
+
+def dataset(**variables):
+    return xr.Dataset({name: (("chain", "draw"), values) for name, values in variables.items()})
+
+
+def not_passed(draws=NOISE, divergences=0, energy=NOISE):
+    statistics = dataset(diverging=np.arange(4000).reshape(4, -1) < divergences, energy=energy)
+    checks = nuts_checks(chain_diagnostics(dataset(x=draws, fixed=np.ones((4, 1000)))), statistics)
+    return {check.name: check.status for check in checks if check.status != "pass"}
+
+
+def test_independent_draws_pass():
+    assert not_passed() == {}
+
+
+def test_each_fault_is_caught():
+    assert not_passed(NOISE + np.array([[0], [0], [0], [1]]))["R-hat"] == "fail"
+    assert {"Bulk ESS", "Tail ESS"} <= set(not_passed(np.repeat(NOISE[:, :40], 25, axis=1)))
+    assert not_passed(divergences=10) == {"Divergences": "warn"}
+    assert not_passed(divergences=11) == {"Divergences": "fail"}
+    assert not_passed(energy=NOISE.cumsum(axis=1)) == {"Energy (E-BFMI)": "fail"}
+
+
+@pytest.mark.parametrize("draws", [np.zeros((4, 1000)), np.where(NOISE > 3, np.nan, NOISE)])
+def test_stuck_or_undefined_draws_fail(draws):
+    assert "fail" in not_passed(draws).values()
+
+
+@pytest.mark.parametrize(("log_draws", "status"), [(NOISE / 4 - 1.5, "pass"), (-np.abs(NOISE), "warn")])
+def test_a_pile_against_a_bound_warns(log_draws, status):
+    priors = {"K": Prior("loguniform", {}, 0.01, 100)}
+    [check] = bound_checks(priors, {"K": Parameter("", None)}, dataset(K=100 * np.exp(log_draws)))
+    assert (check.name, check.status) == ("Prior bound on K", status)

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from assess import InputError
+from assess.data.table import read_table
+
+YEARS, VALUES = [1990, 1991, 1992], [1234.5, 0.25, 7.0]
+CLEAN = "year,catch\n1990,1234.5\n1991,0.25\n1992,7\n"
+SAME_AS_CLEAN = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "windows-1252": ("Tiburón\n" + CLEAN).encode("cp1252"),
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old mac line ends": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
+    "european thousands": "year;catch\n1990;1.234,5\n1991;0,25\n1992;7\n",
+    "spaced thousands": "year;catch\n1990;1\u202f234,5\n1991;0,25\n1992;7\n",
+    "other header": CLEAN.replace("year,catch", "Yr , Landings (t)"),
+    "titles and notes": "Catch by year, in tonnes\n\n" + CLEAN + "\nTotal,1241.75\nSource: logbooks\n",
+    "trailing columns": CLEAN.replace("\n", ",,\n"),
+    "write.csv": '"","year","catch"\n"1",1990,1234.5\n"2",1991,0.25\n"3",1992,7\n',
+    "write.table": '"year" "catch"\n"1" 1990 1234.5\n"2" 1991 0.25\n"3" 1992 7\n',
+    "years as floats": "year,catch\n1990.0,1234.5\n1991.0,2.5e-1\n1992.0,7\n",
+}
+
+
+def read(tmp_path, content, **settings):
+    path = tmp_path / "catch.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    table = read_table(path, **settings)
+    assert len(table.columns) == 2
+    return table.years().tolist(), table.numbers(table.columns[1]).tolist()
+
+
+@pytest.mark.parametrize("form", SAME_AS_CLEAN)
+def test_reads_the_same_as_a_clean_file(tmp_path, form):
+    assert read(tmp_path, SAME_AS_CLEAN[form]) == (YEARS, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('year,catch\n1990,808\n1991,"1,234"\n', r'row 3: "1,234".*could be 1234 or 1.234.*decimal = "\."'),
+        ('year,catch\n1990,1.5\n1991,"1,234"\n', "row 3.*could be"),
+        ("year;catch\n1990;1.234\n1991;808\n", "row 2.*could be"),
+        ("year;catch\n1990;1.5\n1991;2,5\n1992;3.5\n", "row 3.*decimal mark"),
+        ("year,catch\n1990,1,5\n1991,2,5\n", "row 2: it has 3 cells"),
+        ("year a b\n1990 1 2\n1991 2\n", "row 3: it has 2 cells"),
+        ("year,catch\n1990,12 t\n", "row 2.*not a number"),
+        ("year,catch\n1990,inf\n", "row 2.*not a number"),
+        ("year,catch\n1990.5,1\n", "row 2.*not a year"),
+        ("year,catch,Catch\n1990,1,2\n", "two columns"),
+        ("year,catch,\n1990,1,2\n", "column 3 has values but no name"),
+        ("1990,1\n1991,2\n", "no header"),
+        ("", "no header"),
+        ("year,catch\n", "no rows of data"),
+        (b"PK\x03\x04 broken", "workbook"),
+    ],
+)
+def test_refuses_with_the_place_and_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"catch.csv.*{message}"):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(("mark", "value"), [(".", 1234), (",", 1.234)])
+def test_the_decimal_setting_resolves_doubt(tmp_path, mark, value):
+    assert read(tmp_path, 'year,catch\n1990,"1,234"\n', decimal=mark) == ([1990], [value])
+
+
+def test_reads_a_sheet_of_a_workbook(tmp_path):
+    with pd.ExcelWriter(tmp_path / "stock.xlsx") as book:
+        pd.DataFrame({"year": YEARS, "catch": VALUES}).to_excel(
+            book, sheet_name="Catch", index=False, startrow=2
+        )
+        pd.DataFrame({"year": YEARS, "cpue": [1.234, None, 3]}).to_excel(book, sheet_name="CPUE", index=False)
+    assert read_table(tmp_path / "stock.xlsx#Catch").numbers("catch").tolist() == VALUES
+    np.testing.assert_array_equal(
+        read_table(tmp_path / "stock.xlsx#CPUE").numbers("cpue"), [1.234, np.nan, 3]
+    )
+    with pytest.raises(InputError, match=r"stock\.xlsx#Catch"):
+        read_table(tmp_path / "stock.xlsx")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, seed):
+    rng, outcomes = np.random.default_rng(seed), set()
+    for _ in range(300):
+        content = bytearray(CLEAN.encode())
+        for place in rng.integers(len(content), size=rng.integers(1, 4)):
+            content[place] = rng.choice(list(b',;\t \n"-.#e0\x00\xff'))
+        (tmp_path / "catch.csv").write_bytes(content)
+        try:
+            table = read_table(tmp_path / "catch.csv")
+            outcomes.add(len(table.years()) == len(table.numbers(table.columns[-1])))
+        except InputError as error:
+            outcomes.add("refused" if "catch.csv" in str(error) else error)
+    assert outcomes == {True, "refused"}

@@ -1,0 +1,93 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+import assess
+from assess.api import _resolve
+from assess.native import NativeFunction, Unsupported, trace
+from assess.native.machine import compile_module
+from assess.samplers.flat import FlatModel
+from assess.samplers.nuts import Nuts
+from support import small_stock
+
+MATRIX = np.arange(12.0).reshape(3, 4) / 7
+EXPRESSIONS = {
+    "arithmetic": lambda x: (x + 2) * x / (x - 7) - x[0] + (-x),
+    "powers": lambda x: (
+        x**2 + (x**2) ** 0.5 + (x + 5) ** -0.5 + x**-2 + x**-1 + (x + 5) ** x + (x + 5) ** 1.7
+    ),
+    "logs": lambda x: pt.log(pt.exp(x)) + pt.log1p(x**2) + pt.expm1(x) + pt.sqrt(x + 5),
+    "softplus": lambda x: pt.softplus(x * 30) + pt.sigmoid(x) + pt.log1mexp(-(x**2)),
+    "choices": lambda x: (
+        pt.maximum(x, 0.1) * pt.minimum(x, x[1] + 0.01) + pt.abs(x) + pt.switch((x > 0) & ~(x >= 1), x, 2 * x)
+    ),
+    "logic": lambda x: pt.switch(pt.any(x < -1) | pt.all(pt.neq(x, 0)), x, 0) + (x <= 0).astype("float64"),
+    "reductions": lambda x: (MATRIX * x).sum(axis=0) * x.prod() + x.max() + (MATRIX * x).sum(axis=1).mean(),
+    "cumsum": lambda x: pt.cumsum(MATRIX * x, axis=1) + pt.cumsum(MATRIX * x, axis=0),
+    "moves": lambda x: (
+        pt.concatenate([x[::-1], np.ones(2), x[[0, 0, 3]], pt.stack([x[1], x[2]])]).reshape((1, -1)).T
+    ),
+    "increments": lambda x: pt.zeros(3)[[0, 2, 0, 0]].inc(x) * x[1:].set(x[0])[:3] * x[:2].inc(3)[1:],
+    "dot": lambda x: pt.dot(MATRIX, x) * pt.dot(x, x),
+    "shapes": lambda x: pt.full((2, x.shape[0]), x) / x.size + pt.ones_like(x),
+}
+
+
+@pytest.mark.parametrize("name", EXPRESSIONS)
+def test_values_and_gradients_match_pytensor(name):
+    x = pt.vector("x", shape=(4,))
+    y = EXPRESSIONS[name](x)
+    cost = (y * y).sum()
+    reference = pytensor.function([x], [y.ravel(), pt.grad(cost, x)], mode="FAST_COMPILE")
+    tape, (values, total) = trace({x: (4,)}, [y, cost])
+    native = NativeFunction(tape, [*values.ravel().tolist(), *tape.gradient(int(total))])
+    points = np.random.default_rng(0).normal(size=(20, 4))
+    np.testing.assert_allclose(
+        native(points), [np.concatenate(reference(p)) for p in points], rtol=1e-9, atol=1e-11
+    )
+
+
+def test_an_invalid_parameter_has_no_density():
+    with pm.Model() as model:
+        pm.Normal("y", 0, pm.Normal("sd"), observed=[1.0, 2.0])
+    flat = FlatModel(model)
+    tape, [logp] = trace(flat.shapes, [flat.logp])
+    values = NativeFunction(tape, [int(logp)])(np.array([[-1.0], [1.0]]))[:, 0]
+    assert values.tolist() == [-np.inf, pytest.approx(-3 - 1.5 * np.log(2 * np.pi))]
+
+
+def test_what_it_cannot_do_is_refused():
+    x = pt.vector("x", shape=(4,))
+    for expression in (pt.sin(x), pt.sort(x), x[pt.argmax(x)], x[x > 0], x.astype("int64")):
+        with pytest.raises(Unsupported):
+            trace({x: (4,)}, [expression])
+
+
+def test_pytensor_takes_over_a_refused_model():
+    with pm.Model() as model:
+        pm.Deterministic("y", pt.sin(x := pm.Normal("x", 1, 2)))
+        pm.Potential("nothing", pt.sin(x) ** 2 + pt.cos(x) ** 2)
+    flat = FlatModel(model)
+    nuts = Nuts(flat)
+    positions, _ = nuts.sample(
+        nuts.starting_points(np.random.default_rng(1)), chains=4, seed=1, progress_bar=False
+    )
+    draws = flat.posterior(positions)
+    assert abs(draws["x"].mean() - 1) < 4 * 2 / np.sqrt(1000)
+    np.testing.assert_allclose(draws["y"], np.sin(draws["x"]))
+
+
+def test_other_data_masks_and_prior_values_reuse_the_machine_code():
+    def compile_run(stock, median):
+        run = _resolve(stock, {"priors": {"r": {"dist": "lognormal", "median": median, "log_sd": 0.3}}})
+        return Nuts(FlatModel(run.model.build(stock.arrays(), run.priors, run.options, anchor_q=True)))
+
+    stock = small_stock()
+    compile_run(stock, 0.2)
+    before = compile_module.cache_info().misses
+    compile_run(stock, 0.35)
+    compile_run(small_stock(drop_series=["survey b"]), 0.2)
+    compile_run(assess.read_stock(stock.catch * 3, stock.indices[["series", "year", "index"]]), 0.2)
+    assert compile_module.cache_info().misses == before

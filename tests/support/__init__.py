@@ -1,0 +1,91 @@
+"""Helpers shared by the tests."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import assess
+from assess.runner.fitting import fit_run
+
+ROOT = Path(__file__).resolve().parents[2]
+EXTERNAL = ROOT.parent / "shared" / "data" / "external"
+needs_external_data = pytest.mark.skipif(not EXTERNAL.is_dir(), reason="the external data sets are not here")
+
+# A small made-up stock.
+CATCH = "year,catch\n" + "".join(
+    f"{1990 + i},{c}\n" for i, c in enumerate([5, 8, 12, 15, 18, 16, 12, 0, 8, 7, 6, 6])
+)
+INDICES = "year,survey a,survey b\n" + "".join(
+    f"{1990 + i},{a},{b}\n"
+    for i, (a, b) in enumerate(
+        zip(
+            [1.02, 0.95, 0.97, 0.82, 0.75, 0.61, 0.58, 0.52, 0.63, 0.61, 0.68, 0.66],
+            ["", "", "", 41, 36, 33, "", 25, 31, 29, 35, 36],
+            strict=True,
+        )
+    )
+)
+DATA = '[data]\ncatch = "catch.csv"\nindices = "indices.csv"\n'
+
+
+def write_scenario(folder, extra="", top="", catch=CATCH, indices=INDICES):
+    """`top` goes above [data] and `extra` below it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "catch.csv").write_text(catch, "utf-8")
+    (folder / "indices.csv").write_text(indices, "utf-8")
+    (folder / "stock.toml").write_text(f"{top}\n{DATA}{extra}\n", "utf-8")
+    return folder / "stock.toml"
+
+
+def small_stock(**settings):
+    from io import StringIO
+
+    return assess.read_stock(pd.read_csv(StringIO(CATCH)), pd.read_csv(StringIO(INDICES)), **settings)
+
+
+def command(*arguments, cwd=None):
+    """Run the command line in a process of its own."""
+    return subprocess.run(
+        [sys.executable, "-m", "assess", *map(str, arguments)], capture_output=True, text=True, cwd=cwd
+    )
+
+
+def invoke(*arguments):
+    """Run the command line in this process, which saves importing PyMC again."""
+    from typer.testing import CliRunner
+
+    from assess.cli import app
+
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+@cache
+def bundled_fit(stock, name="base", seed=1):
+    run = assess.load_scenario(f"scs2002-{stock}").runs[name]
+    return fit_run(
+        replace(run, written=run.written.model_copy(update={"seed": seed})), cores=2, progress=False
+    )
+
+
+def quiet_fit(source, **settings):
+    import warnings
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The check")
+        return assess.fit(source, progress=False, **settings)
+
+
+def mcse(row):
+    return row["sd"] / np.sqrt(row["ess"])
+
+
+def assert_same_mean(ours, reference, label=""):
+    """Within four Monte Carlo errors. A noisy run of ours cannot pass."""
+    assert mcse(ours) < 0.05 * reference["sd"], label
+    assert abs(ours["mean"] - reference["mean"]) < 4 * np.hypot(mcse(ours), mcse(reference)), label

@@ -1,0 +1,49 @@
+"""The bundled 2002 runs against the report, and against the same models in JAGS."""
+
+import pandas as pd
+import pytest
+
+import assess
+from support import ROOT, assert_same_mean, bundled_fit
+
+STOCKS = ["complex", "sharpnose", "bonnethead", "blacknose", "finetooth"]
+PUBLISHED = pd.read_csv(ROOT / "scenarios/scs2002/published.csv", dtype={"mean": str})
+JAGS = pd.read_csv(ROOT / "tests/reference/scs2002_jags.csv")
+OUR_NAMES = {"B2001": "B_next", "B2001/K": "depletion_next"}
+Q_PRIORS = {"as_published": "base", "flat_log": "free-q"}
+
+
+@pytest.mark.parametrize("stock", [stock for stock in STOCKS if stock != "blacknose"])
+def test_base_means_are_within_a_quarter_sd_of_the_report(stock):
+    ours = assess.summarise(bundled_fit(stock, "base", 1))["mean"]
+    rows = PUBLISHED.query("stock == @stock and model == 'state_space' and scenario == 'base'")
+    assert len(rows) == 5
+    for row in rows.itertuples():
+        mean, rounding = float(row.mean), 0.5 * 10 ** -len(row.mean.split(".")[1])
+        tolerance = 0.25 * mean * row.cv_percent / 100 + rounding
+        assert abs(ours[OUR_NAMES.get(row.quantity, row.quantity)] - mean) <= tolerance, row.quantity
+
+
+@pytest.mark.parametrize(
+    ("key", "rows"), list(JAGS.query("model == 'state_space'").groupby(["stock", "q_prior"]))
+)
+def test_means_agree_with_jags(key, rows):
+    ours = assess.summarise(bundled_fit(key[0], Q_PRIORS[key[1]], 1))
+    for _, reference in rows.iterrows():
+        assert_same_mean(ours.loc[reference["quantity"]], reference, reference["quantity"])
+
+
+@pytest.mark.parametrize(
+    "seed", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("name", Q_PRIORS.values())
+@pytest.mark.parametrize("stock", STOCKS)
+def test_converges_at_default_settings_without_a_retry(stock, name, seed):
+    checks = assess.diagnose(bundled_fit(stock, name, seed))
+    assert "fail" not in set(checks["status"])
+    assert not checks.index.str.contains("Retry").any()
+
+
+def test_the_limit_on_q_raises_a_warning():
+    assert assess.diagnose(bundled_fit("finetooth", "base", 1)).loc["Prior bound on q", "status"] == "warn"
+    assert "Prior bound on q" not in assess.diagnose(bundled_fit("finetooth", "free-q", 1)).index
