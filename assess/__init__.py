@@ -4,27 +4,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import build_model, diagnose, fit, plot, project, run_scenario, summarise, table
+    from .api import (
+        build_model,
+        compare_samplers,
+        diagnose,
+        fit,
+        plot,
+        plot_samplers,
+        project,
+        run_scenario,
+        summarise,
+        table,
+    )
     from .data.stock import read_stock
     from .errors import InputError
     from .results.saved import load, save
+    from .samplers.sir import sample_sir
     from .scenario import load_scenario
 
 # Each name is imported when first used, so that the command line starts without PyMC.
 _HOMES = {"InputError": ".errors", "read_stock": ".data.stock", "load_scenario": ".scenario"}
-_HOMES |= {"load": ".results.saved", "save": ".results.saved"}
+_HOMES |= {"load": ".results.saved", "save": ".results.saved", "sample_sir": ".samplers.sir"}
 
 __all__ = [
     "InputError",
     "build_model",
+    "compare_samplers",
     "diagnose",
     "fit",
     "load",
     "load_scenario",
     "plot",
+    "plot_samplers",
     "project",
     "read_stock",
     "run_scenario",
+    "sample_sir",
     "save",
     "summarise",
     "table",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,15 +11,17 @@ from weakref import WeakKeyDictionary
 import pandas as pd
 import xarray as xr
 
+from .cores import available_cores
 from .data.stock import Stock
 from .draws import pooled
 from .errors import InputError, suggest
 from .projection import projection_tables
+from .results.samplers import sampler_groups, sampler_table
 from .results.saved import Outcome, assemble, outcome_of
-from .runner.engines import available_cores, in_this_process
+from .runner.engines import in_this_process
 from .runner.scenarios import Completion, default_folder, run_all
 from .scenario import Run, load_scenario
-from .scenario.changes import merge
+from .scenario.changes import apply_changes
 from .scenario.run import population_model, resolve_run
 from .scenario.schema import ProjectionSettings, RunSettings
 from .settings import validate
@@ -27,7 +30,8 @@ if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
 
-_RUN_OF_MODEL: "WeakKeyDictionary[pm.Model, Run]" = WeakKeyDictionary()
+# For each model that build_model gave out: its run, and the names of its own variables.
+_BUILT: "WeakKeyDictionary[pm.Model, tuple[Run, set[str]]]" = WeakKeyDictionary()
 
 
 def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
@@ -41,9 +45,9 @@ def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
         return resolve_run("base", validate(RunSettings, {"data": {}, **settings}), source)
     if not settings:
         return source
-    return resolve_run(
-        source.name, validate(RunSettings, merge(source.written.model_dump(), settings)), source.stock
-    )
+    written, stock, notices = apply_changes(source.written, settings, lambda _: source.stock)
+    run = resolve_run(source.name, written, stock)
+    return replace(run, notices=[*run.notices, *notices])
 
 
 def _announce(run: Run) -> None:
@@ -59,7 +63,7 @@ def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
     run = _resolve(source, settings)
     _announce(run)
     model = run.model.build(run.stock.without_unused().arrays(), run.priors, run.options)
-    _RUN_OF_MODEL[model] = run
+    _BUILT[model] = run, set(model.named_vars)
     return model
 
 
@@ -75,10 +79,12 @@ def fit(source: "Stock | Run | pm.Model", *, progress: bool = True, **settings: 
     model = source if isinstance(source, pm.Model) else None
     if model is not None and (built_in := {"model", "priors", "options"} & set(settings)):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
-    run = _resolve(source if model is None else _RUN_OF_MODEL.get(model, source), settings)
+    source, own_names = _BUILT.get(model, (source, set())) if model else (source, set())
+    run = _resolve(source, settings)
     if model is None:
         _announce(run)
-    result = fit_run(run, available_cores(), progress, model)
+    additions = [name for name in model.named_vars if name not in own_names] if model else []
+    result = fit_run(run, available_cores(), progress, model if additions else None, additions)
     for check in diagnose(result).query("status != 'pass'").itertuples():
         verdict = "failed: do not use this result" if check.status == "fail" else "warns"
         warnings.warn(f"The check {check.Index} {verdict}. {check.remedy}", stacklevel=2)
@@ -112,7 +118,10 @@ def table(result: xr.DataTree, name: str) -> pd.DataFrame:
 
 def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
     """A copy of the result, projected under other policies: the keys of a scenario's [projection]."""
-    outcome, settings = _trusted(result), validate(ProjectionSettings, policies, "projection")
+    outcome = _trusted(result)
+    kept = outcome.settings["projection"]
+    kept = kept if set(policies) <= {"horizons"} else {"horizons": kept["horizons"]}
+    settings = validate(ProjectionSettings, kept | policies, "projection")
     model = population_model(outcome.settings["model"])
     dynamics = model.dynamics(model.options.model_validate(outcome.settings["options"]))
     last = result["constant_data"]["catch"].isel(year=-1)
@@ -127,6 +136,29 @@ def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
     }
     groups = {name: node.to_dataset() for name, node in result.children.items()}
     return assemble(groups, Outcome(record, {**outcome.tables, **tables}))
+
+
+def compare_samplers(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
+    """Named results that differ only in their sampler: each mean's distance from the first's, and a verdict."""
+    return sampler_table(_same_posterior(results))
+
+
+def plot_samplers(results: Mapping[str, xr.DataTree]) -> "Figure":
+    """The posteriors of named results that differ only in their sampler, overlaid."""
+    from .report.figures import draw_samplers
+
+    return draw_samplers(_same_posterior(results))
+
+
+def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
+    outcomes = [outcome_of(result) for result in results.values()]
+    named = [replace(o, record={**o.record, "name": name}) for name, o in zip(results, outcomes, strict=True)]
+    groups = sampler_groups(named)
+    if len(groups) != 1 or len(groups[0]) != len(named):
+        raise InputError(
+            "Give two or more results with the same data, model, priors and options, and other samplers."
+        )
+    return named
 
 
 def plot(result: xr.DataTree, figure: str = "trajectories") -> "Figure":

@@ -6,7 +6,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from .errors import year_list
+from .errors import quoted, year_list
 from .report import wording
 from .results.folder import Folder
 from .results.saved import read_outcome
@@ -30,6 +30,8 @@ def _table(title: str, columns: list[str], rows: list[list[str]]) -> None:
 
 def show_notices(runs: list[Run]) -> None:
     """Each assumption and notice once, under the first run that has it."""
+    if len(fleets := runs[0].stock.catch.columns) > 1:
+        out.print(f"The catch is the sum of {quoted(fleets)}.")
     seen = set()
     for run in runs:
         for kind, texts in (("Assumption", run.assumptions), ("Notice", run.notices)):

@@ -4,7 +4,8 @@ Importing this package does not import PyMC, so that a scenario can be validated
 imports it when called.
 """
 
+from .bsp import BSP
 from .state_space import STATE_SPACE
 from .stock import PopulationModel
 
-MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE]}
+MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP]}

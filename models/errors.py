@@ -18,12 +18,22 @@ class IndexOptions(ModelOptions):
 
     def known_variance(self, data: StockData) -> NDArray[np.float64]:
         """The part of each observation's log variance that is not estimated."""
-        sampling = np.where(data.used, data.log_se, 0) ** 2 if self.use_cv else np.zeros(len(data.index))
-        return self.added_sd**2 + sampling
+        sampling = data.log_se**2 if self.use_cv else 0
+        return np.where(data.used, self.added_sd**2 + sampling, 1)
 
 
-ERROR_PARAMETERS = {
-    "process_variance": Parameter("variance of the log process error", inverse_gamma(4, 0.01)),
-    "observation_variance": Parameter("variance of each series' log error", inverse_gamma(2, 0.1)),
-    "q": Parameter("catchability of each series", Prior("flat_log"), may_be_improper=True),
+def error_parameters(data: StockData, options: IndexOptions) -> dict[str, Parameter]:
+    has_known_errors = bool(np.all(options.known_variance(data)[data.used] > 0))
+    return {
+        "process_variance": Parameter("variance of the log process error", inverse_gamma(4, 0.01)),
+        "observation_variance": Parameter(
+            "variance of each series' log error", inverse_gamma(2, 0.1), may_be_zero=has_known_errors
+        ),
+        "q": Parameter("catchability of each series", Prior("flat_log"), may_be_improper=True),
+    }
+
+
+UNSOUND_WITH_STATES = {
+    "laplace": "the joint mode of the yearly states and their variances lies far from the bulk of the posterior, "
+    'so a normal curve around it gives wrong intervals. Use "nuts" or "smc".',
 }

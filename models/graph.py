@@ -26,19 +26,27 @@ def parameters(priors: Priors, *names: str) -> dict[str, Tensor]:
     return {name: parameter(name, priors[name]) for name in names}
 
 
+def catches(data: StockData, priors: Priors) -> Tensor:
+    """The catch in each year. The years before the record starts share one unknown, C0."""
+    recorded = numbers(np.nan_to_num(data.catch))
+    if "C0" not in priors:
+        return recorded
+    return recorded + numbers(np.isnan(data.catch)) * parameter("C0", priors["C0"])
+
+
 def record_population(
     dynamics: Dynamics, p: Values, depletion: Tensor, following: Tensor, catch: Tensor
 ) -> None:
     """Name the trajectories and management quantities that every population model reports."""
     biomass = pm.Deterministic("biomass", depletion * p["K"], dims="year")
     pm.Deterministic("F", catch / biomass, dims="year")
-    for name, value in status(dynamics, p, depletion[-1], following, catch[-1]).items():
+    for name, value in status(dynamics, p, depletion, following, catch[-1]).items():
         pm.Deterministic(name, value)
 
 
 def latent_population(dynamics: Dynamics, data: StockData, p: Values, priors: Priors) -> Tensor:
     """Add a population with process error to the model, and return its log biomass by year."""
-    catch = numbers(data.catch)
+    catch = catches(data, priors)
     process_sd = pm.Deterministic(
         "process_sd", pt.sqrt(parameter("process_variance", priors["process_variance"]))
     )
@@ -65,7 +73,7 @@ def lognormal_index(index: Tensor, log_median: Tensor, variance: Tensor, used: T
 
     def logp(value: Tensor, log_median: Tensor, variance: Tensor, used: Tensor) -> Tensor:
         y = pt.log(value)
-        return -used * (0.5 * ((y - log_median) ** 2 / variance + pt.log(variance)) + y + LOG_SQRT_2PI)
+        return (-0.5 * used) * ((y - log_median) ** 2 / variance + pt.log(variance) + 2 * (y + LOG_SQRT_2PI))
 
     def random(log_median: Any, variance: Any, used: Any, rng: np.random.Generator, size: Any) -> Any:
         return rng.lognormal(log_median, np.sqrt(variance), size)

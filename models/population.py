@@ -1,5 +1,7 @@
 """Population mathematics shared by fitting, simulation and projection."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .arrays import Tensor, Values, namespace
@@ -19,19 +21,23 @@ def expected_path(dynamics: Dynamics, depletion: Tensor, harvest: Tensor, p: Val
     return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), FLOOR)
 
 
+def trajectory(dynamics: Dynamics, harvest: Tensor, p: Values, errors: Sequence[Tensor]) -> list[Tensor]:
+    """B/K at the start of each year, given each year's multiplicative error. `harvest` has years last."""
+    history = [p["initial_depletion"] * errors[0]]
+    for year, error in enumerate(errors[1:]):
+        history.append(expected_next(dynamics, history, harvest[..., year], p) * error)
+    return history
+
+
 def simulate(dynamics: Dynamics, harvest: Tensor, p: Values, log_noise: Tensor) -> Tensor:
-    """B/K at the start of each year of `log_noise`. Years lie along the last axis, draws before it."""
-    history = [p["initial_depletion"] * np.exp(log_noise[..., 0])]
-    for year in range(1, log_noise.shape[-1]):
-        history.append(
-            expected_next(dynamics, history, harvest[..., year - 1], p) * np.exp(log_noise[..., year])
-        )
+    """`trajectory` as an array. Years lie along the last axis, draws before it."""
+    history = trajectory(dynamics, harvest, p, list(np.exp(np.moveaxis(log_noise, -1, 0))))
     return np.stack(np.broadcast_arrays(*history), axis=-1)
 
 
-def status(dynamics: Dynamics, p: Values, last: Tensor, following: Tensor, last_catch: Tensor) -> Values:
-    """The management quantities, from B/K at the start of the last catch year and of the year after."""
-    K = p["K"]
+def status(dynamics: Dynamics, p: Values, depletion: Tensor, following: Tensor, last_catch: Tensor) -> Values:
+    """The management quantities, from B/K in the catch years and in the year after."""
+    K, last = p["K"], depletion[-1]
     msy_depletion, f_msy = dynamics.reference_points(p)
     return {
         "MSY": f_msy * msy_depletion * K,
@@ -43,4 +49,7 @@ def status(dynamics: Dynamics, p: Values, last: Tensor, following: Tensor, last_
         "F_over_FMSY": last_catch / (last * K) / f_msy,
         "B_next": following * K,
         "depletion_next": following,
+        "B_first": depletion[0] * K,
+        "B_last_over_B_first": last / depletion[0],
+        "catch_over_MSY": last_catch / (f_msy * msy_depletion * K),
     }

@@ -1,6 +1,6 @@
 """Priors on positive parameters, stated on the natural scale."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,14 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+type Curve = Callable[[Any], Any]
+
+PARAMETERS = {
+    "lognormal": ("median", "log_sd"),
+    "normal": ("mean", "sd"),
+    "gamma": ("shape", "rate"),
+    "inverse_gamma": ("shape", "scale"),
+    "beta": ("alpha", "beta"),
+}
+
 
 @dataclass(frozen=True)
 class Prior:
     """A distribution cut to `lower`..`upper`. A plain float in its place fixes the parameter.
 
-    `params` holds `median` and `log_sd` (lognormal), `mean` and `sd` (normal), `shape` and `rate`
-    (gamma), `shape` and `scale` (inverse_gamma) or `alpha` and `beta` (beta). The families uniform,
-    loguniform, flat and flat_log have none.
+    `params` holds the family's PARAMETERS. The families uniform, loguniform, flat and flat_log have none.
     """
 
     dist: str
@@ -38,42 +46,50 @@ class Prior:
         return self.upper < np.inf or not self.is_flat
 
     @cached_property
-    def _uncut(self) -> Any:
-        from scipy import stats  # slow to import, and not needed to parse a prior
+    def _uncut(self) -> tuple[Curve, Curve]:
+        """The distribution function before the cut, and its inverse. scipy.stats takes seconds to import."""
+        from scipy import special
 
         if not self.is_proper:
             raise ValueError(f"An unbounded {self.dist} prior has no quantiles and cannot be drawn from.")
-        p = self.params
-        match self.dist:
-            case "lognormal":
-                return stats.lognorm(p["log_sd"], scale=p["median"])
-            case "normal":
-                return stats.norm(p["mean"], p["sd"])
-            case "gamma":
-                return stats.gamma(p["shape"], scale=1 / p["rate"])
-            case "inverse_gamma":
-                return stats.invgamma(p["shape"], scale=p["scale"])
-            case "beta":
-                return stats.beta(p["alpha"], p["beta"])
-            case "uniform" | "flat":
-                return stats.uniform(self.lower, self.upper - self.lower)
-            case "loguniform" | "flat_log":
-                return stats.loguniform(self.lower, self.upper)
-        raise ValueError(f"Unknown prior family {self.dist!r}.")
+        a, b = (
+            (self.params[key] for key in PARAMETERS[self.dist]) if self.params else (self.lower, self.upper)
+        )
+        if self.is_flat:
+            return lambda x: (x - a) / (b - a), lambda u: a + u * (b - a)
+        if self.is_flat_in_log:
+            return lambda x: np.log(x / a) / np.log(b / a), lambda u: a * np.exp(u * np.log(b / a))
+        return {
+            "lognormal": (
+                lambda x: special.ndtr(np.log(x / a) / b),
+                lambda u: a * np.exp(b * special.ndtri(u)),
+            ),
+            "normal": (lambda x: special.ndtr((x - a) / b), lambda u: a + b * special.ndtri(u)),
+            "gamma": (lambda x: special.gammainc(a, b * x), lambda u: special.gammaincinv(a, u) / b),
+            "inverse_gamma": (
+                lambda x: special.gammaincc(a, b / x),
+                lambda u: b / special.gammainccinv(a, u),
+            ),
+            "beta": (lambda x: special.betainc(a, b, x), lambda u: special.betaincinv(a, b, u)),
+        }[self.dist]
+
+    def _below(self, value: ArrayLike) -> NDArray[np.float64]:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._uncut[0](np.clip(np.asarray(value, dtype=float), self.lower, self.upper))
 
     @cached_property
     def mass(self) -> float:
         """The share of the uncut distribution that lies between the bounds."""
-        return float(self._uncut.cdf(self.upper) - self._uncut.cdf(self.lower))
+        return float(self._below(self.upper) - self._below(self.lower))
 
     def quantile(self, probability: ArrayLike) -> NDArray[np.float64]:
         with np.errstate(divide="ignore", over="ignore"):
-            values = self._uncut.ppf(self._uncut.cdf(self.lower) + self.mass * np.asarray(probability))
+            values = self._uncut[1](self._below(self.lower) + self.mass * np.asarray(probability))
         # Vague gamma priors have quantiles beyond the range of a float.
         return np.clip(values, max(self.lower, 1e-300), min(self.upper, 1e300))
 
     def cdf(self, value: ArrayLike) -> NDArray[np.float64]:
-        return np.clip((self._uncut.cdf(value) - self._uncut.cdf(self.lower)) / self.mass, 0, 1)
+        return (self._below(value) - self._below(self.lower)) / self.mass
 
     def __str__(self) -> str:
         terms = ", ".join(f"{name} {value:.4g}" for name, value in self.params.items())

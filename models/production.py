@@ -21,12 +21,16 @@ class Schaefer:
         return 0.5, p["r"] / 2
 
 
-GROWTH_RATE = Parameter("intrinsic rate of increase", lognormal(0.2, 0.5))
+GROWTH_RATE = Parameter("intrinsic rate of increase", lognormal(0.2, 0.5), largest_median=3)
 
 
 def scale_parameters(data: StockData) -> dict[str, Parameter]:
     """The size of the stock and where it starts. The default for K has a CV of 1, as in JABBA."""
-    return {
-        "K": Parameter("unfished biomass", lognormal(8 * float(np.nanmax(data.catch)), np.sqrt(np.log(2)))),
-        "initial_depletion": Parameter("B/K in the first year", lognormal(0.9, 0.25)),
+    recorded = data.catch[~np.isnan(data.catch)]
+    parameters = {
+        "K": Parameter("unfished biomass", lognormal(8 * recorded.max(), np.sqrt(np.log(2)))),
+        "initial_depletion": Parameter("B/K in the first year", lognormal(0.9, 0.25), largest_median=3),
     }
+    if len(recorded) < len(data.catch):
+        parameters["C0"] = Parameter("yearly catch before the record starts", lognormal(recorded.mean(), 1))
+    return parameters

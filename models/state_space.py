@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .errors import ERROR_PARAMETERS, IndexOptions
+from .errors import UNSOUND_WITH_STATES, IndexOptions, error_parameters
 from .priors import Priors
 from .production import GROWTH_RATE, Schaefer, scale_parameters
 from .stock import Parameter, PopulationModel, StockData
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def parameters(data: StockData, options: IndexOptions) -> dict[str, Parameter]:
-    return {**scale_parameters(data), "r": GROWTH_RATE, **ERROR_PARAMETERS}
+    return {**scale_parameters(data), "r": GROWTH_RATE, **error_parameters(data, options)}
 
 
 def state_space(
@@ -35,4 +35,5 @@ STATE_SPACE = PopulationModel(
     parameters=parameters,
     dynamics=lambda options: Schaefer(),
     build=state_space,
+    unsound_samplers=UNSOUND_WITH_STATES,
 )

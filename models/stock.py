@@ -22,7 +22,7 @@ class StockData:
     """Catches by year, and index observations in long form."""
 
     years: NDArray[np.int64]
-    catch: NDArray[np.float64]
+    catch: NDArray[np.float64]  # NaN in the years before the record starts
     series: tuple[str, ...]
     index: NDArray[np.float64]
     series_of: NDArray[np.int64]  # each observation's position in `series`
@@ -59,6 +59,14 @@ class Dynamics(Protocol):
         """B_MSY/K and F_MSY."""
 
 
+@dataclass(frozen=True)
+class Boundary:
+    """Tells the samplers about a potential that is zero inside a boundary and minus infinity outside it."""
+
+    penalty: Tensor  # zero inside too, and falling smoothly outside
+    remedy: str  # what to say when no draw lies inside
+
+
 class ModelOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
@@ -66,6 +74,14 @@ class ModelOptions(BaseModel):
     def uses_errors(self) -> bool:
         """Whether the model needs each observation's CV or standard error."""
         return False
+
+    def assumptions(self) -> list[str]:
+        """Defaults that matter enough to be told."""
+        return []
+
+    def objection(self, data: StockData) -> str | None:
+        """Why these options cannot be used with these data, and the cure."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -75,6 +91,8 @@ class Parameter:
     lower: float = 0.0  # the values that make sense at all
     upper: float = np.inf
     may_be_improper: bool = False
+    may_be_zero: bool = False
+    largest_median: float = np.inf  # a larger one is a slip, such as a percentage
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,10 @@ def test_a_model_extended_with_plain_pymc_is_fitted():
     before = assess.summarise(quiet_fit(model)).loc["B_last"]
     with model:
         pm.LogNormal("tagging", pm.math.log(model["B_last"]), 0.02, observed=200)
-    after = assess.summarise(quiet_fit(model)).loc["B_last"]
+    extended = quiet_fit(model)
+    after = assess.summarise(extended).loc["B_last"]
+    assert extended["observed_data"]["tagging"] == 200
+    assert "extended with" in extended.attrs["record"]
     assert abs(after["median"] - 200) < 4 < abs(before["median"] - 200) - 4 * mcse(before)
 
 

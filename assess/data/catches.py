@@ -11,19 +11,20 @@ from assess.errors import InputError, quoted, suggest, year_list
 from .table import TOTAL, Table, plain
 
 CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest"}
-NOT_CATCH = {
-    "cpue",
-    "index",
-    "effort",
+NOT_CATCH = {"cpue", "index", "effort", "note", "notes", "comment", "comments"}
+DOUBTFUL = {
+    "tac",
+    "quota",
     "cv",
-    "se",
     "sd",
-    "catchcv",
-    "catchse",
-    "note",
-    "notes",
-    "comment",
-    "comments",
+    "stderr",
+    "lower",
+    "upper",
+    "biomass",
+    "abundance",
+    "price",
+    "days",
+    "trips",
 }
 
 
@@ -40,15 +41,29 @@ def unique_years(table: Table, of: str = "") -> list[int]:
     return list(first_seen)
 
 
+def _refuse_doubtful(table: Table, fleets: list[str]) -> None:
+    """Neither adding these up nor dropping them is safe."""
+    doubtful = [*table.mentioning(DOUBTFUL), *table.matching({"se", "catchse", "survey"})]
+    doubtful += (
+        table.matching({"catch", "catches"})[1:] + table.matching({"landings"})[1:]
+    )  # as in other units
+    if doubtful := [column for column in fleets if column in doubtful]:
+        raise InputError(
+            f"{table.name}: {quoted(doubtful)} may not be a fleet's catch. List the columns to add up in [data] fleets."
+        )
+
+
 def _fleet_columns(table: Table, chosen: Sequence[str] | None, notices: list[str]) -> list[str]:
     columns = [column for column in table.columns if column != table.year_column]
     for name in chosen or []:
         if name not in columns:
             raise InputError(f'[data] fleets: {table.name} has no column "{name}". {suggest(name, columns)}')
-    not_catch = [*table.matching(NOT_CATCH), *table.remark_columns]
+    not_catch = [*table.mentioning(NOT_CATCH), *table.remark_columns]
     fleets = [column for column in columns if (column in chosen if chosen else column not in not_catch)]
     if not fleets:
         raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
+    if not chosen:
+        _refuse_doubtful(table, fleets)
     if others := [column for column in columns if column not in fleets]:
         notices.append(f"{table.name}: not counted as catch: {quoted(others)}.")
     return fleets
@@ -80,7 +95,7 @@ def _without_total(table: Table, catch: pd.DataFrame, notices: list[str]) -> pd.
     for column in catch.columns if catch.shape[1] > 1 else []:
         others = catch.drop(columns=column)
         total = others.sum(axis=1)
-        is_named = plain(column) in TOTAL or column.casefold().startswith("total ")
+        is_named = plain(column) in TOTAL or column in table.mentioning({"total", "subtotal"})
         differs = ~np.isclose(catch[column], total, rtol=0.01, atol=0.002 * total.max())  # rounding
         if not differs.any() and (is_named or others.any().sum() > 1):
             notices.append(

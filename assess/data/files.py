@@ -35,6 +35,8 @@ def cell_text(value: object) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} is not a possible file name. Correct it.")
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise InputError(

@@ -1,6 +1,5 @@
 """The table of abundance indices, long or wide, and its standard errors."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,12 +10,14 @@ from assess.errors import InputError, quoted, suggest, year_list
 
 from .catches import CATCH, unique_years
 from .numbers import is_missing, readings
-from .table import Table, plain
+from .table import Table, plain, words
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
 CV = {"cv"}
 LOG_SE = {"se", "logse", "selog", "logsd", "sdlog"}
+ABOUT_AN_INDEX = CV | LOG_SE | {"log", "sd", "std", "stderr", "error", "var", "variance", "sigma", "n"}
+ABOUT_AN_INDEX |= {"lower", "upper", "lcl", "ucl", "lci", "uci", "lwr", "upr", "ci"}
 MISSING_CODES = (-1, -9, -99, -999, -9999)
 
 
@@ -105,17 +106,20 @@ def _read_long(table: Table, series: str | None, value: str, notices: list[str])
 
 
 def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
-    others = [*table.matching(CATCH | {"effort"}), *table.remark_columns]
+    not_index = set(table.mentioning(CATCH | {"effort"})) - set(
+        table.mentioning({"per", "rate", "cpue", "index"})
+    )
+    others = [column for column in table.columns if column in (*not_index, *table.remark_columns)]
     columns = [column for column in table.columns if column not in (table.year_column, *others)]
     if not columns:
         raise InputError(f"{table.name} has no index column. Add one column for each series.")
     if others:
         notices.append(f"{table.name}: not read as an index: {quoted(others)}.")
     for column in columns:
-        stem = plain(re.sub(r"(?i)^(cv|se)([\W_]|$)|[\W_](cv|se)\W?$", "", column))
-        if stem != plain(column) and stem in ("", *map(plain, columns)):
+        stem = [word for word in words(column) if word not in ABOUT_AN_INDEX]
+        if stem != words(column) and (not stem or stem in map(words, columns) or "".join(stem).isdigit()):
             raise InputError(
-                f'{table.name}: "{column}" looks like an error, not an index. Use the long layout '
+                f'{table.name}: "{column}" looks like an error, a limit or a count, not an index. Use the long layout '
                 "(series, year, index, cv), or put the errors in their own file as [data] standard_errors."
             )
     return pd.concat(_observations(table, column, column) for column in columns).dropna(subset="index")

@@ -7,7 +7,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from assess.errors import InputError, quoted, suggest
+from assess import limits
+from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.stock import StockData
 from assess.settings import Settings, validate
 
@@ -73,7 +74,7 @@ def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notice
     first = start if settings.first_year is None else settings.first_year
     last = end if settings.last_year is None else settings.last_year
     for key, year in (("first_year", first), ("last_year", last)):
-        if not start <= year <= end:
+        if not (end - limits.YEARS < year if key == "first_year" else start <= year) or year > end:
             raise InputError(
                 f"[data] {key} is {year}, but {name} runs from {start} to {end}. Choose a year within it."
             )
@@ -83,7 +84,11 @@ def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notice
         )
     if (first, last) != (start, end):
         notices.append(f"{name} runs from {start} to {end}; the model covers {first} to {last}.")
-    catch = catch.loc[first:last]
+    if first < start:
+        notices.append(
+            f"The catches of {year_list(range(first, start))} are unknown, and are taken to be one constant, C0."
+        )
+    catch = catch.reindex(pd.RangeIndex(first, last + 1, name="year"))
     if not (catch > 0).any(axis=None):
         raise InputError(
             f"{name}: every catch is zero, so nothing sets the size of the stock. Check the file."
@@ -133,6 +138,14 @@ def _usable_indices(
     return indices
 
 
+def _refuse_double_use(catch: pd.DataFrame, indices: pd.DataFrame, settings: DataSettings, name: str) -> None:
+    series = set(settings.series or indices["series"]) - set(settings.drop_series)
+    if both := [column for column in catch.columns if column in series]:
+        raise InputError(
+            f"{name}: {quoted(both)} would be both catch and index. List each kind in [data] fleets and series."
+        )
+
+
 def assemble_stock(settings: DataSettings, open_table: Callable[[str], Table]) -> Stock:
     catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
     error_table = open_table(settings.standard_errors) if settings.standard_errors else None
@@ -142,6 +155,8 @@ def assemble_stock(settings: DataSettings, open_table: Callable[[str], Table]) -
         read_catches(catch_table, settings.fleets, notices), catch_table.name, settings, notices
     )
     indices = read_indices(index_table, error_table, settings.where, notices)
+    if settings.catch == settings.indices:
+        _refuse_double_use(catch, indices, settings, catch_table.name)
     indices = _usable_indices(indices, catch.index, index_table.name, settings, notices)
     return Stock(
         catch, indices, settings, notices, {table.name: table.sha256 for table in tables if table.sha256}

@@ -26,6 +26,10 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*[)\]]", "", name)).casefold()
 
 
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -40,6 +44,9 @@ class Table:
 
     def matching(self, aliases: Collection[str]) -> list[str]:
         return [column for column in self.columns if plain(column) in aliases]
+
+    def mentioning(self, any_of: set[str]) -> list[str]:
+        return [column for column in self.columns if any_of & set(words(column))]
 
     def find(self, aliases: Collection[str], role: str) -> str | None:
         """The column that goes by one of the usual names for `role`, if there is one."""
@@ -107,6 +114,10 @@ def _header_position(rows: list[Row]) -> int | None:
     return None
 
 
+def _year_position(header: list[str]) -> int:
+    return next(position for position, cell in enumerate(header) if plain(cell) in YEAR)
+
+
 def _no_header(name: str) -> InputError:
     return InputError(
         f'{name}: no header row was found. The table needs a "year" column and at least one other.'
@@ -141,9 +152,11 @@ def _sheet_rows(sheets: dict[str, list[Row]], name: str, notices: list[str]) -> 
 def _data_rows(name: str, rows: list[Row], start: int, notices: list[str]) -> list[Row]:
     """The rows under the header, without notes and totals."""
 
+    year = _year_position(rows[start][1])
+
     def is_data(cells: list[str]) -> bool:
         is_summary = plain(cells[0]) in TOTAL or cells[0].startswith("#")
-        if is_summary and not any((_as_year(cell) or 0) > 1500 for cell in cells[1:2]):
+        if is_summary and not any(map(_as_year, cells[year : year + 1])):
             return False
         return any(readings(cell) or cell[:1].isdigit() for cell in cells)
 
@@ -162,7 +175,7 @@ def _line_up(
     name: str, header: list[str], body: list[Row], delimiter: str | None
 ) -> tuple[list[str], list[Row]]:
     """Give the header and every row the same number of cells."""
-    year = next(position for position, cell in enumerate(header) if plain(cell) in YEAR)
+    year = _year_position(header)
     if all(len(cells) == len(header) + 1 and (_as_year(cells[year + 1]) or 0) > 1500 for _, cells in body):
         header = ["", *header]  # R's write.table gives its row names no header cell
     for number, cells in body:

@@ -1,4 +1,4 @@
-; The fixed part of every compiled tape. machine.py appends @evaluate(x, data, out, work) and the three
+; The fixed part of every compiled tape. assembly.py appends @evaluate(x, data, out, work) and the three
 ; sizes @inputs, @outputs and @workspace.
 
 declare double @exp(double)
@@ -6,7 +6,7 @@ declare double @expm1(double)
 declare double @log(double)
 declare double @log1p(double)
 declare double @pow(double, double)
-declare double @llvm.sqrt.f64(double)
+declare double @sqrt(double)
 declare ptr @malloc(i64)
 declare void @free(ptr)
 declare ptr @memcpy(ptr, ptr, i64)

@@ -68,7 +68,7 @@ class Tape:
         for position in order:
             if any(arg in varying for arg in arguments(self.steps[position])):
                 varying.add(position)
-        adjoints = {output: self.one}
+        adjoints, gated = {output: self.one}, set[int]()
         for position in reversed(order):
             operation, *args = self.steps[position]
             if position not in adjoints or operation in LEAVES:
@@ -76,6 +76,11 @@ class Tape:
             for arg, rule in zip(args, DERIVATIVES[operation], strict=True):
                 if rule and arg in varying:
                     share = rule(self, adjoints[position], position, *args)
+                    if position in gated and operation not in ("add", "sub", "neg", "select"):
+                        # A branch that was not taken adds nothing, even where its own slope is undefined.
+                        share = self("select", adjoints[position], share, self.zero)
+                    if position in gated or operation == "select":
+                        gated.add(arg)
                     adjoints[arg] = self("add", adjoints.get(arg, self.zero), share)
         return [adjoints.get(position, self.zero) for position in self.inputs]
 
@@ -95,7 +100,7 @@ DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
     ),
     "pow": (
         lambda t, g, y, a, b: t("mul", g, t("mul", b, t("pow", a, t("sub", b, t.one)))),
-        lambda t, g, y, a, b: t("mul", g, t("mul", y, t("log", a))),
+        lambda t, g, y, a, b: t("select", y, t("mul", g, t("mul", y, t("log", a))), t.zero),
     ),
     "neg": (lambda t, g, y, a: t("neg", g),),
     "sqrt": (lambda t, g, y, a: t("div", g, t("add", y, y)),),

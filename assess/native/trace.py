@@ -38,6 +38,13 @@ def _not(t: Tape, a: int) -> int:
     return t("eq", a, t.zero)
 
 
+def _choose(t: Tape, prefer_b: int, a: int, b: int) -> int:
+    """As in PyTensor's maximum and minimum, a NaN on either side wins."""
+    if t.steps[b][0] != "literal":
+        prefer_b = t("select", t("eq", b, b), prefer_b, t.one)
+    return t("select", prefer_b, b, a)
+
+
 # PyTensor's scalar operations, by class name. Truth values are 0.0 and 1.0.
 SCALAR_RULES: dict[str, Callable[..., int]] = {
     **{name: _same(name.lower()) for name in ("Sub", "Neg", "Pow", "Sqrt", "LT", "LE", "EQ")},
@@ -52,8 +59,8 @@ SCALAR_RULES: dict[str, Callable[..., int]] = {
     "Reciprocal": lambda t, a: t("div", t.one, a),
     "Sigmoid": lambda t, a: t("exp", t("neg", t("softplus", t("neg", a)))),
     "Abs": lambda t, a: t("select", t("lt", a, t.zero), t("neg", a), a),
-    "Maximum": lambda t, a, b: t("select", t("lt", a, b), b, a),
-    "Minimum": lambda t, a, b: t("select", t("lt", b, a), b, a),
+    "Maximum": lambda t, a, b: _choose(t, t("lt", a, b), a, b),
+    "Minimum": lambda t, a, b: _choose(t, t("lt", b, a), a, b),
     "GT": lambda t, a, b: t("lt", b, a),
     "GE": lambda t, a, b: t("le", b, a),
     "NEQ": lambda t, a, b: _not(t, t("eq", a, b)),
@@ -72,7 +79,9 @@ POWERS: dict[float, Callable[[Tape, int], int]] = {
 }
 # Operations that only move elements, and which of their inputs hold the elements.
 MOVES: dict[str, slice] = {
-    **dict.fromkeys(("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ViewOp"), slice(1)),
+    **dict.fromkeys(
+        ("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ViewOp", "Repeat"), slice(1)
+    ),
     **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "TensorFromScalar", "ScalarFromTensor"), slice(1)),
     "Join": slice(None),
 }
@@ -204,7 +213,7 @@ def _scalar_rule(node: Any) -> Callable[..., int]:
         return SCALAR_RULES["Identity"]
     if name in LOGIC_RULES and all(variable.dtype == "bool" for variable in node.inputs):
         return LOGIC_RULES[name]
-    if name not in SCALAR_RULES:
+    if name not in SCALAR_RULES or (dtype == "bool" and name == "Add"):
         raise Unsupported(str(node.op))
     return SCALAR_RULES[name]
 

@@ -1,13 +1,13 @@
 """The figures of one run, under their stable names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from matplotlib.figure import Figure
 
 from assess.errors import InputError, suggest
 from assess.results.saved import Outcome
 
-from . import fit_figures, status_figures
+from . import fit_figures, run_figures, status_figures
 from .canvas import stamp, styled
 
 # A function gives None when the run has nothing of that kind to show.
@@ -29,3 +29,8 @@ def draw(outcome: Outcome, name: str) -> Figure | None:
     with styled():
         figure = FIGURES[name](outcome)
         return figure and stamp(figure, outcome.converged or name == "catches", outcome.settings["simulated"])
+
+
+def draw_samplers(group: Sequence[Outcome]) -> Figure:
+    with styled():
+        return stamp(run_figures.samplers(group), True, group[0].settings["simulated"])

@@ -26,6 +26,14 @@ class Section:
     figures: Mapping[str, Path]
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """Runs that differ only in their sampler."""
+
+    table: pd.DataFrame
+    figure: Path | None
+
+
 def _embedded(path: Path) -> str:
     return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
 
@@ -79,7 +87,12 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render_page(manifest: Manifest, overview: Sequence[Outcome], sections: Sequence[Section]) -> str:
+def render_page(
+    manifest: Manifest,
+    overview: Sequence[Outcome],
+    sections: Sequence[Section],
+    comparisons: Sequence[Comparison],
+) -> str:
     return (
         _environment()
         .get_template("report.html")
@@ -87,6 +100,12 @@ def render_page(manifest: Manifest, overview: Sequence[Outcome], sections: Seque
             manifest=manifest,
             overview=overview,
             sections=sections,
+            comparisons=comparisons,
+            disagreeing=[
+                run
+                for each in comparisons
+                for run in each.table.query("verdict == 'differs'")["run"].unique()
+            ],
             lead=sections[0].outcome if sections else None,
             replaced=[
                 o.name for o in overview if manifest.fingerprints[o.name] not in ("", o.record["fingerprint"])

@@ -21,8 +21,14 @@ MEANINGS = {
     "B_next": "Biomass at the start of {next}",
     "depletion_next": "B/K at the start of {next}",
     "initial_depletion": "Expected B/K in the first year",
+    "C0": "Yearly catch before the record starts",
+    "B_first": "Biomass at the start of the first year",
+    "B_last_over_B_first": "Biomass in {last} over that in the first year",
+    "catch_over_MSY": "Catch in {last} over MSY",
+    "replacement_yield": "Catch in {last} that would keep the biomass level",
+    "catch_over_replacement_yield": "Catch in {last} over the replacement yield",
 }
-IN_STOCK_UNITS = {"K", "MSY", "B_MSY", "B_last", "B_next"}
+IN_STOCK_UNITS = {"K", "MSY", "B_MSY", "B_last", "B_next", "B_first", "C0", "replacement_yield"}
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -79,3 +85,22 @@ def evidence(outcome: Outcome) -> list[str]:
 
 def meaning(quantity: str, last_year: int) -> str:
     return MEANINGS.get(quantity, "").format(last=last_year, next=last_year + 1)
+
+
+def sampler_verdict(table: Any) -> str:
+    """For the table of one set of runs that differ only in their sampler."""
+    runs = {verdict: ", ".join(rows["run"].unique()) for verdict, rows in table.groupby("verdict")}
+    sentences = []
+    if "differs" in runs:
+        sentences.append(
+            f"The means of {runs['differs']} differ from those of {table['reference'].iloc[0]} by more than "
+            "Monte Carlo error. At least one of these samplers is inexact, and its checks did not show it."
+        )
+    elif "agrees" in runs:
+        sentences.append(
+            f"The means of {runs['agrees']} agree with those of {table['reference'].iloc[0]} within Monte Carlo "
+            "error. The answer does not depend on which of these samplers is used."
+        )
+    if "not converged" in runs:
+        sentences.append(f"Nothing can be learnt from {runs['not converged']}, which failed a check.")
+    return " ".join(sentences)

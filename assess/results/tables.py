@@ -19,6 +19,7 @@ LEADING = (
     *("K", "r", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd"),
     *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
 )
+COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
 KOBE_DRAWS = 1000
 BINS = 40
 
@@ -129,6 +130,27 @@ def prior_posterior(priors: Priors, draws: Values) -> pd.DataFrame:
             parts.append(pd.DataFrame({"parameter": name, "from": edges[:-1], "to": edges[1:], **shares}))
     columns = ["parameter", "from", "to", "prior", "posterior"]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+
+def marginals(draws: Values) -> pd.DataFrame:
+    """Histograms of the main quantities, as densities of their logs, for laying runs over each other."""
+    parts = []
+    for name in (name for name in COMPARED if name in draws and draws[name].min() > 0):
+        logs = np.log(draws[name])
+        low, high = np.quantile(logs, [0.002, 0.998])
+        if high > low + 1e-9:
+            counts, edges = np.histogram(logs, BINS * 3 // 4, (low, high))
+            bins = {
+                "from": np.exp(edges[:-1]),
+                "to": np.exp(edges[1:]),
+                "density": counts / len(logs) / np.diff(edges),
+            }
+            parts.append(pd.DataFrame({"quantity": name, **bins}))
+    return (
+        pd.concat(parts, ignore_index=True)
+        if parts
+        else pd.DataFrame(columns=["quantity", "from", "to", "density"])
+    )
 
 
 def prior_table(priors: Priors, given: Sequence[str], meanings: dict[str, str]) -> pd.DataFrame:

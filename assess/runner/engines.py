@@ -1,10 +1,10 @@
 """Where runs are fitted. An engine takes runs and gives back their results as they finish."""
 
-import os
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from assess.cores import available_cores
 from assess.results.saved import to_bytes
 from assess.scenario import Run
 
@@ -19,10 +19,6 @@ class Finished:
 
 
 type Engine = Callable[[Sequence[Run]], Iterator[Finished]]
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def attempt(run: Run, cores: int, progress: bool = False) -> Finished:

@@ -22,9 +22,16 @@ def product_digest() -> str:
     return digest.hexdigest()
 
 
+def _digest(run: Run, *described: object) -> str:
+    data = [run.stock.catch.to_csv(), run.stock.without_unused().indices.drop(columns="row").to_csv()]
+    return hashlib.sha256(json.dumps([data, described], sort_keys=True).encode()).hexdigest()
+
+
 def fingerprint(run: Run) -> str:
-    data = [run.stock.catch.to_csv(), run.stock.indices.drop(columns="row").to_csv()]
-    described = [run.name, run.settings, run.notices, run.assumptions, run.changes, dict(run.stock.checksums)]
-    return hashlib.sha256(
-        json.dumps([product_digest(), data, described], sort_keys=True).encode()
-    ).hexdigest()
+    told = [run.name, run.notices, run.assumptions, run.changes, dict(run.stock.checksums)]
+    return _digest(run, product_digest(), run.settings, told)
+
+
+def sampler_free_fingerprint(run: Run) -> str:
+    """Equal for runs that have the same posterior."""
+    return _digest(run, [run.settings[key] for key in ("model", "priors", "options")])

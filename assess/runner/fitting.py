@@ -1,5 +1,7 @@
 """One run, from its model to its result."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -7,16 +9,19 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pymc.backends.arviz import find_observations
+from threadpoolctl import threadpool_limits
 
-from assess.checks.bounds import bound_checks
+from assess.checks.bounds import bound_checks, harvest_check
 from assess.draws import pooled, thinned
+from assess.errors import quoted
 from assess.projection import projection_tables
 from assess.results import tables
 from assess.results.saved import Outcome, assemble, input_groups, library_versions
 from assess.samplers.flat import FlatModel
 from assess.scenario import Run
 
-from .fingerprint import fingerprint
+from .fingerprint import fingerprint, sampler_free_fingerprint
 from .methods import METHODS, Job, Sample
 
 FIT_DRAWS = 500  # for the bands around the index fits
@@ -43,7 +48,11 @@ def _tables(run: Run, flat: FlatModel, sample: Sample) -> dict[str, pd.DataFrame
     return {
         "summary": tables.summary(sample.posterior, sample.diagnostics),
         "checks": tables.check_table(
-            [*sample.checks, *bound_checks(run.priors, parameters, sample.posterior)]
+            [
+                *sample.checks,
+                *bound_checks(run.priors, parameters, sample.posterior),
+                harvest_check(sample.posterior),
+            ]
         ),
         "status": tables.status(draws, last_year),
         "trajectories": tables.trajectories(draws, data.years),
@@ -51,15 +60,17 @@ def _tables(run: Run, flat: FlatModel, sample: Sample) -> dict[str, pd.DataFrame
         "index_fits": _index_fits(run, flat, sample),
         "prior_summary": tables.prior_table(run.priors, list(run.written.priors), meanings),
         "prior_posterior": tables.prior_posterior(run.priors, draws),
+        "marginals": tables.marginals(draws),
         "kobe_draws": tables.kobe_draws(draws),
         **projection_tables(run.dynamics, draws, last_year, data.catch[-1], run.projection, run.written.seed),
     }
 
 
-def _record(run: Run, sample: Sample) -> dict[str, Any]:
+def _record(run: Run, sample: Sample, is_own_model: bool) -> dict[str, Any]:
     return {
         "name": run.name,
-        "fingerprint": fingerprint(run),
+        "fingerprint": fingerprint(run) if is_own_model else "",
+        "comparable": sampler_free_fingerprint(run) if is_own_model else "",
         "settings": run.settings,
         "model_title": run.model.title,
         "sampler_title": run.sampler.title,
@@ -73,9 +84,18 @@ def _record(run: Run, sample: Sample) -> dict[str, Any]:
     }
 
 
-def fit_run(run: Run, cores: int, progress: bool, model: pm.Model | None = None) -> xr.DataTree:
-    """Fit, check and project. `model` stands in for the run's own when a user has extended it."""
-    flat = FlatModel(model or run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True))
+@threadpool_limits.wrap(
+    limits=1
+)  # threads gain nothing on matrices this small, and would change their rounding
+def fit_run(
+    run: Run, cores: int, progress: bool, model: pm.Model | None = None, additions: Sequence[str] = ()
+) -> xr.DataTree:
+    """Fit, check and project. `model` stands in for the run's own, and `additions` names what a user added to it."""
+    model = model or run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True)
+    flat = FlatModel(model, is_own=not additions)
+    if additions:
+        notice = f"The model was extended with {quoted(additions)}, so the settings alone do not reproduce this result."
+        run = replace(run, notices=[*run.notices, notice])
 
     def posterior(positions: np.ndarray) -> xr.Dataset:
         draws = flat.posterior(positions)
@@ -87,4 +107,6 @@ def fit_run(run: Run, cores: int, progress: bool, model: pm.Model | None = None)
         "sample_stats": sample.statistics,
         **input_groups(run.stock.without_unused()),
     }
-    return assemble(groups, Outcome(_record(run, sample), _tables(run, flat, sample)))
+    if added := {name: values for name, values in find_observations(model).items() if name in additions}:
+        groups["observed_data"] = groups["observed_data"].merge(flat.labelled(added))
+    return assemble(groups, Outcome(_record(run, sample, not additions), _tables(run, flat, sample)))

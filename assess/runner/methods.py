@@ -9,12 +9,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from rich.progress import track
 
 from assess.checks import Check, any_failed
+from assess.checks.importance import importance_checks, smc_checks
+from assess.checks.laplace import laplace_checks
 from assess.checks.mcmc import chain_diagnostics, nuts_checks
+from assess.draws import scalars
 from assess.samplers.flat import FlatModel
-from assess.samplers.nuts import Nuts
-from assess.scenario.schema import NutsSettings
+from assess.samplers.laplace import normal_draws
+from assess.samplers.mode import find_mode
+from assess.samplers.nuts import Nuts, within_boundaries
+from assess.samplers.sir import resample
+from assess.samplers.smc import Kernel
+from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, SmcSettings
+
+SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
 
 
 @dataclass(frozen=True)
@@ -36,22 +46,33 @@ class Sample:
     seconds: float  # spent sampling, without compilation
 
 
+def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> NDArray[np.float64]:
+    """A hard boundary traps the chains that start near it, so start them within the posterior."""
+    return resample(flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
+
+
 def _nuts_attempt(job: Job, nuts: Nuts, settings: NutsSettings) -> Sample:
-    start = perf_counter()
+    start, rng = perf_counter(), np.random.default_rng(job.seed)
+    is_bounded = bool(job.flat.boundaries)
     positions, statistics = nuts.sample(
-        nuts.starting_points(np.random.default_rng(job.seed)),
-        **settings.model_dump(include={"chains", "draws", "tune", "target_accept"}),
+        _viable_draws(job.flat, rng) if is_bounded else nuts.starting_points(rng),
+        **settings.model_dump(include={"chains", "tune", "target_accept"}),
+        draws=round(settings.draws * (1 + SPARE_DRAWS * is_bounded)),
         adaptation="low_rank",
         seed=job.seed,
         cores=job.cores,
         progress_bar=job.progress,
     )
-    seconds = perf_counter() - start
+    seconds, kept = perf_counter() - start, statistics
+    if is_bounded:
+        inside = within_boundaries(job.flat, positions, settings.draws)
+        positions = positions[inside]
+        kept = xr.Dataset(
+            {name: (values.dims, values.to_numpy()[inside]) for name, values in statistics.items()}
+        )
     posterior = job.posterior(positions)
     diagnostics = chain_diagnostics(posterior)
-    return Sample(
-        positions, posterior, statistics, diagnostics, nuts_checks(diagnostics, statistics), seconds
-    )
+    return Sample(positions, posterior, kept, diagnostics, nuts_checks(diagnostics, statistics), seconds)
 
 
 def run_nuts(job: Job, settings: NutsSettings) -> Sample:
@@ -74,4 +95,55 @@ def run_nuts(job: Job, settings: NutsSettings) -> Sample:
     return replace(second, checks=[*second.checks, retry], seconds=first.seconds + second.seconds)
 
 
-METHODS: dict[str, Callable[[Job, Any], Sample]] = {"nuts": run_nuts}
+def _equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
+    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
+    labels = [
+        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if np.ptp(draws)
+    ]
+    return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=labels)
+
+
+def run_sir(job: Job, settings: SirSettings) -> Sample:
+    job.flat.log_terms(job.flat.centre[None])  # compile before the clock starts
+    start = perf_counter()
+    found = resample(job.flat, settings, np.random.default_rng(job.seed), job.cores, job.progress)
+    seconds, positions = perf_counter() - start, found.points.reshape(settings.chains, settings.draws, -1)
+    posterior, checks = job.posterior(positions), importance_checks(found.statistics, settings.importance)
+    diagnostics = _equal_ess(posterior, found.statistics["ess"])
+    return Sample(positions, posterior, xr.Dataset(found.statistics), diagnostics, checks, seconds)
+
+
+def run_smc(job: Job, settings: SmcSettings) -> Sample:
+    kernel = Kernel(job.flat, settings.draws)
+    start, generators = perf_counter(), np.random.default_rng(job.seed).spawn(settings.chains)
+    running = kernel.run_chains(generators, job.cores)
+    chains = list(track(running, "SMC", total=settings.chains, transient=True) if job.progress else running)
+    seconds, positions = perf_counter() - start, np.stack([chain.points for chain in chains])
+    names = ("log_marginal_likelihood", "stages", "unmoved")
+    statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
+    posterior = job.posterior(positions)
+    diagnostics = chain_diagnostics(posterior)
+    return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)
+
+
+def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
+    job.flat.logp_and_gradient(job.flat.centre[None])
+    start, rng = perf_counter(), np.random.default_rng(job.seed)
+    mode = find_mode(job.flat, rng)
+    points, impossible = normal_draws(job.flat, mode, settings.chains * settings.draws, rng)
+    seconds, positions = perf_counter() - start, points.reshape(settings.chains, settings.draws, -1)
+    posterior, exact = job.posterior(positions), resample(job.flat, SirSettings(proposals=100_000), rng)
+    is_exact = not any_failed(importance_checks(exact.statistics, "auto"))
+    checks = laplace_checks(
+        mode.distance, impossible, posterior, job.posterior(exact.points[None]) if is_exact else None
+    )
+    statistics = xr.Dataset({"distance_from_mode": mode.distance, "impossible_share": impossible})
+    return Sample(positions, posterior, statistics, _equal_ess(posterior, len(points)), checks, seconds)
+
+
+METHODS: dict[str, Callable[[Job, Any], Sample]] = {
+    "nuts": run_nuts,
+    "sir": run_sir,
+    "smc": run_smc,
+    "laplace": run_laplace,
+}

@@ -7,62 +7,79 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
-from pytensor.graph.replace import vectorize_graph
 
-from assess.native import NativeFunction, Unsupported, trace
+from assess.models.stock import Boundary
 
-type Points = NDArray[np.float64]  # a row for each point
-type BatchFunction = Callable[[Points], list[NDArray[np.float64]]]
+from .functions import BatchFunction, Points, batch_function, gradient_function, unflatten
+from .prior import PriorSampler
+from .terms import general_terms, own_terms
+
+CANDIDATES = 400
+
+
+class NoViableDraw(RuntimeError):
+    pass
 
 
 class FlatModel:
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, is_own: bool = False) -> None:
+        """`is_own` is for a model from one of this package's factories, with nothing added."""
         if model.discrete_value_vars:
             names = ", ".join(variable.name for variable in model.discrete_value_vars)
             raise ValueError(f"The model has discrete parameters ({names}). Sum them out, or use pm.sample.")
         if not model.free_RVs:
             raise ValueError("The model has no free parameter. Give at least one a prior.")
-        self.model = model
+        self.model, self.terms = model, own_terms(model) if is_own else general_terms(model)
+        self.logp = self.terms.prior + self.terms.likelihood
         with pytensor.config.change_flags(mode="FAST_COMPILE"):  # evaluated once: not worth compiling
             point = model.initial_point(random_seed=0)
-        self.shapes = {variable: point[variable.name].shape for variable in model.value_vars}
+        self.shapes = {
+            variable: point[variable.name].shape for variable in map(model.rvs_to_values.get, model.free_RVs)
+        }
         self.centre = np.concatenate([point[variable.name].ravel() for variable in self.shapes])
 
     @cached_property
-    def logp(self) -> Any:
-        return self.model.logp()
+    def log_terms(self) -> BatchFunction:
+        """The log prior, the log likelihood, and the log prior without Jacobians."""
+        return self.function([self.terms.prior, self.terms.likelihood, self.terms.natural_prior])
+
+    @cached_property
+    def logp_and_gradient(self) -> BatchFunction:
+        return gradient_function(self.shapes, self.logp)
+
+    @cached_property
+    def prior(self) -> PriorSampler:
+        return PriorSampler(self.model)
+
+    @property
+    def boundaries(self) -> list[Boundary]:
+        return [term.tag.boundary for term in self.model.potentials if hasattr(term.tag, "boundary")]
+
+    def no_viable_draw(self, count: int) -> NoViableDraw:
+        remedy = " ".join(boundary.remedy for boundary in self.boundaries)
+        remedy = remedy or "Widen the priors so that they allow the data."
+        return NoViableDraw(f"Not one of {count:,} draws has a likelihood above zero. {remedy}")
+
+    def starting_points(
+        self, log_density: Callable[[Points], NDArray[np.float64]], rng: np.random.Generator
+    ) -> Points:
+        """The better tenth of a wide scatter, best first: still dispersed, but clear of a collapsed stock."""
+        for reach in (2, 5, 10):
+            points = self.centre + rng.uniform(-reach, reach, (CANDIDATES, len(self.centre)))
+            logp = log_density(points)
+            if len(viable := np.flatnonzero(np.isfinite(logp))):
+                return points[viable[np.argsort(-logp[viable])[: CANDIDATES // 10]]]
+        raise self.no_viable_draw(3 * CANDIDATES)
 
     def split(self, points: Points) -> list[NDArray[np.float64]]:
         """One array for each of the model's value variables."""
-        return _unflatten(points, list(self.shapes.values()))
+        return unflatten(points, list(self.shapes.values()))
 
     def function(self, outputs: Sequence[Any]) -> BatchFunction:
         """Compile expressions in the model's value variables, for batches of points."""
-        try:
-            tape, positions = trace(self.shapes, outputs)
-        except Unsupported:
-            return self._pytensor_function(outputs)
-        native = NativeFunction(tape, [int(step) for array in positions for step in array.flat])
-        return lambda points: _unflatten(native(points), [array.shape for array in positions])
-
-    def _pytensor_function(self, outputs: Sequence[Any]) -> BatchFunction:
-        batches = {v: pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in self.shapes}
-        compiled = pm.compile(
-            list(batches.values()), vectorize_graph(list(outputs), batches), on_unused_input="ignore"
-        )
-
-        def evaluate(points: Points) -> list[NDArray[np.float64]]:
-            # An output that depends on no parameter comes back without the batch axis.
-            values = zip(compiled(*self.split(points)), outputs, strict=True)
-            return [
-                np.broadcast_to(value, (len(points), *value.shape[value.ndim - output.ndim :]))
-                for value, output in values
-            ]
-
-        return evaluate
+        return batch_function(self.shapes, outputs)
 
     def function_of_parameters(self, outputs: Sequence[Any]) -> BatchFunction:
         """As `function`, for expressions in the model's random variables."""
@@ -75,24 +92,22 @@ class FlatModel:
     def posterior(self, points: NDArray[np.float64]) -> xr.Dataset:
         """Every parameter and deterministic, from points laid out as (chain, draw, parameter)."""
         chains, draws, size = points.shape
-        variables = {}
-        for variable, values in zip(
-            self.model.unobserved_RVs, self._named_values(points.reshape(-1, size)), strict=True
-        ):
-            named = self.model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
-            dims = [dim or f"{variable.name}_dim_{i}" for i, dim in enumerate(named)]
-            variables[variable.name] = (
-                ["chain", "draw", *dims],
-                values.reshape(chains, draws, *values.shape[1:]),
-            )
-        posterior = xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
-        labels = {
-            dim: list(values) for dim, values in self.model.coords.items() if values and dim in posterior.dims
+        values = self._named_values(points.reshape(-1, size))
+        named = {
+            rv.name: v.reshape(chains, draws, *v.shape[1:])
+            for rv, v in zip(self.model.unobserved_RVs, values, strict=True)
         }
-        return posterior.assign_coords(labels)
+        return self.labelled(named, "chain", "draw").assign_coords(
+            chain=np.arange(chains), draw=np.arange(draws)
+        )
 
-
-def _unflatten(rows: NDArray[np.float64], shapes: list[tuple[int, ...]]) -> list[NDArray[np.float64]]:
-    ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
-    pieces = np.split(rows, ends[:-1], axis=1)
-    return [piece.reshape(len(rows), *shape) for piece, shape in zip(pieces, shapes, strict=True)]
+    def labelled(self, arrays: dict[str, Any], *leading: str) -> xr.Dataset:
+        """Values of the model's variables, with its dims and coords after the `leading` dims."""
+        variables = {}
+        for name, values in arrays.items():
+            named = self.model.named_vars_to_dims.get(name) or [None] * (np.ndim(values) - len(leading))
+            variables[name] = ([*leading, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(named))], values)
+        dataset = xr.Dataset(variables)
+        return dataset.assign_coords(
+            {dim: list(v) for dim, v in self.model.coords.items() if v and dim in dataset.dims}
+        )

@@ -14,15 +14,15 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from assess.native import NativeFunction, Unsupported, trace
 
-from .flat import FlatModel, Points
+from .flat import FlatModel
+from .functions import Points
 
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
-CANDIDATES = 400
 
 
 def native_log_density(flat: FlatModel) -> NativeFunction:
     """The gradient, the log density, and a number that is NaN unless all of those are finite."""
-    tape, [logp] = trace(flat.shapes, [flat.logp])
+    tape, [logp] = trace(flat.shapes, [flat.terms.prior + flat.terms.softened_likelihood])
     outputs = [*tape.gradient(int(logp)), int(logp)]
     total = reduce(lambda a, b: tape("add", a, b), outputs)
     return NativeFunction(tape, [*outputs, tape("sub", total, total)])
@@ -63,15 +63,7 @@ class Nuts:
             self._log_density = lambda points: np.array([self._compiled.logp_func(x)[0] for x in points])
 
     def starting_points(self, rng: np.random.Generator) -> Points:
-        """The better tenth of a wide scatter: still dispersed, but clear of a collapsed stock."""
-        points = self.flat.centre + rng.uniform(-2, 2, (CANDIDATES, len(self.flat.centre)))
-        logp = self._log_density(points)
-        viable = np.flatnonzero(np.isfinite(logp))
-        if not len(viable):
-            raise RuntimeError(
-                "No starting point has a finite log density. Check that the priors allow the data."
-            )
-        return points[viable[np.argsort(-logp[viable])[: CANDIDATES // 10]]]
+        return self.flat.starting_points(self._log_density, rng)
 
     def sample(self, starts: Points, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:
         """Positions as (chain, draw, parameter) and the sampler's statistics. Settings are nutpie's."""
@@ -88,3 +80,19 @@ class Nuts:
             running.cancel()
             raise
         return statistics["unconstrained_draw"].to_numpy(), statistics[STATISTICS].drop_attrs()
+
+
+def within_boundaries(
+    flat: FlatModel, positions: NDArray[np.float64], most: int
+) -> tuple[NDArray[np.int64], ...]:
+    """An index of each chain's first draws that lie inside the model's hard boundaries.
+
+    A hard boundary would end most trajectories as divergences, so NUTS samples a density that falls off
+    smoothly beyond it. Inside, that density is the model's: the draws there are from the exact posterior.
+    """
+    _, log_likelihood, _ = flat.log_terms(positions.reshape(-1, positions.shape[-1]))
+    inside = [np.flatnonzero(row) for row in np.isfinite(log_likelihood).reshape(positions.shape[:2])]
+    count = min(most, *map(len, inside))
+    if count < 4:
+        raise RuntimeError('A chain stuck beyond a hard boundary of the model. Use method = "sir" or "smc".')
+    return np.arange(len(inside))[:, None], np.array([row[:count] for row in inside])

@@ -16,7 +16,7 @@ from assess.errors import InputError, suggest
 from assess.settings import validate
 
 from .bundled import find_scenario
-from .changes import list_changes, merge
+from .changes import apply_changes, list_changes
 from .run import Run, resolve_run
 from .schema import RunSettings
 
@@ -101,9 +101,10 @@ def _located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {problem}") from None
 
 
-def _resolve(name: str, base: Mapping[str, Any], changes: Mapping[str, Any], stocks: _Stocks) -> Run:
-    written = validate(RunSettings, merge(base, changes))
-    return replace(resolve_run(name, written, stocks.get(written.data)), changes=list_changes(changes))
+def _changed_run(name: str, base: Run, changes: Mapping[str, Any], stocks: _Stocks) -> Run:
+    written, stock, notices = apply_changes(base.written, changes, stocks.get)
+    run = resolve_run(name, written, stock)
+    return replace(run, changes=list_changes(changes), notices=[*run.notices, *notices])
 
 
 def load_scenario(name: str | Path) -> Scenario:
@@ -115,9 +116,10 @@ def load_scenario(name: str | Path) -> Scenario:
         base = _parse(text)
         variations = base.pop("runs", {})
         _check_names(variations)
-        runs = {BASE: _resolve(BASE, base, {}, stocks)}
+        written = validate(RunSettings, base)
+        runs = {BASE: resolve_run(BASE, written, stocks.get(written.data))}
     for run, changes in variations.items():
         with _located(f"{path.name}, run {run}"):
-            runs[run] = _resolve(run, base, changes, stocks)
+            runs[run] = _changed_run(run, runs[BASE], changes, stocks)
     runs = {key: replace(run, notices=[*notices, *run.notices]) for key, run in runs.items()}
     return Scenario(path, text, runs, [file for file, _, _ in stocks.tables])

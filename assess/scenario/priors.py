@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any
 
 from assess.errors import InputError, suggest
-from assess.models.priors import Prior
+from assess.models.priors import Prior, quantile
 from assess.models.stock import Parameter
 from assess.settings import as_toml_would_give, show
 
@@ -60,7 +60,11 @@ FORMS: dict[str, dict[tuple[str, ...], Callable[..., dict[str, float]]]] = {
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+    return (
+        isinstance(value, int | float)
+        and not isinstance(value, bool)
+        and (abs(value) < 1e300 or value == math.inf)
+    )
 
 
 def _check_value(key: str, value: Any) -> None:
@@ -122,23 +126,31 @@ def _distribution(given: dict[str, Any], parameter: Parameter) -> Prior:
     return prior
 
 
+def _fixed(given: Any, parameter: Parameter) -> float:
+    if not _is_number(given):
+        raise InputError(
+            f'{show(given)} is not a prior. Give a number, or a table such as {{ dist = "lognormal", ... }}.'
+        )
+    if not (parameter.lower < given < parameter.upper or (given == 0 and parameter.may_be_zero)):
+        limit = f" and below {parameter.upper:g}" if parameter.upper < math.inf else ""
+        raise InputError(f"it cannot be fixed at {given:g}. Give a value above {parameter.lower:g}{limit}.")
+    return float(given)
+
+
 def parse_prior(name: str, given: Any, parameter: Parameter) -> Prior | float:
     given = as_toml_would_give(given)
     try:
-        if isinstance(given, dict):
-            return _distribution(given, parameter)
-        if not _is_number(given):
+        prior = _distribution(given, parameter) if isinstance(given, dict) else _fixed(given, parameter)
+        if (
+            parameter.largest_median < math.inf
+            and (median := quantile(prior, 0.5)) > parameter.largest_median
+        ):
             raise InputError(
-                f'{show(given)} is not a prior. Give a number, or a table such as {{ dist = "lognormal", ... }}.'
-            )
-        if not parameter.lower < given < parameter.upper:
-            limit = f" and below {parameter.upper:g}" if parameter.upper < math.inf else ""
-            raise InputError(
-                f"it cannot be fixed at {given:g}. Give a value above {parameter.lower:g}{limit}."
+                f"a median of {median:.4g} is too large for the {parameter.meaning}. Is it a percentage?"
             )
     except InputError as problem:
         raise InputError(f"[priors] {name}: {problem}") from None
-    return float(given)
+    return prior
 
 
 def resolve_priors(
@@ -169,14 +181,6 @@ def as_written(prior: Prior | float) -> dict[str, Any] | float:
         key: value for key, value in (("lower", prior.lower), ("upper", prior.upper)) if 0 < value < math.inf
     }
     return {"dist": prior.dist, **{key: float(value) for key, value in prior.params.items()}, **bounds}
-
-
-def from_written(written: Mapping[str, Any] | float) -> Prior | float:
-    """Read back what `as_written` gave."""
-    if not isinstance(written, Mapping):
-        return written
-    params = {key: value for key, value in written.items() if key not in ("dist", "lower", "upper")}
-    return Prior(written["dist"], params, written.get("lower", 0.0), written.get("upper", math.inf))
 
 
 def describe(prior: Prior | float) -> str:

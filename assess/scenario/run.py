@@ -92,12 +92,18 @@ def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
     model, data = population_model(written.model), stock.arrays()
     options = validate(model.options, written.options, "options", f" for the {model.name} model")
     parameters = model.parameters(data, options)
+    if "C0" in written.priors and "C0" not in parameters:
+        raise InputError(
+            "[priors] C0 is for years before the first catch. Set [data] first_year to such a year."
+        )
     run = Run(
         name, written, stock, resolve_priors(written.priors, parameters, model.name), options,
         resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
     )  # fmt: skip
     require_viable_stock(run.dynamics, data, run.priors)
     notices = [*stock.notices, *_error_notices(stock, options)]
+    if objection := options.objection(data):
+        raise InputError(f"[options] {objection}")
     if data.catch[-1] == 0 and run.projection.catch_multipliers:
         notices.append(
             "The last catch is zero, and so is every multiple of it. Set [projection] tacs to compare catches."
@@ -107,4 +113,4 @@ def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
         for key, parameter in parameters.items()
         if key not in written.priors
     ]
-    return replace(run, notices=notices, assumptions=assumptions)
+    return replace(run, notices=notices, assumptions=[*assumptions, *options.assumptions()])

@@ -29,8 +29,8 @@ class RunSettings(Settings):
 class SamplerSettings(Settings):
     title: ClassVar[str]
     method: str
-    chains: int = Field(4, ge=2, le=64)
-    draws: int = Field(1500, ge=10)
+    chains: int = Field(1, ge=1, le=64)
+    draws: int = Field(5000, ge=10)
 
     @model_validator(mode="after")
     def _within_limit(self) -> Self:
@@ -42,12 +42,40 @@ class SamplerSettings(Settings):
 class NutsSettings(SamplerSettings):
     title = "NUTS"
     method: Literal["nuts"] = "nuts"
+    chains: int = Field(4, ge=2, le=64)
+    draws: int = Field(1500, ge=10)
     tune: int = Field(1000, ge=10, le=limits.DRAWS)
     target_accept: float = Field(0.97, gt=0, lt=1)
     retry: bool = True
 
 
-SAMPLERS: dict[str, type[SamplerSettings]] = {"nuts": NutsSettings}
+class SirSettings(SamplerSettings):
+    title = "SIR"
+    method: Literal["sir"] = "sir"
+    importance: Literal["auto", "prior", "t"] = "auto"
+    proposals: int = Field(500_000, ge=1000, le=limits.PROPOSALS)
+    widen: float = Field(2, ge=2)
+    rounds: int = Field(4, ge=1, le=100)
+
+
+class SmcSettings(SamplerSettings):
+    title = "SMC"
+    method: Literal["smc"] = "smc"
+    chains: int = Field(4, ge=2, le=64)
+    draws: int = Field(1000, ge=100)
+
+
+class LaplaceSettings(SamplerSettings):
+    title = "the Laplace approximation"
+    method: Literal["laplace"] = "laplace"
+
+
+SAMPLERS: dict[str, type[SamplerSettings]] = {
+    "nuts": NutsSettings,
+    "sir": SirSettings,
+    "smc": SmcSettings,
+    "laplace": LaplaceSettings,
+}
 
 
 class ProjectionSettings(Settings):

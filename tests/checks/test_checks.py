@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from assess.checks.bounds import bound_checks
+from assess.checks.bounds import bound_checks, harvest_check
 from assess.checks.mcmc import chain_diagnostics, nuts_checks
 from assess.models.priors import Prior
 from assess.models.stock import Parameter
@@ -42,3 +42,9 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
     priors = {"K": Prior("loguniform", {}, 0.01, 100)}
     [check] = bound_checks(priors, {"K": Parameter("", None)}, dataset(K=100 * np.exp(log_draws)))
     assert (check.name, check.status) == ("Prior bound on K", status)
+
+
+@pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
+def test_catches_above_the_biomass_warn(typical, status):
+    posterior = xr.Dataset({"F": (("chain", "draw", "year"), typical * np.exp(NOISE / 5).reshape(4, 200, 5))})
+    assert harvest_check(posterior).status == status

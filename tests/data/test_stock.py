@@ -45,9 +45,12 @@ def test_a_total_is_not_counted_twice(tmp_path, name):
 
 
 def test_one_file_may_hold_both_catch_and_index(tmp_path):
-    both = "year,catch,cpue\n1990,1,50\n1991,2,40\n1992,3,30\n"
+    both = "year,catch_t,cpue_kg\n1990,1,50\n1991,2,40\n1992,3,30\n"
     stock = read(tmp_path, both, both)
-    assert (stock.arrays().catch.tolist(), stock.series) == ([1, 2, 3], ["cpue"])
+    assert (stock.arrays().catch.tolist(), stock.series) == ([1, 2, 3], ["cpue_kg"])
+    (tmp_path / "both.csv").write_text(both.replace("cpue_kg", "longline"))
+    with pytest.raises(assess.InputError, match="both catch and index"):
+        assess.read_stock(tmp_path / "both.csv", tmp_path / "both.csv")
 
 
 @pytest.mark.parametrize(
@@ -65,6 +68,11 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ),
         ({"indices": "series,year,index\na,1990,1\nA,1991,2\n"}, "row 3.*also spelt"),
         ({"indices": "year,a\n1990,1\n1991,-0.5\n"}, "indices.csv, row 3.*cannot be negative"),
+        ({"catch": "year,catch,TAC\n1990,1,5\n1991,2,5\n"}, '"TAC" may not be a fleet'),
+        ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "may not be a fleet"),
+        ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, '"subtotal" is 3'),
+        ({"indices": "year,index,lower,upper\n1990,1,0.2,2\n"}, '"lower" looks like an error'),
+        ({"indices": "year,LL,LL_logse\n1990,1,0.2\n"}, '"LL_logse" looks like an error'),
         ({"indices": "year,a,a_cv\n1990,1,0.2\n"}, '"a_cv" looks like an error'),
         ({"indices": "year,a\n1950,1\n1951,2\n"}, "no index value above zero is left"),
         ({"indices": "year,a\n1990,NA\n"}, "no index value above zero is left"),

@@ -7,7 +7,7 @@ import assess
 from assess.models.errors import IndexOptions
 from assess.samplers.flat import FlatModel
 from assess.samplers.nuts import native_log_density
-from support import assert_same_mean, quiet_fit, small_stock
+from support import assert_same_mean, quiet_fit, row_of, small_stock
 from support.plain_numpy import central_difference, log_lognormal, state_space_log_density
 
 FREE = ["K", "r", "initial_depletion", "process_variance", "observation_variance", "q", "depletion"]
@@ -42,7 +42,9 @@ def finetooth_log_prior(p, limited_q):
 def test_log_density_and_gradient_match_plain_numpy(name, anchor_q, options):
     run = assess.load_scenario("scs2002-finetooth").runs[name]
     data = run.stock.arrays()
-    flat = FlatModel(run.model.build(data, run.priors, IndexOptions(**options), anchor_q=anchor_q))
+    flat = FlatModel(
+        run.model.build(data, run.priors, IndexOptions(**options), anchor_q=anchor_q), is_own=True
+    )
     natural = flat.function_of_parameters([flat.model[name] for name in FREE])
     known = data.log_se**2 * options.get("use_cv", False) + options.get("added_sd", 0) ** 2
 
@@ -102,16 +104,12 @@ def test_a_result_works_with_pymc_for_prediction_and_log_likelihood():
 
 @pytest.mark.slow
 def test_plain_pm_sample_gives_the_same_posterior():
-    import arviz as az
-
     model = assess.build_model(assess.load_scenario("scs2002-bonnethead").runs["base"])
     plain = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1, progressbar=False)
     ours = assess.summarise(quiet_fit(model))
     assert plain["posterior"]["biomass"].dims == ("chain", "draw", "year")
     for name in ("K", "r", "depletion_next"):
-        draws = plain["posterior"][name]
-        row = {"mean": float(draws.mean()), "sd": float(draws.std()), "ess": float(az.ess(draws.to_numpy()))}
-        assert_same_mean(row, ours.loc[name], name)
+        assert_same_mean(row_of(plain["posterior"][name].to_numpy()), ours.loc[name], name)
 
 
 @pytest.mark.parametrize("factor", [1e6, 1e-4])

@@ -7,7 +7,7 @@ import pytest
 import assess
 from assess.api import _resolve
 from assess.native import NativeFunction, Unsupported, trace
-from assess.native.machine import compile_module
+from assess.native.machine import MANY_POINTS, compile_module
 from assess.samplers.flat import FlatModel
 from assess.samplers.nuts import Nuts
 from support import small_stock
@@ -30,6 +30,7 @@ EXPRESSIONS = {
         pt.concatenate([x[::-1], np.ones(2), x[[0, 0, 3]], pt.stack([x[1], x[2]])]).reshape((1, -1)).T
     ),
     "increments": lambda x: pt.zeros(3)[[0, 2, 0, 0]].inc(x) * x[1:].set(x[0])[:3] * x[:2].inc(3)[1:],
+    "untaken branch": lambda x: pt.switch(x > 0, pt.sqrt(x), 1) + pt.maximum(0, pt.log(x**2)),
     "dot": lambda x: pt.dot(MATRIX, x) * pt.dot(x, x),
     "shapes": lambda x: pt.full((2, x.shape[0]), x) / x.size + pt.ones_like(x),
 }
@@ -47,6 +48,8 @@ def test_values_and_gradients_match_pytensor(name):
     np.testing.assert_allclose(
         native(points), [np.concatenate(reference(p)) for p in points], rtol=1e-9, atol=1e-11
     )
+    one_by_one = native(points)
+    np.testing.assert_array_equal(native(np.resize(points, (MANY_POINTS + 1, 4)))[:20], one_by_one)
 
 
 def test_an_invalid_parameter_has_no_density():
@@ -60,7 +63,14 @@ def test_an_invalid_parameter_has_no_density():
 
 def test_what_it_cannot_do_is_refused():
     x = pt.vector("x", shape=(4,))
-    for expression in (pt.sin(x), pt.sort(x), x[pt.argmax(x)], x[x > 0], x.astype("int64")):
+    for expression in (
+        pt.sin(x),
+        pt.sort(x),
+        x[pt.argmax(x)],
+        x[x > 0],
+        x.astype("int64"),
+        (x > 0) + (x > 1),
+    ):
         with pytest.raises(Unsupported):
             trace({x: (4,)}, [expression])
 
@@ -82,7 +92,9 @@ def test_pytensor_takes_over_a_refused_model():
 def test_other_data_masks_and_prior_values_reuse_the_machine_code():
     def compile_run(stock, median):
         run = _resolve(stock, {"priors": {"r": {"dist": "lognormal", "median": median, "log_sd": 0.3}}})
-        return Nuts(FlatModel(run.model.build(stock.arrays(), run.priors, run.options, anchor_q=True)))
+        return Nuts(
+            FlatModel(run.model.build(stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)
+        )
 
     stock = small_stock()
     compile_run(stock, 0.2)
@@ -91,3 +103,9 @@ def test_other_data_masks_and_prior_values_reuse_the_machine_code():
     compile_run(small_stock(drop_series=["survey b"]), 0.2)
     compile_run(assess.read_stock(stock.catch * 3, stock.indices[["series", "year", "index"]]), 0.2)
     assert compile_module.cache_info().misses == before
+
+
+def test_a_model_of_a_users_gets_pytensors_rewrites_for_stability():
+    with pm.Model() as model:
+        pm.Bernoulli("y", logit_p=pm.Flat("x"), observed=0)
+    assert FlatModel(model).logp_and_gradient(np.array([[50.0]]))[0] == pytest.approx(-50)

@@ -74,6 +74,9 @@ def test_a_range_is_a_95_percent_interval(tmp_path):
         ('[priors]\nK = { dist = "loguniform", lower = 0, upper = 50 }', "lower bound above zero"),
         ('[priors]\nK = { dist = "flat" }', "needs an upper bound"),
         ('[priors]\nK = { dist = "loguniform", lower = 1, upper = 20 }', "K .* cannot supply the catches"),
+        ('[priors]\nK = { dist = "lognormal", median = 0.3, log_sd = 0.5, upper = 1000 }', "cannot supply"),
+        ("[priors]\ninitial_depletion = 90", "Is it a percentage"),
+        ("[priors]\nobservation_variance = 0", "cannot be fixed at 0"),
         ("[priors]\nK = 10", "cannot supply the catches"),
         ("[priors]\nprocess_variance = 0", "cannot be fixed at 0"),
         ("[priors]\nr = true", "is not a prior"),
@@ -103,3 +106,10 @@ def test_a_windows_file_is_read(tmp_path):
         path.read_text().replace("catch.csv", r"data\new.csv").replace("\n", "\r\n").encode("utf-8-sig")
     )
     assert len(assess.load_scenario(path).runs["base"].stock.catch) == 12
+
+
+def test_a_run_with_another_model_or_sampler_says_what_it_did_not_inherit(tmp_path):
+    base = "[priors]\nr = 0.3\nq = 0.01\n[options]\nadded_sd = 0.1\n[sampler]\ntune = 500\n"
+    run = load(tmp_path, base + '[runs.a]\nmodel = "bsp"\nsampler.method = "sir"').runs["a"]
+    assert run.priors["r"] == 0.3
+    assert '"options.added_sd", "priors.q", "sampler.tune"' in run.notices[-1]

@@ -89,3 +89,10 @@ def assert_same_mean(ours, reference, label=""):
     """Within four Monte Carlo errors. A noisy run of ours cannot pass."""
     assert mcse(ours) < 0.05 * reference["sd"], label
     assert abs(ours["mean"] - reference["mean"]) < 4 * np.hypot(mcse(ours), mcse(reference)), label
+
+
+def row_of(draws):
+    """Draws by chain, as a row of the summary."""
+    import arviz as az
+
+    return {"mean": draws.mean(), "sd": draws.std(), "ess": float(az.ess(draws))}

@@ -33,3 +33,26 @@ def central_difference(function, x, step):
         far = function(x + 2 * shift) - function(x - 2 * shift)
         columns.append((8 * near - far) / (12 * step))
     return np.array(columns).T
+
+
+def bsp_log_likelihood(K, r, initial, catch, data, weighting):
+    """Vectorised over draws, up to a constant. Also gives B/K by year, through the year after the last catch."""
+    path = [initial]
+    for taken in catch:
+        path.append(np.maximum(path[-1] + r * path[-1] * (1 - path[-1]) - taken / K, 1e-12))
+    path = np.array(path)
+    log_biomass, total, squares = np.log(path * K), 0, 0
+    for j in range(len(data.series)):
+        mine = data.series_of == j
+        n, cv2 = mine.sum(), np.expm1(data.log_se[mine, None] ** 2)
+        ratio = np.log(data.index[mine, None]) - log_biomass[data.year_of[mine]]
+        e = ratio - np.average(ratio, axis=0, weights=1 / cv2[:, 0] if weighting == "inverse_cv" else None)
+        ss = (e**2).sum(axis=0)
+        squares += ss
+        if weighting == "series":
+            total -= n / 2 * np.log(ss / n)
+        elif weighting == "inverse_cv":
+            variance = cv2 / cv2.mean() * ss / n
+            total -= (e**2 / variance + np.log(variance)).sum(axis=0) / 2
+    total = {"fixed": -squares / 2, "common": -len(data.index) / 2 * np.log(squares)}.get(weighting, total)
+    return np.where(path.min(axis=0) > 1e-4, total, -np.inf), path

@@ -1,0 +1,92 @@
+"""Importance functions, and the weights of the points drawn from them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import gammaln
+
+from .flat import FlatModel
+from .functions import Points
+
+type Vector = NDArray[np.float64]
+
+
+class StudentT:
+    """A multivariate t. In many dimensions heavy tails waste most draws, so they get lighter there."""
+
+    def __init__(self, centre: Vector, scale: NDArray[np.float64]) -> None:
+        self.centre, self.df = centre, 4 + len(centre) ** 2 / 25
+        variances, axes = np.linalg.eigh(scale)
+        self._sds = np.sqrt(np.maximum(variances, 1e-14 * variances.max() + 1e-300))
+        self._axes, self.root = axes, axes * self._sds
+
+    @classmethod
+    def fitted_to(cls, points: Points, log_weights: Vector, widen: float = 1) -> Self:
+        """Match the weighted points. If a few weights dominate, flatten them all until enough points count."""
+        finite = np.isfinite(log_weights)
+        points, log_weights = points[finite], log_weights[finite] - log_weights.max()
+        wanted = min(20 * points.shape[1] + 50, 0.5 * len(points))
+
+        def surplus(power: float) -> float:
+            return effective_size(np.exp(power * log_weights)) - wanted
+
+        power = 1 if surplus(1) >= 0 else brentq(surplus, 0, 1)
+        weights = np.exp(power * log_weights)
+        scale = np.cov(points, rowvar=False, aweights=weights, ddof=0)
+        return cls(np.average(points, axis=0, weights=weights), widen * np.atleast_2d(scale))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Points:
+        normal = rng.standard_normal((count, len(self.centre)))
+        stretch = np.sqrt(self.df / rng.chisquare(self.df, (count, 1)))
+        return self.centre + (normal * stretch) @ self.root.T
+
+    def logpdf(self, points: Points) -> Vector:
+        size, df = len(self.centre), self.df
+        squares = (((points - self.centre) @ self._axes / self._sds) ** 2).sum(axis=1)
+        constant = (
+            gammaln((df + size) / 2)
+            - gammaln(df / 2)
+            - size / 2 * np.log(df * np.pi)
+            - np.log(self._sds).sum()
+        )
+        return constant - (df + size) / 2 * np.log1p(squares / df)
+
+
+def effective_size(weights: Vector) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+@dataclass(frozen=True)
+class Batch:
+    points: Points
+    log_weights: Vector  # -inf where the model has no density
+    log_joint: Vector  # likelihood x prior, on the parameters' own scale
+
+
+@dataclass(frozen=True)
+class ImportanceFunction:
+    """The prior, a t, or a mixture of them. A share from the prior guards against a mode that the t has missed."""
+
+    t: StudentT | None
+    prior_share: float
+
+    def sample(self, flat: FlatModel, count: int, rng: np.random.Generator) -> Batch:
+        from_prior = round(self.prior_share * count)
+        parts = [flat.prior.draw(from_prior, rng)] if from_prior else []
+        points = np.concatenate([*parts, self.t.draw(count - from_prior, rng)]) if self.t else parts[0]
+        log_prior, log_likelihood, natural_log_prior = flat.log_terms(points)
+        with np.errstate(all="ignore"):
+            if self.t:
+                share = from_prior / count
+                log_density = np.logaddexp(
+                    np.log1p(-share) + self.t.logpdf(points), np.log(share) + log_prior
+                )
+                log_weights = log_likelihood + log_prior - log_density
+            else:
+                log_weights = np.where(np.isfinite(log_prior), log_likelihood, -np.inf)
+            valid = np.isfinite(log_weights)
+            log_joint = log_likelihood + natural_log_prior
+        return Batch(points, np.where(valid, log_weights, -np.inf), np.where(valid, log_joint, -np.inf))

@@ -1,0 +1,146 @@
+"""Sequential Monte Carlo: PyMC's tempering, resampling and evidence, with moves made for all particles at once."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from dataclasses import dataclass
+from threading import Event
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.smc.kernels import SMC_KERNEL
+
+from .flat import FlatModel
+from .functions import Points, gradient_function
+from .importance import StudentT, Vector
+
+MOST_MOVES = 20  # in a stage
+MOST_STAGES = 300
+MOST_LEAPFROGS = 24
+PRIOR_TRIES = 20
+
+
+@dataclass(frozen=True)
+class Population:
+    points: Points
+    log_marginal_likelihood: float
+    stages: int
+    unmoved: float  # the share of particles that no move of the last stage reached
+
+
+class Kernel(SMC_KERNEL):
+    """PyMC's own moves go one particle at a time, and give up when few are accepted, as with dozens of states.
+
+    Here an independence step, which can cross between modes, is followed by a Hamiltonian one where it
+    was seldom accepted, until nearly every particle has moved.
+    """
+
+    def __init__(self, flat: FlatModel, draws: int) -> None:
+        # PyMC's constructor would compile the model again, for single points.
+        self.flat, self.draws, self.threshold = flat, draws, 0.5
+        flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
+        beta = pt.dscalar("beta")
+        self._tempered = gradient_function(
+            flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood
+        )
+
+    def run_chains(self, generators: list[np.random.Generator], cores: int) -> Iterator[Population]:
+        """Native code runs outside Python's lock, so threads can share the work."""
+        stop = Event()
+        with ThreadPoolExecutor(cores) as threads:
+            try:
+                yield from threads.map(lambda rng: copy(self)._run(rng, stop), generators)
+            finally:
+                stop.set()
+
+    def _run(self, rng: np.random.Generator, stop: Event) -> Population:
+        self.rng, self._step_size, self._unmoved = rng, 0.3, 1.0
+        self._reset_state()
+        self._populate()
+        while self.beta < 1 and not stop.is_set():
+            if self.iteration == MOST_STAGES:
+                raise RuntimeError(
+                    f"SMC did not reach the posterior in {MOST_STAGES} stages. Narrow the priors, or use NUTS."
+                )
+            self.update_beta_and_weights()
+            self.step()
+        return Population(
+            self.tempered_posterior, self.log_marginal_likelihood, self.iteration, self._unmoved
+        )
+
+    def _terms(self, points: Points) -> tuple[Vector, Vector]:
+        log_prior, log_likelihood, _ = self.flat.log_terms(points)
+        with np.errstate(invalid="ignore"):
+            valid = np.isfinite(log_prior + log_likelihood)
+        return np.where(valid, log_prior, -np.inf), np.where(valid, log_likelihood, -np.inf)
+
+    def _populate(self) -> None:
+        """Start from prior draws that have a likelihood. Their share is the first factor of the evidence."""
+        viable: list[Points] = []
+        while sum(map(len, viable)) < self.draws and len(viable) < PRIOR_TRIES:
+            points = self.flat.prior.draw(4 * self.draws, self.rng)
+            viable.append(points[np.isfinite(self._terms(points)[1])])
+        points, tried = np.concatenate(viable), 4 * self.draws * len(viable)
+        if not len(points):
+            raise self.flat.no_viable_draw(tried)
+        self.log_marginal_likelihood = float(np.log(len(points) / tried))
+        self.tempered_posterior = points[np.arange(self.draws) % len(points)]
+        self.prior_logp, self.likelihood_logp = self._terms(self.tempered_posterior)
+
+    def _accept(self, points: Points, log_correction: Vector) -> NDArray[np.bool_]:
+        log_prior, log_likelihood = self._terms(points)
+        with np.errstate(invalid="ignore"):
+            change = log_prior - self.prior_logp + self.beta * (log_likelihood - self.likelihood_logp)
+            accepted = np.log(self.rng.random(self.draws)) < change + log_correction
+        self.tempered_posterior[accepted] = points[accepted]
+        self.prior_logp[accepted], self.likelihood_logp[accepted] = (
+            log_prior[accepted],
+            log_likelihood[accepted],
+        )
+        return accepted
+
+    def _independence_step(self, fits: list[StudentT]) -> NDArray[np.bool_]:
+        """Each half draws from the fit to the other. A fit to its own particles would favour where they are."""
+        pairs = list(zip(fits[::-1], np.array_split(self.tempered_posterior, 2), strict=True))
+        proposed = [t.draw(len(half), self.rng) for t, half in pairs]
+        corrections = [t.logpdf(half) - t.logpdf(new) for (t, half), new in zip(pairs, proposed, strict=True)]
+        return self._accept(np.concatenate(proposed), np.concatenate(corrections))
+
+    def _hamiltonian_step(self, root: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """About a quarter turn, in the coordinates in which the particles have unit covariance."""
+
+        def force(points: Points) -> Points:
+            return self._tempered(np.column_stack([points, np.full(self.draws, self.beta)]))[1][:, :-1] @ root
+
+        step = self._step_size * self.rng.uniform(0.5, 1.5, (self.draws, 1))
+        points, initial = self.tempered_posterior, self.rng.standard_normal(self.tempered_posterior.shape)
+        with np.errstate(all="ignore"):
+            momentum, push = initial, force(points)
+            for _ in range(min(int(np.ceil(1.5 / self._step_size)), MOST_LEAPFROGS)):
+                momentum = momentum + step / 2 * push
+                points = points + step * momentum @ root.T
+                push = force(points)
+                momentum = momentum + step / 2 * push
+            accepted = self._accept(points, ((initial**2).sum(axis=1) - (momentum**2).sum(axis=1)) / 2)
+        self._step_size *= np.exp(accepted.mean() - 0.6)
+        return accepted
+
+    def mutate(self) -> None:
+        halves = np.array_split(self.tempered_posterior, 2)
+        *fits, whole = (
+            StudentT.fitted_to(part, np.zeros(len(part))) for part in (*halves, self.tempered_posterior)
+        )
+        moved = np.zeros(self.draws, dtype=bool)
+        for _ in range(MOST_MOVES):
+            accepted = self._independence_step(fits)
+            moved |= accepted | self._hamiltonian_step(whole.root) if accepted.mean() < 0.3 else accepted
+            if moved.mean() > (0.995 if self.beta == 1 else 0.95):
+                break
+        self._unmoved = 1 - float(moved.mean())
+
+    def sample_stats(self) -> dict[str, float]:
+        return {"beta": self.beta}
+
+    def sample_settings(self) -> dict[str, float]:
+        return {"threshold": self.threshold}
