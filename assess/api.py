@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -18,7 +17,7 @@ from .errors import InputError, suggest
 from .projection import projection_tables
 from .results.samplers import sampler_groups, sampler_table
 from .results.saved import Outcome, assemble, outcome_of
-from .runner.engines import in_this_process
+from .runner.engines import choose_engine
 from .runner.scenarios import Completion, default_folder, run_all
 from .scenario import Run, load_scenario
 from .scenario.changes import apply_changes
@@ -171,10 +170,21 @@ def plot(result: xr.DataTree, figure: str = "trajectories") -> "Figure":
     return drawn
 
 
-def run_scenario(scenario: str | Path, out: str | Path | None = None, only: Sequence[str] = ()) -> Completion:
-    """What `assess run` does. The result has `folder`, `crashed`, `unconverged` and `exit_status`."""
-    loaded = load_scenario(scenario)
-    engine = partial(in_this_process, progress=True)
+def run_scenario(
+    scenario: str | Path,
+    out: str | Path | None = None,
+    only: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Completion:
+    """What `assess run` does. The result has `folder`, `crashed`, `unconverged` and `exit_status`.
+
+    A script that sets `jobs` needs the usual `if __name__ == "__main__":` guard, so the default is one job.
+    """
+    loaded, engine = (
+        load_scenario(scenario),
+        choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print),
+    )
     return run_all(
         loaded,
         Path(out) if out else default_folder(loaded),

@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,6 +27,14 @@ app = typer.Typer(
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled scenario.")
 ]
+
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Fit this many runs at once.", show_default="one per core, for more than 8 runs"
+    ),
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit the runs on this Dask cluster.")]
 
 
 @contextmanager
@@ -63,17 +70,19 @@ def run(
     only: Annotated[
         list[str] | None, typer.Option(metavar="RUN", help="Fit only this run. May be repeated.")
     ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit, check and project every run of a scenario, and write its report."""
     with _plain_errors():
         from . import terminal
-        from .runner.engines import in_this_process
+        from .runner.engines import choose_engine
         from .runner.scenarios import default_folder, run_all
         from .scenario import load_scenario
 
         loaded = load_scenario(scenario)
         terminal.show_notices(loaded.select(only or []))
-        engine = partial(in_this_process, progress=True)
+        engine = choose_engine(jobs, scheduler, terminal.out.print)
         _finish(run_all(loaded, out or default_folder(loaded), only or [], engine, terminal.out.print))
 
 
@@ -130,6 +139,25 @@ def report(
         from .runner.scenarios import rebuild
 
         _finish(rebuild(folder, terminal.out.print))
+
+
+@app.command()
+def replicate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
+        "results/replication"
+    ),
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the runs of the 2002 shark assessment again, and compare them with the published results."""
+    with _plain_errors():
+        from . import terminal
+        from .runner import scenarios
+        from .runner.engines import choose_engine
+
+        _finish(
+            scenarios.replicate(out, choose_engine(jobs, scheduler, terminal.out.print), terminal.out.print)
+        )
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ def thinned(count: int, most: int) -> NDArray[np.int64]:
 
 def intervals(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
     """The mean, the median and the 50% and 95% equal-tailed intervals, over the first axis."""
-    quantiles = np.quantile(draws, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+    quantiles = np.quantile(np.sort(draws.T), [0.025, 0.25, 0.5, 0.75, 0.975], axis=-1)  # faster once sorted
     return {
         "mean": draws.mean(axis=0),
         **dict(zip(("q025", "q25", "median", "q75", "q975"), quantiles, strict=True)),

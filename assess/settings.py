@@ -30,8 +30,10 @@ def show(value: Any) -> str:
 def _explain(problem: Any, schema: type[BaseModel], section: str, scope: str) -> str:
     key = str(problem["loc"][0]) if problem["loc"] else ""
     table = f"[{section}]" if section else "the top of the file"
+    if key in (others := getattr(schema, "other_tables", ())):
+        return f"[{key}] belongs to the whole file, not to one run. Move it."
     if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
-        return f'{table} has no "{key}"{scope}. {suggest(key, schema.model_fields)}'
+        return f'{table} has no "{key}"{scope}. {suggest(key, [*schema.model_fields, *others])}'
     if problem["type"] == "missing":
         return f'{table} needs "{".".join(map(str, problem["loc"]))}". Add it.'
     rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should")

@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from rich.console import Console
 from rich.table import Table
 
 from .errors import quoted, year_list
 from .report import wording
+from .results.ensemble import pool
 from .results.folder import Folder
-from .results.saved import read_outcome
+from .results.saved import Outcome, read_outcome
 from .scenario import Run, Scenario
 from .scenario.priors import describe
 
@@ -100,23 +102,35 @@ def understood_as_json(scenario: Scenario) -> dict[str, Any]:
         "units": base.units,
         "simulated": base.simulated,
         "runs": runs,
+        "ensemble": scenario.ensemble,
     }
 
 
-def show_results(folder: Folder, crashed: dict[str, str], unconverged: list[str]) -> None:
-    if lead := next(iter(folder.read_manifest().fingerprints), None):
-        outcome = read_outcome(folder.run_file(lead))
+def _show_status(outcome: Outcome) -> None:
+    label = f"{outcome.name}{' (simulated data)' * outcome.settings['simulated']}"
+    out.print(f"\n{label}: {wording.headline(outcome)}", style="bold")
+    for line in wording.evidence(outcome) if outcome.converged else []:
+        out.print(f"  {line}")
+    for check in outcome.tables["checks"].query("status != 'pass'").itertuples():
         out.print(
-            f"\n{lead}{' (simulated data)' * outcome.settings['simulated']}: {wording.headline(outcome)}",
-            style="bold",
+            f"  {'Warning' if check.status == 'warn' else 'FAILED'}: {check.check}. {check.remedy}",
+            style="yellow",
         )
-        for line in wording.evidence(outcome) if outcome.converged else []:
-            out.print(f"  {line}")
-        for check in outcome.tables["checks"].query("status != 'pass'").itertuples():
-            out.print(
-                f"  {'Warning' if check.status == 'warn' else 'FAILED'}: {check.check}. {check.remedy}",
-                style="yellow",
-            )
+
+
+def show_results(folder: Folder, crashed: dict[str, str], unconverged: list[str]) -> None:
+    manifest = folder.read_manifest()
+    if manifest.is_replication:
+        agrees = pd.read_csv(folder.path / "replication.csv")["agrees"]
+        out.print(
+            f"\n{agrees.sum()} of {len(agrees)} published values agree ({agrees.mean():.1%}).", style="bold"
+        )
+    elif manifest.fingerprints:
+        _show_status(read_outcome(folder.run_file(next(iter(manifest.fingerprints)))))
+    if lacking := manifest.unpooled(unconverged):
+        err.print(f"There is no ensemble: {', '.join(lacking)} did not converge or is missing.", style="red")
+    elif manifest.ensemble:
+        _show_status(pool(folder, manifest.ensemble))
     for name, error in crashed.items():
         err.print(f"The run {name} crashed: {error.splitlines()[0]}", style="red")
     if unconverged:

@@ -5,7 +5,8 @@ imports it when called.
 """
 
 from .bsp import BSP
+from .lrsg import LRSG
 from .state_space import STATE_SPACE
 from .stock import PopulationModel
 
-MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP]}
+MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP, LRSG]}

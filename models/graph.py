@@ -10,6 +10,7 @@ from .arrays import Tensor, Values
 from .catchability import log_catchability
 from .errors import IndexOptions
 from .latent import latent_depletion
+from .laws import Law, variable
 from .population import expected_path, status
 from .prior_variables import LOG_SQRT_2PI, numbers, parameter
 from .priors import Priors
@@ -78,7 +79,5 @@ def lognormal_index(index: Tensor, log_median: Tensor, variance: Tensor, used: T
     def random(log_median: Any, variance: Any, used: Any, rng: np.random.Generator, size: Any) -> Any:
         return rng.lognormal(log_median, np.sqrt(variance), size)
 
-    pm.CustomDist(
-        "index", log_median, variance, used,
-        logp=logp, random=random, class_name="lognormal", observed=index, dims="observation",
-    )  # fmt: skip
+    law = Law(logp, random, lambda log_median, *_: pt.exp(log_median))
+    variable("index", "lognormal", law, [log_median, variance, used], "observation", observed=index)

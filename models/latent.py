@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from .arrays import Tensor, Values
+from .laws import Law, variable
 from .population import expected_path, simulate
 from .prior_variables import LOG_SQRT_2PI
 from .stock import Dynamics
@@ -63,13 +64,11 @@ def latent_depletion(dynamics: Dynamics, catch: Tensor, process_sd: Tensor, p: V
         log_noise = sd[..., None] * rng.standard_normal((*draws, years))
         return simulate(dynamics, catch / p["K"][..., None], p, log_noise)
 
-    def support_point(
-        rv: Tensor, size: Tensor, catch: Tensor, sd: Tensor, initial: Tensor, *_: Tensor
-    ) -> Tensor:
-        return pt.full((years,), initial)
-
-    return pm.CustomDist(
-        "depletion", catch, process_sd, *(p[name] for name in names),
-        logp=logp, random=random, support_point=support_point, default_transform=RandomWalkSteps(),
-        signature=f"(t),(){',()' * len(names)}->(t)", class_name="population", dims="year",
-    )  # fmt: skip
+    law = Law(logp, random, lambda catch, sd, initial, *_: pt.full((years,), initial))
+    parameters, signature = (
+        [catch, process_sd, *(p[name] for name in names)],
+        f"(t),(){',()' * len(names)}->(t)",
+    )
+    return variable(
+        "depletion", "population", law, parameters, "year", signature, default_transform=RandomWalkSteps()
+    )

@@ -15,9 +15,13 @@ def expected_next(dynamics: Dynamics, history: list[Tensor], harvest: Tensor, p:
     return namespace(depletion).maximum(depletion, FLOOR)
 
 
+def lagged_path(depletion: Tensor, lag: int, years: int) -> Tensor:
+    return depletion[np.maximum(np.arange(years) - lag, 0)] if lag else depletion
+
+
 def expected_path(dynamics: Dynamics, depletion: Tensor, harvest: Tensor, p: Values, years: int) -> Tensor:
     """The step from every year of a known path at once."""
-    lagged = depletion[np.maximum(np.arange(years) - dynamics.lag, 0)] if dynamics.lag else depletion
+    lagged = lagged_path(depletion, dynamics.lag, years)
     return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), FLOOR)
 
 

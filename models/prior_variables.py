@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from pymc.logprob.transforms import Transform
 from scipy.special import betaln, gammaln
 
+from . import laws
 from .arrays import Tensor
+from .laws import Law
 from .priors import Prior, inverse_gamma
 
 FAR = 700.0  # stands for an infinite bound on the log scale; exp(FAR) is still a float
@@ -136,17 +138,10 @@ class LogPrior:
 
     def variable(self, name: str, centre: Tensor = None, spread: Tensor = None) -> Tensor:
         """Add the parameter to the model. `centre` and `spread` shape the sampler's scale, not the prior."""
-        return pm.CustomDist(
-            name,
-            self.centre if centre is None else centre,
-            self.spread if spread is None else spread,
-            logp=self.logp,
-            random=self.random,
-            support_point=lambda rv, size, centre, spread: pt.exp(self.soft_clip(centre, spread)),
-            default_transform=Standardise(self),
-            class_name=self.prior.dist,
-            dims=None if self.each is None else "series",
-        )
+        law = Law(self.logp, self.random, lambda centre, spread: pt.exp(self.soft_clip(centre, spread)))
+        scale = [self.centre if centre is None else centre, self.spread if spread is None else spread]
+        dim = None if self.each is None else "series"
+        return laws.variable(name, self.prior.dist, law, scale, dim, default_transform=Standardise(self))
 
 
 class Standardise(Transform):

@@ -45,7 +45,7 @@ class Prior:
             return self.lower > 0 and self.upper < np.inf
         return self.upper < np.inf or not self.is_flat
 
-    @cached_property
+    @property
     def _uncut(self) -> tuple[Curve, Curve]:
         """The distribution function before the cut, and its inverse. scipy.stats takes seconds to import."""
         from scipy import special

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
+from numpy.typing import NDArray
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from assess.draws import scalars
 
@@ -12,7 +15,13 @@ from .check import Check
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.0025
-REDUNDANT = ("biomass", "F", "q_offset")  # each follows from variables that are checked
+REDUNDANT = ("biomass", "F", "recruitment", "q_offset")  # each follows from variables that are checked
+
+
+def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
+    """ArviZ's rank normalisation, done for all quantities at once, which halves the time."""
+    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
+    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
 def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
@@ -20,11 +29,15 @@ def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in REDUNDANT])
     varying = {label: draws for label, draws in found.items() if np.ptp(draws) != 0} or found
     draws = np.stack(list(varying.values()))
+    folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
+    bulk, spread = _normal_scores(draws), _normal_scores(folded)
     with np.errstate(all="ignore"):
         columns = {
-            "ess": array_stats.ess(draws),
+            "ess": array_stats.ess(bulk, method="mean"),
             "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-            "r_hat": array_stats.rhat(draws),
+            "r_hat": np.maximum(
+                array_stats.rhat(bulk, method="split"), array_stats.rhat(spread, method="split")
+            ),
         }
     return pd.DataFrame(columns, index=list(varying))
 

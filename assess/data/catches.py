@@ -8,6 +8,7 @@ import pandas as pd
 from assess import limits
 from assess.errors import InputError, quoted, suggest, year_list
 
+from .settings import DataSettings
 from .table import TOTAL, Table, plain
 
 CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest"}
@@ -112,12 +113,15 @@ def _without_total(table: Table, catch: pd.DataFrame, notices: list[str]) -> pd.
     return catch
 
 
-def read_catches(table: Table, fleets: Sequence[str] | None, notices: list[str]) -> pd.DataFrame:
+def read_catches(table: Table, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
     """Catches by year and fleet, in order of year."""
-    years = unique_years(table)
+    years, fleets = unique_years(table), settings.fleets
     _check_years(table, years)
     columns = {fleet: table.numbers(fleet) for fleet in _fleet_columns(table, fleets, notices)}
     catch = pd.DataFrame(columns, index=pd.Index(years, name="year"))
+    catch = catch.fillna(
+        {fleet: 0 for fleet in [*settings.fill_catch, *settings.drop_fleets] if fleet in catch}
+    )
     _check_values(table, catch)
     if not fleets:
         catch = _without_total(table, catch, notices)

@@ -3,34 +3,20 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from assess import limits
 from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.stock import StockData
-from assess.settings import Settings, validate
+from assess.settings import validate
 
+from .adjust import adjusted_catch, adjusted_indices
 from .catches import read_catches
 from .indices import list_observations, read_indices
+from .settings import DataSettings
 from .table import Table, frame_table, read_table
-
-
-class DataSettings(Settings):
-    """The [data] table of a stock scenario."""
-
-    catch: str
-    indices: str
-    standard_errors: str | None = None
-    fleets: list[str] | None = None
-    series: list[str] | None = None
-    drop_series: list[str] = []
-    where: dict[str, str] = {}
-    first_year: int | None = None
-    last_year: int | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -151,13 +137,13 @@ def assemble_stock(settings: DataSettings, open_table: Callable[[str], Table]) -
     error_table = open_table(settings.standard_errors) if settings.standard_errors else None
     tables = [table for table in (catch_table, index_table, error_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
-    catch = _chosen_years(
-        read_catches(catch_table, settings.fleets, notices), catch_table.name, settings, notices
-    )
+    catch = adjusted_catch(read_catches(catch_table, settings, notices), settings, notices)
+    catch = _chosen_years(catch, catch_table.name, settings, notices)
     indices = read_indices(index_table, error_table, settings.where, notices)
     if settings.catch == settings.indices:
         _refuse_double_use(catch, indices, settings, catch_table.name)
     indices = _usable_indices(indices, catch.index, index_table.name, settings, notices)
+    indices = adjusted_indices(indices, settings, notices)
     return Stock(
         catch, indices, settings, notices, {table.name: table.sha256 for table in tables if table.sha256}
     )

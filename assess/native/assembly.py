@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from .tape import LEAVES, Step, Tape, arguments
+from .tape import LEAVES, Step, arguments, needed_for
 
 BLOCK = 2000  # steps per function: LLVM's time grows faster than a function's length
 POINTERS = "ptr noalias %x, ptr noalias %data, ptr noalias %out, ptr noalias %work"
@@ -92,18 +92,15 @@ class _Block:
             yield f"{name} = call {real} @{function}({', '.join(f'{real} {arg}' for arg in args)})"
 
 
-def _blocks(tape: Tape, outputs: Sequence[int], lanes: int) -> tuple[list[_Block], int]:
+def _blocks(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[list[_Block], int]:
     """The functions that make up a tape, and the number of cells in their workspace."""
-    order = [position for position in tape.needed_for(outputs) if tape.steps[position][0] not in LEAVES]
+    order = [position for position in needed_for(steps, outputs) if steps[position][0] not in LEAVES]
     block_of = {position: i // BLOCK for i, position in enumerate(order)}
     handed_on = {
-        arg
-        for p in order
-        for arg in arguments(tape.steps[p])
-        if block_of.get(arg, block_of[p]) != block_of[p]
+        arg for p in order for arg in arguments(steps[p]) if block_of.get(arg, block_of[p]) != block_of[p]
     }
     cells = {position: cell for cell, position in enumerate(sorted(handed_on))}
-    blocks = [_Block(tape.steps, cells, lanes) for _ in range(len(order) // BLOCK + 1)]
+    blocks = [_Block(steps, cells, lanes) for _ in range(len(order) // BLOCK + 1)]
     for position in order:
         blocks[block_of[position]].compute(position)
     for cell, position in enumerate(outputs):
@@ -111,10 +108,10 @@ def _blocks(tape: Tape, outputs: Sequence[int], lanes: int) -> tuple[list[_Block
     return blocks, len(cells)
 
 
-def assemble(tape: Tape, outputs: Sequence[int], lanes: int) -> tuple[str, int]:
+def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[str, int]:
     """A module's source, and the numbers in its workspace. Each cell of its arrays holds `lanes` numbers."""
-    blocks, cells = _blocks(tape, outputs, lanes)
-    sizes = {"inputs": len(tape.inputs), "outputs": len(outputs), "workspace": cells}
+    blocks, cells = _blocks(steps, outputs, lanes)
+    sizes = {"inputs": sum(step[0] == "input" for step in steps), "outputs": len(outputs), "workspace": cells}
     bodies = {f"block{i}": block.lines for i, block in enumerate(blocks)}
     bodies["evaluate"] = [f"call void @{name}({POINTERS})" for name in bodies]
     lines = [files(__package__).joinpath("runtime.ll").read_text("utf-8")]

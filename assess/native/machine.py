@@ -11,16 +11,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .assembly import assemble
-from .tape import Tape
+from .tape import Step, Tape
 
 LANES = 4
 MANY_POINTS = 60_000  # after this many, optimised code for several points at once repays its compilation
 BATCH = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
-@lru_cache(maxsize=48)
-def compile_module(source: str, optimise: bool) -> Any:
-    """Runs that differ only in their numbers have the same source, and share the result."""
+@lru_cache(maxsize=32)
+def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[Any, int]:
+    """The machine code and the size of its workspace. Runs that differ only in their numbers share it."""
+    source, workspace = assemble(steps, outputs, lanes)
+    optimise = (
+        lanes > 1
+    )  # for single points, it makes the code a fifth faster and compilation four times slower
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     host = (
@@ -31,14 +35,12 @@ def compile_module(source: str, optimise: bool) -> Any:
     machine = llvm.Target.from_default_triple().create_target_machine(opt=int(optimise), jit=True, **host)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source, llvm.create_context()), machine)
     engine.finalize_object()
-    return engine
+    return engine, workspace
 
 
 class _Compiled:
     def __init__(self, tape: Tape, outputs: Sequence[int], lanes: int) -> None:
-        source, self.workspace = assemble(tape, outputs, lanes)
-        # For single points, optimising makes the code a fifth faster and the compilation four times slower.
-        self.engine = compile_module(source, lanes > 1)
+        self.engine, self.workspace = compile_module(tuple(tape.steps), tuple(outputs), lanes)
         self.batch = BATCH(self.engine.get_function_address("batch"))
         self.data = np.repeat(np.array(tape.data, dtype=float), lanes)
         self.lanes, self.outputs = lanes, len(outputs)

@@ -53,17 +53,9 @@ class Tape:
                 args = tuple(sorted(args))
         return self._record((operation, *args))
 
-    def needed_for(self, outputs: Iterable[int]) -> list[int]:
-        """The steps that the outputs depend on, in order."""
-        needed = set(outputs)
-        for position in range(len(self.steps) - 1, -1, -1):
-            if position in needed:
-                needed.update(arguments(self.steps[position]))
-        return sorted(needed)
-
     def gradient(self, output: int) -> list[int]:
         """Steps for the derivative of `output` by each input."""
-        order = self.needed_for([output])
+        order = needed_for(self.steps, [output])
         varying = set(self.inputs)
         for position in order:
             if any(arg in varying for arg in arguments(self.steps[position])):
@@ -87,6 +79,15 @@ class Tape:
 
 def arguments(step: Step) -> Sequence[int]:
     return () if step[0] in LEAVES else step[1:]
+
+
+def needed_for(steps: Sequence[Step], outputs: Iterable[int]) -> list[int]:
+    """The steps that the outputs depend on, in order."""
+    needed = set(outputs)
+    for position in range(len(steps) - 1, -1, -1):
+        if position in needed:
+            needed.update(arguments(steps[position]))
+    return sorted(needed)
 
 
 # For y = operation(a, b, c) with adjoint g: what each argument's adjoint gains.

@@ -7,6 +7,22 @@ from typing import IO, Self
 import pandas as pd
 
 from assess.results.files import replacing
+from assess.results.saved import Outcome
+
+FLAGGED = ("status", "decision_table", "kobe_matrix")  # advice that may be read without checks.csv beside it
+
+
+def labelled(outcome: Outcome, name: str) -> pd.DataFrame:
+    table = outcome.tables[name].copy()
+    table.insert(0, "run", outcome.name)
+    if name in FLAGGED:
+        return table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
+    return table
+
+
+def crash_check(name: str, error: str) -> pd.DataFrame:
+    row = {"run": name, "check": "Run crashed", "value": 1, "limit": 0, "status": "fail"}
+    return pd.DataFrame([row | {"remedy": f"Put right the cause and run again: {error.splitlines()[0]}"}])
 
 
 def _as_text(cell: object) -> object:

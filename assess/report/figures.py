@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.errors import InputError, suggest
@@ -34,3 +35,11 @@ def draw(outcome: Outcome, name: str) -> Figure | None:
 def draw_samplers(group: Sequence[Outcome]) -> Figure:
     with styled():
         return stamp(run_figures.samplers(group), True, group[0].settings["simulated"])
+
+
+def draw_across(table: pd.DataFrame, simulated: bool) -> dict[str, Figure]:
+    if not table["converged"].any():
+        return {}
+    with styled():
+        drawn = {"forest": run_figures.forest(table), "kobe": run_figures.kobe(table)}
+        return {name: stamp(figure, True, simulated) for name, figure in drawn.items()}

@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
+from assess.results.across import across_runs
+from assess.results.ensemble import pool
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
 from assess.results.samplers import sampler_groups, sampler_table
 from assess.results.saved import Outcome, read_outcome
 from assess.results.tables import COMPARED
 
-from .csv_files import CsvFiles
-from .page import Comparison, Section, render_page
+from .csv_files import CsvFiles, crash_check, labelled
+from .page import AcrossRuns, Comparison, Content, Section, render_page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,34 +21,20 @@ if TYPE_CHECKING:
 TABLE_NAMES = (
     *("summary", "checks", "status", "trajectories", "decision_table", "kobe_matrix", "projections"),
     *("fleet_catches", "index_fits", "prior_summary", "prior_posterior", "kobe_draws"),
-    *("marginals", "sampler_comparison"),
+    *("marginals", "sampler_comparison", "sensitivity"),
 )
-FLAGGED = ("status", "decision_table", "kobe_matrix")  # advice that may be read without checks.csv beside it
 MOST_DETAILED = 8
 MOST_COMPARISONS = 8  # that get a figure
 
 
-def _labelled(outcome: Outcome, name: str) -> pd.DataFrame:
-    table = outcome.tables[name].copy()
-    table.insert(0, "run", outcome.name)
-    if name in FLAGGED:
-        return table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
-    return table
-
-
 def _brief(outcome: Outcome) -> Outcome:
-    """Only what the tables across runs need, so that memory does not grow with their number."""
+    """Only what the parts across runs need: a few kilobytes a run."""
     summary, checks = outcome.tables["summary"], outcome.tables["checks"]
     kept = {
         "summary": summary[summary["quantity"].isin(COMPARED)],
         "checks": checks[checks["status"] != "pass"],
     }
     return replace(outcome, tables=kept | {"status": outcome.tables["status"]})
-
-
-def _crash_check(name: str, error: str) -> pd.DataFrame:
-    row = {"run": name, "check": "Run crashed", "value": 1, "limit": 0, "status": "fail"}
-    return pd.DataFrame([row | {"remedy": f"Put right the cause and run again: {error.splitlines()[0]}"}])
 
 
 def _write_figure(folder: Folder, name: str, figure: "Figure") -> Path:
@@ -83,26 +69,48 @@ def _comparisons(folder: Folder, groups: list[list[Outcome]], csv_files: CsvFile
     return comparisons
 
 
-def _in_full(overview: list[Outcome], groups: list[list[Outcome]]) -> list[str]:
-    """The first runs, but only one from each set that shares a posterior."""
-    repeats = {outcome.name for group in groups for outcome in group[1:]}
-    return [o.name for o in overview if o is overview[0] or o.name not in repeats][:MOST_DETAILED]
+def _in_full(overview: list[Outcome], groups: list[list[Outcome]], manifest: Manifest) -> list[str]:
+    """The first few named runs, but only one from each set that shares a posterior."""
+    passed_over = {*manifest.generated, *(outcome.name for group in groups for outcome in group[1:])}
+    return [o.name for o in overview if o is overview[0] or o.name not in passed_over][:MOST_DETAILED]
+
+
+def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> AcrossRuns | None:
+    from .figures import draw_across
+
+    if len(overview) < 2:
+        return None
+    table = across_runs(overview)
+    csv_files.append("sensitivity", table)
+    drawn = draw_across(table, any(outcome.settings["simulated"] for outcome in overview))
+    return AcrossRuns(
+        table, {key: _write_figure(folder, f"{key}_of_runs", figure) for key, figure in drawn.items()}
+    )
+
+
+def _append_tables(csv_files: CsvFiles, outcome: Outcome) -> Outcome:
+    for table in outcome.tables:
+        csv_files.append(table, labelled(outcome, table))
+    return outcome
 
 
 def write_outputs(folder: Folder, manifest: Manifest) -> None:
-    overview = []
     with CsvFiles(folder.path) as csv_files:
-        for name in manifest.fingerprints:
-            outcome = read_outcome(folder.run_file(name))
-            for table in outcome.tables:
-                csv_files.append(table, _labelled(outcome, table))
-            overview.append(_brief(outcome))
+        outcomes = (read_outcome(folder.run_file(name)) for name in manifest.fingerprints)
+        overview = [_brief(_append_tables(csv_files, outcome)) for outcome in outcomes]
         for name, error in manifest.crashed.items():
-            csv_files.append("checks", _crash_check(name, error))
-        groups = sampler_groups(overview)
-        sections = [_section(folder, name) for name in _in_full(overview, groups)]
-        comparisons = _comparisons(folder, groups, csv_files)
-        page = render_page(manifest, overview, sections, comparisons)
+            csv_files.append("checks", crash_check(name, error))
+        unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
+        can_pool, groups = manifest.ensemble and not unpooled, sampler_groups(overview)
+        content = Content(
+            manifest,
+            overview,
+            sections=[_section(folder, name) for name in _in_full(overview, groups, manifest)],
+            comparisons=_comparisons(folder, groups, csv_files),
+            across=_across(folder, overview, csv_files),
+            ensemble=_append_tables(csv_files, pool(folder, manifest.ensemble)) if can_pool else None,
+            unpooled=unpooled,
+        )
+        page = render_page(content)
     write_atomically(folder.report, page.encode())
-    figures = [path for section in sections for path in section.figures.values()]
-    folder.retire_outputs([*csv_files.paths, *figures, *(each.figure for each in comparisons if each.figure)])
+    folder.retire_outputs([*csv_files.paths, *content.figure_files])

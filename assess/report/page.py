@@ -34,6 +34,29 @@ class Comparison:
     figure: Path | None
 
 
+@dataclass(frozen=True)
+class AcrossRuns:
+    table: pd.DataFrame
+    figures: Mapping[str, Path]
+
+
+@dataclass(frozen=True)
+class Content:
+    manifest: Manifest
+    overview: Sequence[Outcome]  # every run, in brief
+    sections: Sequence[Section]
+    comparisons: Sequence[Comparison]
+    across: AcrossRuns | None
+    ensemble: Outcome | None
+    unpooled: Sequence[str]
+
+    @property
+    def figure_files(self) -> list[Path]:
+        parts: list[Section | AcrossRuns] = [*self.sections, *([self.across] if self.across else [])]
+        named = [path for part in parts for path in part.figures.values()]
+        return [*named, *(each.figure for each in self.comparisons if each.figure)]
+
+
 def _embedded(path: Path) -> str:
     return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
 
@@ -76,7 +99,6 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "number": wording.number,
         "percent": wording.percent,
-        "interval": wording.interval,
         "embedded": _embedded,
         "rows": lambda table: table.to_dict("records"),
         "kobe_blocks": _kobe_blocks,
@@ -87,35 +109,24 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render_page(
-    manifest: Manifest,
-    overview: Sequence[Outcome],
-    sections: Sequence[Section],
-    comparisons: Sequence[Comparison],
-) -> str:
-    return (
-        _environment()
-        .get_template("report.html")
-        .render(
-            manifest=manifest,
-            overview=overview,
-            sections=sections,
-            comparisons=comparisons,
-            disagreeing=[
-                run
-                for each in comparisons
-                for run in each.table.query("verdict == 'differs'")["run"].unique()
-            ],
-            lead=sections[0].outcome if sections else None,
-            replaced=[
-                o.name for o in overview if manifest.fingerprints[o.name] not in ("", o.record["fingerprint"])
-            ],
-            failures=_checks_with("fail", overview),
-            warnings=_runs_by_text(
-                ((row["check"], row["remedy"]), row["run"]) for row in _checks_with("warn", overview)
-            ),
-            notices=_runs_by_text(
-                (text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]]
-            ),
-        )
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+def render_page(content: Content) -> str:
+    overview, fingerprints = content.overview, content.manifest.fingerprints
+    differing = (each.table.query("verdict == 'differs'")["run"].unique() for each in content.comparisons)
+    return render(
+        "report.html",
+        **vars(content),
+        lead=content.sections[0].outcome if content.sections else None,
+        replaced=[o.name for o in overview if fingerprints[o.name] not in ("", o.record["fingerprint"])],
+        disagreeing=[run for runs in differing for run in runs],
+        failures=_checks_with("fail", overview),
+        warnings=_runs_by_text(
+            ((row["check"], row["remedy"]), row["run"]) for row in _checks_with("warn", overview)
+        ),
+        notices=_runs_by_text(
+            (text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]]
+        ),
     )

@@ -1,13 +1,18 @@
 """Figures that set runs side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.results.saved import Outcome
 
-from .canvas import COLOURS, legend, log_ticks, panels
+from .canvas import BLUE, COLOURS, GREY, VERMILION, legend, log_ticks, panels, plain_ticks, shortened
+from .status_figures import kobe_background
+from .wording import MOST_IN_FOREST
 
 DASHES = ("-", "--", ":", "-.")
 
@@ -35,3 +40,80 @@ def samplers(group: Sequence[Outcome]) -> Figure:
     if lines:
         legend(figure, [(line, name) for name, line in lines.items()], 4)
     return figure
+
+
+def _kinds(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any], str]]:
+    """The rows by what they say of the status, each with its marker and its name in the legend."""
+    kinds = [
+        (
+            table["converged"] & ~table["alters_status"],
+            {"marker": "o", "color": BLUE},
+            "Same status as the first run",
+        ),
+        (table["alters_status"], {"marker": "D", "color": VERMILION}, "Alters the status"),
+        (~table["converged"], {"marker": "x", "color": GREY}, "Not converged"),
+    ]
+    return [
+        (table[rows], look | {"linestyle": "", "markersize": 4.5}, name)
+        for rows, look, name in kinds
+        if rows.any()
+    ]
+
+
+def forest(table: pd.DataFrame) -> Figure:
+    table, titles = (
+        table.head(MOST_IN_FOREST),
+        {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "MSY": "MSY"},
+    )
+    labels = [shortened(name, 36) for name in table["run"]]
+    figure, grid = panels(3, 3, 0.14 * len(table) + 0.3, left=0.35 + 0.068 * max(map(len, labels)), gap=0.25)
+    for axes, (quantity, title) in zip(grid, titles.items(), strict=True):
+        entries = []
+        for rows, look, name in _kinds(table):
+            axes.hlines(
+                rows.index,
+                rows[f"{quantity}_q025"],
+                rows[f"{quantity}_q975"],
+                color=look["color"],
+                linewidth=1,
+            )
+            entries.append((axes.plot(rows[f"{quantity}_median"], rows.index, **look)[0], name))
+        axes.axvline(table[f"{quantity}_median"].iloc[0], color=GREY, linewidth=0.7, linestyle=":")
+        if quantity != "MSY":
+            axes.axvline(1, color="black", linewidth=0.7, linestyle="--")
+        is_wide = table[f"{quantity}_q975"].max() > 30 * table[f"{quantity}_q025"].min() > 0
+        axes.set(title=title, ylim=(len(table) - 0.5, -0.5), yticks=[], xscale="log" if is_wide else "linear")
+        (log_ticks if is_wide else plain_ticks)(axes.xaxis, 4)
+    grid[0].set_yticks(table.index, labels)
+    legend(figure, entries)
+    return figure
+
+
+def kobe(table: pd.DataFrame) -> Figure:
+    table, b, f = table[table["converged"]], "B_over_BMSY_median", "F_over_FMSY_median"
+    figure, [axes] = panels(1, 1, 3.6, top=0.4)
+    first = table.iloc[0]
+    kobe_background(
+        axes, max(table[b].max(), first["B_over_BMSY_q975"]), max(table[f].max(), first["F_over_FMSY_q975"])
+    )
+    axes.hlines(first[f], first["B_over_BMSY_q025"], first["B_over_BMSY_q975"], color="black", linewidth=0.8)
+    axes.vlines(first[b], first["F_over_FMSY_q025"], first["F_over_FMSY_q975"], color="black", linewidth=0.8)
+    entries = [
+        (axes.plot(rows[b], rows[f], markeredgecolor="white", markeredgewidth=0.4, **look)[0], name)
+        for rows, look, name in _kinds(table)
+    ]
+    _number_points(axes, table[[b, f]])
+    legend(figure, entries)
+    return figure
+
+
+def _number_points(axes: Axes, points: pd.DataFrame) -> None:
+    """Give each run its number in the table, unless that would cover another."""
+    taken = np.empty((0, 2))
+    for position, point in points.iterrows():
+        place = point.to_numpy() / [axes.get_xlim()[1], axes.get_ylim()[1]]
+        if not (np.abs(taken - place) < [0.025, 0.035]).all(axis=1).any():
+            axes.annotate(
+                str(position + 1), tuple(point), xytext=(3, 3), textcoords="offset points", size=7.5
+            )
+            taken = np.vstack([taken, place])

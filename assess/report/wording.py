@@ -29,6 +29,7 @@ MEANINGS = {
     "catch_over_replacement_yield": "Catch in {last} over the replacement yield",
 }
 IN_STOCK_UNITS = {"K", "MSY", "B_MSY", "B_last", "B_next", "B_first", "C0", "replacement_yield"}
+MOST_IN_FOREST = 60
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -46,8 +47,9 @@ def percent(probability: float) -> str:
     return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
 
 
-def interval(row: Any) -> str:
-    return f"{number(row['median'])} ({number(row['q025'])} to {number(row['q975'])})"
+def interval(row: Any, prefix: str = "") -> str:
+    median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
+    return f"{median} ({low} to {high})"
 
 
 def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
@@ -104,3 +106,17 @@ def sampler_verdict(table: Any) -> str:
     if "not converged" in runs:
         sentences.append(f"Nothing can be learnt from {runs['not converged']}, which failed a check.")
     return " ".join(sentences)
+
+
+def alterations(across: Any) -> list[str]:
+    """Which changes alter the status, for the table across runs."""
+    first, others = across.iloc[0], across.iloc[1:]
+    if not first["converged"]:
+        return [f"The run {first['run']} did not converge, so there is no status to compare the others with."]
+    lines = [f"In the run {first['run']} the status is: {first['status']}."]
+    for status, rows in others[others["alters_status"]].groupby("status"):
+        more = f", and {len(rows) - 20} more" if len(rows) > 20 else ""
+        lines.append(f"It is instead {status} in: {', '.join(rows['run'][:20])}{more}.")
+    if len(lines) == 1:
+        lines.append(f"No change alters it in the {others['converged'].sum()} other runs that converged.")
+    return lines

@@ -1,7 +1,7 @@
 """A scenario's output folder: its saved runs, and the manifest that says which belong in the report."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -20,6 +20,13 @@ class Manifest:
     crashed: dict[str, str] = field(default_factory=dict)  # and the error of each
     scenario_name: str = ""
     scenario_text: str = ""
+    generated: list[str] = field(default_factory=list)  # by [sensitivity] and [grid]; not shown in full
+    ensemble: dict[str, float] = field(default_factory=dict)
+    is_replication: bool = False
+
+    def unpooled(self, unconverged: Collection[str]) -> list[str]:
+        """The members that stand in the way of the ensemble. Pooling the rest would change the weights."""
+        return [name for name in self.ensemble if name in unconverged or name not in self.fingerprints]
 
 
 @dataclass(frozen=True)

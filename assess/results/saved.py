@@ -1,15 +1,18 @@
 """A fitted run as a `DataTree`, and as a netCDF file. docs/outputs.md describes the format."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from assess.data.stock import Stock
 from assess.errors import InputError
@@ -104,22 +107,30 @@ def _unreadable(path: Path, error: Exception) -> InputError:
     )
 
 
-def read_outcome(path: Path, tables: bool = True) -> Outcome:
-    """Read a file without touching its draws, which is many times faster than opening it with xarray."""
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Plain HDF5 access, which is many times faster than opening the file with xarray."""
     import h5py
 
     try:
         with h5py.File(path, "r", locking=False) as file:
-            attrs = {
-                key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()
-            }
-            record = _record(attrs, str(path))
-            names = file["tables"] if tables else ["checks"]
-            return Outcome(
-                record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names}
-            )
+            yield file
     except (OSError, KeyError) as error:
         raise _unreadable(path, error) from None
+
+
+def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
+    """A saved run's record, and the named tables or all of them."""
+    with _opened(path) as file:
+        attrs = {key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()}
+        record, names = _record(attrs, str(path)), file.get("tables") if tables is None else tables
+        return Outcome(record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names})
+
+
+def read_draws(path: Path, quantities: Sequence[str]) -> NDArray[np.float64]:
+    """A column for each scalar quantity."""
+    with _opened(path) as file:
+        return np.column_stack([file["posterior"][name][()].ravel() for name in quantities])
 
 
 def to_bytes(result: xr.DataTree) -> bytes:
@@ -133,6 +144,6 @@ def save(result: xr.DataTree, path: str | Path) -> None:
 
 def load(path: str | Path) -> xr.DataTree:
     """Open a saved run."""
-    read_outcome(Path(path), tables=False)  # a clear error for a wrong, damaged or newer file
+    read_outcome(Path(path), [])  # a clear error for a wrong, damaged or newer file
     with xr.open_datatree(path, engine="h5netcdf") as result:
         return result.load()

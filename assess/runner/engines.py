@@ -5,8 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from assess.cores import available_cores
+from assess.errors import InputError
 from assess.results.saved import to_bytes
 from assess.scenario import Run
+
+FEW_RUNS = 8
 
 
 @dataclass(frozen=True)
@@ -35,3 +38,22 @@ def attempt(run: Run, cores: int, progress: bool = False) -> Finished:
 def in_this_process(runs: Sequence[Run], progress: bool) -> Iterator[Finished]:
     for run in runs:
         yield attempt(run, available_cores(), progress)
+
+
+def choose_engine(jobs: int | None, scheduler: str | None, tell: Callable[[str], None]) -> Engine:
+    """Without `jobs`, a few runs go one by one with a progress bar, and more get a process for each core."""
+    from .cluster import on_cluster
+    from .processes import in_processes
+
+    if scheduler and jobs:
+        raise InputError("--jobs is for this machine and --scheduler for a cluster. Give only one.")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs is {jobs}. Give 1 or more.")
+
+    def engine(runs: Sequence[Run]) -> Iterator[Finished]:
+        if scheduler:
+            return on_cluster(runs, scheduler, tell)
+        count = min(jobs or (len(runs) if len(runs) > FEW_RUNS else 1), len(runs), available_cores())
+        return in_processes(runs, count) if count > 1 else in_this_process(runs, progress=True)
+
+    return engine

@@ -13,7 +13,7 @@ from assess.scenario import Run
 @cache
 def product_digest() -> str:
     """The source as well as the version, since an install from git can change without a new version."""
-    digest = hashlib.sha256(json.dumps(library_versions()).encode())
+    digest = hashlib.sha256(json.dumps(library_versions() | {"python": None}).encode())
     package = Path(str(files("assess")))
     folders = {package, Path(str(files("assess.models")))}
     sources = {path for folder in folders for path in folder.rglob("*") if path.suffix in (".py", ".ll")}

@@ -79,6 +79,7 @@ def _record(run: Run, sample: Sample, is_own_model: bool) -> dict[str, Any]:
         "assumptions": list(run.assumptions),
         "checksums": dict(run.stock.checksums),
         "versions": library_versions(),
+        "statistics": {str(key): float(value) for key, value in sample.statistics.items() if not value.ndim},
         "sampling_seconds": sample.seconds,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

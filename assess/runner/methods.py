@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from rich.progress import track
 
 from assess.checks import Check, any_failed
 from assess.checks.importance import importance_checks, smc_checks
@@ -20,6 +19,7 @@ from assess.samplers.flat import FlatModel
 from assess.samplers.laplace import normal_draws
 from assess.samplers.mode import find_mode
 from assess.samplers.nuts import Nuts, within_boundaries
+from assess.samplers.progress import progress_bar
 from assess.samplers.sir import resample
 from assess.samplers.smc import Kernel
 from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, SmcSettings
@@ -116,8 +116,11 @@ def run_sir(job: Job, settings: SirSettings) -> Sample:
 def run_smc(job: Job, settings: SmcSettings) -> Sample:
     kernel = Kernel(job.flat, settings.draws)
     start, generators = perf_counter(), np.random.default_rng(job.seed).spawn(settings.chains)
-    running = kernel.run_chains(generators, job.cores)
-    chains = list(track(running, "SMC", total=settings.chains, transient=True) if job.progress else running)
+    chains = []
+    with progress_bar("SMC", settings.chains, job.progress) as advance:
+        for chain in kernel.run_chains(generators, job.cores):
+            chains.append(chain)
+            advance(1)
     seconds, positions = perf_counter() - start, np.stack([chain.points for chain in chains])
     names = ("log_marginal_likelihood", "stages", "unmoved")
     statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})

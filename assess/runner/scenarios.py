@@ -1,15 +1,18 @@
 """A whole scenario, from validated runs to an output folder."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from assess.errors import InputError
+from assess.replication.outputs import write_replication
+from assess.replication.runs import replication_runs
 from assess.report import TABLE_NAMES, write_outputs
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
 from assess.results.saved import Outcome, read_outcome
 from assess.scenario import Run, Scenario
+from assess.scenario.load import BASE
 
 from .engines import Engine
 from .fingerprint import fingerprint
@@ -47,7 +50,7 @@ def _protect_inputs(scenario: Scenario, folder: Folder) -> None:
 
 def _is_saved(folder: Folder, name: str, expected: str) -> bool:
     try:
-        return read_outcome(folder.run_file(name), tables=False).record["fingerprint"] == expected
+        return read_outcome(folder.run_file(name), ["checks"]).record["fingerprint"] == expected
     except InputError:
         return False
 
@@ -66,7 +69,7 @@ def fit_missing(runs: Sequence[Run], folder: Folder, engine: Engine, tell: Tell)
             verdict = f"CRASHED. {finished.error.splitlines()[0]}"
         else:
             write_atomically(folder.run_file(finished.name), finished.content)
-            verdict = _verdict(read_outcome(folder.run_file(finished.name), tables=False))
+            verdict = _verdict(read_outcome(folder.run_file(finished.name), ["checks"]))
         tell(f"[{count}/{len(waiting)}] {finished.name}: {verdict}")
     return crashed
 
@@ -80,20 +83,20 @@ def _verdict(outcome: Outcome) -> str:
     return f"{verdict}; warnings: {warned}" if warned else verdict
 
 
-def _manifest(scenario: Scenario, folder: Folder, crashed: dict[str, str]) -> Manifest:
+def _manifest(runs: Iterable[Run], folder: Folder, crashed: dict[str, str]) -> Manifest:
     current, missing = {}, {}
-    for name, run in scenario.runs.items():
-        if _is_saved(folder, name, expected := fingerprint(run)):
-            current[name] = expected
-        elif name not in crashed:
-            missing[name] = (
-                "its saved result is out of date" if folder.run_file(name).exists() else "it was not fitted"
-            )
-    return Manifest(current, missing, crashed, scenario.path.name, scenario.text)
+    for run in runs:
+        if _is_saved(folder, run.name, expected := fingerprint(run)):
+            current[run.name] = expected
+        elif run.name not in crashed:
+            exists = folder.run_file(run.name).exists()
+            missing[run.name] = "its saved result is out of date" if exists else "it was not fitted"
+    return Manifest(current, missing, dict(sorted(crashed.items())))
 
 
-def _completion(folder: Folder, manifest: Manifest) -> Completion:
-    outcomes = (read_outcome(folder.run_file(name), tables=False) for name in manifest.fingerprints)
+def _report(folder: Folder, manifest: Manifest) -> Completion:
+    (write_replication if manifest.is_replication else write_outputs)(folder, manifest)
+    outcomes = (read_outcome(folder.run_file(name), ["checks"]) for name in manifest.fingerprints)
     return Completion(
         folder.path, manifest.crashed, [outcome.name for outcome in outcomes if not outcome.converged]
     )
@@ -103,10 +106,24 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
     runs, folder = scenario.select(only), Folder(out)
     _protect_inputs(scenario, folder)
     with folder.locked(tell):
-        manifest = _manifest(scenario, folder, fit_missing(runs, folder, engine, tell))
+        manifest = replace(
+            _manifest(scenario.runs.values(), folder, fit_missing(runs, folder, engine, tell)),
+            scenario_name=scenario.path.name,
+            scenario_text=scenario.text,
+            generated=[name for name in scenario.runs if name not in (BASE, *scenario.variations, *only)],
+            ensemble=dict(scenario.ensemble),
+        )
         folder.write_manifest(manifest)
-        write_outputs(folder, manifest)
-        return _completion(folder, manifest)
+        return _report(folder, manifest)
+
+
+def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
+    (runs, left_out), folder = replication_runs(), Folder(out)
+    with folder.locked(tell):
+        manifest = _manifest(runs, folder, fit_missing(runs, folder, engine, tell))
+        manifest = replace(manifest, missing=left_out, is_replication=True)
+        folder.write_manifest(manifest)
+        return _report(folder, manifest)
 
 
 def rebuild(out: Path, tell: Tell) -> Completion:
@@ -115,6 +132,4 @@ def rebuild(out: Path, tell: Tell) -> Completion:
     if not any(folder.runs.glob("*.nc")):
         raise InputError(f"{out} holds no saved runs. Give the folder that assess run wrote to.")
     with folder.locked(tell):
-        manifest = folder.read_manifest()
-        write_outputs(folder, manifest)
-        return _completion(folder, manifest)
+        return _report(folder, folder.read_manifest())

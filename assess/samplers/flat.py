@@ -1,6 +1,6 @@
 """A PyMC model seen as functions of one flat, unconstrained vector. Every sampler works through this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +16,21 @@ from .functions import BatchFunction, Points, batch_function, gradient_function,
 from .prior import PriorSampler
 from .terms import general_terms, own_terms
 
-CANDIDATES = 400
-
 
 class NoViableDraw(RuntimeError):
     pass
+
+
+def _own_start(model: pm.Model) -> list[NDArray[np.float64]]:
+    """This package's models put their typical values at zero, and name every dim."""
+    dims = model.named_vars_to_dims
+    return [np.zeros([len(model.coords[dim]) for dim in dims.get(rv.name, ())]) for rv in model.free_RVs]
+
+
+def _general_start(model: pm.Model) -> list[NDArray[np.float64]]:
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):  # evaluated once: not worth compiling
+        point = model.initial_point(random_seed=0)
+    return [point[model.rvs_to_values[rv].name] for rv in model.free_RVs]
 
 
 class FlatModel:
@@ -33,12 +43,11 @@ class FlatModel:
             raise ValueError("The model has no free parameter. Give at least one a prior.")
         self.model, self.terms = model, own_terms(model) if is_own else general_terms(model)
         self.logp = self.terms.prior + self.terms.likelihood
-        with pytensor.config.change_flags(mode="FAST_COMPILE"):  # evaluated once: not worth compiling
-            point = model.initial_point(random_seed=0)
+        start = _own_start(model) if is_own else _general_start(model)
         self.shapes = {
-            variable: point[variable.name].shape for variable in map(model.rvs_to_values.get, model.free_RVs)
+            model.rvs_to_values[rv]: values.shape for rv, values in zip(model.free_RVs, start, strict=True)
         }
-        self.centre = np.concatenate([point[variable.name].ravel() for variable in self.shapes])
+        self.centre = np.concatenate([values.ravel() for values in start])
 
     @cached_property
     def log_terms(self) -> BatchFunction:
@@ -61,17 +70,6 @@ class FlatModel:
         remedy = " ".join(boundary.remedy for boundary in self.boundaries)
         remedy = remedy or "Widen the priors so that they allow the data."
         return NoViableDraw(f"Not one of {count:,} draws has a likelihood above zero. {remedy}")
-
-    def starting_points(
-        self, log_density: Callable[[Points], NDArray[np.float64]], rng: np.random.Generator
-    ) -> Points:
-        """The better tenth of a wide scatter, best first: still dispersed, but clear of a collapsed stock."""
-        for reach in (2, 5, 10):
-            points = self.centre + rng.uniform(-reach, reach, (CANDIDATES, len(self.centre)))
-            logp = log_density(points)
-            if len(viable := np.flatnonzero(np.isfinite(logp))):
-                return points[viable[np.argsort(-logp[viable])[: CANDIDATES // 10]]]
-        raise self.no_viable_draw(3 * CANDIDATES)
 
     def split(self, points: Points) -> list[NDArray[np.float64]]:
         """One array for each of the model's value variables."""

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from .flat import FlatModel
-from .functions import BatchFunction
+from .starts import summits
 
-STARTS = 6
 STEP = 1e-5
 
 
@@ -20,23 +18,9 @@ class Mode:
     distance: float  # from `point` to the top of the fitted parabola, in SDs; infinite if it has no top
 
 
-def _climb(density: BatchFunction, start: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-    wall = 1e3 - density(start[None])[0][0]  # a line search cannot back away from an infinite value
-
-    def cost(point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-        [logp], [gradient] = density(point[None])
-        return (-logp, -gradient) if np.isfinite(logp + gradient.sum()) else (wall, np.zeros_like(point))
-
-    found = minimize(
-        cost, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "maxcor": 30, "maxiter": 3000}
-    )
-    return float(found.fun), found.x
-
-
 def find_mode(flat: FlatModel, rng: np.random.Generator) -> Mode:
     density = flat.logp_and_gradient
-    starts = flat.starting_points(lambda points: density(points)[0], rng)[:STARTS]
-    _, point = min((_climb(density, start) for start in starts), key=lambda found: found[0])
+    point = summits(flat, density, rng, steps=3000)[0]
     shifts = STEP * np.eye(len(point))
     with np.errstate(all="ignore"):
         hessian = (density(point - shifts)[1] - density(point + shifts)[1]) / (2 * STEP)

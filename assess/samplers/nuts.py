@@ -1,7 +1,6 @@
 """NUTS through nutpie."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import reduce
 from types import SimpleNamespace
 from typing import Any
@@ -15,7 +14,8 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from assess.native import NativeFunction, Unsupported, trace
 
 from .flat import FlatModel
-from .functions import Points
+from .functions import BatchFunction, Points, unflatten
+from .starts import summits
 
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
@@ -53,17 +53,24 @@ class Nuts:
 
     def __init__(self, flat: FlatModel) -> None:
         self.flat = flat
-        self._log_density: Callable[[Points], NDArray[np.float64]]
+        self._density: BatchFunction
         try:
             native = native_log_density(flat)
             self._compiled = _for_nutpie(native, len(flat.centre))
-            self._log_density = lambda points: native(points)[:, -2]
+            self._density = lambda points: unflatten(native(points), [flat.centre.shape, (), ()])[1::-1]
         except Unsupported:
             self._compiled = nutpie.compile_pymc_model(flat.model, var_names=[])
-            self._log_density = lambda points: np.array([self._compiled.logp_func(x)[0] for x in points])
+            self._density = self._row_by_row
+
+    def _row_by_row(self, points: Points) -> list[NDArray[np.float64]]:
+        return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
 
     def starting_points(self, rng: np.random.Generator) -> Points:
-        return self.flat.starting_points(self._log_density, rng)
+        """Scattered around every mode that matters, so that R-hat can tell if the chains stay apart."""
+        modes = summits(self.flat, self._density, rng, steps=60)
+        scattered = np.repeat(modes, 4, axis=0) + rng.uniform(-0.5, 0.5, (4 * len(modes), modes.shape[1]))
+        viable = np.isfinite(self._density(scattered)[0])
+        return scattered[viable] if viable.any() else modes
 
     def sample(self, starts: Points, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:
         """Positions as (chain, draw, parameter) and the sampler's statistics. Settings are nutpie's."""

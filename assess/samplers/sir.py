@@ -12,7 +12,6 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_observations
-from rich.progress import Progress
 
 from assess.checks import any_failed
 from assess.checks.importance import importance_checks
@@ -26,6 +25,7 @@ from .functions import Points
 from .importance import Batch, ImportanceFunction, StudentT, effective_size
 from .mode import find_mode
 from .prior import ImproperPrior
+from .progress import progress_bar
 from .weights import Reservoir
 
 BATCH_NUMBERS = 250_000  # points times parameters
@@ -57,11 +57,10 @@ def _pass(
     flat: FlatModel, batches: Iterator[Batch], settings: SirSettings, rng: np.random.Generator, progress: bool
 ) -> Resample:
     reservoir = Reservoir(settings.chains * settings.draws, len(flat.centre), settings.proposals)
-    with Progress(transient=True, disable=not progress) as bar:
-        task = bar.add_task("SIR", total=settings.proposals)
+    with progress_bar("SIR", settings.proposals, progress) as advance:
         for batch in batches:
             reservoir.add(batch, rng)
-            bar.advance(task, len(batch.points))
+            advance(len(batch.points))
     if reservoir.weights.log_sum == -np.inf:
         raise flat.no_viable_draw(settings.proposals)
     return Resample(reservoir.resample(rng), reservoir.statistics())

@@ -4,21 +4,24 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from assess import limits
 from assess.data.files import decode, read_bytes
-from assess.data.stock import DataSettings, Stock, assemble_stock
+from assess.data.settings import DataSettings
+from assess.data.stock import Stock, assemble_stock
 from assess.data.table import Table, read_table
 from assess.errors import InputError, suggest
 from assess.settings import validate
 
 from .bundled import find_scenario
 from .changes import apply_changes, list_changes
+from .ensemble import ENSEMBLE, resolve_ensemble
 from .run import Run, resolve_run
 from .schema import RunSettings
+from .sensitivity import Changes, expand
 
 BASE = "base"
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
@@ -29,7 +32,24 @@ class Scenario:
     path: Path
     text: str
     runs: Mapping[str, Run]
-    files: Sequence[Path]  # the data files that were read
+    stocks: "_Stocks"
+    variations: Mapping[str, Changes] = field(default_factory=dict)  # the [runs.NAME] tables
+    ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
+
+    @property
+    def files(self) -> list[Path]:
+        """The data files that were read."""
+        return [file for file, _, _ in self.stocks.tables]
+
+    def varied(self, variations: Mapping[str, Changes]) -> dict[str, Run]:
+        """The base run under each set of changes."""
+        runs = {}
+        for name, changes in variations.items():
+            with _located(f"{self.path.name}, run {name}"):
+                written, stock, notices = apply_changes(self.runs[BASE].written, changes, self.stocks.get)
+                run = resolve_run(name, written, stock)
+            runs[name] = replace(run, changes=list_changes(changes), notices=[*run.notices, *notices])
+        return runs
 
     def select(self, names: Sequence[str]) -> list[Run]:
         """The named runs, or all of them."""
@@ -73,22 +93,21 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _check_names(runs: Any) -> None:
-    if not isinstance(runs, dict) or not all(isinstance(changes, dict) for changes in runs.values()):
-        raise InputError("each run must be a table of its own, as in [runs.low-r].")
-    if len(runs) > limits.RUNS:
-        raise InputError(f"it has {len(runs):,} runs, over the limit of {limits.RUNS:,}. Split the scenario.")
-    seen = {BASE}
-    for name in runs:
-        if (
-            not re.fullmatch(r"\w[\w.+=-]{0,119}", name)
-            or DEVICE_NAMES.fullmatch(name)
-            or len(name.encode()) > 200
-        ):
-            raise InputError(f'the run "{name}" cannot name a file. Use letters, digits, "-", "_" and ".".')
+def _check_names(names: Sequence[str]) -> None:
+    if len(names) > limits.RUNS:
+        raise InputError(
+            f"it has {len(names):,} runs, over the limit of {limits.RUNS:,}. Split the scenario."
+        )
+    seen = {BASE, ENSEMBLE}
+    for name in names:
+        if not re.fullmatch(r"\w[\w.+=-]*", name) or DEVICE_NAMES.fullmatch(name) or len(name.encode()) > 120:
+            raise InputError(
+                f'the run "{name}" cannot name a file. Use up to 120 letters, digits, "-", "_" and ".".'
+            )
         if name.casefold() in seen:
             raise InputError(
-                f'the name of the run "{name}" is taken. The file itself is the run "{BASE}"; rename this one.'
+                f'the name of the run "{name}" is taken, by another run or as "{BASE}" or "{ENSEMBLE}". '
+                "Rename it, or remove the repeat."
             )
         seen.add(name.casefold())
 
@@ -101,25 +120,33 @@ def _located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {problem}") from None
 
 
-def _changed_run(name: str, base: Run, changes: Mapping[str, Any], stocks: _Stocks) -> Run:
-    written, stock, notices = apply_changes(base.written, changes, stocks.get)
-    run = resolve_run(name, written, stock)
-    return replace(run, changes=list_changes(changes), notices=[*run.notices, *notices])
+def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, Changes]:
+    """The named runs, then those that [sensitivity] and [grid] make."""
+    found, named = list(scenario.variations.items()), {BASE: {}, **scenario.variations}
+    for section in ("sensitivity", "grid"):
+        with _located(f"[{section}]"):
+            found += expand(section, tables.get(section, {}), scenario.runs[BASE].stock, named)
+    _check_names([name for name, _ in found])
+    return dict(found)
 
 
 def load_scenario(name: str | Path) -> Scenario:
     """Read a scenario file, or a bundled scenario by name, and validate every run."""
     path, notices = find_scenario(name), list[str]()
     text = decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
-    stocks = _Stocks(path.parent)
     with _located(path.name):
-        base = _parse(text)
-        variations = base.pop("runs", {})
-        _check_names(variations)
-        written = validate(RunSettings, base)
-        runs = {BASE: resolve_run(BASE, written, stocks.get(written.data))}
-    for run, changes in variations.items():
-        with _located(f"{path.name}, run {run}"):
-            runs[run] = _changed_run(run, runs[BASE], changes, stocks)
+        top, stocks = _parse(text), _Stocks(path.parent)
+        tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
+        named = tables.get("runs", {})
+        if not isinstance(named, dict) or not all(isinstance(changes, dict) for changes in named.values()):
+            raise InputError("each run must be a table of its own, as in [runs.low-r].")
+        written = validate(RunSettings, top)
+        scenario = Scenario(
+            path, text, {BASE: resolve_run(BASE, written, stocks.get(written.data))}, stocks, named
+        )
+        variations = _all_variations(scenario, tables)
+    runs = {**scenario.runs, **scenario.varied(variations)}
+    with _located(path.name):
+        ensemble = resolve_ensemble(tables["ensemble"], runs) if "ensemble" in tables else {}
     runs = {key: replace(run, notices=[*notices, *run.notices]) for key, run in runs.items()}
-    return Scenario(path, text, runs, [file for file, _, _ in stocks.tables])
+    return replace(scenario, runs=runs, ensemble=ensemble)

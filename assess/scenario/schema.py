@@ -5,14 +5,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from assess import limits
+from assess.data.settings import NonNegative
 from assess.settings import Settings
-
-NonNegative = Annotated[float, Field(ge=0)]
 
 
 class RunSettings(Settings):
     """The top of the file, which any run may change."""
 
+    other_tables: ClassVar = ("runs", "sensitivity", "grid", "ensemble")  # of the file, not of a run
     title: str = "Stock assessment"
     description: str = ""
     units: str = "units of the catch table"
@@ -44,7 +44,7 @@ class NutsSettings(SamplerSettings):
     method: Literal["nuts"] = "nuts"
     chains: int = Field(4, ge=2, le=64)
     draws: int = Field(1500, ge=10)
-    tune: int = Field(1000, ge=10, le=limits.DRAWS)
+    tune: int = Field(600, ge=10, le=limits.DRAWS)
     target_accept: float = Field(0.97, gt=0, lt=1)
     retry: bool = True
 

@@ -1,0 +1,44 @@
+"""One row for each run: where it puts the stock, and whether that differs from the first run."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from .saved import Outcome
+
+QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
+
+
+def status_label(outcome: Outcome) -> str:
+    """The more probable side of each reference point."""
+    if not outcome.converged:
+        return "not converged"
+    status = outcome.tables["status"].iloc[0]
+    biomass = "overfished" if status["p_overfished"] > 0.5 else "not overfished"
+    return f"{biomass}, {'overfishing' if status['p_overfishing'] > 0.5 else 'no overfishing'}"
+
+
+def _row(outcome: Outcome) -> dict[str, object]:
+    summary, status = outcome.tables["summary"].set_index("quantity"), outcome.tables["status"].iloc[0]
+    return {
+        "run": outcome.name,
+        "changes": "; ".join(outcome.record["changes"]),
+        "year": int(status["year"]),
+        **{
+            f"{name}_{key}": summary.at[name, key]
+            for name in QUANTITIES
+            for key in ("q025", "median", "q975")
+        },
+        "p_overfished": status["p_overfished"],
+        "p_overfishing": status["p_overfishing"],
+        "status": status_label(outcome),
+        "converged": outcome.converged,
+    }
+
+
+def across_runs(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    table = pd.DataFrame(map(_row, outcomes))
+    first = table.iloc[0]
+    return table.assign(
+        alters_status=table["converged"] & first["converged"] & (table["status"] != first["status"])
+    )

@@ -1,0 +1,69 @@
+"""Several runs pooled into one posterior: a mixture with the scenario's weights."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from assess.draws import thinned
+from assess.scenario.ensemble import ENSEMBLE
+
+from .folder import Folder
+from .saved import Outcome, read_draws, read_outcome
+
+QUANTITIES = (
+    "K",
+    "MSY",
+    "B_MSY",
+    "F_MSY",
+    "B_last",
+    "depletion_last",
+    "B_over_BMSY",
+    "F_over_FMSY",
+    "B_next",
+    "depletion_next",
+)
+AVERAGED = ("status", "decision_table", "kobe_matrix")  # their means and probabilities mix exactly
+MOST_DRAWS = 200_000  # over all members
+
+
+def _summary(draws: NDArray[np.float64], weights: NDArray[np.float64]) -> pd.DataFrame:
+    mean = np.average(draws, axis=0, weights=weights)
+    sd = np.sqrt(np.average((draws - mean) ** 2, axis=0, weights=weights))
+    low, median, high = np.quantile(
+        draws, [0.025, 0.5, 0.975], axis=0, weights=weights, method="inverted_cdf"
+    )
+    with np.errstate(invalid="ignore"):
+        columns = {"mean": mean, "sd": sd, "cv": sd / mean, "q025": low, "median": median, "q975": high}
+    return pd.DataFrame({"quantity": QUANTITIES, **columns, "ess": np.nan, "r_hat": np.nan})
+
+
+def _add(total: pd.DataFrame | None, table: pd.DataFrame, share: float) -> pd.DataFrame:
+    mixed = [column for column in table if column.startswith(("p_", "mean_"))]
+    if total is None:
+        return table.assign(**{column: share * table[column] for column in mixed})
+    keys = [key for key in ("policy", "year") if key in table]
+    table = total[keys].merge(table, on=keys, how="left")  # policies are ordered by TAC, which may differ
+    total[mixed] += share * table[mixed]
+    if "tac" in total:  # a multiple of the last catch is no single TAC when the runs' catches differ
+        total["tac"] = total["tac"].where(np.isclose(total["tac"], table["tac"]))
+    return total
+
+
+def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
+    """Members are read one at a time."""
+    tables: dict[str, pd.DataFrame] = {}
+    draws, weights, simulated = [], [], False
+    for name, share in shares.items():
+        outcome = read_outcome(folder.run_file(name))
+        tables = {key: _add(tables.get(key), outcome.tables[key], share) for key in AVERAGED}
+        simulated |= outcome.settings["simulated"]
+        values = read_draws(folder.run_file(name), QUANTITIES)
+        draws.append(values[thinned(len(values), MOST_DRAWS // len(shares))])
+        weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
+    tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
+    tables["checks"] = outcome.tables["checks"].iloc[:0]
+    return Outcome(
+        {"name": ENSEMBLE, "settings": {"units": outcome.settings["units"], "simulated": simulated}}, tables
+    )

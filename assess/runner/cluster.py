@@ -1,0 +1,72 @@
+"""Runs on a Dask cluster. A run travels with its data and comes back as bytes, so no files are shared."""
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from threading import Lock
+from typing import Any
+
+from assess.errors import InputError
+from assess.scenario import Run
+
+from .engines import Finished, attempt
+from .fingerprint import product_digest
+
+CONNECT_SECONDS = 10
+_ONE_AT_A_TIME = Lock()  # PyTensor's settings are global, so a worker's threads go to one run's chains
+
+
+def _work(name: str, packed: bytes, digest: str) -> Finished:
+    from distributed import get_worker
+
+    if digest != product_digest():
+        return Finished(
+            name, error="The worker has other versions of stock-assess or its libraries. Install the same."
+        )
+    with _ONE_AT_A_TIME:
+        return attempt(pickle.loads(packed), get_worker().state.nthreads)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check that it runs there."
+        ) from None
+
+
+def _outcome(future: Any, name: str) -> Finished:
+    try:
+        return future.result()
+    except Exception as error:  # for one, a run that has killed several workers
+        return Finished(name, error=f"{type(error).__name__}: {error}")
+    finally:
+        future.release()
+
+
+def on_cluster(runs: Sequence[Run], address: str, tell: Callable[[str], None]) -> Iterator[Finished]:
+    """Dask gives a lost worker's runs to another. Only a few wait on each, which bounds the cluster's memory."""
+    with _connect(address) as client:
+        from distributed import as_completed
+
+        if not client.nthreads():
+            tell(f"The scheduler at {address} has no workers yet. Waiting for one.")
+            client.wait_for_workers(1)
+        waiting, running, names = iter(runs), as_completed(loop=client.loop), dict[Any, str]()
+        while True:
+            room = 2 * max(len(client.nthreads()), 1) - len(names) if client.status == "running" else 0
+            for run in islice(waiting, max(room, 0)):
+                future = client.submit(_work, run.name, pickle.dumps(run), product_digest(), pure=False)
+                names[future] = run.name
+                running.add(future)
+            if not names:
+                break
+            future = next(running)
+            yield _outcome(future, names.pop(future))
+        for run in waiting:
+            yield Finished(run.name, error=f"The connection to the scheduler at {address} was lost.")

@@ -1,0 +1,87 @@
+"""Runs in local processes."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from threading import Thread
+
+from assess.cores import available_cores
+from assess.scenario import Run
+
+from .engines import Finished, attempt
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    if parent:
+        parent.join()
+        os._exit(1)
+
+
+def _serve(connection: Connection, cores: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        while True:
+            connection.send(attempt(connection.recv(), cores))
+    except (EOFError, OSError):
+        return
+
+
+class _Worker:
+    """A process with a pipe of its own. In a shared pool, one process dying would fail every run in flight."""
+
+    def __init__(self, cores: int) -> None:
+        context = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
+        self.connection, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs, cores), daemon=True)
+        self.process.start()
+        theirs.close()
+        self.run_name = ""
+
+    def begin(self, run: Run) -> None:
+        self.run_name = run.name
+        with suppress(OSError):  # a dead process shows when its result is asked for
+            self.connection.send(run)
+
+    def result(self) -> Finished:
+        try:
+            return self.connection.recv()
+        except (EOFError, OSError):
+            self.stop()
+            return Finished(
+                self.run_name,
+                error=f"Its process ended with status {self.process.exitcode}, perhaps for lack of memory.",
+            )
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.connection.close()
+
+
+def in_processes(runs: Sequence[Run], jobs: int) -> Iterator[Finished]:
+    """The cores are shared out among the jobs, of which there must be no more than cores or runs."""
+    cores, waiting = available_cores() // jobs, iter(runs)
+    workers = [_Worker(cores) for _ in range(jobs)]
+    try:
+        for worker in workers:
+            worker.begin(next(waiting))
+        while workers:
+            ready = wait([worker.connection for worker in workers])[0]
+            place, worker = next(
+                (i, worker) for i, worker in enumerate(workers) if worker.connection is ready
+            )
+            finished = worker.result()
+            if run := next(waiting, None):
+                workers[place] = worker if worker.process.is_alive() else _Worker(cores)
+                workers[place].begin(run)
+            else:
+                workers.pop(place).stop()
+            yield finished
+    finally:
+        for worker in workers:
+            worker.stop()

@@ -1,0 +1,17 @@
+"""A progress bar for the samplers that are not nutpie's."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+
+
+@contextmanager
+def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
+    """Gives the function that advances it. A log file gets no bar."""
+    console = Console(stderr=True)
+    is_shown = show and (console.is_terminal or console.is_jupyter)
+    with Progress(console=console, transient=True, disable=not is_shown) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda amount: bar.advance(task, amount)

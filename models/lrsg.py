@@ -1,0 +1,96 @@
+"""The lagged recruitment, survival and growth (LRSG) model of Hilborn and Mangel (1997), in state-space form."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from .arrays import Tensor, Values
+from .errors import UNSOUND_WITH_STATES, IndexOptions, error_parameters
+from .population import lagged_path
+from .priors import Prior, Priors
+from .production import scale_parameters
+from .stock import Parameter, PopulationModel, StockData
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def _a(p: Values) -> Tensor:
+    return (1 - p["z"]) / (4 * p["z"])
+
+
+def recruitment(lagged: Tensor, p: Values) -> Tensor:
+    """Beverton-Holt recruitment over K. At B = K it just makes up for the losses."""
+    return (1 - p["s"]) * lagged / (_a(p) + (1 - _a(p)) * lagged)
+
+
+@dataclass(frozen=True)
+class LaggedRecruitment:
+    lag: int
+    parameters = ("z", "s")
+
+    def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
+        return p["s"] * depletion + recruitment(lagged, p) - harvest
+
+    def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
+        root = _a(p) ** 0.5
+        return root / (1 + root), (1 - p["s"]) * (1 / root - 1)
+
+
+class LrsgOptions(IndexOptions):
+    lag: int = Field(3, ge=0, le=100)
+    recruitment_series: list[str] = []
+
+    def assumptions(self) -> list[str]:
+        return (
+            []
+            if "lag" in self.model_fields_set
+            else ["No lag was given. Assumed: 3 years from birth to recruitment."]
+        )
+
+    def objection(self, data: StockData) -> str | None:
+        for name in self.recruitment_series:
+            if name not in data.series:
+                return f'recruitment_series has "{name}", which is not a series. Choose from {", ".join(data.series)}.'
+        return None
+
+
+def parameters(data: StockData, options: LrsgOptions) -> dict[str, Parameter]:
+    return {
+        **scale_parameters(data),
+        "z": Parameter("steepness of recruitment", Prior("uniform", {}, 0.2, 0.9), lower=0.2, upper=1),
+        "s": Parameter("yearly survival times growth", Prior("uniform", {}, 0.6, 0.95), upper=1),
+        **error_parameters(data, options),
+    }
+
+
+def lrsg(data: StockData, priors: Priors, options: LrsgOptions, *, anchor_q: bool = False) -> "pm.Model":
+    """Survivors plus lagged recruits, with lognormal process and observation errors."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from . import graph
+
+    with graph.stock_model(data) as model:
+        p = graph.parameters(priors, "K", "z", "s", "initial_depletion")
+        log_abundance = graph.latent_population(LaggedRecruitment(options.lag), data, p, priors)[data.year_of]
+        if options.recruitment_series:
+            recruits = p["K"] * recruitment(lagged_path(model["depletion"], options.lag, len(data.years)), p)
+            log_recruits = pt.log(pm.Deterministic("recruitment", recruits, dims="year"))
+            counts_recruits = np.isin(data.series, options.recruitment_series)[data.series_of]
+            log_abundance = pt.switch(counts_recruits, log_recruits[data.year_of], log_abundance)
+        graph.observe_indices(log_abundance, data, priors, options, anchor_q)
+    return model
+
+
+LRSG = PopulationModel(
+    name="lrsg",
+    title="Lagged recruitment, survival and growth model (LRSG)",
+    options=LrsgOptions,
+    parameters=parameters,
+    dynamics=lambda options: LaggedRecruitment(options.lag),
+    build=lrsg,
+    unsound_samplers=UNSOUND_WITH_STATES,
+)
