@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import assess
-from support import ROOT, assert_same_mean, bundled_fit
+from support import ROOT, assert_same_mean, bundled_fit, quiet_fit
 
 STOCKS = ["complex", "sharpnose", "bonnethead", "blacknose", "finetooth"]
 PUBLISHED = pd.read_csv(ROOT / "scenarios/scs2002/published.csv", dtype={"mean": str})
@@ -25,10 +25,23 @@ def test_base_means_are_within_a_quarter_sd_of_the_report(stock):
 
 
 @pytest.mark.parametrize(
-    ("key", "rows"), list(JAGS.query("model == 'state_space'").groupby(["stock", "q_prior"]))
+    ("key", "rows"),
+    [
+        pytest.param(
+            key, rows, id="-".join(key), marks=[pytest.mark.slow] * (key[::2] == ("lrsg", "flat_log"))
+        )
+        for key, rows in JAGS.groupby(["model", "stock", "q_prior"])
+    ],
 )
 def test_means_agree_with_jags(key, rows):
-    ours = assess.summarise(bundled_fit(key[0], Q_PRIORS[key[1]], 1))
+    model, stock, q_prior = key
+    if (model, q_prior) == ("lrsg", "flat_log"):
+        result = quiet_fit(
+            assess.load_scenario(f"scs2002-{stock}").runs["lrsg"], priors={"q": {"dist": "flat_log"}}
+        )
+    else:
+        result = bundled_fit(stock, "lrsg" if model == "lrsg" else Q_PRIORS[q_prior], 1)
+    ours = assess.summarise(result)
     for _, reference in rows.iterrows():
         assert_same_mean(ours.loc[reference["quantity"]], reference, reference["quantity"])
 

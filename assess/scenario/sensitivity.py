@@ -58,7 +58,8 @@ def _name(levels: tuple[Level, ...]) -> str:
     name = "+".join(label for label, _ in levels).rstrip(".")
     if len(name.encode()) <= LONGEST_NAME:
         return name
-    return f"{name.encode()[: LONGEST_NAME - 9].decode(errors='ignore')}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    start = name.encode()[: LONGEST_NAME - 9].decode(errors="ignore")
+    return f"{start}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 def expand(section: str, table: Any, stock: Stock, named: Mapping[str, Changes]) -> list[tuple[str, Changes]]:
