@@ -17,9 +17,9 @@ from .errors import InputError, suggest
 from .projection import projection_tables
 from .results.samplers import sampler_groups, sampler_table
 from .results.saved import Outcome, assemble, outcome_of
-from .runner.engines import choose_engine
+from .runner.engines import choose_engine, fit_any
 from .runner.scenarios import Completion, default_folder, run_all
-from .scenario import Run, load_scenario
+from .scenario import Analysis, AnyRun, Run, load_scenario
 from .scenario.changes import apply_changes
 from .scenario.run import population_model, resolve_run
 from .scenario.schema import ProjectionSettings, RunSettings
@@ -49,16 +49,29 @@ def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
     return replace(run, notices=[*run.notices, *notices])
 
 
-def _announce(run: Run) -> None:
+def _announce(run: AnyRun) -> None:
     for line in [*run.assumptions, *run.notices]:
         print(line)
 
 
-def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
+def _unchanged(run: Analysis, settings: Mapping[str, Any]) -> Analysis:
+    if settings:
+        raise InputError(
+            f"The settings of a {run.kind} run cannot be changed here. Change them in its scenario file."
+        )
+    _announce(run)
+    return run
+
+
+def build_model(source: Stock | AnyRun, **settings: Any) -> "pm.Model":
     """The PyMC model of a stock, or of a scenario's run.
 
     The settings are a scenario's top-level keys, such as `model`, `priors` and `options`.
     """
+    if isinstance(source, Analysis):
+        from .runner.analyses import build_analysis
+
+        return build_analysis(_unchanged(source, settings))
     run = _resolve(source, settings)
     _announce(run)
     model = run.model.build(run.stock.without_unused().arrays(), run.priors, run.options)
@@ -66,11 +79,7 @@ def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
     return model
 
 
-def fit(source: "Stock | Run | pm.Model", *, progress: bool = True, **settings: Any) -> xr.DataTree:
-    """Fit, check and project a stock, a scenario's run, or a model from `build_model`, extended or not.
-
-    The settings are a scenario's top-level keys, such as `priors`, `sampler`, `projection` and `seed`.
-    """
+def _fit_stock(source: Any, progress: bool, settings: Mapping[str, Any]) -> xr.DataTree:
     import pymc as pm
 
     from .runner.fitting import fit_run
@@ -83,7 +92,18 @@ def fit(source: "Stock | Run | pm.Model", *, progress: bool = True, **settings: 
     if model is None:
         _announce(run)
     additions = [name for name in model.named_vars if name not in own_names] if model else []
-    result = fit_run(run, available_cores(), progress, model if additions else None, additions)
+    return fit_run(run, available_cores(), progress, model if additions else None, additions)
+
+
+def fit(source: "Stock | AnyRun | pm.Model", *, progress: bool = True, **settings: Any) -> xr.DataTree:
+    """Fit, check and project a stock, a scenario's run, or a model from `build_model`, extended or not.
+
+    The settings are a scenario's top-level keys, such as `priors`, `sampler`, `projection` and `seed`.
+    """
+    if isinstance(source, Analysis):
+        result = fit_any(_unchanged(source, settings), available_cores(), progress)
+    else:
+        result = _fit_stock(source, progress, settings)
     for check in diagnose(result).query("status != 'pass'").itertuples():
         verdict = "failed: do not use this result" if check.status == "fail" else "warns"
         warnings.warn(f"The check {check.Index} {verdict}. {check.remedy}", stacklevel=2)
@@ -118,6 +138,10 @@ def table(result: xr.DataTree, name: str) -> pd.DataFrame:
 def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
     """A copy of the result, projected under other policies: the keys of a scenario's [projection]."""
     outcome = _trusted(result)
+    if outcome.kind != "stock":
+        raise InputError(
+            f"A {outcome.kind} result has no stock to project. Use it as an input of a stock scenario."
+        )
     kept = outcome.settings["projection"]
     kept = kept if set(policies) <= {"horizons"} else {"horizons": kept["horizons"]}
     settings = validate(ProjectionSettings, kept | policies, "projection")
@@ -160,11 +184,12 @@ def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
     return named
 
 
-def plot(result: xr.DataTree, figure: str = "trajectories") -> "Figure":
+def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
     """One of the report's figures, such as "kobe", "index-fits", "prior-posterior" or "projections"."""
-    from .report.figures import draw
+    from .report.figures import MAIN_FIGURE, draw
 
-    drawn = draw(outcome_of(result), figure)
+    outcome = outcome_of(result)
+    drawn = draw(outcome, figure or MAIN_FIGURE[outcome.kind])
     if drawn is None:
         raise InputError(f'This run has nothing to show in "{figure}". Choose another figure.')
     return drawn

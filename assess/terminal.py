@@ -8,11 +8,11 @@ from rich.console import Console
 from rich.table import Table
 
 from .errors import quoted, year_list
-from .report import wording
+from .report import findings, wording
 from .results.ensemble import pool
 from .results.folder import Folder
 from .results.saved import Outcome, read_outcome
-from .scenario import Run, Scenario
+from .scenario import Analysis, AnyRun, Run, Scenario
 from .scenario.priors import describe
 
 # Markup is off because users' names and [table] headings are full of brackets.
@@ -30,9 +30,9 @@ def _table(title: str, columns: list[str], rows: list[list[str]]) -> None:
     out.print()
 
 
-def show_notices(runs: list[Run]) -> None:
+def show_notices(runs: list[AnyRun]) -> None:
     """Each assumption and notice once, under the first run that has it."""
-    if len(fleets := runs[0].stock.catch.columns) > 1:
+    if isinstance(runs[0], Run) and len(fleets := runs[0].stock.catch.columns) > 1:
         out.print(f"The catch is the sum of {quoted(fleets)}.")
     seen = set()
     for run in runs:
@@ -42,13 +42,8 @@ def show_notices(runs: list[Run]) -> None:
                 out.print(f"{kind}{'' if run is runs[0] else f' ({run.name})'}: {text}", style="yellow")
 
 
-def show_understood(scenario: Scenario) -> None:
-    runs = list(scenario.runs.values())
-    base, catch = runs[0], runs[0].stock.catch
-    out.print(
-        f"{base.written.title}: {base.model.title}{', simulated data' * base.written.simulated}\n",
-        style="bold",
-    )
+def _show_stock(base: Run) -> None:
+    catch = base.stock.catch
     fleets = [
         [fleet, *(wording.number(value) for value in (c.min(), c.max(), c.sum()))]
         for fleet, c in catch.items()
@@ -70,16 +65,46 @@ def show_understood(scenario: Scenario) -> None:
     ]
     _table("Indices", ["Series", "Values", "Least", "Most", "Years"], series)
     _table("Priors", ["Parameter", "Prior"], [[name, describe(prior)] for name, prior in base.priors.items()])
+
+
+def _show_analysis(base: Analysis) -> None:
+    def described(column: pd.Series) -> str:
+        if column.name == "year":
+            return year_list(column)
+        if pd.api.types.is_numeric_dtype(column):
+            return "{} to {}, total {}".format(
+                *map(wording.number, (column.min(), column.max(), column.sum()))
+            )
+        return ", ".join(f"{level} ({count})" for level, count in column.value_counts(sort=False).items())
+
+    for name, frame in base.inputs.items():
+        if len(frame):
+            _table(
+                f"{name}: {len(frame):,} rows",
+                ["Column", "Values"],
+                [[key, described(c)] for key, c in frame.items()],
+            )
+    _table("Priors", ["Parameter", "Prior"], [[name, str(prior)] for name, prior in base.priors.items()])
+
+
+def show_understood(scenario: Scenario) -> None:
+    runs = list(scenario.runs.values())
+    base = runs[0]
+    out.print(
+        f"{base.written.title}: {base.title}{', simulated data' * base.written.simulated}\n", style="bold"
+    )
+    _show_stock(base) if isinstance(base, Run) else _show_analysis(base)
+    if scenario.sources.upstream:
+        out.print("Until its bycatch scenario is fitted, an estimated fleet's catches are rough stand-ins.\n")
     _table("Runs", ["Run", "Changes"], [[run.name, "; ".join(run.changes)] for run in runs])
     show_notices(runs)
     out.print(f"{scenario.path.name} is valid.", style="green")
 
 
-def _run_as_json(run: Run) -> dict[str, Any]:
+def _stock_as_json(run: Run) -> dict[str, Any]:
     catch, indices = run.stock.catch, run.stock.without_unused().indices
     indices = indices.replace({np.nan: None})
     return {
-        "model": run.model.name,
         "years": catch.index.tolist(),
         "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
         "fleets": catch.replace({np.nan: None}).to_dict("list"),
@@ -87,6 +112,17 @@ def _run_as_json(run: Run) -> dict[str, Any]:
             name: rows[["year", "index", "log_se"]].to_dict("list")
             for name, rows in indices.groupby("series", sort=False)
         },
+    }
+
+
+def _run_as_json(run: AnyRun) -> dict[str, Any]:
+    tables = {
+        name: frame.astype(object).where(frame.notna(), None).to_dict("list")
+        for name, frame in run.inputs.items()
+    }
+    return {
+        "model": run.written.model,
+        **(_stock_as_json(run) if isinstance(run, Run) else tables),
         **{key: run.settings[key] for key in ("priors", "options", "sampler", "projection")},
         "assumptions": list(run.assumptions),
         "notices": list(run.notices),
@@ -108,8 +144,8 @@ def understood_as_json(scenario: Scenario) -> dict[str, Any]:
 
 def _show_status(outcome: Outcome) -> None:
     label = f"{outcome.name}{' (simulated data)' * outcome.settings['simulated']}"
-    out.print(f"\n{label}: {wording.headline(outcome)}", style="bold")
-    for line in wording.evidence(outcome) if outcome.converged else []:
+    out.print(f"\n{label}: {findings.headline(outcome)}", style="bold")
+    for line in findings.evidence(outcome) if outcome.converged else []:
         out.print(f"  {line}")
     for check in outcome.tables["checks"].query("status != 'pass'").itertuples():
         out.print(

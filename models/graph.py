@@ -29,10 +29,13 @@ def parameters(priors: Priors, *names: str) -> dict[str, Tensor]:
 
 def catches(data: StockData, priors: Priors) -> Tensor:
     """The catch in each year. The years before the record starts share one unknown, C0."""
-    recorded = numbers(np.nan_to_num(data.catch))
-    if "C0" not in priors:
-        return recorded
-    return recorded + numbers(np.isnan(data.catch)) * parameter("C0", priors["C0"])
+    catch = numbers(np.nan_to_num(data.catch))
+    if "C0" in priors:
+        catch = catch + numbers(np.isnan(data.catch)) * parameter("C0", priors["C0"])
+    for number, part in enumerate(data.uncertain, 1):
+        log_error = pt.dot(numbers(part.log_root), pm.Normal(f"catch_error_{number}", dims="year"))
+        catch = catch + numbers(part.mean) * pt.expm1(log_error - numbers((part.log_root**2).sum(axis=1) / 2))
+    return pm.Deterministic("total_catch", catch, dims="year") if data.uncertain else catch
 
 
 def record_population(

@@ -18,6 +18,14 @@ FLOOR = 1e-4  # the least expected B/K
 
 
 @dataclass(frozen=True)
+class UncertainCatch:
+    """A part of the catch that is lognormal, and correlated between years."""
+
+    mean: NDArray[np.float64]
+    log_root: NDArray[np.float64]  # times its transpose, the covariance of the logs
+
+
+@dataclass(frozen=True)
 class StockData:
     """Catches by year, and index observations in long form."""
 
@@ -29,6 +37,7 @@ class StockData:
     year_of: NDArray[np.int64]  # and in `years`
     log_se: NDArray[np.float64]  # its standard error on the log scale; NaN where none was given
     used: NDArray[np.bool_]  # False leaves it out without changing the model's shape
+    uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
 
     @property
     def counts(self) -> NDArray[np.float64]:

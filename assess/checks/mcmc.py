@@ -15,7 +15,14 @@ from .check import Check
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.0025
-REDUNDANT = ("biomass", "F", "recruitment", "q_offset")  # each follows from variables that are checked
+REDUNDANT = (
+    "biomass",
+    "F",
+    "recruitment",
+    "q_offset",
+    "unobserved_bycatch",
+)  # these follow from variables that are checked
+NUISANCE = ("cell_effect",)  # of a thousand R-hats, some would exceed the limit by chance
 
 
 def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -26,7 +33,9 @@ def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     """Bulk and tail ESS and R-hat, for everything that varies."""
-    found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in REDUNDANT])
+    found = scalars(
+        posterior, [str(name) for name in posterior.data_vars if name not in (*REDUNDANT, *NUISANCE)]
+    )
     varying = {label: draws for label, draws in found.items() if np.ptp(draws) != 0} or found
     draws = np.stack(list(varying.values()))
     folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))

@@ -5,6 +5,7 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from assess import limits
@@ -27,6 +28,7 @@ class Typed(str):
     """A cell that was stored as a number, so that its decimal mark is not in doubt."""
 
 
+@lru_cache(maxsize=100_000, typed=True)
 def cell_text(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Typed(repr(float(value)).removesuffix(".0"))

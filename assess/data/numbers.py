@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from .files import Typed
 
@@ -20,6 +21,7 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
 
+@lru_cache(maxsize=100_000, typed=True)  # a table of tows repeats a few values many times
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number."""
     if isinstance(cell, Typed):

@@ -1,8 +1,8 @@
-"""The [data] table of a stock scenario."""
+"""The [data] table of each kind of scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from assess.settings import Settings
 
@@ -13,19 +13,55 @@ class MeanOf(Settings):
     mean_of: list[int] = Field(min_length=2, max_length=2)  # the first and last year
 
 
-class DataSettings(Settings):
-    catch: str
+class EstimatedFleet(Settings):
+    """A bycatch scenario to fit first, or one of its saved runs."""
+
+    scenario: str | None = None
+    run: str = "base"
+    result: str | None = None
+    units_per_catch: float = Field(gt=0)  # the stock's units in one unit of the tows' catch
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.scenario is None) == (self.result is None):
+            raise ValueError("Give either scenario, a bycatch scenario file, or result, a saved run of one")
+        return self
+
+
+class Files(Settings):
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class TowFiles(Files):
+    tows: str
+
+
+class BycatchFiles(TowFiles):
+    effort: str | None = None
+    target_catch: str | None = None
+
+
+class IndexFiles(Files):
     indices: str
     standard_errors: str | None = None
+    series: list[str] | None = None
+    drop_series: list[str] = []
+    where: dict[str, str] = {}
+
+
+class DataSettings(IndexFiles):
+    """Of a stock."""
+
+    catch: str
     fleets: list[str] | None = None
+    estimated_fleets: dict[str, EstimatedFleet] = {}
     drop_fleets: list[str] = []
     scale_catch: NonNegative | dict[str, NonNegative] = 1.0
     fill_catch: dict[str, Literal["mean"] | NonNegative | MeanOf] = {}
-    series: list[str] | None = None
-    drop_series: list[str] = []
     scale_series: bool = False
-    where: dict[str, str] = {}
     first_year: int | None = None
     last_year: int | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+
+
+FILE_KEYS = ("catch", "indices", "standard_errors", "tows", "effort", "target_catch", "scenario", "result")

@@ -9,13 +9,14 @@ import pandas as pd
 
 from assess import limits
 from assess.errors import InputError, quoted, suggest, year_list
-from assess.models.stock import StockData
+from assess.models.stock import StockData, UncertainCatch
 from assess.settings import validate
 
 from .adjust import adjusted_catch, adjusted_indices
 from .catches import read_catches
+from .estimated import Estimate, require_years
 from .indices import list_observations, read_indices
-from .settings import DataSettings
+from .settings import DataSettings, EstimatedFleet
 from .table import Table, frame_table, read_table
 
 
@@ -28,6 +29,9 @@ class Stock:
     settings: DataSettings
     notices: Sequence[str] = ()
     checksums: Mapping[str, str] = field(default_factory=dict)
+    estimates: Mapping[str, Estimate] = field(
+        default_factory=dict
+    )  # for the fleets whose catches are uncertain
 
     @property
     def series(self) -> list[str]:
@@ -47,6 +51,10 @@ class Stock:
             year_of=self.indices["year"].to_numpy() - self.catch.index[0],
             log_se=self.indices["log_se"].to_numpy(),
             used=self.indices["used"].to_numpy(),
+            uncertain=tuple(
+                UncertainCatch(self.catch[fleet].fillna(0).to_numpy(), estimate.log_root(self.catch.index))
+                for fleet, estimate in self.estimates.items()
+            ),
         )
 
     def __repr__(self) -> str:
@@ -132,20 +140,54 @@ def _refuse_double_use(catch: pd.DataFrame, indices: pd.DataFrame, settings: Dat
         )
 
 
-def assemble_stock(settings: DataSettings, open_table: Callable[[str], Table]) -> Stock:
+def _with_estimates(
+    catch: pd.DataFrame, estimates: Mapping[str, Estimate], settings: DataSettings, notices: list[str]
+) -> pd.DataFrame:
+    for fleet, estimate in estimates.items():
+        if fleet in catch.columns:
+            raise InputError(
+                f'[data] estimated_fleets: the catch table has "{fleet}" too. Leave it out with fleets, or rename one.'
+            )
+        units = settings.estimated_fleets[fleet].units_per_catch
+        catch = catch.assign(**{fleet: units * estimate.mean()})
+        notices.append(
+            f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
+            f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
+        )
+    return catch
+
+
+def assemble_stock(
+    settings: DataSettings,
+    open_table: Callable[[str], Table],
+    open_estimate: Callable[[EstimatedFleet], Estimate],
+) -> Stock:
     catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
     error_table = open_table(settings.standard_errors) if settings.standard_errors else None
     tables = [table for table in (catch_table, index_table, error_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
-    catch = adjusted_catch(read_catches(catch_table, settings, notices), settings, notices)
+    estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
+    catch = _with_estimates(read_catches(catch_table, settings, notices), estimates, settings, notices)
+    catch = adjusted_catch(catch, settings, notices)
     catch = _chosen_years(catch, catch_table.name, settings, notices)
+    estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
+    for fleet, estimate in estimates.items():
+        require_years(fleet, estimate, catch.index)
     indices = read_indices(index_table, error_table, settings.where, notices)
     if settings.catch == settings.indices:
         _refuse_double_use(catch, indices, settings, catch_table.name)
     indices = _usable_indices(indices, catch.index, index_table.name, settings, notices)
     indices = adjusted_indices(indices, settings, notices)
+    checksums = {table.name: table.sha256 for table in tables} | {
+        each.source: each.checksum for each in estimates.values()
+    }
     return Stock(
-        catch, indices, settings, notices, {table.name: table.sha256 for table in tables if table.sha256}
+        catch,
+        indices,
+        settings,
+        notices,
+        {name: value for name, value in checksums.items() if value},
+        estimates,
     )
 
 
@@ -167,4 +209,13 @@ def read_stock(
             return frame_table(frames[label], label, chosen.decimal)
         return read_table(Path(label), chosen.decimal, chosen.encoding)
 
-    return assemble_stock(chosen, open_table)
+    def open_estimate(source: EstimatedFleet) -> Estimate:
+        from assess.scenario.upstream import saved_estimate
+
+        if source.result is None:
+            raise InputError(
+                "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
+            )
+        return saved_estimate(Path(source.result), source.result)
+
+    return assemble_stock(chosen, open_table, open_estimate)

@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,7 @@ class Table:
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def _as_year(cell: str) -> int | None:
     whole = (int(value) for value in readings(cell).values() if value.is_integer() and 0 < value < 3000)
     return next(whole, None)
@@ -128,11 +130,10 @@ def _text_rows(text: str, name: str) -> tuple[list[Row], str]:
     """The rows under whichever delimiter reveals a header."""
     for delimiter in files.DELIMITERS:
         try:
-            rows = files.split_text(text, delimiter)
+            if _header_position(files.split_text(text[:100_000], delimiter)) is not None:
+                return files.split_text(text, delimiter), delimiter
         except csv.Error:
             continue
-        if _header_position(rows) is not None:
-            return rows, delimiter
     raise _no_header(name)
 
 

@@ -18,6 +18,7 @@ FUNCTIONS = {
     "softplus": 1,
     "log1mexp": 1,
     "sqrt": 1,
+    "lgamma": 1,
     "pow": 2,
 }  # arities
 

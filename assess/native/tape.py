@@ -1,6 +1,7 @@
 """A straight-line program of scalar operations, and its reverse-mode gradient."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 MAX_STEPS = 400_000  # beyond this, loops compile faster than unrolled code
@@ -90,6 +91,17 @@ def needed_for(steps: Sequence[Step], outputs: Iterable[int]) -> list[int]:
     return sorted(needed)
 
 
+def _digamma(t: Tape, x: int) -> int:
+    """For x above zero: eight steps of the recurrence, then the asymptotic series."""
+    shifted = [t("add", x, t.literal(k)) for k in range(9)]
+    *steps, inverse = (t("div", t.one, value) for value in shifted)
+    series = t.zero
+    for coefficient in (-1 / 132, 1 / 240, -1 / 252, 1 / 120, -1 / 12):
+        series = t("mul", t("add", series, t.literal(coefficient)), t("mul", inverse, inverse))
+    result = t("add", t("sub", t("log", shifted[-1]), t("mul", t.literal(0.5), inverse)), series)
+    return reduce(lambda total, step: t("sub", total, step), steps, result)
+
+
 # For y = operation(a, b, c) with adjoint g: what each argument's adjoint gains.
 DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
     "add": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: g),
@@ -109,6 +121,7 @@ DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
     "expm1": (lambda t, g, y, a: t("mul", g, t("exp", a)),),
     "log": (lambda t, g, y, a: t("div", g, a),),
     "log1p": (lambda t, g, y, a: t("div", g, t("add", t.one, a)),),
+    "lgamma": (lambda t, g, y, a: t("mul", g, _digamma(t, a)),),
     "softplus": (lambda t, g, y, a: t("mul", g, t("exp", t("sub", a, y))),),
     "log1mexp": (lambda t, g, y, a: t("neg", t("mul", g, t("exp", t("sub", a, y)))),),
     "select": (

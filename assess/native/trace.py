@@ -51,6 +51,7 @@ SCALAR_RULES: dict[str, Callable[..., int]] = {
     **{name: _same(name.lower()) for name in ("Exp", "Expm1", "Log", "Log1p", "Softplus", "Log1mexp")},
     "Add": _fold("add"),
     "Mul": _fold("mul"),
+    "GammaLn": _same("lgamma"),
     "TrueDiv": _same("div"),
     "Switch": _same("select"),
     "Identity": lambda t, a: a,

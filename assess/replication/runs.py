@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from assess.scenario import Run, load_scenario
+from assess.scenario import AnyRun, load_scenario
 from assess.scenario.changes import merge
 
 from .published import published_values
@@ -58,8 +58,8 @@ def _reason_not_rebuilt(stock: str, description: str) -> str | None:
     return None
 
 
-def _described(description: str, base: Run) -> dict[str, Any]:
-    if base.stock.settings.catch.endswith("blacknose_catch.csv"):
+def _described(description: str, base: AnyRun) -> dict[str, Any]:
+    if base.written.data["catch"].endswith("blacknose_catch.csv"):
         return {}  # the bundled data are without SC LL already
     [changes] = [
         rule(base, *found.groups())
@@ -69,9 +69,9 @@ def _described(description: str, base: Run) -> dict[str, Any]:
     return changes
 
 
-def replication_runs() -> tuple[list[Run], dict[str, str]]:
+def replication_runs() -> tuple[list[AnyRun], dict[str, str]]:
     """The runs that can be rebuilt, and the reason for each that cannot."""
-    runs, left_out = list[Run](), {}
+    runs, left_out = list[AnyRun](), {}
     for stock, rows in published_values().drop_duplicates("run").groupby("stock", sort=False):
         bundled = load_scenario(f"scs2002-{stock}")
         named, variations = bundled.variations, {}

@@ -29,8 +29,8 @@ HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
 
 def catches(outcome: Outcome) -> Figure:
     fleets = outcome.tables["fleet_catches"].groupby("fleet", sort=False)
-    figure, [axes] = panels(1, 1, 2.0, top=0.4 + 0.2 * -(-len(fleets) // 4))
-    below, entries = np.zeros(1), []
+    figure, [axes] = panels(1, 1, 2.0, top=0.4 + 0.2 * (len(fleets) // 4 + 1))
+    below, entries = np.zeros(1), list[tuple[Any, str]]()
     for i, (fleet, rows) in enumerate(fleets):
         edges, above = (
             np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5,
@@ -47,6 +47,13 @@ def catches(outcome: Outcome) -> Figure:
             )
         )
         below = above
+    if len(total := outcome.tables["trajectories"].query("quantity == 'catch'")):
+        entries.append(
+            (
+                axes.vlines(total["year"], total["q025"], total["q975"], color="black", linewidth=0.9),
+                "Total, 95% after fitting",
+            )
+        )
     axes.set(title=f"Catch ({outcome.settings['units']})", ylim=(0, None))
     plain_ticks(axes.yaxis)
     year_ticks(axes)

@@ -4,7 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from assess.results.across import across_runs
+from assess.results.bycatch_tables import compare_models
 from assess.results.ensemble import pool
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
@@ -22,6 +25,17 @@ TABLE_NAMES = (
     *("summary", "checks", "status", "trajectories", "decision_table", "kobe_matrix", "projections"),
     *("fleet_catches", "index_fits", "prior_summary", "prior_posterior", "kobe_draws"),
     *("marginals", "sampler_comparison", "sensitivity"),
+    *(
+        "bycatch",
+        "coverage",
+        "unobserved",
+        "design_based",
+        "count_fit",
+        "effects",
+        "model_fit",
+        "model_comparison",
+    ),
+    *("pointwise_loo", "index", "index_intervals", "nominal", "deviance", "scaled_series", "trends"),
 )
 MOST_DETAILED = 8
 MOST_COMPARISONS = 8  # that get a figure
@@ -34,7 +48,10 @@ def _brief(outcome: Outcome) -> Outcome:
         "summary": summary[summary["quantity"].isin(COMPARED)],
         "checks": checks[checks["status"] != "pass"],
     }
-    return replace(outcome, tables=kept | {"status": outcome.tables["status"]})
+    return replace(
+        outcome,
+        tables=kept | {key: outcome.tables[key] for key in ("status", "model_fit") if key in outcome.tables},
+    )
 
 
 def _write_figure(folder: Folder, name: str, figure: "Figure") -> Path:
@@ -49,7 +66,7 @@ def _section(folder: Folder, name: str) -> Section:
     from .figures import FIGURES, draw
 
     outcome = read_outcome(folder.run_file(name))
-    drawn = ((key, draw(outcome, key)) for key in FIGURES)
+    drawn = ((key, draw(outcome, key)) for key in FIGURES[outcome.kind])
     return Section(
         outcome, {key: _write_figure(folder, f"{name}-{key}", figure) for key, figure in drawn if figure}
     )
@@ -78,7 +95,7 @@ def _in_full(overview: list[Outcome], groups: list[list[Outcome]], manifest: Man
 def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> AcrossRuns | None:
     from .figures import draw_across
 
-    if len(overview) < 2:
+    if len(overview) < 2 or overview[0].kind != "stock":
         return None
     table = across_runs(overview)
     csv_files.append("sensitivity", table)
@@ -88,9 +105,20 @@ def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> Acr
     )
 
 
+def _models(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> pd.DataFrame | None:
+    if sum(outcome.kind == "bycatch" and outcome.converged for outcome in overview) < 2:
+        return None
+    table = compare_models(
+        overview, lambda name: read_outcome(folder.run_file(name), ["pointwise_loo"]).tables["pointwise_loo"]
+    )
+    csv_files.append("model_comparison", table)
+    return table
+
+
 def _append_tables(csv_files: CsvFiles, outcome: Outcome) -> Outcome:
     for table in outcome.tables:
-        csv_files.append(table, labelled(outcome, table))
+        if table != "index" or outcome.converged:  # a stock scenario would read it without seeing the checks
+            csv_files.append(table, labelled(outcome, table))
     return outcome
 
 
@@ -110,6 +138,7 @@ def write_outputs(folder: Folder, manifest: Manifest) -> None:
             across=_across(folder, overview, csv_files),
             ensemble=_append_tables(csv_files, pool(folder, manifest.ensemble)) if can_pool else None,
             unpooled=unpooled,
+            models=_models(folder, overview, csv_files),
         )
         page = render_page(content)
     write_atomically(folder.report, page.encode())

@@ -13,7 +13,7 @@ from assess.results.folder import Manifest
 from assess.results.saved import Outcome
 from assess.scenario.changes import list_changes
 
-from . import wording
+from . import findings, wording
 
 KOBE_YEARS = 15  # columns that fit a printed page
 
@@ -49,6 +49,7 @@ class Content:
     across: AcrossRuns | None
     ensemble: Outcome | None
     unpooled: Sequence[str]
+    models: pd.DataFrame | None  # rival bycatch models
 
     @property
     def figure_files(self) -> list[Path]:
@@ -105,7 +106,7 @@ def _environment() -> jinja2.Environment:
         "series_overview": _series_overview,
         "as_toml": lambda settings: "\n".join(list_changes(settings)),
     }
-    environment.globals["wording"] = wording
+    environment.globals |= {"wording": wording, "findings": findings}
     return environment
 
 

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from assess.results.saved import Outcome
-
 MEANINGS = {
     "K": "Unfished biomass",
     "r": "Intrinsic rate of increase",
@@ -50,39 +48,6 @@ def percent(probability: float) -> str:
 def interval(row: Any, prefix: str = "") -> str:
     median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
     return f"{median} ({low} to {high})"
-
-
-def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
-    if 0.4 <= probability <= 0.6:
-        return unclear
-    confidence = "very likely" if abs(probability - 0.5) >= 0.4 else "probably"
-    return (yes if probability > 0.5 else no).format(confidence)
-
-
-def headline(outcome: Outcome) -> str:
-    status = outcome.tables["status"].iloc[0]
-    if not outcome.converged:
-        return "The status of the stock is not known, because the fit did not converge."
-    biomass = _verdict(
-        status["p_overfished"], "the stock was {} not overfished", "the stock was {} overfished",
-        "it is unclear whether the stock was overfished",
-    )  # fmt: skip
-    fishing = _verdict(
-        status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
-        "it is unclear whether overfishing was occurring",
-    )  # fmt: skip
-    return f"In {int(status['year'])} {biomass}, and {fishing}."
-
-
-def evidence(outcome: Outcome) -> list[str]:
-    status = outcome.tables["status"].iloc[0]
-    return [
-        f"The probability that it was overfished (B below Bmsy) is {percent(status['p_overfished'])}. "
-        f"B/Bmsy was {interval(outcome.quantity('B_over_BMSY'))}.",
-        f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
-        f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
-        f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
-    ]
 
 
 def meaning(quantity: str, last_year: int) -> str:

@@ -65,5 +65,10 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
     tables["checks"] = outcome.tables["checks"].iloc[:0]
     return Outcome(
-        {"name": ENSEMBLE, "settings": {"units": outcome.settings["units"], "simulated": simulated}}, tables
+        {
+            "name": ENSEMBLE,
+            "kind": "stock",
+            "settings": {"units": outcome.settings["units"], "simulated": simulated},
+        },
+        tables,
     )

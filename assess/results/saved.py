@@ -39,6 +39,10 @@ class Outcome:
         return self.record["name"]
 
     @property
+    def kind(self) -> str:
+        return self.record["kind"]
+
+    @property
     def settings(self) -> Mapping[str, Any]:
         return self.record["settings"]
 
@@ -69,6 +73,21 @@ def input_groups(stock: Stock) -> dict[str, xr.Dataset]:
             constants, labels | {"year": list(stock.catch.index), "fleet": list(stock.catch.columns)}
         ),
     }
+
+
+def frame_group(frame: pd.DataFrame) -> xr.Dataset:
+    """A table of inputs. Words are stored as numbers, with their meanings in the attribute `levels`."""
+    variables = {}
+    for place, (name, column) in enumerate(frame.items()):
+        safe = name if name.isidentifier() and name != "row" else f"column_{place}"
+        if pd.api.types.is_numeric_dtype(column):
+            variables[safe] = xr.Variable("row", column.to_numpy())
+        else:
+            codes, levels = pd.factorize(column)
+            variables[safe] = xr.Variable(
+                "row", codes.astype("int16"), {"long_name": name, "levels": json.dumps(list(levels))}
+            )
+    return xr.Dataset(variables)
 
 
 def assemble(groups: Mapping[str, xr.Dataset], outcome: Outcome) -> xr.DataTree:
@@ -131,6 +150,12 @@ def read_draws(path: Path, quantities: Sequence[str]) -> NDArray[np.float64]:
     """A column for each scalar quantity."""
     with _opened(path) as file:
         return np.column_stack([file["posterior"][name][()].ravel() for name in quantities])
+
+
+def read_yearly_draws(path: Path, quantity: str) -> pd.DataFrame:
+    with _opened(path) as file:
+        years = file["posterior"]["year"][()]
+        return pd.DataFrame(file["posterior"][quantity][()].reshape(-1, len(years)), columns=years)
 
 
 def to_bytes(result: xr.DataTree) -> bytes:

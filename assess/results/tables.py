@@ -20,13 +20,19 @@ LEADING = (
     *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
 )
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
+YEARLY = ("bycatch", "standardised_index", "joined_index")  # results in their own right, not trajectories
 KOBE_DRAWS = 1000
 BINS = 40
 
 
 def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
     """Every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
-    others = [str(name) for name, v in posterior.items() if "year" not in v.dims and name != "q_offset"]
+    others = [
+        str(name)
+        for name, v in posterior.items()
+        if "year" not in v.dims and name not in ("q_offset", "cell_effect")
+    ]
+    others += [name for name in YEARLY if name in posterior]
     others.sort(key=lambda name: posterior[name].ndim)
     found = scalars(posterior, dict.fromkeys([*(name for name in LEADING if name in posterior), *others]))
     draws = np.stack([values.ravel() for values in found.values()], axis=1)
@@ -66,6 +72,7 @@ def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
         "F": draws["F"],
         "F_over_FMSY": draws["F"] / draws["F_MSY"][:, None],
     }
+    quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}
     parts = (
         pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
     )

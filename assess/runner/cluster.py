@@ -7,7 +7,7 @@ from threading import Lock
 from typing import Any
 
 from assess.errors import InputError
-from assess.scenario import Run
+from assess.scenario import AnyRun
 
 from .engines import Finished, attempt
 from .fingerprint import product_digest
@@ -17,13 +17,15 @@ _ONE_AT_A_TIME = Lock()  # PyTensor's settings are global, so a worker's threads
 
 
 def _work(name: str, packed: bytes, digest: str) -> Finished:
+    import dask
     from distributed import get_worker
 
     if digest != product_digest():
         return Finished(
             name, error="The worker has other versions of stock-assess or its libraries. Install the same."
         )
-    with _ONE_AT_A_TIME:
+    # Otherwise xarray would ask the cluster for a lock in order to write to memory.
+    with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"):
         return attempt(pickle.loads(packed), get_worker().state.nthreads)
 
 
@@ -49,7 +51,7 @@ def _outcome(future: Any, name: str) -> Finished:
         future.release()
 
 
-def on_cluster(runs: Sequence[Run], address: str, tell: Callable[[str], None]) -> Iterator[Finished]:
+def on_cluster(runs: Sequence[AnyRun], address: str, tell: Callable[[str], None]) -> Iterator[Finished]:
     """Dask gives a lost worker's runs to another. Only a few wait on each, which bounds the cluster's memory."""
     with _connect(address) as client:
         from distributed import as_completed

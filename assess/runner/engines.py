@@ -4,10 +4,12 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+import xarray as xr
+
 from assess.cores import available_cores
 from assess.errors import InputError
 from assess.results.saved import to_bytes
-from assess.scenario import Run
+from assess.scenario import AnyRun, Run
 
 FEW_RUNS = 8
 
@@ -21,21 +23,29 @@ class Finished:
     error: str = ""
 
 
-type Engine = Callable[[Sequence[Run]], Iterator[Finished]]
+type Engine = Callable[[Sequence[AnyRun]], Iterator[Finished]]
 
 
-def attempt(run: Run, cores: int, progress: bool = False) -> Finished:
-    from .fitting import fit_run  # PyMC is imported only where something is fitted
+def fit_any(run: AnyRun, cores: int, progress: bool) -> xr.DataTree:
+    from . import analyses, fitting  # PyMC is imported only where something is fitted
 
+    return (
+        fitting.fit_run(run, cores, progress)
+        if isinstance(run, Run)
+        else analyses.fit_analysis(run, cores, progress)
+    )
+
+
+def attempt(run: AnyRun, cores: int, progress: bool = False) -> Finished:
     try:
-        return Finished(run.name, to_bytes(fit_run(run, cores, progress)))
+        return Finished(run.name, to_bytes(fit_any(run, cores, progress)))
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in nutpie is not an Exception
         return Finished(run.name, error=f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
 
 
-def in_this_process(runs: Sequence[Run], progress: bool) -> Iterator[Finished]:
+def in_this_process(runs: Sequence[AnyRun], progress: bool) -> Iterator[Finished]:
     for run in runs:
         yield attempt(run, available_cores(), progress)
 
@@ -50,7 +60,7 @@ def choose_engine(jobs: int | None, scheduler: str | None, tell: Callable[[str],
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is {jobs}. Give 1 or more.")
 
-    def engine(runs: Sequence[Run]) -> Iterator[Finished]:
+    def engine(runs: Sequence[AnyRun]) -> Iterator[Finished]:
         if scheduler:
             return on_cluster(runs, scheduler, tell)
         count = min(jobs or (len(runs) if len(runs) > FEW_RUNS else 1), len(runs), available_cores())

@@ -6,8 +6,10 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
+import pandas as pd
+
 from assess.results.saved import library_versions
-from assess.scenario import Run
+from assess.scenario import AnyRun
 
 
 @cache
@@ -22,16 +24,19 @@ def product_digest() -> str:
     return digest.hexdigest()
 
 
-def _digest(run: Run, *described: object) -> str:
-    data = [run.stock.catch.to_csv(), run.stock.without_unused().indices.drop(columns="row").to_csv()]
+def _digest(run: AnyRun, *described: object) -> str:
+    data = [
+        hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy()).hexdigest() + str(list(frame))
+        for frame in run.inputs.values()
+    ]
     return hashlib.sha256(json.dumps([data, described], sort_keys=True).encode()).hexdigest()
 
 
-def fingerprint(run: Run) -> str:
-    told = [run.name, run.notices, run.assumptions, run.changes, dict(run.stock.checksums)]
+def fingerprint(run: AnyRun) -> str:
+    told = [run.name, run.notices, run.assumptions, run.changes, dict(run.checksums)]
     return _digest(run, product_digest(), run.settings, told)
 
 
-def sampler_free_fingerprint(run: Run) -> str:
+def sampler_free_fingerprint(run: AnyRun) -> str:
     """Equal for runs that have the same posterior."""
     return _digest(run, [run.settings[key] for key in ("model", "priors", "options")])

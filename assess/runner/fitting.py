@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from assess.checks.bounds import bound_checks, harvest_check
 from assess.draws import pooled, thinned
-from assess.errors import quoted
+from assess.errors import InputError, quoted
 from assess.projection import projection_tables
 from assess.results import tables
-from assess.results.saved import Outcome, assemble, input_groups, library_versions
+from assess.results.saved import Outcome, assemble, input_groups
 from assess.samplers.flat import FlatModel
 from assess.scenario import Run
 
-from .fingerprint import fingerprint, sampler_free_fingerprint
+from .fingerprint import sampler_free_fingerprint
 from .methods import METHODS, Job, Sample
+from .records import record
 
 FIT_DRAWS = 500  # for the bands around the index fits
 
@@ -66,32 +65,16 @@ def _tables(run: Run, flat: FlatModel, sample: Sample) -> dict[str, pd.DataFrame
     }
 
 
-def _record(run: Run, sample: Sample, is_own_model: bool) -> dict[str, Any]:
-    return {
-        "name": run.name,
-        "fingerprint": fingerprint(run) if is_own_model else "",
-        "comparable": sampler_free_fingerprint(run) if is_own_model else "",
-        "settings": run.settings,
-        "model_title": run.model.title,
-        "sampler_title": run.sampler.title,
-        "changes": list(run.changes),
-        "notices": list(run.notices),
-        "assumptions": list(run.assumptions),
-        "checksums": dict(run.stock.checksums),
-        "versions": library_versions(),
-        "statistics": {str(key): float(value) for key, value in sample.statistics.items() if not value.ndim},
-        "sampling_seconds": sample.seconds,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
-
-
-@threadpool_limits.wrap(
-    limits=1
-)  # threads gain nothing on matrices this small, and would change their rounding
+# Threads gain nothing on matrices this small, and would change their rounding.
+@threadpool_limits.wrap(limits=1)
 def fit_run(
     run: Run, cores: int, progress: bool, model: pm.Model | None = None, additions: Sequence[str] = ()
 ) -> xr.DataTree:
     """Fit, check and project. `model` stands in for the run's own, and `additions` names what a user added to it."""
+    if any(estimate.is_pending for estimate in run.stock.estimates.values()):
+        raise InputError(
+            "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
+        )
     model = model or run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True)
     flat = FlatModel(model, is_own=not additions)
     if additions:
@@ -110,4 +93,5 @@ def fit_run(
     }
     if added := {name: values for name, values in find_observations(model).items() if name in additions}:
         groups["observed_data"] = groups["observed_data"].merge(flat.labelled(added))
-    return assemble(groups, Outcome(_record(run, sample, not additions), _tables(run, flat, sample)))
+    identity = {"fingerprint": ""} if additions else {"comparable": sampler_free_fingerprint(run)}
+    return assemble(groups, Outcome(record(run, sample) | identity, _tables(run, flat, sample)))

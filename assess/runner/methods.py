@@ -24,6 +24,7 @@ from assess.samplers.sir import resample
 from assess.samplers.smc import Kernel
 from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, SmcSettings
 
+MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
 SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
 
 
@@ -58,7 +59,7 @@ def _nuts_attempt(job: Job, nuts: Nuts, settings: NutsSettings) -> Sample:
         _viable_draws(job.flat, rng) if is_bounded else nuts.starting_points(rng),
         **settings.model_dump(include={"chains", "tune", "target_accept"}),
         draws=round(settings.draws * (1 + SPARE_DRAWS * is_bounded)),
-        adaptation="low_rank",
+        adaptation="low_rank" if len(job.flat.centre) <= MOST_FOR_LOW_RANK else "diag",
         seed=job.seed,
         cores=job.cores,
         progress_bar=job.progress,
@@ -95,7 +96,7 @@ def run_nuts(job: Job, settings: NutsSettings) -> Sample:
     return replace(second, checks=[*second.checks, retry], seconds=first.seconds + second.seconds)
 
 
-def _equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
+def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
     """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
     labels = [
         label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if np.ptp(draws)
@@ -109,7 +110,7 @@ def run_sir(job: Job, settings: SirSettings) -> Sample:
     found = resample(job.flat, settings, np.random.default_rng(job.seed), job.cores, job.progress)
     seconds, positions = perf_counter() - start, found.points.reshape(settings.chains, settings.draws, -1)
     posterior, checks = job.posterior(positions), importance_checks(found.statistics, settings.importance)
-    diagnostics = _equal_ess(posterior, found.statistics["ess"])
+    diagnostics = equal_ess(posterior, found.statistics["ess"])
     return Sample(positions, posterior, xr.Dataset(found.statistics), diagnostics, checks, seconds)
 
 
@@ -141,7 +142,7 @@ def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
         mode.distance, impossible, posterior, job.posterior(exact.points[None]) if is_exact else None
     )
     statistics = xr.Dataset({"distance_from_mode": mode.distance, "impossible_share": impossible})
-    return Sample(positions, posterior, statistics, _equal_ess(posterior, len(points)), checks, seconds)
+    return Sample(positions, posterior, statistics, equal_ess(posterior, len(points)), checks, seconds)
 
 
 METHODS: dict[str, Callable[[Job, Any], Sample]] = {

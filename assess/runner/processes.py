@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection, wait
 from threading import Thread
 
 from assess.cores import available_cores
-from assess.scenario import Run
+from assess.scenario import AnyRun
 
 from .engines import Finished, attempt
 
@@ -42,7 +42,7 @@ class _Worker:
         theirs.close()
         self.run_name = ""
 
-    def begin(self, run: Run) -> None:
+    def begin(self, run: AnyRun) -> None:
         self.run_name = run.name
         with suppress(OSError):  # a dead process shows when its result is asked for
             self.connection.send(run)
@@ -63,7 +63,7 @@ class _Worker:
         self.connection.close()
 
 
-def in_processes(runs: Sequence[Run], jobs: int) -> Iterator[Finished]:
+def in_processes(runs: Sequence[AnyRun], jobs: int) -> Iterator[Finished]:
     """The cores are shared out among the jobs, of which there must be no more than cores or runs."""
     cores, waiting = available_cores() // jobs, iter(runs)
     workers = [_Worker(cores) for _ in range(jobs)]

@@ -11,8 +11,8 @@ from assess.report import TABLE_NAMES, write_outputs
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
 from assess.results.saved import Outcome, read_outcome
-from assess.scenario import Run, Scenario
-from assess.scenario.load import BASE
+from assess.scenario import AnyRun, Scenario
+from assess.scenario.load import BASE, with_results
 
 from .engines import Engine
 from .fingerprint import fingerprint
@@ -55,7 +55,7 @@ def _is_saved(folder: Folder, name: str, expected: str) -> bool:
         return False
 
 
-def fit_missing(runs: Sequence[Run], folder: Folder, engine: Engine, tell: Tell) -> dict[str, str]:
+def fit_missing(runs: Sequence[AnyRun], folder: Folder, engine: Engine, tell: Tell) -> dict[str, str]:
     """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
     waiting = [run for run in runs if not _is_saved(folder, run.name, fingerprint(run))]
     if len(waiting) < len(runs):
@@ -83,7 +83,7 @@ def _verdict(outcome: Outcome) -> str:
     return f"{verdict}; warnings: {warned}" if warned else verdict
 
 
-def _manifest(runs: Iterable[Run], folder: Folder, crashed: dict[str, str]) -> Manifest:
+def _manifest(runs: Iterable[AnyRun], folder: Folder, crashed: dict[str, str]) -> Manifest:
     current, missing = {}, {}
     for run in runs:
         if _is_saved(folder, run.name, expected := fingerprint(run)):
@@ -103,9 +103,20 @@ def _report(folder: Folder, manifest: Manifest) -> Completion:
 
 
 def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
-    runs, folder = scenario.select(only), Folder(out)
+    scenario.select(only)  # refuse an unknown name before anything is fitted
+    folder, results = Folder(out), dict[tuple[Path, str], Path]()
     _protect_inputs(scenario, folder)
     with folder.locked(tell):
+        for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
+            tell(f"First the bycatch scenario {path.name}.")
+            inner = Folder(out / f"bycatch-{place}")
+            ended = run_all(bycatch, inner.path, sorted(names), engine, tell)
+            if names & {*ended.crashed, *ended.unconverged}:
+                tell("The stock was not fitted, since its bycatch cannot be trusted.")
+                return ended
+            results |= {(path, name): inner.run_file(name) for name in names}
+        scenario = with_results(scenario, results) if results else scenario
+        runs = scenario.select(only)
         manifest = replace(
             _manifest(scenario.runs.values(), folder, fit_missing(runs, folder, engine, tell)),
             scenario_name=scenario.path.name,

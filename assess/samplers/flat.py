@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from assess.models.stock import Boundary
 
-from .functions import BatchFunction, Points, batch_function, gradient_function, unflatten
+from .functions import BatchFunction, Gradient, Points, batch_function, unflatten
 from .prior import PriorSampler
 from .terms import general_terms, own_terms
 
@@ -55,8 +55,8 @@ class FlatModel:
         return self.function([self.terms.prior, self.terms.likelihood, self.terms.natural_prior])
 
     @cached_property
-    def logp_and_gradient(self) -> BatchFunction:
-        return gradient_function(self.shapes, self.logp)
+    def logp_and_gradient(self) -> Gradient:
+        return Gradient(self.shapes, self.logp)
 
     @cached_property
     def prior(self) -> PriorSampler:

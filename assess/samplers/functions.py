@@ -1,6 +1,8 @@
 """PyTensor expressions as fast functions of a batch of flat vectors."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial, reduce
 from threading import Lock
 from typing import Any
 
@@ -57,12 +59,28 @@ def batch_function(shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
     return lambda points: unflatten(native(points), [array.shape for array in positions])
 
 
-def gradient_function(shapes: Shapes, output: Any) -> BatchFunction:
-    """A scalar expression and its gradient."""
-    try:
-        tape, [position] = trace(shapes, [output])
-    except Unsupported:
-        gradients = pt.grad(output, list(shapes), disconnected_inputs="ignore")
-        return _with_pytensor(shapes, [output, pt.concatenate([gradient.ravel() for gradient in gradients])])
-    native = NativeFunction(tape, [int(position), *tape.gradient(int(position))])
-    return lambda points: unflatten(native(points), [(), (len(tape.inputs),)])
+class Gradient:
+    """A scalar expression and its gradient. `native` is None where PyTensor had to compile them."""
+
+    def __init__(self, shapes: Shapes, output: Any) -> None:
+        self.native: NativeFunction | None = None
+        self._shapes, self._output = shapes, output
+        with suppress(Unsupported):
+            tape, [position] = trace(shapes, [output])
+            outputs = [*tape.gradient(int(position)), int(position)]
+            total = reduce(partial(tape, "add"), outputs)
+            # The layout that nutpie's callback takes: the last is NaN unless all the others are finite.
+            self.native = NativeFunction(tape, [*outputs, tape("sub", total, total)])
+
+    @cached_property
+    def _fallback(self) -> BatchFunction:
+        gradients = pt.grad(self._output, list(self._shapes), disconnected_inputs="ignore")
+        return _with_pytensor(
+            self._shapes, [self._output, pt.concatenate([each.ravel() for each in gradients])]
+        )
+
+    def __call__(self, points: Points) -> list[NDArray[np.float64]]:
+        if self.native is None:
+            return self._fallback(points)
+        values = self.native(points)
+        return [values[:, -2], values[:, :-2]]

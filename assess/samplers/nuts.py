@@ -1,7 +1,6 @@
 """NUTS through nutpie."""
 
 import dataclasses
-from functools import reduce
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,21 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from assess.native import NativeFunction, Unsupported, trace
+from assess.native import NativeFunction
 
 from .flat import FlatModel
-from .functions import BatchFunction, Points, unflatten
+from .functions import BatchFunction, Gradient, Points
 from .starts import summits
 
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
-
-
-def native_log_density(flat: FlatModel) -> NativeFunction:
-    """The gradient, the log density, and a number that is NaN unless all of those are finite."""
-    tape, [logp] = trace(flat.shapes, [flat.terms.prior + flat.terms.softened_likelihood])
-    outputs = [*tape.gradient(int(logp)), int(logp)]
-    total = reduce(lambda a, b: tape("add", a, b), outputs)
-    return NativeFunction(tape, [*outputs, tape("sub", total, total)])
 
 
 def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
@@ -53,14 +44,13 @@ class Nuts:
 
     def __init__(self, flat: FlatModel) -> None:
         self.flat = flat
-        self._density: BatchFunction
-        try:
-            native = native_log_density(flat)
-            self._compiled = _for_nutpie(native, len(flat.centre))
-            self._density = lambda points: unflatten(native(points), [flat.centre.shape, (), ()])[1::-1]
-        except Unsupported:
+        softened = flat.terms.prior + flat.terms.softened_likelihood
+        gradient = Gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
+        self._density: BatchFunction = gradient if gradient.native else self._row_by_row
+        if gradient.native:
+            self._compiled = _for_nutpie(gradient.native, len(flat.centre))
+        else:
             self._compiled = nutpie.compile_pymc_model(flat.model, var_names=[])
-            self._density = self._row_by_row
 
     def _row_by_row(self, points: Points) -> list[NDArray[np.float64]]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]

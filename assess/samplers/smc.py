@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pymc.smc.kernels import SMC_KERNEL
 
 from .flat import FlatModel
-from .functions import Points, gradient_function
+from .functions import Gradient, Points
 from .importance import StudentT, Vector
 
 MOST_MOVES = 20  # in a stage
@@ -41,9 +41,7 @@ class Kernel(SMC_KERNEL):
         self.flat, self.draws, self.threshold = flat, draws, 0.5
         flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
         beta = pt.dscalar("beta")
-        self._tempered = gradient_function(
-            flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood
-        )
+        self._tempered = Gradient(flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood)
 
     def run_chains(self, generators: list[np.random.Generator], cores: int) -> Iterator[Population]:
         """Native code runs outside Python's lock, so threads can share the work."""

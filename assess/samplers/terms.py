@@ -28,21 +28,32 @@ def _softened(potential: Any) -> Any:
     return potential.tag.boundary.penalty if hasattr(potential.tag, "boundary") else potential
 
 
+def _densities(variables: list[Any]) -> list[Any]:
+    return [_logprob(rv.owner.op, [rv], *rv.owner.inputs) for rv in variables]
+
+
+def _jacobians(model: pm.Model, variables: list[Any]) -> list[Any]:
+    transformed = ((rv, model.rvs_to_transforms[rv]) for rv in variables)
+    return [
+        transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs)
+        for rv, transform in transformed
+        if transform
+    ]
+
+
+def log_prior_of(model: pm.Model, variables: list[Any]) -> Any:
+    """Some variables' part of the prior of one of this package's models."""
+    return model.replace_rvs_by_values([_total(_densities(variables) + _jacobians(model, variables))])[0]
+
+
 def own_terms(model: pm.Model) -> LogTerms:
     """For this package's models, whose variables each state their density in a form that is stable as it is.
 
     `model.logp` gives the same numbers, but takes ten times as long and simplifies the graph by the values
     of the data, so that other data would need compiling afresh.
     """
-    natural, observed = (
-        [_logprob(rv.owner.op, [rv], *rv.owner.inputs) for rv in rvs]
-        for rvs in (model.free_RVs, model.observed_RVs)
-    )
-    jacobians = [
-        transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs)
-        for rv in model.free_RVs
-        if (transform := model.rvs_to_transforms[rv])
-    ]
+    natural, observed = _densities(model.free_RVs), _densities(model.observed_RVs)
+    jacobians = _jacobians(model, model.free_RVs)
     parts = [
         natural + jacobians,
         natural,

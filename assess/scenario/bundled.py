@@ -1,13 +1,15 @@
 """The scenarios that come with the package."""
 
-import shutil
 import tomllib
+from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
+from assess.data.settings import FILE_KEYS
 from assess.errors import InputError, suggest
 
-FILE_KEYS = ("catch", "indices", "standard_errors")
+OWN_NAME = "scenario.toml"
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -26,7 +28,11 @@ def find_scenario(name: str | Path) -> Path:
     path, bundled = Path(name), bundled_scenarios()
     if path.is_file():
         return path
-    if path.is_dir() and len(inside := sorted(path.glob("*.toml"))) == 1 and str(name) not in bundled:
+    if (
+        path.is_dir()
+        and len(inside := [*path.glob(OWN_NAME)] or [*path.glob("*.toml")]) == 1
+        and str(name) not in bundled
+    ):
         return inside[0]
     if str(name) in bundled:
         return bundled[str(name)]
@@ -35,23 +41,36 @@ def find_scenario(name: str | Path) -> Path:
     raise InputError(f'"{name}" is neither a file nor a bundled scenario. {suggest(str(name), bundled)}')
 
 
+def _named_files(table: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _named_files(value)
+        elif key in FILE_KEYS and isinstance(value, str):
+            yield value
+
+
+def _flattened(source: Path, name: str) -> dict[str, bytes]:
+    """A scenario and all the files that it names, as they would lie in one folder."""
+    text, contents = source.read_text("utf-8"), dict[str, bytes]()
+    for file in _named_files(tomllib.loads(text)["data"]):
+        path = source.parent / file
+        contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
+        text = text.replace(f'"{file}"', f'"{path.name}"')
+    return contents | {name: text.encode()}
+
+
 def copy_scenario(name: str, folder: Path) -> Path:
     """Put an editable copy and its data in `folder`, and return the scenario file. Nothing is overwritten."""
     bundled = bundled_scenarios()
     if name not in bundled:
         raise InputError(f'There is no bundled scenario "{name}". {suggest(name, bundled)}')
-    source, text = bundled[name], bundled[name].read_text("utf-8")
-    data = [value for key, value in tomllib.loads(text)["data"].items() if key in FILE_KEYS]
-    target = folder / "scenario.toml"
-    for path in [target, *(folder / Path(file).name for file in data)]:
-        if path.exists():
-            raise InputError(f"{path} exists already and was left as it is. Choose another folder.")
+    contents = {folder / file: content for file, content in _flattened(bundled[name], OWN_NAME).items()}
+    for path in filter(Path.exists, contents):
+        raise InputError(f"{path} exists already and was left as it is. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for file in data:
-            shutil.copyfile(source.parent / file, folder / Path(file).name)
-            text = text.replace(f'"{file}"', f'"{Path(file).name}"')
-        target.write_text(text, "utf-8")
+        for path, content in contents.items():
+            path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder} cannot be written to: {error.strerror}. Choose another folder.") from None
-    return target
+    return folder / OWN_NAME

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from assess.data.stock import Stock
-from assess.errors import quoted
+from assess.errors import InputError, quoted
 from assess.settings import show, validate
 
+from .analysis import KINDS, known_priors
 from .run import population_model
 from .schema import RunSettings
 
@@ -36,15 +37,12 @@ def _fitting_the_model(written: RunSettings, changes: Mapping[str, Any], stock: 
     return {"options": options, "priors": own("priors", model.parameters(stock.arrays(), chosen))}
 
 
-def apply_changes(
-    base: RunSettings, changes: Mapping[str, Any], stock_of: Callable[[Any], Stock]
-) -> tuple[RunSettings, Stock, list[str]]:
-    """A run's settings, its stock, and a notice of whatever it could not inherit."""
-    written = validate(RunSettings, merge(base.model_dump(), changes))
-    stock = stock_of(written.data)
-    kept = _fitting_the_model(written, changes, stock)
+def _inherited(
+    base: RunSettings, written: RunSettings, changes: Mapping[str, Any], kept: dict[str, Any]
+) -> tuple[RunSettings, list[str]]:
+    """The settings cut down to `kept`, and a notice of what was lost."""
     if written.sampler.get("method", "nuts") != base.sampler.get("method", "nuts"):
-        kept["sampler"] = changes["sampler"]
+        kept = kept | {"sampler": changes["sampler"]}
     lost = [
         f"{section}.{key}"
         for section in kept
@@ -54,7 +52,34 @@ def apply_changes(
     notices = (
         [f"These settings of the base run do not apply and were not used: {quoted(lost)}."] if lost else []
     )
-    return written.model_copy(update=kept), stock, notices
+    return written.model_copy(update=kept), notices
+
+
+def _merged(base: RunSettings, changes: Mapping[str, Any]) -> RunSettings:
+    written = validate(RunSettings, merge(base.model_dump(), changes))
+    if written.model != base.model and {written.model, base.model} & set(KINDS):
+        raise InputError(
+            f"the models {base.model} and {written.model} take different data. Give each its own scenario file."
+        )
+    return written
+
+
+def apply_changes(
+    base: RunSettings, changes: Mapping[str, Any], stock_of: Callable[[Any], Stock]
+) -> tuple[RunSettings, Stock, list[str]]:
+    """A run's settings, its stock, and a notice of whatever it could not inherit."""
+    written = _merged(base, changes)
+    stock = stock_of(written.data)
+    written, notices = _inherited(base, written, changes, _fitting_the_model(written, changes, stock))
+    return written, stock, notices
+
+
+def change_analysis(base: RunSettings, changes: Mapping[str, Any]) -> tuple[RunSettings, list[str]]:
+    written = _merged(base, changes)
+    known = {*known_priors(written), *changes.get("priors", {})}
+    return _inherited(
+        base, written, changes, {"priors": {k: v for k, v in written.priors.items() if k in known}}
+    )
 
 
 def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:

@@ -34,8 +34,10 @@ def _require_same_question(members: list[Run]) -> None:
                 )
 
 
-def resolve_ensemble(table: Any, runs: Mapping[str, Run]) -> dict[str, float]:
+def resolve_ensemble(table: Any, runs: Mapping[str, Any]) -> dict[str, float]:
     """Each member's share of the whole. A name may hold * for any text; every run it matches gets its weight."""
+    if not all(isinstance(run, Run) for run in runs.values()):
+        raise InputError("[ensemble] pools the runs of a stock model only. Remove it.")
     settings = validate(EnsembleSettings, table, "ensemble")
     if bool(settings.runs) == bool(settings.weights):
         raise InputError(

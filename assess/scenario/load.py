@@ -9,19 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from assess import limits
+from assess.data.estimated import Estimate
 from assess.data.files import decode, read_bytes
-from assess.data.settings import DataSettings
+from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
 from assess.data.stock import Stock, assemble_stock
 from assess.data.table import Table, read_table
 from assess.errors import InputError, suggest
 from assess.settings import validate
 
+from .analysis import KINDS, Analysis, resolve_analysis
 from .bundled import find_scenario
-from .changes import apply_changes, list_changes
+from .changes import apply_changes, change_analysis, list_changes
 from .ensemble import ENSEMBLE, resolve_ensemble
-from .run import Run, resolve_run
+from .run import Run, population_model, resolve_run
 from .schema import RunSettings
 from .sensitivity import Changes, expand
+from .upstream import pending_estimate, saved_estimate
+
+type AnyRun = Run | Analysis
 
 BASE = "base"
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
@@ -31,27 +36,34 @@ DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as f
 class Scenario:
     path: Path
     text: str
-    runs: Mapping[str, Run]
-    stocks: "_Stocks"
+    runs: Mapping[str, AnyRun]
+    sources: "_Sources"
     variations: Mapping[str, Changes] = field(default_factory=dict)  # the [runs.NAME] tables
     ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
 
     @property
     def files(self) -> list[Path]:
         """The data files that were read."""
-        return [file for file, _, _ in self.stocks.tables]
+        return [file for file, _, _ in self.sources.tables]
 
-    def varied(self, variations: Mapping[str, Changes]) -> dict[str, Run]:
+    def varied(self, variations: Mapping[str, Changes]) -> dict[str, AnyRun]:
         """The base run under each set of changes."""
         runs = {}
         for name, changes in variations.items():
             with _located(f"{self.path.name}, run {name}"):
-                written, stock, notices = apply_changes(self.runs[BASE].written, changes, self.stocks.get)
-                run = resolve_run(name, written, stock)
+                run, notices = self._changed(name, changes)
             runs[name] = replace(run, changes=list_changes(changes), notices=[*run.notices, *notices])
         return runs
 
-    def select(self, names: Sequence[str]) -> list[Run]:
+    def _changed(self, name: str, changes: Changes) -> tuple[AnyRun, list[str]]:
+        base = self.runs[BASE].written
+        if base.model in KINDS:
+            written, notices = change_analysis(base, changes)
+            return resolve_analysis(name, written, self.sources.table), notices
+        written, stock, notices = apply_changes(base, changes, self.sources.stock)
+        return resolve_run(name, written, stock), notices
+
+    def select(self, names: Sequence[str]) -> list[AnyRun]:
         """The named runs, or all of them."""
         for name in names:
             if name not in self.runs:
@@ -59,31 +71,51 @@ class Scenario:
         return [run for name, run in self.runs.items() if name in names or not names]
 
 
-class _Stocks:
+class _Sources:
     """Reads each file once, however many runs use it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, results: Mapping[tuple[Path, str], Path]) -> None:
+        self.folder, self.results = folder, results
         self.tables: dict[tuple[Path, str | None, str | None], Table] = {}
+        self.upstream: dict[
+            Path, tuple[Scenario, set[str]]
+        ] = {}  # the bycatch scenarios, and the runs wanted
         self._stocks: dict[str, Stock] = {}
 
-    def get(self, data: Mapping[str, Any]) -> Stock:
+    def _path(self, name: str) -> Path:
+        return self.folder / name.replace("\\", "/")
+
+    def stock(self, data: Mapping[str, Any]) -> Stock:
         settings = validate(DataSettings, data, "data")
         key = settings.model_dump_json()
         if key not in self._stocks:
-            self._stocks[key] = assemble_stock(settings, lambda name: self._table(name, settings))
+            self._stocks[key] = assemble_stock(
+                settings, lambda name: self.table(name, settings), self._estimate
+            )
         return self._stocks[key]
 
-    def _table(self, name: str, settings: DataSettings) -> Table:
-        key = (self.folder / name.replace("\\", "/"), settings.decimal, settings.encoding)
+    def table(self, name: str, settings: Files) -> Table:
+        key = (self._path(name), settings.decimal, settings.encoding)
         if key not in self.tables:
             self.tables[key] = read_table(*key)
         return self.tables[key]
 
+    def _estimate(self, source: EstimatedFleet) -> Estimate:
+        if source.scenario is None:
+            return saved_estimate(self._path(source.result or ""), source.result or "")
+        path, label = self._path(source.scenario), f"{source.scenario}, run {source.run}"
+        if (path, source.run) in self.results:
+            return saved_estimate(self.results[path, source.run], label)
+        if path not in self.upstream:
+            self.upstream[path] = _load(path, {}, only_model="bycatch"), set()
+        scenario, wanted = self.upstream[path]
+        wanted.add(source.run)
+        return pending_estimate(scenario.select([source.run])[0], label)
+
 
 def _parse(text: str) -> dict[str, Any]:
     # In "data\table.csv", TOML would take \t for a tab. A data file's name never holds an escape.
-    windows_path = r'(?im)((?:catch|indices|standard_errors)\s*=\s*)"([^"\n]*\\[^"\n]*)"'
+    windows_path = rf'(?im)((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*\\[^"\n]*)"'
     text = re.sub(windows_path, lambda m: f'{m[1]}"{re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[2])}"', text)
     try:
         return tomllib.loads(text)
@@ -123,30 +155,47 @@ def _located(place: str) -> Iterator[None]:
 def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, Changes]:
     """The named runs, then those that [sensitivity] and [grid] make."""
     found, named = list(scenario.variations.items()), {BASE: {}, **scenario.variations}
+    stock = getattr(scenario.runs[BASE], "stock", None)
     for section in ("sensitivity", "grid"):
         with _located(f"[{section}]"):
-            found += expand(section, tables.get(section, {}), scenario.runs[BASE].stock, named)
+            found += expand(section, tables.get(section, {}), stock, named)
     _check_names([name for name, _ in found])
     return dict(found)
 
 
-def load_scenario(name: str | Path) -> Scenario:
-    """Read a scenario file, or a bundled scenario by name, and validate every run."""
-    path, notices = find_scenario(name), list[str]()
+def _base_run(written: RunSettings, sources: _Sources) -> AnyRun:
+    if written.model in KINDS:
+        return resolve_analysis(BASE, written, sources.table)
+    population_model(written.model)  # a misspelt model should not show as a fault in [data]
+    return resolve_run(BASE, written, sources.stock(written.data))
+
+
+def _load(path: Path, results: Mapping[tuple[Path, str], Path], only_model: str | None = None) -> Scenario:
+    notices = list[str]()
     text = decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
     with _located(path.name):
-        top, stocks = _parse(text), _Stocks(path.parent)
+        top, sources = _parse(text), _Sources(path.parent, results)
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
         named = tables.get("runs", {})
         if not isinstance(named, dict) or not all(isinstance(changes, dict) for changes in named.values()):
             raise InputError("each run must be a table of its own, as in [runs.low-r].")
         written = validate(RunSettings, top)
-        scenario = Scenario(
-            path, text, {BASE: resolve_run(BASE, written, stocks.get(written.data))}, stocks, named
-        )
+        if only_model not in (None, written.model):
+            raise InputError(f'an estimated fleet needs a scenario with model = "{only_model}". Name one.')
+        scenario = Scenario(path, text, {BASE: _base_run(written, sources)}, sources, named)
         variations = _all_variations(scenario, tables)
     runs = {**scenario.runs, **scenario.varied(variations)}
     with _located(path.name):
         ensemble = resolve_ensemble(tables["ensemble"], runs) if "ensemble" in tables else {}
     runs = {key: replace(run, notices=[*notices, *run.notices]) for key, run in runs.items()}
     return replace(scenario, runs=runs, ensemble=ensemble)
+
+
+def load_scenario(name: str | Path) -> Scenario:
+    """Read a scenario file, or a bundled scenario by name, and validate every run."""
+    return _load(find_scenario(name), {})
+
+
+def with_results(scenario: Scenario, results: Mapping[tuple[Path, str], Path]) -> Scenario:
+    """The scenario again, now that the bycatch runs that it names are saved in the given files."""
+    return _load(scenario.path, results)

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
+
+import pandas as pd
 
 from assess.data.indices import list_observations
 from assess.data.stock import Stock
@@ -12,6 +14,7 @@ from assess.models.priors import Priors
 from assess.models.stock import Dynamics, ModelOptions, PopulationModel
 from assess.settings import show, validate
 
+from .analysis import KINDS
 from .feasibility import require_viable_stock
 from .priors import as_written, describe, resolve_priors
 from .schema import SAMPLERS, ProjectionSettings, RunSettings, SamplerSettings
@@ -29,6 +32,23 @@ class Run:
     notices: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     changes: Sequence[str] = ()  # from the base run
+
+    kind: ClassVar[str] = "stock"
+
+    @property
+    def title(self) -> str:
+        return self.model.title
+
+    @property
+    def checksums(self) -> Mapping[str, str]:
+        return self.stock.checksums
+
+    @property
+    def inputs(self) -> Mapping[str, pd.DataFrame]:
+        return {
+            "catch": self.stock.catch.reset_index(),
+            "indices": self.stock.without_unused().indices.drop(columns="row"),
+        }
 
     @property
     def model(self) -> PopulationModel:
@@ -52,7 +72,7 @@ class Run:
 
 def population_model(name: Any) -> PopulationModel:
     if not isinstance(name, str) or name not in MODELS:
-        raise InputError(f"there is no model {show(name)}. {suggest(str(name), MODELS)}")
+        raise InputError(f"there is no model {show(name)}. {suggest(str(name), [*MODELS, *KINDS])}")
     return MODELS[name]
 
 
@@ -89,6 +109,8 @@ def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
 
 
 def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
+    if any(estimate.simulated for estimate in stock.estimates.values()):
+        written = written.model_copy(update={"simulated": True})
     model, data = population_model(written.model), stock.arrays()
     options = validate(model.options, written.options, "options", f" for the {model.name} model")
     parameters = model.parameters(data, options)
@@ -100,7 +122,8 @@ def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
         name, written, stock, resolve_priors(written.priors, parameters, model.name), options,
         resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
     )  # fmt: skip
-    require_viable_stock(run.dynamics, data, run.priors)
+    if not any(estimate.is_pending for estimate in stock.estimates.values()):
+        require_viable_stock(run.dynamics, data, run.priors)
     notices = [*stock.notices, *_error_notices(stock, options)]
     if objection := options.objection(data):
         raise InputError(f"[options] {objection}")

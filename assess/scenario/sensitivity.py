@@ -33,15 +33,17 @@ def _word(value: Any) -> str:
     return re.sub(r"[^\w.-]+", "_", value if isinstance(value, str) else show(value)).strip("_.")
 
 
-def _level(path: tuple[str, ...], value: Any, stock: Stock) -> Level:
+def _level(path: tuple[str, ...], value: Any, stock: Stock | None) -> Level:
     label = f"{_word('.'.join(path[1:] or path))}={_word(value)}"
-    if path in LISTS_OF_NAMES and isinstance(value, str):
+    if stock and path in LISTS_OF_NAMES and isinstance(value, str):
         value = [value] if path[1] == "series" else [*getattr(stock.settings, path[1]), value]
     return label, reduce(lambda inner, key: {key: inner}, reversed(path), value)
 
 
-def _axis(path: tuple[str, ...], values: Any, stock: Stock, named: Mapping[str, Changes]) -> list[Level]:
-    if values == "each" and path in LISTS_OF_NAMES:
+def _axis(
+    path: tuple[str, ...], values: Any, stock: Stock | None, named: Mapping[str, Changes]
+) -> list[Level]:
+    if stock and values == "each" and path in LISTS_OF_NAMES:
         values = list(stock.catch.columns) if path[1] == "drop_fleets" else stock.series
     if not isinstance(values, list) or not values:
         cure = "Give a list of values in [brackets]" + ', or "each"' * (path in LISTS_OF_NAMES)
@@ -62,7 +64,9 @@ def _name(levels: tuple[Level, ...]) -> str:
     return f"{start}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def expand(section: str, table: Any, stock: Stock, named: Mapping[str, Changes]) -> list[tuple[str, Changes]]:
+def expand(
+    section: str, table: Any, stock: Stock | None, named: Mapping[str, Changes]
+) -> list[tuple[str, Changes]]:
     """[sensitivity] gives a run for each value, and [grid] one for each combination."""
     if not isinstance(table, dict):
         raise InputError(f"it must be a table, as in [{section}] followed by priors.r.median = [0.05, 0.1].")

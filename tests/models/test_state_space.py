@@ -6,7 +6,6 @@ from scipy import stats
 import assess
 from assess.models.errors import IndexOptions
 from assess.samplers.flat import FlatModel
-from assess.samplers.nuts import native_log_density
 from support import assert_same_mean, quiet_fit, row_of, small_stock
 from support.plain_numpy import central_difference, log_lognormal, state_space_log_density
 
@@ -58,7 +57,7 @@ def test_log_density_and_gradient_match_plain_numpy(name, anchor_q, options):
         return state_space_log_density(p, data, known) + finetooth_log_prior(p, name == "base") + jacobian
 
     x = np.random.default_rng(0).normal(0, 0.5, len(flat.centre))
-    *gradient, logp, _ = native_log_density(flat)(x[None])[0]
+    [logp], [gradient] = flat.logp_and_gradient(x[None])
     assert logp == pytest.approx(reference(x), abs=1e-6)
     np.testing.assert_allclose(gradient, central_difference(reference, x, 1e-2), rtol=1e-4, atol=1e-4)
     point = {v.name: value[0] for v, value in zip(flat.shapes, flat.split(x[None]), strict=True)}

@@ -31,6 +31,7 @@ EXPRESSIONS = {
     ),
     "increments": lambda x: pt.zeros(3)[[0, 2, 0, 0]].inc(x) * x[1:].set(x[0])[:3] * x[:2].inc(3)[1:],
     "untaken branch": lambda x: pt.switch(x > 0, pt.sqrt(x), 1) + pt.maximum(0, pt.log(x**2)),
+    "gammaln": lambda x: pt.gammaln(pt.exp(3 * x)),
     "dot": lambda x: pt.dot(MATRIX, x) * pt.dot(x, x),
     "shapes": lambda x: pt.full((2, x.shape[0]), x) / x.size + pt.ones_like(x),
 }

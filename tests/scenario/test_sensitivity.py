@@ -41,7 +41,8 @@ def test_sensitivity_changes_one_thing_at_a_time(tmp_path):
 
 
 def test_a_grid_crosses_values_and_named_runs(tmp_path):
-    grid = '[runs.exact]\nmodel = "bsp"\n[grid]\npriors.r.median = [0.1, 0.2, 0.4]\ndata.series = "each"\nruns = ["base", "exact"]'
+    grid = '[runs.exact]\nmodel = "bsp"\n[grid]\npriors.r.median = [0.1, 0.2, 0.4]\n'
+    grid += 'data.series = "each"\nruns = ["base", "exact"]'
     runs = load(tmp_path, PRIORS + grid).runs
     assert len(runs) == 2 + 12
     last = runs["exact+r.median=0.4+series=survey_b"]

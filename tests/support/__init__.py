@@ -96,3 +96,8 @@ def row_of(draws):
     import arviz as az
 
     return {"mean": draws.mean(), "sd": draws.std(), "ess": float(az.ess(draws))}
+
+
+def write_toml(folder, text, name="scenario.toml"):
+    (folder / name).write_text(text, "utf-8")
+    return folder / name

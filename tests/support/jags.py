@@ -50,7 +50,8 @@ def _prior(name, prior):
                 f"{name} ~ dlnorm({np.log(p['median'])}, {p['log_sd'] ** -2})" + f" T({lower}, {upper})" * cut
             )
         case "inverse_gamma":
-            return f"{raw} ~ dgamma({p['shape']}, {p['scale']}){f' T({1 / upper}, {1 / lower})' * cut}\n{name} <- 1 / {raw}"
+            limits = f" T({1 / upper}, {1 / lower})" * cut
+            return f"{raw} ~ dgamma({p['shape']}, {p['scale']}){limits}\n{name} <- 1 / {raw}"
     raise NotImplementedError(prior.dist)
 
 

@@ -1,0 +1,152 @@
+"""Tables of tows or sets, and of the fleet's effort in the same strata."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from assess.errors import InputError, quoted, suggest
+from assess.models.tows import TowOptions
+
+from .numbers import is_missing, readings
+from .table import Table
+
+MOST_LEVELS = 200
+
+
+def _column(table: Table, name: str, key: str) -> str:
+    by_name = {column.casefold(): column for column in table.columns}
+    if name.casefold() not in by_name:
+        raise InputError(
+            f'{table.name} has no column "{name}", which {key} needs. {suggest(name, table.columns)}'
+        )
+    return by_name[name.casefold()]
+
+
+def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDArray[np.float64]:
+    column = _column(table, name, key)
+    values = table.numbers(column)
+    for row in np.flatnonzero(~(values >= 0 if may_be_zero else values > 0))[:1]:
+        found = "missing" if np.isnan(values[row]) else f"{values[row]:g}"
+        rule = "zero or more" if may_be_zero else "above zero"
+        raise table.error(row, f'"{column}" is {found}. It must be {rule}: correct it, or remove the row.')
+    return values
+
+
+def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
+    """Each row's level. Numbers are spelt one way, so that 1 and 1.0 are the same level."""
+    column = _column(table, name, "[options] factors")
+    cells = table.text(column)
+    for row in (
+        row
+        for row, cell in enumerate(cells)
+        if cell == "" or (is_missing(cell) and cell.casefold() != "null")
+    ):
+        raise table.error(row, f'"{column}" is missing. Give its level, or remove the row.')
+    if not all(map(readings, set(cells))):
+        return cells
+    values = table.numbers(column)
+    if name not in options.bins:
+        return [f"{value:.12g}" for value in values]
+    return [
+        bin_names(options.bins[name])[i]
+        for i in np.searchsorted(sorted(options.bins[name]), values, side="right")
+    ]
+
+
+def bin_names(breaks: list[float]) -> list[str]:
+    ends = [f"{value:g}" for value in sorted(breaks)]
+    return [f"under {ends[0]}", *(f"{low} to {high}" for low, high in pairwise(ends)), f"{ends[-1]} and over"]
+
+
+def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
+    """Numbers and bins go in their own order, and words in the order in which they first appear."""
+    cells = _level_names(table, name, options)
+    levels, spelling = list(dict.fromkeys(cells)), dict[str, str]()
+    for level in levels:
+        if spelling.setdefault(level.casefold(), level) != level:
+            raise table.error(
+                cells.index(level),
+                f'"{level}" is also spelt "{spelling[level.casefold()]}". Use one spelling.',
+            )
+    if len(levels) > MOST_LEVELS:
+        raise InputError(
+            f'{table.name}: "{name}" has {len(levels)} levels. Group its numbers with [options] bins.{name} = [...].'
+        )
+    if name in options.bins:
+        if not set(levels) <= set(bin_names(options.bins[name])):
+            raise InputError(
+                f'[options] bins: "{name}" in {table.name} does not hold only numbers. Remove its bins.'
+            )
+        levels.sort(key=bin_names(options.bins[name]).index)
+    elif all(map(readings, levels)):
+        levels.sort(key=float)
+    return pd.Categorical(cells, levels)
+
+
+def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataFrame:
+    """Columns: year, the factors, exposure and response."""
+    for name, breaks in options.bins.items():
+        if name not in options.factors or not breaks or len(set(breaks)) < len(breaks):
+            raise InputError(
+                f'[options] bins: "{name}" must be among the factors, with one or more distinct break points.'
+            )
+    tows = pd.DataFrame(
+        {"year": table.years(), **{name: _factor(table, name, options) for name in options.factors}}
+    )
+    tows["exposure"] = (
+        amounts(table, options.exposure, "[options] exposure", may_be_zero=False) if options.exposure else 1.0
+    )
+    tows["response"] = amounts(table, options.response, "[options] response")
+    if not tows["response"].any():
+        raise InputError(
+            f'{table.name}: "{options.response}" is zero in every row, so it has no rate. Check the column.'
+        )
+    if not options.exposure:
+        notices.append(
+            f"[options] names no exposure, so each row of {table.name} counts as one unit of effort."
+        )
+    return tows
+
+
+def _effort_levels(table: Table, name: str, tows: pd.DataFrame, options: TowOptions) -> pd.Categorical:
+    cells, known = _level_names(table, name, options), list(tows[name].cat.categories)
+    for row in (row for row, cell in enumerate(cells) if cell not in known):
+        raise table.error(
+            row,
+            f'no tow has {name} "{cells[row]}", so its rate cannot be estimated. {suggest(cells[row], known)}',
+        )
+    return pd.Categorical(cells, known)
+
+
+def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
+    """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
+    effort = pd.DataFrame(
+        {
+            "year": table.years(),
+            **{name: _effort_levels(table, name, tows, options) for name in options.factors},
+        }
+    )
+    for row in np.flatnonzero(effort.duplicated())[:1]:
+        raise table.error(
+            row,
+            "this year and stratum appear twice. Add their effort into one row, or add a factor.",
+        )
+    given = {column.casefold() for column in table.columns}
+    for name, default in {"effort": None, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
+        effort[name] = (
+            amounts(table, name, "the effort table") if name in given or default is None else default
+        )
+    gear = effort[["gear", "gear_sd"]]
+    for row in np.flatnonzero((gear != gear.groupby(effort["year"]).transform("first")).any(axis=1))[:1]:
+        raise table.error(
+            row,
+            "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
+        )
+    used = {name.casefold() for name in [*effort.columns, table.year_column]}
+    if unused := [column for column in table.columns if column.casefold() not in used]:
+        notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
+    if not {"effort_sd", "gear_sd"} & given:
+        notices.append(f"{table.name} has no effort_sd or gear_sd, so the effort is taken to be exact.")
+    return effort.sort_values(["year", *options.factors], ignore_index=True)

@@ -1,0 +1,166 @@
+"""Runs that prepare a stock's inputs: bycatch, standardised catch rates, and one index from many."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+from assess.data.settings import BycatchFiles, Files, IndexFiles, TowFiles
+from assess.data.table import Table
+from assess.errors import InputError, suggest
+from assess.models import bycatch, cpue, hierarchical_index
+from assess.models.linear import Normal, Normals
+from assess.settings import Settings, validate
+
+from .analysis_inputs import Frames, bycatch_inputs, cpue_inputs, series_inputs
+from .schema import SAMPLERS, RunSettings, SamplerSettings
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The counterpart of a stock's `Run`."""
+
+    name: str
+    written: RunSettings
+    files: Files
+    inputs: Mapping[str, pd.DataFrame]
+    options: Any
+    priors: Normals
+    sampler: SamplerSettings
+    checksums: Mapping[str, str]
+    notices: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
+    changes: Sequence[str] = ()
+
+    @property
+    def kind(self) -> str:
+        return self.written.model
+
+    @property
+    def title(self) -> str:
+        return KINDS[self.kind].title
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        priors = {
+            k: {"dist": "normal", **vars(p)} if p.sd < math.inf else {"dist": "flat"}
+            for k, p in self.priors.items()
+        }
+        return self.written.model_dump() | {
+            "data": self.files.model_dump(exclude_defaults=True),
+            "priors": priors,
+            "options": self.options.model_dump(exclude_none=True),
+            "sampler": self.sampler.model_dump(),
+        }
+
+
+@dataclass(frozen=True)
+class Kind:
+    title: str
+    files: type[Files]
+    options: Any
+    default_priors: Callable[[Any], dict[str, Normal]]
+    read: Callable[..., Frames]
+    methods: Mapping[str, Mapping[str, Any]] = field(
+        default_factory=dict
+    )  # and the defaults that differ for each
+    allows_flat: bool = False
+
+
+TOW_METHODS: dict[str, dict[str, Any]] = {
+    "nuts": {"draws": 750, "tune": 400, "target_accept": 0.85},
+    "laplace": {"draws": 2000},
+}
+KINDS = {
+    "bycatch": Kind(
+        "Negative binomial bycatch model",
+        BycatchFiles,
+        bycatch.BycatchOptions,
+        bycatch.default_priors,
+        bycatch_inputs,
+        TOW_METHODS,
+        allows_flat=True,
+    ),
+    "cpue": Kind(
+        "Standardised catch rate",
+        TowFiles,
+        cpue.CpueOptions,
+        cpue.default_priors,
+        cpue_inputs,
+        {"nuts": {"target_accept": 0.9}, "laplace": {}},
+    ),
+    "hierarchical_index": Kind(
+        "Hierarchical index",
+        IndexFiles,
+        hierarchical_index.JoinOptions,
+        hierarchical_index.default_priors,
+        series_inputs,
+        {"nuts": {}},
+    ),
+}
+
+
+class _WrittenNormal(Settings):
+    dist: Literal["normal", "flat"]
+    mean: float | None = None
+    sd: float | None = None
+
+
+def _prior(name: str, given: Any, kind: Kind) -> Normal:
+    prior = validate(_WrittenNormal, given, f"priors.{name}")
+    if prior.dist == "normal" and prior.mean is not None and prior.sd is not None and prior.sd > 0:
+        return Normal(prior.mean, prior.sd)
+    if prior.dist == "flat" and prior.mean is None and prior.sd is None:
+        if kind.allows_flat and name != "log_cell_precision":
+            return Normal()
+        raise InputError(
+            f"[priors] {name} cannot be flat here, as the posterior could be improper. Give a wide normal prior."
+        )
+    raise InputError(
+        f"[priors] {name}: a normal prior takes a mean and an sd above zero, and a flat one neither."
+    )
+
+
+def _sampler(given: Mapping[str, Any], model: str) -> SamplerSettings:
+    methods, method = KINDS[model].methods, given.get("method", "nuts")
+    if not isinstance(method, str) or method not in methods:
+        reason = "its many parameters, with wide or flat priors, are beyond that method"
+        raise InputError(
+            f'[sampler] method "{method}" is not sound for the {model} model: {reason}. {suggest("", methods)}'
+        )
+    return validate(SAMPLERS[method], {**methods[method], **given}, "sampler", f" for the method {method}")
+
+
+def known_priors(written: RunSettings) -> dict[str, Normal]:
+    kind = KINDS[written.model]
+    return kind.default_priors(
+        validate(kind.options, written.options, "options", f" for the {written.model} model")
+    )
+
+
+def resolve_analysis(name: str, written: RunSettings, read_table: Callable[[str, Files], Table]) -> Analysis:
+    kind, scope = KINDS[written.model], f" for the {written.model} model"
+    if written.projection:
+        raise InputError(f"[projection] has no use{scope}. Remove it.")
+    files, options = (
+        validate(kind.files, written.data, "data", scope),
+        validate(kind.options, written.options, "options", scope),
+    )
+    defaults = kind.default_priors(options)
+    for key in (key for key in written.priors if key not in defaults):
+        raise InputError(f'[priors] has no "{key}"{scope}. {suggest(key, defaults)}')
+    priors = defaults | {key: _prior(key, given, kind) for key, given in written.priors.items()}
+    sampler, tables, notices = _sampler(written.sampler, written.model), list[Table](), list[str]()
+
+    def open_table(file: str) -> Table:
+        tables.append(read_table(file, files))
+        notices.extend(tables[-1].notices)
+        return tables[-1]
+
+    inputs = kind.read(files, options, priors, open_table, notices)
+    assumed = "; ".join(f"{key} {prior}" for key, prior in defaults.items() if key not in written.priors)
+    assumptions = [f"These priors were not given, and were assumed: {assumed}."] if assumed else []
+    checksums = {table.name: table.sha256 for table in tables}
+    return Analysis(name, written, files, inputs, options, priors, sampler, checksums, notices, assumptions)
