@@ -9,7 +9,8 @@ import pandas as pd
 from assess.results.files import replacing
 from assess.results.saved import Outcome
 
-FLAGGED = ("status", "decision_table", "kobe_matrix")  # advice that may be read without checks.csv beside it
+# Results that may be read without checks.csv or the report beside them.
+FLAGGED = ("status", "decision_table", "kobe_matrix", "design_based", "effects", "index_intervals", "nominal")
 
 
 def labelled(outcome: Outcome, name: str) -> pd.DataFrame:

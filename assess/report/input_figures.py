@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from assess.results.saved import Outcome
 
@@ -29,7 +30,9 @@ MOST_STRATA = 60
 
 
 def _band(axes: Axes, rows: pd.DataFrame, centre: str, label: str) -> list[tuple[Any, str]]:
-    band = axes.fill_between(rows["year"], rows["q025"], rows["q975"], color=BLUE, alpha=0.2, linewidth=0)
+    band = axes.vlines(
+        rows["year"], rows["q025"], rows["q975"], color=BLUE, alpha=0.3, linewidth=min(200 / len(rows), 7)
+    )
     [line] = axes.plot(rows["year"], rows[centre], "-o", color=BLUE, markersize=2.5, zorder=3)
     plain_ticks(axes.yaxis)
     year_ticks(axes)
@@ -74,23 +77,19 @@ def coverage(outcome: Outcome) -> Figure | None:
     )
     seen, unseen = rows[rows["tows"] > 0], rows[rows["tows"] == 0]
     [crosses] = axes.plot(unseen["year"], unseen["place"], "x", color=GREY, markersize=3, markeredgewidth=0.6)
-    scale = LogNorm(1, max(rows["tows"].max(), 10))
+    most = max(rows["tows"].max(), 10)
+    scale = LogNorm(1, most)
     squares = axes.scatter(
         seen["year"], seen["place"], c=seen["tows"], s=36, marker="s", cmap="viridis", norm=scale
     )
     axes.set_yticks(range(len(strata)), labels, size=7)
     axes.set_ylim(len(strata) - 0.5, -0.5)
     year_ticks(axes)
-    levels = [10**power for power in range(int(np.log10(rows["tows"].max() + 1)) + 1)]
-    keys = squares.legend_elements(num=levels)[0] if len(seen) and seen["tows"].nunique() > 1 else []
-    shown = [level for level in levels if seen["tows"].min() <= level <= seen["tows"].max()]
-    legend(
-        figure,
-        [
-            (crosses, "Effort but no tows"),
-            *((key, f"{level} tow{'s' * (level > 1)}") for key, level in zip(keys, shown, strict=False)),
-        ],
-    )
+    axes.set_title(", ".join(outcome.settings["options"]["factors"]))
+    levels = [level for level in (1, 3, 10, 30, 100, 300, 1000) if level <= most][-5:]
+    keys = [Line2D([], [], marker="s", linestyle="", color=squares.cmap(scale(level))) for level in levels]
+    names = [f"{level} tow{'s' * (level > 1)}" for level in levels]
+    legend(figure, [(crosses, "Effort but no tows"), *zip(keys, names, strict=True)], 6)
     return figure
 
 

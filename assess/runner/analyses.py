@@ -165,7 +165,7 @@ def cpue_data(run: Analysis) -> tuple[cpue.CpueData, Tables]:
 
 
 def _series_name(run: Analysis, name: str) -> str:
-    return name if run.name == "base" else f"{name} {run.name}"
+    return name + f" {run.name}" * (run.name != "base") + " (simulated)" * run.written.simulated
 
 
 def _fit_cpue(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
