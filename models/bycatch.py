@@ -86,7 +86,7 @@ class BycatchData:
         if self.options.time == "year":
             terms.append(factor("year", years, self.priors["year"]))
         if self.options.time == "trend":
-            terms.append(_trend(years[0], self.options.break_year, self.priors["trend"]))
+            terms.append(_trend(self.tows["year"].min(), self.options.break_year, self.priors["trend"]))
         return Design(
             [
                 *terms,

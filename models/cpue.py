@@ -44,6 +44,13 @@ def parts_of(tows: pd.DataFrame, family: str) -> dict[str, tuple[str, pd.DataFra
     }
 
 
+def one_sided_levels(rows: pd.DataFrame, name: str, family: str) -> list[str]:
+    """Levels whose effect only the prior limits, and which would carry its vagueness into every year's index."""
+    present = (rows["response"] > 0).groupby(rows[name], observed=True).mean()
+    one_sided = (present == 0) | ((present == 1) & (family == "binomial"))
+    return [] if one_sided.all() else list(map(str, present.index[one_sided]))
+
+
 @dataclass(frozen=True)
 class CpueData:
     tows: pd.DataFrame
@@ -69,14 +76,13 @@ class CpueData:
 
     def year_effects(self, part: str, coefficients: Tensor) -> Tensor:
         """The linear predictor in each year, at equal weight over the levels of the other factors."""
-        design = self.design(part)
+        design, (family, rows) = self.design(part), parts_of(self.tows, self.options.family)[part]
         weights = np.zeros((len(self.years), len(design.labels)))
-        for term in design.terms:
-            mine = design.term_of == term.name
-            if term.name == "year":
-                weights[-mine.sum() :, mine] = np.eye(mine.sum())
-            else:
-                weights[:, mine] = 1 / (mine.sum() + (term.name != "intercept" and term.prior.sd == np.inf))
+        weights[:, design.term_of == "intercept"] = 1
+        weights[:, design.term_of == "year"] = np.eye(len(self.years))
+        for term in design.terms[2:]:
+            counted = ~np.isin(term.levels, one_sided_levels(rows, term.name, family))
+            weights[:, design.term_of == term.name] = counted / counted.sum()
         return coefficients @ weights.T
 
     def index(self, draws: Values) -> Tensor:

@@ -19,6 +19,11 @@ RESERVED = (
     "effort",
     "gear",
     "tows",
+    "cell",
+    "effort_sd",
+    "gear_sd",
+    "rate",
+    "se",
 )
 
 

@@ -6,7 +6,7 @@ from assess.models.arrays import Tensor
 from assess.models.cpue import CpueData
 from assess.models.linear import Design
 
-from .check import Check
+from .check import Check, Status
 
 
 def marginal_laplace_checks(distance: float, importance_share: float) -> list[Check]:
@@ -17,6 +17,13 @@ def marginal_laplace_checks(distance: float, importance_share: float) -> list[Ch
             'Use method = "nuts" for the intervals: the posterior is not close to normal.', beyond="warn",
         ),
     ]  # fmt: skip
+
+
+def mode_check(slope: float, needed_for: str, beyond: Status) -> Check:
+    remedy = (
+        f"Use fewer factors or narrower priors: the mode was not found, and the {needed_for} is taken there."
+    )
+    return Check.at_most("Slope at the mode", slope, 0.01, remedy, beyond)
 
 
 def prior_conflict_check(design: Design, draws: Tensor) -> Check:

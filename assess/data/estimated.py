@@ -17,6 +17,7 @@ class Estimate:
     source: str
     checksum: str = ""
     simulated: bool = False
+    warnings: tuple[str, ...] = ()
     is_pending: bool = False  # the result is yet to be fitted, and `draws` is a rough stand-in
 
     def _logs(self, years: pd.Index) -> NDArray[np.float64]:

@@ -39,6 +39,24 @@ def _filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Tab
     return table
 
 
+def _own_output(table: Table, notices: list[str]) -> Table:
+    """In an index.csv of ours, the runs share their data, and a year without a catch is only its prior."""
+    if not {"run", "no_catch"} <= set(table.columns):
+        return table
+    if len(runs := set(table.text("run"))) > 1:
+        if "base" not in runs:
+            raise InputError(
+                f'{table.name} holds several runs. Choose one in [data], as in where.run = "{min(runs)}".'
+            )
+        table = _filtered(table, {"run": "base"}, notices)
+    empty = [cell.casefold() == "true" for cell in table.text("no_catch")]
+    if any(empty):
+        notices.append(
+            f"{table.name}: left out, as nothing was caught: {year_list(table.where(empty).years())}."
+        )
+    return table.where([not is_empty for is_empty in empty])
+
+
 def _series_column(table: Table) -> str | None:
     """In a wide table, a column called Survey holds an index, not names."""
 
@@ -92,7 +110,7 @@ def _series_names(table: Table, column: str) -> list[str]:
 
 def _read_long(table: Table, series: str | None, value: str, notices: list[str]) -> pd.DataFrame:
     names = _series_names(table, series) if series else [value] * len(table.rows)
-    known = {table.year_column, series, value, *table.matching(CV | LOG_SE)}
+    known = {"run", "no_catch", table.year_column, series, value, *table.matching(CV | LOG_SE)}
     if unused := [column for column in table.columns if column not in known]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
     parts = {
@@ -176,7 +194,7 @@ def read_indices(
     table: Table, errors: Table | None, where: Mapping[str, str], notices: list[str]
 ) -> pd.DataFrame:
     """Columns: series, year, index, log_se, and the row of the file. Zeros are still in."""
-    table = _filtered(table, where, notices)
+    table = _own_output(_filtered(table, where, notices), notices)
     series = _series_column(table)
     is_single = (
         len(table.columns) == 3 and len(table.matching(VALUE)) == len(table.matching(CV | LOG_SE)) == 1

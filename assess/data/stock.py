@@ -154,6 +154,13 @@ def _with_estimates(
             f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
             f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
         )
+        if outside := set(estimate.draws.columns) - set(catch.index):
+            notices.append(
+                f'The bycatch of "{fleet}" in {year_list(outside)} is not used, as the catch table lacks those years. '
+                "Where the model has C0, that stands for all fleets."
+            )
+        if estimate.warnings:
+            notices.append(f"The bycatch fit from {estimate.source} warned: {', '.join(estimate.warnings)}.")
     return catch
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from assess.errors import InputError, quoted, suggest
+from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.tows import TowOptions
 
 from .numbers import is_missing, readings
@@ -120,6 +120,26 @@ def _effort_levels(table: Table, name: str, tows: pd.DataFrame, options: TowOpti
     return pd.Categorical(cells, known)
 
 
+def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[str]) -> list[str]:
+    """Rows that seem to be missing: whole years, and fished strata that have tows in a year but no effort."""
+    notices = []
+    if years := set(range(effort["year"].min(), effort["year"].max())) - set(effort["year"]):
+        notices.append(
+            f"{table.name} has no rows for {year_list(years)}, so those years get no bycatch estimate."
+        )
+    if factors:
+        seen = tows[["year", *factors]].drop_duplicates().merge(effort[factors].drop_duplicates())
+        seen = seen[seen["year"].isin(effort["year"])].merge(
+            effort[["year", *factors]], how="left", indicator=True
+        )
+        if len(gaps := seen[seen["_merge"] == "left_only"].drop(columns="_merge")):
+            some = "; ".join(gaps.head(5).astype(str).agg(" ".join, axis=1))
+            notices.append(
+                f"{table.name} lacks {len(gaps)} strata that have tows, and they count as no effort: {some}."
+            )
+    return notices
+
+
 def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
     """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
     effort = pd.DataFrame(
@@ -144,6 +164,7 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             row,
             "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
         )
+    notices += _gaps(table, effort, tows, options.factors)
     used = {name.casefold() for name in [*effort.columns, table.year_column]}
     if unused := [column for column in table.columns if column.casefold() not in used]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")

@@ -147,7 +147,11 @@ def fit_checks(tables: Mapping[str, pd.DataFrame]) -> list[Check]:
     remedy = (
         "Treat the totals with care: most effort is in years and strata where the model alone sets the rate."
     )
-    return [Check.at_most("Effort without tows", share, 0.5, remedy, beyond="warn")]
+    infinite = (~np.isfinite(tables["bycatch"]["sd"])).sum()
+    return [
+        Check.at_most("Effort without tows", share, 0.5, remedy, beyond="warn"),
+        Check.at_most("Years without a finite total", infinite, 0, "Give the effects narrower priors."),
+    ]
 
 
 def _difference_se(one: pd.DataFrame, other: pd.DataFrame) -> float:

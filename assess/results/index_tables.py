@@ -38,7 +38,9 @@ def index_tables(series: str, years: Any, estimate: Tensor, draws: Tensor) -> di
         cv = np.sqrt(np.expm1(np.minimum(np.log(draws).var(axis=0, ddof=1), 200)))
     spread = intervals(draws)
     return {
-        "index": pd.DataFrame({"series": series, "year": years, "index": estimate, "cv": cv}),
+        "index": pd.DataFrame(
+            {"series": series, "year": years, "index": estimate, "cv": cv, "no_catch": False}
+        ),
         "index_intervals": pd.DataFrame(
             {"year": years, "index": estimate, "q025": spread["q025"], "q975": spread["q975"]}
         ),

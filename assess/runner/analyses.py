@@ -13,7 +13,12 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from assess.checks import Check
-from assess.checks.regression import dispersion_check, marginal_laplace_checks, prior_conflict_check
+from assess.checks.regression import (
+    dispersion_check,
+    marginal_laplace_checks,
+    mode_check,
+    prior_conflict_check,
+)
 from assess.draws import pooled
 from assess.models import bycatch, cpue, hierarchical_index
 from assess.models.design_based import back_calculate
@@ -144,7 +149,7 @@ def _fit_bycatch(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
     if len(data.effort):
         own |= bycatch_tables.yearly_tables(data, draws, posterior["year"].to_numpy())
     checks = [prior_conflict_check(data.design, draws["effect"]), *bycatch_tables.fit_checks(own)]
-    return fitting.result(own, checks)
+    return fitting.result(own, [*checks, mode_check(fitting.marginal.slope(fitting.mode), "AIC", "warn")])
 
 
 def cpue_data(run: Analysis) -> tuple[cpue.CpueData, Tables]:
@@ -179,11 +184,13 @@ def _fit_cpue(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
     name = _series_name(run, run.options.name or run.options.response)
     own |= index_tables.index_tables(name, data.years, data.index(at_mode)[0], draws["standardised_index"])
     own["nominal"] = index_tables.nominal(data.tows)
+    own["index"]["no_catch"] = own["nominal"]["share_positive"] == 0
     own["effects"] = pd.concat(
         (index_tables.effects(part, data.design(part), draws, at_mode) for part in data.factors),
         ignore_index=True,
     )
     checks = [dispersion_check(data, at_mode["positive"][0])] if run.options.family == "delta_poisson" else []
+    checks.append(mode_check(fitting.marginal.slope(fitting.mode), "index", "fail"))
     return fitting.result(own, checks, factors={part: list(names) for part, names in data.factors.items()})
 
 

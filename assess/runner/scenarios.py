@@ -102,6 +102,14 @@ def _report(folder: Folder, manifest: Manifest) -> Completion:
     )
 
 
+def _withdraw(scenario: Scenario, folder: Folder, reason: str, tell: Tell) -> None:
+    """Advice from an earlier bycatch must not stay on show. Its saved runs are left where they are."""
+    tell(reason)
+    manifest = Manifest({}, crashed=dict.fromkeys(scenario.runs, reason), scenario_name=scenario.path.name)
+    folder.write_manifest(manifest)
+    _report(folder, manifest)
+
+
 def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
     scenario.select(only)  # refuse an unknown name before anything is fitted
     folder, results = Folder(out), dict[tuple[Path, str], Path]()
@@ -112,7 +120,12 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
             inner = Folder(out / f"bycatch-{place}")
             ended = run_all(bycatch, inner.path, sorted(names), engine, tell)
             if names & {*ended.crashed, *ended.unconverged}:
-                tell("The stock was not fitted, since its bycatch cannot be trusted.")
+                _withdraw(
+                    scenario,
+                    folder,
+                    f"The stock was not fitted: the bycatch fit in {inner.path.name} failed.",
+                    tell,
+                )
                 return ended
             results |= {(path, name): inner.run_file(name) for name in names}
         scenario = with_results(scenario, results) if results else scenario

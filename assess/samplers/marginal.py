@@ -77,6 +77,11 @@ class MarginalModel:
             options={"ftol": 1e-14, "gtol": 1e-4, "maxcor": 30},
         ).x
 
+    def slope(self, point: Vector) -> float:
+        """The steepest, in coordinates that are of about unit scale."""
+        cost, gradient = self._cost(point)
+        return float(np.abs(gradient).max()) if cost < 1e100 else np.inf
+
     def covariance(self, mode: Vector) -> tuple[Points, float]:
         """The inverse Hessian, and the distance from `mode` to the top of that parabola, in SDs."""
         shifts, (i, j) = CURVATURE_STEP * np.eye(len(mode)), np.triu_indices(len(mode))

@@ -66,6 +66,8 @@ def bycatch_inputs(
 ) -> Frames:
     tows = read_tows(open_table(files.tows), options, notices)
     _check_time(options, tows)
+    if options.break_year is not None and options.time != "trend":
+        notices.append('[options] break_year is not used, since time is not "trend".')
     notices += _fraction_notice(tows, files.tows)
     frames = {"tows": tows, "effort": tows.iloc[:0]}
     if files.effort:
@@ -75,10 +77,11 @@ def bycatch_inputs(
     if files.target_catch:
         frames["target_catch"] = _target_catch(open_table(files.target_catch), frames["effort"], notices)
     data = bycatch.BycatchData(tows, frames["effort"], options, priors)
-    if not data.design.is_identified(data.grouping[0]):
+    groups, grouped = data.grouping
+    if not data.design.is_identified(groups.loc[grouped.loc[grouped["response"] > 0, "group"].unique()]):
         raise InputError(
-            "[priors]: the tows cannot tell apart all the effects that have flat priors, as when a year has effort "
-            "but no tows or two factors always go together. Give those effects normal priors."
+            "[priors]: the tows cannot tell apart all the effects that have flat priors, as when a year or "
+            "level has no catch or two factors always go together. Give those effects normal priors."
         )
     if unseen := set(frames["effort"]["year"]) - set(tows["year"]):
         notices.append(f"There is effort but no tow in {year_list(unseen)}. The model predicts those years.")
@@ -94,13 +97,19 @@ def cpue_inputs(
     present = (tows["response"] > 0).groupby(tows["year"]).mean()
     if len(empty := present.index[present == 0]):
         notices.append(
-            f"Nothing was caught in {year_list(empty)}. The index there is small and finite, but set by the prior, "
-            "and its CV is huge: fit a stock to it with use_cv = true."
+            f"Nothing was caught in {year_list(empty)}. The index there is small and finite, but set by the prior. "
+            "A stock scenario leaves it out, as it does a zero."
         )
     if len(full := present.index[present == 1]) and options.family != "negative_binomial":
         notices.append(
             f"There are no zeros in {year_list(full)}. The prior keeps the chance of a catch there just below one."
         )
+    family, rows = next(iter(cpue.parts_of(tows, options.family).values()))
+    for name in options.factors:
+        if levels := cpue.one_sided_levels(rows, name, family):
+            notices.append(
+                f"The {name} {quoted(levels)} has only zeros, or none. The index does not average over that effect."
+            )
     return {"tows": tows}
 
 

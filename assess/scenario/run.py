@@ -109,7 +109,8 @@ def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
 
 
 def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
-    if any(estimate.simulated for estimate in stock.estimates.values()):
+    has_simulated_series = any(series.endswith("(simulated)") for series in stock.series)
+    if has_simulated_series or any(estimate.simulated for estimate in stock.estimates.values()):
         written = written.model_copy(update={"simulated": True})
     model, data = population_model(written.model), stock.arrays()
     options = validate(model.options, written.options, "options", f" for the {model.name} model")

@@ -22,9 +22,9 @@ def saved_estimate(path: Path, source: str) -> Estimate:
     if not outcome.converged:
         raise InputError(f"{source} did not converge, so it cannot supply catches. Mend that run first.")
     draws = read_yearly_draws(path, "bycatch")
-    return Estimate(
-        draws, source, hashlib.sha256(draws.to_numpy().tobytes()).hexdigest(), outcome.settings["simulated"]
-    )
+    checksum = hashlib.sha256(draws.to_numpy().tobytes()).hexdigest()
+    warnings = tuple(outcome.tables["checks"].query("status == 'warn'")["check"])
+    return Estimate(draws, source, checksum, outcome.settings["simulated"], warnings)
 
 
 def pending_estimate(run: object, source: str) -> Estimate:

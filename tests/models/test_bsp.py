@@ -15,15 +15,8 @@ from support import (
     small_stock,
     write_scenario,
 )
+from support.bsp_cases import CASES, base_run, expected_means
 from support.plain_numpy import bsp_log_likelihood
-
-REFERENCE = pd.read_csv(ROOT / "tests/reference/bsp.csv")
-
-
-def base_run(scenario):
-    if scenario.startswith("scs2002"):
-        return assess.load_scenario(scenario).runs["bsp-sir"]
-    return assess.load_scenario(ROOT / f"tests/scenarios/{scenario}.toml").runs["base"]
 
 
 @pytest.mark.parametrize("weighting", ["fixed", "common", "series", "inverse_cv"])
@@ -57,7 +50,7 @@ def test_the_likelihood_matches_plain_numpy(weighting):
         pytest.param(
             row, id=f"{row.scenario}-{row.weighting}", marks=[needs_external_data] * ("sedar" in row.scenario)
         )
-        for row in REFERENCE.itertuples()
+        for row in CASES.itertuples()
     ],
 )
 def test_means_match_independent_importance_sampling(row):
@@ -66,13 +59,7 @@ def test_means_match_independent_importance_sampling(row):
     )
     ours = assess.summarise(result)
     assert "fail" not in set(assess.diagnose(result)["status"])
-    depletion = "depletion_next" if row.scenario.startswith("scs") else "depletion_last"
-    expected = {
-        "K": row.K * (1000 if row.scenario.startswith("sedar13") else 1),
-        "r": row.r,
-        depletion: row.depletion,
-    }
-    for name, value in expected.items():
+    for name, value in expected_means(row).items():
         assert mcse(ours.loc[name]) < 0.02 * value
         assert abs(ours.loc[name, "mean"] - value) < 0.03 * value + 3 * mcse(ours.loc[name]), name
 

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 import assess
 from assess.draws import pooled
 from assess.models import negative_binomial
-from assess.models.bycatch import bycatch
+from assess.models.bycatch import bycatch, yearly_bycatch
 from assess.results.bycatch_tables import pointwise_loo
 from assess.runner.analyses import bycatch_data
 from assess.samplers.flat import FlatModel
@@ -23,9 +23,7 @@ def base_run(path):
 
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
-    run = base_run(
-        write_bycatch(tmp_path_factory.mktemp("bycatch"), "cell_effect = true\n[sampler]\ndraws = 3000")
-    )
+    run = base_run(write_bycatch(tmp_path_factory.mktemp("bycatch"), "cell_effect = true"))
     return run, quiet_fit(run)
 
 
@@ -114,24 +112,24 @@ def test_the_mode_with_flat_priors_matches_glmmtmb_on_yelloweye(tmp_path):
     assert assess.table(result, "model_fit")["log_likelihood"].item() == pytest.approx(-4960.866, abs=5e-4)
 
 
-def test_yearly_bycatch_carries_rates_new_cells_and_gear(fitted):
-    """The last year has effort but no tows. Its expected total follows from lognormal moments."""
+def test_yearly_bycatch_carries_new_cells_effort_and_gear(fitted):
+    """The last year has effort but no tows. Given the parameters, its total has the moments of a sum of lognormals."""
     run, result = fitted
-    p, effort = result["posterior"], run.inputs["effort"].query("year == 2005")
-    effect = lambda term: p["effect"].sel(effect_term=term).to_numpy().ravel()  # noqa: E731
-    strata = np.array(
-        [
-            row.effort * np.exp(effect("intercept") + effect("year 2005") + effect(f"zone {row.zone}"))
-            for row in effort.itertuples()
-        ]
+    one = result["posterior"].isel(chain=0, draw=0)
+    draws = {
+        name: np.broadcast_to(one[name], (50_000, *one[name].shape)) for name in ("effect", "cell_effect")
+    }
+    totals, _ = yearly_bycatch(
+        bycatch_data(run), draws | {"cell_sd": np.full(50_000, 0.5)}, np.random.default_rng(0)
     )
-    ratio = p["bycatch"].sel(year=2005).to_numpy().ravel() / (2 * strata.sum(axis=0))
-    cell = np.exp(p["cell_sd"].to_numpy().ravel() ** 2)
-    square = (
-        cell * 1.04 * (1 + (cell * 1.01 - 1) * (strata**2).sum(axis=0) / strata.sum(axis=0) ** 2)
-    )  # CVs: gear 0.2, effort 0.1
-    for scaled in (ratio / np.sqrt(cell), ratio**2 / square):
-        assert abs(scaled.mean() - 1) < 4 * stats.sem(scaled) < 0.1
+    effect, effort = one["effect"].to_series(), run.inputs["effort"].query("year == 2005")
+    log_rates = (
+        effect["intercept"] + effect["year 2005"] + effect[[f"zone {zone}" for zone in effort["zone"]]]
+    )
+    strata = 2 * effort["effort"].to_numpy() * np.exp(log_rates.to_numpy() + 0.5**2 / 2)
+    square = (1 + 0.2**2) * (strata.sum() ** 2 + (np.exp(0.5**2) * (1 + 0.1**2) - 1) * (strata**2).sum())
+    for scaled in (totals[:, -1] / strata.sum(), totals[:, -1] ** 2 / square):
+        assert abs(scaled.mean() - 1) < 4 * stats.sem(scaled) < 0.025
     assert assess.table(result, "unobserved").set_index("year").loc[
         [2000, 2005], "share_of_effort"
     ].tolist() == [0, 1]
@@ -198,3 +196,17 @@ def test_fractional_catches_are_kept_and_told(tmp_path):
     run = base_run(write_bycatch(tmp_path, tows=tows))
     assert run.inputs["tows"]["response"][0] == 3.6
     assert any("not whole numbers" in notice for notice in run.notices)
+
+
+def test_a_flat_prior_on_a_level_without_catch_is_refused(tmp_path):
+    tows = made_up()[0]
+    tows.loc[tows["zone"] == "c", "catch"] = 0
+    with pytest.raises(assess.InputError, match="has no catch"):
+        base_run(write_bycatch(tmp_path, '[priors]\nzone = { dist = "flat" }', tows))
+
+
+def test_gaps_in_the_effort_table_are_told(tmp_path):
+    effort = made_up()[1].query("year != 2001 and not (year == 2003 and zone == 'b')")
+    told = " ".join(base_run(write_bycatch(tmp_path, effort=effort)).notices)
+    assert "no rows for 2001" in told
+    assert "count as no effort: 2003 b" in told

@@ -97,16 +97,35 @@ def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, fam
     assert ended.exit_code == 0
     assert "Nothing was caught in 1996" in ended.output
     assert ("no zeros in 1998" in ended.output) == (family == "delta_gamma")
-    path = write_scenario(
-        tmp_path / "stock", "[options]\nuse_cv = true", indices=(tmp_path / "index.csv").read_text()
-    )
-    indices = assess.load_scenario(path).runs["base"].stock.indices.set_index("year")
-    assert np.isfinite(indices[["index", "log_se"]]).all(axis=None)
-    assert (indices["index"].idxmin(), indices["log_se"].idxmax(), indices["index"].idxmax()) == (
+    written = pd.read_csv(tmp_path / "index.csv").set_index("year")
+    assert np.isfinite(written[["index", "cv"]]).all(axis=None)
+    assert (written["index"].idxmin(), written["cv"].idxmax(), written["index"].idxmax()) == (
         1996,
         1996,
         1998,
     )
+    twice = pd.concat([written, written.assign(run="other", series="catch other")]).to_csv()
+    stock = assess.load_scenario(write_scenario(tmp_path / "stock", indices=twice)).runs["base"].stock
+    assert stock.indices["index"].tolist() == written["index"].drop(1996).tolist()
+    assert any("nothing was caught: 1996" in notice for notice in stock.notices)
+
+
+@pytest.mark.parametrize("family", ["delta_lognormal", "negative_binomial"])
+def test_a_level_without_any_catch_leaves_the_index_as_it_was(tmp_path, family):
+    tows, options = (
+        made_up()[0],
+        f'factors = ["zone"]\nselect = false\nfamily = "{family}"\n[sampler]\nmethod = "laplace"',
+    )
+    indices = [
+        assess.table(
+            quiet_fit(assess.load_scenario(write_cpue(tmp_path, rows, options)).runs["base"]), "index"
+        )
+        for rows in (tows, pd.concat([tows, tows[:60].assign(zone="barren", catch=0)]))
+    ]
+    np.testing.assert_allclose(
+        indices[1]["index"], indices[0]["index"], rtol=0.01
+    )  # the prior's pull, as above
+    np.testing.assert_allclose(indices[1]["cv"], indices[0]["cv"], rtol=4 / np.sqrt(2500))
 
 
 def test_the_trends_are_those_of_table_24(tmp_path):

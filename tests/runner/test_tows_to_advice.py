@@ -1,5 +1,7 @@
 """A bycatch result as an uncertain fleet of a stock."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,13 +71,16 @@ def test_a_bad_link_is_refused(tmp_path, extra, message):
         assess.load_scenario(write_scenario(tmp_path, extra))
 
 
-def test_an_unconverged_bycatch_never_reaches_the_stock(tmp_path):
+def test_an_unconverged_bycatch_never_reaches_the_stock_and_withdraws_its_advice(out, tmp_path):
+    shutil.copytree(out, tmp_path / "out")
     write_bycatch(tmp_path, "[sampler]\ndraws = 20\nretry = false")
     path = write_scenario(
         tmp_path, FLEET.format("scenario", "bycatch.toml"), catch="year,catch\n2000,1\n2001,1\n2002,1\n"
     )
     assert invoke("run", path, "--out", tmp_path / "out").exit_code == 3
-    assert not (tmp_path / "out/runs/base.nc").exists()
+    assert not (tmp_path / "out/decision_table.csv").exists()
+    assert invoke("report", tmp_path / "out").exit_code == 1
+    assert "The stock was not fitted" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_rival_bycatch_models_are_compared(tmp_path):
