@@ -79,7 +79,7 @@ def split_text(text: str, delimiter: str) -> list[Row]:
     source = (
         (line.replace("\t", " ").strip() for line in lines)
         if delimiter == " "
-        else (line.rstrip(" \n") for line in lines)
+        else (line.rstrip(" \n") + "\n" for line in lines)
     )
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     return list(_filled((reader.line_num, [cell_text(cell) for cell in cells]) for cells in reader))

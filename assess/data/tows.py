@@ -10,18 +10,26 @@ from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.tows import TowOptions
 
 from .numbers import is_missing, readings
-from .table import Table
+from .table import Table, words
 
 MOST_LEVELS = 200
 
 
+def _named(table: Table, name: str) -> list[str]:
+    """The column of exactly that name, or those that differ only in case and spacing, as Effort SD does."""
+    return (
+        [name]
+        if name in table.columns
+        else [column for column in table.columns if words(column) == words(name)]
+    )
+
+
 def _column(table: Table, name: str, key: str) -> str:
-    by_name = {column.casefold(): column for column in table.columns}
-    if name.casefold() not in by_name:
+    if len(found := _named(table, name)) != 1:
         raise InputError(
             f'{table.name} has no column "{name}", which {key} needs. {suggest(name, table.columns)}'
         )
-    return by_name[name.casefold()]
+    return found[0]
 
 
 def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDArray[np.float64]:
@@ -65,10 +73,10 @@ def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
     cells = _level_names(table, name, options)
     levels, spelling = list(dict.fromkeys(cells)), dict[str, str]()
     for level in levels:
-        if spelling.setdefault(level.casefold(), level) != level:
+        if (earlier := spelling.setdefault(level.casefold().rstrip("."), level)) != level:
             raise table.error(
                 cells.index(level),
-                f'"{level}" is also spelt "{spelling[level.casefold()]}". Use one spelling.',
+                f'"{level}" is also spelt "{earlier}". Use one spelling.',
             )
     if len(levels) > MOST_LEVELS:
         raise InputError(
@@ -153,10 +161,9 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             row,
             "this year and stratum appear twice. Add their effort into one row, or add a factor.",
         )
-    given = {column.casefold() for column in table.columns}
     for name, default in {"effort": None, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
         effort[name] = (
-            amounts(table, name, "the effort table") if name in given or default is None else default
+            amounts(table, name, "the effort table") if _named(table, name) or default is None else default
         )
     gear = effort[["gear", "gear_sd"]]
     for row in np.flatnonzero((gear != gear.groupby(effort["year"]).transform("first")).any(axis=1))[:1]:
@@ -165,9 +172,9 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
         )
     notices += _gaps(table, effort, tows, options.factors)
-    used = {name.casefold() for name in [*effort.columns, table.year_column]}
-    if unused := [column for column in table.columns if column.casefold() not in used]:
+    used = {table.year_column, *(column for name in effort.columns for column in _named(table, name))}
+    if unused := [column for column in table.columns if column not in used]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
-    if not {"effort_sd", "gear_sd"} & given:
+    if not effort[["effort_sd", "gear_sd"]].any(axis=None):
         notices.append(f"{table.name} has no effort_sd or gear_sd, so the effort is taken to be exact.")
     return effort.sort_values(["year", *options.factors], ignore_index=True)

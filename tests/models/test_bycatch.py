@@ -205,6 +205,11 @@ def test_a_flat_prior_on_a_level_without_catch_is_refused(tmp_path):
         base_run(write_bycatch(tmp_path, '[priors]\nzone = { dist = "flat" }', tows))
 
 
+def test_column_names_may_differ_in_case_and_spacing(tmp_path):
+    effort = made_up()[1].rename(columns={"effort_sd": "Effort SD"})
+    assert base_run(write_bycatch(tmp_path, effort=effort)).inputs["effort"]["effort_sd"].min() > 0
+
+
 def test_gaps_in_the_effort_table_are_told(tmp_path):
     effort = made_up()[1].query("year != 2001 and not (year == 2003 and zone == 'b')")
     told = " ".join(base_run(write_bycatch(tmp_path, effort=effort)).notices)
