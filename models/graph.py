@@ -24,7 +24,8 @@ def stock_model(data: StockData) -> pm.Model:
 
 
 def parameters(priors: Priors, *names: str) -> dict[str, Tensor]:
-    return {name: parameter(name, priors[name]) for name in names}
+    """K starts high: a middling one often collapses under the catches, and plain `pm.sample` could not begin."""
+    return {name: parameter(name, priors[name], start=2 if name == "K" else 0) for name in names}
 
 
 def catches(data: StockData, priors: Priors) -> Tensor:

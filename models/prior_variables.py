@@ -136,9 +136,16 @@ class LogPrior:
             return self.prior.quantile(uniform)
         return np.stack([prior.quantile(uniform[..., i]) for i, prior in enumerate(self.each)], axis=-1)
 
-    def variable(self, name: str, centre: Tensor = None, spread: Tensor = None) -> Tensor:
-        """Add the parameter to the model. `centre` and `spread` shape the sampler's scale, not the prior."""
-        law = Law(self.logp, self.random, lambda centre, spread: pt.exp(self.soft_clip(centre, spread)))
+    def variable(self, name: str, centre: Tensor = None, spread: Tensor = None, start: int = 0) -> Tensor:
+        """Add the parameter to the model. `centre` and `spread` shape the sampler's scale, not the prior.
+
+        PyMC's own samplers start `start` spreads above the centre.
+        """
+        law = Law(
+            self.logp,
+            self.random,
+            lambda centre, spread: pt.exp(self.soft_clip(centre + start * spread, spread)),
+        )
         scale = [self.centre if centre is None else centre, self.spread if spread is None else spread]
         dim = None if self.each is None else "series"
         return laws.variable(name, self.prior.dist, law, scale, dim, default_transform=Standardise(self))
@@ -167,10 +174,12 @@ class Standardise(Transform):
         return self.prior.soft_clip(x, spread) + self.prior.log_slope(x, spread) + pt.log(spread)
 
 
-def parameter(name: str, prior: Prior | float, active: Sequence[bool] | None = None) -> Tensor:
+def parameter(
+    name: str, prior: Prior | float, active: Sequence[bool] | None = None, start: int = 0
+) -> Tensor:
     """Add a scalar parameter to the model or, with `active`, one for each series."""
     if isinstance(prior, Prior):
-        return LogPrior(prior, active).variable(name)
+        return LogPrior(prior, active).variable(name, start=start)
     if active is None:
         return pm.Deterministic(name, numbers(prior))
     return pm.Deterministic(name, numbers(np.full(len(active), prior)), dims="series")

@@ -111,6 +111,11 @@ def test_bad_settings_are_refused(tmp_path, extra, message):
         assess.load_scenario(write_scenario(tmp_path, extra, 'model = "bsp"'))
 
 
+def test_pymcs_starting_point_is_a_stock_that_survives():
+    flat = FlatModel(assess.build_model(base_run("scs2002-complex")))
+    assert np.isfinite(flat.log_terms(flat.centre[None])[1]).all()
+
+
 @pytest.mark.slow
 def test_pymcs_own_samplers_work_on_the_model():
     run = base_run("scs2002-complex")
