@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import (
         build_model,
+        compare_models,
         compare_samplers,
         diagnose,
         fit,
@@ -29,6 +30,7 @@ _HOMES |= {"load": ".results.saved", "save": ".results.saved", "sample_sir": ".s
 __all__ = [
     "InputError",
     "build_model",
+    "compare_models",
     "compare_samplers",
     "diagnose",
     "fit",

@@ -15,14 +15,17 @@ from .data.stock import Stock
 from .draws import pooled
 from .errors import InputError, suggest
 from .projection import projection_tables
+from .results import loo
 from .results.samplers import sampler_groups, sampler_table
 from .results.saved import Outcome, assemble, outcome_of
 from .runner.engines import choose_engine, fit_any
 from .runner.scenarios import Completion, default_folder, run_all
 from .scenario import Analysis, AnyRun, Run, load_scenario
 from .scenario.changes import apply_changes
-from .scenario.run import population_model, resolve_run
-from .scenario.schema import ProjectionSettings, RunSettings
+from .scenario.load import Sources
+from .scenario.projection import POLICY_KEYS, ProjectionSettings
+from .scenario.run import population_model
+from .scenario.schema import RunSettings
 from .settings import validate
 
 if TYPE_CHECKING:
@@ -41,11 +44,11 @@ def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
     if "data" in settings:
         raise InputError("The data cannot be changed here. Pass those settings to read_stock.")
     if isinstance(source, Stock):
-        return resolve_run("base", validate(RunSettings, {"data": {}, **settings}), source)
+        return Sources(Path(), {}).run("base", validate(RunSettings, settings), source)
     if not settings:
         return source
     written, stock, notices = apply_changes(source.written, settings, lambda _: source.stock)
-    run = resolve_run(source.name, written, stock)
+    run = Sources(Path(), {}).run(source.name, written, stock)
     return replace(run, notices=[*run.notices, *notices])
 
 
@@ -104,9 +107,12 @@ def fit(source: "Stock | AnyRun | pm.Model", *, progress: bool = True, **setting
         result = fit_any(_unchanged(source, settings), available_cores(), progress)
     else:
         result = _fit_stock(source, progress, settings)
-    for check in diagnose(result).query("status != 'pass'").itertuples():
-        verdict = "failed: do not use this result" if check.status == "fail" else "warns"
-        warnings.warn(f"The check {check.Index} {verdict}. {check.remedy}", stacklevel=2)
+    checks = diagnose(result)
+    for check in checks.query("status == 'fail'").itertuples():
+        warnings.warn(f"The check {check.Index} failed: do not use this result. {check.remedy}", stacklevel=2)
+    if len(warned := checks.query("status == 'warn'")):
+        remedies = "".join(f"\n- {name}: {remedy}" for name, remedy in warned["remedy"].items())
+        warnings.warn(f"The checks warn:{remedies}", stacklevel=2)
     return result
 
 
@@ -142,20 +148,24 @@ def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
         raise InputError(
             f"A {outcome.kind} result has no stock to project. Use it as an input of a stock scenario."
         )
-    kept = outcome.settings["projection"]
-    kept = kept if set(policies) <= {"horizons"} else {"horizons": kept["horizons"]}
+    # New policies replace all the old ones, and either interim setting replaces both.
+    replaced = [
+        keys for keys in (POLICY_KEYS, ("interim_years", "interim_catches")) if set(keys) & set(policies)
+    ]
+    kept = {
+        k: v for k, v in outcome.settings["projection"].items() if not any(k in keys for keys in replaced)
+    }
     settings = validate(ProjectionSettings, kept | policies, "projection")
-    model = population_model(outcome.settings["model"])
-    dynamics = model.dynamics(model.options.model_validate(outcome.settings["options"]))
+    options = population_model(outcome.settings["model"]).options.model_validate(outcome.settings["options"])
     last = result["constant_data"]["catch"].isel(year=-1)
     draws = pooled(result["posterior"].to_dataset())
     tables = projection_tables(
-        dynamics, draws, int(last["year"]), float(last.sum()), settings, outcome.settings["seed"]
+        options, draws, int(last["year"]), float(last.sum()), settings, outcome.settings["seed"]
     )
     record = {
         **outcome.record,
         "fingerprint": "",
-        "settings": {**outcome.settings, "projection": settings.model_dump()},
+        "settings": {**outcome.settings, "projection": settings.model_dump(exclude_none=True)},
     }
     groups = {name: node.to_dataset() for name, node in result.children.items()}
     return assemble(groups, Outcome(record, {**outcome.tables, **tables}))
@@ -173,9 +183,24 @@ def plot_samplers(results: Mapping[str, xr.DataTree]) -> "Figure":
     return draw_samplers(_same_posterior(results))
 
 
-def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
+def compare_models(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
+    """Named stock results with the same catches and indices, ranked by PSIS-LOO."""
+    named = _named(results)
+    if len(named) < 2 or any(outcome.kind != "stock" for outcome in named):
+        raise InputError("Give two or more results of stock models.")
+    for outcome in named:
+        if reason := loo.refusal(outcome, named[0]):
+            raise InputError(f"{outcome.name} cannot be compared by LOO, as {reason}. Leave it out.")
+    return loo.rank(named, lambda outcome: outcome.tables["pointwise_loo"]).set_index("run")
+
+
+def _named(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
     outcomes = [outcome_of(result) for result in results.values()]
-    named = [replace(o, record={**o.record, "name": name}) for name, o in zip(results, outcomes, strict=True)]
+    return [replace(o, record={**o.record, "name": name}) for name, o in zip(results, outcomes, strict=True)]
+
+
+def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
+    named = _named(results)
     groups = sampler_groups(named)
     if len(groups) != 1 or len(groups[0]) != len(named):
         raise InputError(

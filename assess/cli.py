@@ -1,5 +1,7 @@
 """The `assess` command. It parses and prints; each command imports what it needs, so that help is instant."""
 
+import atexit
+import gc
 import json
 import sys
 from collections.abc import Iterator
@@ -9,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .children import collect_garbage_seldom
 from .errors import InputError
+from .studio import open_studio
 
 if TYPE_CHECKING:
     from .runner.scenarios import Completion
@@ -161,6 +165,10 @@ def replicate(
 
 
 def main() -> None:
+    collect_garbage_seldom()
+    atexit.register(gc.freeze)  # nor at the end
+    if sys.argv[1:2] in (["run"], ["report"]):
+        open_studio()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(

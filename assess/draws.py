@@ -7,6 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+# Saved with the draws, but neither summarised nor checked. Each follows from variables that are, or is one of
+# hundreds of errors, among whose R-hats some would exceed the limit by chance.
+INTERNAL = (
+    *("q_offset", "shared_q", "shared_observation_variance", "catch_error", "cell_effect"),
+    *("effort_offset", "numbers_next", "fishing_pattern", "catch_shortfall"),
+)
+
 
 def pooled(posterior: xr.Dataset) -> dict[str, NDArray[np.float64]]:
     """Each variable with its chains end to end along the first axis."""

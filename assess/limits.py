@@ -8,3 +8,4 @@ DRAWS = 1_000_000  # kept, over all chains
 HORIZON = 200
 POLICIES = 200
 PROPOSALS = 100_000_000
+PEELS = 30

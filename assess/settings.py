@@ -1,17 +1,27 @@
 """Tables of settings, validated by pydantic and explained in a scenario file's terms."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from .errors import InputError, suggest
+from .models.interface import Strict
+
+TYPE_NAMES = (
+    "str",
+    "float",
+    "int",
+    "constrained-float",
+    "MeanOf",
+)  # pydantic puts these in the path to a union
 
 
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+class Settings(Strict):
+    """A table of a scenario file."""
 
 
 def as_toml_would_give(value: Any) -> Any:
@@ -27,17 +37,42 @@ def show(value: Any) -> str:
     return json.dumps(value, default=str, ensure_ascii=False)
 
 
+def _tables_in(annotation: Any) -> list[Any]:
+    if hasattr(annotation, "model_fields"):
+        return [annotation]
+    return [table for part in get_args(annotation) for table in _tables_in(part)]
+
+
+def _inner(schema: Any, path: Sequence[str]) -> Any:
+    """The table that `path` leads to. Names of the user's own, such as a fleet's, are passed over."""
+    for key in path:
+        if key in schema.model_fields:
+            schema = next(iter(_tables_in(schema.model_fields[key].annotation)), schema)
+    return schema
+
+
 def _explain(problem: Any, schema: type[BaseModel], section: str, scope: str) -> str:
-    key = str(problem["loc"][0]) if problem["loc"] else ""
-    table = f"[{section}]" if section else "the top of the file"
-    if key in (others := getattr(schema, "other_tables", ())):
+    path = [
+        part
+        for part in problem["loc"]
+        if isinstance(part, str) and part not in TYPE_NAMES and "[" not in part
+    ]
+    key, table = ".".join(path), f"[{section}]" if section else "the top of the file"
+    others = getattr(schema, "other_tables", ())
+    if key in others:
         return f"[{key}] belongs to the whole file, not to one run. Move it."
-    if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
-        return f'{table} has no "{key}"{scope}. {suggest(key, [*schema.model_fields, *others])}'
+    if problem["type"] == "extra_forbidden":
+        *outer, last = path or [problem["loc"][-1]]
+        known = [*_inner(schema, outer).model_fields, *others]
+        return f'{table} has no "{".".join([*outer, last])}"{scope}. {suggest(last, known)}'
     if problem["type"] == "missing":
-        return f'{table} needs "{".".join(map(str, problem["loc"]))}". Add it.'
+        return f'{table} needs "{key}". Add it.'
     rule = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should")
-    rule = rule.replace("a valid dictionary", "a table").replace("a valid list", "a list in [brackets]")
+    rule = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", rule).replace(
+        "a valid list", "a list in [brackets]"
+    )
+    if not key and section:
+        return f"{table}: {rule.rstrip('.')}."
     subject = f"{table} {key}" if section else key
     return f"{subject.strip()} has {show(problem['input'])}. {rule.rstrip('.')}."
 

@@ -84,7 +84,7 @@ def _show_analysis(base: Analysis) -> None:
                 ["Column", "Values"],
                 [[key, described(c)] for key, c in frame.items()],
             )
-    _table("Priors", ["Parameter", "Prior"], [[name, str(prior)] for name, prior in base.priors.items()])
+    _table("Priors", ["Parameter", "Prior"], [[name, describe(prior)] for name, prior in base.priors.items()])
 
 
 def show_understood(scenario: Scenario) -> None:
@@ -115,22 +115,25 @@ def _stock_as_json(run: Run) -> dict[str, Any]:
     }
 
 
-def _run_as_json(run: AnyRun) -> dict[str, Any]:
-    tables = {
+def _inputs_as_json(run: Analysis) -> dict[str, Any]:
+    return {
         name: frame.astype(object).where(frame.notna(), None).to_dict("list")
         for name, frame in run.inputs.items()
     }
+
+
+def _run_as_json(run: AnyRun) -> dict[str, Any]:
     return {
         "model": run.written.model,
-        **(_stock_as_json(run) if isinstance(run, Run) else tables),
-        **{key: run.settings[key] for key in ("priors", "options", "sampler", "projection")},
+        **(_stock_as_json(run) if isinstance(run, Run) else _inputs_as_json(run)),
+        **{key: run.settings[key] for key in ("priors", "options", "sampler", "projection", "diagnostics")},
         "assumptions": list(run.assumptions),
         "notices": list(run.notices),
     }
 
 
 def understood_as_json(scenario: Scenario) -> dict[str, Any]:
-    base = scenario.runs["base"].written
+    base = scenario.base.written
     runs = {name: _run_as_json(run) for name, run in scenario.runs.items()}
     return {
         "valid": True,

@@ -2,12 +2,10 @@
 
 import contextlib
 import io
-import sys
-from pathlib import Path
+
+import timing  # noqa: F401
 
 import assess
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import quiet_fit
 from support.bsp_cases import CASES, base_run, expected_means
 

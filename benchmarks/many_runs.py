@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 from time import perf_counter
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import timing  # noqa: F401
+
 from support import write_scenario
 
 SMALL = '[sampler]\nmethod = "smc"\ndraws = 400\n[projection]\nhorizons = [2]\ntacs = [5]\n[sensitivity]\npriors.r = {}'

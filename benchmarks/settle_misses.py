@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import timing  # noqa: F401
 
 from assess.cores import available_cores
 from assess.replication.published import OUR_NAMES, RUN_KEYS
 from assess.replication.runs import replication_runs
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.jags import fit_in_jags
 
 

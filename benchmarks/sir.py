@@ -3,17 +3,15 @@
 import resource
 import subprocess
 import sys
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
+import timing  # noqa: F401
 
 import assess
 from assess.samplers.flat import FlatModel
 from assess.samplers.sir import resample
 from assess.scenario.schema import SirSettings
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.plain_numpy import bsp_log_likelihood
 
 RUN = assess.load_scenario("scs2002-complex").runs["bsp-sir"]

@@ -4,9 +4,10 @@ Importing this package does not import PyMC, so that a scenario can be validated
 imports it when called.
 """
 
+from .age_structured import AGE_STRUCTURED
 from .bsp import BSP
+from .interface import PopulationModel
 from .lrsg import LRSG
 from .state_space import STATE_SPACE
-from .stock import PopulationModel
 
-MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP, LRSG]}
+MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP, LRSG, AGE_STRUCTURED]}

@@ -1,4 +1,4 @@
-"""The Bayesian surplus production (BSP) model: Schaefer dynamics with observation error only."""
+"""The Bayesian surplus production (BSP) model: surplus production with observation error only."""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -6,10 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from .arrays import Tensor
+from .biomass import scale_parameters
+from .interface import Boundary, Parameter, PopulationModel
 from .population import trajectory
 from .priors import Priors
-from .production import GROWTH_RATE, Schaefer, scale_parameters
-from .stock import FLOOR, Boundary, ModelOptions, Parameter, PopulationModel, StockData
+from .production import ProductionOptions
+from .stock import StockData
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -21,7 +23,7 @@ COLLAPSE = (
 )
 
 
-class BspOptions(ModelOptions):
+class BspOptions(ProductionOptions):
     weighting: Literal["fixed", "common", "series", "inverse_cv"] = "common"
     sigma: float = Field(1.0, gt=0)
 
@@ -34,7 +36,7 @@ class BspOptions(ModelOptions):
             return []
         return ['No weighting was given. Assumed: "common", one estimated error for all the indices.']
 
-    def objection(self, data: StockData) -> str | None:
+    def objection(self, data: StockData, priors: Priors) -> str | None:
         # With fewer values a trajectory can fit exactly, and the likelihood is then infinite.
         short = [name for name, count in zip(data.series, data.counts, strict=True) if 0 < count < 3]
         if self.weighting in ("series", "inverse_cv") and short:
@@ -49,7 +51,7 @@ class BspOptions(ModelOptions):
             )
         if self.weighting != "fixed" and self.sigma != 1:
             return f'sigma has no effect with weighting "{self.weighting}". Remove it, or use "fixed".'
-        return None
+        return super().objection(data, priors)
 
     def relative_variance(self, data: StockData) -> np.ndarray:
         """Each observation's variance over the mean variance of its series."""
@@ -59,9 +61,28 @@ class BspOptions(ModelOptions):
         mean = np.bincount(data.series_of, cv2) / np.maximum(data.counts, 1)
         return np.divide(cv2, mean[data.series_of], out=np.ones_like(cv2), where=data.used)
 
+    def q_weights(self, data: StockData) -> np.ndarray:
+        """Each observation's share in its series' log q."""
+        weight = data.used / self.relative_variance(data)
+        return weight / np.maximum(np.bincount(data.series_of, weight), 1e-300)[data.series_of]
+
+    def held_out(self, data: StockData, residual: Tensor, variance: Tensor) -> Tensor:
+        """q and the error were fitted to the observation too, so this takes its deleted residual instead."""
+        from scipy import stats
+
+        kept, relative = 1 - self.q_weights(data), self.relative_variance(data)
+        if self.weighting == "fixed":
+            return stats.norm.logpdf(residual / kept, scale=np.sqrt(variance / kept))
+        pool = np.zeros_like(data.series_of) if self.weighting == "common" else data.series_of
+        together = (pool[:, None] == pool) & data.used[:, None]
+        squares = residual**2 / relative
+        freedom = together.sum(axis=0) - 1 - (sum(data.active) if self.weighting == "common" else 1)
+        others = (squares @ together - squares / kept) / freedom
+        return stats.t.logpdf(residual / kept, freedom, scale=np.sqrt(others * relative / kept))
+
 
 def parameters(data: StockData, options: BspOptions) -> dict[str, Parameter]:
-    return {**scale_parameters(data), "r": GROWTH_RATE}
+    return scale_parameters(data, options) | options.growth_parameters()
 
 
 def _series_variance(residuals: Tensor, data: StockData, options: BspOptions) -> Tensor:
@@ -86,10 +107,8 @@ def _observe(log_biomass: Tensor, data: StockData, options: BspOptions) -> None:
     from .prior_variables import numbers
 
     relative = options.relative_variance(data)
-    weight = data.used / relative
-    weight /= np.maximum(np.bincount(data.series_of, weight), 1e-300)[data.series_of]
     log_ratio = np.log(data.index) - log_biomass[data.year_of]
-    log_q = sum_by_series(weight * log_ratio, data)
+    log_q = sum_by_series(options.q_weights(data) * log_ratio, data)
     variance = _series_variance(log_ratio - log_q[data.series_of], data, options)
     pm.Deterministic("q", pm.math.exp(log_q), dims="series")
     pm.Deterministic("observation_variance", variance, dims="series")
@@ -98,22 +117,23 @@ def _observe(log_biomass: Tensor, data: StockData, options: BspOptions) -> None:
 
 
 def bsp(data: StockData, priors: Priors, options: BspOptions, *, anchor_q: bool = False) -> "pm.Model":
-    """A stock that follows the Schaefer step exactly. One that reaches zero has no likelihood."""
+    """A stock that follows its step exactly. One that reaches zero has no likelihood."""
     import pymc as pm
     import pytensor.tensor as pt
 
     from . import graph
 
-    dynamics = Schaefer()
+    dynamics = options.dynamics()
     with graph.stock_model(data) as model:
-        p, catch = graph.parameters(priors, "K", "r", "initial_depletion"), graph.catches(data, priors)
+        p, catch = graph.parameters(priors, dynamics), graph.catches(data, priors, options)
         path = pt.stack(trajectory(dynamics, catch / p["K"], p, [1] * (len(data.years) + 1)))
-        shortfall = pt.maximum(FLOOR - dynamics.step(path[:-1], path[:-1], catch / p["K"], p), 0)
+        shortfall = pt.maximum(dynamics.floor - dynamics.step(path[:-1], path[:-1], catch / p["K"], p), 0)
         survival = pm.Potential("survival", pt.switch(shortfall.sum() > 0, -np.inf, 0.0))
         survival.tag.boundary = Boundary(-0.5 * ((shortfall / SOFTNESS) ** 2).sum(), COLLAPSE)
         depletion = pm.Deterministic("depletion", path[:-1], dims="year")
         graph.record_population(dynamics, p, depletion, path[-1], catch)
-        surplus = (dynamics.step(depletion[-1], depletion[-1], 0, p) - depletion[-1]) * p["K"]
+        graph.depletion_prior(depletion, data, priors, options)
+        surplus = dynamics.surplus_rate(depletion[-1], p) * depletion[-1] * p["K"]
         pm.Deterministic(
             "catch_over_replacement_yield", catch[-1] / pm.Deterministic("replacement_yield", surplus)
         )
@@ -126,6 +146,5 @@ BSP = PopulationModel(
     title="Bayesian surplus production model (BSP)",
     options=BspOptions,
     parameters=parameters,
-    dynamics=lambda options: Schaefer(),
     build=bsp,
 )

@@ -5,6 +5,7 @@ the offset from that centre, in spreads, removes the correlation between q and K
 log q the offset is exactly standard normal, which is the same as integrating q out.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -18,27 +19,44 @@ def sum_by_series(values: Tensor, data: StockData) -> Tensor:
     return pt.zeros(len(data.series))[data.series_of].inc(values)
 
 
+def weighted_fit(data: StockData, log_ratio: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The centre and spread of each log q's likelihood, given each log(index/abundance) and its variance."""
+    weight = numbers(data.used) / variance
+    precision = sum_by_series(weight, data) + numbers(data.counts == 0)
+    return sum_by_series(weight * log_ratio, data) / precision, precision**-0.5
+
+
+def even_fit(data: StockData, log_ratio: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The same for one variance in each series, which is far less work."""
+    counts = numbers(np.maximum(data.counts, 1))
+    return sum_by_series(numbers(data.used) * log_ratio, data) / counts, pt.sqrt(variance / counts)
+
+
 def log_catchability(
-    prior: Prior | float, data: StockData, log_ratio: Tensor, weight: Tensor, anchor: bool
+    prior: Prior | float,
+    data: StockData,
+    fit: tuple[Tensor, Tensor],
+    anchor: bool,
+    name: str = "q",
+    dim: str = "series",
 ) -> Tensor:
-    """Add `q` to the model, given each observation's log(index/abundance) and precision.
+    """Add `q` to the model, given the centre and spread of its likelihood.
 
     With `anchor`, or an improper prior, the free variable is the standard normal `q_offset`, and a
     potential makes up the difference from q's prior. The posterior is the same, but draws from the
     model's prior then have a q that suits the data, which is what SMC and importance sampling need.
     """
     if not isinstance(prior, Prior):
-        return pt.log(parameter("q", prior, data.active))
-    log_prior, active = LogPrior(prior, data.active), numbers(data.active)
-    precision = sum_by_series(weight, data) + (1 - active)
-    spread = precision**-0.5
-    centre = log_prior.soft_clip(sum_by_series(weight * log_ratio, data) / precision, spread)
+        return pt.log(parameter(name, prior, data.active, dim=dim))
+    log_prior, active = LogPrior(prior, data.active, dim), numbers(data.active)
+    best, spread = fit
+    centre = log_prior.soft_clip(best, spread)
     if prior.is_proper and not anchor:
-        return pt.log(log_prior.variable("q", centre, spread))
-    offset = pm.Normal("q_offset", dims="series")
+        return pt.log(log_prior.variable(name, centre, spread))
+    offset = pm.Normal("q_offset", dims=dim)
     unclipped = centre + spread * offset
     log_q = log_prior.soft_clip(unclipped, spread)
     density = log_prior.density(log_q) + log_prior.log_slope(unclipped, spread) + pt.log(spread)
-    pm.Potential("q_density", active * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims="series")
-    pm.Deterministic("q", pt.exp(log_q), dims="series")
+    pm.Potential("q_density", active * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
+    pm.Deterministic(name, pt.exp(log_q), dims=dim)
     return log_q

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .interface import ModelOptions
 from .linear import Design, Normal, Normals, factor, levels_of
 from .priors import Prior
-from .stock import ModelOptions
 
 if TYPE_CHECKING:
     import pymc as pm

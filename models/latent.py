@@ -8,10 +8,10 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from .arrays import Tensor, Values
+from .interface import Dynamics
 from .laws import Law, variable
-from .population import expected_path, simulate
+from .population import autocorrelated, expected_path, simulate
 from .prior_variables import LOG_SQRT_2PI
-from .stock import Dynamics
 
 WIDEST_STEP = 0.25
 
@@ -54,6 +54,9 @@ def latent_depletion(dynamics: Dynamics, catch: Tensor, process_sd: Tensor, p: V
         p = dict(zip(names, values, strict=True))
         following = expected_path(dynamics, path, catch / p["K"], p, years)
         errors = pt.log(path) - pt.log(pt.concatenate([p["initial_depletion"][None], following[:-1]]))
+        if "rho" in p:
+            errors = pt.concatenate([errors[:1], errors[1:] - p["rho"] * errors[:-1]])
+            sd = sd * pt.concatenate([pt.ones(1), pt.full((years - 1,), pt.sqrt(1 - p["rho"] ** 2))])
         return -(0.5 * (errors / sd) ** 2 + pt.log(path) + pt.log(sd) + LOG_SQRT_2PI).sum()
 
     def random(catch: Any, sd: Any, *values: Any, rng: np.random.Generator, size: Any) -> Any:
@@ -62,6 +65,8 @@ def latent_depletion(dynamics: Dynamics, catch: Tensor, process_sd: Tensor, p: V
             size or (), catch.shape[:-1], sd.shape, *(value.shape for value in values)
         )
         log_noise = sd[..., None] * rng.standard_normal((*draws, years))
+        if "rho" in p:
+            log_noise = np.moveaxis(autocorrelated(np.moveaxis(log_noise, -1, 0), p["rho"]), 0, -1)
         return simulate(dynamics, catch / p["K"][..., None], p, log_noise)
 
     law = Law(logp, random, lambda catch, sd, initial, *_: pt.full((years,), initial))

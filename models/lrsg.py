@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from .arrays import Tensor, Values
+from .biomass import scale_parameters
 from .errors import UNSOUND_WITH_STATES, IndexOptions, error_parameters
+from .interface import FLOOR, Parameter, PopulationModel
 from .population import lagged_path
 from .priors import Prior, Priors
-from .production import scale_parameters
-from .stock import Parameter, PopulationModel, StockData
+from .stock import StockData
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -30,6 +31,7 @@ def recruitment(lagged: Tensor, p: Values) -> Tensor:
 class LaggedRecruitment:
     lag: int
     parameters = ("z", "s")
+    floor = FLOOR
 
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         return p["s"] * depletion + recruitment(lagged, p) - harvest
@@ -50,16 +52,18 @@ class LrsgOptions(IndexOptions):
             else ["No lag was given. Assumed: 3 years from birth to recruitment."]
         )
 
-    def objection(self, data: StockData) -> str | None:
-        for name in self.recruitment_series:
-            if name not in data.series:
-                return f'recruitment_series has "{name}", which is not a series. Choose from {", ".join(data.series)}.'
-        return None
+    def dynamics(self) -> LaggedRecruitment:
+        return LaggedRecruitment(self.lag)
+
+    def objection(self, data: StockData, priors: Priors) -> str | None:
+        return data.unknown_series("recruitment_series", self.recruitment_series) or super().objection(
+            data, priors
+        )
 
 
 def parameters(data: StockData, options: LrsgOptions) -> dict[str, Parameter]:
     return {
-        **scale_parameters(data),
+        **scale_parameters(data, options),
         "z": Parameter("steepness of recruitment", Prior("uniform", {}, 0.2, 0.9), lower=0.2, upper=1),
         "s": Parameter("yearly survival times growth", Prior("uniform", {}, 0.6, 0.95), upper=1),
         **error_parameters(data, options),
@@ -74,8 +78,8 @@ def lrsg(data: StockData, priors: Priors, options: LrsgOptions, *, anchor_q: boo
     from . import graph
 
     with graph.stock_model(data) as model:
-        p = graph.parameters(priors, "K", "z", "s", "initial_depletion")
-        log_abundance = graph.latent_population(LaggedRecruitment(options.lag), data, p, priors)[data.year_of]
+        p, log_biomass = graph.latent_population(data, priors, options)
+        log_abundance = log_biomass[data.year_of]
         if options.recruitment_series:
             recruits = p["K"] * recruitment(lagged_path(model["depletion"], options.lag, len(data.years)), p)
             log_recruits = pt.log(pm.Deterministic("recruitment", recruits, dims="year"))
@@ -90,7 +94,6 @@ LRSG = PopulationModel(
     title="Lagged recruitment, survival and growth model (LRSG)",
     options=LrsgOptions,
     parameters=parameters,
-    dynamics=lambda options: LaggedRecruitment(options.lag),
     build=lrsg,
     unsound_samplers=UNSOUND_WITH_STATES,
 )

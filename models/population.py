@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Tensor, Values, namespace
-from .stock import FLOOR, Dynamics
+from .interface import Dynamics
 
 
 def expected_next(dynamics: Dynamics, history: list[Tensor], harvest: Tensor, p: Values) -> Tensor:
     """The step from the last B/K in `history`. Years before the first count as the first."""
     lagged = history[max(len(history) - 1 - dynamics.lag, 0)]
     depletion = dynamics.step(history[-1], lagged, harvest, p)
-    return namespace(depletion).maximum(depletion, FLOOR)
+    return namespace(depletion).maximum(depletion, dynamics.floor)
 
 
 def lagged_path(depletion: Tensor, lag: int, years: int) -> Tensor:
@@ -22,7 +22,23 @@ def lagged_path(depletion: Tensor, lag: int, years: int) -> Tensor:
 def expected_path(dynamics: Dynamics, depletion: Tensor, harvest: Tensor, p: Values, years: int) -> Tensor:
     """The step from every year of a known path at once."""
     lagged = lagged_path(depletion, dynamics.lag, years)
-    return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), FLOOR)
+    return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), dynamics.floor)
+
+
+def process_deviations(dynamics: Dynamics, draws: Values) -> Tensor:
+    """By draw and year, the log of B/K over what the year before led one to expect."""
+    depletion = draws["depletion"].T
+    expected = expected_path(dynamics, depletion, draws["F"].T * depletion, draws, len(depletion))
+    return np.log(depletion / np.vstack([draws["initial_depletion"], expected[:-1]])).T
+
+
+def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:
+    """Independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
+    errors = []
+    for shock in noise:
+        before = shock if before is None else rho * before + np.sqrt(1 - rho**2) * shock
+        errors.append(before)
+    return np.stack(np.broadcast_arrays(*errors))
 
 
 def trajectory(dynamics: Dynamics, harvest: Tensor, p: Values, errors: Sequence[Tensor]) -> list[Tensor]:

@@ -13,7 +13,7 @@ from scipy.special import betaln, gammaln
 from . import laws
 from .arrays import Tensor
 from .laws import Law
-from .priors import Prior, inverse_gamma
+from .priors import Prior, inverse_gamma, log_kernel
 
 FAR = 700.0  # stands for an infinite bound on the log scale; exp(FAR) is still a float
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
@@ -24,24 +24,17 @@ def numbers(values: ArrayLike) -> Tensor:
     return pt.constant(np.asarray(values, dtype=float))
 
 
-def _kernel_numbers(prior: Prior) -> tuple[float, float, float]:
-    """The a and b of `LogPrior.density`, and the log of the kernel's integral before any cut."""
-    p = prior.params
+def _log_integral(prior: Prior) -> float:
+    """Of the kernel, before any cut."""
+    a, b = prior.kernel_numbers
     match prior.dist:
-        case "lognormal":
-            return np.log(p["median"]), p["log_sd"], np.log(p["log_sd"]) + LOG_SQRT_2PI
-        case "normal":
-            return p["mean"], p["sd"], np.log(p["sd"]) + LOG_SQRT_2PI
+        case "lognormal" | "normal":
+            return np.log(b) + LOG_SQRT_2PI
         case "beta":
-            return p["alpha"], p["beta"], betaln(p["alpha"], p["beta"])
-        case "gamma":
-            return p["shape"], p["rate"], gammaln(p["shape"]) - p["shape"] * np.log(p["rate"])
-        case "inverse_gamma":
-            return -p["shape"], p["scale"], gammaln(p["shape"]) - p["shape"] * np.log(p["scale"])
-    if not prior.is_proper:
-        return float(prior.is_flat), 0, 0
-    width = prior.upper - prior.lower if prior.is_flat else np.log(prior.upper / prior.lower)
-    return float(prior.is_flat), 0, np.log(width)
+            return betaln(a, b)
+        case "gamma" | "inverse_gamma":
+            return gammaln(abs(a)) - abs(a) * np.log(b)
+    return np.log(prior.upper - prior.lower if prior.is_flat else np.log(prior.upper / prior.lower))
 
 
 def _position(prior: Prior) -> tuple[float, float]:
@@ -51,16 +44,16 @@ def _position(prior: Prior) -> tuple[float, float]:
     low, centre, high = np.log(prior.quantile([0.16, 0.5, 0.84]))
     if high - low > 20 and prior.dist in ("gamma", "inverse_gamma"):
         # The median of a vague gamma is absurd; its mode on the log scale is not.
-        a, b, _ = _kernel_numbers(prior)
+        a, b = prior.kernel_numbers
         return np.log(np.clip(a / b if a > 0 else -b / a, prior.lower, prior.upper)), 1.0
     return centre, (high - low) / 2
 
 
 def _coefficients(prior: Prior) -> list[float]:
-    a, b, log_integral = _kernel_numbers(prior)
+    log_norm = _log_integral(prior) + np.log(prior.mass) if prior.is_proper else 0
     with np.errstate(divide="ignore"):
         bounds = np.clip(np.log([prior.lower, prior.upper]), -FAR, FAR)
-    return [a, b, log_integral + (np.log(prior.mass) if prior.is_proper else 0), *bounds, *_position(prior)]
+    return [*prior.kernel_numbers, log_norm, *bounds, *_position(prior)]
 
 
 def _stand_in(prior: Prior) -> Prior:
@@ -71,10 +64,10 @@ def _stand_in(prior: Prior) -> Prior:
 
 
 class LogPrior:
-    """A prior as a distribution of y = log x: for a scalar, or for each series that is `active`."""
+    """A prior as a distribution of y = log x: for a scalar, or along `dim` where that is `active`."""
 
-    def __init__(self, prior: Prior, active: Sequence[bool] | None = None) -> None:
-        self.prior = prior
+    def __init__(self, prior: Prior, active: Sequence[bool] | None = None, dim: str = "series") -> None:
+        self.prior, self.dim = prior, None if active is None else dim
         self.each = (
             None if active is None else [prior if is_active else _stand_in(prior) for is_active in active]
         )
@@ -88,21 +81,7 @@ class LogPrior:
 
     def density(self, y: Tensor) -> Tensor:
         """The log density of y, within the bounds."""
-        a, b = self.a, self.b
-        match self.prior.dist:
-            case "lognormal":
-                kernel = -0.5 * ((y - a) / b) ** 2
-            case "normal":
-                kernel = y - 0.5 * ((pt.exp(y) - a) / b) ** 2
-            case "beta":
-                kernel = a * y + (b - 1) * pt.log1mexp(y)
-            case "gamma":
-                kernel = a * y - b * pt.exp(y)
-            case "inverse_gamma":
-                kernel = a * y - b / pt.exp(y)
-            case _:
-                kernel = a * y
-        return kernel - self.log_norm
+        return log_kernel(self.prior.dist, self.a, self.b, y) - self.log_norm
 
     def _overshoots(self, x: Tensor, spread: Tensor) -> list[tuple[int, Tensor]]:
         """For each bound: the way back from it, and how many spreads x lies beyond it."""
@@ -147,8 +126,7 @@ class LogPrior:
             lambda centre, spread: pt.exp(self.soft_clip(centre + start * spread, spread)),
         )
         scale = [self.centre if centre is None else centre, self.spread if spread is None else spread]
-        dim = None if self.each is None else "series"
-        return laws.variable(name, self.prior.dist, law, scale, dim, default_transform=Standardise(self))
+        return laws.variable(name, self.prior.dist, law, scale, self.dim, default_transform=Standardise(self))
 
 
 class Standardise(Transform):
@@ -175,11 +153,11 @@ class Standardise(Transform):
 
 
 def parameter(
-    name: str, prior: Prior | float, active: Sequence[bool] | None = None, start: int = 0
+    name: str, prior: Prior | float, active: Sequence[bool] | None = None, start: int = 0, dim: str = "series"
 ) -> Tensor:
-    """Add a scalar parameter to the model or, with `active`, one for each series."""
+    """Add a scalar parameter to the model or, with `active`, one for each place along `dim`."""
     if isinstance(prior, Prior):
-        return LogPrior(prior, active).variable(name, start=start)
+        return LogPrior(prior, active, dim).variable(name, start=start)
     if active is None:
         return pm.Deterministic(name, numbers(prior))
-    return pm.Deterministic(name, numbers(np.full(len(active), prior)), dims="series")
+    return pm.Deterministic(name, numbers(np.full(len(active), prior)), dims=dim)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .arrays import Tensor, namespace
+
 type Curve = Callable[[Any], Any]
 
 PARAMETERS = {
@@ -16,7 +18,15 @@ PARAMETERS = {
     "gamma": ("shape", "rate"),
     "inverse_gamma": ("shape", "scale"),
     "beta": ("alpha", "beta"),
+    "triangular": ("mode",),
 }
+
+
+def _triangle(lower: float, mode: float, upper: float) -> tuple[Curve, Curve]:
+    from scipy import stats
+
+    shape = stats.triang((mode - lower) / (upper - lower), lower, upper - lower)
+    return shape.cdf, shape.ppf
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,8 @@ class Prior:
 
         if not self.is_proper:
             raise ValueError(f"An unbounded {self.dist} prior has no quantiles and cannot be drawn from.")
+        if self.dist == "triangular":
+            return _triangle(self.lower, self.params["mode"], self.upper)
         a, b = (
             (self.params[key] for key in PARAMETERS[self.dist]) if self.params else (self.lower, self.upper)
         )
@@ -91,6 +103,14 @@ class Prior:
     def cdf(self, value: ArrayLike) -> NDArray[np.float64]:
         return (self._below(value) - self._below(self.lower)) / self.mass
 
+    @property
+    def kernel_numbers(self) -> tuple[float, float]:
+        """The a and b of `log_kernel`."""
+        if not self.params:
+            return float(self.is_flat), 0.0
+        a, b = (self.params[key] for key in PARAMETERS[self.dist])
+        return {"lognormal": np.log(a), "inverse_gamma": -a}.get(self.dist, a), b
+
     def __str__(self) -> str:
         terms = ", ".join(f"{name} {value:.4g}" for name, value in self.params.items())
         text = f"{self.dist} ({terms})" if terms else self.dist
@@ -100,6 +120,23 @@ class Prior:
 
 
 type Priors = Mapping[str, Prior | float]
+
+
+def log_kernel(dist: str, a: Tensor, b: Tensor, y: Tensor) -> Tensor:
+    """The log density of y = log x, up to a constant."""
+    xp = namespace(y)
+    match dist:
+        case "lognormal":
+            return -0.5 * ((y - a) / b) ** 2
+        case "normal":
+            return y - 0.5 * ((xp.exp(y) - a) / b) ** 2
+        case "beta":
+            return a * y + (b - 1) * xp.log(-xp.expm1(y))
+        case "gamma":
+            return a * y - b * xp.exp(y)
+        case "inverse_gamma":
+            return a * y - b / xp.exp(y)
+    return a * y
 
 
 def lognormal(median: float, log_sd: float) -> Prior:

@@ -1,39 +1,80 @@
-"""The state-space surplus production model of Meyer and Millar (1999), as used by Cortés (2002)."""
+"""The state-space surplus production model of Meyer and Millar (1999), as used by Cortés (2002) and JABBA."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
+from .biomass import scale_parameters
 from .errors import UNSOUND_WITH_STATES, IndexOptions, error_parameters
-from .priors import Priors
-from .production import GROWTH_RATE, Schaefer, scale_parameters
-from .stock import Parameter, PopulationModel, StockData
+from .interface import Parameter, PopulationModel
+from .priors import Prior, Priors, inverse_gamma
+from .production import ProductionOptions, SurplusProduction
+from .stock import StockData
 
 if TYPE_CHECKING:
     import pymc as pm
 
+JABBA_PRIORS = {"q": Prior("flat"), "observation_variance": inverse_gamma(0.001, 0.001)}
+JABBA_FLOOR = 0.001
 
-def parameters(data: StockData, options: IndexOptions) -> dict[str, Parameter]:
-    return {**scale_parameters(data), "r": GROWTH_RATE, **error_parameters(data, options)}
+
+class StateSpaceOptions(IndexOptions, ProductionOptions):
+    jabba: bool = False
+
+    def dynamics(self) -> SurplusProduction:
+        return replace(super().dynamics(), floor=JABBA_FLOOR) if self.jabba else super().dynamics()
+
+    def for_data(self, data: StockData) -> Self:
+        """JABBA uses standard errors whenever it is given them."""
+        if self.jabba and "use_cv" not in self.model_fields_set and np.isfinite(data.log_se[data.used]).any():
+            return self.model_copy(update={"use_cv": True})
+        return self
+
+
+def parameters(data: StockData, options: StateSpaceOptions) -> dict[str, Parameter]:
+    found = scale_parameters(data, options) | options.growth_parameters() | error_parameters(data, options)
+    defaults = JABBA_PRIORS if options.jabba else {}
+    return found | {name: replace(found[name], default=prior) for name, prior in defaults.items()}
+
+
+def _jabba_penalties(model: "pm.Model", data: StockData, options: StateSpaceOptions) -> None:
+    """Soft limits: -500 x², for x the log distance of B/K beyond 0.02..1.3, of sigma beyond 0.2, of tau beyond 1."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from .prior_variables import numbers
+
+    log_depletion = pt.log(model["depletion"])
+    variance = model["shared_observation_variance" if options.shared_variance else "observation_variance"]
+    overshoots = [
+        np.log(0.02) - log_depletion,
+        log_depletion - np.log(1.3),
+        pt.log(model["process_sd"] / 0.2),
+        numbers(data.grouped(options.shared_variance)[0].active) * pt.log(variance + 1e-300) / 2,
+    ]
+    pm.Potential("penalties", -500 * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots))
 
 
 def state_space(
-    data: StockData, priors: Priors, options: IndexOptions, *, anchor_q: bool = False
+    data: StockData, priors: Priors, options: StateSpaceOptions, *, anchor_q: bool = False
 ) -> "pm.Model":
-    """Schaefer dynamics with lognormal process and observation errors."""
+    """Surplus production with lognormal process and observation errors."""
     from . import graph
 
     with graph.stock_model(data) as model:
-        p = graph.parameters(priors, "K", "r", "initial_depletion")
-        log_biomass = graph.latent_population(Schaefer(), data, p, priors)
+        _, log_biomass = graph.latent_population(data, priors, options)
         graph.observe_indices(log_biomass[data.year_of], data, priors, options, anchor_q)
+        if options.jabba:
+            _jabba_penalties(model, data, options)
     return model
 
 
 STATE_SPACE = PopulationModel(
     name="state_space",
     title="State-space surplus production model",
-    options=IndexOptions,
+    options=StateSpaceOptions,
     parameters=parameters,
-    dynamics=lambda options: Schaefer(),
     build=state_space,
     unsound_samplers=UNSOUND_WITH_STATES,
 )

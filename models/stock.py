@@ -1,20 +1,14 @@
-"""What every population model takes, and what it must provide."""
+"""The data that every population model takes."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
-
-from .arrays import Tensor, Values
-from .priors import Prior
 
 if TYPE_CHECKING:
-    import pymc as pm
-
-FLOOR = 1e-4  # the least expected B/K
+    pass
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,9 @@ class StockData:
     log_se: NDArray[np.float64]  # its standard error on the log scale; NaN where none was given
     used: NDArray[np.bool_]  # False leaves it out without changing the model's shape
     uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
+    fleets: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # the parts of `catch`
+    life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
 
     @property
     def counts(self) -> NDArray[np.float64]:
@@ -49,69 +46,26 @@ class StockData:
         """Whether each series has any observation in use."""
         return [bool(count) for count in self.counts]
 
+    def until(self, year: int) -> Self:
+        """As if the indices had stopped after `year`."""
+        return replace(self, used=self.used & (self.years[self.year_of] <= year), last_seen=year)
 
-class Dynamics(Protocol):
-    """A population's one-year step and reference points, in terms of depletion P = B/K."""
+    def grouped(self, groups: str | Sequence[Sequence[str]]) -> tuple[Self, NDArray[np.int64]]:
+        """With each group of series, or "all", counted as one series; and where each old series went."""
+        merged = [self.series] if groups == "all" else groups
+        label = {name: " + ".join(group) for group in merged for name in group}
+        labels = [label.get(name, name) for name in self.series]
+        names = tuple(dict.fromkeys(labels))
+        place = np.array([names.index(name) for name in labels])
+        return replace(self, series=names, series_of=place[self.series_of]), place
 
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The names that `step` and `reference_points` look up."""
+    def informed(self, shared_q: str | Sequence[Sequence[str]]) -> NDArray[np.bool_]:
+        """For each observation, whether its q has any data."""
+        merged, _ = self.grouped(shared_q)
+        return np.array(merged.active)[merged.series_of]
 
-    @property
-    def lag(self) -> int:
-        """How many years back `lagged` is."""
-
-    def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
-        """Next year's B/K, given this year's and the lagged B/K, catch/K and the parameters."""
-
-    def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
-        """B_MSY/K and F_MSY."""
-
-
-@dataclass(frozen=True)
-class Boundary:
-    """Tells the samplers about a potential that is zero inside a boundary and minus infinity outside it."""
-
-    penalty: Tensor  # zero inside too, and falling smoothly outside
-    remedy: str  # what to say when no draw lies inside
-
-
-class ModelOptions(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    @property
-    def uses_errors(self) -> bool:
-        """Whether the model needs each observation's CV or standard error."""
-        return False
-
-    def assumptions(self) -> list[str]:
-        """Defaults that matter enough to be told."""
-        return []
-
-    def objection(self, data: StockData) -> str | None:
-        """Why these options cannot be used with these data, and the cure."""
+    def unknown_series(self, key: str, names: Sequence[str]) -> str | None:
+        """An objection to the first of an option's names that is not a series."""
+        for name in (name for name in names if name not in self.series):
+            return f'{key} has "{name}", which is not a series. Choose from {", ".join(self.series)}.'
         return None
-
-
-@dataclass(frozen=True)
-class Parameter:
-    meaning: str
-    default: Prior | None  # None: the scenario must give one
-    lower: float = 0.0  # the values that make sense at all
-    upper: float = np.inf
-    may_be_improper: bool = False
-    may_be_zero: bool = False
-    largest_median: float = np.inf  # a larger one is a slip, such as a percentage
-
-
-@dataclass(frozen=True)
-class PopulationModel:
-    """A model as the rest of the program sees it. Only `build` needs PyMC."""
-
-    name: str
-    title: str
-    options: type[ModelOptions]
-    parameters: Callable[[StockData, Any], Mapping[str, Parameter]]
-    dynamics: Callable[[Any], Dynamics]
-    build: Callable[..., "pm.Model"]
-    unsound_samplers: Mapping[str, str] = field(default_factory=dict)  # method -> the reason

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import field_validator
 
-from .stock import ModelOptions
+from .interface import ModelOptions
 
 RESERVED = (
     "year",

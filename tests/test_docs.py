@@ -1,45 +1,90 @@
-"""The manual's examples are real."""
+"""Every block of code in the manual is run, and what the manual lists is complete."""
 
 import re
+import shlex
+import subprocess
+import sys
 
 import pytest
 
 import assess
-from support import DATA, ROOT, write_scenario, write_toml
+from assess.models import MODELS
+from assess.report import TABLE_NAMES
+from assess.scenario.analysis import KINDS
+from assess.scenario.projection import ProjectionSettings
+from support import DATA, ROOT, invoke, write_scenario, write_toml
 from support.tows import write_bycatch
 
+PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
-def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+
+def prepare(folder, page):
+    """The files that a page takes for granted, and the scenario that its fragments of TOML add to."""
+    write_scenario(folder)
+    write_bycatch(folder)
+    (folder / "cpue.csv").write_text((folder / "indices.csv").read_text())
+    (folder / "se.csv").write_text("Yr,x,y\n" + "".join(f"{year},0.2,0.1\n" for year in range(1990, 2002)))
+    if page == "bycatch.md":
+        (folder / "catch.csv").write_text("year,catch\n2000,1\n2001,1\n2002,1\n")
+    for block in (block for block in BLOCK.finditer(PAGES[page]) if block[1] == "csv"):
+        (folder / re.findall(r"`(\w+\.csv)`", PAGES[page][: block.start()])[-1]).write_text(block[2])
+    return BLOCK.search(PAGES["scenarios.md"])[2] if page == "sensitivity.md" else DATA
 
 
-def test_the_scenario_examples_are_valid(tmp_path):
-    write_scenario(tmp_path)
-    write_bycatch(tmp_path)
-    [stock] = examples("scenarios.md", "toml")
-    assert (
-        len(
-            assess.load_scenario(
-                write_toml(tmp_path, "\n".join([stock, *examples("sensitivity.md", "toml")]))
-            ).runs
-        )
-        == 23
-    )
-    bycatch, fleet = examples("bycatch.md", "toml")
-    write_toml(tmp_path, bycatch, "bycatch.toml")
-    (tmp_path / "catch.csv").write_text("year,catch\n2000,1\n2001,1\n2002,1\n")
-    assert "trawls" in assess.load_scenario(write_toml(tmp_path, DATA + fleet)).runs["base"].stock.catch
+def run_commands(text):
+    for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+        if words[:2] != ["python3", "start.py"]:  # test_install.py runs those, in a fresh clone
+            assert words[0] == "assess"
+            assert invoke(*words[1:]).exit_code == 0
 
 
 @pytest.mark.filterwarnings("ignore:The check")
-@pytest.mark.parametrize("page", ["python.md", "samplers.md"])
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(write_scenario(tmp_path).parent)
-    names = {}
-    exec("\n".join(examples(page, "python")), names)
-    assert names["result"]["posterior"].sizes["draw"] >= 1000
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page == "README.md"))
+        for page, text in PAGES.items()
+        if "```" in text
+    ],
+)
+def test_every_block_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    base, names, blocks = prepare(tmp_path, page), {}, BLOCK.findall(PAGES[page])
+    assert len(blocks) == PAGES[page].count("```") / 2
+    for language, text in blocks:
+        assert language in ("toml", "python", "sh", "csv")
+        if language == "toml":
+            is_whole = "[data]" in text or text.startswith("model =")
+            base = base if is_whole else f"{base}\n{text}"
+            assert assess.load_scenario(write_toml(tmp_path, text if is_whole else base)).runs
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            run_commands(text)
 
 
-def test_every_public_name_is_documented():
-    text = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in assess.__all__ if not re.search(rf"`{name}[(`]", text)] == []
+def test_every_link_leads_somewhere():
+    for page, text in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (ROOT / ("" if page == "README.md" else "docs") / target).exists(), (page, target)
+
+
+def test_every_public_name_option_and_table_is_documented():
+    assert [name for name in assess.__all__ if not re.search(rf"`{name}[(`]", PAGES["python.md"])] == []
+    schemas = [ProjectionSettings, *(model.options for model in [*MODELS.values(), *KINDS.values()])]
+    names = [*TABLE_NAMES, *(key for schema in schemas for key in schema.model_fields)]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", "".join(PAGES.values()))] == []
+
+
+@pytest.mark.slow
+def test_the_calibration_command_runs():
+    ended = subprocess.run(
+        [sys.executable, "benchmarks/calibration.py", "2"], cwd=ROOT, capture_output=True, text=True
+    )
+    assert {line.split()[0] for line in ended.stdout.splitlines()} == {
+        "state_space",
+        "bsp",
+        "lrsg",
+        "bycatch",
+    }

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from assess.draws import scalars
+from assess.models.interface import Parameter
 from assess.models.priors import Prior, Priors
-from assess.models.stock import Parameter
 
 from .check import Check
 
@@ -46,10 +46,3 @@ def bound_checks(priors: Priors, parameters: Mapping[str, Parameter], posterior:
             }
             checks += [_check(name, prior, limits, posterior)] if limits else []
     return checks
-
-
-def harvest_check(posterior: xr.Dataset) -> Check:
-    """The models keep the stock above a floor, so they can fit a stock that is too small for its catches."""
-    share = float((posterior["F"] > 1).any("year").mean())
-    remedy = "Check the units and the priors on K and q: in these draws some year's catch is more than the whole stock."
-    return Check.at_most("Catch above biomass", share, MAX_SHARE, remedy, beyond="warn")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from assess.draws import scalars
+from assess.draws import INTERNAL, scalars
 
 from .check import Check
 
@@ -18,11 +18,10 @@ MAX_DIVERGENT = 0.0025
 REDUNDANT = (
     "biomass",
     "F",
+    "SPR",
     "recruitment",
-    "q_offset",
     "unobserved_bycatch",
 )  # these follow from variables that are checked
-NUISANCE = ("cell_effect",)  # of a thousand R-hats, some would exceed the limit by chance
 
 
 def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -34,7 +33,7 @@ def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
 def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     """Bulk and tail ESS and R-hat, for everything that varies."""
     found = scalars(
-        posterior, [str(name) for name in posterior.data_vars if name not in (*REDUNDANT, *NUISANCE)]
+        posterior, [str(name) for name in posterior.data_vars if name not in (*REDUNDANT, *INTERNAL)]
     )
     varying = {label: draws for label, draws in found.items() if np.ptp(draws) != 0} or found
     draws = np.stack(list(varying.values()))

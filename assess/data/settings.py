@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from assess.settings import Settings
 
-NonNegative = Annotated[float, Field(ge=0)]
+NonNegative = Annotated[float, Field(ge=0, le=1e100)]
 
 
 class MeanOf(Settings):
@@ -50,10 +50,21 @@ class IndexFiles(Files):
     where: dict[str, str] = {}
 
 
+class AnalyticFiles(Files):
+    life_table: str | None = None
+    indices: str | None = None
+    standard_errors: str | None = None
+    series: str | None = None
+    where: dict[str, str] = {}
+    first_year: int | None = None
+    last_year: int | None = None
+
+
 class DataSettings(IndexFiles):
     """Of a stock."""
 
     catch: str
+    life_table: str | None = None
     fleets: list[str] | None = None
     estimated_fleets: dict[str, EstimatedFleet] = {}
     drop_fleets: list[str] = []
@@ -64,4 +75,14 @@ class DataSettings(IndexFiles):
     last_year: int | None = None
 
 
-FILE_KEYS = ("catch", "indices", "standard_errors", "tows", "effort", "target_catch", "scenario", "result")
+FILE_KEYS = (
+    "catch",
+    "indices",
+    "life_table",
+    "standard_errors",
+    "tows",
+    "effort",
+    "target_catch",
+    "scenario",
+    "result",
+)

@@ -16,6 +16,7 @@ from .adjust import adjusted_catch, adjusted_indices
 from .catches import read_catches
 from .estimated import Estimate, require_years
 from .indices import list_observations, read_indices
+from .life_table import read_life_table
 from .settings import DataSettings, EstimatedFleet
 from .table import Table, frame_table, read_table
 
@@ -32,6 +33,7 @@ class Stock:
     estimates: Mapping[str, Estimate] = field(
         default_factory=dict
     )  # for the fleets whose catches are uncertain
+    life_table: Mapping[str, list[float]] = field(default_factory=dict)
 
     @property
     def series(self) -> list[str]:
@@ -51,6 +53,8 @@ class Stock:
             year_of=self.indices["year"].to_numpy() - self.catch.index[0],
             log_se=self.indices["log_se"].to_numpy(),
             used=self.indices["used"].to_numpy(),
+            fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
+            life_table=self.life_table,
             uncertain=tuple(
                 UncertainCatch(self.catch[fleet].fillna(0).to_numpy(), estimate.log_root(self.catch.index))
                 for fleet, estimate in self.estimates.items()
@@ -166,12 +170,13 @@ def _with_estimates(
 
 def assemble_stock(
     settings: DataSettings,
-    open_table: Callable[[str], Table],
+    open_table: Callable[..., Table],
     open_estimate: Callable[[EstimatedFleet], Estimate],
 ) -> Stock:
     catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
     error_table = open_table(settings.standard_errors) if settings.standard_errors else None
-    tables = [table for table in (catch_table, index_table, error_table) if table]
+    life_table = open_table(settings.life_table, "age") if settings.life_table else None
+    tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
     estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
     catch = _with_estimates(read_catches(catch_table, settings, notices), estimates, settings, notices)
@@ -195,6 +200,7 @@ def assemble_stock(
         notices,
         {name: value for name, value in checksums.items() if value},
         estimates,
+        read_life_table(life_table, notices) if life_table else {},
     )
 
 
@@ -202,7 +208,9 @@ def read_stock(
     catch: str | Path | pd.DataFrame, indices: str | Path | pd.DataFrame, **settings: Any
 ) -> Stock:
     """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
-    sources = {"catch": catch, "indices": indices, "standard_errors": settings.pop("standard_errors", None)}
+    sources = {"catch": catch, "indices": indices} | {
+        key: settings.pop(key, None) for key in ("standard_errors", "life_table")
+    }
     labels = {
         key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)
         for key, s in sources.items()
@@ -211,10 +219,10 @@ def read_stock(
     frames = {label: sources[key] for key, label in labels.items() if isinstance(sources[key], pd.DataFrame)}
     chosen = validate(DataSettings, labels | settings, "data")
 
-    def open_table(label: str) -> Table:
+    def open_table(label: str, key: str = "year") -> Table:
         if label in frames:
-            return frame_table(frames[label], label, chosen.decimal)
-        return read_table(Path(label), chosen.decimal, chosen.encoding)
+            return frame_table(frames[label], label, chosen.decimal, key)
+        return read_table(Path(label), chosen.decimal, chosen.encoding, key)
 
     def open_estimate(source: EstimatedFleet) -> Estimate:
         from assess.scenario.upstream import saved_estimate

@@ -19,6 +19,8 @@ from .files import Row
 from .numbers import NumberStyle, infer_style, is_missing, readings
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
+AGE = {"age", "ages", "ageclass", "edad", "âge", "alter"}
+KEYS = {"year": YEAR, "age": AGE}  # the column by which a header is known
 TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatches", "totallandings", "tot"}
 
 
@@ -103,57 +105,59 @@ def _as_year(cell: str) -> int | None:
     return next(whole, None)
 
 
-def _header_position(rows: list[Row]) -> int | None:
-    """The first row that names a year column and has numbers under it. A title may mention years too."""
+def _header_position(key: str, rows: list[Row]) -> int | None:
+    """The first row that names the key column and has numbers under it. A title may mention years too."""
     for position, (_, cells) in enumerate(rows[:200]):
-        if sum(map(bool, cells)) > 1 and any(plain(cell) in YEAR for cell in cells):
+        if sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells):
             below = [cells for _, cells in rows[position + 1 : position + 4]]
             is_title = (
-                bool(below) and any(plain(cell) in YEAR for cell in below[0]) and sum(map(bool, below[0])) > 1
+                bool(below)
+                and any(plain(cell) in KEYS[key] for cell in below[0])
+                and sum(map(bool, below[0])) > 1
             )
             if not is_title and (not below or any(readings(cell) for cells in below for cell in cells)):
                 return position
     return None
 
 
-def _year_position(header: list[str]) -> int:
-    return next(position for position, cell in enumerate(header) if plain(cell) in YEAR)
+def _key_position(key: str, header: list[str]) -> int:
+    return next(position for position, cell in enumerate(header) if plain(cell) in KEYS[key])
 
 
-def _no_header(name: str) -> InputError:
+def _no_header(key: str, name: str) -> InputError:
     return InputError(
-        f'{name}: no header row was found. The table needs a "year" column and at least one other.'
+        f'{name}: no header row was found. The table needs a column called "{key}" and at least one other.'
     )
 
 
-def _text_rows(text: str, name: str) -> tuple[list[Row], str]:
+def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
     """The rows under whichever delimiter reveals a header."""
     for delimiter in files.DELIMITERS:
         try:
-            if _header_position(files.split_text(text[:100_000], delimiter)) is not None:
+            if _header_position(key, files.split_text(text[:100_000], delimiter)) is not None:
                 return files.split_text(text, delimiter), delimiter
         except csv.Error:
             continue
-    raise _no_header(name)
+    raise _no_header(key, name)
 
 
-def _sheet_rows(sheets: dict[str, list[Row]], name: str, notices: list[str]) -> list[Row]:
-    tables = [title for title, rows in sheets.items() if _header_position(rows) is not None]
+def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list[str]) -> list[Row]:
+    tables = [title for title, rows in sheets.items() if _header_position(key, rows) is not None]
     if not tables:
-        raise _no_header(name)
+        raise _no_header(key, name)
     if len(tables) > 1:
         raise InputError(
             f'{name} has a table on each of {quoted(tables)}. Name one, as in "{name}#{tables[0]}".'
         )
     if sum(map(bool, sheets.values())) > 1:
-        notices.append(f'{name}: read the sheet "{tables[0]}", the only one with a year column.')
+        notices.append(f'{name}: read the sheet "{tables[0]}", the only one with a column of {key}s.')
     return sheets[tables[0]]
 
 
-def _data_rows(name: str, rows: list[Row], start: int, notices: list[str]) -> list[Row]:
+def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[str]) -> list[Row]:
     """The rows under the header, without notes and totals."""
 
-    year = _year_position(rows[start][1])
+    year = _key_position(key, rows[start][1])
 
     def is_data(cells: list[str]) -> bool:
         is_summary = plain(cells[0]) in TOTAL or cells[0].startswith("#")
@@ -173,11 +177,14 @@ def _data_rows(name: str, rows: list[Row], start: int, notices: list[str]) -> li
 
 
 def _line_up(
-    name: str, header: list[str], body: list[Row], delimiter: str | None
+    key: str, name: str, header: list[str], body: list[Row], delimiter: str | None
 ) -> tuple[list[str], list[Row]]:
     """Give the header and every row the same number of cells."""
-    year = _year_position(header)
-    if all(len(cells) == len(header) + 1 and (_as_year(cells[year + 1]) or 0) > 1500 for _, cells in body):
+    year = _key_position(key, header)
+    if all(
+        len(cells) == len(header) + 1 and (_as_year(cells[year + 1]) or 0) > 1500 * (key == "year")
+        for _, cells in body
+    ):
         header = ["", *header]  # R's write.table gives its row names no header cell
     for number, cells in body:
         # Between spaces, there is no telling which cell of a short row is the empty one.
@@ -225,12 +232,12 @@ def _presumed_mark(body: list[Row], delimiter: str | None) -> str | None:
 
 
 def _table(
-    name: str, rows: list[Row], delimiter: str | None, decimal: str | None, notices: list[str]
+    key: str, name: str, rows: list[Row], delimiter: str | None, decimal: str | None, notices: list[str]
 ) -> Table:
-    start = _header_position(rows)
+    start = _header_position(key, rows)
     if start is None:
-        raise _no_header(name)
-    header, body = _line_up(name, rows[start][1], _data_rows(name, rows, start, notices), delimiter)
+        raise _no_header(key, name)
+    header, body = _line_up(key, name, rows[start][1], _data_rows(key, name, rows, start, notices), delimiter)
     kept = _named_columns(name, header, body, notices)
     body = [(number, [cells[position] for position in kept]) for number, cells in body]
     every_cell = (cell for _, cells in body for cell in cells)
@@ -240,7 +247,9 @@ def _table(
     return Table(name, [header[position] for position in kept], body, style, notices)
 
 
-def read_table(path: Path, decimal: str | None = None, encoding: str | None = None) -> Table:
+def read_table(
+    path: Path, decimal: str | None = None, encoding: str | None = None, key: str = "year"
+) -> Table:
     """Read delimited text or a workbook. A sheet is named as in `stock.xlsx#Catch`."""
     sheet = None
     if "#" in path.name and not path.exists():
@@ -249,16 +258,16 @@ def read_table(path: Path, decimal: str | None = None, encoding: str | None = No
     content, delimiter = files.read_bytes(path), None
     notices: list[str] = []
     if content.startswith(files.WORKBOOK_SIGNATURES):
-        rows = _sheet_rows(files.read_sheets(content, path.name, sheet), path.name, notices)
+        rows = _sheet_rows(key, files.read_sheets(content, path.name, sheet), path.name, notices)
     else:
-        rows, delimiter = _text_rows(files.decode(content, path.name, encoding, notices), path.name)
-    table = _table(f"{path.name}#{sheet}" if sheet else path.name, rows, delimiter, decimal, notices)
+        rows, delimiter = _text_rows(key, files.decode(content, path.name, encoding, notices), path.name)
+    table = _table(key, f"{path.name}#{sheet}" if sheet else path.name, rows, delimiter, decimal, notices)
     return replace(table, sha256=hashlib.sha256(content).hexdigest())
 
 
-def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None) -> Table:
+def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key: str = "year") -> Table:
     """A data frame, put through the same checks as a file."""
     frame = frame.reset_index() if any(frame.index.names) else frame
     grid = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
     rows = [(number, [files.cell_text(cell) for cell in cells]) for number, cells in enumerate(grid)]
-    return _table(name, rows, None, decimal, [])
+    return _table(key, name, rows, None, decimal, [])

@@ -27,11 +27,7 @@ def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int
     )  # for single points, it makes the code a fifth faster and compilation four times slower
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    host = (
-        {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
-        if optimise
-        else {}
-    )
+    host = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
     machine = llvm.Target.from_default_triple().create_target_machine(opt=int(optimise), jit=True, **host)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source, llvm.create_context()), machine)
     engine.finalize_object()

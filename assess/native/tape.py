@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
 
-MAX_STEPS = 400_000  # beyond this, loops compile faster than unrolled code
+MAX_STEPS = 1_500_000  # beyond this, loops compile faster than unrolled code
 
 type Step = tuple[Any, ...]  # (operation, *earlier steps), or a leaf: (input | datum | literal, which)
 LEAVES = ("input", "datum", "literal")
@@ -50,9 +50,24 @@ class Tape:
                 return self.steps[a][1]
             case "neg", (a,) if self.steps[a][0] == "neg":
                 return self.steps[a][1]
+            case "div", (a, b) if a != self.one:  # a divisor is often shared, and division is slow
+                return self("mul", a, self("div", self.one, b))
+            case (("add" | "sub" | "mul"), (a, b)) if "neg" in (self.steps[a][0], self.steps[b][0]):
+                return self._without_signs(operation, a, b)
             case (("add" | "mul"), _):
                 args = tuple(sorted(args))
         return self._record((operation, *args))
+
+    def _without_signs(self, operation: str, a: int, b: int) -> int:
+        """Move minus signs outwards, where a later sum takes them in for nothing."""
+        (a, a_sign), (b, b_sign) = (
+            (self.steps[x][1], -1) if self.steps[x][0] == "neg" else (x, 1) for x in (a, b)
+        )
+        if operation == "mul":
+            return self("mul", a, b) if a_sign == b_sign else self("neg", self("mul", a, b))
+        if a_sign != (-b_sign if operation == "sub" else b_sign):
+            return self("sub", a, b) if a_sign > 0 else self("sub", b, a)
+        return self("add", a, b) if a_sign > 0 else self("neg", self("add", a, b))
 
     def gradient(self, output: int) -> list[int]:
         """Steps for the derivative of `output` by each input."""
@@ -107,10 +122,7 @@ DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
     "add": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: g),
     "sub": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: t("neg", g)),
     "mul": (lambda t, g, y, a, b: t("mul", g, b), lambda t, g, y, a, b: t("mul", g, a)),
-    "div": (
-        lambda t, g, y, a, b: t("div", g, b),
-        lambda t, g, y, a, b: t("neg", t("mul", t("div", g, b), y)),
-    ),
+    "div": (None, lambda t, g, y, a, b: t("neg", t("mul", t("mul", g, y), y))),  # only ever 1/b
     "pow": (
         lambda t, g, y, a, b: t("mul", g, t("mul", b, t("pow", a, t("sub", b, t.one)))),
         lambda t, g, y, a, b: t("select", y, t("mul", g, t("mul", y, t("log", a))), t.zero),

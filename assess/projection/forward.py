@@ -1,13 +1,14 @@
 """Run each posterior draw forward under a policy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from assess.models.arrays import Values
-from assess.models.population import expected_next
-from assess.models.stock import Dynamics
+from assess.models.interface import ModelOptions, Outlook, Year
+from assess.scenario.projection import ProjectionSettings
 
 from .policies import Policy
 
@@ -17,24 +18,36 @@ class Future:
     """Arrays by draw and year, from the year after the last catch. Biomass is at the start of a year."""
 
     depletion: NDArray[np.float64]
-    catch: NDArray[np.float64]  # what was taken, which may be less than what was allowed
+    catch: NDArray[np.float64]
     F: NDArray[np.float64]
+    b_ratio: NDArray[np.float64]  # B/B_MSY
+    f_ratio: NDArray[np.float64]  # F/F_MSY
 
 
-def process_errors(draws: Values, years: int, seed: int) -> NDArray[np.float64]:
-    """Log errors by year and draw. Every policy meets the same ones, and a longer horizon only adds years."""
-    normal = np.random.default_rng([seed, 1]).standard_normal((years, len(draws["K"])))
-    return draws.get("process_sd", 0.0) * normal
+class Projector:
+    """Every policy starts from the same interim years and meets the same errors, whatever the horizon."""
 
+    def __init__(self, options: ModelOptions, draws: Values, settings: ProjectionSettings, seed: int) -> None:
+        self.draws, self.settings = draws, settings
+        noise = np.random.default_rng([seed, 1]).standard_normal(
+            (max(settings.horizons) + 1, len(draws["K"]))
+        )
+        outlook = options.outlook(draws, noise, settings.autocorrelation)
+        interim = [Policy("", tac=catch) for catch in settings.interim_catches] or [
+            Policy("", harvest_rate=draws["F"][:, -1])
+        ] * settings.interim_years
+        self._interim, self.start = self._fish(outlook, interim)
 
-def project(dynamics: Dynamics, draws: Values, policy: Policy, log_errors: NDArray[np.float64]) -> Future:
-    K, expected = draws["K"], draws["depletion_next"]
-    history, harvests = list(draws["depletion"].T), []
-    for log_error in log_errors:
-        history.append(expected * np.exp(log_error))
-        # No more can be taken than is there now, or than would be left after the year's own losses.
-        available = np.minimum(history[-1], expected_next(dynamics, history, 0.0, draws))
-        harvests.append(np.minimum(policy.wanted_catch(history[-1] * K) / K, available))
-        expected = expected_next(dynamics, history, harvests[-1], draws)
-    depletion, harvest = np.transpose(history[-len(log_errors) :]), np.transpose(harvests)
-    return Future(depletion, harvest * K[:, None], harvest / depletion)
+    def _fish(self, outlook: Outlook, yearly: Iterable[Policy]) -> tuple[list[Year], Outlook]:
+        years = []
+        for policy in yearly:
+            year, outlook = policy.apply(outlook, self.draws)
+            years.append(year)
+        return years, outlook
+
+    def __call__(self, policy: Policy, horizon: int) -> Future:
+        years, _ = self._fish(self.start, [policy] * (horizon - len(self._interim)))
+        depletion, catch, F = (np.transpose(values) for values in zip(*self._interim, *years, strict=True))
+        msy_depletion, f_msy = self.draws["B_MSY"] / self.draws["K"], self.draws["F_MSY"]
+        f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
+        return Future(depletion, catch, F, depletion / msy_depletion[:, None], f_ratio)

@@ -86,7 +86,8 @@ def replication_runs() -> tuple[list[AnyRun], dict[str, str]]:
                 left_out[row.run] = reason
             else:
                 variations[row.run] = merge(
-                    models[row.model], _described(row.description, bundled.runs["base"])
+                    models[row.model] | {"diagnostics": {"review": False}},
+                    _described(row.description, bundled.runs["base"]),
                 )
         runs += bundled.varied(variations).values()
     return runs, left_out

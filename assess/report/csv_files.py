@@ -1,4 +1,4 @@
-"""The runs' tables, joined into one CSV file of each kind."""
+"""The runs' tables, joined into one CSV file of each kind and one workbook."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,8 +9,23 @@ import pandas as pd
 from assess.results.files import replacing
 from assess.results.saved import Outcome
 
+from .workbook import Workbook
+
+WORKBOOK = "tables.xlsx"
+
 # Results that may be read without checks.csv or the report beside them.
-FLAGGED = ("status", "decision_table", "kobe_matrix", "design_based", "effects", "index_intervals", "nominal")
+FLAGGED = (
+    "advice",
+    "p_star",
+    "rebuilding",
+    "status",
+    "decision_table",
+    "kobe_matrix",
+    "design_based",
+    "effects",
+    "index_intervals",
+    "nominal",
+)
 
 
 def labelled(outcome: Outcome, name: str) -> pd.DataFrame:
@@ -47,6 +62,8 @@ class CsvFiles(ExitStack):
         self._files: dict[Path, IO[bytes]] = {}
 
     def __enter__(self) -> Self:
+        self._workbook = Workbook(self.enter_context(replacing(self._folder / WORKBOOK)))
+        self.callback(self._workbook.close)
         return self
 
     @property
@@ -62,3 +79,4 @@ class CsvFiles(ExitStack):
             index=False, header=is_new, float_format="%.8g", lineterminator="\n"
         )
         self._files[path].write(text.encode())
+        self._workbook.append(name, table)

@@ -1,20 +1,23 @@
 """The figures of one run, under their stable names."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.errors import InputError, suggest
-from assess.results.saved import Outcome
+from assess.results.saved import Outcome, read_outcome
 
-from . import fit_figures, input_figures, run_figures, status_figures
-from .canvas import stamp, styled
+from . import fit_figures, input_figures, life_figures, review_figures, run_figures, status_figures
+from .canvas import stamp, styled, to_png
 
 # A function gives None when the run has nothing of that kind to show.
 FIGURES: dict[str, dict[str, Callable[[Outcome], Figure | None]]] = {
     "stock": {
         "catches": fit_figures.catches,
+        "selectivity": fit_figures.selectivity,
         "prior-posterior": fit_figures.prior_posterior,
         "series-parameters": fit_figures.series_parameters,
         "index-fits": fit_figures.index_fits,
@@ -22,6 +25,10 @@ FIGURES: dict[str, dict[str, Callable[[Outcome], Figure | None]]] = {
         "trajectories": status_figures.trajectories,
         "kobe": status_figures.kobe,
         "projections": status_figures.projections,
+        "process-deviations": review_figures.process_deviations,
+        "retrospective": review_figures.retrospective,
+        "hindcast": review_figures.hindcast,
+        "prior-predictive": review_figures.prior_predictive,
     },
     "bycatch": {
         "bycatch": input_figures.bycatch,
@@ -31,8 +38,10 @@ FIGURES: dict[str, dict[str, Callable[[Outcome], Figure | None]]] = {
     },
     "cpue": {"index": input_figures.index, "effects": input_figures.effects},
     "hierarchical_index": {"index": input_figures.index},
+    "demography": {"distributions": life_figures.distributions},
+    "analytic": {"status-curve": life_figures.status_curve, "distributions": life_figures.distributions},
 }
-MAIN_FIGURE = {"stock": "trajectories", "bycatch": "bycatch", "cpue": "index", "hierarchical_index": "index"}
+MAIN_FIGURE = {kind: next(iter(figures)) for kind, figures in FIGURES.items()} | {"stock": "trajectories"}
 
 
 def draw(outcome: Outcome, name: str) -> Figure | None:
@@ -44,6 +53,18 @@ def draw(outcome: Outcome, name: str) -> Figure | None:
         return figure and stamp(
             figure, outcome.converged or name in ("catches", "coverage"), outcome.settings["simulated"]
         )
+
+
+@lru_cache(maxsize=2)
+def _read(path: Path, version: tuple[int, int]) -> Outcome:
+    return read_outcome(path)
+
+
+def saved_png(path: Path, name: str) -> bytes | None:
+    """One figure of a saved run. The run is read once for all its figures, and again if its file is replaced."""
+    status = path.stat()
+    figure = draw(_read(path, (status.st_ino, status.st_mtime_ns)), name)
+    return to_png(figure) if figure else None
 
 
 def draw_samplers(group: Sequence[Outcome]) -> Figure:

@@ -2,7 +2,7 @@
 
 from assess.results.saved import Outcome
 
-from .wording import interval, number, percent
+from .wording import interval, level, number, percent
 
 
 def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
@@ -25,14 +25,42 @@ def _stock_headline(outcome: Outcome) -> str:
     return f"In {int(status['year'])} {biomass}, and {fishing}."
 
 
+def _advice(outcome: Outcome) -> list[str]:
+    """For the longest horizon. An ensemble has none."""
+    if "advice" not in outcome.tables:
+        return []
+    throughout, at_end = outcome.tables["advice"].tail(2).to_dict("records")
+    settings, units = outcome.settings["projection"], outcome.settings["units"]
+    risks = (
+        f"P(B above Bmsy) at {level(settings['min_p_above_bmsy'])} or more and P(F above Fmsy) at "
+        f"{level(settings['max_p_overfishing'])} or less in every year from {at_end['first_year']} to {at_end['year']}"
+    )
+    if settings["interim_years"]:
+        risks += (
+            f", after {'the catches given' if settings['interim_catches'] else 'an unchanged F'} until then,"
+        )
+    if throughout["tac"] >= 0:
+        return [f"The largest TAC that keeps {risks} is {number(throughout['tac'], 4)} {units}."]
+    aim = f"keeps to the limit on overfishing and reaches the biomass target by {at_end['year']}"
+    second = (
+        f"The largest that {aim} is {number(at_end['tac'], 4)} {units}"
+        if at_end["tac"] >= 0
+        else f"None {aim}"
+    )
+    return [f"No TAC, not even zero, keeps {risks.rstrip(',')}. {second}."]
+
+
 def _stock_evidence(outcome: Outcome) -> list[str]:
     status = outcome.tables["status"].iloc[0]
+    b = "SSF" if outcome.record["measure"] == "SSF" else "B"
+    times = "" if status["overfished_threshold"] == 1 else f"{status['overfished_threshold']:.3g} "
     return [
-        f"The probability that it was overfished (B below Bmsy) is {percent(status['p_overfished'])}. "
-        f"B/Bmsy was {interval(outcome.quantity('B_over_BMSY'))}.",
+        f"The probability that it was overfished ({b} below {times}{b}msy) is {percent(status['p_overfished'])}. "
+        f"{b}/{b}msy was {interval(outcome.quantity('B_over_BMSY'))}.",
         f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
         f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
         f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
+        *_advice(outcome),
     ]
 
 
@@ -76,7 +104,47 @@ def _index_evidence(outcome: Outcome) -> list[str]:
     ]
 
 
+def _demography_headline(outcome: Outcome) -> str:
+    return f"The rebound potential r is {interval(outcome.quantity('r'))} a year."
+
+
+def _demography_evidence(outcome: Outcome) -> list[str]:
+    r, years, alpha, z = (
+        interval(outcome.quantity(n)) for n in ("r_euler_lotka", "generation_time", "alpha", "steepness")
+    )
+    return [
+        f"By the Euler-Lotka equation, without density dependence, r is {r}.",
+        f"The generation time is {years} years.",
+        f"A female leaves {alpha} daughters in her life (alpha), and the steepness is {z}.",
+    ]
+
+
+def _analytic_headline(outcome: Outcome) -> str:
+    probability = outcome.tables["status"]["p_overfished"][0]
+    if not outcome.quantity("status_ratio")["sd"]:
+        return f"On these inputs, taken as exact, the stock is {'overfished' if probability else 'not overfished'}."
+    return _verdict(
+        probability, "The stock is {} not overfished.", "The stock is {} overfished.",
+        "It is unclear whether the stock is overfished.",
+    )  # fmt: skip
+
+
+def _analytic_evidence(outcome: Outcome) -> list[str]:
+    ratio, critical, assumed = map(
+        outcome.quantity, ("status_ratio", "critical_depletion", "initial_depletion")
+    )
+    chance = f" The probability of that is {percent(outcome.tables['status']['p_overfished'][0])}." * bool(
+        ratio["sd"]
+    )
+    return [
+        f"The status ratio is {interval(ratio)}; below 1 means overfished.{chance}",
+        f"It assumes a depletion of {interval(assumed)} when the index starts, and would be 1 at {interval(critical)}.",
+    ]
+
+
 FINDINGS = {
+    "demography": ("The productivity", _demography_headline, _demography_evidence),
+    "analytic": ("The status of the stock", _analytic_headline, _analytic_evidence),
     "stock": ("The status of the stock", _stock_headline, _stock_evidence),
     "bycatch": ("The bycatch", _bycatch_headline, _bycatch_evidence),
     "cpue": ("The index", _index_headline, _index_evidence),

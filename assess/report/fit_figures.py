@@ -93,14 +93,16 @@ def _series_intervals(axes: Axes, rows: pd.DataFrame, prior: Any) -> list[tuple[
     for bound in prior[["lower", "upper"]].dropna() if prior is not None else []:
         entries.append((axes.axvline(bound, color=VERMILION, linestyle="--", linewidth=1), "Prior's limit"))
     axes.set_xlim(limits)
-    log_ticks(axes.xaxis)
+    log_ticks(axes.xaxis, 4)
     return entries
 
 
 def series_parameters(outcome: Outcome) -> Figure:
     summary, priors = outcome.tables["summary"], outcome.tables["prior_summary"].set_index("parameter")
     series = list(outcome.tables["index_fits"]["series"].unique())
-    names = [label.split("[")[0] for label in summary["quantity"] if label.endswith(f"[{series[0]}]")]
+    names = [
+        name for name in ("observation_variance", "q") if f"{name}[{series[0]}]" in set(summary["quantity"])
+    ]
     figure, grid = panels(len(names), len(names), 0.2 * len(series) + 0.2, left=1.6, gap=0.4)
     entries: dict[str, Any] = {}
     for axes, name in zip(grid, names, strict=True):
@@ -159,4 +161,23 @@ def residuals(outcome: Outcome) -> Figure:
         reference_line(axes, 0)
         plain_ticks(axes.yaxis, 4)
     legend(figure, [(points, "log(observed / fitted)")])
+    return figure
+
+
+def selectivity(outcome: Outcome) -> Figure | None:
+    if "at_age" not in outcome.tables:
+        return None
+    kinds = outcome.tables["at_age"].groupby("kind", sort=False)
+    figure, grid = panels(len(kinds), 1, 1.3, top=0.3)
+    for axes, (kind, rows) in zip(grid, kinds, strict=True):
+        curves = rows.groupby("name", sort=False)["value"].agg(tuple)
+        for i, (values, names) in enumerate(curves.groupby(curves, sort=False).groups.items()):
+            label = shortened(", ".join(names), 44)
+            axes.plot(
+                range(1, len(values) + 1), values, "-o", color=COLOURS[i % 7], markersize=2.5, label=label
+            )
+        axes.set(title=f"{kind.capitalize()}, by age", ylim=(0, None))
+        axes.set_position(axes.get_position().shrunk(0.58, 1))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1.1), fontsize=7)
+        year_ticks(axes)
     return figure

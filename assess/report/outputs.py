@@ -1,11 +1,13 @@
 """Everything in an output folder that is derived from its saved runs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from assess.results import loo
 from assess.results.across import across_runs
 from assess.results.bycatch_tables import compare_models
 from assess.results.ensemble import pool
@@ -14,9 +16,11 @@ from assess.results.folder import Folder, Manifest
 from assess.results.samplers import sampler_groups, sampler_table
 from assess.results.saved import Outcome, read_outcome
 from assess.results.tables import COMPARED
+from assess.studio import commission
 
 from .csv_files import CsvFiles, crash_check, labelled
-from .page import AcrossRuns, Comparison, Content, Section, render_page
+from .page import AcrossRuns, Comparison, Content, Rivals, Section, render_page
+from .wording import HEADLINE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +28,10 @@ if TYPE_CHECKING:
 TABLE_NAMES = (
     *("summary", "checks", "status", "trajectories", "decision_table", "kobe_matrix", "projections"),
     *("fleet_catches", "index_fits", "prior_summary", "prior_posterior", "kobe_draws"),
-    *("marginals", "sampler_comparison", "sensitivity"),
+    *("marginals", "sampler_comparison", "sensitivity", "advice", "p_star", "rebuilding", "loo_comparison"),
+    *("residual_tests", "predictive_checks", "series_conflict", "process_deviations", "prior_predictive"),
+    *("prior_narrowing", "prior_sensitivity", "chain_tests", "cross_correlations"),
+    *("retrospective", "mohns_rho", "hindcast", "mase", "at_age", "mortality", "histograms", "status_curve"),
     *(
         "bycatch",
         "coverage",
@@ -41,35 +48,42 @@ MOST_DETAILED = 8
 MOST_COMPARISONS = 8  # that get a figure
 
 
-def _brief(outcome: Outcome) -> Outcome:
+def _brief(folder: Folder, name: str) -> Outcome:
     """Only what the parts across runs need: a few kilobytes a run."""
+    outcome = read_outcome(folder.run_file(name), ["summary", "checks", "status", "model_fit"])
     summary, checks = outcome.tables["summary"], outcome.tables["checks"]
     kept = {
-        "summary": summary[summary["quantity"].isin(COMPARED)],
+        "summary": summary[summary["quantity"].isin(HEADLINE.get(outcome.kind, COMPARED))],
         "checks": checks[checks["status"] != "pass"],
     }
-    return replace(
-        outcome,
-        tables=kept | {key: outcome.tables[key] for key in ("status", "model_fit") if key in outcome.tables},
-    )
+    return replace(outcome, tables={**outcome.tables, **kept})
+
+
+def _write_png(folder: Folder, name: str, png: bytes) -> Path:
+    path = folder.path / "figures" / f"{name}.png"
+    write_atomically(path, png)
+    return path
 
 
 def _write_figure(folder: Folder, name: str, figure: "Figure") -> Path:
     from .canvas import to_png
 
-    path = folder.path / "figures" / f"{name}.png"
-    write_atomically(path, to_png(figure))
-    return path
+    return _write_png(folder, name, to_png(figure))
 
 
-def _section(folder: Folder, name: str) -> Section:
-    from .figures import FIGURES, draw
+def _commission_sections(folder: Folder, shown: list[Outcome]) -> Callable[[], list[Section]]:
+    """Their figures are drawn while the tables are written."""
+    from .figures import FIGURES
 
-    outcome = read_outcome(folder.run_file(name))
-    drawn = ((key, draw(outcome, key)) for key in FIGURES[outcome.kind])
-    return Section(
-        outcome, {key: _write_figure(folder, f"{name}-{key}", figure) for key, figure in drawn if figure}
-    )
+    collect = commission([(folder.run_file(o.name), key) for o in shown for key in FIGURES[o.kind]])
+
+    def sections() -> list[Section]:
+        figures: dict[Path, dict[str, Path]] = {folder.run_file(outcome.name): {} for outcome in shown}
+        for (path, key), png in collect().items():
+            figures[path] |= {key: _write_png(folder, f"{path.stem}-{key}", png)} if png else {}
+        return [Section(read_outcome(path), files) for path, files in figures.items()]
+
+    return sections
 
 
 def _comparisons(folder: Folder, groups: list[list[Outcome]], csv_files: CsvFiles) -> list[Comparison]:
@@ -86,10 +100,10 @@ def _comparisons(folder: Folder, groups: list[list[Outcome]], csv_files: CsvFile
     return comparisons
 
 
-def _in_full(overview: list[Outcome], groups: list[list[Outcome]], manifest: Manifest) -> list[str]:
+def _in_full(overview: list[Outcome], groups: list[list[Outcome]], manifest: Manifest) -> list[Outcome]:
     """The first few named runs, but only one from each set that shares a posterior."""
     passed_over = {*manifest.generated, *(outcome.name for group in groups for outcome in group[1:])}
-    return [o.name for o in overview if o is overview[0] or o.name not in passed_over][:MOST_DETAILED]
+    return [o for o in overview if o is overview[0] or o.name not in passed_over][:MOST_DETAILED]
 
 
 def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> AcrossRuns | None:
@@ -105,12 +119,25 @@ def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> Acr
     )
 
 
+def _pointwise(folder: Folder, name: str) -> pd.DataFrame:
+    return read_outcome(folder.run_file(name), ["pointwise_loo"]).tables["pointwise_loo"]
+
+
+def _rivals(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> Rivals | None:
+    if len(overview) < 2 or overview[0].kind != "stock" or not overview[0].settings["diagnostics"]["review"]:
+        return None
+    refused = {o.name: reason for o in overview if (reason := loo.refusal(o, overview[0]))}
+    if len(alike := [outcome for outcome in overview if outcome.name not in refused]) < 2:
+        return Rivals(None, refused)
+    table = loo.rank(alike, lambda outcome: _pointwise(folder, outcome.name))
+    csv_files.append("loo_comparison", table)
+    return Rivals(table, refused)
+
+
 def _models(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> pd.DataFrame | None:
     if sum(outcome.kind == "bycatch" and outcome.converged for outcome in overview) < 2:
         return None
-    table = compare_models(
-        overview, lambda name: read_outcome(folder.run_file(name), ["pointwise_loo"]).tables["pointwise_loo"]
-    )
+    table = compare_models(overview, lambda name: _pointwise(folder, name))
     csv_files.append("model_comparison", table)
     return table
 
@@ -123,22 +150,25 @@ def _append_tables(csv_files: CsvFiles, outcome: Outcome) -> Outcome:
 
 
 def write_outputs(folder: Folder, manifest: Manifest) -> None:
+    overview = [_brief(folder, name) for name in manifest.fingerprints]
+    unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
+    can_pool, groups = manifest.ensemble and not unpooled, sampler_groups(overview)
+    sections = _commission_sections(folder, _in_full(overview, groups, manifest))
     with CsvFiles(folder.path) as csv_files:
-        outcomes = (read_outcome(folder.run_file(name)) for name in manifest.fingerprints)
-        overview = [_brief(_append_tables(csv_files, outcome)) for outcome in outcomes]
+        for name in manifest.fingerprints:
+            _append_tables(csv_files, read_outcome(folder.run_file(name)))
         for name, error in manifest.crashed.items():
             csv_files.append("checks", crash_check(name, error))
-        unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
-        can_pool, groups = manifest.ensemble and not unpooled, sampler_groups(overview)
         content = Content(
             manifest,
             overview,
-            sections=[_section(folder, name) for name in _in_full(overview, groups, manifest)],
             comparisons=_comparisons(folder, groups, csv_files),
             across=_across(folder, overview, csv_files),
             ensemble=_append_tables(csv_files, pool(folder, manifest.ensemble)) if can_pool else None,
             unpooled=unpooled,
             models=_models(folder, overview, csv_files),
+            rivals=_rivals(folder, overview, csv_files),
+            sections=sections(),
         )
         page = render_page(content)
     write_atomically(folder.report, page.encode())

@@ -1,6 +1,7 @@
 """report.html: one page that needs no network and no other file."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from assess.results.saved import Outcome
 from assess.scenario.changes import list_changes
 
 from . import findings, wording
+from .checklist import IN_REVIEW, checklist
 
 KOBE_YEARS = 15  # columns that fit a printed page
 
@@ -41,6 +43,14 @@ class AcrossRuns:
 
 
 @dataclass(frozen=True)
+class Rivals:
+    """Stock runs ranked by LOO, and why each of the others is not."""
+
+    table: pd.DataFrame | None
+    refused: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Content:
     manifest: Manifest
     overview: Sequence[Outcome]  # every run, in brief
@@ -50,6 +60,7 @@ class Content:
     ensemble: Outcome | None
     unpooled: Sequence[str]
     models: pd.DataFrame | None  # rival bycatch models
+    rivals: Rivals | None
 
     @property
     def figure_files(self) -> list[Path]:
@@ -88,7 +99,6 @@ def _kobe_blocks(matrix: pd.DataFrame) -> list[pd.DataFrame]:
 
 def _series_overview(fits: pd.DataFrame) -> list[dict[str, Any]]:
     columns = {"first": ("year", "min"), "last": ("year", "max"), "count": ("year", "size")}
-    columns |= {"rmse": ("log_residual", lambda residuals: (residuals**2).mean() ** 0.5)}  # type: ignore[dict-item]
     return fits.groupby("series", sort=False).agg(**columns).reset_index().to_dict("records")
 
 
@@ -100,13 +110,14 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "number": wording.number,
         "percent": wording.percent,
+        "level": wording.level,
         "embedded": _embedded,
         "rows": lambda table: table.to_dict("records"),
         "kobe_blocks": _kobe_blocks,
         "series_overview": _series_overview,
         "as_toml": lambda settings: "\n".join(list_changes(settings)),
     }
-    environment.globals |= {"wording": wording, "findings": findings}
+    environment.globals |= {"wording": wording, "findings": findings, "checklist": checklist}
     return environment
 
 
@@ -117,6 +128,10 @@ def render(template: str, **values: Any) -> str:
 def render_page(content: Content) -> str:
     overview, fingerprints = content.overview, content.manifest.fingerprints
     differing = (each.table.query("verdict == 'differs'")["run"].unique() for each in content.comparisons)
+    warned = _checks_with("warn", overview)
+    reviewed = [
+        row for row in warned if re.fullmatch(IN_REVIEW, row["check"]) and row["run"] != overview[0].name
+    ]
     return render(
         "report.html",
         **vars(content),
@@ -125,8 +140,11 @@ def render_page(content: Content) -> str:
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
         warnings=_runs_by_text(
-            ((row["check"], row["remedy"]), row["run"]) for row in _checks_with("warn", overview)
+            ((row["check"], row["remedy"]), row["run"])
+            for row in warned
+            if not re.fullmatch(IN_REVIEW, row["check"])
         ),
+        reviewed=_runs_by_text((row["check"], row["run"]) for row in reviewed),
         notices=_runs_by_text(
             (text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]]
         ),

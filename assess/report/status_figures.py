@@ -20,14 +20,14 @@ from .canvas import (
     ribbon,
     year_ticks,
 )
-from .wording import number, percent
+from .wording import number, percent, titles
 
 # Each Kobe quadrant: its colour, whether B and F are above their MSY values, and its meaning.
 QUADRANTS = {
     "p_green": (GREEN, True, False, "Neither"),
-    "p_yellow": (YELLOW, False, False, "Overfished only"),
+    "p_yellow": (YELLOW, False, False, "B below Bmsy only"),
     "p_orange": (ORANGE, True, True, "Overfishing only"),
-    "p_red": (VERMILION, False, True, "Overfished and overfishing"),
+    "p_red": (VERMILION, False, True, "B below Bmsy, and overfishing"),
 }
 
 
@@ -36,14 +36,11 @@ def _rows(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
 
 
 def trajectories(outcome: Outcome) -> Figure:
-    titles = {
-        "B_over_BMSY": "B/Bmsy",
-        "F_over_FMSY": "F/Fmsy",
-        "biomass": f"Biomass ({outcome.settings['units']})",
-        "depletion": "B/K",
-    }
-    figure, grid = panels(4, 2, 1.7)
-    for axes, (quantity, title) in zip(grid, titles.items(), strict=True):
+    shown = titles(outcome)
+    if (outcome.tables["trajectories"]["quantity"] == "SPR").any():
+        shown |= {"SPR": "Spawning potential ratio (SPR)", "F": "F of the most exposed age"}
+    figure, grid = panels(len(shown), 2, 1.7)
+    for axes, (quantity, title) in zip(grid, shown.items(), strict=True):
         entries = ribbon(axes, _rows(outcome.tables["trajectories"], quantity))
         if quantity.endswith("MSY"):
             reference_line(axes)
@@ -83,6 +80,7 @@ def kobe(outcome: Outcome) -> Figure:
     kobe_background(
         axes, max(b_most, b.max()), max(f_most, f.max()), {key: percent(status[key]) for key in QUADRANTS}
     )
+    axes.set_xlabel(titles(outcome)["B_over_BMSY"])
     [dots] = axes.plot(cloud["B_over_BMSY"], cloud["F_over_FMSY"], ".", color=GREY, alpha=0.35, markersize=3)
     [path] = axes.plot(b, f, "-o", color="black", linewidth=0.9, markersize=2.5)
     [first] = axes.plot(
@@ -91,9 +89,16 @@ def kobe(outcome: Outcome) -> Figure:
     [last] = axes.plot(
         b.iloc[-1], f.iloc[-1], "^", color=BLUE, markeredgecolor="white", markersize=11, clip_on=False
     )
+    threshold = status["overfished_threshold"]
+    limit = (
+        [(axes.axvline(threshold, color="black", lw=0.8, ls=":"), "Overfished below")]
+        if threshold != 1
+        else []
+    )
     legend(
         figure,
         [
+            *limit,
             (path, "Yearly medians"),
             (first, str(b.index[0])),
             (last, str(b.index[-1])),
@@ -117,6 +122,6 @@ def projections(outcome: Outcome) -> Figure:
         axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
         plain_ticks(axes.yaxis, 4)
         year_ticks(axes, 4)
-    grid[0].set_ylabel("B/Bmsy")
+    grid[0].set_ylabel(titles(outcome)["B_over_BMSY"])
     legend(figure, [(history[0][0], "Fitted"), (entries[0][0], "Projected median"), *entries[1:]])
     return figure

@@ -6,6 +6,9 @@ from typing import Any
 MEANINGS = {
     "K": "Unfished biomass",
     "r": "Intrinsic rate of increase",
+    "m": "Shape of the production curve",
+    "rho": "Lag-1 correlation of the process errors",
+    "depletion_in_year": "B/K in the year that has a prior",
     "z": "Steepness",
     "s": "Survival and growth",
     "MSY": "Maximum sustainable yield",
@@ -25,6 +28,52 @@ MEANINGS = {
     "catch_over_MSY": "Catch in {last} over MSY",
     "replacement_yield": "Catch in {last} that would keep the biomass level",
     "catch_over_replacement_yield": "Catch in {last} over the replacement yield",
+    "R0": "Unfished number of recruits",
+    "pup_survival": "Survival of pups at low density",
+    "alpha": "Maximum lifetime reproductive rate",
+    "steepness": "Steepness",
+    "index_cv": "Overall CV of the indices",
+    "effort_sd": "SD of the innovation in log effort",
+    "effort_rho": "Lag-1 correlation of log effort",
+    "F_last": "F in {last}",
+    "N_last": "Number of animals at the start of {last}",
+    "SPR_last": "Spawning potential ratio at the F of {last}",
+    "SPR_MSY": "Spawning potential ratio at MSY",
+    "age_at_maturity": "Age at maturity",
+    "lifespan": "Maximum age",
+    "fecundity": "Litter size",
+    "M": "Natural mortality",
+    "r_euler_lotka": "Rate of increase by the Euler-Lotka equation",
+    "generation_time": "Mean age of a cohort's mothers",
+    "status_ratio": "Depletion over the overfished threshold",
+    "critical_depletion": "Initial depletion at which the ratio would be 1",
+    "SPR_MER": "Spawning potential ratio at maximum excess recruitment",
+    "depletion_MER": "Depletion at maximum excess recruitment",
+    "index_ratio": "Last index value over the first",
+    "current_depletion": "Depletion in the index's last year",
+}
+WITH_SSF = {
+    "K": "Unfished SSF",
+    "B_MSY": "SSF at MSY",
+    "F_MSY": "Fishing mortality that gives MSY",
+    "B_last": "SSF in {last}",
+    "depletion_last": "SSF/SSF0 in {last}",
+    "B_over_BMSY": "SSF/SSFmsy in {last}",
+    "B_next": "SSF in {next}, at the same F",
+    "depletion_next": "SSF/SSF0 in {next}, at the same F",
+}
+OTHER_MEANINGS = {
+    "SSF": WITH_SSF,
+    "demography": {"r": "Rebound potential"},
+    "analytic": {
+        "initial_depletion": "Depletion in the index's first year",
+        "M_multiplier": "Factor on M",
+        "pups_multiplier": "Factor on the pups",
+    },
+}
+HEADLINE = {
+    "demography": ("r", "r_euler_lotka", "generation_time", "steepness"),
+    "analytic": ("status_ratio", "critical_depletion", "SPR_MER", "depletion_MER"),
 }
 IN_STOCK_UNITS = {"K", "MSY", "B_MSY", "B_last", "B_next", "B_first", "C0", "replacement_yield"}
 MOST_IN_FOREST = 60
@@ -42,16 +91,42 @@ def number(value: Any, digits: int = 3) -> str:
 
 def percent(probability: float) -> str:
     """Draws cannot show that something is certain or impossible."""
-    return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
+    return "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+
+
+def level(probability: float) -> str:
+    """A probability that the user chose."""
+    return f"{100 * probability:.4g}%"
+
+
+def titles(outcome: Any) -> dict[str, str]:
+    """Of the panels that show a stock by year."""
+    if outcome.record["measure"] == "SSF":
+        return {
+            "B_over_BMSY": "SSF/SSFmsy",
+            "F_over_FMSY": "F/Fmsy",
+            "biomass": "SSF (pups)",
+            "depletion": "SSF/SSF0",
+        }
+    biomass = f"Biomass ({outcome.settings['units']})"
+    return {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "biomass": biomass, "depletion": "B/K"}
+
+
+def in_stock_units(quantity: str, measure: str) -> bool:
+    return quantity == "MSY" or (measure == "biomass" and quantity in IN_STOCK_UNITS)
 
 
 def interval(row: Any, prefix: str = "") -> str:
     median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
-    return f"{median} ({low} to {high})"
+    return median if row[prefix + "q025"] == row[prefix + "q975"] else f"{median} ({low} to {high})"
 
 
-def meaning(quantity: str, last_year: int) -> str:
-    return MEANINGS.get(quantity, "").format(last=last_year, next=last_year + 1)
+def meaning(quantity: str, last_year: int = 0, measure: str = "biomass") -> str:
+    return (
+        (MEANINGS | OTHER_MEANINGS.get(measure, {}))
+        .get(quantity, "")
+        .format(last=last_year, next=last_year + 1)
+    )
 
 
 def sampler_verdict(table: Any) -> str:

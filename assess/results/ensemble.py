@@ -68,6 +68,7 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
         {
             "name": ENSEMBLE,
             "kind": "stock",
+            "measure": outcome.record["measure"],
             "settings": {"units": outcome.settings["units"], "simulated": simulated},
         },
         tables,

@@ -139,10 +139,11 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
-    """A saved run's record, and the named tables or all of them."""
+    """A saved run's record, and all its tables or those of them that are named."""
     with _opened(path) as file:
         attrs = {key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()}
-        record, names = _record(attrs, str(path)), file.get("tables") if tables is None else tables
+        record, saved = _record(attrs, str(path)), list(file["tables"])
+        names = saved if tables is None else [name for name in tables if name in saved]
         return Outcome(record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names})
 
 

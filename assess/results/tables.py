@@ -1,6 +1,6 @@
 """The tables of a fitted stock. Every figure is drawn from these, so each of its numbers is in a CSV file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -11,12 +11,12 @@ from scipy.special import ndtr
 
 from assess.checks import Check
 from assess.data.stock import Stock
-from assess.draws import intervals, scalars, thinned
+from assess.draws import INTERNAL, intervals, scalars, thinned
 from assess.models.arrays import Values
 from assess.models.priors import Prior, Priors
 
 LEADING = (
-    *("K", "r", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd"),
+    *("K", "R0", "pup_survival", "r", "m", "z", "s", "MSY", "B_MSY", "F_MSY", "process_sd"),
     *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
 )
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
@@ -27,11 +27,7 @@ BINS = 40
 
 def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
     """Every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
-    others = [
-        str(name)
-        for name, v in posterior.items()
-        if "year" not in v.dims and name not in ("q_offset", "cell_effect")
-    ]
+    others = [str(name) for name, v in posterior.items() if "year" not in v.dims and name not in INTERNAL]
     others += [name for name in YEARLY if name in posterior]
     others.sort(key=lambda name: posterior[name].ndim)
     found = scalars(posterior, dict.fromkeys([*(name for name in LEADING if name in posterior), *others]))
@@ -50,20 +46,6 @@ def check_table(checks: Sequence[Check]) -> pd.DataFrame:
     return pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
 
 
-def status(draws: Values, year: int) -> pd.DataFrame:
-    """The probabilities of the stock's status and of the four Kobe quadrants."""
-    overfished, overfishing = draws["B_over_BMSY"] < 1, draws["F_over_FMSY"] > 1
-    events = {
-        "p_overfished": overfished,
-        "p_overfishing": overfishing,
-        "p_green": ~overfished & ~overfishing,
-        "p_yellow": overfished & ~overfishing,
-        "p_orange": ~overfished & overfishing,
-        "p_red": overfished & overfishing,
-    }
-    return pd.DataFrame([{"year": year, **{name: event.mean() for name, event in events.items()}}])
-
-
 def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
     quantities = {
         "biomass": draws["biomass"],
@@ -72,6 +54,7 @@ def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
         "F": draws["F"],
         "F_over_FMSY": draws["F"] / draws["F_MSY"][:, None],
     }
+    quantities |= {"SPR": draws["SPR"]} if "SPR" in draws else {}
     quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}
     parts = (
         pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
@@ -86,6 +69,11 @@ def kobe_draws(draws: Values) -> pd.DataFrame:
 
 def fleet_catches(stock: Stock) -> pd.DataFrame:
     return stock.catch.rename_axis(columns="fleet").stack().rename("catch").reset_index()
+
+
+def at_age(curves: Mapping[tuple[str, str], Sequence[float]]) -> dict[str, pd.DataFrame]:
+    rows = [(*label, age, value) for label, values in curves.items() for age, value in enumerate(values, 1)]
+    return {"at_age": pd.DataFrame(rows, columns=["kind", "name", "age", "value"])} if rows else {}
 
 
 def _predictive_quantile(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from time import perf_counter
 from typing import Any
 
@@ -20,6 +20,7 @@ from assess.checks.regression import (
     prior_conflict_check,
 )
 from assess.draws import pooled
+from assess.errors import InputError
 from assess.models import bycatch, cpue, hierarchical_index
 from assess.models.design_based import back_calculate
 from assess.models.selection import forward_selection
@@ -30,8 +31,9 @@ from assess.samplers.marginal import MarginalModel
 from assess.samplers.terms import log_prior_of
 from assess.scenario.analysis import Analysis
 
-from .methods import METHODS, Job, Sample, equal_ess
+from .methods import METHODS, Job
 from .records import record
+from .sample import Sample, equal_ess
 
 type Tables = dict[str, pd.DataFrame]
 
@@ -128,15 +130,18 @@ def _with_bycatch(run: Analysis, data: bycatch.BycatchData, posterior: xr.Datase
     return _by_year(posterior, years, bycatch=totals, unobserved_bycatch=unobserved)
 
 
+def bycatch_fitting(
+    run: Analysis, cores: int, progress: bool, data: bycatch.BycatchData | None = None
+) -> Fitting:
+    data = data or bycatch_data(run)
+    return Fitting(
+        run, bycatch.bycatch(data, each_tow=False), partial(_with_bycatch, run, data), cores, progress
+    )
+
+
 def _fit_bycatch(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
     data = bycatch_data(run)
-    fitting = Fitting(
-        run,
-        bycatch.bycatch(data, each_tow=False),
-        lambda draws: _with_bycatch(run, data, draws),
-        cores,
-        progress,
-    )
+    fitting = bycatch_fitting(run, cores, progress, data)
     posterior, (at_mode, log_likelihood) = fitting.sample.posterior, fitting.at_mode
     draws, rng = pooled(posterior), np.random.default_rng([run.written.seed, 2])
     pointwise = bycatch_tables.pointwise_loo(data, draws, rng)
@@ -207,6 +212,10 @@ def _fit_joined(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
 
 def build_analysis(run: Analysis) -> pm.Model:
     """The model with each observation as an observed variable, for prediction and the pointwise likelihood."""
+    if run.kind not in FITS:
+        raise InputError(
+            f"The {run.kind} model has no likelihood, and so no PyMC model. Pass its run to assess.fit."
+        )
     if run.kind == "hierarchical_index":
         return hierarchical_index.hierarchical_index(run.inputs["indices"], run.options, run.priors)
     return bycatch.bycatch(bycatch_data(run)) if run.kind == "bycatch" else cpue.cpue(cpue_data(run)[0])

@@ -11,6 +11,8 @@ from assess.errors import InputError
 from assess.results.saved import to_bytes
 from assess.scenario import AnyRun, Run
 
+from .monte_carlo import fit_monte_carlo
+
 FEW_RUNS = 8
 
 
@@ -27,6 +29,8 @@ type Engine = Callable[[Sequence[AnyRun]], Iterator[Finished]]
 
 
 def fit_any(run: AnyRun, cores: int, progress: bool) -> xr.DataTree:
+    if run.sampler.method == "monte_carlo" and not isinstance(run, Run):
+        return fit_monte_carlo(run)
     from . import analyses, fitting  # PyMC is imported only where something is fitted
 
     return (

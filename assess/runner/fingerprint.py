@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from assess.results.saved import library_versions
-from assess.scenario import AnyRun
+from assess.scenario import AnyRun, Run
 
 
 @cache
@@ -40,3 +40,12 @@ def fingerprint(run: AnyRun) -> str:
 def sampler_free_fingerprint(run: AnyRun) -> str:
     """Equal for runs that have the same posterior."""
     return _digest(run, [run.settings[key] for key in ("model", "priors", "options")])
+
+
+def data_fingerprint(run: Run) -> str:
+    """Equal for runs with the same total catches and index values, however they weight them."""
+    catch, indices = run.inputs["catch"].set_index("year").sum(axis=1), run.inputs["indices"]
+    text = catch[catch > 0].to_csv(float_format="%.12g") + indices[["series", "year", "index"]].to_csv(
+        index=False
+    )
+    return hashlib.sha256(text.encode()).hexdigest()

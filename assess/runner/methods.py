@@ -1,30 +1,35 @@
 """Each sampling method, paired with the checks that suit it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from assess.checks import Check, any_failed
 from assess.checks.importance import importance_checks, smc_checks
 from assess.checks.laplace import laplace_checks
-from assess.checks.mcmc import chain_diagnostics, nuts_checks
-from assess.draws import scalars
+from assess.checks.mcmc import MIN_ESS, chain_diagnostics, nuts_checks
 from assess.samplers.flat import FlatModel
+from assess.samplers.functions import Points
+from assess.samplers.importance import effective_size
 from assess.samplers.laplace import normal_draws
-from assess.samplers.mode import find_mode
+from assess.samplers.mode import Mode, find_mode
+from assess.samplers.nested import nested_draws
 from assess.samplers.nuts import Nuts, within_boundaries
 from assess.samplers.progress import progress_bar
 from assess.samplers.sir import resample
 from assess.samplers.smc import Kernel
+from assess.samplers.weights import pareto_k
 from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, SmcSettings
 
+from .sample import Sample, equal_ess
+
 MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
+NESTED_PROPOSALS = 20_000
 SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
 
 
@@ -35,16 +40,7 @@ class Job:
     seed: int
     cores: int
     progress: bool
-
-
-@dataclass(frozen=True)
-class Sample:
-    positions: NDArray[np.float64]
-    posterior: xr.Dataset
-    statistics: xr.Dataset
-    diagnostics: pd.DataFrame  # ess and r_hat, by quantity
-    checks: Sequence[Check]
-    seconds: float  # spent sampling, without compilation
+    is_nested: bool = False  # whether Laplace's method goes along a grid of the first parameter
 
 
 def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> NDArray[np.float64]:
@@ -96,14 +92,6 @@ def run_nuts(job: Job, settings: NutsSettings) -> Sample:
     return replace(second, checks=[*second.checks, retry], seconds=first.seconds + second.seconds)
 
 
-def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
-    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
-    labels = [
-        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if np.ptp(draws)
-    ]
-    return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=labels)
-
-
 def run_sir(job: Job, settings: SirSettings) -> Sample:
     job.flat.log_terms(job.flat.centre[None])  # compile before the clock starts
     start = perf_counter()
@@ -130,16 +118,40 @@ def run_smc(job: Job, settings: SmcSettings) -> Sample:
     return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)
 
 
+type Approximation = tuple[
+    Points, float, Points | None
+]  # draws, the share discarded, and exact draws if there are any
+
+
+def _one_normal(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator) -> Approximation:
+    points, impossible = normal_draws(flat, mode, count, rng)
+    exact = resample(flat, SirSettings(proposals=100_000), rng)
+    return (
+        points,
+        impossible,
+        None if any_failed(importance_checks(exact.statistics, "auto")) else exact.points,
+    )
+
+
+def _nested_normals(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator) -> Approximation:
+    """These are close enough to the posterior to be their own importance function."""
+    points, log_density, is_whole = nested_draws(flat, mode, max(count, NESTED_PROPOSALS), rng)
+    log_weights = np.nan_to_num(flat.logp_and_gradient(points)[0] - log_density, nan=-np.inf, neginf=-np.inf)
+    weights, viable = np.exp(log_weights - log_weights.max()), np.isfinite(log_weights)
+    is_exact = is_whole and effective_size(weights) >= MIN_ESS and pareto_k(log_weights) <= 0.7
+    exact = points[rng.choice(len(points), 4000, p=weights / weights.sum())] if is_exact else None
+    return np.resize(points[viable], (count, points.shape[1])), 1 - float(viable.mean()), exact
+
+
 def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
     job.flat.logp_and_gradient(job.flat.centre[None])
     start, rng = perf_counter(), np.random.default_rng(job.seed)
-    mode = find_mode(job.flat, rng)
-    points, impossible = normal_draws(job.flat, mode, settings.chains * settings.draws, rng)
+    mode, approximate = find_mode(job.flat, rng), _nested_normals if job.is_nested else _one_normal
+    points, impossible, exact = approximate(job.flat, mode, settings.chains * settings.draws, rng)
     seconds, positions = perf_counter() - start, points.reshape(settings.chains, settings.draws, -1)
-    posterior, exact = job.posterior(positions), resample(job.flat, SirSettings(proposals=100_000), rng)
-    is_exact = not any_failed(importance_checks(exact.statistics, "auto"))
+    posterior = job.posterior(positions)
     checks = laplace_checks(
-        mode.distance, impossible, posterior, job.posterior(exact.points[None]) if is_exact else None
+        mode.distance, impossible, posterior, None if exact is None else job.posterior(exact[None])
     )
     statistics = xr.Dataset({"distance_from_mode": mode.distance, "impossible_share": impossible})
     return Sample(positions, posterior, statistics, equal_ess(posterior, len(points)), checks, seconds)

@@ -1,29 +1,18 @@
 """Runs in local processes."""
 
-import multiprocessing
-import os
-import signal
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from threading import Thread
 
+from assess.children import SPAWN, defer_to_parent
 from assess.cores import available_cores
 from assess.scenario import AnyRun
 
 from .engines import Finished, attempt
 
 
-def _end_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    if parent:
-        parent.join()
-        os._exit(1)
-
-
 def _serve(connection: Connection, cores: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    Thread(target=_end_with_parent, daemon=True).start()
+    defer_to_parent()
     try:
         while True:
             connection.send(attempt(connection.recv(), cores))
@@ -35,9 +24,8 @@ class _Worker:
     """A process with a pipe of its own. In a shared pool, one process dying would fail every run in flight."""
 
     def __init__(self, cores: int) -> None:
-        context = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
-        self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, cores), daemon=True)
+        self.connection, theirs = SPAWN.Pipe()
+        self.process = SPAWN.Process(target=_serve, args=(theirs, cores), daemon=True)
         self.process.start()
         theirs.close()
         self.run_name = ""

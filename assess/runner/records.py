@@ -7,7 +7,7 @@ from assess.results.saved import library_versions
 from assess.scenario import AnyRun
 
 from .fingerprint import fingerprint
-from .methods import Sample
+from .sample import Sample
 
 
 def record(run: AnyRun, sample: Sample) -> dict[str, Any]:

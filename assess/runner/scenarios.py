@@ -1,18 +1,18 @@
 """A whole scenario, from validated runs to an output folder."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from assess.errors import InputError
 from assess.replication.outputs import write_replication
 from assess.replication.runs import replication_runs
-from assess.report import TABLE_NAMES, write_outputs
+from assess.report import TABLE_NAMES, WORKBOOK, write_outputs
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
 from assess.results.saved import Outcome, read_outcome
 from assess.scenario import AnyRun, Scenario
-from assess.scenario.load import BASE, with_results
+from assess.scenario.load import with_results
 
 from .engines import Engine
 from .fingerprint import fingerprint
@@ -40,9 +40,11 @@ def default_folder(scenario: Scenario) -> Path:
 
 
 def _protect_inputs(scenario: Scenario, folder: Folder) -> None:
-    outputs = {(folder.path / f"{name}.csv").resolve() for name in TABLE_NAMES}
+    outputs = {
+        (folder.path / name).resolve() for name in (WORKBOOK, *(f"{name}.csv" for name in TABLE_NAMES))
+    }
     for file in scenario.files:
-        if file.resolve() in outputs:
+        if file.with_name(file.name.partition("#")[0]).resolve() in outputs:
             raise InputError(
                 f"The results would overwrite the input {file}. Choose another folder with --out."
             )
@@ -50,14 +52,16 @@ def _protect_inputs(scenario: Scenario, folder: Folder) -> None:
 
 def _is_saved(folder: Folder, name: str, expected: str) -> bool:
     try:
-        return read_outcome(folder.run_file(name), ["checks"]).record["fingerprint"] == expected
+        return read_outcome(folder.run_file(name), []).record["fingerprint"] == expected
     except InputError:
         return False
 
 
-def fit_missing(runs: Sequence[AnyRun], folder: Folder, engine: Engine, tell: Tell) -> dict[str, str]:
+def _fit_missing(
+    runs: Sequence[AnyRun], expected: Mapping[str, str], folder: Folder, engine: Engine, tell: Tell
+) -> dict[str, str]:
     """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
-    waiting = [run for run in runs if not _is_saved(folder, run.name, fingerprint(run))]
+    waiting = [run for run in runs if not _is_saved(folder, run.name, expected[run.name])]
     if len(waiting) < len(runs):
         tell(f"{len(runs) - len(waiting)} of {len(runs)} runs are saved already and up to date.")
     crashed = {}
@@ -77,20 +81,26 @@ def fit_missing(runs: Sequence[AnyRun], folder: Folder, engine: Engine, tell: Te
 def _verdict(outcome: Outcome) -> str:
     checks = outcome.tables["checks"]
     failed, warned = (
-        ", ".join(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn")
+        "; ".join(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn")
     )
     verdict = f"NOT CONVERGED ({failed})" if failed else "converged"
-    return f"{verdict}; warnings: {warned}" if warned else verdict
+    return f"{verdict}. Warnings: {warned}" if warned else verdict
 
 
-def _manifest(runs: Iterable[AnyRun], folder: Folder, crashed: dict[str, str]) -> Manifest:
+def _bring_up_to_date(
+    every: Iterable[AnyRun], chosen: Sequence[AnyRun], folder: Folder, engine: Engine, tell: Tell
+) -> Manifest:
+    """Fit the chosen runs, and list which of all the runs the folder now holds."""
+    expected = {run.name: fingerprint(run) for run in every}
+    crashed, asked = _fit_missing(chosen, expected, folder, engine, tell), {run.name for run in chosen}
     current, missing = {}, {}
-    for run in runs:
-        if _is_saved(folder, run.name, expected := fingerprint(run)):
-            current[run.name] = expected
-        elif run.name not in crashed:
-            exists = folder.run_file(run.name).exists()
-            missing[run.name] = "its saved result is out of date" if exists else "it was not fitted"
+    for name, digest in expected.items():
+        if name not in crashed and (name in asked or _is_saved(folder, name, digest)):
+            current[name] = digest
+        elif name not in crashed:
+            missing[name] = (
+                "its saved result is out of date" if folder.run_file(name).exists() else "it was not fitted"
+            )
     return Manifest(current, missing, dict(sorted(crashed.items())))
 
 
@@ -131,10 +141,14 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
         scenario = with_results(scenario, results) if results else scenario
         runs = scenario.select(only)
         manifest = replace(
-            _manifest(scenario.runs.values(), folder, fit_missing(runs, folder, engine, tell)),
+            _bring_up_to_date(scenario.runs.values(), runs, folder, engine, tell),
             scenario_name=scenario.path.name,
             scenario_text=scenario.text,
-            generated=[name for name in scenario.runs if name not in (BASE, *scenario.variations, *only)],
+            generated=[
+                name
+                for name in scenario.runs
+                if name not in (scenario.base.name, *scenario.variations, *only)
+            ],
             ensemble=dict(scenario.ensemble),
         )
         folder.write_manifest(manifest)
@@ -144,7 +158,7 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
 def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
     (runs, left_out), folder = replication_runs(), Folder(out)
     with folder.locked(tell):
-        manifest = _manifest(runs, folder, fit_missing(runs, folder, engine, tell))
+        manifest = _bring_up_to_date(runs, runs, folder, engine, tell)
         manifest = replace(manifest, missing=left_out, is_replication=True)
         folder.write_manifest(manifest)
         return _report(folder, manifest)

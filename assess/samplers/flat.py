@@ -10,7 +10,7 @@ import pytensor
 import xarray as xr
 from numpy.typing import NDArray
 
-from assess.models.stock import Boundary
+from assess.models.interface import Boundary
 
 from .functions import BatchFunction, Gradient, Points, batch_function, unflatten
 from .prior import PriorSampler

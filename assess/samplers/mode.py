@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .flat import FlatModel
-from .starts import summits
+from .functions import BatchFunction
+from .starts import climb, summits
 
 STEP = 1e-5
+NEWTON_STEPS = 15
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,23 @@ def invert_peak(
     return covariance, float(np.sqrt(gradient @ covariance @ gradient)) if is_peak.all() else np.inf
 
 
-def find_mode(flat: FlatModel, rng: np.random.Generator) -> Mode:
-    density = flat.logp_and_gradient
-    point = summits(flat, density, rng, steps=3000)[0]
-    shifts = STEP * np.eye(len(point))
+def curvature_at(density: BatchFunction, point: NDArray[np.float64], free: slice = slice(None)) -> Mode:
+    """The parabola through `point`, in the `free` parameters."""
+    shifts = STEP * np.eye(len(point))[free]
     with np.errstate(all="ignore"):
-        hessian = (density(point - shifts)[1] - density(point + shifts)[1]) / (2 * STEP)
-    return Mode(point, *invert_peak((hessian + hessian.T) / 2, density(point[None])[1][0]))
+        hessian = (density(point - shifts)[1] - density(point + shifts)[1])[:, free] / (2 * STEP)
+    return Mode(point, *invert_peak((hessian + hessian.T) / 2, density(point[None])[1][0, free]))
+
+
+def find_mode(flat: FlatModel, rng: np.random.Generator) -> Mode:
+    """Many short climbs, a longer one from the best, and Newton's method to finish."""
+    density = flat.logp_and_gradient
+    mode = curvature_at(density, climb(density, summits(flat, density, rng)[0], steps=500)[1])
+    for _ in range(NEWTON_STEPS):
+        step = mode.covariance @ density(mode.point[None])[1][0]
+        trials = mode.point + np.append(0, 0.5 ** np.arange(12))[:, None] * step
+        best = np.argmax(np.nan_to_num(density(trials)[0], nan=-np.inf))
+        if mode.distance < 1e-4 or not best:
+            break
+        mode = curvature_at(density, trials[best])
+    return mode

@@ -16,6 +16,7 @@ from .flat import FlatModel
 from .functions import BatchFunction, Gradient, Points
 from .starts import summits
 
+CLIFF = 1000  # below the highest mode, in log density
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -57,9 +58,11 @@ class Nuts:
 
     def starting_points(self, rng: np.random.Generator) -> Points:
         """Scattered around every mode that matters, so that R-hat can tell if the chains stay apart."""
-        modes = summits(self.flat, self._density, rng, steps=60)
+        modes = summits(self.flat, self._density, rng)
         scattered = np.repeat(modes, 4, axis=0) + rng.uniform(-0.5, 0.5, (4 * len(modes), modes.shape[1]))
-        viable = np.isfinite(self._density(scattered)[0])
+        # From far down a cliff, where the stock has collapsed, a chain never climbs back.
+        lowest = self._density(modes[:1])[0][0] - max(CLIFF, 10 * modes.shape[1])
+        viable = self._density(scattered)[0] > lowest
         return scattered[viable] if viable.any() else modes
 
     def sample(self, starts: Points, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:

@@ -9,6 +9,7 @@ from .functions import BatchFunction, Points
 
 CANDIDATES = 400
 CLIMBERS = 10
+SHORT_CLIMB = 60  # steps
 NEGLIGIBLE = 25  # a mode this far below the best, in log density
 
 
@@ -21,7 +22,7 @@ def _scattered(flat: FlatModel, density: BatchFunction, rng: np.random.Generator
     raise flat.no_viable_draw(3 * CANDIDATES)
 
 
-def _climb(
+def climb(
     density: BatchFunction, start: NDArray[np.float64], steps: int
 ) -> tuple[float, NDArray[np.float64]]:
     wall = 1e3 - density(start[None])[0][0]  # a line search cannot back away from an infinite value
@@ -37,9 +38,10 @@ def _climb(
     return -float(found.fun), found.x
 
 
-def summits(flat: FlatModel, density: BatchFunction, rng: np.random.Generator, steps: int) -> Points:
+def summits(flat: FlatModel, density: BatchFunction, rng: np.random.Generator) -> Points:
     """Climb from the best of a wide scatter, and keep the ends that are not negligible, highest first."""
     ends = sorted(
-        (_climb(density, start, steps) for start in _scattered(flat, density, rng)), key=lambda end: -end[0]
+        (climb(density, start, SHORT_CLIMB) for start in _scattered(flat, density, rng)),
+        key=lambda end: -end[0],
     )
     return np.array([point for height, point in ends if height > ends[0][0] - NEGLIGIBLE])

@@ -1,21 +1,29 @@
-"""Runs that prepare a stock's inputs: bycatch, standardised catch rates, and one index from many."""
+"""Runs that fit no population: bycatch, catch rates, one index from many, demography and the analytic test."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import pandas as pd
 
-from assess.data.settings import BycatchFiles, Files, IndexFiles, TowFiles
+from assess.data.settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, TowFiles
 from assess.data.table import Table
 from assess.errors import InputError, suggest
-from assess.models import bycatch, cpue, hierarchical_index
-from assess.models.linear import Normal, Normals
+from assess.models import analytic, bycatch, cpue, demography, hierarchical_index
+from assess.models.linear import Normal
 from assess.settings import Settings, validate
 
 from .analysis_inputs import Frames, bycatch_inputs, cpue_inputs, series_inputs
-from .schema import SAMPLERS, RunSettings, SamplerSettings
+from .life_history import Resolved, analytic_inputs, demography_inputs
+from .priors import as_written, assumed_priors
+from .schema import SAMPLERS, MonteCarloSettings, RunSettings, SamplerSettings
+
+
+def _as_written(prior: Any) -> Any:
+    if not isinstance(prior, Normal):
+        return as_written(prior)
+    return {"dist": "normal", **vars(prior)} if prior.sd < math.inf else {"dist": "flat"}
 
 
 @dataclass(frozen=True)
@@ -27,12 +35,15 @@ class Analysis:
     files: Files
     inputs: Mapping[str, pd.DataFrame]
     options: Any
-    priors: Normals
+    priors: Mapping[str, Any]  # normal ones on effects, or ones on the natural scale
     sampler: SamplerSettings
     checksums: Mapping[str, str]
     notices: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     changes: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return f"Run {self.name}: {self.title}, by {self.sampler.title}"
 
     @property
     def kind(self) -> str:
@@ -44,10 +55,7 @@ class Analysis:
 
     @property
     def settings(self) -> dict[str, Any]:
-        priors = {
-            k: {"dist": "normal", **vars(p)} if p.sd < math.inf else {"dist": "flat"}
-            for k, p in self.priors.items()
-        }
+        priors = {name: _as_written(prior) for name, prior in self.priors.items()}
         return self.written.model_dump() | {
             "data": self.files.model_dump(exclude_defaults=True),
             "priors": priors,
@@ -69,11 +77,21 @@ class Kind:
     allows_flat: bool = False
 
 
+@dataclass(frozen=True)
+class MonteCarloKind:
+    """A model without a likelihood: its results follow from draws of its inputs."""
+
+    title: str
+    files: type[Files]
+    options: Any
+    resolve: Callable[..., Resolved]
+
+
 TOW_METHODS: dict[str, dict[str, Any]] = {
     "nuts": {"draws": 750, "tune": 400, "target_accept": 0.85},
     "laplace": {"draws": 2000},
 }
-KINDS = {
+FITTED = {
     "bycatch": Kind(
         "Negative binomial bycatch model",
         BycatchFiles,
@@ -100,6 +118,13 @@ KINDS = {
         {"nuts": {}},
     ),
 }
+MONTE_CARLO = {
+    "demography": MonteCarloKind("Demography", Files, demography.DemographyOptions, demography_inputs),
+    "analytic": MonteCarloKind(
+        "Analytic reference points", AnalyticFiles, analytic.AnalyticOptions, analytic_inputs
+    ),
+}
+KINDS: dict[str, Kind | MonteCarloKind] = {**FITTED, **MONTE_CARLO}
 
 
 class _WrittenNormal(Settings):
@@ -124,7 +149,7 @@ def _prior(name: str, given: Any, kind: Kind) -> Normal:
 
 
 def _sampler(given: Mapping[str, Any], model: str) -> SamplerSettings:
-    methods, method = KINDS[model].methods, given.get("method", "nuts")
+    methods, method = FITTED[model].methods, given.get("method", "nuts")
     if not isinstance(method, str) or method not in methods:
         reason = "its many parameters, with wide or flat priors, are beyond that method"
         raise InputError(
@@ -133,34 +158,55 @@ def _sampler(given: Mapping[str, Any], model: str) -> SamplerSettings:
     return validate(SAMPLERS[method], {**methods[method], **given}, "sampler", f" for the method {method}")
 
 
-def known_priors(written: RunSettings) -> dict[str, Normal]:
-    kind = KINDS[written.model]
+def known_priors(written: RunSettings) -> Collection[str]:
+    """Those of the base run's that a changed run can inherit."""
+    if written.model in MONTE_CARLO:
+        return written.priors
+    kind = FITTED[written.model]
     return kind.default_priors(
         validate(kind.options, written.options, "options", f" for the {written.model} model")
     )
 
 
-def resolve_analysis(name: str, written: RunSettings, read_table: Callable[[str, Files], Table]) -> Analysis:
-    kind, scope = KINDS[written.model], f" for the {written.model} model"
-    if written.projection:
-        raise InputError(f"[projection] has no use{scope}. Remove it.")
-    files, options = (
-        validate(kind.files, written.data, "data", scope),
-        validate(kind.options, written.options, "options", scope),
-    )
+type Parts = tuple[
+    Frames, Mapping[str, Any], SamplerSettings, list[str]
+]  # inputs, priors, sampler, assumptions
+
+
+def _fitted(written: RunSettings, files: Files, options: Any, open_table: Any, notices: list[str]) -> Parts:
+    kind = FITTED[written.model]
     defaults = kind.default_priors(options)
     for key in (key for key in written.priors if key not in defaults):
-        raise InputError(f'[priors] has no "{key}"{scope}. {suggest(key, defaults)}')
+        raise InputError(f'[priors] has no "{key}" for the {written.model} model. {suggest(key, defaults)}')
     priors = defaults | {key: _prior(key, given, kind) for key, given in written.priors.items()}
-    sampler, tables, notices = _sampler(written.sampler, written.model), list[Table](), list[str]()
+    sampler = _sampler(written.sampler, written.model)
+    assumed = "; ".join(f"{key} {prior}" for key, prior in defaults.items() if key not in written.priors)
+    assumptions = [f"These priors were not given, and were assumed: {assumed}."] if assumed else []
+    return kind.read(files, options, priors, open_table, notices), priors, sampler, assumptions
 
-    def open_table(file: str) -> Table:
-        tables.append(read_table(file, files))
+
+def _drawn(written: RunSettings, files: Files, options: Any, open_table: Any, notices: list[str]) -> Parts:
+    inputs, priors, parameters = MONTE_CARLO[written.model].resolve(
+        files, options, written.priors, open_table, notices
+    )
+    sampler = validate(MonteCarloSettings, written.sampler, "sampler", f" for the {written.model} model")
+    return inputs, priors, sampler, assumed_priors(written.priors, priors, parameters)
+
+
+def resolve_analysis(name: str, written: RunSettings, read_table: Callable[..., Table]) -> Analysis:
+    kind, scope = KINDS[written.model], f" for the {written.model} model"
+    for section in (section for section in ("projection", "diagnostics") if getattr(written, section)):
+        raise InputError(f"[{section}] has no use{scope}. Remove it.")
+    files = validate(kind.files, written.data, "data", scope)
+    options = validate(kind.options, written.options, "options", scope)
+    tables, notices = list[Table](), list[str]()
+
+    def open_table(file: str, key: str = "year") -> Table:
+        tables.append(read_table(file, files, key))
         notices.extend(tables[-1].notices)
         return tables[-1]
 
-    inputs = kind.read(files, options, priors, open_table, notices)
-    assumed = "; ".join(f"{key} {prior}" for key, prior in defaults.items() if key not in written.priors)
-    assumptions = [f"These priors were not given, and were assumed: {assumed}."] if assumed else []
+    resolve = _fitted if isinstance(kind, Kind) else _drawn
+    inputs, priors, sampler, assumptions = resolve(written, files, options, open_table, notices)
     checksums = {table.name: table.sha256 for table in tables}
     return Analysis(name, written, files, inputs, options, priors, sampler, checksums, notices, assumptions)

@@ -52,7 +52,7 @@ def _named_files(table: Mapping[str, Any]) -> Iterator[str]:
 def _flattened(source: Path, name: str) -> dict[str, bytes]:
     """A scenario and all the files that it names, as they would lie in one folder."""
     text, contents = source.read_text("utf-8"), dict[str, bytes]()
-    for file in _named_files(tomllib.loads(text)["data"]):
+    for file in _named_files(tomllib.loads(text).get("data", {})):
         path = source.parent / file
         contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
         text = text.replace(f'"{file}"', f'"{path.name}"')

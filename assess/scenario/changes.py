@@ -1,5 +1,6 @@
 """How a run's changes combine with the base run."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,17 +9,16 @@ from assess.errors import InputError, quoted
 from assess.settings import show, validate
 
 from .analysis import KINDS, known_priors
-from .run import population_model
+from .run import population_model, resolve_options
 from .schema import RunSettings
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key. A prior that names its `dist` is new, and keeps nothing of the old one."""
+    """Tables merge key by key. A prior that names its `dist`, or a whole selectivity curve, replaces the old one."""
     merged = dict(base)
     for key, change in changes.items():
-        is_partial = (
-            isinstance(change, Mapping) and "dist" not in change and isinstance(base.get(key), Mapping)
-        )
+        are_tables = isinstance(change, Mapping) and isinstance(base.get(key), Mapping)
+        is_partial = are_tables and "dist" not in change and not {"a50", "a95"} <= set(change)
         merged[key] = merge(base[key], change) if is_partial else change
     return merged
 
@@ -33,7 +33,7 @@ def _fitting_the_model(written: RunSettings, changes: Mapping[str, Any], stock: 
         }
 
     options = own("options", model.options.model_fields)
-    chosen = validate(model.options, options, "options", f" for the {model.name} model")
+    chosen, _ = resolve_options(options, model, stock.arrays())
     return {"options": options, "priors": own("priors", model.parameters(stock.arrays(), chosen))}
 
 
@@ -85,7 +85,8 @@ def change_analysis(base: RunSettings, changes: Mapping[str, Any]) -> tuple[RunS
 def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
     """The changes as they would be typed, one to a line."""
     lines = []
-    for key, change in changes.items():
+    for name, change in changes.items():
+        key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else show(name)
         if not isinstance(change, Mapping):
             lines.append(f"{prefix}{key} = {show(change)}")
         elif "dist" in change:

@@ -22,8 +22,12 @@ class EnsembleSettings(Settings):
 def _require_same_question(members: list[Run]) -> None:
     aspects = {
         "last catch year": lambda run: run.stock.catch.index[-1],
+        "measure of the stock": lambda run: run.model.measure,
         "units": lambda run: run.written.units,
         "[projection]": lambda run: run.projection,
+        "overfished threshold, which [projection] can set": lambda run: (
+            run.projection.overfished_threshold or run.options.overfished_threshold
+        ),
     }
     for aspect, of in aspects.items():
         for run in members[1:]:

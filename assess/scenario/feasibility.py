@@ -3,9 +3,10 @@
 import numpy as np
 
 from assess.errors import InputError
+from assess.models.interface import Dynamics
 from assess.models.population import simulate
 from assess.models.priors import Priors, quantile
-from assess.models.stock import FLOOR, Dynamics, StockData
+from assess.models.stock import StockData
 
 from .priors import describe
 
@@ -26,7 +27,7 @@ def require_viable_stock(dynamics: Dynamics, data: StockData, priors: Priors) ->
     catch = np.nan_to_num(data.catch, nan=float(quantile(priors.get("C0", 0.0), LEVELS[0])))
     with np.errstate(all="ignore"):
         paths = simulate(dynamics, catch / largest, p, np.zeros(len(data.years) + 1))
-    years_survived = np.cumprod(paths[:, 1:] > FLOOR, axis=1).sum(axis=1).max()
+    years_survived = np.cumprod(paths[:, 1:] > dynamics.floor, axis=1).sum(axis=1).max()
     if years_survived < len(data.years):
         raise InputError(
             f"[priors] K ({describe(prior)}) cannot supply the catches, which reach {catch.max():.4g} a year and "

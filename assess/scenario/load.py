@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from assess import limits
 from assess.data.estimated import Estimate
@@ -14,10 +14,11 @@ from assess.data.files import decode, read_bytes
 from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
 from assess.data.stock import Stock, assemble_stock
 from assess.data.table import Table, read_table
-from assess.errors import InputError, suggest
+from assess.errors import InputError, quoted, suggest
 from assess.settings import validate
 
 from .analysis import KINDS, Analysis, resolve_analysis
+from .biology_priors import with_biology
 from .bundled import find_scenario
 from .changes import apply_changes, change_analysis, list_changes
 from .ensemble import ENSEMBLE, resolve_ensemble
@@ -29,6 +30,7 @@ from .upstream import pending_estimate, saved_estimate
 type AnyRun = Run | Analysis
 
 BASE = "base"
+BASE_PEELS = 5  # each is a fit of its own, so the other runs have none unless they ask
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 
 
@@ -37,14 +39,22 @@ class Scenario:
     path: Path
     text: str
     runs: Mapping[str, AnyRun]
-    sources: "_Sources"
+    sources: "Sources"
+    written: RunSettings  # of the base run, before any prior is fetched from another scenario
     variations: Mapping[str, Changes] = field(default_factory=dict)  # the [runs.NAME] tables
     ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
+
+    def __repr__(self) -> str:
+        return f"Scenario {self.path.name}, with the runs {quoted(self.runs)}"
+
+    @property
+    def base(self) -> AnyRun:
+        return next(iter(self.runs.values()))
 
     @property
     def files(self) -> list[Path]:
         """The data files that were read."""
-        return [file for file, _, _ in self.sources.tables]
+        return [file for file, *_ in self.sources.tables]
 
     def varied(self, variations: Mapping[str, Changes]) -> dict[str, AnyRun]:
         """The base run under each set of changes."""
@@ -56,12 +66,12 @@ class Scenario:
         return runs
 
     def _changed(self, name: str, changes: Changes) -> tuple[AnyRun, list[str]]:
-        base = self.runs[BASE].written
+        base = self.written
         if base.model in KINDS:
             written, notices = change_analysis(base, changes)
             return resolve_analysis(name, written, self.sources.table), notices
         written, stock, notices = apply_changes(base, changes, self.sources.stock)
-        return resolve_run(name, written, stock), notices
+        return self.sources.run(name, written, stock), notices
 
     def select(self, names: Sequence[str]) -> list[AnyRun]:
         """The named runs, or all of them."""
@@ -71,12 +81,12 @@ class Scenario:
         return [run for name, run in self.runs.items() if name in names or not names]
 
 
-class _Sources:
+class Sources:
     """Reads each file once, however many runs use it."""
 
     def __init__(self, folder: Path, results: Mapping[tuple[Path, str], Path]) -> None:
         self.folder, self.results = folder, results
-        self.tables: dict[tuple[Path, str | None, str | None], Table] = {}
+        self.tables: dict[tuple[Path, str | None, str | None, str], Table] = {}
         self.upstream: dict[
             Path, tuple[Scenario, set[str]]
         ] = {}  # the bycatch scenarios, and the runs wanted
@@ -90,15 +100,29 @@ class _Sources:
         key = settings.model_dump_json()
         if key not in self._stocks:
             self._stocks[key] = assemble_stock(
-                settings, lambda name: self.table(name, settings), self._estimate
+                settings, lambda name, key="year": self.table(name, settings, key), self._estimate
             )
         return self._stocks[key]
 
-    def table(self, name: str, settings: Files) -> Table:
-        key = (self._path(name), settings.decimal, settings.encoding)
+    def table(self, name: str, settings: Files, column: str = "year") -> Table:
+        key = (self._path(name), settings.decimal, settings.encoding, column)
         if key not in self.tables:
             self.tables[key] = read_table(*key)
         return self.tables[key]
+
+    def run(self, name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
+        written, notices = with_biology(written, self._demography)
+        run = resolve_run(name, written, stock, default_peels)
+        return replace(run, notices=[*run.notices, *notices])
+
+    def _demography(self, scenario: str, run: str | None) -> Analysis:
+        path = self._path(scenario)
+        loaded = _load(
+            path if path.suffix or path.is_file() else find_scenario(scenario), {}, only_model="demography"
+        )
+        if run is None and len(loaded.runs) > 1:
+            raise InputError(f"{scenario} has several runs. Add run to the prior. {suggest('', loaded.runs)}")
+        return cast(Analysis, loaded.select([run] if run else [])[0])
 
     def _estimate(self, source: EstimatedFleet) -> Estimate:
         if source.scenario is None:
@@ -125,14 +149,19 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _check_names(names: Sequence[str]) -> None:
+def _check_names(names: Sequence[Any]) -> None:
     if len(names) > limits.RUNS:
         raise InputError(
             f"it has {len(names):,} runs, over the limit of {limits.RUNS:,}. Split the scenario."
         )
-    seen = {BASE, ENSEMBLE}
+    seen = {ENSEMBLE}
     for name in names:
-        if not re.fullmatch(r"\w[\w.+=-]*", name) or DEVICE_NAMES.fullmatch(name) or len(name.encode()) > 120:
+        if (
+            not isinstance(name, str)
+            or not re.fullmatch(r"\w[\w.+=-]*", name)
+            or DEVICE_NAMES.fullmatch(name)
+            or len(name.encode()) > 120
+        ):
             raise InputError(
                 f'the run "{name}" cannot name a file. Use up to 120 letters, digits, "-", "_" and ".".'
             )
@@ -154,35 +183,36 @@ def _located(place: str) -> Iterator[None]:
 
 def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, Changes]:
     """The named runs, then those that [sensitivity] and [grid] make."""
-    found, named = list(scenario.variations.items()), {BASE: {}, **scenario.variations}
-    stock = getattr(scenario.runs[BASE], "stock", None)
+    found, named = list(scenario.variations.items()), {scenario.base.name: {}, **scenario.variations}
+    stock = getattr(scenario.base, "stock", None)
     for section in ("sensitivity", "grid"):
         with _located(f"[{section}]"):
             found += expand(section, tables.get(section, {}), stock, named)
-    _check_names([name for name, _ in found])
+    _check_names([scenario.base.name, *(name for name, _ in found)])
     return dict(found)
 
 
-def _base_run(written: RunSettings, sources: _Sources) -> AnyRun:
+def _base_run(name: str, written: RunSettings, sources: Sources) -> AnyRun:
     if written.model in KINDS:
-        return resolve_analysis(BASE, written, sources.table)
+        return resolve_analysis(name, written, sources.table)
     population_model(written.model)  # a misspelt model should not show as a fault in [data]
-    return resolve_run(BASE, written, sources.stock(written.data))
+    return sources.run(name, written, sources.stock(written.data), BASE_PEELS)
 
 
 def _load(path: Path, results: Mapping[tuple[Path, str], Path], only_model: str | None = None) -> Scenario:
     notices = list[str]()
     text = decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
     with _located(path.name):
-        top, sources = _parse(text), _Sources(path.parent, results)
+        top, sources = _parse(text), Sources(path.parent, results)
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
         named = tables.get("runs", {})
         if not isinstance(named, dict) or not all(isinstance(changes, dict) for changes in named.values()):
             raise InputError("each run must be a table of its own, as in [runs.low-r].")
         written = validate(RunSettings, top)
         if only_model not in (None, written.model):
-            raise InputError(f'an estimated fleet needs a scenario with model = "{only_model}". Name one.')
-        scenario = Scenario(path, text, {BASE: _base_run(written, sources)}, sources, named)
+            raise InputError(f'this use needs a scenario with model = "{only_model}". Name one.')
+        _check_names([name := tables.get("base_name", BASE)])
+        scenario = Scenario(path, text, {name: _base_run(name, written, sources)}, sources, written, named)
         variations = _all_variations(scenario, tables)
     runs = {**scenario.runs, **scenario.varied(variations)}
     with _located(path.name):

@@ -6,8 +6,8 @@ from statistics import NormalDist
 from typing import Any
 
 from assess.errors import InputError, suggest
-from assess.models.priors import Prior, quantile
-from assess.models.stock import Parameter
+from assess.models.interface import Parameter
+from assess.models.priors import Prior, Priors, quantile
 from assess.settings import as_toml_would_give, show
 
 Z95 = NormalDist().inv_cdf(0.975)
@@ -52,6 +52,7 @@ FORMS: dict[str, dict[tuple[str, ...], Callable[..., dict[str, float]]]] = {
         ("mean", "sd"): _beta,
         ("mean", "cv"): lambda mean, cv: _beta(mean, mean * cv),
     },
+    "triangular": {("mode",): dict},
     "uniform": {(): dict},
     "loguniform": {(): dict},
     "flat": {(): dict},
@@ -115,6 +116,12 @@ def _distribution(given: dict[str, Any], parameter: Parameter) -> Prior:
         raise InputError(
             f"lower ({lower:g}) must be below upper ({upper:g}). To fix the value, give a bare number."
         )
+    if dist == "triangular" and not parameter.is_drawn:
+        raise InputError(
+            "a triangular prior has corners, which a sampler cannot follow. Use a beta or a normal one."
+        )
+    if dist == "triangular" and not lower <= params["mode"] <= upper < math.inf:
+        raise InputError("a triangular prior needs a lower and an upper limit, and its mode between them.")
     prior = Prior(dist, params, float(lower), float(min(upper, 1) if dist == "beta" else upper))
     if not prior.is_proper and not (parameter.may_be_improper and dist.startswith("flat")):
         needs = "an upper bound" if prior.is_flat else "a lower bound above zero and an upper bound"
@@ -164,7 +171,7 @@ def resolve_priors(
     for name, parameter in parameters.items():
         if name in given:
             priors[name] = parse_prior(name, given[name], parameter)
-        elif parameter.default:
+        elif parameter.default is not None:
             priors[name] = parameter.default
         else:
             raise InputError(
@@ -183,5 +190,15 @@ def as_written(prior: Prior | float) -> dict[str, Any] | float:
     return {"dist": prior.dist, **{key: float(value) for key, value in prior.params.items()}, **bounds}
 
 
-def describe(prior: Prior | float) -> str:
-    return str(prior) if isinstance(prior, Prior) else f"fixed at {prior:g}"
+def describe(prior: object) -> str:
+    return f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
+
+
+def assumed_priors(
+    given: Mapping[str, Any], priors: Priors, parameters: Mapping[str, Parameter]
+) -> list[str]:
+    return [
+        f"No prior was given for {name}, the {parameter.meaning}. Assumed: {describe(priors[name])}."
+        for name, parameter in parameters.items()
+        if name not in given
+    ]

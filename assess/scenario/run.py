@@ -10,14 +10,17 @@ from assess.data.indices import list_observations
 from assess.data.stock import Stock
 from assess.errors import InputError, suggest
 from assess.models import MODELS
+from assess.models.biomass import CONDITIONAL_PRIORS, BiomassOptions
+from assess.models.interface import ModelOptions, PopulationModel
 from assess.models.priors import Priors
-from assess.models.stock import Dynamics, ModelOptions, PopulationModel
+from assess.models.stock import StockData
 from assess.settings import show, validate
 
 from .analysis import KINDS
 from .feasibility import require_viable_stock
-from .priors import as_written, describe, resolve_priors
-from .schema import SAMPLERS, ProjectionSettings, RunSettings, SamplerSettings
+from .priors import as_written, assumed_priors, describe, resolve_priors
+from .projection import ProjectionSettings
+from .schema import SAMPLERS, DiagnosticsSettings, RunSettings, SamplerSettings
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,16 @@ class Run:
     options: ModelOptions
     sampler: SamplerSettings
     projection: ProjectionSettings
+    diagnostics: DiagnosticsSettings
     notices: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     changes: Sequence[str] = ()  # from the base run
 
     kind: ClassVar[str] = "stock"
+
+    def __repr__(self) -> str:
+        priors = "".join(f"\n{name}: {describe(prior)}" for name, prior in self.priors.items())
+        return f"Run {self.name}: {self.title}, by {self.sampler.title}\n{self.stock!r}{priors}"
 
     @property
     def title(self) -> str:
@@ -55,10 +63,6 @@ class Run:
         return MODELS[self.written.model]
 
     @property
-    def dynamics(self) -> Dynamics:
-        return self.model.dynamics(self.options)
-
-    @property
     def settings(self) -> dict[str, Any]:
         """The run as a scenario file would state it with nothing left to default."""
         return self.written.model_dump() | {
@@ -66,7 +70,8 @@ class Run:
             "priors": {name: as_written(prior) for name, prior in self.priors.items()},
             "options": self.options.model_dump(exclude_none=True),
             "sampler": self.sampler.model_dump(),
-            "projection": self.projection.model_dump(),
+            "projection": self.projection.model_dump(exclude_none=True),
+            "diagnostics": self.diagnostics.model_dump(),
         }
 
 
@@ -108,33 +113,61 @@ def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
     return []
 
 
-def resolve_run(name: str, written: RunSettings, stock: Stock) -> Run:
-    has_simulated_series = any(series.endswith("(simulated)") for series in stock.series)
-    if has_simulated_series or any(estimate.simulated for estimate in stock.estimates.values()):
-        written = written.model_copy(update={"simulated": True})
-    model, data = population_model(written.model), stock.arrays()
-    options = validate(model.options, written.options, "options", f" for the {model.name} model")
-    parameters = model.parameters(data, options)
-    if "C0" in written.priors and "C0" not in parameters:
-        raise InputError(
-            "[priors] C0 is for years before the first catch. Set [data] first_year to such a year."
-        )
-    run = Run(
-        name, written, stock, resolve_priors(written.priors, parameters, model.name), options,
-        resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
-    )  # fmt: skip
-    if not any(estimate.is_pending for estimate in stock.estimates.values()):
-        require_viable_stock(run.dynamics, data, run.priors)
-    notices = [*stock.notices, *_error_notices(stock, options)]
-    if objection := options.objection(data):
-        raise InputError(f"[options] {objection}")
+def _diagnostics(given: Mapping[str, Any], default_peels: int) -> DiagnosticsSettings:
+    if given.get("review") is False and given.get("peels"):
+        raise InputError("[diagnostics] has peels, but the review is off. Remove one of the two.")
+    default = {"peels": default_peels if given.get("review", True) else 0}
+    return validate(DiagnosticsSettings, default | dict(given), "diagnostics")
+
+
+def _projection_notices(run: Run, data: StockData) -> list[str]:
+    notices = []
+    if data.life_table and run.model.measure == "biomass":
+        notices.append(f"{run.stock.settings.life_table} is not used, as this model has no ages.")
+    if run.projection.autocorrelation is not None and "process_variance" not in run.priors:
+        notices.append("[projection] autocorrelation is not used, as this model has no process error.")
     if data.catch[-1] == 0 and run.projection.catch_multipliers:
         notices.append(
             "The last catch is zero, and so is every multiple of it. Set [projection] tacs to compare catches."
         )
-    assumptions = [
-        f"No prior was given for {key}, the {parameter.meaning}. Assumed: {describe(run.priors[key])}."
-        for key, parameter in parameters.items()
-        if key not in written.priors
-    ]
+    return notices
+
+
+def resolve_options(
+    given: Mapping[str, Any], model: PopulationModel, data: StockData
+) -> tuple[ModelOptions, list[str]]:
+    """And their notices."""
+    written = validate(model.options, given, "options", f" for the {model.name} model")
+    options = written.for_data(data)
+    if shortcoming := options.shortcoming(data):
+        raise InputError(f"[options] {shortcoming}")
+    return options, written.notices(data)
+
+
+def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
+    has_simulated_series = any(series.endswith("(simulated)") for series in stock.series)
+    if has_simulated_series or any(estimate.simulated for estimate in stock.estimates.values()):
+        written = written.model_copy(update={"simulated": True})
+    model, data = population_model(written.model), stock.arrays()
+    options, told = resolve_options(written.options, model, data)
+    if stock.settings.scale_series and options.series_groups.get("q_group"):
+        raise InputError(
+            "[data] scale_series erases the levels that [options] shared_q relies on. Remove one."
+        )
+    parameters = model.parameters(data, options)
+    for key in (key for key in written.priors if key in CONDITIONAL_PRIORS and key not in parameters):
+        raise InputError(f"[priors] {key} {CONDITIONAL_PRIORS[key]}, or remove it.")
+    run = Run(
+        name, written, stock, resolve_priors(written.priors, parameters, model.name), options,
+        resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
+        _diagnostics(written.diagnostics, default_peels * model.is_quick),
+    )  # fmt: skip
+    if isinstance(options, BiomassOptions) and not any(
+        estimate.is_pending for estimate in stock.estimates.values()
+    ):
+        require_viable_stock(options.dynamics(), data, run.priors)
+    notices = [*stock.notices, *told, *_error_notices(stock, options), *_projection_notices(run, data)]
+    if objection := options.objection(data, run.priors):
+        raise InputError(f"[options] {objection}")
+    assumptions = assumed_priors(written.priors, run.priors, parameters)
     return replace(run, notices=notices, assumptions=[*assumptions, *options.assumptions()])

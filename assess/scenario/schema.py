@@ -1,29 +1,35 @@
 """The keys of a scenario file. [data] is described beside its reader, and [options] beside each model."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from assess import limits
-from assess.data.settings import NonNegative
 from assess.settings import Settings
 
 
 class RunSettings(Settings):
     """The top of the file, which any run may change."""
 
-    other_tables: ClassVar = ("runs", "sensitivity", "grid", "ensemble")  # of the file, not of a run
+    other_tables: ClassVar = (
+        "runs",
+        "sensitivity",
+        "grid",
+        "ensemble",
+        "base_name",
+    )  # of the file, not of a run
     title: str = "Stock assessment"
     description: str = ""
     units: str = "units of the catch table"
     simulated: bool = False
     model: str = "state_space"
     seed: int = Field(1, ge=0, lt=2**63)
-    data: dict[str, Any]
+    data: dict[str, Any] = {}
     priors: dict[str, Any] = {}
     options: dict[str, Any] = {}
     sampler: dict[str, Any] = {}
     projection: dict[str, Any] = {}
+    diagnostics: dict[str, Any] = {}
 
 
 class SamplerSettings(Settings):
@@ -70,6 +76,13 @@ class LaplaceSettings(SamplerSettings):
     method: Literal["laplace"] = "laplace"
 
 
+class MonteCarloSettings(SamplerSettings):
+    title = "Monte Carlo"
+    method: Literal["monte_carlo"] = "monte_carlo"
+    chains: Literal[1] = 1
+    draws: int = Field(20_000, ge=10)
+
+
 SAMPLERS: dict[str, type[SamplerSettings]] = {
     "nuts": NutsSettings,
     "sir": SirSettings,
@@ -78,17 +91,6 @@ SAMPLERS: dict[str, type[SamplerSettings]] = {
 }
 
 
-class ProjectionSettings(Settings):
-    horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
-    tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
-    catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
-    harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_policies(cls, values: Any) -> Any:
-        if isinstance(values, dict) and not any(
-            values.get(key) for key in ("tacs", "catch_multipliers", "harvest_rates")
-        ):
-            return values | {"catch_multipliers": [0, 0.5, 1, 1.5, 2]}
-        return values
+class DiagnosticsSettings(Settings):
+    review: bool = True
+    peels: int = Field(0, ge=0, le=limits.PEELS)

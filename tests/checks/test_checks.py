@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from assess.checks.bounds import bound_checks, harvest_check
+from assess.checks import Check
+from assess.checks.bounds import bound_checks
 from assess.checks.mcmc import chain_diagnostics, nuts_checks
+from assess.models.biomass import BiomassOptions
+from assess.models.interface import Parameter
 from assess.models.priors import Prior
-from assess.models.stock import Parameter
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
 
@@ -46,5 +48,5 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
 
 @pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
 def test_catches_above_the_biomass_warn(typical, status):
-    posterior = xr.Dataset({"F": (("chain", "draw", "year"), typical * np.exp(NOISE / 5).reshape(4, 200, 5))})
-    assert harvest_check(posterior).status == status
+    [concern] = BiomassOptions().concerns(None, {"F": typical * np.exp(NOISE / 5).reshape(800, 5)})
+    assert Check.at_most(*concern, beyond="warn").status == status

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.models.errors import IndexOptions
+from assess.models.state_space import StateSpaceOptions
 from assess.samplers.flat import FlatModel
 from support import assert_same_mean, quiet_fit, row_of, small_stock
 from support.plain_numpy import central_difference, log_lognormal, state_space_log_density
@@ -42,7 +42,7 @@ def test_log_density_and_gradient_match_plain_numpy(name, anchor_q, options):
     run = assess.load_scenario("scs2002-finetooth").runs[name]
     data = run.stock.arrays()
     flat = FlatModel(
-        run.model.build(data, run.priors, IndexOptions(**options), anchor_q=anchor_q), is_own=True
+        run.model.build(data, run.priors, StateSpaceOptions(**options), anchor_q=anchor_q), is_own=True
     )
     natural = flat.function_of_parameters([flat.model[name] for name in FREE])
     known = data.log_se**2 * options.get("use_cv", False) + options.get("added_sd", 0) ** 2
@@ -104,7 +104,7 @@ def test_a_result_works_with_pymc_for_prediction_and_log_likelihood():
 @pytest.mark.slow
 def test_plain_pm_sample_gives_the_same_posterior():
     model = assess.build_model(assess.load_scenario("scs2002-bonnethead").runs["base"])
-    plain = pm.sample(model=model, chains=4, target_accept=0.95, random_seed=1, progressbar=False)
+    plain = pm.sample(4000, model=model, chains=4, target_accept=0.95, random_seed=1, progressbar=False)
     ours = assess.summarise(quiet_fit(model))
     assert plain["posterior"]["biomass"].dims == ("chain", "draw", "year")
     for name in ("K", "r", "depletion_next"):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from assess.models.production import Schaefer
+from assess.models.production import ProductionOptions
 from assess.projection import projection_tables
-from assess.scenario.schema import ProjectionSettings
+from assess.scenario.projection import ProjectionSettings
 
 COUNT = 20_000
 
@@ -18,11 +18,15 @@ def project(depletion, process_sd=0.0, count=3, **settings):
         "F_MSY": 0.2,
         "process_sd": process_sd,
         "depletion_last": depletion,
+        "MSY": 10,
+        "initial_depletion": 0.5,
+        "B_over_BMSY": 2 * depletion,
+        "F_over_FMSY": 0.5 / depletion,
     }
     values["depletion_next"] = depletion + 0.4 * depletion * (1 - depletion) - 0.1
     draws = {name: np.full(count, float(value)) for name, value in values.items()}
     draws |= {"depletion": np.full((count, 1), depletion), "F": np.full((count, 1), 0.1 / depletion)}
-    return projection_tables(Schaefer(), draws, 2000, 10.0, ProjectionSettings(**settings), seed=1)
+    return projection_tables(ProductionOptions(), draws, 2000, 10.0, ProjectionSettings(**settings), seed=1)
 
 
 def test_matches_a_projection_by_hand():
@@ -65,3 +69,78 @@ def test_a_policy_does_not_depend_on_the_others_or_on_the_horizon():
     alone = project(0.6, 0.1, 200, tacs=[8], horizons=[5])["decision_table"]
     among = project(0.6, 0.1, 200, tacs=[2, 8], horizons=[5, 20])["decision_table"]
     assert among.query("tac == 8 and horizon == 5")["mean_depletion"].item() == alone["mean_depletion"].item()
+
+
+@pytest.mark.parametrize(
+    ("depletion", "rule", "risks"),
+    [(0.8, "every year", {}), (0.3, "by the horizon", {}), (0.8, "every year", {"min_p_above_bmsy": 0.95})],
+)
+def test_the_advised_tac_meets_the_risks_and_a_slightly_larger_one_does_not(depletion, rule, risks):
+    settings = {"horizons": [12], "interim_years": 1, **risks}
+    tac = project(depletion, 0.08, 2000, **settings)["advice"].set_index("rule").at[rule, "tac"]
+    matrix = project(depletion, 0.08, 2000, tacs=[tac, 1.002 * tac], **settings)["kobe_matrix"].query(
+        "year > 2001"
+    )
+    met = [
+        rows["p_F_above_FMSY"].max() <= 0.3
+        and rows["p_B_above_BMSY"].tail(1 if rule == "by the horizon" else 11).min()
+        >= risks.get("min_p_above_bmsy", 0.7)
+        for _, rows in matrix.groupby("tac")
+    ]
+    assert met == [True, False]
+
+
+def test_without_uncertainty_the_advice_for_a_long_horizon_is_msy():
+    assert project(0.8, horizons=[200])["advice"]["tac"].tolist() == pytest.approx([10, 10], abs=0.011)
+
+
+def test_no_tac_is_advised_when_zero_fails():
+    assert project(0.3, horizons=[2])["advice"]["tac"].isna().all()
+
+
+def test_the_catch_at_p_star_is_a_quantile_of_the_overfishing_limit():
+    row = project(0.6, 0.15, COUNT, p_star=0.4, horizons=[1])["p_star"].iloc[0]
+    share = stats.lognorm.cdf(row["catch"], 0.15, scale=0.2 * 59.6)
+    assert abs(share - 0.4) < 4 * np.sqrt(0.24 / COUNT)
+
+
+def test_interim_years_hold_f_or_take_the_given_catches():
+    def catches(**interim):
+        table = project(0.8, tacs=[3], horizons=[3], **interim)["projections"]
+        return table.query("quantity == 'catch'")["median"].tolist()
+
+    assert catches(interim_catches=[7, 6]) == pytest.approx([7, 6, 3])
+    assert catches(interim_years=1) == pytest.approx([10 / 80 * 76.4, 3, 3])
+
+
+@pytest.mark.parametrize(("depletion", "share"), [(0.9, 0.8), (0.4, 0.8 * (0.792 - 0.5) / 0.5), (0.25, 0)])
+def test_the_hockey_stick_sets_f_from_the_biomass(depletion, share):
+    table = project(depletion, hockey_stick={"target": 0.8, "limit": 0.5}, horizons=[1])["projections"]
+    assert table.query("policy == 'Hockey stick' and quantity == 'F_over_FMSY'")[
+        "median"
+    ].item() == pytest.approx(share)
+
+
+def test_fishing_at_f_msy_is_not_overfishing():
+    matrix = project(0.9, 0.02, 500, hockey_stick={}, horizons=[5])["kobe_matrix"]
+    assert not matrix.query("policy == 'Hockey stick'")["p_F_above_FMSY"].any()
+
+
+def test_time_to_rebuild():
+    # Without catch, B/K runs 0.284, 0.365, 0.458, 0.557.
+    table = project(0.3, tacs=[0, 10], horizons=[10])["rebuilding"].query("probability == 0.7")
+    np.testing.assert_array_equal(table[["year", "years"]], [[2004, 4], [np.nan, np.nan]])
+
+
+def test_the_overfished_threshold_moves_the_status_but_not_the_kobe_quadrants():
+    default, lower = (
+        project(0.45, horizons=[1], **s)["status"].iloc[0] for s in ({}, {"overfished_threshold": 0.8})
+    )
+    assert (default["p_overfished"], lower["p_overfished"], lower["p_red"]) == (1, 0, 1)
+
+
+def test_autocorrelated_errors_carry_on_from_the_last_deviation():
+    # The last B/K, 0.6, was expected to be 0.5.
+    first = project(0.6, 0.15, COUNT, tacs=[0], horizons=[1], autocorrelation=0.6)["kobe_matrix"].iloc[0]
+    expected = stats.lognorm.sf(0.5, 0.15 * 0.8, scale=0.596 * 1.2**0.6)
+    assert abs(first["p_B_above_BMSY"] - expected) < 4 * np.sqrt(expected * (1 - expected) / COUNT)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -62,3 +63,8 @@ def test_it_fits_the_width_of_a_printed_page(page):
     page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
     assert page.pdf(format="A4").startswith(b"%PDF")
+
+
+def test_a_name_that_looks_like_a_formula_is_text_in_the_workbook(out):
+    cells = [cell for row in openpyxl.load_workbook(out / "tables.xlsx")["index_fits"] for cell in row]
+    assert {cell.data_type for cell in cells if cell.value == AWKWARD} == {"s"}

@@ -92,6 +92,7 @@ def test_the_ensemble_is_the_weighted_mixture(serial):
     )
 
 
+@pytest.mark.slow
 def test_after_a_kill_two_commands_at_once_do_only_what_is_missing(serial, tmp_path):
     path, expected = serial
     arguments = ["assess", "run", path, "--out", tmp_path, "--jobs", 2]
@@ -144,6 +145,7 @@ def test_a_crash_spares_the_other_runs_but_stops_the_ensemble(tmp_path, monkeypa
     assert set(pd.read_csv(tmp_path / "summary.csv")["run"]) == {"base", "seed=2"}
 
 
+@pytest.mark.slow
 def test_a_local_process_that_dies_costs_only_its_own_run(serial):
     from multiprocessing import active_children
 
@@ -165,6 +167,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     address, quiet = (

@@ -90,7 +90,7 @@ def test_a_range_is_a_95_percent_interval(tmp_path):
         ('[runs.a]\nmodel = "statespace"', 'Did you mean "state_space"'),
         ('[runs."../a"]\nseed = 2', "cannot name a file"),
         ("[runs.Base]\nseed = 2", "is taken"),
-        ("r = = 1", "not valid TOML.*line 5"),
+        ("r = = 1", "not valid TOML.*line 6"),
     ],
 )
 def test_a_bad_scenario_is_refused(tmp_path, extra, message):

@@ -12,6 +12,8 @@ import pytest
 
 import assess
 from assess.runner.fitting import fit_run
+from assess.scenario import Analysis
+from assess.scenario.schema import DiagnosticsSettings
 
 ROOT = Path(__file__).resolve().parents[2]
 EXTERNAL = ROOT.parent / "shared" / "data" / "external"
@@ -32,14 +34,17 @@ INDICES = "year,survey a,survey b\n" + "".join(
     )
 )
 DATA = '[data]\ncatch = "catch.csv"\nindices = "indices.csv"\n'
+QUICK = "diagnostics.review = false\n"
 
 
 def write_scenario(folder, extra="", top="", catch=CATCH, indices=INDICES):
-    """`top` goes above [data] and `extra` below it."""
+    """`top` goes above [data] and `extra` below it. The review is off unless either mentions the diagnostics."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "catch.csv").write_text(catch, "utf-8")
     (folder / "indices.csv").write_text(indices, "utf-8")
-    (folder / "stock.toml").write_text(f"{top}\n{DATA}{extra}\n", "utf-8")
+    (folder / "stock.toml").write_text(
+        f"{top}\n{'' if 'diagnostics' in top + extra else QUICK}{DATA}{extra}\n", "utf-8"
+    )
     return folder / "stock.toml"
 
 
@@ -69,7 +74,13 @@ def invoke(*arguments):
 def bundled_fit(stock, name="base", seed=1):
     run = assess.load_scenario(f"scs2002-{stock}").runs[name]
     return fit_run(
-        replace(run, written=run.written.model_copy(update={"seed": seed})), cores=2, progress=False
+        replace(
+            run,
+            written=run.written.model_copy(update={"seed": seed}),
+            diagnostics=DiagnosticsSettings(review=False),
+        ),
+        cores=2,
+        progress=False,
     )
 
 
@@ -78,7 +89,11 @@ def quiet_fit(source, **settings):
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The check")
-        return assess.fit(source, progress=False, **settings)
+        return assess.fit(
+            source,
+            progress=False,
+            **({} if isinstance(source, Analysis) else {"diagnostics": {"review": False}}) | settings,
+        )
 
 
 def mcse(row):

@@ -11,18 +11,24 @@ import pytest
 
 needs_jags = pytest.mark.skipif(not shutil.which("jags"), reason="JAGS is not installed")
 
+BURN_IN = 5000
 MODEL = """model {{
   {priors}
   P[1] ~ dlnorm(log(initial_depletion), 1 / process_variance)
-  for (t in 1:years) {{ expected[t] <- max({step} - catch[t] / K, 0.0001) }}
+  for (t in 1:years) {{ expected[t] <- max({step} - catch[t] / K, {floor}) }}
   for (t in 2:years) {{ P[t] ~ dlnorm(log(expected[t - 1]), 1 / process_variance) }}
   for (i in 1:length(index)) {{
     index[i] ~ dlnorm(log(q[series[i]] * K * P[year[i]]), 1 / (observation_variance[series[i]] + known[i]))
   }}
+  {penalties}
   {reference_points}
   depletion_next <- expected[years]
   B_next <- K * depletion_next
 }}"""
+JABBA_PENALTIES = """
+  for (t in 1:years) { zero[t] ~ dnorm(max(log(0.02 / P[t]), log(P[t] / 1.3), 0), 1000) }
+  zero[years + 1] ~ dnorm(max(log(sqrt(process_variance) / 0.2), 0), 1000)
+  for (j in 1:max(series)) { zero[years + 1 + j] ~ dnorm(max(log(observation_variance[j]) / 2, 0), 1000) }"""
 DYNAMICS = {
     "state_space": {
         "step": "P[t] + r * P[t] * (1 - P[t])",
@@ -41,8 +47,8 @@ def _prior(name, prior):
     lower, upper = max(prior.lower, 1e-30), min(prior.upper, 1e30)
     cut = prior.lower > 0 or prior.upper < np.inf
     match prior.dist:
-        case "uniform":
-            return f"{name} ~ dunif({lower}, {upper})"
+        case "uniform" | "flat":
+            return f"{name} ~ dunif({lower}, {min(upper, 1000) if prior.dist == 'flat' else upper})"
         case "loguniform" | "flat_log":
             return f"{raw} ~ dunif({np.log(lower)}, {np.log(upper)})\n{name} <- exp({raw})"
         case "lognormal":
@@ -61,54 +67,67 @@ def _r_values(values):
     )
 
 
-def _write_files(folder, run, iterations, names):
+def _write_model(folder, run):
     data, per_series = run.stock.without_unused().arrays(), ("q", "observation_variance")
     priors = [_prior(name, prior) for name, prior in run.priors.items() if name not in per_series]
     priors += [
         f"for (j in 1:{len(data.series)}) {{ {_prior(f'{name}[j]', run.priors[name])} }}"
         for name in per_series
     ]
-    (folder / "model.bug").write_text(MODEL.format(priors="\n".join(priors), **DYNAMICS[run.model.name]))
-    years = len(data.years)
+    years, is_jabba = len(data.years), getattr(run.options, "jabba", False)
+    variant = (
+        {"floor": 0.001, "penalties": JABBA_PENALTIES} if is_jabba else {"floor": 0.0001, "penalties": ""}
+    )
+    (folder / "model.bug").write_text(
+        MODEL.format(priors="\n".join(priors), **variant, **DYNAMICS[run.model.name])
+    )
     values = {"years": years, "catch": data.catch, "index": data.index, "series": data.series_of + 1}
     values |= {"year": data.year_of + 1, "known": run.options.known_variance(data)}
     values["lagged"] = np.maximum(np.arange(years) - getattr(run.options, "lag", 0), 0) + 1
+    values |= {"zero": np.zeros(years + 1 + len(data.series))} if is_jabba else {}
     (folder / "data.R").write_text(_r_values(values))
-    script = ['model in "model.bug"', 'data in "data.R"', "compile, nchains(2)"]
-    for chain, level in (
-        (1, 0.5),
-        (2, 1.0),
-    ):  # the report's starting values, with a K that can bear the catches
-        K = float(run.priors["K"].quantile(0.9))
-        start = {"P": np.full(years, level), "`.RNG.seed`": chain}
-        start |= {"raw_K": np.log(K)} if run.priors["K"].dist == "loguniform" else {"K": K}
-        (folder / f"start{chain}.R").write_text(
-            _r_values(start) + '\n`.RNG.name` <- "base::Mersenne-Twister"'
-        )
-        script.append(f'parameters in "start{chain}.R", chain({chain})')
-    script += [
+
+
+def _start_chain(folder, run, chain, iterations, thin):
+    """From the report's starting values, with a K that can bear the catches."""
+    data, K = run.stock.without_unused().arrays(), float(run.priors["K"].quantile(0.9))
+    start = {"P": np.full(len(data.years), chain / 2), "`.RNG.seed`": chain}
+    start |= {"raw_K": np.log(K)} if run.priors["K"].dist == "loguniform" else {"K": K}
+    if run.priors["q"].dist == "flat":
+        start["q"] = np.bincount(data.series_of, data.index) / data.counts / (K * chain / 2)
+        start["raw_observation_variance"] = np.full(len(data.series), 100.0)
+    (folder / f"start{chain}.R").write_text(_r_values(start) + '\n`.RNG.name` <- "base::Mersenne-Twister"')
+    script = [
+        'model in "model.bug"',
+        'data in "data.R"',
+        "compile",
+        f'parameters in "start{chain}.R"',
         "initialize",
-        "update 5000",
-        *(f"monitor {name}, thin(5)" for name in names),
-        f"update {iterations}",
-        "coda *",
     ]
-    (folder / "script").write_text("\n".join(script) + "\n")
+    script += [f"update {BURN_IN}", *(f"monitor {name}, thin({thin})" for name in quantities(run))]
+    script += [f"update {iterations}", f"coda *, stem(c{chain})"]
+    (folder / f"script{chain}").write_text("\n".join(script) + "\n")
+    return subprocess.Popen(
+        ["jags", f"script{chain}"], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
 
 
-def fit_in_jags(run, iterations):
-    """The mean, SD and ESS of the main quantities, from two chains."""
+def quantities(run):
+    return ["K", *run.options.dynamics().parameters, "MSY", "B_MSY", "B_next", "depletion_next"]
+
+
+def fit_in_jags(run, iterations, thin=5):
+    """The mean, SD and ESS of the main quantities, from two chains that run side by side."""
     import arviz as az
 
-    names = ["K", *run.dynamics.parameters, "MSY", "B_MSY", "B_next", "depletion_next"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_files(folder, run, iterations, names)
-        ended = subprocess.run(["jags", "script"], cwd=folder, capture_output=True, text=True)
-        assert (folder / "CODAchain2.txt").exists(), ended.stdout + ended.stderr
-        order = [line.split()[0] for line in (folder / "CODAindex.txt").read_text().splitlines()]
+        _write_model(folder, run)
+        said = [p.communicate()[0] for p in [_start_chain(folder, run, c, iterations, thin) for c in (1, 2)]]
+        assert (folder / "c1chain1.txt").exists() and (folder / "c2chain1.txt").exists(), said
+        order = [line.split()[0] for line in (folder / "c1index.txt").read_text().splitlines()]
         draws = np.stack(
-            [np.loadtxt(folder / f"CODAchain{c}.txt")[:, 1].reshape(len(order), -1) for c in (1, 2)], axis=1
+            [np.loadtxt(folder / f"c{c}chain1.txt")[:, 1].reshape(len(order), -1) for c in (1, 2)], axis=1
         )
     rows = [{"mean": values.mean(), "sd": values.std(), "ess": float(az.ess(values))} for values in draws]
     return pd.DataFrame(rows, index=order)

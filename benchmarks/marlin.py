@@ -1,7 +1,6 @@
-"""How often the bycatch intervals hold the truth.
+"""How often the bycatch intervals hold the truth in BycatchEstimator's simulated marlin fishery.
 
-python benchmarks/bycatch_coverage.py 100           over that many data sets simulated from the model
-python benchmarks/bycatch_coverage.py FOLDER        on the simulated marlin fishery of BycatchEstimator
+python benchmarks/marlin.py FOLDER
 """
 
 import sys
@@ -9,12 +8,10 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+import timing  # noqa: F401
 
 import assess
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support import quiet_fit, write_toml
-from support.tows import made_up, write_bycatch
 
 MARLIN = """model = "bycatch"
 simulated = true
@@ -39,15 +36,6 @@ def against(truth: pd.Series, result) -> pd.DataFrame:
     )
 
 
-def simulations(count: int, folder: Path) -> None:
-    rows = []
-    for seed in range(count):
-        tows, effort, truth = made_up(seed, from_prior=True)
-        run = assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).runs["base"]
-        rows.append(against(truth, quiet_fit(run))[["50%", "95%", "failed"]].mean())
-    print(pd.DataFrame(rows).agg(["mean", "sem"]).round(3), file=sys.stderr)
-
-
 def marlin(source: Path, folder: Path) -> None:
     tows, effort = (pd.read_csv(source / f"marlin_{name}_simulated.csv") for name in ("observer", "effort"))
     tows.to_csv(folder / "tows.csv", index=False)
@@ -61,7 +49,4 @@ def marlin(source: Path, folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        argument = sys.argv[1]
-        simulations(int(argument), Path(scratch)) if argument.isdigit() else marlin(
-            Path(argument), Path(scratch)
-        )
+        marlin(Path(sys.argv[1]), Path(scratch))

@@ -1,0 +1,53 @@
+"""A life table: a row for each age from 1 to the plus group."""
+
+import numpy as np
+
+from assess.errors import InputError
+
+from .table import AGE, Table
+
+COLUMNS = {
+    "M": {"m", "mortality", "naturalmortality"},
+    "maturity": {"maturity", "mature", "mat"},
+    "pups": {"pups", "pupsperfemale", "fecundity"},
+    "weight": {"weight", "wt", "meanweight"},
+}
+
+
+def _ages(table: Table) -> list[float]:
+    cells = [cell.rstrip("+") for cell in table.text(table.find(AGE, "age") or "")]
+    ages = [
+        float(cell.replace(",", ".")) if cell.replace(",", "").replace(".", "", 1).isdecimal() else 0
+        for cell in cells
+    ]
+    if sorted(ages) != list(range(1, len(ages) + 1)) or len(ages) < 3:
+        raise InputError(
+            f"{table.name} needs one row for each age from 1 to the plus group, and three at least. "
+            "Age 0 is not a row: its survival is the prior pup_survival."
+        )
+    return ages
+
+
+def _column(table: Table, column: str, name: str) -> np.ndarray:
+    values = table.numbers(column)
+    lowest, highest = 1e-9 if name in ("M", "weight") else 0, {"maturity": 1, "M": 5}.get(name, np.inf)
+    for row in np.flatnonzero(~((values >= lowest) & (values <= highest))):
+        wanted = ("a number above zero" if lowest else "zero or more") + f", up to {highest}" * (
+            highest < np.inf
+        )
+        raise table.error(int(row), f'{column} is "{table.text(column)[row]}". Give {wanted}.')
+    return values
+
+
+def read_life_table(table: Table, notices: list[str]) -> dict[str, list[float]]:
+    """The known columns under their usual names, and any others, which may be selectivities, under their own."""
+    found = {name: table.find(aliases, name) for name, aliases in COLUMNS.items()}
+    for name in (name for name, column in found.items() if column is None and name != "weight"):
+        raise InputError(f'{table.name} has no column "{name}". It needs age, M, maturity and pups.')
+    names, order = {column: name for name, column in found.items()}, np.argsort(_ages(table))
+    notices += [
+        f'{table.name}: the column "{column}" holds words and is not used.' for column in table.remark_columns
+    ]
+    passed_over = [*table.matching(AGE), *(column for column in table.remark_columns if column not in names)]
+    columns = {names.get(column, column): column for column in table.columns if column not in passed_over}
+    return {name: _column(table, column, name)[order].tolist() for name, column in columns.items()}

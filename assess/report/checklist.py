@@ -1,0 +1,125 @@
+"""The checklist at the front of a stock's report: each test, its result, and what that means for the advice."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from assess.results.saved import Outcome
+
+from .wording import number
+
+
+@dataclass(frozen=True)
+class Item:
+    title: str
+    checks: str  # a pattern for the names of its checks
+    assurance: str  # what a pass means
+    excuse: str = ""  # why it may be missing; without one, a missing item is left out
+
+
+NEEDS_PEELS = "It needs [diagnostics] peels, a converged fit, and index values in the last years."
+REVIEW = (
+    Item(
+        "Older convergence tests",
+        "Geweke|Heidelberger-Welch|Raftery-Lewis",
+        "The tests of earlier assessments pass too.",
+        "They are for NUTS chains.",
+    ),
+    Item(
+        "Fit to the indices",
+        "Residual RMSE",
+        "The model follows the indices closely enough for them to inform the advice.",
+    ),
+    Item(
+        "Runs test",
+        "Runs test",
+        "No series stays on one side of the fit for longer than chance allows.",
+        "No series has four values.",
+    ),
+    Item(
+        "Predictive check", "Posterior predictive check", "The model could have produced these index values."
+    ),
+    Item(
+        "Conflict between series",
+        "Conflict between series",
+        "No two series that overlap drift apart or move against each other.",
+        "No two series share five years.",
+    ),
+    Item(
+        "Process deviations",
+        "Process deviations",
+        "The stock's surprises look like the noise that the projections assume.",
+        "The model has no process error.",
+    ),
+    Item("Peels", "Sound peels", "The next two tests rest on peels that converged and left data out."),
+    Item(
+        "Retrospective bias",
+        "Mohn's rho.*",
+        "New data have not kept moving the estimates one way.",
+        NEEDS_PEELS,
+    ),
+    Item(
+        "Hindcast skill",
+        "Hindcast MASE",
+        "The model foresees next year's indices better than a guess of no change.",
+        NEEDS_PEELS,
+    ),
+    Item(
+        "Prior predictive", "Prior draws that collapse", "The priors allow stocks that can bear the catches."
+    ),
+    Item(
+        "Prior narrowing",
+        "Prior narrowing",
+        "The indices say something of the size of the stock.",
+        "The size of the stock is fixed.",
+    ),
+    Item(
+        "Prior sensitivity",
+        "Prior sensitivity",
+        "No one prior's shape has much hold on the status or MSY. Limits are tested apart.",
+        "No prior has a shape to scale.",
+    ),
+)
+PLAUSIBILITY = (
+    Item("Limits of the priors", "Prior bound on .*", "No limit of a prior decides the answer."),
+    Item(
+        "Catch against stock",
+        "Catch above biomass|Catch not taken",
+        "The fitted stock can supply its catches.",
+    ),
+    Item("Reference points", "Fmsy without a peak", "The yield curve has a peak, so Fmsy has a meaning."),
+)
+IN_REVIEW = "|".join(item.checks for item in REVIEW)
+P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")
+LABELS = {
+    **dict.fromkeys(P_VALUES, "Least p"),
+    "Process deviations": "p",
+    "Prior narrowing": "Share of variance removed",
+    "Prior sensitivity": "Largest",
+}
+
+
+def _result(check: pd.Series) -> str:
+    value = number(check["value"], 4 if check["check"] == "R-hat" else 2) or "undefined"
+    if check["check"] in P_VALUES and check["value"] < 0.001:
+        value = "below 0.001"
+    return f"{LABELS.get(check['check'], check['check'])}: {value} (limit {check['limit']:g})"
+
+
+def _row(item: Item, checks: pd.DataFrame) -> dict[str, str]:
+    if checks.empty:
+        return {"title": item.title, "result": "", "status": "not run", "meaning": item.excuse}
+    worst = checks.loc[checks["status"].map({"fail": 0, "warn": 1, "pass": 2}).idxmin()]
+    meaning = item.assurance if worst["status"] == "pass" else worst["remedy"]
+    if worst["status"] == "fail":
+        meaning = f"Do not use this run for advice. {meaning}"
+    return {"title": item.title, "result": _result(worst), "status": worst["status"], "meaning": meaning}
+
+
+def checklist(outcome: Outcome) -> list[dict[str, str]]:
+    checks = outcome.tables["checks"]
+    items = [*(REVIEW if outcome.settings["diagnostics"]["review"] else ()), *PLAUSIBILITY]
+    found = [checks[checks["check"].str.fullmatch(item.checks)] for item in items]
+    convergence = Item("Convergence", "", "The draws can stand for the posterior.")
+    rows = [_row(convergence, checks.drop(index=pd.concat(found).index))]
+    return rows + [_row(item, own) for item, own in zip(items, found, strict=True) if len(own) or item.excuse]

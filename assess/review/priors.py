@@ -1,0 +1,126 @@
+"""How much of the answer comes from the priors?"""
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from assess.checks import Check
+from assess.draws import intervals
+from assess.models.arrays import Tensor, Values
+from assess.models.priors import Prior, Priors, log_kernel
+
+from .findings import Findings, named
+
+LEVELS = (np.arange(400) + 0.5) / 400
+POWERS = (0.99, 1.01)
+SENSITIVE = 0.05  # Kallioinen and others (2024)
+STATUS = ("B_over_BMSY", "F_over_FMSY", "MSY")
+LEAST_NARROWING = 0.25
+COLLAPSED = 0.01  # B/K
+MOST_COLLAPSED = 0.9
+FEWEST_SURVIVORS = 50
+
+
+def survivors(prior: Values) -> Values:
+    """The prior draws that can bear the catches. None, if they are too few to describe."""
+    survives = prior["depletion"].min(axis=1) > COLLAPSED
+    return (
+        {name: values[survives] for name, values in prior.items()}
+        if survives.sum() >= FEWEST_SURVIVORS
+        else {}
+    )
+
+
+def prior_predictive(prior: Values, years: Tensor) -> Findings:
+    """The stock as the priors and the catches alone have it."""
+    survives = prior["depletion"].min(axis=1) > COLLAPSED
+    remedy = (
+        "Nearly every stock that the priors allow collapses under the catches, so the fit rests on their far tails: "
+        "check the units, and widen the prior on the size of the stock."
+    )
+    check = Check.at_most("Prior draws that collapse", 1 - survives.mean(), MOST_COLLAPSED, remedy, "warn")
+    if not (kept := survivors(prior)):
+        return Findings(checks=(check,))
+    parts = (
+        pd.DataFrame({"quantity": name, "year": years, **intervals(kept[name])})
+        for name in ("depletion", "biomass")
+    )
+    return Findings({"prior_predictive": pd.concat(parts, ignore_index=True)}, (check,))
+
+
+def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Findings:
+    """On the log scale, from the prior draws that survive: ruling out collapse is no merit of the indices.
+
+    The first prior is that of the stock's size, which the check is about.
+    """
+    rows = []
+    for name, prior in priors.items():
+        if isinstance(prior, Prior) and draws[name].ndim == 1:
+            is_drawn = name in surviving and name != "depletion_in_year"
+            before, after = (
+                np.log(surviving[name] if is_drawn else prior.quantile(LEVELS)),
+                np.log(draws[name]),
+            )
+            shift = (after.mean() - before.mean()) / before.std()
+            rows.append((name, before.std(), after.std(), 1 - after.var() / before.var(), shift))
+    table = pd.DataFrame(
+        rows, columns=["parameter", "prior_log_sd", "posterior_log_sd", "narrowing", "shift"]
+    )
+    size = next(iter(priors))
+    remedy = f"The indices say little about the size of the stock, so the TAC follows the prior on {size}: justify it."
+    checks = [
+        Check.at_least("Prior narrowing", narrowing, LEAST_NARROWING, remedy, "warn")
+        for narrowing in table.loc[table["parameter"] == size, "narrowing"]
+    ]
+    return Findings({"prior_narrowing": table} if rows else {}, tuple(checks))
+
+
+def log_priors(priors: Priors, draws: Values) -> dict[str, Tensor]:
+    """Each prior that has a shape to sharpen, up to a constant.
+
+    Those of scales are densities of the log: one that is flat in the log has no shape, and a wide uniform one has.
+    """
+    found = {}
+    for name, prior in priors.items():
+        if isinstance(prior, Prior):
+            values = draws.get(f"shared_{name}", draws[name])
+            y = np.log(values).reshape(len(values), -1)
+            is_natural = prior.dist in ("normal", "beta") or (
+                prior.is_flat and prior.upper < 10 * prior.lower
+            )
+            density = log_kernel(prior.dist, *prior.kernel_numbers, y) - y * is_natural
+            found[name] = density.sum(axis=1)
+    return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
+
+
+def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
+    weights = [np.exp(array_stats.power_scale_lw(log_density[None], power, axis=(0, 1))) for power in POWERS]
+    return [
+        float(array_stats.power_scale_sense(draws[name][None], *weights, *POWERS))
+        if np.ptp(draws[name])
+        else 0.0
+        for name in STATUS
+    ]
+
+
+def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Findings:
+    """How far the status moves when one prior, or the likelihood, is raised to a power near 1."""
+    if not (densities := log_priors(priors, draws)):
+        return Findings()
+    to_data = _sensitivity(log_likelihood, draws)
+    table = pd.concat(
+        (
+            pd.DataFrame(
+                {"prior": name, "quantity": STATUS, "to_prior": _sensitivity(d, draws), "to_data": to_data}
+            )
+            for name, d in densities.items()
+        ),
+        ignore_index=True,
+    )
+    sensitive = table.query("to_prior > @SENSITIVE").sort_values("to_prior", ascending=False)["prior"]
+    remedy = (
+        f"The status or MSY moves with the prior on {named(sensitive) or 'a parameter'}: "
+        "justify each, and show runs with other values."
+    )
+    check = Check.at_most("Prior sensitivity", table["to_prior"].max(), SENSITIVE, remedy, "warn")
+    return Findings({"prior_sensitivity": table}, (check,))

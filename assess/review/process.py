@@ -1,0 +1,36 @@
+"""Are the yearly surprises in biomass noise, or is the model leaning on them to follow the indices?"""
+
+import numpy as np
+import pandas as pd
+
+from assess.checks import Check
+from assess.draws import intervals, thinned
+from assess.models.arrays import Tensor, Values
+
+from .findings import Findings
+
+DRAWS = 1000
+LONGEST_SPELL = 30
+SIGNIFICANT = 0.1  # the deviations are partly drawn from their prior, which pulls this p-value towards 0.5
+
+
+def _strongest_spell(z: Tensor) -> Tensor:
+    """The largest sum over consecutive years, in its own SDs."""
+    sums = np.cumsum(np.pad(z, ((0, 0), (1, 0))), axis=1)
+    lengths = range(1, min(z.shape[1], LONGEST_SPELL) + 1)
+    return np.max([np.abs(sums[:, n:] - sums[:, :-n]).max(axis=1) / np.sqrt(n) for n in lengths], axis=0)
+
+
+def process_tests(deviations: Tensor, draws: Values, years: Tensor, rng: np.random.Generator) -> Findings:
+    rho = np.reshape(draws.get("rho", 0.0), (-1, 1))
+    shocks = (
+        (deviations[:, 1:] - rho * deviations[:, :-1]) / np.sqrt(1 - rho**2) / draws["process_sd"][:, None]
+    )
+    shocks = shocks[thinned(len(shocks), DRAWS)]
+    p_value = np.mean(_strongest_spell(rng.standard_normal(shocks.shape)) >= _strongest_spell(shocks))
+    remedy = (
+        "The stock changed for a spell in a way that catches and growth do not explain, and the projections assume "
+        "that it will not again: look for unreported catch, or a change in productivity or catchability."
+    )
+    check = Check.at_least("Process deviations", p_value, SIGNIFICANT, remedy, "warn")
+    return Findings({"process_deviations": pd.DataFrame({"year": years, **intervals(deviations)})}, (check,))

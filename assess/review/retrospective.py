@@ -1,0 +1,101 @@
+"""Would earlier assessments have said the same, and could they have foreseen the next index values?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from assess.checks import Check
+from assess.models.arrays import Tensor
+
+from .findings import Findings, named
+
+QUANTITIES = ("biomass", "B_over_BMSY", "F", "F_over_FMSY", "depletion")
+CHECKED = {"biomass": "Mohn's rho, biomass", "B_over_BMSY": "Mohn's rho, B/Bmsy"}
+USUAL_PEELS = 5
+RHO_LIMITS = (-0.15, 0.2)  # for long-lived stocks: Hurtado-Ferro and others (2015)
+
+
+@dataclass(frozen=True)
+class Peel:
+    """A fit without the indices after `year`."""
+
+    year: int
+    trajectories: pd.DataFrame  # quantity, year and median
+    predicted: Tensor  # the median of every index value, those left out too; NaN in a series without data
+    converged: bool
+
+
+def mohns_rho(full: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
+    paths = pd.concat(
+        peel.trajectories.query("year <= @peel.year and quantity in @QUANTITIES")[
+            ["quantity", "year", "median"]
+        ].assign(peel=peel.year, peel_converged=peel.converged)
+        for peel in peels
+    ).merge(full[["quantity", "year", "median"]].rename(columns={"median": "full"}))
+    ends = paths.query("year == peel and full > 0")  # a year without catch has no relative error in F
+    rho = (
+        (ends["median"] / ends["full"] - 1)
+        .groupby(ends["quantity"], sort=False)
+        .agg(rho="mean", peels="size")
+    )
+    checks = []
+    for quantity, name in CHECKED.items():
+        value = rho.at[quantity, "rho"]
+        remedy = (
+            f"New data have kept revising this {'down' if value > 0 else 'up'}wards, so the present estimate and the "
+            f"TAC may be too {'high' if value > 0 else 'low'}: look for a change in catchability or in catch reporting."
+        )
+        within, limit = (Check.at_most, RHO_LIMITS[1]) if value >= 0 else (Check.at_least, RHO_LIMITS[0])
+        checks.append(within(name, value, limit, remedy, "warn"))
+    return Findings({"retrospective": paths, "mohns_rho": rho.reset_index()}, tuple(checks))
+
+
+def hindcast(fits: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
+    """Each peel predicts the year after its last, against the guess that a series repeats its last value."""
+    known = fits[["series", "year", "index"]].assign(naive=fits.groupby("series")["index"].shift())
+    table = pd.concat(
+        known.assign(predicted=peel.predicted).query("year == @peel.year + 1") for peel in peels
+    )
+    table = table.dropna().sort_index()
+    if table.empty:
+        return Findings()
+    errors = pd.DataFrame(
+        {key: np.abs(np.log(table[key] / table["index"])) for key in ("predicted", "naive")}
+    )
+    by_series = errors.groupby(table["series"], sort=False).agg(
+        predictions=("naive", "size"), error=("predicted", "mean"), naive_error=("naive", "mean")
+    )
+    by_series = by_series.assign(mase=by_series["error"] / by_series["naive_error"]).reset_index()
+    remedy = (
+        f"The model foresees {named(by_series.query('mase > 1')['series']) or 'the indices'} no better than a guess "
+        "of no change: trust the projections little, and assess again soon."
+    )
+    with np.errstate(all="ignore"):
+        check = Check.at_most(
+            "Hindcast MASE", errors["predicted"].sum() / errors["naive"].sum(), 1, remedy, "warn"
+        )
+    return Findings({"hindcast": table, "mase": by_series}, (check,))
+
+
+def retrospective(full: pd.DataFrame, fits: pd.DataFrame, peels: Sequence[Peel], wanted: int) -> Findings:
+    """A peel that ends after the last index repeats the full fit, and so pulls rho towards zero."""
+    failed = [str(peel.year) for peel in peels if not peel.converged]
+    empty = [peel for peel in peels if peel.year >= fits["year"].max()]
+    faults = {
+        f"those to {', '.join(failed)} did not converge (raise sampler.draws)": failed,
+        f"{len(empty)} remove no index value (raise diagnostics.peels by as many)": empty,
+        f"{wanted - len(peels)} more would leave too few index values": wanted > len(peels),
+    }
+    found = " and ".join(text for text, holds in faults.items() if holds) or "some may be missing"
+    sound = sum(peel.converged and peel.year < fits["year"].max() for peel in peels)
+    remedy = f"Rho and MASE say less than they should, since of the peels {found}."
+    findings = Findings(
+        checks=(
+            Check.at_least("Sound peels", sound, min(wanted, USUAL_PEELS), remedy, "warn").warning_if(
+                bool(failed)
+            ),
+        )
+    )
+    return mohns_rho(full, peels) + hindcast(fits, peels) + findings if len(peels) > len(empty) else findings

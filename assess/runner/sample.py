@@ -1,0 +1,30 @@
+"""What every method of sampling gives back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from assess.checks import Check
+from assess.draws import scalars
+
+
+@dataclass(frozen=True)
+class Sample:
+    positions: NDArray[np.float64]
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+    diagnostics: pd.DataFrame  # ess and r_hat, by quantity
+    checks: Sequence[Check]
+    seconds: float  # spent sampling, without compilation
+
+
+def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
+    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
+    labels = [
+        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if np.ptp(draws)
+    ]
+    return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=pd.Index(labels, dtype=str))

@@ -1,0 +1,105 @@
+"""A stock's prior for r or z, taken from a demography scenario."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from assess.errors import InputError
+from assess.models.arrays import Tensor
+from assess.models.priors import PARAMETERS, Prior
+from assess.settings import Settings, validate
+
+from .analysis import Analysis
+from .monte_carlo import monte_carlo_draws
+from .priors import as_written
+from .schema import RunSettings
+
+# For each parameter: the quantities that may supply it, and the values that it can take.
+TARGETS = {"r": (("r", "r_euler_lotka"), 0.0, np.inf), "z": (("steepness",), 0.2, 1.0)}
+LEVELS = np.array([0.025, *np.arange(0.1, 0.95, 0.1), 0.975])
+
+type OpenRun = Callable[[str, str | None], Analysis]  # from a scenario's name and a run's
+
+
+class FromDemography(Settings):
+    dist: Literal["demography"]
+    scenario: str
+    run: str | None = None
+    quantity: str | None = None
+
+
+def _nearest(draws: Tensor, lower: float, upper: float) -> Prior:
+    """The lognormal, normal or beta, cut to the limits, whose quantiles are nearest to those of the draws."""
+    from scipy.optimize import least_squares
+
+    wanted, mean, sd = np.quantile(draws, LEVELS), draws.mean(), draws.std()
+    starts = {"lognormal": (mean, sd / mean), "normal": (mean, sd)}
+    if upper == 1:
+        starts["beta"] = tuple(np.array([mean, 1 - mean]) * (mean * (1 - mean) / sd**2 - 1))
+
+    def prior(dist: str, logs: Tensor) -> Prior:
+        return Prior(dist, dict(zip(PARAMETERS[dist], map(float, np.exp(logs)), strict=True)), lower, upper)
+
+    def fit(dist: str) -> tuple[float, Prior]:
+        start = np.log(starts[dist])
+        found = least_squares(
+            lambda x: (prior(dist, x).quantile(LEVELS) - wanted) / sd, start, bounds=(start - 2, start + 2)
+        )
+        return found.cost, prior(dist, found.x)
+
+    return min(map(fit, starts), key=lambda pair: pair[0])[1]
+
+
+def closest_prior(draws: Tensor, lower: float, upper: float) -> Prior:
+    """Draws that stop short, as those of uniform inputs do, need a prior that is cut where they end."""
+    smooth = _nearest(draws, lower, upper)
+    misfit = np.abs(smooth.cdf(np.sort(draws)) - np.linspace(0, 1, len(draws))).max()
+    return smooth if misfit < 0.05 else _nearest(draws, float(draws.min()), float(draws.max()))
+
+
+def _interval(ends: Tensor) -> str:
+    return f"{ends[0]:.3g} to {ends[-1]:.3g}"
+
+
+def _prior_from(name: str, source: FromDemography, open_run: OpenRun) -> tuple[Any, str, bool]:
+    """The prior as it would be written, a notice, and whether it rests on simulated figures."""
+    if name not in TARGETS:
+        raise InputError(f"[priors] {name} cannot come from demography. Only r and z can.")
+    quantities, lower, upper = TARGETS[name]
+    if (quantity := source.quantity or quantities[0]) not in quantities:
+        raise InputError(
+            f'[priors] {name} cannot be the quantity "{quantity}". Choose {" or ".join(quantities)}.'
+        )
+    run = open_run(source.scenario, source.run)
+    every, origin = monte_carlo_draws(run)[quantity], f"{quantity} in {source.scenario}, run {run.name}"
+    draws = every[every > lower]
+    if len(draws) < len(every) / 2:
+        raise InputError(
+            f"[priors] {name}: in most draws of {origin}, the stock would shrink even without fishing. "
+            "Check its mortality and fecundity, or give another prior."
+        )
+    if np.ptp(draws) < 1e-9:
+        return float(draws[0]), f"{name} is fixed at the {origin}.", run.written.simulated
+    prior, lost = closest_prior(draws, lower, upper), 1 - len(draws) / len(every)
+    notice = (
+        f"The prior for {name} is {prior}, with 95% from {_interval(prior.quantile(LEVELS))}. "
+        f"It was fitted to the draws of {origin}, which have {_interval(np.quantile(draws, LEVELS))}."
+    )
+    notice += f" The {lost:.1%} of them in which the stock would shrink without fishing were left out." * (
+        lost > 0
+    )
+    return as_written(prior), notice, run.written.simulated
+
+
+def with_biology(written: RunSettings, open_run: OpenRun) -> tuple[RunSettings, list[str]]:
+    """The settings with an ordinary prior in place of each that names a demography scenario, and a notice of each."""
+    priors, notices, simulated = dict(written.priors), [], written.simulated
+    for name, given in written.priors.items():
+        if isinstance(given, Mapping) and given.get("dist") == "demography":
+            priors[name], notice, is_made_up = _prior_from(
+                name, validate(FromDemography, given, f"priors.{name}"), open_run
+            )
+            notices.append(notice)
+            simulated |= is_made_up
+    return written.model_copy(update={"priors": priors, "simulated": simulated}), notices

@@ -1,0 +1,155 @@
+"""Simulation-based calibration (Talts and others, 2018) of the state-space, BSP, LRSG and bycatch models.
+
+python benchmarks/calibration.py [DATA_SETS] [MODEL]...     writes docs/figures/calibration.png, and prints a table
+
+Each data set is simulated from a draw of the priors, in plain NumPy, and fitted. If the fit is right, the rank of
+the truth among the posterior draws is uniform.
+"""
+
+import contextlib
+import io
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from threadpoolctl import threadpool_limits
+from timing import ROOT
+
+import assess
+from assess.checks import any_failed
+from assess.children import SPAWN, defer_to_parent
+from assess.cores import available_cores
+from assess.draws import pooled
+from assess.report import canvas
+from assess.runner.analyses import bycatch_fitting
+from assess.runner.stock_fit import StockFit
+from assess.samplers.flat import FlatModel
+from support import write_scenario
+from support.tows import made_up, write_bycatch
+
+CATCH = np.interp(np.arange(25), [0, 12, 16, 24], [10, 75, 75, 30])
+SHARED = """K = { dist = "lognormal", median = 1000, log_sd = 0.5 }
+initial_depletion = { dist = "lognormal", median = 0.9, log_sd = 0.15 }
+"""
+GROWTH = 'r = { dist = "lognormal", median = 0.25, log_sd = 0.4 }\n'
+NUTS = "[sampler]\ndraws = 750\ntune = 400\n"
+SETTINGS = {  # the variances, z and s have their default priors
+    "state_space": GROWTH + NUTS,
+    "bsp": GROWTH
+    + '[options]\nweighting = "common"\n[sampler]\nmethod = "sir"\nproposals = 50_000\ndraws = 2000\n',
+    "lrsg": "[options]\nlag = 3\n" + NUTS,
+}
+BINS = 10
+
+
+def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], np.ndarray]:
+    """The quantities to rank, and two indices."""
+    K, start, r = rng.lognormal(np.log([1000, 0.9, 0.25]), [0.5, 0.15, 0.4])
+    z, s = rng.uniform([0.2, 0.6], [0.9, 0.95])
+    a, sigma = (1 - z) / (4 * z), 0 if model == "bsp" else np.sqrt(0.01 / rng.gamma(4))
+    path = [start * rng.lognormal(0, sigma)]
+    for catch in CATCH:
+        now, parents = path[-1], path[max(len(path) - 4, 0)]
+        grown = (
+            s * now + (1 - s) * parents / (a + (1 - a) * parents)
+            if model == "lrsg"
+            else now + r * now * (1 - now)
+        )
+        path.append(max(grown - catch / K, 1e-4) * rng.lognormal(0, sigma))
+    tau = np.exp(rng.uniform(-3, -0.5)) if model == "bsp" else np.sqrt(0.1 / rng.gamma(2, size=2))
+    indices = K * np.c_[path[:-1]] * [0.001, 0.3] * rng.lognormal(0, tau, (len(CATCH), 2))
+    msy_depletion, f_msy = (
+        (a**0.5 / (1 + a**0.5), (1 - s) * (a**-0.5 - 1)) if model == "lrsg" else (0.5, r / 2)
+    )
+    truth = {"K": K, **({"z": z} if model == "lrsg" else {"r": r}), "MSY": f_msy * msy_depletion * K}
+    truth |= {"B_over_BMSY": path[-2] / msy_depletion, "F_over_FMSY": CATCH[-1] / (K * path[-2]) / f_msy}
+    # The BSP has no collapsed stocks. Elsewhere they are set aside by their data alone, which leaves the ranks uniform.
+    has_collapsed = min(path) <= 1e-4 if model == "bsp" else indices[-1, 0] < 0.02 * indices[0, 0]
+    return true_stock(model, rng) if has_collapsed else (truth, indices)
+
+
+def stock_fit(model: str, seed: int, folder: Path) -> tuple[dict, dict, bool]:
+    truth, indices = true_stock(model, np.random.default_rng([seed, list(SETTINGS).index(model)]))
+    years = pd.RangeIndex(1996, 2021, name="year")
+    tables = {
+        "catch": pd.DataFrame({"catch": CATCH}, years),
+        "indices": pd.DataFrame(indices, years, ["a", "b"]),
+    }
+    top, extra = f'model = "{model}"\nseed = {seed}\nsimulated = true', f"[priors]\n{SHARED}{SETTINGS[model]}"
+    run = assess.load_scenario(
+        write_scenario(folder, extra, top, **{k: t.to_csv() for k, t in tables.items()})
+    ).base
+    data = run.stock.arrays()
+    fit = StockFit(
+        run, data, FlatModel(run.model.build(data, run.priors, run.options, anchor_q=True), True), 1, False
+    )
+    return truth, fit.draws, any_failed(fit.sample.checks)
+
+
+def bycatch_fit(seed: int, folder: Path) -> tuple[dict, dict, bool]:
+    tows, effort, yearly = made_up(seed, from_prior=True)
+    sample = bycatch_fitting(
+        assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).base, 1, False
+    ).sample
+    totals, true = pooled(sample.posterior)["bycatch"], yearly.to_numpy()
+    measures = {
+        "first year": lambda x: x[..., 0],
+        "last year with tows": lambda x: x[..., -2],
+        "year without tows": lambda x: x[..., -1],
+        "change over the years": lambda x: x[..., -2] / x[..., 0],
+        "all years": lambda x: x.sum(axis=-1),
+    }
+    truth, draws = ({name: measure(x) for name, measure in measures.items()} for x in (true, totals))
+    return truth, draws, any_failed(sample.checks)
+
+
+def ranks(model: str, seed: int) -> list[dict]:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        threadpool_limits(1),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        truth, draws, failed = (
+            bycatch_fit(seed, Path(name)) if model == "bycatch" else stock_fit(model, seed, Path(name))
+        )
+    return [
+        {"model": model, "quantity": q, "rank": np.mean(draws[q] < truth[q]), "failed": failed} for q in truth
+    ]
+
+
+def coverage(rank: pd.Series) -> dict[str, str]:
+    inside = {f"{level}%": f"{np.mean(abs(rank - 0.5) < level / 200):.1%}" for level in (50, 95)}
+    return inside | {"uniform p": f"{stats.kstest(rank, 'uniform').pvalue:.3f}"}
+
+
+def draw(table: pd.DataFrame, count: int) -> bytes:
+    groups = table.groupby(["model", "quantity"], sort=False)["rank"]
+    with canvas.styled():
+        figure, grid = canvas.panels(len(groups), 5, 0.75, left=0.4, gap=0.25, top=0.75)
+        for axes, (names, rank) in zip(grid, groups, strict=True):
+            band = axes.axhspan(
+                *stats.binom.interval(0.99, count, 1 / BINS), color=canvas.GREY, alpha=0.2, lw=0
+            )
+            bars = axes.stairs(*np.histogram(rank, BINS, (0, 1)), color=canvas.BLUE, linewidth=1.5)
+            axes.set(xticks=[], yticks=[], ylim=(0, 2.2 * count / BINS))
+            axes.set_title("\n".join(names), size=8)
+        canvas.legend(figure, [(bars, "Rank of the truth, low to high"), (band, "99% of uniform ranks")])
+        return canvas.to_png(canvas.stamp(figure, converged=True, simulated=True), dpi=110)
+
+
+if __name__ == "__main__":
+    count, models = int(next(iter(sys.argv[1:]), 200)), sys.argv[2:] or [*SETTINGS, "bycatch"]
+    jobs = [(model, seed) for model in models for seed in range(count)]
+    with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
+        table = pd.DataFrame(row for rows in pool.map(ranks, *zip(*jobs, strict=True)) for row in rows)
+    for (model, quantity), rows in table.groupby(["model", "quantity"], sort=False):
+        print(
+            model, quantity, coverage(rows["rank"]), f"{rows['failed'].sum()} of {count} fits failed a check"
+        )
+    if count >= 200 and len(models) == 4:
+        (ROOT / "docs/figures").mkdir(exist_ok=True)
+        (ROOT / "docs/figures/calibration.png").write_bytes(draw(table, count))

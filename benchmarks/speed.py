@@ -1,0 +1,123 @@
+"""Our speed beside JAGS on the same model and data, and at ten times the years and the series.
+
+python benchmarks/speed.py
+"""
+
+import os
+import tempfile
+from pathlib import Path
+from time import process_time
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from timing import ROOT, timed_run
+
+import assess
+from assess.samplers.flat import FlatModel
+from assess.samplers.nuts import Nuts
+from assess.scenario.bundled import copy_scenario
+from support import EXTERNAL, write_scenario
+from support.jags import BURN_IN, fit_in_jags, quantities
+
+JAGS_ITERATIONS = 80_000  # in each of two chains
+LONG_RUN = 5000  # our draws in each of four chains, for the rate
+SHORT_RUN = (
+    "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\n"  # for an ESS of 1,000, like for like
+)
+WANTED = 1000
+
+
+def cases(folder: Path) -> dict[str, Path]:
+    """Each scenario's base run alone."""
+    path = copy_scenario("scs2002-complex", folder)
+    path.write_text(path.read_text("utf-8").split("[runs.")[0], "utf-8")
+    bigeye = (ROOT / "tests/scenarios/bigeye.toml").read_text("utf-8")
+    (folder / "bigeye.toml").write_text(
+        bigeye.replace("../../../shared/data/external", EXTERNAL.as_posix()), "utf-8"
+    )
+    return {"2002 complex": path} | ({"bigeye": folder / "bigeye.toml"} if EXTERNAL.is_dir() else {})
+
+
+def jags(run) -> tuple[float, float]:
+    """The least ESS per CPU second after burn-in, and the CPU seconds that an ESS of 1,000 takes with it."""
+    before = os.times().children_user
+    ess = fit_in_jags(run, JAGS_ITERATIONS)["ess"].min()
+    per_iteration = (os.times().children_user - before) / (JAGS_ITERATIONS + BURN_IN)
+    rate = ess / (per_iteration * JAGS_ITERATIONS)
+    print(f"  JAGS: least ESS {ess:.0f}, {rate:.1f} per CPU second")
+    return rate, per_iteration * BURN_IN + WANTED / rate
+
+
+def our_rate(run, target_accept: float) -> tuple[float, float]:
+    """The least ESS per CPU second, tuning included, and the share of divergences."""
+    flat = FlatModel(run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)
+    nuts, start = Nuts(flat), process_time()
+    settings = {"chains": 4, "tune": run.sampler.tune, "draws": LONG_RUN, "target_accept": target_accept}
+    starts = nuts.starting_points(np.random.default_rng(1))
+    positions, statistics = nuts.sample(starts, adaptation="low_rank", seed=1, progress_bar=False, **settings)
+    seconds, posterior = process_time() - start, flat.posterior(positions)
+    ess = min(float(az.ess(posterior[name].to_numpy())) for name in quantities(run))
+    return ess / seconds, float(statistics["diverging"].mean())
+
+
+def least_ess(out: Path, names: list[str]) -> float:
+    return pd.read_csv(out / "summary.csv", index_col="quantity").loc[names, "ess"].min()
+
+
+def against_jags(name: str, scenario: Path, folder: Path) -> None:
+    print(name, flush=True)
+    run, short = assess.load_scenario(scenario).base, scenario.with_stem("short")
+    their_rate, their_seconds = jags(run)
+    for target in (run.sampler.target_accept, 0.9):
+        rate, divergent = our_rate(run, target)
+        print(
+            f"  Target {target}: {rate:.0f} per CPU second, {rate / their_rate:.0f} times, {divergent:.2%} divergent"
+        )
+    print(f"  JAGS to an ESS of {WANTED}: {their_seconds:.0f} s in one process")
+    short.write_text(scenario.read_text("utf-8") + SHORT_RUN, "utf-8")
+    caches = {key: str(folder / name / key) for key in ("MPLCONFIGDIR", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
+    caches["PYTENSOR_FLAGS"] = f"base_compiledir={folder / 'pytensor' / name.replace(' ', '')}"
+    for label, file in (
+        ("cold", short),
+        *((f"warm {i}", short) for i in (1, 2, 3)),
+        ("defaults, with peels", scenario),
+    ):
+        seconds, _ = timed_run(file, out := folder / name / label, **caches)
+        ess, ratio = least_ess(out, quantities(run)), their_seconds / seconds
+        print(f"  Whole command, {label}: {seconds:.1f} s, ESS {ess:.0f}, {ratio:.1f} times JAGS", flush=True)
+
+
+def simulated(folder: Path, years: int, series: int) -> Path:
+    """A Schaefer stock under a fishing pressure that rises and falls every 30 years."""
+    rng, biomass = np.random.default_rng(1), [1000.0]
+    harvest = 0.11 - 0.1 * np.cos(2 * np.pi * np.arange(years) / 30)
+    for rate in harvest[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.3 * (1 - biomass[-1] / 1000) - rate) * rng.lognormal(0, 0.05))
+    index = pd.Index(2020 - np.arange(years)[::-1], name="year")
+    indices = pd.DataFrame(np.c_[biomass] * rng.lognormal(0, 0.25, (years, series)), index).add_prefix(
+        "survey "
+    )
+    catch = pd.DataFrame({"catch": harvest * biomass}, index)
+    top = "simulated = true\ndiagnostics.peels = 0\nsampler.draws = 1000"
+    return write_scenario(folder, top=top, catch=catch.to_csv(), indices=indices.to_csv())
+
+
+def scaling(folder: Path) -> None:
+    first = None
+    for years, series in ((30, 4), (300, 4), (30, 40)):
+        here = folder / f"{years}x{series}"
+        seconds, megabytes = timed_run(simulated(here, years, series), here / "out")
+        first = first or (seconds, megabytes)
+        print(
+            f"Simulated, {years} years and {series} series: {seconds:.0f} s ({seconds / first[0]:.1f} times), "
+            f"{megabytes:.0f} MB ({megabytes / first[1]:.1f} times), ESS {least_ess(here / 'out', ['K', 'r']):.0f}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in cases(Path(scratch)).items():
+            against_jags(*case, Path(scratch))
+        scaling(Path(scratch))

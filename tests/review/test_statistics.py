@@ -1,0 +1,87 @@
+"""The review's statistics against closed forms and other libraries."""
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.sandbox.stats.runs import runstest_1samp
+
+import assess
+from assess.models.bsp import BspOptions
+from assess.models.priors import lognormal
+from assess.review import loo, priors, residuals
+from support import quiet_fit, small_stock
+
+
+def test_the_runs_test_is_one_side_of_statsmodels():
+    x = np.sin(np.arange(1, 30) / 2) + 0.2
+    z, _ = runstest_1samp(x, cutoff=0, correction=False)
+    assert residuals.runs_test(x)[1] == pytest.approx(stats.norm.cdf(z))
+    assert np.isnan(residuals.runs_test(x[:3])[1])
+    assert residuals.runs_test(np.ones(6)) == (1, 2 / 2**6)
+
+
+def test_the_drift_between_series_is_the_trend_of_their_ratio():
+    years, logs = np.arange(2000, 2012), np.random.default_rng(0).normal(size=(2, 12))
+    fits = pd.DataFrame(
+        {"series": np.repeat(["a", "b"], 12), "year": np.tile(years, 2), "log_residual": logs.ravel()}
+    )
+    row = residuals.series_conflict(fits.assign(index=np.exp(logs.ravel()))).tables["series_conflict"].iloc[0]
+    line = stats.linregress(years, logs[0] - logs[1])
+    opposed = stats.pearsonr(*logs, alternative="less").pvalue
+    assert (row["drift"], row["p_value"]) == pytest.approx((line.slope, min(2 * line.pvalue, 2 * opposed, 1)))
+    hump = np.outer([1, -1], np.sin(np.linspace(0, np.pi, 12))).ravel()
+    assert (
+        residuals.series_conflict(fits.assign(index=np.exp(hump), log_residual=hump)).checks[0].status
+        == "warn"
+    )
+
+
+def test_power_scaling_and_narrowing_on_a_normal_posterior():
+    """The prior of log K is N(0, 1), and the likelihood N(2, 1)."""
+    y = stats.norm.ppf(np.random.default_rng(0).permutation(np.arange(0.5, 4000)) / 4000, 1, 0.5**0.5)
+    draws, prior = dict.fromkeys(("K", *priors.STATUS), np.exp(y)), {"K": lognormal(1, 1)}
+    log_prior, log_likelihood = stats.norm.logpdf(y), stats.norm.logpdf(y, 2)
+    groups = {"posterior": np.exp(y), "log_prior": log_prior, "log_likelihood": log_likelihood}
+    tree = az.from_dict({group: {"K": values[None]} for group, values in groups.items()})
+    row = priors.power_scaling(prior, draws, log_likelihood).tables["prior_sensitivity"].iloc[0]
+    for column, group in (("to_prior", "prior"), ("to_data", "likelihood")):
+        assert row[column] == pytest.approx(float(az.psense(tree, group=group)["K"]))
+    row = priors.prior_narrowing(prior, draws, {}).tables["prior_narrowing"].iloc[0]
+    assert (row["narrowing"], row["shift"]) == pytest.approx((0.5, 1), abs=0.005)
+
+
+def test_loo_matches_exact_refits_of_a_normal_mean():
+    y, count = np.array([0.1, -0.4, 0.9, 0.3, -1.0, 0.5]), 20_000
+    mean = stats.norm.ppf(np.arange(0.5, count) / count, y.mean(), 6**-0.5)
+    fits = pd.DataFrame({"series": "a", "year": range(6), "index": np.exp(y)})
+    ours = loo.pointwise_loo(fits, stats.norm.logpdf(y, mean[:, None])).tables["pointwise_loo"]["elpd"]
+    np.testing.assert_allclose(ours, stats.norm.logpdf(y, (y.sum() - y) / 5, np.sqrt(1.2)) - y, atol=0.002)
+
+
+def test_the_bsp_predicts_each_value_with_a_q_and_error_fitted_without_it():
+    data = small_stock(series=["survey a"]).without_unused().arrays()
+    y = np.log(data.index)
+    ours = BspOptions(weighting="series").held_out(data, (y - y.mean())[None], y.var())[0]
+    for i, density in enumerate(ours):
+        rest = np.delete(y, i)
+        assert density == pytest.approx(
+            stats.t.logpdf(y[i], 10, rest.mean(), rest.std(ddof=1) * np.sqrt(12 / 11))
+        )
+
+
+def test_loo_ranks_runs_of_the_same_data_and_refuses_others():
+    settings = {"model": "bsp", "sampler": {"method": "sir", "proposals": 30_000}, "diagnostics": {}}
+    fits = {
+        name: quiet_fit(stock, options={"weighting": "fixed", "sigma": sigma}, **settings)
+        for name, stock, sigma in [
+            ("loose", small_stock(), 1.0), ("apt", small_stock(), 0.08),
+            ("fewer", small_stock(series=["survey a"]), 1.0),
+        ]
+    }  # fmt: skip
+    with pytest.raises(assess.InputError, match=r"fewer cannot be compared.*not those of loose"):
+        assess.compare_models(fits)
+    table = assess.compare_models({name: fits[name] for name in ("loose", "apt")})
+    assert table.index.tolist() == ["apt", "loose"]
+    assert table.at["loose", "delta_elpd"] < -4 * table.at["loose", "delta_elpd_se"]

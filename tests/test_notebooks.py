@@ -1,0 +1,21 @@
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from support import ROOT
+
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * ("tows" in path.name))
+        for path in NOTEBOOKS
+    ],
+)
+def test_it_runs_and_shows_tables_and_plots(path, tmp_path):
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=600).execute(cwd=str(tmp_path))
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in data for data in shown)
+    assert any("<table" in data.get("text/html", "") for data in shown)
