@@ -231,10 +231,8 @@ def run_scenario(
 
     A script that sets `jobs` needs the usual `if __name__ == "__main__":` guard, so the default is one job.
     """
-    loaded, engine = (
-        load_scenario(scenario),
-        choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print),
-    )
+    loaded = load_scenario(scenario)
+    engine = choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print)
     return run_all(
         loaded,
         Path(out) if out else default_folder(loaded),

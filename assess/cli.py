@@ -99,14 +99,14 @@ def check(
 ) -> None:
     """Validate a scenario and show the data as understood. Fits nothing."""
     with _plain_errors(as_json):
-        from . import terminal
         from .scenario import load_scenario
+        from .understood import show_understood, understood_as_json
 
         loaded = load_scenario(scenario)
         if as_json:
-            print(json.dumps(terminal.understood_as_json(loaded), indent=1))
+            print(json.dumps(understood_as_json(loaded), indent=1))
         else:
-            terminal.show_understood(loaded)
+            show_understood(loaded)
 
 
 @app.command("list")
@@ -171,7 +171,6 @@ def main() -> None:
         open_studio()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a user's names may not exist in the console's code page
+            # A user's names may not exist in the console's code page.
+            stream.reconfigure(errors="backslashreplace")
     app(prog_name="assess")

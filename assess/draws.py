@@ -1,9 +1,10 @@
 """Plain arrays out of a posterior."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -43,3 +44,11 @@ def intervals(draws: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
         "mean": draws.mean(axis=0),
         **dict(zip(("q025", "q25", "median", "q75", "q975"), quantiles, strict=True)),
     }
+
+
+def yearly_intervals(quantities: Mapping[str, NDArray[np.float64]], years: NDArray[np.int64]) -> pd.DataFrame:
+    """A row for each quantity and year, from arrays by draw and year."""
+    parts = (
+        pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
+    )
+    return pd.concat(parts, ignore_index=True)

@@ -11,13 +11,8 @@ from pydantic import BaseModel, ValidationError
 from .errors import InputError, suggest
 from .models.interface import Strict
 
-TYPE_NAMES = (
-    "str",
-    "float",
-    "int",
-    "constrained-float",
-    "MeanOf",
-)  # pydantic puts these in the path to a union
+# Pydantic puts these in the path to a union.
+TYPE_NAMES = ("str", "float", "int", "constrained-float", "MeanOf")
 
 
 class Settings(Strict):

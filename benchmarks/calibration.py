@@ -25,7 +25,7 @@ from assess.children import SPAWN, defer_to_parent
 from assess.cores import available_cores
 from assess.draws import pooled
 from assess.report import canvas
-from assess.runner.analyses import bycatch_fitting
+from assess.runner.analyses import bycatch_data, bycatch_fit
 from assess.runner.stock_fit import StockFit
 from assess.samplers.flat import FlatModel
 from support import write_scenario
@@ -72,7 +72,7 @@ def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], 
     return true_stock(model, rng) if has_collapsed else (truth, indices)
 
 
-def stock_fit(model: str, seed: int, folder: Path) -> tuple[dict, dict, bool]:
+def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bool]:
     truth, indices = true_stock(model, np.random.default_rng([seed, list(SETTINGS).index(model)]))
     years = pd.RangeIndex(1996, 2021, name="year")
     tables = {
@@ -90,11 +90,10 @@ def stock_fit(model: str, seed: int, folder: Path) -> tuple[dict, dict, bool]:
     return truth, fit.draws, any_failed(fit.sample.checks)
 
 
-def bycatch_fit(seed: int, folder: Path) -> tuple[dict, dict, bool]:
+def simulated_bycatch(seed: int, folder: Path) -> tuple[dict, dict, bool]:
     tows, effort, yearly = made_up(seed, from_prior=True)
-    sample = bycatch_fitting(
-        assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).base, 1, False
-    ).sample
+    run = assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).base
+    sample = bycatch_fit(run, bycatch_data(run), 1, False).sample
     totals, true = pooled(sample.posterior)["bycatch"], yearly.to_numpy()
     measures = {
         "first year": lambda x: x[..., 0],
@@ -114,7 +113,9 @@ def ranks(model: str, seed: int) -> list[dict]:
         contextlib.redirect_stdout(io.StringIO()),
     ):
         truth, draws, failed = (
-            bycatch_fit(seed, Path(name)) if model == "bycatch" else stock_fit(model, seed, Path(name))
+            simulated_bycatch(seed, Path(name))
+            if model == "bycatch"
+            else simulated_stock(model, seed, Path(name))
         )
     return [
         {"model": model, "quantity": q, "rank": np.mean(draws[q] < truth[q]), "failed": failed} for q in truth

@@ -106,7 +106,6 @@ def add_age_structure(data: StockData, priors: Priors, options: AgeOptions, anch
     cuts = [cut for index in options.indices.values() for cut in index.cuts]
     months = stretches([*cuts, *(season.start for season in options.seasons)])
     history = _history(fishery, fleets, months, alpha, len(data.years))
-    history.fractions.name = "fractions"
     fleets.observe(history.fractions, history.exposure)
     _record_stock(history, r0, options)
     _record_fishing(history, months, data, options)

@@ -78,8 +78,8 @@ def too_small(options: AgeOptions, data: StockData, priors: Priors) -> str | Non
         passage, exposure, _ = fishery.fish(numbers, fractions := fishery.fractions_for(numbers, catch))
         if fractions @ exposure < 0.9 * catch.sum():
             return (
-                f"even with R0 = {r0:.4g}, the most that its prior allows, the catch of {year} cannot be taken. "
-                "Widen [priors] R0, which is in numbers, or check catch_units."
+                f"R0 cannot supply the catches: even with R0 = {r0:.4g}, the catch of {year} cannot be taken. "
+                "Widen the prior on R0, which is in numbers, or check [options] catch_units."
             )
         numbers = options.biology.next_year(passage, survival * options.biology.unfished_pups)
     return None

@@ -196,7 +196,7 @@ class AgeOptions(ModelOptions):
 
         return next(shortcomings(self, data), None)
 
-    def objection(self, data: StockData, priors: Priors) -> str | None:
+    def infeasibility(self, data: StockData, priors: Priors) -> str | None:
         from .age_objections import too_small
 
         return too_small(self, data, priors)

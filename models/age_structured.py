@@ -70,4 +70,5 @@ AGE_STRUCTURED = PopulationModel(
     build=age_structured,
     measure="SSF",
     is_quick=False,
+    skewed="R0",
 )

@@ -12,9 +12,8 @@ from .life_table import pups_per_recruit, steepness
 
 
 class AnalyticOptions(Strict):
-    least_threshold: float = Field(
-        0.5, ge=0, le=1
-    )  # the overfished threshold is the greater of this and 1 - M
+    # The overfished threshold is the greater of this and 1 - M.
+    least_threshold: float = Field(0.5, ge=0, le=1)
 
 
 def inputs(has_life_table: bool, has_index: bool) -> dict[str, Parameter]:

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from .arrays import Tensor, Values
+from .feasibility import too_small
 from .interface import Concern, ModelOptions, Parameter
 from .outlook import BiomassOutlook
 from .priors import Prior, Priors, lognormal
@@ -29,6 +30,12 @@ class BiomassOptions(ModelOptions):
         """The floor under the stock lets one be fitted that is too small for its catches."""
         remedy = "Check the units and the priors on K and q: in these draws a year's catch exceeds the stock."
         return [Concern("Catch above biomass", (draws["F"] > 1).any(axis=1).mean(), 0.05, remedy)]
+
+    def notices(self, data: StockData) -> list[str]:
+        return ["[data] life_table is not used, as this model has no ages."] if data.life_table else []
+
+    def infeasibility(self, data: StockData, priors: Priors) -> str | None:
+        return too_small(self.dynamics(), data, priors)
 
     def objection(self, data: StockData, priors: Priors) -> str | None:
         if self.depletion_year is None:

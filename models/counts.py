@@ -92,10 +92,8 @@ def count_regression(
         slopes = (
             numbers(pilot.score + pilot.information * pilot.log_rate) - numbers(pilot.information) * log_rate
         )
-        pull, information = (
-            pt.zeros(cell_of.max() + 1)[cell_of].inc(slopes),
-            np.bincount(cell_of, pilot.information),
-        )
+        pull = pt.zeros(cell_of.max() + 1)[cell_of].inc(slopes)
+        information = np.bincount(cell_of, pilot.information)
         log_rate = (
             log_rate
             + variables.random_effects("cell_effect", "cell", log_precision, information, pull)[cell_of]

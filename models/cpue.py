@@ -152,10 +152,8 @@ def _positives_by_group(family: str, rows: pd.DataFrame, eta: Tensor, log_precis
 def _observe_positives(family: str, rows: pd.DataFrame, eta: Tensor, log_precision: Tensor) -> None:
     import pymc as pm
 
-    y, log_mean = (
-        rows["response"].to_numpy(),
-        eta[rows["group"].to_numpy()] + np.log(rows["exposure"].to_numpy()),
-    )
+    y = rows["response"].to_numpy()
+    log_mean = eta[rows["group"].to_numpy()] + np.log(rows["exposure"].to_numpy())
     if family == "poisson":
         pm.Poisson("catch", pm.math.exp(log_mean), observed=y)
     elif family == "gamma":

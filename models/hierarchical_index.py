@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .interface import ModelOptions
+from .interface import Strict
 from .linear import Design, Normal, Normals, factor, levels_of
 from .priors import Prior
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class JoinOptions(ModelOptions):
+class JoinOptions(Strict):
     use_cv: bool = True
     log_trend: list[str] = []  # series whose trend is fitted to log10 of the index
     name: str = "hierarchical index"
@@ -41,10 +41,8 @@ def hierarchical_index(indices: pd.DataFrame, options: JoinOptions, priors: Norm
     rows = scaled(indices)
     years, (series_of, series) = levels_of(rows["year"]), pd.factorize(rows["series"])
     design = Design([factor("year", years, priors["year"]), factor("series", list(series), priors["series"])])
-    known, y = (
-        rows["log_se"].to_numpy() ** 2 if options.use_cv else np.zeros(len(rows)),
-        np.log(rows["index"].to_numpy()),
-    )
+    known = rows["log_se"].to_numpy() ** 2 if options.use_cv else np.zeros(len(rows))
+    y = np.log(rows["index"].to_numpy())
     labels = [f"{name} {year}" for name, year in zip(rows["series"], rows["year"], strict=True)]
     with pm.Model(coords={"year": years, "series": list(series), "observation": labels}) as model:
         weight = 1 / (known + 0.1)

@@ -140,6 +140,10 @@ class ModelOptions(Strict):
         """Why these options cannot be used with these data and priors, and the cure."""
         return None
 
+    def infeasibility(self, data: StockData, priors: Priors) -> str | None:
+        """Why no stock that the priors allow could have supplied the catches, and the cure."""
+        return None
+
     def held_out(self, data: StockData, residual: Tensor, variance: Tensor) -> Tensor:
         """The log density of each log index given the others, by draw. Here, they are independent."""
         return -0.5 * (residual**2 / variance + np.log(2 * np.pi * variance))
@@ -169,3 +173,4 @@ class PopulationModel:
     unsound_samplers: Mapping[str, str] = field(default_factory=dict)  # method -> the reason
     measure: str = "biomass"  # what B stands for
     is_quick: bool = True  # enough to be given peels without being asked
+    skewed: str | None = None  # the first parameter, if Laplace's method is to go along a grid of it

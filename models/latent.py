@@ -70,10 +70,8 @@ def latent_depletion(dynamics: Dynamics, catch: Tensor, process_sd: Tensor, p: V
         return simulate(dynamics, catch / p["K"][..., None], p, log_noise)
 
     law = Law(logp, random, lambda catch, sd, initial, *_: pt.full((years,), initial))
-    parameters, signature = (
-        [catch, process_sd, *(p[name] for name in names)],
-        f"(t),(){',()' * len(names)}->(t)",
-    )
+    parameters = [catch, process_sd, *(p[name] for name in names)]
+    signature = f"(t),(){',()' * len(names)}->(t)"
     return variable(
         "depletion", "population", law, parameters, "year", signature, default_transform=RandomWalkSteps()
     )

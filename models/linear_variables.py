@@ -36,11 +36,9 @@ class Whitened(Transform):
     ndim_supp = 1
 
     def __init__(self, centre: Vector, root: Any) -> None:
-        self.centre, self.root, self.inverse = (
-            numbers(centre),
-            numbers(root.T),
-            numbers(np.linalg.inv(root).T),
-        )
+        self.centre = numbers(centre)
+        self.root = numbers(root.T)
+        self.inverse = numbers(np.linalg.inv(root).T)
         self.log_volume = numbers(np.log(np.diag(root)).sum())
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:

@@ -65,11 +65,9 @@ def summed_log_density(nodes: pd.DataFrame, log_rate: Tensor, log_dispersion: Te
 
     from .prior_variables import numbers
 
-    group, count, exposure = (
-        nodes["group"].to_numpy(),
-        nodes["count"].to_numpy(),
-        nodes["exposure"].to_numpy(),
-    )
+    group = nodes["group"].to_numpy()
+    count = nodes["count"].to_numpy()
+    exposure = nodes["exposure"].to_numpy()
     caught, positive = count * nodes["response"].to_numpy(), np.flatnonzero(nodes["response"] > 0)
     r, log_odds = pt.exp(log_dispersion), log_rate - log_dispersion
     log_terms = pt.log1p(pt.exp(log_odds)[group] * numbers(exposure))

@@ -150,3 +150,7 @@ def inverse_gamma(shape: float, scale: float) -> Prior:
 def quantile(prior: Prior | float, probability: ArrayLike) -> NDArray[np.float64]:
     """Quantiles of a prior, or of a fixed value."""
     return prior.quantile(probability) if isinstance(prior, Prior) else np.full(np.shape(probability), prior)
+
+
+def describe(prior: object) -> str:
+    return f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)

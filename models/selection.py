@@ -51,9 +51,7 @@ def _row(step: int, name: str, fit: Any, before: Any) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         per_df, earlier = (np.float64(each.deviance) / each.df_resid for each in (fit, before))
         p_value = chi2.sf((before.deviance - fit.deviance) / fit.scale, before.df_resid - fit.df_resid)
-        cut = (
-            1 - per_df / earlier if earlier > 1e-6 else 0.0
-        )  # a fit that is perfect already cannot be bettered
+        cut = 1 - per_df / earlier if earlier > 1e-6 else 0.0  # a perfect fit cannot be bettered
     sizes = {"df": int(fit.df_resid), "deviance": fit.deviance, "deviance_per_df": per_df}
     return {"step": step, "factor": name, **sizes, "cut": cut, "p_value": p_value, "added": step == 0}
 

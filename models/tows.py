@@ -5,29 +5,14 @@ from collections.abc import Sequence
 import pandas as pd
 from pydantic import field_validator
 
-from .interface import ModelOptions
+from .interface import Strict
 
-RESERVED = (
-    "year",
-    "exposure",
-    "response",
-    "group",
-    "count",
-    "run",
-    "intercept",
-    "trend",
-    "effort",
-    "gear",
-    "tows",
-    "cell",
-    "effort_sd",
-    "gear_sd",
-    "rate",
-    "se",
-)
+# Names that the model's own tables and priors use.
+RESERVED = {"year", "exposure", "response", "group", "count", "run", "intercept", "trend", "tows", "cell"}
+RESERVED |= {"effort", "effort_sd", "gear", "gear_sd", "rate", "se"}
 
 
-class TowOptions(ModelOptions):
+class TowOptions(Strict):
     response: str = "catch"
     exposure: str | None = None  # without one, each row counts as one unit, such as a trip
     factors: list[str] = []

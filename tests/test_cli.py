@@ -133,5 +133,6 @@ def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     assert "Not compared, as its catches or indices are not those of base: one." in page
     sheets = pd.read_excel(tmp_path / "out/tables.xlsx", None, engine="openpyxl")
     assert set(sheets) == {path.stem for path in (tmp_path / "out").glob("*.csv")} <= set(TABLE_NAMES)
+    assert next(iter(sheets.values()))[["run", "converged"]].values.tolist()[1] == ["fox", True]
     assert set(sheets["loo_comparison"]["run"]) == {"base", "fox"}
     pd.testing.assert_frame_equal(sheets["summary"], pd.read_csv(tmp_path / "out/summary.csv"))

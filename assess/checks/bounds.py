@@ -21,11 +21,11 @@ def share_near(draws: NDArray[np.float64], bound: float, prior: Prior) -> float:
     return float(np.mean(np.abs(values - edge) <= NEAR * values.std()))
 
 
-def _check(name: str, prior: Prior, limits: Mapping[str, float], posterior: xr.Dataset) -> Check:
+def _check(name: str, prior: Prior, limits: list[float], posterior: xr.Dataset) -> Check:
     shares = {
         f"{label} at {bound:g}": share_near(draws, bound, prior)
         for label, draws in scalars(posterior, [name]).items()
-        for bound in limits.values()
+        for bound in limits
     }
     remedy = f"Widen the limits of the prior on {name}, or justify them and show a run without them"
     if piled := [label for label, share in shares.items() if share > MAX_SHARE]:
@@ -41,8 +41,6 @@ def bound_checks(priors: Priors, parameters: Mapping[str, Parameter], posterior:
     for name, prior in priors.items():
         if isinstance(prior, Prior):
             widest = parameters[name].lower, parameters[name].upper, 1 if prior.dist == "beta" else np.inf
-            limits = {
-                side: bound for side in ("lower", "upper") if (bound := getattr(prior, side)) not in widest
-            }
+            limits = [bound for bound in (prior.lower, prior.upper) if bound not in widest]
             checks += [_check(name, prior, limits, posterior)] if limits else []
     return checks

@@ -8,9 +8,8 @@ from scipy.special import kv, ndtri, xlogy
 
 from assess.models.arrays import Tensor
 
-SERIES_WEIGHTS = np.array(
-    [1, 1 / 2, 3 / 8, 5 / 16]
-)  # of the Cramér-von Mises distribution: (2k choose k) / 4^k
+# Of the Cramér-von Mises distribution: (2k choose k) / 4^k.
+SERIES_WEIGHTS = np.array([1, 1 / 2, 3 / 8, 5 / 16])
 
 
 def autocovariance(chain: Tensor, lags: Tensor) -> Tensor:

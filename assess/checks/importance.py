@@ -7,8 +7,7 @@ import xarray as xr
 
 from .check import Check
 from .mcmc import MIN_ESS, ess_check, r_hat_check
-
-MAX_PARETO_K = 0.7
+from .psis import MAX_PARETO_K
 
 
 def importance_checks(statistics: Mapping[str, float], importance: str) -> list[Check]:

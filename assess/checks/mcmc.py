@@ -15,13 +15,8 @@ from .check import Check
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.0025
-REDUNDANT = (
-    "biomass",
-    "F",
-    "SPR",
-    "recruitment",
-    "unobserved_bycatch",
-)  # these follow from variables that are checked
+# These follow from variables that are checked.
+REDUNDANT = ("biomass", "F", "SPR", "recruitment", "unobserved_bycatch")
 
 
 def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -13,20 +13,8 @@ from .table import TOTAL, Table, plain
 
 CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest"}
 NOT_CATCH = {"cpue", "index", "effort", "note", "notes", "comment", "comments"}
-DOUBTFUL = {
-    "tac",
-    "quota",
-    "cv",
-    "sd",
-    "stderr",
-    "lower",
-    "upper",
-    "biomass",
-    "abundance",
-    "price",
-    "days",
-    "trips",
-}
+DOUBTFUL = {"tac", "quota", "cv", "sd", "stderr", "lower", "upper", "biomass", "abundance", "price"}
+DOUBTFUL |= {"days", "trips"}
 
 
 def unique_years(table: Table, of: str = "") -> list[int]:
@@ -45,9 +33,8 @@ def unique_years(table: Table, of: str = "") -> list[int]:
 def _refuse_doubtful(table: Table, fleets: list[str]) -> None:
     """Neither adding these up nor dropping them is safe."""
     doubtful = [*table.mentioning(DOUBTFUL), *table.matching({"se", "catchse", "survey"})]
-    doubtful += (
-        table.matching({"catch", "catches"})[1:] + table.matching({"landings"})[1:]
-    )  # as in other units
+    # A second column of the same name is likely the same catch in other units.
+    doubtful += table.matching({"catch", "catches"})[1:] + table.matching({"landings"})[1:]
     if doubtful := [column for column in fleets if column in doubtful]:
         raise InputError(
             f"{table.name}: {quoted(doubtful)} may not be a fleet's catch. List the columns to add up in [data] fleets."

@@ -32,9 +32,8 @@ def _column(table: Table, column: str, name: str) -> np.ndarray:
     values = table.numbers(column)
     lowest, highest = 1e-9 if name in ("M", "weight") else 0, {"maturity": 1, "M": 5}.get(name, np.inf)
     for row in np.flatnonzero(~((values >= lowest) & (values <= highest))):
-        wanted = ("a number above zero" if lowest else "zero or more") + f", up to {highest}" * (
-            highest < np.inf
-        )
+        wanted = "a number above zero" if lowest else "zero or more"
+        wanted += f", up to {highest}" if highest < np.inf else ""
         raise table.error(int(row), f'{column} is "{table.text(column)[row]}". Give {wanted}.')
     return values
 

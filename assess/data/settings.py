@@ -76,13 +76,6 @@ class DataSettings(IndexFiles):
 
 
 FILE_KEYS = (
-    "catch",
-    "indices",
-    "life_table",
-    "standard_errors",
-    "tows",
-    "effort",
-    "target_catch",
-    "scenario",
-    "result",
+    *("catch", "indices", "life_table", "standard_errors"),
+    *("tows", "effort", "target_catch", "scenario", "result"),
 )

@@ -30,14 +30,23 @@ class Stock:
     settings: DataSettings
     notices: Sequence[str] = ()
     checksums: Mapping[str, str] = field(default_factory=dict)
-    estimates: Mapping[str, Estimate] = field(
-        default_factory=dict
-    )  # for the fleets whose catches are uncertain
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the fleets with uncertain catches
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
 
     @property
     def series(self) -> list[str]:
         return list(self.indices.loc[self.indices["used"], "series"].unique())
+
+    @property
+    def is_simulated(self) -> bool:
+        """As far as an index or a bycatch estimate of ours says so."""
+        labelled = any(series.endswith("(simulated)") for series in self.series)
+        return labelled or any(estimate.simulated for estimate in self.estimates.values())
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether some catches are stand-ins for a bycatch that is yet to be fitted."""
+        return any(estimate.is_pending for estimate in self.estimates.values())
 
     def without_unused(self) -> "Stock":
         return replace(self, indices=self.indices[self.indices["used"]].reset_index(drop=True))

@@ -10,17 +10,8 @@ BLOCK = 2000  # steps per function: LLVM's time grows faster than a function's l
 POINTERS = "ptr noalias %x, ptr noalias %data, ptr noalias %out, ptr noalias %work"
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
-FUNCTIONS = {
-    "exp": 1,
-    "expm1": 1,
-    "log": 1,
-    "log1p": 1,
-    "softplus": 1,
-    "log1mexp": 1,
-    "sqrt": 1,
-    "lgamma": 1,
-    "pow": 2,
-}  # arities
+ARITIES = dict.fromkeys(("exp", "expm1", "log", "log1p", "softplus", "log1mexp", "sqrt", "lgamma"), 1)
+ARITIES["pow"] = 2
 
 
 def _type(element: str, lanes: int) -> str:
@@ -54,10 +45,8 @@ class _Block:
             bits = f"0x{struct.pack('>d', which).hex()}"
             return bits if self.lanes == 1 else f"<{', '.join([f'double {bits}'] * self.lanes)}>"
         if position not in self.defined:
-            source = {"input": ("x", which), "datum": ("data", which)}.get(operation) or (
-                "work",
-                self.cells[position],
-            )
+            leaves = {"input": ("x", which), "datum": ("data", which)}
+            source = leaves.get(operation) or ("work", self.cells[position])
             self.lines.append(f"%v{position} = load {self.real}, ptr {self._address(*source)}, align 8")
             self.defined.add(position)
         return f"%v{position}"
@@ -117,7 +106,7 @@ def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple
     bodies["evaluate"] = [f"call void @{name}({POINTERS})" for name in bodies]
     lines = [files(__package__).joinpath("runtime.ll").read_text("utf-8")]
     lines += [f"@{name} = internal constant i64 {size * lanes}" for name, size in sizes.items()]
-    for function, arity in FUNCTIONS.items() if lanes > 1 else ():
+    for function, arity in ARITIES.items() if lanes > 1 else ():
         lines += _lane_by_lane(function, arity, lanes)
     for name, body in bodies.items():
         lines += [f"define internal void @{name}({POINTERS}) {{", *body, "ret void", "}"]

@@ -22,9 +22,8 @@ BATCH = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[Any, int]:
     """The machine code and the size of its workspace. Runs that differ only in their numbers share it."""
     source, workspace = assemble(steps, outputs, lanes)
-    optimise = (
-        lanes > 1
-    )  # for single points, it makes the code a fifth faster and compilation four times slower
+    # For single points, optimising makes the code a fifth faster and compilation four times slower.
+    optimise = lanes > 1
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     host = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from assess.draws import intervals, thinned
+from assess.draws import thinned, yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.interface import ModelOptions
 from assess.scenario.projection import ProjectionSettings
@@ -48,9 +48,7 @@ def _outcomes(future: Future, draws: Values, threshold: float) -> pd.DataFrame:
 
 def _trajectories(future: Future, years: Tensor) -> pd.DataFrame:
     quantities = {"B_over_BMSY": future.b_ratio, "F_over_FMSY": future.f_ratio, "catch": future.catch}
-    return pd.concat(
-        pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
-    )
+    return yearly_intervals(quantities, years)
 
 
 def projection_tables(

@@ -45,14 +45,8 @@ def _figure(table: pd.DataFrame) -> "Figure":
             (False, "x", VERMILION, "Differs"),
         ):
             rows = table["agrees"] == agrees
-            entries.append(
-                (
-                    axes.plot(x[rows], table["difference_in_sd"][rows], marker, color=colour, markersize=4)[
-                        0
-                    ],
-                    label,
-                )
-            )
+            [points] = axes.plot(x[rows], table["difference_in_sd"][rows], marker, color=colour, markersize=4)
+            entries.append((points, label))
         for level in (-TOLERANCE, TOLERANCE):
             reference_line(axes, level)
         axes.set_xticks(list(places.values()), list(places))

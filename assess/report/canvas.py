@@ -14,15 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
 GREY = "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
 WIDTH = 7.5  # inches: the printed width of the page
@@ -128,17 +126,8 @@ def reference_line(axes: Axes, level: float = 1) -> None:
 def stamp(figure: Figure, converged: bool, simulated: bool) -> Figure:
     """Figures get pasted into other documents, and these two facts must go with them."""
     if not converged:
-        figure.text(
-            0.5,
-            0.5,
-            "NOT CONVERGED",
-            color=VERMILION,
-            alpha=0.45,
-            size=34,
-            rotation=15,
-            ha="center",
-            va="center",
-        )
+        look = {"color": VERMILION, "alpha": 0.45, "size": 34, "rotation": 15}
+        figure.text(0.5, 0.5, "NOT CONVERGED", look, ha="center", va="center")
     if simulated:
         figure.text(0.995, 0.005, "Simulated data", color=VERMILION, weight="bold", ha="right", va="bottom")
     return figure

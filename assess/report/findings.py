@@ -133,9 +133,8 @@ def _analytic_evidence(outcome: Outcome) -> list[str]:
     ratio, critical, assumed = map(
         outcome.quantity, ("status_ratio", "critical_depletion", "initial_depletion")
     )
-    chance = f" The probability of that is {percent(outcome.tables['status']['p_overfished'][0])}." * bool(
-        ratio["sd"]
-    )
+    probability = percent(outcome.tables["status"]["p_overfished"][0])
+    chance = f" The probability of that is {probability}." if ratio["sd"] else ""
     return [
         f"The status ratio is {interval(ratio)}; below 1 means overfished.{chance}",
         f"It assumes a depletion of {interval(assumed)} when the index starts, and would be 1 at {interval(critical)}.",

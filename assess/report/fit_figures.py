@@ -32,28 +32,18 @@ def catches(outcome: Outcome) -> Figure:
     figure, [axes] = panels(1, 1, 2.0, top=0.4 + 0.2 * (len(fleets) // 4 + 1))
     below, entries = np.zeros(1), list[tuple[Any, str]]()
     for i, (fleet, rows) in enumerate(fleets):
-        edges, above = (
-            np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5,
-            below + rows["catch"].fillna(0).to_numpy(),
-        )
+        edges = np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5
+        above = below + rows["catch"].fillna(0).to_numpy()
         look: dict[str, Any] = {
             "facecolor": COLOURS[i % len(COLOURS)],
             "hatch": HATCHES[i // len(COLOURS) % len(HATCHES)],
         }
-        entries.append(
-            (
-                axes.stairs(above, edges, baseline=np.broadcast_to(below, above.shape), fill=True, **look),
-                fleet,
-            )
-        )
+        layer = axes.stairs(above, edges, baseline=np.broadcast_to(below, above.shape), fill=True, **look)
+        entries.append((layer, fleet))
         below = above
     if len(total := outcome.tables["trajectories"].query("quantity == 'catch'")):
-        entries.append(
-            (
-                axes.vlines(total["year"], total["q025"], total["q975"], color="black", linewidth=0.9),
-                "Total, 95% after fitting",
-            )
-        )
+        bars = axes.vlines(total["year"], total["q025"], total["q975"], color="black", linewidth=0.9)
+        entries.append((bars, "Total, 95% after fitting"))
     axes.set(title=f"Catch ({outcome.settings['units']})", ylim=(0, None))
     plain_ticks(axes.yaxis)
     year_ticks(axes)

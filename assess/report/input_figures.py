@@ -50,12 +50,8 @@ def bycatch(outcome: Outcome) -> Figure | None:
         [points] = axes.plot(rows["year"], rows["estimate"], marker, color=colour, markersize=3.5)
         entries += [(points, f"{name.replace('_', '-').capitalize()} estimate")] if len(rows) else []
     if len(early := outcome.tables["unobserved"].query("back_calculated")["year"]):
-        entries.append(
-            (
-                axes.axvspan(early.min(), early.max() + 0.5, color=GREY, alpha=0.12, linewidth=0),
-                "Back-calculated",
-            )
-        )
+        span = axes.axvspan(early.min(), early.max() + 0.5, color=GREY, alpha=0.12, linewidth=0)
+        entries.append((span, "Back-calculated"))
     axes.set(title=f"Bycatch ({outcome.settings['units']})", ylim=(0, None))
     legend(figure, entries, 3)
     return figure
@@ -115,10 +111,8 @@ def effects(outcome: Outcome) -> Figure | None:
         return None
     figure, grid = panels(len(factors), 2, 1.2, top=0.4)
     for axes, ((part, name), rows) in zip(grid, factors, strict=True):
-        levels, places = (
-            [shortened(term.removeprefix(name).strip(), 16) for term in rows["term"]],
-            np.arange(len(rows)),
-        )
+        levels = [shortened(term.removeprefix(name).strip(), 16) for term in rows["term"]]
+        places = np.arange(len(rows))
         axes.vlines(places, rows["contrast_q025"], rows["contrast_q975"], color=BLUE)
         axes.plot(places, rows["contrast"], "o", color=BLUE, markersize=3.5)
         step = -(-sum(len(level) + 3 for level in levels) // 52)
@@ -137,19 +131,9 @@ def index(outcome: Outcome) -> Figure:
     figure, [axes] = panels(1, 1, 2.6, top=0.55 + 0.18 * (min(len(others), 24) // 4))
     entries = _band(axes, rows, "index", "Standardised" if series is None else "Joined")
     if "nominal" in outcome.tables:
-        nominal = outcome.tables["nominal"]
-        entries.append(
-            (
-                axes.plot(
-                    nominal["year"],
-                    nominal["nominal"] / nominal["nominal"].mean(),
-                    "s--",
-                    color=ORANGE,
-                    markersize=3.5,
-                )[0],
-                "Nominal",
-            )
-        )
+        nominal = outcome.tables["nominal"].set_index("year")["nominal"]
+        [line] = axes.plot(nominal / nominal.mean(), "s--", color=ORANGE, markersize=3.5)
+        entries.append((line, "Nominal"))
         axes.set_ylim(0, 1.05 * min(axes.get_ylim()[1], 4 * rows["index"].max()))
     for i, (name, values) in enumerate(others):
         look = {

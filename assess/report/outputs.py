@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from assess.results import loo
-from assess.results.across import across_runs
-from assess.results.bycatch_tables import compare_models
+from assess.results.across import across_runs, run_list
+from assess.results.bycatch_tables import rank_models
 from assess.results.ensemble import pool
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
@@ -26,22 +26,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE_NAMES = (
-    *("summary", "checks", "status", "trajectories", "decision_table", "kobe_matrix", "projections"),
+    *("runs", "summary", "checks", "status", "trajectories", "decision_table", "kobe_matrix", "projections"),
     *("fleet_catches", "index_fits", "prior_summary", "prior_posterior", "kobe_draws"),
     *("marginals", "sampler_comparison", "sensitivity", "advice", "p_star", "rebuilding", "loo_comparison"),
     *("residual_tests", "predictive_checks", "series_conflict", "process_deviations", "prior_predictive"),
     *("prior_narrowing", "prior_sensitivity", "chain_tests", "cross_correlations"),
     *("retrospective", "mohns_rho", "hindcast", "mase", "at_age", "mortality", "histograms", "status_curve"),
-    *(
-        "bycatch",
-        "coverage",
-        "unobserved",
-        "design_based",
-        "count_fit",
-        "effects",
-        "model_fit",
-        "model_comparison",
-    ),
+    *("bycatch", "coverage", "unobserved", "design_based", "count_fit", "effects"),
+    *("model_fit", "model_comparison"),
     *("pointwise_loo", "index", "index_intervals", "nominal", "deviance", "scaled_series", "trends"),
 )
 MOST_DETAILED = 8
@@ -137,7 +129,7 @@ def _rivals(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> Riv
 def _models(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> pd.DataFrame | None:
     if sum(outcome.kind == "bycatch" and outcome.converged for outcome in overview) < 2:
         return None
-    table = compare_models(overview, lambda name: _pointwise(folder, name))
+    table = rank_models(overview, lambda name: _pointwise(folder, name))
     csv_files.append("model_comparison", table)
     return table
 
@@ -155,6 +147,8 @@ def write_outputs(folder: Folder, manifest: Manifest) -> None:
     can_pool, groups = manifest.ensemble and not unpooled, sampler_groups(overview)
     sections = _commission_sections(folder, _in_full(overview, groups, manifest))
     with CsvFiles(folder.path) as csv_files:
+        if overview:
+            csv_files.append("runs", run_list(overview))
         for name in manifest.fingerprints:
             _append_tables(csv_files, read_outcome(folder.run_file(name)))
         for name, error in manifest.crashed.items():

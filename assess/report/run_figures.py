@@ -61,10 +61,8 @@ def _kinds(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any], str]
 
 
 def forest(table: pd.DataFrame) -> Figure:
-    table, titles = (
-        table.head(MOST_IN_FOREST),
-        {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "MSY": "MSY"},
-    )
+    table = table.head(MOST_IN_FOREST)
+    titles = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "MSY": "MSY"}
     labels = [shortened(name, 36) for name in table["run"]]
     figure, grid = panels(3, 3, 0.14 * len(table) + 0.3, left=0.35 + 0.068 * max(map(len, labels)), gap=0.25)
     for axes, (quantity, title) in zip(grid, titles.items(), strict=True):

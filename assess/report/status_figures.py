@@ -59,16 +59,8 @@ def kobe_background(axes: Axes, b_most: float, f_most: float, labels: dict[str, 
         axes.fill_between(xs, *ys, color=colour, alpha=0.3, linewidth=0)
         corner = {"ha": "right" if high_b else "left", "va": "top" if high_f else "bottom"}
         text = f"{meaning}: {labels[key]}" if labels else meaning
-        axes.text(
-            0.99 if high_b else 0.01,
-            0.985 if high_f else 0.012,
-            text,
-            None,
-            transform=axes.transAxes,
-            size=8,
-            zorder=5,
-            **corner,
-        )
+        x, y = 0.99 if high_b else 0.01, 0.985 if high_f else 0.012
+        axes.text(x, y, text, corner, transform=axes.transAxes, size=8, zorder=5)
     axes.set(xlim=(0, right), ylim=(0, top), xlabel="B/Bmsy", ylabel="F/Fmsy")
 
 

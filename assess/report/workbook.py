@@ -6,9 +6,7 @@ from typing import IO, Any
 import pandas as pd
 import xlsxwriter
 
-MOST_ROWS = (
-    50_000  # in a sheet. Excel takes more, but a thousand runs' trajectories would take minutes to write
-)
+MOST_ROWS = 50_000  # in a sheet: a thousand runs' trajectories would take minutes to write
 UNDATED = datetime(1980, 1, 1)  # the zip format's zero, so that the same runs always give the same bytes
 
 

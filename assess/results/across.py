@@ -1,4 +1,4 @@
-"""One row for each run: where it puts the stock, and whether that differs from the first run."""
+"""One row for each run: what it is, where it puts the stock, and whether that differs from the first run."""
 
 from collections.abc import Sequence
 
@@ -41,4 +41,19 @@ def across_runs(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     first = table.iloc[0]
     return table.assign(
         alters_status=table["converged"] & first["converged"] & (table["status"] != first["status"])
+    )
+
+
+def run_list(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """What a reader of the other tables must know of each run, of any kind."""
+    return pd.DataFrame(
+        {
+            "run": outcome.name,
+            **{key: outcome.settings[key] for key in ("title", "model", "units")},
+            "method": outcome.settings["sampler"]["method"],
+            "converged": outcome.converged,
+            "simulated": outcome.settings["simulated"],
+            "changes": "; ".join(outcome.record["changes"]),
+        }
+        for outcome in outcomes
     )

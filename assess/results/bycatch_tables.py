@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, logsumexp
+from scipy.special import betainc
 
 from assess.checks import Check
+from assess.checks.psis import MAX_PARETO_K, left_out
 from assess.draws import intervals, thinned
 from assess.models import negative_binomial
 from assess.models.arrays import Tensor, Values
@@ -35,35 +36,27 @@ def _node_means(
 
 def pointwise_loo(data: BycatchData, draws: Values, rng: np.random.Generator) -> pd.DataFrame:
     """PSIS-LOO for one tow at each quadrature node, which stands for `count` of them."""
-    from arviz_stats.base import array_stats
-
     nodes, rate, dispersion = _node_means(data, draws, LOO_DRAWS, rng)
     elpd, shapes = np.empty(len(nodes)), np.zeros(len(nodes))
     for start in range(0, len(nodes), NODES):
         some = nodes.iloc[start : start + NODES]
         mean = rate[:, some["group"]] * some["exposure"].to_numpy()
         log_likelihood = negative_binomial.log_density(some["response"].to_numpy(), mean, dispersion).T
-        log_weights = -log_likelihood - logsumexp(-log_likelihood, axis=1, keepdims=True)
-        if len(uneven := np.flatnonzero(np.ptp(log_likelihood, axis=1) > 1)):  # the rest need no smoothing
-            # ArviZ takes the log likelihood here, and negates it itself.
-            log_weights[uneven], shapes[start + uneven] = array_stats.psislw(log_likelihood[uneven])
-        elpd[some.index] = logsumexp(log_weights + log_likelihood, axis=1)
+        elpd[some.index], shapes[some.index] = left_out(log_likelihood, least_range=1)
     return nodes.assign(elpd=elpd, pareto_k=shapes)
 
 
 def model_fit(data: BycatchData, log_likelihood: float, pointwise: pd.DataFrame) -> pd.DataFrame:
     """As in the report, AIC counts what the tows could estimate without priors, but not the dispersion."""
     count = int(np.linalg.matrix_rank(data.design.matrix(data.grouping[0]))) + data.options.cell_effect
-    same_tows = hashlib.sha256(data.tows[["year", "exposure", "response"]].to_numpy().tobytes()).hexdigest()[
-        :12
-    ]
+    digest = hashlib.sha256(data.tows[["year", "exposure", "response"]].to_numpy().tobytes())
     row = {
-        "tows": same_tows,
+        "tows": digest.hexdigest()[:12],
         "log_likelihood": log_likelihood,
         "parameters": count,
         "aic": 2 * count - 2 * log_likelihood,
     }
-    high = pointwise.loc[~(pointwise["pareto_k"] <= 0.7), "count"].sum()
+    high = pointwise.loc[~(pointwise["pareto_k"] <= MAX_PARETO_K), "count"].sum()
     return pd.DataFrame([row | {"elpd_loo": pointwise["count"] @ pointwise["elpd"], "high_pareto_k": high}])
 
 
@@ -162,7 +155,7 @@ def _difference_se(one: pd.DataFrame, other: pd.DataFrame) -> float:
     return float(np.sqrt(one["count"] @ (differences - np.average(differences, weights=one["count"])) ** 2))
 
 
-def compare_models(outcomes: Sequence[Outcome], pointwise: Any) -> pd.DataFrame:
+def rank_models(outcomes: Sequence[Outcome], pointwise: Any) -> pd.DataFrame:
     """Converged runs of the same tows, best AIC first. `pointwise` gives a run's LOO table by its name."""
     table = pd.concat(
         (o.tables["model_fit"].assign(run=o.name) for o in outcomes if o.converged), ignore_index=True

@@ -13,16 +13,8 @@ from .folder import Folder
 from .saved import Outcome, read_draws, read_outcome
 
 QUANTITIES = (
-    "K",
-    "MSY",
-    "B_MSY",
-    "F_MSY",
-    "B_last",
-    "depletion_last",
-    "B_over_BMSY",
-    "F_over_FMSY",
-    "B_next",
-    "depletion_next",
+    *("K", "MSY", "B_MSY", "F_MSY"),
+    *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
 )
 AVERAGED = ("status", "decision_table", "kobe_matrix")  # their means and probabilities mix exactly
 MOST_DRAWS = 200_000  # over all members

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from .saved import Outcome
+from assess.checks.psis import MAX_PARETO_K
 
-HIGH_PARETO_K = 0.7
+from .saved import Outcome
 
 
 def refusal(outcome: Outcome, first: Outcome) -> str:
@@ -34,6 +34,6 @@ def rank(outcomes: Sequence[Outcome], pointwise: Callable[[Outcome], pd.DataFram
         "elpd_loo_se": np.sqrt(count * elpd.var(axis=1)),
         "delta_elpd": differences.sum(axis=1),
         "delta_elpd_se": np.sqrt(count * differences.var(axis=1)),
-        "high_pareto_k": (~(shapes <= HIGH_PARETO_K)).sum(axis=1),
+        "high_pareto_k": (~(shapes <= MAX_PARETO_K)).sum(axis=1),
     }
     return pd.DataFrame(columns).sort_values("elpd_loo", ascending=False, ignore_index=True)

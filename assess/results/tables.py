@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from assess.checks import Check
 from assess.data.stock import Stock
-from assess.draws import INTERNAL, intervals, scalars, thinned
+from assess.draws import INTERNAL, intervals, scalars, thinned, yearly_intervals
 from assess.models.arrays import Values
 from assess.models.priors import Prior, Priors
 
@@ -56,10 +56,7 @@ def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
     }
     quantities |= {"SPR": draws["SPR"]} if "SPR" in draws else {}
     quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}
-    parts = (
-        pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
-    )
-    return pd.concat(parts, ignore_index=True)
+    return yearly_intervals(quantities, years)
 
 
 def kobe_draws(draws: Values) -> pd.DataFrame:

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
-from scipy.special import logsumexp
 
+from assess.checks.psis import left_out
 from assess.models.arrays import Tensor
 
 from .findings import Findings
@@ -16,12 +15,7 @@ def pointwise_loo(fits: pd.DataFrame, log_density: Tensor) -> Findings:
     if not usable.any():
         return Findings()
     log_likelihood = (log_density - np.log(fits["index"].to_numpy())).T[usable]
-    elpd, shapes = log_likelihood.mean(axis=1), np.zeros(len(log_likelihood))
-    if (varies := np.ptp(log_likelihood, axis=1) > 1e-9).any():
-        # ArviZ takes the log likelihood here, and negates it itself.
-        with np.errstate(all="ignore"):  # a hopeless tail shows as a high k
-            log_weights, shapes[varies] = array_stats.psislw(log_likelihood[varies])
-        elpd[varies] = logsumexp(log_weights + log_likelihood[varies], axis=1)
+    elpd, shapes = left_out(log_likelihood)
     return Findings(
         {"pointwise_loo": fits.loc[usable, ["series", "year"]].assign(elpd=elpd, pareto_k=shapes)}
     )

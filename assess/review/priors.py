@@ -5,7 +5,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from assess.checks import Check
-from assess.draws import intervals
+from assess.draws import yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.priors import Prior, Priors, log_kernel
 
@@ -21,31 +21,19 @@ MOST_COLLAPSED = 0.9
 FEWEST_SURVIVORS = 50
 
 
-def survivors(prior: Values) -> Values:
-    """The prior draws that can bear the catches. None, if they are too few to describe."""
-    survives = prior["depletion"].min(axis=1) > COLLAPSED
-    return (
-        {name: values[survives] for name, values in prior.items()}
-        if survives.sum() >= FEWEST_SURVIVORS
-        else {}
-    )
-
-
-def prior_predictive(prior: Values, years: Tensor) -> Findings:
-    """The stock as the priors and the catches alone have it."""
+def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor) -> Findings:
+    """The stock as the priors and the catches alone have it, and what the indices add. `prior` holds its draws."""
     survives = prior["depletion"].min(axis=1) > COLLAPSED
     remedy = (
         "Nearly every stock that the priors allow collapses under the catches, so the fit rests on their far tails: "
         "check the units, and widen the prior on the size of the stock."
     )
     check = Check.at_most("Prior draws that collapse", 1 - survives.mean(), MOST_COLLAPSED, remedy, "warn")
-    if not (kept := survivors(prior)):
-        return Findings(checks=(check,))
-    parts = (
-        pd.DataFrame({"quantity": name, "year": years, **intervals(kept[name])})
-        for name in ("depletion", "biomass")
-    )
-    return Findings({"prior_predictive": pd.concat(parts, ignore_index=True)}, (check,))
+    if survives.sum() < FEWEST_SURVIVORS:
+        return Findings(checks=(check,)) + prior_narrowing(priors, draws, {})
+    kept = {name: values[survives] for name, values in prior.items()}
+    table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, years)
+    return Findings({"prior_predictive": table}, (check,)) + prior_narrowing(priors, draws, kept)
 
 
 def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Findings:
@@ -57,10 +45,8 @@ def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Finding
     for name, prior in priors.items():
         if isinstance(prior, Prior) and draws[name].ndim == 1:
             is_drawn = name in surviving and name != "depletion_in_year"
-            before, after = (
-                np.log(surviving[name] if is_drawn else prior.quantile(LEVELS)),
-                np.log(draws[name]),
-            )
+            before = np.log(surviving[name] if is_drawn else prior.quantile(LEVELS))
+            after = np.log(draws[name])
             shift = (after.mean() - before.mean()) / before.std()
             rows.append((name, before.std(), after.std(), 1 - after.var() / before.var(), shift))
     table = pd.DataFrame(

@@ -41,10 +41,8 @@ def residual_tests(fits: pd.DataFrame) -> Findings:
         for name, residuals in fits.groupby("series", sort=False)["log_residual"]
     ]
     table = pd.DataFrame(rows, columns=["series", "values", "rmse", "runs", "runs_p_value"])
-    noisy, patterned = (
-        table.query("rmse > @MAX_RMSE")["series"],
-        table.query("runs_p_value < @SIGNIFICANT")["series"],
-    )
+    noisy = table.query("rmse > @MAX_RMSE")["series"]
+    patterned = table.query("runs_p_value < @SIGNIFICANT")["series"]
     remedy = f"The fit to {named(noisy) or 'the indices'} is loose, so the priors and catches carry more of the answer."
     checks = [Check.at_most("Residual RMSE", _rmse(fits["log_residual"]), MAX_RMSE, remedy, "warn")]
     if table["runs_p_value"].notna().any():

@@ -69,7 +69,7 @@ def fit_run(
     run: Run, cores: int, progress: bool, model: pm.Model | None = None, additions: Sequence[str] = ()
 ) -> xr.DataTree:
     """Fit, check and project. `model` stands in for the run's own, and `additions` names what a user added to it."""
-    if any(estimate.is_pending for estimate in run.stock.estimates.values()):
+    if run.stock.is_pending:
         raise InputError(
             "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
         )

@@ -13,6 +13,7 @@ from assess.checks import Check, any_failed
 from assess.checks.importance import importance_checks, smc_checks
 from assess.checks.laplace import laplace_checks
 from assess.checks.mcmc import MIN_ESS, chain_diagnostics, nuts_checks
+from assess.checks.psis import MAX_PARETO_K
 from assess.samplers.flat import FlatModel
 from assess.samplers.functions import Points
 from assess.samplers.importance import effective_size
@@ -118,9 +119,8 @@ def run_smc(job: Job, settings: SmcSettings) -> Sample:
     return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)
 
 
-type Approximation = tuple[
-    Points, float, Points | None
-]  # draws, the share discarded, and exact draws if there are any
+# Draws, the share discarded, and exact draws if there are any.
+type Approximation = tuple[Points, float, Points | None]
 
 
 def _one_normal(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator) -> Approximation:
@@ -138,7 +138,7 @@ def _nested_normals(flat: FlatModel, mode: Mode, count: int, rng: np.random.Gene
     points, log_density, is_whole = nested_draws(flat, mode, max(count, NESTED_PROPOSALS), rng)
     log_weights = np.nan_to_num(flat.logp_and_gradient(points)[0] - log_density, nan=-np.inf, neginf=-np.inf)
     weights, viable = np.exp(log_weights - log_weights.max()), np.isfinite(log_weights)
-    is_exact = is_whole and effective_size(weights) >= MIN_ESS and pareto_k(log_weights) <= 0.7
+    is_exact = is_whole and effective_size(weights) >= MIN_ESS and pareto_k(log_weights) <= MAX_PARETO_K
     exact = points[rng.choice(len(points), 4000, p=weights / weights.sum())] if is_exact else None
     return np.resize(points[viable], (count, points.shape[1])), 1 - float(viable.mean()), exact
 

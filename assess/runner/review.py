@@ -79,8 +79,7 @@ def _of_the_priors(fit: StockFit, rng: np.random.Generator) -> Findings:
         prior = pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
     except ImproperPrior:  # only in a model that a user has extended
         return priors.prior_narrowing(fit.run.priors, fit.draws, {})
-    narrowing = priors.prior_narrowing(fit.run.priors, fit.draws, priors.survivors(prior))
-    return priors.prior_predictive(prior, fit.data.years) + narrowing
+    return priors.prior_tests(fit.run.priors, fit.draws, prior, fit.data.years)
 
 
 def review(fit: StockFit) -> Findings:

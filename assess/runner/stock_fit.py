@@ -38,7 +38,7 @@ class StockFit:
         draws = self.flat.posterior(positions)
         for name, values in self.run.options.derived(pooled(draws)).items():
             draws[name] = ("chain", "draw"), values.reshape(positions.shape[:2])
-        groups = {"series": []} | self.run.options.series_groups
+        groups = {"series": [], **self.run.options.series_groups}
         in_use = {
             dim: self.data.grouped(merged)[0].active for dim, merged in groups.items() if dim in draws.dims
         }
@@ -46,7 +46,7 @@ class StockFit:
 
     @cached_property
     def sample(self) -> Sample:
-        is_nested = self.flat.model.free_RVs[0].name == "R0" and len(self.flat.centre) > 1
+        is_nested = self.flat.model.free_RVs[0].name == self.run.model.skewed and len(self.flat.centre) > 1
         job = Job(self.flat, self.posterior, self.run.written.seed, self.cores, self.progress, is_nested)
         return METHODS[self.run.sampler.method](job, self.run.sampler)
 

@@ -54,10 +54,8 @@ def _walk(flat: FlatModel, start: Node, step: Vector) -> Iterator[Node]:
         top = max(top, node.log_marginal)
         if node.log_marginal < top - DEPTH:
             return
-        step, last = (
-            (node.point - last.point) * (1.4 if last.log_marginal - node.log_marginal < 1 else 0.9),
-            node,
-        )
+        step = (node.point - last.point) * (1.4 if last.log_marginal - node.log_marginal < 1 else 0.9)
+        last = node
 
 
 def nested_draws(
@@ -77,14 +75,10 @@ def nested_draws(
     mass = np.exp(log_mass - log_mass.max())
     cell = rng.choice(CELLS, count, p=mass / mass.sum())
     first = rng.uniform(edges[cell], edges[cell + 1])
-    points, normal = (
-        CubicSpline(grid, [node.point for node in nodes])(first),
-        rng.standard_normal((count, len(step) - 1)),
-    )
-    log_density, nearest = (
-        log_mass[cell] - (normal**2).sum(axis=1) / 2,
-        np.abs(first[:, None] - grid).argmin(axis=1),
-    )
+    points = CubicSpline(grid, [node.point for node in nodes])(first)
+    normal = rng.standard_normal((count, len(step) - 1))
+    log_density = log_mass[cell] - (normal**2).sum(axis=1) / 2
+    nearest = np.abs(first[:, None] - grid).argmin(axis=1)
     for place, node in enumerate(nodes):
         points[nearest == place, 1:] += normal[nearest == place] @ node.root.T
         log_density[nearest == place] -= np.log(np.diag(node.root)).sum()

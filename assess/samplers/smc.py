@@ -92,10 +92,8 @@ class Kernel(SMC_KERNEL):
             change = log_prior - self.prior_logp + self.beta * (log_likelihood - self.likelihood_logp)
             accepted = np.log(self.rng.random(self.draws)) < change + log_correction
         self.tempered_posterior[accepted] = points[accepted]
-        self.prior_logp[accepted], self.likelihood_logp[accepted] = (
-            log_prior[accepted],
-            log_likelihood[accepted],
-        )
+        self.prior_logp[accepted] = log_prior[accepted]
+        self.likelihood_logp[accepted] = log_likelihood[accepted]
         return accepted
 
     def _independence_step(self, fits: list[StudentT]) -> NDArray[np.bool_]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
@@ -71,9 +71,7 @@ class Kind:
     options: Any
     default_priors: Callable[[Any], dict[str, Normal]]
     read: Callable[..., Frames]
-    methods: Mapping[str, Mapping[str, Any]] = field(
-        default_factory=dict
-    )  # and the defaults that differ for each
+    methods: Mapping[str, Mapping[str, Any]]  # and the defaults that differ for each
     allows_flat: bool = False
 
 
@@ -168,9 +166,8 @@ def known_priors(written: RunSettings) -> Collection[str]:
     )
 
 
-type Parts = tuple[
-    Frames, Mapping[str, Any], SamplerSettings, list[str]
-]  # inputs, priors, sampler, assumptions
+# The inputs, priors, sampler and assumptions.
+type Parts = tuple[Frames, Mapping[str, Any], SamplerSettings, list[str]]
 
 
 def _fitted(written: RunSettings, files: Files, options: Any, open_table: Any, notices: list[str]) -> Parts:

@@ -42,10 +42,8 @@ def _check_time(options: bycatch.BycatchOptions, tows: pd.DataFrame) -> None:
 
 def _target_catch(table: Table, effort: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     target = read_catches(table, DataSettings(catch=table.name, indices=""), notices).sum(axis=1)
-    overlap, early = (
-        target[target.index.isin(effort["year"]) & (target > 0)],
-        target[target.index < effort["year"].min()],
-    )
+    overlap = target[target.index.isin(effort["year"]) & (target > 0)]
+    early = target[target.index < effort["year"].min()]
     if overlap.empty or early.empty:
         raise InputError(
             f"{table.name} must start before the effort table and overlap it. Extend it, or leave it out."

@@ -86,9 +86,8 @@ def _prior_from(name: str, source: FromDemography, open_run: OpenRun) -> tuple[A
         f"The prior for {name} is {prior}, with 95% from {_interval(prior.quantile(LEVELS))}. "
         f"It was fitted to the draws of {origin}, which have {_interval(np.quantile(draws, LEVELS))}."
     )
-    notice += f" The {lost:.1%} of them in which the stock would shrink without fishing were left out." * (
-        lost > 0
-    )
+    if lost:
+        notice += f" The {lost:.1%} of them in which the stock would shrink without fishing were left out."
     return as_written(prior), notice, run.written.simulated
 
 

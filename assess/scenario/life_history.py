@@ -18,9 +18,8 @@ from assess.models.priors import Prior, Priors, quantile
 
 from .priors import resolve_priors
 
-type Resolved = tuple[
-    dict[str, pd.DataFrame], Priors, Mapping[str, Parameter]
-]  # the inputs, priors and parameters
+# The inputs, priors and parameters.
+type Resolved = tuple[dict[str, pd.DataFrame], Priors, Mapping[str, Parameter]]
 
 
 def _drawn(given: Mapping[str, Any], parameters: Mapping[str, Parameter], model: str) -> Priors:
@@ -35,10 +34,8 @@ def demography_inputs(
     notices: list[str],
 ) -> Resolved:
     """Without a prior, M is uniform between the least and the greatest of its estimates, as in the report."""
-    parameters, inputs = (
-        {k: p for k, p in demography.VITAL_RATES.items() if k != "pup_survival" or k in given},
-        {},
-    )
+    parameters = {k: p for k, p in demography.VITAL_RATES.items() if k != "pup_survival" or k in given}
+    inputs = {}
     if options.growth:
         ages = {name: parameters[name] for name in ("age_at_maturity", "lifespan")}
         known = _drawn({name: given[name] for name in ages if name in given}, ages, "demography")

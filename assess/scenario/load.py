@@ -87,9 +87,7 @@ class Sources:
     def __init__(self, folder: Path, results: Mapping[tuple[Path, str], Path]) -> None:
         self.folder, self.results = folder, results
         self.tables: dict[tuple[Path, str | None, str | None, str], Table] = {}
-        self.upstream: dict[
-            Path, tuple[Scenario, set[str]]
-        ] = {}  # the bycatch scenarios, and the runs wanted
+        self.upstream: dict[Path, tuple[Scenario, set[str]]] = {}  # bycatch scenarios, and the runs wanted
         self._stocks: dict[str, Stock] = {}
 
     def _path(self, name: str) -> Path:

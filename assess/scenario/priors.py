@@ -7,7 +7,7 @@ from typing import Any
 
 from assess.errors import InputError, suggest
 from assess.models.interface import Parameter
-from assess.models.priors import Prior, Priors, quantile
+from assess.models.priors import Prior, Priors, describe, quantile
 from assess.settings import as_toml_would_give, show
 
 Z95 = NormalDist().inv_cdf(0.975)
@@ -188,10 +188,6 @@ def as_written(prior: Prior | float) -> dict[str, Any] | float:
         key: value for key, value in (("lower", prior.lower), ("upper", prior.upper)) if 0 < value < math.inf
     }
     return {"dist": prior.dist, **{key: float(value) for key, value in prior.params.items()}, **bounds}
-
-
-def describe(prior: object) -> str:
-    return f"fixed at {prior:g}" if isinstance(prior, float) else str(prior)
 
 
 def assumed_priors(

@@ -10,15 +10,14 @@ from assess.data.indices import list_observations
 from assess.data.stock import Stock
 from assess.errors import InputError, suggest
 from assess.models import MODELS
-from assess.models.biomass import CONDITIONAL_PRIORS, BiomassOptions
-from assess.models.interface import ModelOptions, PopulationModel
-from assess.models.priors import Priors
+from assess.models.biomass import CONDITIONAL_PRIORS
+from assess.models.interface import ModelOptions, Parameter, PopulationModel
+from assess.models.priors import Priors, describe
 from assess.models.stock import StockData
 from assess.settings import show, validate
 
 from .analysis import KINDS
-from .feasibility import require_viable_stock
-from .priors import as_written, assumed_priors, describe, resolve_priors
+from .priors import as_written, assumed_priors, resolve_priors
 from .projection import ProjectionSettings
 from .schema import SAMPLERS, DiagnosticsSettings, RunSettings, SamplerSettings
 
@@ -122,8 +121,6 @@ def _diagnostics(given: Mapping[str, Any], default_peels: int) -> DiagnosticsSet
 
 def _projection_notices(run: Run, data: StockData) -> list[str]:
     notices = []
-    if data.life_table and run.model.measure == "biomass":
-        notices.append(f"{run.stock.settings.life_table} is not used, as this model has no ages.")
     if run.projection.autocorrelation is not None and "process_variance" not in run.priors:
         notices.append("[projection] autocorrelation is not used, as this model has no process error.")
     if data.catch[-1] == 0 and run.projection.catch_multipliers:
@@ -144,30 +141,36 @@ def resolve_options(
     return options, written.notices(data)
 
 
-def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
-    has_simulated_series = any(series.endswith("(simulated)") for series in stock.series)
-    if has_simulated_series or any(estimate.simulated for estimate in stock.estimates.values()):
-        written = written.model_copy(update={"simulated": True})
-    model, data = population_model(written.model), stock.arrays()
-    options, told = resolve_options(written.options, model, data)
-    if stock.settings.scale_series and options.series_groups.get("q_group"):
+def _resolve_priors(
+    given: Mapping[str, Any], parameters: Mapping[str, Parameter], model: PopulationModel
+) -> Priors:
+    for key in (key for key in given if key in CONDITIONAL_PRIORS and key not in parameters):
+        raise InputError(f"[priors] {key} {CONDITIONAL_PRIORS[key]}, or remove it.")
+    return resolve_priors(given, parameters, model.name)
+
+
+def _require_fittable(run: Run, data: StockData) -> None:
+    if run.stock.settings.scale_series and run.options.series_groups.get("q_group"):
         raise InputError(
             "[data] scale_series erases the levels that [options] shared_q relies on. Remove one."
         )
+    if not run.stock.is_pending and (reason := run.options.infeasibility(data, run.priors)):
+        raise InputError(f"[priors] {reason}")
+    if objection := run.options.objection(data, run.priors):
+        raise InputError(f"[options] {objection}")
+
+
+def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
+    written = written.model_copy(update={"simulated": written.simulated or stock.is_simulated})
+    model, data = population_model(written.model), stock.arrays()
+    options, told = resolve_options(written.options, model, data)
     parameters = model.parameters(data, options)
-    for key in (key for key in written.priors if key in CONDITIONAL_PRIORS and key not in parameters):
-        raise InputError(f"[priors] {key} {CONDITIONAL_PRIORS[key]}, or remove it.")
     run = Run(
-        name, written, stock, resolve_priors(written.priors, parameters, model.name), options,
+        name, written, stock, _resolve_priors(written.priors, parameters, model), options,
         resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
         _diagnostics(written.diagnostics, default_peels * model.is_quick),
     )  # fmt: skip
-    if isinstance(options, BiomassOptions) and not any(
-        estimate.is_pending for estimate in stock.estimates.values()
-    ):
-        require_viable_stock(options.dynamics(), data, run.priors)
     notices = [*stock.notices, *told, *_error_notices(stock, options), *_projection_notices(run, data)]
-    if objection := options.objection(data, run.priors):
-        raise InputError(f"[options] {objection}")
+    _require_fittable(run, data)
     assumptions = assumed_priors(written.priors, run.priors, parameters)
     return replace(run, notices=notices, assumptions=[*assumptions, *options.assumptions()])

@@ -11,13 +11,8 @@ from assess.settings import Settings
 class RunSettings(Settings):
     """The top of the file, which any run may change."""
 
-    other_tables: ClassVar = (
-        "runs",
-        "sensitivity",
-        "grid",
-        "ensemble",
-        "base_name",
-    )  # of the file, not of a run
+    # These belong to the file, not to a run.
+    other_tables: ClassVar = ("runs", "sensitivity", "grid", "ensemble", "base_name")
     title: str = "Stock assessment"
     description: str = ""
     units: str = "units of the catch table"

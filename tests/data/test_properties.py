@@ -37,10 +37,8 @@ def saved(table, path, rng):
     delimiter, mark = pick(
         rng, [(",", "."), ("\t", "."), ("\t", ","), (";", "."), (";", ","), (" ", "."), ("xlsx", ".")]
     )
-    missing, grouping = (
-        pick(rng, ["NA", ".", "-", "-999", "-1", *[""] * (delimiter != " ")]),
-        pick(rng, ["", ","]),
-    )
+    missing = pick(rng, ["NA", ".", "-", "-999", "-1", *[""] * (delimiter != " ")])
+    grouping = pick(rng, ["", ","])
     year = pick(rng, ["{}", "{}" + mark + "0"])
 
     def cell(value):
@@ -104,10 +102,8 @@ def loads_or_explains(path):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_damaged_table_is_read_or_explained(seed, tmp_path):
-    rng, pieces = (
-        np.random.default_rng(seed),
-        ["", ",", "\n", '"', "-", "e9", ".", ";", "\0", "é", "year", "NA", "1e999"],
-    )
+    rng = np.random.default_rng(seed)
+    pieces = ["", ",", "\n", '"', "-", "e9", ".", ";", "\0", "é", "year", "NA", "1e999"]
     tables = [{"catch": damaged(CATCH, rng, pieces)} for _ in range(30)]
     tables += [{"indices": damaged(INDICES, rng, pieces)} for _ in range(30)]
     assert {loads_or_explains(write_scenario(tmp_path, **table)) for table in tables} == {True, False}

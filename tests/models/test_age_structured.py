@@ -3,16 +3,17 @@
 import runpy
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
-from pytensor.graph.traversal import ancestors
 from scipy import special, stats
 
 import assess
 from assess.draws import pooled
 from assess.models.age_dynamics import CombinedFleet
+from assess.models.age_effort import EstimatedEffort
 from assess.models.age_fishing import Fishery
 from assess.models.age_options import AgeOptions
 from assess.samplers.flat import FlatModel
@@ -126,9 +127,10 @@ def test_the_effort_model_has_the_density_of_its_plain_form():
         data, years=data.years[:8], catch=sum(catch.values()), fleets=catch,
         **{name: getattr(data, name)[kept] for name in ("index", "series_of", "year_of", "log_se", "used")},
     )  # fmt: skip
-    model = run.model.build(data, {**run.priors, **TRUTH, "q": 1e-6}, options)
+    with patch.object(EstimatedEffort, "observe", autospec=True, side_effect=EstimatedEffort.observe) as seen:
+        model = run.model.build(data, {**run.priors, **TRUTH, "q": 1e-6}, options)
     flat, catch = FlatModel(model, is_own=True), np.transpose(list(catch.values()))
-    fractions = next(v for v in ancestors([model["effort_density"]]) if v.name == "fractions")
+    fractions = seen.call_args.args[1]
     evaluate = flat.function_of_parameters([fractions, model["index"].owner.inputs[2]])
 
     def log_efforts(x):

@@ -112,10 +112,8 @@ def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, fam
 
 @pytest.mark.parametrize("family", ["delta_lognormal", "negative_binomial"])
 def test_a_level_without_any_catch_leaves_the_index_as_it_was(tmp_path, family):
-    tows, options = (
-        made_up()[0],
-        f'factors = ["zone"]\nselect = false\nfamily = "{family}"\n[sampler]\nmethod = "laplace"',
-    )
+    tows = made_up()[0]
+    options = f'factors = ["zone"]\nselect = false\nfamily = "{family}"\n[sampler]\nmethod = "laplace"'
     indices = [
         assess.table(
             quiet_fit(assess.load_scenario(write_cpue(tmp_path, rows, options)).runs["base"]), "index"

@@ -31,12 +31,10 @@ def test_fox_is_the_logarithmic_curve():
 
 def plain_density(v, data):
     """Of the model below, on the natural scale."""
-    P, sigma, tau2, catch = (
-        v["depletion"],
-        np.sqrt(v["process_variance"]),
-        v["observation_variance"][0],
-        v["total_catch"],
-    )
+    P = v["depletion"]
+    sigma = np.sqrt(v["process_variance"])
+    tau2 = v["observation_variance"][0]
+    catch = v["total_catch"]
     growth = v["r"] / (v["m"] - 1) * P * (1 - P ** (v["m"] - 1)) * np.minimum(P / 0.45, 1)
     errors = np.log(
         P / np.append(v["initial_depletion"], np.maximum(P + growth - catch / v["K"], 0.001)[:-1])

@@ -40,10 +40,8 @@ def test_r_matches_table_25(tmp_path):
 
 
 def test_the_ratios_match_table_3(tmp_path):
-    means, (ratios, critical) = (
-        summary_of("sedar34-analytic", tmp_path)["mean"],
-        np.transpose(list(TABLE_3.values())),
-    )
+    means = summary_of("sedar34-analytic", tmp_path)["mean"]
+    (ratios, critical) = np.transpose(list(TABLE_3.values()))
     np.testing.assert_allclose(means["status_ratio"][list(TABLE_3)], ratios, rtol=0.02)
     np.testing.assert_allclose(means["critical_depletion"][list(TABLE_3)], critical, rtol=0.02, atol=0.005)
 

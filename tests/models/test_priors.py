@@ -30,10 +30,8 @@ def test_the_sampled_density_is_the_cut_distribution(prior, reference):
         parameter("x", prior)
     flat = FlatModel(model)
     u = np.linspace(-60, 60, 60001)
-    [logp], [x] = (
-        flat.function([flat.logp])(u[:, None]),
-        flat.function_of_parameters([model["x"]])(u[:, None]),
-    )
+    [logp] = flat.function([flat.logp])(u[:, None])
+    [x] = flat.function_of_parameters([model["x"]])(u[:, None])
     cumulative = integrate.cumulative_trapezoid(np.nan_to_num(np.exp(logp)), u, initial=0)
     below, within = reference.cdf(prior.lower), reference.cdf(prior.upper) - reference.cdf(prior.lower)
     np.testing.assert_allclose(cumulative, (reference.cdf(x) - below) / within, atol=1e-5)

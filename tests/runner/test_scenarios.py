@@ -61,10 +61,8 @@ def serial(tmp_path_factory):
 
 def test_the_report_sets_the_runs_side_by_side(serial):
     out = serial[1]
-    across, status = (
-        pd.read_csv(out / "sensitivity.csv").set_index("run"),
-        pd.read_csv(out / "status.csv").set_index("run"),
-    )
+    across = pd.read_csv(out / "sensitivity.csv").set_index("run")
+    status = pd.read_csv(out / "status.csv").set_index("run")
     sides = (status[["p_overfished", "p_overfishing"]] > 0.5).drop("ensemble")
     assert across["alters_status"].equals((sides != sides.loc["base"]).any(axis=1))
     assert across.loc["r.median=0.02", "alters_status"]
@@ -170,10 +168,8 @@ def free_address():
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
-    address, quiet = (
-        free_address(),
-        {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL},
-    )
+    address = free_address()
+    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = [["scheduler", "--host", address]] + 2 * [
         ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]

@@ -35,7 +35,8 @@ def test_one_command_goes_from_tows_to_advice_and_says_that_they_are_simulated(o
     assert bycatch["year"].tolist() == list(range(1990, 2006))
     used = pd.read_csv(out / "fleet_catches.csv").query("fleet == 'trawl'")["catch"]
     np.testing.assert_allclose(used, 0.001 * bycatch["mean"][:12], rtol=0.01)
-    assert pd.read_csv(out / "decision_table.csv")["simulated"].all()
+    for table in ("decision_table", "runs", "bycatch-1/runs"):
+        assert pd.read_csv(out / f"{table}.csv")["simulated"].all()
 
 
 def test_the_stock_model_gets_the_bycatchs_spread_and_correlation(out, tmp_path):
