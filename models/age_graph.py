@@ -79,7 +79,7 @@ def _record_stock(history: History, r0: Tensor, options: AgeOptions) -> None:
 def _log_abundance(history: History, months: list[range], data: StockData, options: AgeOptions) -> Tensor:
     """What each observation follows: the selected numbers or weight, averaged over its series' months."""
     everything = Index(selectivity=[1.0] * len(options.ages))  # for a series that is left out
-    indices = [options.indices.get(name, everything) for name in data.series]
+    indices = [options.series.get(name, everything) for name in data.series]
     weights = [
         np.outer(
             [stretch.start in i.season for stretch in months],
@@ -103,7 +103,7 @@ def add_age_structure(data: StockData, priors: Priors, options: AgeOptions, anch
         if options.catch_cv
         else KnownCatches(fishery, data, r0)
     )
-    cuts = [cut for index in options.indices.values() for cut in index.cuts]
+    cuts = [cut for index in options.series.values() for cut in index.cuts]
     months = stretches([*cuts, *(season.start for season in options.seasons)])
     history = _history(fishery, fleets, months, alpha, len(data.years))
     fleets.observe(history.fractions, history.exposure)

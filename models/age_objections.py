@@ -54,15 +54,15 @@ def shortcomings(options: AgeOptions, data: StockData) -> Iterator[str]:
     in_use = [name for name, is_active in zip(data.series, data.active, strict=True) if is_active]
     for name in data.fleets:
         yield from _of_a_gear(options, f'fleets."{name}"', options.fleets.get(name))
-    for name in dict.fromkeys([*in_use, *options.indices]):
-        yield from _of_a_gear(options, f'indices."{name}"', options.indices.get(name))
-    units = [options.catch_units, options.maximise, *(index.units for index in options.indices.values())]
+    for name in dict.fromkeys([*in_use, *options.series]):
+        yield from _of_a_gear(options, f'series."{name}"', options.series.get(name))
+    units = [options.catch_units, options.maximise, *(index.units for index in options.series.values())]
     if "weight" in units and "weight" not in options.life_table:
         yield "something is counted in weight, but the life table has no weight at age. Add that column."
     if options.weighting == "rank" and (
-        unranked := [name for name in in_use if not options.indices[name].rank]
+        unranked := [name for name in in_use if not options.series[name].rank]
     ):
-        yield f'weighting "rank" needs a rank for {", ".join(unranked)}. Give each one in indices, 1 for the best.'
+        yield f'weighting "rank" needs a rank for {", ".join(unranked)}. Give each one in series, 1 for the best.'
     if options.uses_errors and (data.log_se[data.used] == 0).any():
         yield 'weighting "cv" gives a CV of zero an infinite weight. Correct it in the index table.'
     yield from _of_the_periods(options, data)

@@ -70,7 +70,7 @@ class AgeOptions(ModelOptions):
     life_table: dict[str, list[float]] = {}
     pupping_month: Month = 1
     fleets: dict[str, Fleet] = {}
-    indices: dict[str, Index] = {}
+    series: dict[str, Index] = {}
     catch_units: Units = "numbers"
     maximise: Units | None = None
     weighting: Literal["equal", "cv", "rank"] = "equal"
@@ -126,7 +126,7 @@ class AgeOptions(ModelOptions):
 
     def point_weights(self, data: StockData) -> Tensor:
         """What the overall CV is multiplied by, for each observation."""
-        indices = [self.indices.get(name, Index(selectivity=[])) for name in data.series]
+        indices = [self.series.get(name, Index(selectivity=[])) for name in data.series]
         by_series = np.array(
             [i.multiplier * ((i.rank or 1) if self.weighting == "rank" else 1) for i in indices]
         )
@@ -136,7 +136,7 @@ class AgeOptions(ModelOptions):
     def at_age(self) -> dict[tuple[str, str], Tensor]:
         gears: dict[str, Mapping[str, Gear]] = {
             "selectivity of the fleets": self.fleets,
-            "selectivity of the indices": self.indices,
+            "selectivity of the indices": self.series,
         }
         curves = {
             (kind, name): self.selected(gear) for kind, named in gears.items() for name, gear in named.items()
@@ -173,12 +173,12 @@ class AgeOptions(ModelOptions):
 
     def notices(self, data: StockData) -> list[str]:
         strays = [f"fleets.{name}" for name in self.fleets if name not in data.fleets]
-        strays += [f"indices.{name}" for name in self.indices if name not in data.series]
+        strays += [f"series.{name}" for name in self.series if name not in data.series]
         notices = [
             f"The stock is taken to be unfished in {data.years[0]}, and its recruitment to have no noise."
         ]
         notices += [f"[options] {name} is not used, as the data have no such name." for name in strays]
-        if self.weighting != "rank" and any(index.rank for index in self.indices.values()):
+        if self.weighting != "rank" and any(index.rank for index in self.series.values()):
             notices.append('[options] the ranks are not used, as weighting is not "rank".')
         return notices
 

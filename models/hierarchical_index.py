@@ -51,7 +51,7 @@ def hierarchical_index(indices: pd.DataFrame, options: JoinOptions, priors: Norm
         )
         sd = parameter("series_sd", Prior("uniform", {}, 0, 5), [True] * len(series))
         level = pm.math.exp(effect[: len(years)])
-        pm.Deterministic("joined_index", level / level.mean(), dims="year")
+        pm.Deterministic("abundance_index", level / level.mean(), dims="year")
         variance = sd[series_of] ** 2 + numbers(known)
         lognormal_index(
             rows["index"].to_numpy(), design.predictor(effect, rows), variance, numbers(np.ones(len(rows)))

@@ -1,4 +1,4 @@
-"""From a text file or workbook to rows of cells."""
+"""From a text file to rows of cells."""
 
 import codecs
 import csv
@@ -9,12 +9,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from assess import limits
-from assess.errors import InputError, quoted, suggest
+from assess.errors import InputError
 
 type Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -82,30 +81,8 @@ def split_text(text: str, delimiter: str) -> list[Row]:
         else (line.rstrip(" \n") + "\n" for line in lines)
     )
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    return list(_filled((reader.line_num, [cell_text(cell) for cell in cells]) for cells in reader))
+    return list(filled((reader.line_num, [cell_text(cell) for cell in cells]) for cells in reader))
 
 
-def read_sheets(content: bytes, name: str, sheet: str | None) -> dict[str, list[Row]]:
-    """Every sheet of a workbook, or only the one named."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{name} has no sheet {quoted([sheet])}. {suggest(sheet, book.sheet_names)}")
-        titles = book.sheet_names if sheet is None else [sheet]
-        grids = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
-    except CalamineError as error:
-        raise InputError(
-            f"{name} cannot be opened as a workbook ({error}). Save it again, or as CSV."
-        ) from None
-    return {
-        title: list(
-            _filled((number, [cell_text(cell) for cell in cells]) for number, cells in enumerate(grid, 1))
-        )
-        for title, grid in grids.items()
-    }
-
-
-def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+def filled(rows: Iterator[Row]) -> Iterator[Row]:
     return (row for row in rows if any(row[1]))

@@ -8,17 +8,15 @@ import pandas as pd
 from assess import limits
 from assess.errors import InputError, quoted, suggest, year_list
 
-from .catches import CATCH, unique_years
-from .numbers import is_missing, readings
-from .table import Table, plain, words
+from .catches import unique_years
+from .fleets import CATCH
+from .index_errors import CV, LOG_SE, log_errors, refuse_error_columns, scale_notices, with_standard_errors
+from .numbers import MISSING_CODES, is_missing, readings
+from .table import YEAR, Table, as_year, plain
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
+RATE = {"per", "rate", "cpue", "index"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
-CV = {"cv"}
-LOG_SE = {"se", "logse", "selog", "logsd", "sdlog"}
-ABOUT_AN_INDEX = CV | LOG_SE | {"log", "sd", "std", "stderr", "error", "var", "variance", "sigma", "n"}
-ABOUT_AN_INDEX |= {"lower", "upper", "lcl", "ucl", "lci", "uci", "lwr", "upr", "ci"}
-MISSING_CODES = (-1, -9, -99, -999, -9999)
 
 
 def _filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
@@ -72,22 +70,6 @@ def _series_column(table: Table) -> str | None:
     return table.find({plain(column) for column in named}, "series")
 
 
-def _log_se(table: Table) -> np.ndarray:
-    column = table.find(CV | LOG_SE, "CV or standard error")
-    if column is None:
-        return np.full(len(table.rows), np.nan)
-    errors = _errors(table, column)
-    return np.sqrt(np.log1p(errors**2)) if plain(column) in CV else errors
-
-
-def _errors(table: Table, column: str) -> np.ndarray:
-    errors = table.numbers(column)
-    errors[np.isin(errors, MISSING_CODES)] = np.nan
-    for row in np.flatnonzero(errors < 0)[:1]:
-        raise table.error(row, f'"{column}" is {errors[row]:g}. A CV or standard error cannot be negative.')
-    return errors
-
-
 def _observations(table: Table, series: str, column: str) -> pd.DataFrame:
     values = table.numbers(column)
     for row in np.flatnonzero((values < 0) & ~np.isin(values, MISSING_CODES))[:1]:
@@ -118,64 +100,27 @@ def _read_long(table: Table, series: str | None, value: str, notices: list[str])
         for name in list(dict.fromkeys(names))[: limits.SERIES + 1]
     }
     frame = pd.concat(
-        _observations(part, name, value).assign(log_se=_log_se(part)) for name, part in parts.items()
+        _observations(part, name, value).assign(log_se=log_errors(part)) for name, part in parts.items()
     )
     return _drop(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
 
 
 def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
-    not_index = set(table.mentioning(CATCH | {"effort"})) - set(
-        table.mentioning({"per", "rate", "cpue", "index"})
-    )
+    not_index = set(table.mentioning(CATCH | {"effort"})) - set(table.mentioning(RATE))
+    not_index |= set(table.captioned(CATCH | {"effort"})) - set(table.captioned(RATE))
     others = [column for column in table.columns if column in (*not_index, *table.remark_columns)]
     columns = [column for column in table.columns if column not in (table.year_column, *others)]
     if not columns:
         raise InputError(f"{table.name} has no index column. Add one column for each series.")
     if others:
         notices.append(f"{table.name}: not read as an index: {quoted(others)}.")
-    for column in columns:
-        stem = [word for word in words(column) if word not in ABOUT_AN_INDEX]
-        if stem != words(column) and (not stem or stem in map(words, columns) or "".join(stem).isdigit()):
+    for column in (column for column in columns if column in table.mentioning(YEAR)):
+        if all(as_year(cell) and len(cell) > 3 for cell in table.text(column) if not is_missing(cell)):
             raise InputError(
-                f'{table.name}: "{column}" looks like an error, a limit or a count, not an index. Use the long layout '
-                "(series, year, index, cv), or put the errors in their own file as [data] standard_errors."
+                f'{table.name}: "{column}" holds years. Put all the series under one year column.'
             )
+    refuse_error_columns(table, columns, notices)
     return pd.concat(_observations(table, column, column) for column in columns).dropna(subset="index")
-
-
-def _with_standard_errors(
-    frame: pd.DataFrame, names: list[str], table: Table, notices: list[str]
-) -> pd.DataFrame:
-    """Match a wide table of log-scale errors by name or, as JABBA does, by position."""
-    if frame["log_se"].notna().any():
-        raise InputError(
-            f"{table.name}: the index table has errors of its own. Remove those, or [data] standard_errors."
-        )
-    columns = [column for column in table.columns if column not in (table.year_column, *table.remark_columns)]
-    by_name = {column.casefold(): column for column in columns}
-    if all(name.casefold() in by_name for name in names):
-        columns = [by_name[name.casefold()] for name in names]
-    elif len(columns) == len(names) and all(
-        by_name.get(n.casefold(), c) == c for n, c in zip(names, columns, strict=True)
-    ):
-        pairs = ", ".join(f'"{column}" to "{name}"' for name, column in zip(names, columns, strict=True))
-        notices.append(
-            f"{table.name}: the names differ from the indices', so they were matched by position: {pairs}."
-        )
-    else:
-        raise InputError(
-            f"{table.name} has the columns {quoted(columns)}. Name them as the series: {quoted(names)}."
-        )
-    years = unique_years(table)
-    errors = {
-        name: dict(zip(years, _errors(table, column), strict=True))
-        for name, column in zip(names, columns, strict=True)
-    }
-    return frame.assign(
-        log_se=[
-            errors[name].get(year, np.nan) for name, year in zip(frame["series"], frame["year"], strict=True)
-        ]
-    )
 
 
 def _drop(frame: pd.DataFrame, unwanted: pd.Series, reason: str, notices: list[str]) -> pd.DataFrame:
@@ -188,6 +133,16 @@ def list_observations(frame: pd.DataFrame) -> str:
     return "; ".join(
         f"{name} {year_list(years)}" for name, years in frame.groupby("series", sort=False)["year"]
     )
+
+
+def require_errors(indices: pd.DataFrame, source: str, otherwise: str) -> list[str]:
+    """For a model that weights by the errors: they must be there, and be fractions. Gives any notice."""
+    if len(lacking := indices[indices["log_se"].isna()]):
+        raise InputError(
+            f"[options] weights the indices by their errors, but {source} has no CV or standard error for "
+            f"{list_observations(lacking)}. Fill them in, leave the series out, or {otherwise}."
+        )
+    return scale_notices(indices, source)
 
 
 def read_indices(
@@ -222,7 +177,7 @@ def read_indices(
         frame, frame["index"] < 0, f"{table.name}: a code such as -1 or -999 was read as missing", notices
     )
     if errors:
-        frame = _with_standard_errors(frame, names, errors, notices)
+        frame = with_standard_errors(frame, names, errors, notices)
     # Ordered by name and year, so that the order of a file's rows cannot change a result.
     return frame.sort_values(
         ["series", "year"], key=lambda c: c.str.casefold() if c.name == "series" else c, ignore_index=True

@@ -9,6 +9,7 @@ from functools import lru_cache
 from .files import Typed
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", ".", "-", "\u2013", "\u2014"}
+MISSING_CODES = (-1, -9, -99, -999, -9999)
 OTHER_MARK = {".": ",", ",": "."}
 SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
 PATTERNS = {

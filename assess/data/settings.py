@@ -48,13 +48,15 @@ class IndexFiles(Files):
     series: list[str] | None = None
     drop_series: list[str] = []
     where: dict[str, str] = {}
+    first_year: int | None = None
+    last_year: int | None = None
 
 
 class AnalyticFiles(Files):
     life_table: str | None = None
     indices: str | None = None
     standard_errors: str | None = None
-    series: str | None = None
+    series: list[str] | None = Field(None, min_length=1, max_length=1)
     where: dict[str, str] = {}
     first_year: int | None = None
     last_year: int | None = None
@@ -71,8 +73,6 @@ class DataSettings(IndexFiles):
     scale_catch: NonNegative | dict[str, NonNegative] = 1.0
     fill_catch: dict[str, Literal["mean"] | NonNegative | MeanOf] = {}
     scale_series: bool = False
-    first_year: int | None = None
-    last_year: int | None = None
 
 
 FILE_KEYS = (

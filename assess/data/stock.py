@@ -17,8 +17,9 @@ from .catches import read_catches
 from .estimated import Estimate, require_years
 from .indices import list_observations, read_indices
 from .life_table import read_life_table
+from .reader import frame_table, read_table
 from .settings import DataSettings, EstimatedFleet
-from .table import Table, frame_table, read_table
+from .table import Table
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,8 @@ def assemble_stock(
     tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
     estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
-    catch = _with_estimates(read_catches(catch_table, settings, notices), estimates, settings, notices)
+    catch = read_catches(catch_table, settings.fleets, [*settings.fill_catch, *settings.drop_fleets], notices)
+    catch = _with_estimates(catch, estimates, settings, notices)
     catch = adjusted_catch(catch, settings, notices)
     catch = _chosen_years(catch, catch_table.name, settings, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
@@ -219,6 +221,9 @@ def read_stock(
     """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
     sources = {"catch": catch, "indices": indices} | {
         key: settings.pop(key, None) for key in ("standard_errors", "life_table")
+    }
+    sources = {
+        key: s.to_frame(s.name or key) if isinstance(s, pd.Series) else s for key, s in sources.items()
     }
     labels = {
         key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)

@@ -9,27 +9,36 @@ from numpy.typing import NDArray
 from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.tows import TowOptions
 
-from .numbers import is_missing, readings
-from .table import Table, words
+from .numbers import MISSING_CODES, is_missing, readings
+from .table import Table, without_units, words
 
 MOST_LEVELS = 200
+LONGEST_GAP = 50
 
 
 def _named(table: Table, name: str) -> list[str]:
-    """The column of exactly that name, or those that differ only in case and spacing, as Effort SD does."""
-    return (
-        [name]
-        if name in table.columns
-        else [column for column in table.columns if words(column) == words(name)]
-    )
+    """The column of exactly that name, or those that differ only in case, spacing and units, as Effort SD does."""
+    exact = [name] * (name in table.columns) or [c for c in table.columns if words(c) == words(name)]
+    alike = [c for c in table.columns if words(without_units(c)) == words(name)]
+    return exact or [column for column in alike if "sd" not in words(column)[len(words(name)) :]]
 
 
 def _column(table: Table, name: str, key: str) -> str:
-    if len(found := _named(table, name)) != 1:
+    if not (found := _named(table, name)):
         raise InputError(
             f'{table.name} has no column "{name}", which {key} needs. {suggest(name, table.columns)}'
         )
+    if len(found) > 1:
+        raise InputError(f'{table.name}: each of {quoted(found)} could be "{name}". Rename all but one.')
     return found[0]
+
+
+def _years(table: Table) -> NDArray[np.int64]:
+    """One mistyped year would flatten a trend."""
+    years = table.years()
+    if np.diff(np.unique(years)).max(initial=0) > LONGEST_GAP:
+        raise table.stray_year(years, f"the table has a gap of over {LONGEST_GAP} years")
+    return years
 
 
 def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDArray[np.float64]:
@@ -43,7 +52,7 @@ def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDAr
 
 
 def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
-    """Each row's level. Numbers are spelt one way, so that 1 and 1.0 are the same level."""
+    """Each row's level. ICES rectangles such as 31E5 are not numbers."""
     column = _column(table, name, "[options] factors")
     cells = table.text(column)
     for row in (
@@ -52,15 +61,31 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
         if cell == "" or (is_missing(cell) and cell.casefold() != "null")
     ):
         raise table.error(row, f'"{column}" is missing. Give its level, or remove the row.')
-    if not all(map(readings, set(cells))):
+    if not all(map(readings, set(cells))) or (name not in options.bins and all("E" in c for c in cells)):
         return cells
     values = table.numbers(column)
     if name not in options.bins:
-        return [f"{value:.12g}" for value in values]
-    return [
-        bin_names(options.bins[name])[i]
-        for i in np.searchsorted(sorted(options.bins[name]), values, side="right")
-    ]
+        return _numbered_levels(table, cells, values)
+    is_code = np.isin(values, MISSING_CODES) & (values < -1)  # a temperature may be -1, and a longitude -99
+    for row in np.flatnonzero(is_code & (values[~is_code] >= 0).all())[:1]:
+        raise table.error(
+            row, f'"{column}" is {values[row]:g}, a code for missing. Give it, or remove the row.'
+        )
+    names = bin_names(options.bins[name])
+    return [names[i] for i in np.searchsorted(sorted(options.bins[name]), values, side="right")]
+
+
+def _numbered_levels(table: Table, cells: list[str], values: NDArray[np.float64]) -> list[str]:
+    """1 and 1.0 are one level, but the areas 10.1 and 10.10 may be two."""
+    spelling = dict[float, str]()
+    for cell, value in dict(zip(cells, values, strict=True)).items():
+        earlier = spelling.setdefault(value, cell)
+        if earlier != cell and (value % 1 or "e" in (earlier + cell).casefold()):
+            raise table.error(
+                cells.index(cell),
+                f'"{cell}" and "{earlier}" are the same number. Spell them alike, or start such codes with a letter.',
+            )
+    return [f"{value:.12g}" for value in values]
 
 
 def bin_names(breaks: list[float]) -> list[str]:
@@ -101,7 +126,7 @@ def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataF
                 f'[options] bins: "{name}" must be among the factors, with one or more distinct break points.'
             )
     tows = pd.DataFrame(
-        {"year": table.years(), **{name: _factor(table, name, options) for name in options.factors}}
+        {"year": _years(table), **{name: _factor(table, name, options) for name in options.factors}}
     )
     tows["exposure"] = (
         amounts(table, options.exposure, "[options] exposure", may_be_zero=False) if options.exposure else 1.0
@@ -152,7 +177,7 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
     """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
     effort = pd.DataFrame(
         {
-            "year": table.years(),
+            "year": _years(table),
             **{name: _effort_levels(table, name, tows, options) for name in options.factors},
         }
     )

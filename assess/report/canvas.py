@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import get_font_names
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -24,8 +25,11 @@ YELLOW = "#F0E442"
 GREY = "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
 WIDTH = 7.5  # inches: the printed width of the page
+# Matplotlib's own font has no Chinese, Japanese or Korean, so any of these that is installed backs it up.
+CJK_FONTS = {"Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"}
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's name is only a $
+    "font.family": ["DejaVu Sans", *sorted(CJK_FONTS & set(get_font_names()))],
     "font.size": 8.5,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",

@@ -20,7 +20,7 @@ LEADING = (
     *("B_last", "depletion_last", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next"),
 )
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
-YEARLY = ("bycatch", "standardised_index", "joined_index")  # results in their own right, not trajectories
+YEARLY = ("bycatch", "abundance_index")  # results in their own right, not trajectories
 KOBE_DRAWS = 1000
 BINS = 40
 

@@ -97,12 +97,12 @@ def _fit_cpue(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
     data, own = cpue_data(run)
 
     def with_index(posterior: xr.Dataset) -> xr.Dataset:
-        return _by_year(posterior, data.years, standardised_index=data.index(pooled(posterior)))
+        return _by_year(posterior, data.years, abundance_index=data.index(pooled(posterior)))
 
     fit = AnalysisFit(run, cpue.cpue(data, each_tow=False), with_index, cores, progress)
     draws, (at_mode, _) = pooled(fit.sample.posterior), fit.at_mode
     name = _series_name(run, run.options.name or run.options.response)
-    own |= index_tables.index_tables(name, data.years, data.index(at_mode)[0], draws["standardised_index"])
+    own |= index_tables.index_tables(name, data.years, data.index(at_mode)[0], draws["abundance_index"])
     own["nominal"] = index_tables.nominal(data.tows)
     own["index"]["no_catch"] = own["nominal"]["share_positive"] == 0
     own["effects"] = pd.concat(
@@ -118,7 +118,7 @@ def _fit_joined(run: Analysis, cores: int, progress: bool) -> xr.DataTree:
     indices = run.inputs["indices"]
     fit = AnalysisFit(run, build_analysis(run), lambda posterior: posterior, cores, progress)
     posterior = fit.sample.posterior
-    draws, years = pooled(posterior)["joined_index"], posterior["year"].to_numpy()
+    draws, years = pooled(posterior)["abundance_index"], posterior["year"].to_numpy()
     own = index_tables.index_tables(_series_name(run, run.options.name), years, draws.mean(axis=0), draws)
     own["scaled_series"] = hierarchical_index.scaled(indices)[["series", "year", "index"]]
     own["trends"] = hierarchical_index.trend_table(indices, run.options.log_trend)

@@ -1,12 +1,13 @@
 """The tables that each kind of analysis takes, read and checked against its options."""
 
+import math
 from collections.abc import Callable
 
 import pandas as pd
 
 from assess.data.catches import read_catches
-from assess.data.indices import list_observations, read_indices
-from assess.data.settings import BycatchFiles, DataSettings, IndexFiles, TowFiles
+from assess.data.indices import list_observations, read_indices, require_errors
+from assess.data.settings import BycatchFiles, IndexFiles, TowFiles
 from assess.data.table import Table
 from assess.data.tows import read_effort, read_tows
 from assess.errors import InputError, quoted, suggest, year_list
@@ -41,7 +42,10 @@ def _check_time(options: bycatch.BycatchOptions, tows: pd.DataFrame) -> None:
 
 
 def _target_catch(table: Table, effort: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    target = read_catches(table, DataSettings(catch=table.name, indices=""), notices).sum(axis=1)
+    parts = read_catches(table, None, [], notices, "leave only the year and one column of catch in the file")
+    if parts.shape[1] > 1:
+        notices.append(f"{table.name}: the target catch is the sum of {quoted(parts.columns)}.")
+    target = parts.sum(axis=1)
     overlap = target[target.index.isin(effort["year"]) & (target > 0)]
     early = target[target.index < effort["year"].min()]
     if overlap.empty or early.empty:
@@ -128,15 +132,19 @@ def series_inputs(
     indices = indices[
         indices["series"].isin(files.series or known) & ~indices["series"].isin(files.drop_series)
     ]
+    within = indices["year"].between(files.first_year or -math.inf, files.last_year or math.inf)
+    if not within.all():
+        notices.append(
+            f"{files.indices}: years left out as asked: {year_list(indices.loc[~within, 'year'])}."
+        )
+    indices = indices[within]
     positive = indices[indices["index"] > 0]
     if len(positive) < len(indices):
         notices.append(
             f"Zeros count only in the plain trends: {list_observations(indices[indices['index'] == 0])}."
         )
-    if options.use_cv and len(lacking := positive[positive["log_se"].isna()]):
-        raise InputError(
-            f"{files.indices} has no CV for {list_observations(lacking)}. Fill them in, or set use_cv = false."
-        )
+    if options.use_cv:
+        notices += require_errors(positive, files.standard_errors or files.indices, "set use_cv = false")
     _require_overlap(positive, files.indices)
     return {"indices": indices}
 

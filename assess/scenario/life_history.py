@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.data.index_errors import scale_notices
 from assess.data.indices import read_indices
 from assess.data.life_table import read_life_table
 from assess.data.settings import AnalyticFiles, Files
@@ -61,9 +62,10 @@ def _index_ends(files: AnalyticFiles, table: Table, errors: Table | None, notice
     names = list(indices["series"].unique())
     if files.series is None and len(names) > 1:
         raise InputError(
-            f"{table.name} has the series {quoted(names)}. Name one in [data] series, or join them first."
+            f"{table.name} has the series {quoted(names)}. Join them first, or name one in [data], "
+            f"as in series = [{quoted(names[:1])}]."
         )
-    if (name := files.series or names[0]) not in names:
+    if (name := (files.series or names)[0]) not in names:
         raise InputError(f'[data] series: {table.name} has no series "{name}". {suggest(name, names)}')
     within = indices["year"].between(files.first_year or -np.inf, files.last_year or np.inf)
     rows = indices[(indices["series"] == name) & within]
@@ -71,6 +73,7 @@ def _index_ends(files: AnalyticFiles, table: Table, errors: Table | None, notice
         raise InputError(
             f"{table.name} needs a first and a last value above zero. Set [data] first_year and last_year."
         )
+    notices += scale_notices(rows, (errors or table).name)
     exact = " They have no CV, so they count as exact." * bool(ends["log_se"].isna().any())
     notices.append(
         f"{table.name}: only the values of {' and '.join(map(str, ends['year']))} are used.{exact}"

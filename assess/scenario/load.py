@@ -11,9 +11,10 @@ from typing import Any, cast
 from assess import limits
 from assess.data.estimated import Estimate
 from assess.data.files import decode, read_bytes
+from assess.data.reader import read_table
 from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
 from assess.data.stock import Stock, assemble_stock
-from assess.data.table import Table, read_table
+from assess.data.table import Table
 from assess.errors import InputError, quoted, suggest
 from assess.settings import validate
 

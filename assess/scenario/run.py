@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from assess.data.indices import list_observations
+from assess.data.indices import require_errors
 from assess.data.stock import Stock
 from assess.errors import InputError, suggest
 from assess.models import MODELS
@@ -100,16 +100,7 @@ def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
             if indices["log_se"].notna().any()
             else []
         )
-    if len(lacking := indices[indices["log_se"].isna()]):
-        raise InputError(
-            f"[options] weights the indices by their errors, but {source} has no CV or standard error for "
-            f"{list_observations(lacking)}. Fill them in, leave the series out, or change [options]."
-        )
-    if indices["log_se"].median() > 1.5:
-        return [
-            f"Most errors in {source} are above 1.5 on the log scale. A CV must be a fraction, not a percentage."
-        ]
-    return []
+    return require_errors(indices, source, "change [options]")
 
 
 def _diagnostics(given: Mapping[str, Any], default_peels: int) -> DiagnosticsSettings:

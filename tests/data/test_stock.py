@@ -69,7 +69,7 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ({"indices": "series,year,index\na,1990,1\nA,1991,2\n"}, "row 3.*also spelt"),
         ({"indices": "year,a\n1990,1\n1991,-0.5\n"}, "indices.csv, row 3.*cannot be negative"),
         ({"catch": "year,catch,TAC\n1990,1,5\n1991,2,5\n"}, '"TAC" may not be a fleet'),
-        ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "may not be a fleet"),
+        ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "different units"),
         ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, '"subtotal" is 3'),
         ({"indices": "year,index,lower,upper\n1990,1,0.2,2\n"}, '"lower" looks like an error'),
         ({"indices": "year,LL,LL_logse\n1990,1,0.2\n"}, '"LL_logse" looks like an error'),

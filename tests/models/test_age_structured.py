@@ -194,11 +194,11 @@ def test_a_yield_curve_without_a_peak_is_flagged():
 
 def test_a_runs_changes_take_effect_or_get_a_notice():
     changes = {
-        "indices": {"gillnet survey": {"selectivity": {"a50": 1, "a95": 2}}},
+        "series": {"gillnet survey": {"selectivity": {"a50": 1, "a95": 2}}},
         "life_table": {"M": [0.2] * 10},
     }
     run = bundled().varied({"x": {"options": changes | {"fleets": {"Trawl": {"selectivity": "M"}}}}})["x"]
-    assert run.options.selected(run.options.indices["gillnet survey"])[-1] == 1
+    assert run.options.selected(run.options.series["gillnet survey"])[-1] == 1
     assert run.options.overfished_threshold == pytest.approx(0.8)
     assert "fleets.Trawl is not used" in " ".join(run.notices)
 
@@ -210,7 +210,7 @@ def test_the_three_weightings():
         "longline survey": {"selectivity": "M", "rank": 1},
     }
     weights = {
-        w: AgeOptions(indices=indices, weighting=w).point_weights(data)[[0, -1]]
+        w: AgeOptions(series=indices, weighting=w).point_weights(data)[[0, -1]]
         for w in ("equal", "cv", "rank")
     }
     np.testing.assert_allclose(list(weights.values()), [[2, 1], [0.8, 0.4], [6, 1]])

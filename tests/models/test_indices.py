@@ -134,7 +134,7 @@ def test_the_trends_are_those_of_table_24(tmp_path):
     assert pd.read_csv(tmp_path / "index.csv")["index"].mean() == pytest.approx(1)
 
 
-def test_the_joined_index_recovers_a_simulated_one_and_its_noisy_series(tmp_path):
+def test_the_abundance_index_recovers_a_simulated_one_and_its_noisy_series(tmp_path):
     rng, years = np.random.default_rng(0), np.arange(1990, 2020)
     truth = np.exp(np.sin(years / 4) / 2)
     series = {

@@ -33,7 +33,7 @@ def write_sedar13(folder, stock, extra=""):
     indices, fleets = (
         dict(assigned.query("kind == @kind")[["series", "selectivity"]].values) for kind in ("index", "catch")
     )
-    gears = [f'indices.{name}.selectivity = "curve{curve}"' for name, curve in indices.items()]
+    gears = [f'series.{name}.selectivity = "curve{curve}"' for name, curve in indices.items()]
     for name, curve in (fleets or SHARPNOSE_FLEETS).items():
         effort = "constant" if "shrimp" in name else "linear"
         gears.append(f'fleets.{name} = {{ selectivity = "curve{curve}", historic_effort = "{effort}" }}')

@@ -1,0 +1,156 @@
+"""Tables that could be read wrongly without a sign. Each is read rightly, or refused."""
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xlsxwriter
+
+import assess
+from assess.data.reader import read_table
+from assess.data.tows import read_effort, read_tows
+from assess.models.tows import TowOptions
+from support import write_scenario
+
+YEARS = pd.RangeIndex(2001, 2011, name="year")
+A, B, C = np.random.default_rng(0).uniform(5, 60, (3, 10)).round(1)
+INDEX = pd.DataFrame({"survey": A}, YEARS)
+SLIP = 9 * (YEARS == 2004)
+
+
+def total_catch(columns, **settings):
+    return assess.read_stock(pd.DataFrame(columns, YEARS), INDEX, **settings).catch.sum(axis=1).tolist()
+
+
+def table(folder, text):
+    (folder / "table.csv").write_text(text)
+    return read_table(folder / "table.csv")
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"line": A, "net": B, "sport": C, "Commercial": A + B}, 'repeats the sum of "line", "net"'),
+        ({"landings": A, "discards": 0, "catch": A}, "count that catch twice"),
+        ({"a": A, "b": B, "All fleets": A + B + SLIP}, "count that catch twice"),
+        ({"a": (A / 3).round(), "b": (B / 3).round(), "Combined": ((A + B) / 3).round()}, "twice"),
+        ({f"f{i}": A + i * B for i in range(1, 15)} | {"x": C, "y": A, "both": A + C}, "twice"),
+        ({"fleet": 1, "catch": A}, "may not be"),
+        ({"catch": A, "sea surface": B}, "may not be"),
+        ({"X": range(1, 11), "trawl": A}, "may not be"),
+        ({"a": A, "Survey year": YEARS + 3, "trawl": B}, "may not be"),
+        ({"catch_t": A, "catch_kg": 1000 * A}, "different units"),
+        ({"Commercial (t)": A, "Sport (numbers)": B}, "different units"),
+    ],
+)
+def test_what_may_not_be_a_fleet_is_not_added(columns, message):
+    with pytest.raises(assess.InputError, match=message):
+        total_catch(columns)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("landings", "dead discards", "bycatch"), ("Area 1", "Area 2", "Charter boats"), ("a (t)", "b_mt", "c")],
+)
+def test_real_fleets_are_added(names):
+    assert total_catch(dict(zip(names, (A, B, C), strict=True))) == pytest.approx(A + B + C)
+
+
+def test_listing_the_fleets_settles_a_doubt_but_never_counts_a_total():
+    assert total_catch({"north": A, "south": A}, fleets=["north", "south"]) == pytest.approx(2 * A)
+    assert total_catch({"a": A, "b": B, "Total": A + B}, fleets=["a", "b", "Total"]) == pytest.approx(A + B)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Survey index", "Survey CV"),
+        ("LL_cpue", "LL_se"),
+        ("CPUE (kg/h)", "CPUE_SE"),
+        *(("Trawl", error) for error in ("C.V.", "S.E.", "Standard error", "Std Dev")),
+    ],
+)
+def test_an_error_is_not_fitted_as_an_index(names):
+    with pytest.raises(assess.InputError, match="looks like an error"):
+        assess.read_stock(INDEX.set_axis(["catch"], axis=1), pd.DataFrame(np.c_[A, B / 100], YEARS, names))
+
+
+def test_south_east_is_not_a_standard_error():
+    names = ["NMFS LL SE ATL", "Survey N", "Survey SE"]
+    assert assess.read_stock(pd.Series(A, YEARS), pd.DataFrame(np.c_[A, B, C], YEARS, names)).series == names
+
+
+def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
+    catch, both = pd.Series(A, YEARS), pd.DataFrame({"A": A, "B": B}, YEARS)
+    swapped = assess.read_stock(catch, both, standard_errors=pd.DataFrame({"B_se": 0.2, "A_se": 0.1}, YEARS))
+    assert swapped.indices.groupby("series")["log_se"].max().tolist() == [0.1, 0.2]
+    percent = assess.read_stock(catch, pd.DataFrame({"index": A, "CV (%)": 25}, YEARS))
+    assert percent.indices["log_se"][0] == pytest.approx(np.log(1 + 0.25**2) ** 0.5)
+    indices = "year,index,cv\n" + "".join(f"{year},1.5,25\n" for year in range(1990, 2000))
+    with pytest.raises(assess.InputError, match="not a percentage"):
+        assess.load_scenario(write_scenario(tmp_path, "[options]\nuse_cv = true", indices=indices))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",Catch (t),,Effort (days),\nYear,Line,Net,LL,GN\n2001,1,2,30,40\n", '"LL", "GN" may not be'),
+        ("Year,Line,LL\n,t,hours\n2001,1,30\n", '"LL" may not be'),
+        ("Year,Line\n2001,1\n2002,2\nYear,Net\n2003,4\n", "row 4: a second table"),
+        ("Year,Line\n2001,1\n2002,2\n#REF!,#REF!\n", "row 4: column 1 holds #REF!"),
+    ],
+)
+def test_rows_around_the_header_are_heeded(text, message, tmp_path):
+    (tmp_path / "catch.csv").write_text(text)
+    with pytest.raises(assess.InputError, match=message):
+        assess.read_stock(tmp_path / "catch.csv", INDEX)
+
+
+def write_workbook(path, *formula):
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["year", "a", "b"])
+        sheet.write_row(1, 0, [2001, 4])
+        sheet.write_formula(1, 2, "=B2/2", None, *formula)
+    return path
+
+
+def test_a_formula_counts_only_with_its_value(tmp_path):
+    assert read_table(write_workbook(tmp_path / "a.xlsx", 2)).numbers("b") == [2]
+    assert np.isnan(read_table(write_workbook(tmp_path / "a.xlsx", "#N/A")).numbers("b"))
+    with pytest.raises(assess.InputError, match="row 2: column 3 holds #DIV/0!"):
+        read_table(write_workbook(tmp_path / "a.xlsx", "#DIV/0!"))
+    openpyxl.load_workbook(write_workbook(tmp_path / "zero.xlsx")).save(tmp_path / "empty.xlsx")
+    for name in ("zero.xlsx", "empty.xlsx"):
+        with pytest.raises(assess.InputError, match="row 2: the formula in column 3 has no saved value"):
+            read_table(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("215,10.1,30,1", "row 5: with the year 215"),
+        ("2115,10.1,30,1", "row 5: with the year 2115"),
+        ("2012,10.10,30,1", "same number"),
+        ("2012,10.1,-999,1", "a code for missing"),
+    ],
+)
+def test_a_slip_in_one_tow_is_refused(row, message, tmp_path):
+    text = f"year,area,depth,catch\n2011,10.1,20,1\n2012,10.2,200,0\n2013,10.2,50,2\n{row}\n"
+    with pytest.raises(assess.InputError, match=message):
+        read_tows(table(tmp_path, text), TowOptions(factors=["area", "depth"], bins={"depth": [100.0]}), [])
+
+
+def test_tows_and_effort_take_units_in_brackets_and_ices_rectangles(tmp_path):
+    options = TowOptions(factors=["area"])
+    tows = read_tows(table(tmp_path, "year,area,Catch (n)\n2011,30E1,1\n2011,03E2,2\n"), options, [])
+    text = "year,area,Effort (hours),Effort (SD),Gear (nets)\n2011,30E1,50,5,4\n"
+    effort = read_effort(table(tmp_path, text), tows, options, [])
+    assert effort.iloc[0].tolist() == [2011, "30E1", 50, 5, 4, 0]
+
+
+def test_a_frame_may_have_its_years_twice_but_no_lists():
+    frame = pd.DataFrame({"year": YEARS, "catch": A})
+    assert assess.read_stock(frame.set_index("year", drop=False), INDEX).catch["catch"].tolist() == list(A)
+    with pytest.raises(assess.InputError, match="not a number"):
+        assess.read_stock(frame.assign(catch=[[1, 2]] * 10), INDEX)
