@@ -32,6 +32,11 @@ def scalars(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, NDArray[np
     return found
 
 
+def varies(draws: NDArray[np.float64]) -> bool:
+    """By more than rounding, which moves a quantity in which an uncertain input cancels out."""
+    return not np.ptp(draws) <= 1e-12 * abs(draws.flat[0])
+
+
 def thinned(count: int, most: int) -> NDArray[np.int64]:
     """Evenly spaced positions among `count` draws."""
     return np.linspace(0, count - 1, min(count, most)).astype(np.int64)

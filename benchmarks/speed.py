@@ -11,6 +11,7 @@ from time import process_time
 import arviz as az
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 from timing import ROOT, timed_run
 
 import assess
@@ -49,6 +50,7 @@ def jags(run) -> tuple[float, float]:
     return rate, per_iteration * BURN_IN + WANTED / rate
 
 
+@threadpool_limits.wrap(limits=1)  # as the runner does: idle BLAS threads spin, and would count as CPU time
 def our_rate(run, target_accept: float) -> tuple[float, float]:
     """The least ESS per CPU second, tuning included, and the share of divergences."""
     flat = FlatModel(run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)

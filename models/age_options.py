@@ -11,6 +11,7 @@ from .age_dynamics import Biology, CombinedFleet, stretches
 from .age_outlook import HIGHEST_F, AgeOutlook, reference_points
 from .arrays import Tensor, Values
 from .interface import Concern, ModelOptions, Strict
+from .life_table import COLUMNS
 from .priors import Priors
 from .stock import StockData
 
@@ -77,6 +78,12 @@ class AgeOptions(ModelOptions):
     catch_cv: float = Field(0.0, ge=0, le=2)
     modern_year: int | None = None
     historic_catch_cv: float | None = Field(None, gt=0, le=2)
+
+    @field_validator("life_table")
+    @classmethod
+    def _usual_names(cls, table: dict[str, list[float]]) -> dict[str, list[float]]:
+        usual = {alias: name for name, aliases in COLUMNS.items() for alias in aliases}
+        return {usual.get(key.casefold().replace("_", ""), key): values for key, values in table.items()}
 
     def for_data(self, data: StockData) -> Self:
         """The life table comes in, and the fleets that were left out go, so that these options stand alone."""
@@ -177,7 +184,13 @@ class AgeOptions(ModelOptions):
         notices = [
             f"The stock is taken to be unfished in {data.years[0]}, and its recruitment to have no noise."
         ]
-        notices += [f"[options] {name} is not used, as the data have no such name." for name in strays]
+        notices += [f"[options] {name} is not used, as this run's data lack it." for name in strays]
+        gears = [*self.fleets.values(), *self.series.values()]
+        named = {gear.selectivity.casefold() for gear in gears if isinstance(gear.selectivity, str)}
+        for key in (key for key in self.life_table if key not in COLUMNS and key.casefold() not in named):
+            notices.append(
+                f"[options] life_table.{key} is not used: it is no selectivity, nor one of {', '.join(COLUMNS)}."
+            )
         if self.weighting != "rank" and any(index.rank for index in self.series.values()):
             notices.append('[options] the ranks are not used, as weighting is not "rank".')
         return notices

@@ -29,7 +29,14 @@ class BiomassOptions(ModelOptions):
     def concerns(self, data: StockData, draws: Values) -> list[Concern]:
         """The floor under the stock lets one be fitted that is too small for its catches."""
         remedy = "Check the units and the priors on K and q: in these draws a year's catch exceeds the stock."
-        return [Concern("Catch above biomass", (draws["F"] > 1).any(axis=1).mean(), 0.05, remedy)]
+        too_productive = (
+            "In these draws Fmsy is a catch of more than the whole stock, so F/Fmsy and the advice understate "
+            "overfishing: narrow the priors on productivity."
+        )
+        return [
+            Concern("Catch above biomass", (draws["F"] > 1).any(axis=1).mean(), 0.05, remedy),
+            Concern("Fmsy above 1", (draws["F_MSY"] >= 1).mean(), 0.05, too_productive),
+        ]
 
     def notices(self, data: StockData) -> list[str]:
         return ["[data] life_table is not used, as this model has no ages."] if data.life_table else []

@@ -4,6 +4,14 @@ import numpy as np
 
 from .arrays import Tensor, namespace
 
+# The known columns, and the names that they go by.
+COLUMNS = {
+    "M": {"m", "mortality", "naturalmortality"},
+    "maturity": {"maturity", "mature", "mat"},
+    "pups": {"pups", "pupsperfemale", "fecundity"},
+    "weight": {"weight", "wt", "meanweight"},
+}
+
 
 def survivorship(survival: Tensor) -> Tensor:
     """The number of each age at the start of a year, per recruit, given each age's yearly survival."""

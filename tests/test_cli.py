@@ -126,11 +126,13 @@ def test_ctrl_c_while_sampling_leaves_earlier_results_whole(finished):
 
 def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     runs = "[runs.fox]\noptions.bmsy_over_k = 'fox'\n[runs.one]\ndata.series = ['survey a']\n"
+    runs += "projection.overfished_threshold = 0.6\n"
     top = "diagnostics.peels = 0\nsampler.draws = 1000\nprojection = { horizons = [1], min_p_above_bmsy = 0.9999 }"
     assert invoke("run", write_scenario(tmp_path, runs, top), "--out", tmp_path / "out").exit_code == 0
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.index("No TAC, not even zero") < page.index('id="checklist"') < page.index("<img")
     assert "Not compared, as its catches or indices are not those of base: one." in page
+    assert "counts as overfished is 1 in base, but 0.6 in one." in page
     sheets = pd.read_excel(tmp_path / "out/tables.xlsx", None, engine="openpyxl")
     assert set(sheets) == {path.stem for path in (tmp_path / "out").glob("*.csv")} <= set(TABLE_NAMES)
     assert next(iter(sheets.values()))[["run", "converged"]].values.tolist()[1] == ["fox", True]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from assess.draws import INTERNAL, scalars
+from assess.draws import INTERNAL, scalars, varies
 
 from .check import Check
 
@@ -30,7 +30,7 @@ def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     found = scalars(
         posterior, [str(name) for name in posterior.data_vars if name not in (*REDUNDANT, *INTERNAL)]
     )
-    varying = {label: draws for label, draws in found.items() if np.ptp(draws) != 0} or found
+    varying = {label: draws for label, draws in found.items() if varies(draws)} or found
     draws = np.stack(list(varying.values()))
     folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
     bulk, spread = _normal_scores(draws), _normal_scores(folded)

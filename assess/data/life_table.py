@@ -3,15 +3,9 @@
 import numpy as np
 
 from assess.errors import InputError
+from assess.models.life_table import COLUMNS
 
 from .table import AGE, Table
-
-COLUMNS = {
-    "M": {"m", "mortality", "naturalmortality"},
-    "maturity": {"maturity", "mature", "mat"},
-    "pups": {"pups", "pupsperfemale", "fecundity"},
-    "weight": {"weight", "wt", "meanweight"},
-}
 
 
 def _ages(table: Table) -> list[float]:

@@ -23,8 +23,6 @@ def largest(meets: Callable[[float], bool], scale: float) -> float:
     low, high = 0.0, float(DIGITS.create_decimal(scale))
     while meets(high):
         low, high = high, float(DIGITS.create_decimal(2 * high))
-        if high > scale / NEGLIGIBLE:
-            return np.inf
     while high > NEGLIGIBLE * scale:
         # A hair is added, since 0.1 as a float may lie just below 0.1.
         middle = float(DIGITS.create_decimal((low + high) / 2 * (1 + 1e-12)))
@@ -41,7 +39,7 @@ def largest_tacs(project: Projector, last_year: int) -> pd.DataFrame:
     @cache
     def probabilities(tac: float, horizon: int) -> tuple[Tensor, Tensor]:
         future = project(Policy("", tac), horizon)
-        return (future.b_ratio[:, first:] > 1).mean(axis=0), (future.f_ratio[:, first:] > 1).mean(axis=0)
+        return (future.b_ratio[:, first:] > 1).mean(axis=0), future.overfishing[:, first:].mean(axis=0)
 
     def row(horizon: int, rule: str, years: slice) -> dict[str, object]:
         def worst(tac: float) -> tuple[float, float]:

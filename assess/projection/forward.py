@@ -22,6 +22,7 @@ class Future:
     F: NDArray[np.float64]
     b_ratio: NDArray[np.float64]  # B/B_MSY
     f_ratio: NDArray[np.float64]  # F/F_MSY
+    overfishing: NDArray[np.bool_]
 
 
 class Projector:
@@ -33,9 +34,9 @@ class Projector:
             (max(settings.horizons) + 1, len(draws["K"]))
         )
         outlook = options.outlook(draws, noise, settings.autocorrelation)
-        interim = [Policy("", tac=catch) for catch in settings.interim_catches] or [
-            Policy("", harvest_rate=draws["F"][:, -1])
-        ] * settings.interim_years
+        unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
+        interim = [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
+        self._interim_tacs = [policy.tac or 0 for policy in interim]
         self._interim, self.start = self._fish(outlook, interim)
 
     def _fish(self, outlook: Outlook, yearly: Iterable[Policy]) -> tuple[list[Year], Outlook]:
@@ -50,4 +51,8 @@ class Projector:
         depletion, catch, F = (np.transpose(values) for values in zip(*self._interim, *years, strict=True))
         msy_depletion, f_msy = self.draws["B_MSY"] / self.draws["K"], self.draws["F_MSY"]
         f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
-        return Future(depletion, catch, F, depletion / msy_depletion[:, None], f_ratio)
+        # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
+        is_short = catch < 0.99 * np.array([*self._interim_tacs, *[policy.tac or 0] * len(years)])
+        return Future(
+            depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short
+        )

@@ -39,8 +39,8 @@ def _outcomes(future: Future, draws: Values, threshold: float) -> pd.DataFrame:
         "p_B_above_now": future.depletion > draws["depletion_last"][:, None],
         "p_F_below_now": future.F < draws["F"][:, -1:] * (1 - 1e-6),  # an F that is held is not lower
         "p_B_below_0.01K": future.depletion < 0.01,
-        "p_F_above_FMSY": future.f_ratio > 1,
-        "p_green": (future.b_ratio > 1) & (future.f_ratio <= 1),
+        "p_F_above_FMSY": future.overfishing,
+        "p_green": (future.b_ratio > 1) & ~future.overfishing,
         "p_overfished": future.b_ratio < threshold,
     }
     return pd.DataFrame({name: values.mean(axis=0) for name, values in outcomes.items()})

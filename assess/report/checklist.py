@@ -87,7 +87,11 @@ PLAUSIBILITY = (
         "Catch above biomass|Catch not taken",
         "The fitted stock can supply its catches.",
     ),
-    Item("Reference points", "Fmsy without a peak", "The yield curve has a peak, so Fmsy has a meaning."),
+    Item(
+        "Reference points",
+        "Fmsy without a peak|Fmsy above 1",
+        "Yield peaks at an F that a fishery could exceed.",
+    ),
 )
 IN_REVIEW = "|".join(item.checks for item in REVIEW)
 P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")

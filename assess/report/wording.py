@@ -118,7 +118,9 @@ def in_stock_units(quantity: str, measure: str) -> bool:
 
 def interval(row: Any, prefix: str = "") -> str:
     median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
-    return median if row[prefix + "q025"] == row[prefix + "q975"] else f"{median} ({low} to {high})"
+    return (
+        median if math.isclose(row[prefix + "q025"], row[prefix + "q975"]) else f"{median} ({low} to {high})"
+    )
 
 
 def meaning(quantity: str, last_year: int = 0, measure: str = "biomass") -> str:
@@ -159,4 +161,13 @@ def alterations(across: Any) -> list[str]:
         lines.append(f"It is instead {status} in: {', '.join(rows['run'][:20])}{more}.")
     if len(lines) == 1:
         lines.append(f"No change alters it in the {others['converged'].sum()} other runs that converged.")
+    unlike = others[others["overfished_threshold"] != first["overfished_threshold"]]
+    if len(unlike):
+        own = ", ".join(
+            f"{row.overfished_threshold:.3g} in {row.run}" for row in unlike.head(20).itertuples()
+        )
+        lines.append(
+            f"The B/Bmsy below which a run counts as overfished is {first['overfished_threshold']:.3g} in "
+            f"{first['run']}, but {own}. Set [projection] overfished_threshold to compare them on equal terms."
+        )
     return lines

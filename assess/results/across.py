@@ -29,6 +29,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
             for name in QUANTITIES
             for key in ("q025", "median", "q975")
         },
+        "overfished_threshold": status["overfished_threshold"],
         "p_overfished": status["p_overfished"],
         "p_overfishing": status["p_overfishing"],
         "status": status_label(outcome),

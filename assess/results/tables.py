@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from assess.checks import Check
 from assess.data.stock import Stock
-from assess.draws import INTERNAL, intervals, scalars, thinned, yearly_intervals
+from assess.draws import INTERNAL, intervals, scalars, thinned, varies, yearly_intervals
 from assess.models.arrays import Values
 from assess.models.priors import Prior, Priors
 
@@ -33,7 +33,7 @@ def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
     found = scalars(posterior, dict.fromkeys([*(name for name in LEADING if name in posterior), *others]))
     draws = np.stack([values.ravel() for values in found.values()], axis=1)
     table = pd.DataFrame(intervals(draws), index=pd.Index(list(found), name="quantity"))
-    table["sd"] = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0, ddof=1), 0)
+    table["sd"] = np.where(list(map(varies, draws.T)), draws.std(axis=0, ddof=1), 0)
     table["cv"] = table["sd"] / table["mean"].abs()
     return (
         table[["mean", "sd", "cv", "q025", "median", "q975"]]

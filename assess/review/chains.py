@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from assess.checks import Check, classical
+from assess.draws import varies
 from assess.models.arrays import Tensor
 
 from .findings import Findings
@@ -55,7 +56,7 @@ def _checks(table: pd.DataFrame) -> tuple[Check, ...]:
 def chain_tests(quantities: Mapping[str, Tensor]) -> Findings:
     """Each quantity's draws are laid out by chain and draw."""
     varying = {
-        name: draws for name, draws in quantities.items() if np.ptp(draws) and draws.shape[1] >= FEWEST_DRAWS
+        name: draws for name, draws in quantities.items() if varies(draws) and draws.shape[1] >= FEWEST_DRAWS
     }
     if not varying:
         return Findings()

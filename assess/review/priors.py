@@ -5,7 +5,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from assess.checks import Check
-from assess.draws import yearly_intervals
+from assess.draws import varies, yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.priors import Prior, Priors, log_kernel
 
@@ -83,7 +83,7 @@ def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
     weights = [np.exp(array_stats.power_scale_lw(log_density[None], power, axis=(0, 1))) for power in POWERS]
     return [
         float(array_stats.power_scale_sense(draws[name][None], *weights, *POWERS))
-        if np.ptp(draws[name])
+        if varies(draws[name])
         else 0.0
         for name in STATUS
     ]

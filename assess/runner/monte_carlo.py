@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from assess.checks import Check
+from assess.draws import varies
 from assess.errors import InputError
 from assess.models.arrays import Values
 from assess.results import tables
@@ -43,7 +44,7 @@ def _checks(run: Analysis, draws: Values, count: int) -> list[Check]:
 def _histograms(draws: Values) -> pd.DataFrame:
     rows = []
     for name, values in draws.items():
-        if np.ptp(values):
+        if varies(values):
             counts, edges = np.histogram(values, BINS, tuple(np.quantile(values, [0.001, 0.999])))
             rows += [(name, *row) for row in zip(edges[:-1], edges[1:], counts / len(values), strict=True)]
     return pd.DataFrame(rows, columns=["quantity", "from", "to", "share"])

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from assess.checks import Check
-from assess.draws import scalars
+from assess.draws import scalars, varies
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,6 @@ class Sample:
 def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
     """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
     labels = [
-        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if np.ptp(draws)
+        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if varies(draws)
     ]
     return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=pd.Index(labels, dtype=str))

@@ -18,6 +18,10 @@ from .schema import RunSettings
 # For each parameter: the quantities that may supply it, and the values that it can take.
 TARGETS = {"r": (("r", "r_euler_lotka"), 0.0, np.inf), "z": (("steepness",), 0.2, 1.0)}
 LEVELS = np.array([0.025, *np.arange(0.1, 0.95, 0.1), 0.975])
+OTHER_SHAPE = (
+    "The r from demography is growth at low stock size, which the model's r is only with Schaefer's shape. "
+    "It is used unchanged, with F_MSY = r/m, so this shape also changes the stock's productivity."
+)
 
 type OpenRun = Callable[[str, str | None], Analysis]  # from a scenario's name and a run's
 
@@ -101,4 +105,6 @@ def with_biology(written: RunSettings, open_run: OpenRun) -> tuple[RunSettings, 
             )
             notices.append(notice)
             simulated |= is_made_up
+            if name == "r" and written.options.get("bmsy_over_k", 0.5) not in (0.5, "schaefer"):
+                notices.append(OTHER_SHAPE)
     return written.model_copy(update={"priors": priors, "simulated": simulated}), notices

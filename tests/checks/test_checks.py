@@ -48,5 +48,6 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
 
 @pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
 def test_catches_above_the_biomass_warn(typical, status):
-    [concern] = BiomassOptions().concerns(None, {"F": typical * np.exp(NOISE / 5).reshape(800, 5)})
+    draws = {"F": typical * np.exp(NOISE / 5).reshape(800, 5), "F_MSY": np.full(800, 0.2)}
+    concern, _ = BiomassOptions().concerns(None, draws)
     assert Check.at_most(*concern, beyond="warn").status == status

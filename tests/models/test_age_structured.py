@@ -195,12 +195,13 @@ def test_a_yield_curve_without_a_peak_is_flagged():
 def test_a_runs_changes_take_effect_or_get_a_notice():
     changes = {
         "series": {"gillnet survey": {"selectivity": {"a50": 1, "a95": 2}}},
-        "life_table": {"M": [0.2] * 10},
+        "life_table": {"Mortality": [0.2] * 10, "death": [0.3] * 10},
     }
     run = bundled().varied({"x": {"options": changes | {"fleets": {"Trawl": {"selectivity": "M"}}}}})["x"]
     assert run.options.selected(run.options.series["gillnet survey"])[-1] == 1
     assert run.options.overfished_threshold == pytest.approx(0.8)
-    assert "fleets.Trawl is not used" in " ".join(run.notices)
+    for unused in ("fleets.Trawl", "life_table.death"):
+        assert f"{unused} is not used" in " ".join(run.notices)
 
 
 def test_the_three_weightings():

@@ -147,3 +147,17 @@ def test_a_bad_life_table_is_refused(tmp_path, life, message):
     (tmp_path / "life.csv").write_text(life)
     with pytest.raises(assess.InputError, match=rf"life\.csv.*{message}"):
         small_stock(life_table=tmp_path / "life.csv")
+
+
+def test_the_critical_depletion_is_exact_when_only_the_initial_one_is_uncertain(tmp_path):
+    text = 'model = "analytic"\n[priors]\nalpha = 4\nM = 0.25\nindex_ratio = 0.6\n'
+    text += 'initial_depletion = { dist = "uniform", lower = 0.5, upper = 0.9 }'
+    summary = assess.summarise(quiet_fit(assess.load_scenario(write_toml(tmp_path, text)).base))
+    assert summary.loc["critical_depletion", ["mean", "sd"]].tolist() == [pytest.approx(0.75 / 3 / 0.6), 0]
+
+
+def test_an_r_from_biology_under_another_shape_gets_a_notice(capsys):
+    prior = {"dist": "demography", "scenario": "scs2002-demography", "run": "sharpnose"}
+    for shape in ("schaefer", "fox"):
+        assess.build_model(small_stock(), priors={"r": prior}, options={"bmsy_over_k": shape})
+        assert ("only with Schaefer's shape" in capsys.readouterr().out) == (shape == "fox")

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import assess
 from assess.models.production import ProductionOptions
 from assess.projection import projection_tables
 from assess.scenario.projection import ProjectionSettings
+from support import quiet_fit, small_stock
 
 COUNT = 20_000
 
@@ -144,3 +146,10 @@ def test_autocorrelated_errors_carry_on_from_the_last_deviation():
     first = project(0.6, 0.15, COUNT, tacs=[0], horizons=[1], autocorrelation=0.6)["kobe_matrix"].iloc[0]
     expected = stats.lognorm.sf(0.5, 0.15 * 0.8, scale=0.596 * 1.2**0.6)
     assert abs(first["p_B_above_BMSY"] - expected) < 4 * np.sqrt(expected * (1 - expected) / COUNT)
+
+
+def test_a_tac_that_cannot_be_taken_is_overfishing_even_where_f_msy_is_above_1():
+    result = quiet_fit(small_stock(), model="lrsg", priors={"z": 0.9, "s": 0.7}, projection={"tacs": [1e5]})
+    assert assess.diagnose(result).at["Fmsy above 1", "status"] == "warn"
+    assert (assess.table(result, "decision_table")["p_F_above_FMSY"] == 1).all()
+    assert (assess.table(result, "advice")["tac"] < assess.summarise(result).at["MSY", "q975"]).all()
