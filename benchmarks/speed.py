@@ -23,9 +23,9 @@ from support.jags import BURN_IN, fit_in_jags, quantities
 
 JAGS_ITERATIONS = 80_000  # in each of two chains
 LONG_RUN = 5000  # our draws in each of four chains, for the rate
-SHORT_RUN = (
-    "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\n"  # for an ESS of 1,000, like for like
-)
+REPEATS = 5
+# For an ESS of 1,000, like for like.
+SHORT_RUN = "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\n"
 WANTED = 1000
 
 
@@ -52,15 +52,18 @@ def jags(run) -> tuple[float, float]:
 
 @threadpool_limits.wrap(limits=1)  # as the runner does: idle BLAS threads spin, and would count as CPU time
 def our_rate(run, target_accept: float) -> tuple[float, float]:
-    """The least ESS per CPU second, tuning included, and the share of divergences."""
+    """The least ESS per CPU second, tuning included, and the share of divergences: means over a few seeds."""
     flat = FlatModel(run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)
-    nuts, start = Nuts(flat), process_time()
+    nuts, rates, divergent = Nuts(flat), [], []
     settings = {"chains": 4, "tune": run.sampler.tune, "draws": LONG_RUN, "target_accept": target_accept}
-    starts = nuts.starting_points(np.random.default_rng(1))
-    positions, statistics = nuts.sample(starts, adaptation="low_rank", seed=1, progress_bar=False, **settings)
-    seconds, posterior = process_time() - start, flat.posterior(positions)
-    ess = min(float(az.ess(posterior[name].to_numpy())) for name in quantities(run))
-    return ess / seconds, float(statistics["diverging"].mean())
+    for seed in range(1, REPEATS + 1):
+        start = process_time()
+        starts = nuts.starting_points(np.random.default_rng(seed))
+        positions, statistics = nuts.sample(starts, seed=seed, progress_bar=False, **settings)
+        seconds, posterior = process_time() - start, flat.posterior(positions)
+        rates.append(min(float(az.ess(posterior[name].to_numpy())) for name in quantities(run)) / seconds)
+        divergent.append(float(statistics["diverging"].mean()))
+    return np.mean(rates), np.mean(divergent)
 
 
 def least_ess(out: Path, names: list[str]) -> float:

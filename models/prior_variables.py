@@ -16,6 +16,7 @@ from .laws import Law
 from .priors import Prior, inverse_gamma, log_kernel
 
 FAR = 700.0  # stands for an infinite bound on the log scale; exp(FAR) is still a float
+BEND = 0.3  # of `Stretched`; the ESS is about the same from 0.1 to 1
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 
 
@@ -126,7 +127,8 @@ class LogPrior:
             lambda centre, spread: pt.exp(self.soft_clip(centre + start * spread, spread)),
         )
         scale = [self.centre if centre is None else centre, self.spread if spread is None else spread]
-        return laws.variable(name, self.prior.dist, law, scale, self.dim, default_transform=Standardise(self))
+        transform = Stretched if centre is None and not self.prior.params else Standardise
+        return laws.variable(name, self.prior.dist, law, scale, self.dim, default_transform=transform(self))
 
 
 class Standardise(Transform):
@@ -150,6 +152,24 @@ class Standardise(Transform):
         centre, spread = inputs[-2:]
         x = centre + spread * value
         return self.prior.soft_clip(x, spread) + self.prior.log_slope(x, spread) + pt.log(spread)
+
+
+class Stretched(Standardise):
+    """For a flat prior. Towards a bound its tail on that scale is exponential, and this makes it about normal."""
+
+    def _stretch(self, value: Tensor) -> Tensor:
+        return value * pt.sqrt(1 + BEND * value**2)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return super().backward(self._stretch(value), *inputs)
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        x = super().forward(value, *inputs)
+        return x * pt.sqrt(2 / (1 + pt.sqrt(1 + 4 * BEND * x**2)))
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        slope = (1 + 2 * BEND * value**2) / pt.sqrt(1 + BEND * value**2)
+        return super().log_jac_det(self._stretch(value), *inputs) + pt.log(slope)
 
 
 def parameter(

@@ -48,8 +48,7 @@ def _jabba_penalties(model: "pm.Model", data: StockData, options: StateSpaceOpti
     log_depletion = pt.log(model["depletion"])
     variance = model["shared_observation_variance" if options.shared_variance else "observation_variance"]
     overshoots = [
-        np.log(0.02) - log_depletion,
-        log_depletion - np.log(1.3),
+        pt.maximum(np.log(0.02) - log_depletion, log_depletion - np.log(1.3)),
         pt.log(model["process_sd"] / 0.2),
         numbers(data.grouped(options.shared_variance)[0].active) * pt.log(variance + 1e-300) / 2,
     ]

@@ -6,7 +6,8 @@ from importlib.resources import files
 
 from .tape import LEAVES, Step, arguments, needed_for
 
-BLOCK = 2000  # steps per function: LLVM's time grows faster than a function's length
+# Steps per function. Plain code runs faster in short ones, and optimised code in long ones, up to a point.
+PLAIN_BLOCK, OPTIMISED_BLOCK = 300, 2000
 POINTERS = "ptr noalias %x, ptr noalias %data, ptr noalias %out, ptr noalias %work"
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
@@ -74,7 +75,7 @@ class _Block:
         elif operation in COMPARISONS:
             yield f"{name}.is = fcmp {COMPARISONS[operation]} {real} {', '.join(args)}"
             yield f"{name} = uitofp {truth} {name}.is to {real}"
-        elif operation == "select":
+        elif operation in ("select", "extreme"):
             yield f"{name}.is = fcmp une {real} {args[0]}, zeroinitializer"
             yield f"{name} = select {truth} {name}.is, {real} {args[1]}, {real} {args[2]}"
         else:
@@ -85,12 +86,13 @@ class _Block:
 def _blocks(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[list[_Block], int]:
     """The functions that make up a tape, and the number of cells in their workspace."""
     order = [position for position in needed_for(steps, outputs) if steps[position][0] not in LEAVES]
-    block_of = {position: i // BLOCK for i, position in enumerate(order)}
+    length = PLAIN_BLOCK if lanes == 1 else OPTIMISED_BLOCK
+    block_of = {position: i // length for i, position in enumerate(order)}
     handed_on = {
         arg for p in order for arg in arguments(steps[p]) if block_of.get(arg, block_of[p]) != block_of[p]
     }
     cells = {position: cell for cell, position in enumerate(sorted(handed_on))}
-    blocks = [_Block(steps, cells, lanes) for _ in range(len(order) // BLOCK + 1)]
+    blocks = [_Block(steps, cells, lanes) for _ in range(len(order) // length + 1)]
     for position in order:
         blocks[block_of[position]].compute(position)
     for cell, position in enumerate(outputs):

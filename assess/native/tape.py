@@ -141,6 +141,12 @@ DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
         lambda t, g, y, a, b, c: t("select", a, g, t.zero),
         lambda t, g, y, a, b, c: t("select", a, t.zero, g),
     ),
+    # A select for a maximum or minimum. The side that loses is a number, so its slope needs no guard.
+    "extreme": (
+        None,
+        lambda t, g, y, a, b, c: t("mul", g, a),
+        lambda t, g, y, a, b, c: t("sub", g, t("mul", g, a)),
+    ),
     "lt": (None, None),
     "le": (None, None),
     "eq": (None, None),

@@ -40,9 +40,10 @@ def _not(t: Tape, a: int) -> int:
 
 def _choose(t: Tape, prefer_b: int, a: int, b: int) -> int:
     """As in PyTensor's maximum and minimum, a NaN on either side wins."""
-    if t.steps[b][0] != "literal":
+    kind, which = t.steps[b][:2]
+    if not (kind == "literal" or (kind == "datum" and not np.isnan(t.data[which]))):
         prefer_b = t("select", t("eq", b, b), prefer_b, t.one)
-    return t("select", prefer_b, b, a)
+    return t("extreme", prefer_b, b, a)
 
 
 # PyTensor's scalar operations, by class name. Truth values are 0.0 and 1.0.

@@ -29,7 +29,6 @@ from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, S
 
 from .sample import Sample, equal_ess
 
-MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
 NESTED_PROPOSALS = 20_000
 SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
 
@@ -56,7 +55,6 @@ def _nuts_attempt(job: Job, nuts: Nuts, settings: NutsSettings) -> Sample:
         _viable_draws(job.flat, rng) if is_bounded else nuts.starting_points(rng),
         **settings.model_dump(include={"chains", "tune", "target_accept"}),
         draws=round(settings.draws * (1 + SPARE_DRAWS * is_bounded)),
-        adaptation="low_rank" if len(job.flat.centre) <= MOST_FOR_LOW_RANK else "diag",
         seed=job.seed,
         cores=job.cores,
         progress_bar=job.progress,

@@ -17,6 +17,10 @@ from .functions import BatchFunction, Gradient, Points
 from .starts import summits
 
 CLIFF = 1000  # below the highest mode, in log density
+MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
+# Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
+# then takes longer steps. With a few skewed ones it does worse than the leapfrog.
+FEWEST_FOR_EXACT_NORMAL = 20
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -70,6 +74,9 @@ class Nuts:
         compiled = dataclasses.replace(
             self._compiled, initial_point_func=lambda seed: np.random.default_rng(seed).choice(starts)
         )
+        size = len(self.flat.centre)
+        settings["adaptation"] = "low_rank" if size <= MOST_FOR_LOW_RANK else "diag"
+        settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
         # nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
         running = nutpie.sample(
             compiled, blocking=False, save_warmup=False, store_unconstrained=True, **settings
