@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from assess.errors import InputError, quoted, suggest
 
-from .table import TOTAL, YEAR, Table, plain, words
+from .table import TOTAL, Table, plain, words
 
 CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest"}
 OTHER_REMOVALS = {"discard", "discards", "bycatch", "dead", "unreported", "iuu", "recreational", "rec"}
 NOT_CATCH = {"cpue", "index", "effort", "note", "notes", "comment", "comments"}
 DOUBTFUL_WORDS = {"tac", "quota", "cv", "sd", "stderr", "lower", "upper", "biomass", "abundance", "price"}
-DOUBTFUL_WORDS |= {"days", "trips", "hours", "unnamed", *YEAR}
+DOUBTFUL_WORDS |= {"days", "trips", "hours", "unnamed"}
 # Doubtful only as the whole name: "Area 1" and "Charter boats" are fleets.
 DOUBTFUL_NAMES = {"se", "catchse", "survey", "fleet", "gear", "area", "region", "zone", "id", "row"}
 DOUBTFUL_NAMES |= {"seas", "season", "quarter", "month", "hooks", "boats", "vessels", "sets", "hauls", "tows"}
@@ -38,8 +38,8 @@ def _refuse(table: Table, doubtful: Iterable[str], cure: str) -> None:
 
 
 def _refuse_by_name(table: Table, fleets: list[str], cure: str) -> None:
-    doubtful = [*table.mentioning(DOUBTFUL_WORDS), *table.matching(DOUBTFUL_NAMES)]
-    doubtful += table.captioned((NOT_CATCH | DOUBTFUL_WORDS) - YEAR)
+    doubtful = [*table.mentioning(DOUBTFUL_WORDS), *table.matching(DOUBTFUL_NAMES), *table.other_year_columns]
+    doubtful += table.captioned(NOT_CATCH | DOUBTFUL_WORDS)
     doubtful += [column for column in fleets if len(fleets) > 1 and _counts_rows(table.text(column))]
     _refuse(table, (column for column in fleets if column in doubtful), cure)
     firsts = [next((column for column in fleets if unit & set(words(column))), None) for unit in UNITS]
@@ -75,7 +75,7 @@ def fleet_columns(table: Table, chosen: Sequence[str] | None, notices: list[str]
 
 def _matches(sums: NDArray[np.float64], values: NDArray[np.float64], step: float) -> NDArray[np.bool_]:
     """Within what rounding to `step` could explain."""
-    return np.abs(sums - values) <= np.clip(step * (1 + 1e-9), 0.01 * values, 0.15 * values)
+    return np.abs(sums - values) <= np.clip(step * (1 + 1e-9), 0.005 * values, 0.15 * values)
 
 
 def _subsets(count: int) -> NDArray[np.bool_]:

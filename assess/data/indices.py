@@ -12,10 +12,10 @@ from .catches import unique_years
 from .fleets import CATCH
 from .index_errors import CV, LOG_SE, log_errors, refuse_error_columns, scale_notices, with_standard_errors
 from .numbers import MISSING_CODES, is_missing, readings
-from .table import YEAR, Table, as_year, plain
+from .table import Table, plain
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
-RATE = {"per", "rate", "cpue", "index"}
+RATE = {"per", "rate", "rates", "cpue", "index", "indices"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
 
 
@@ -114,11 +114,8 @@ def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
         raise InputError(f"{table.name} has no index column. Add one column for each series.")
     if others:
         notices.append(f"{table.name}: not read as an index: {quoted(others)}.")
-    for column in (column for column in columns if column in table.mentioning(YEAR)):
-        if all(as_year(cell) and len(cell) > 3 for cell in table.text(column) if not is_missing(cell)):
-            raise InputError(
-                f'{table.name}: "{column}" holds years. Put all the series under one year column.'
-            )
+    for column in table.other_year_columns:
+        raise InputError(f'{table.name}: "{column}" holds years. Put all the series under one year column.')
     refuse_error_columns(table, columns, notices)
     return pd.concat(_observations(table, column, column) for column in columns).dropna(subset="index")
 

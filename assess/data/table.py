@@ -89,6 +89,16 @@ class Table:
     def year_column(self) -> str:
         return self.find(YEAR, "year") or ""
 
+    @property
+    def other_year_columns(self) -> list[str]:
+        """As in tables that stand side by side. Catch (t/yr) is not one."""
+        named = (column for column in self.mentioning(YEAR) if column != self.year_column)
+        return [
+            c
+            for c in named
+            if all(is_missing(cell) or 1800 < (as_year(cell) or 0) < 2200 for cell in self.text(c))
+        ]
+
     def years(self) -> NDArray[np.int64]:
         years = [as_year(cell) for cell in self.text(self.year_column)]
         if None in years:

@@ -50,7 +50,11 @@ def test_what_may_not_be_a_fleet_is_not_added(columns, message):
 
 @pytest.mark.parametrize(
     "names",
-    [("landings", "dead discards", "bycatch"), ("Area 1", "Area 2", "Charter boats"), ("a (t)", "b_mt", "c")],
+    [
+        ("landings", "dead discards", "bycatch"),
+        ("Area 1", "Area 2", "Charter boats"),
+        ("a (t)", "b (mt/yr)", "c"),
+    ],
 )
 def test_real_fleets_are_added(names):
     assert total_catch(dict(zip(names, (A, B, C), strict=True))) == pytest.approx(A + B + C)

@@ -1,0 +1,45 @@
+"""How often each of the review's checks warns on simulated stocks: sound ones, and ones with a planted fault.
+
+python benchmarks/false_alarms.py [DATA_SETS]
+"""
+
+import contextlib
+import io
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+import timing  # noqa: F401
+
+import assess
+from assess.children import SPAWN, defer_to_parent
+from assess.cores import available_cores
+from support import quiet_fit
+from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock
+
+SETTINGS = {
+    "diagnostics": {"peels": 5},
+    "sampler": {"draws": 1000, "tune": 400},
+    "projection": {"horizons": [1]},
+}
+
+
+def warnings_of(fault: str, seed: int) -> pd.Series:
+    stock = simulated_stock(
+        noise=np.random.default_rng(seed).standard_normal((3, len(YEARS))), **FAULTS[fault]
+    )
+    with contextlib.redirect_stdout(io.StringIO()):
+        result = quiet_fit(stock, priors=PRIORS, seed=seed, simulated=True, **SETTINGS)
+    return assess.diagnose(result)["status"].ne("pass").astype(float)
+
+
+if __name__ == "__main__":
+    count = int(next(iter(sys.argv[1:]), 100))
+    with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
+        shares = {
+            fault: pd.concat(pool.map(warnings_of, [fault] * count, range(count)), axis=1).mean(axis=1)
+            for fault in FAULTS
+        }
+    print(f"Simulated data, {count} sets of each kind")
+    print(pd.DataFrame(shares).to_string(float_format="{:.0%}".format))
