@@ -15,14 +15,11 @@ import timing  # noqa: F401
 import assess
 from assess.children import SPAWN, defer_to_parent
 from assess.cores import available_cores
+from assess.report.checklist import IN_REVIEW
 from support import quiet_fit
 from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock
 
-SETTINGS = {
-    "diagnostics": {"peels": 5},
-    "sampler": {"draws": 1000, "tune": 400},
-    "projection": {"horizons": [1]},
-}
+SETTINGS = {"diagnostics": {"peels": 5}, "projection": {"horizons": [1]}}
 
 
 def warnings_of(fault: str, seed: int) -> pd.Series:
@@ -31,11 +28,12 @@ def warnings_of(fault: str, seed: int) -> pd.Series:
     )
     with contextlib.redirect_stdout(io.StringIO()):
         result = quiet_fit(stock, priors=PRIORS, seed=seed, simulated=True, **SETTINGS)
-    return assess.diagnose(result)["status"].ne("pass").astype(float)
+    status = assess.diagnose(result)["status"]
+    return status[status.index.str.fullmatch(IN_REVIEW)].ne("pass").astype(float)
 
 
 if __name__ == "__main__":
-    count = int(next(iter(sys.argv[1:]), 100))
+    count = int(next(iter(sys.argv[1:]), 50))
     with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
         shares = {
             fault: pd.concat(pool.map(warnings_of, [fault] * count, range(count)), axis=1).mean(axis=1)
