@@ -27,6 +27,14 @@ def at_mode(run, **fixed: float) -> pd.Series:
     return pd.Series({name: (draws | run.options.derived(draws))[name][0] for name in QUANTITIES})
 
 
+def with_swap(fleets: dict) -> dict:
+    """The inputs give shrimp trawls the selectivity of adults, and longline discards that of juveniles."""
+    pairs = {"shrimp_bycatch": "bll_discards", "bll_discards": "shrimp_bycatch"}
+    return fleets | {
+        a: fleets[a].model_copy(update={"selectivity": fleets[b].selectivity}) for a, b in pairs.items()
+    }
+
+
 def compare(stock: str, folder: Path) -> None:
     scenario, columns = write_sedar13(folder, stock, '[runs.laplace]\nsampler.method = "laplace"'), {}
     for name, method in (("laplace", "Laplace"), ("base", "NUTS")):
@@ -45,6 +53,9 @@ def compare(stock: str, folder: Path) -> None:
         "mode, effort SD 0.3": at_mode(base, effort_sd=0.3),
         "mode, known catches": at_mode(known),
     }
+    if stock == "blacknose":
+        swapped = base.options.model_copy(update={"fleets": with_swap(base.options.fleets)})
+        columns["mode, selectivities swapped"] = at_mode(replace(base, options=swapped))
     print(pd.DataFrame(columns).to_string(float_format="{:.3g}".format))
     result = assess.load(folder / "base/runs/base.nc")
     print("P(R0 at or below the published)", float((result["posterior"]["R0"] <= r0).mean()))

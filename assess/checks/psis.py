@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 from assess.models.arrays import Tensor
 
 MAX_PARETO_K = 0.7
+FEWEST_DRAWS = 25  # that have a tail to smooth
 
 
 def left_out(log_likelihood: Tensor, least_range: float = 1e-9) -> tuple[Tensor, Tensor]:
@@ -14,7 +15,9 @@ def left_out(log_likelihood: Tensor, least_range: float = 1e-9) -> tuple[Tensor,
 
     log_weights = -log_likelihood - logsumexp(-log_likelihood, axis=1, keepdims=True)
     shapes = np.zeros(len(log_likelihood))
-    if (uneven := np.ptp(log_likelihood, axis=1) > least_range).any():
+    if log_likelihood.shape[1] < FEWEST_DRAWS:
+        shapes[:] = np.inf
+    elif (uneven := np.ptp(log_likelihood, axis=1) > least_range).any():
         # ArviZ takes the log likelihood here, and negates it itself. A hopeless tail shows as a high k.
         with np.errstate(all="ignore"):
             log_weights[uneven], shapes[uneven] = array_stats.psislw(log_likelihood[uneven])

@@ -7,8 +7,9 @@ import pandas as pd
 
 from assess.errors import year_list
 
-from .fleets import fleet_columns, without_totals
+from .fleets import fleet_columns, refuse_strangers
 from .table import Table
+from .totals import without_totals
 
 LIST_THEM = "list the columns to add up in [data] fleets"
 
@@ -55,4 +56,7 @@ def read_catches(
     catch = pd.DataFrame(columns, index=pd.Index(years, name="year"))
     catch = catch.fillna({fleet: 0 for fleet in may_be_empty if fleet in catch})
     _check_values(table, catch)
-    return without_totals(table, catch, bool(fleets), notices, cure).sort_index()
+    catch = without_totals(table, catch, bool(fleets), notices, cure)
+    if not fleets:
+        refuse_strangers(table, list(catch.columns), cure)
+    return catch.sort_index()

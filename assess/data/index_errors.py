@@ -11,35 +11,34 @@ from .table import Table, plain, without_units, words
 
 CV = {"cv"}
 LOG_SE = {"se", "logse", "selog", "logsd", "sdlog"}
-ERROR_WORDS = {"cv", "cvs", "std", "stdev", "stderr", "error", "errors", "deviation", "variance"}
+ERROR_WORDS = {"cv", "cvs", "dev", "stdev", "stderr", "err", "error", "errors", "deviation", "variance"}
 ERROR_WORDS |= {"lcl", "ucl", "lci", "uci", "lwr", "upr"}
-# These may also be part of a series' name, as SE is for the south-east.
-LOOSE_WORDS = LOG_SE | {"log", "sd", "var", "sigma", "n", "lower", "upper", "ci"}
+# These may also be part of a series' name, as SE is for the south-east and std for standardised.
+LOOSE_WORDS = LOG_SE | {"log", "sd", "std", "var", "sigma", "n", "lower", "upper", "ci"}
 VALUE_WORDS = {"index", "cpue", "mean", "estimate", "value"}
 LARGE, ABSURD = 1.5, 2.0  # for a series' median log SE; a CV of 8%, written as 8, gives 2.04
 
 
-def _stem(name: str) -> list[str]:
-    """What a series' column and that of its errors have in common."""
-    return [
-        word for word in words(without_units(name)) if word not in ERROR_WORDS | LOOSE_WORDS | VALUE_WORDS
-    ]
+def _stem(name: str, common: set[str] = VALUE_WORDS) -> list[str]:
+    """What a series' column and that of its errors share."""
+    return [word for word in words(without_units(name)) if word not in ERROR_WORDS | LOOSE_WORDS | common]
+
+
+def _is_loose(name: str) -> bool:
+    """Survey (SE) has a loose word, and Survey (n/tow) has none."""
+    outside = set(words(without_units(name)))
+    inside = set(words(name)) - outside
+    return bool(outside & LOOSE_WORDS or (inside and inside <= LOOSE_WORDS - {"n"}))
 
 
 def refuse_error_columns(table: Table, columns: list[str], notices: list[str]) -> None:
     """In a wide table, where every column would be fitted as an index."""
-    loose = table.mentioning(LOOSE_WORDS)
-    stems = [_stem(column) for column in columns if column not in loose]
-    certain = [
-        *table.mentioning(ERROR_WORDS),
-        *table.captioned(ERROR_WORDS | LOG_SE),
-        *table.matching(CV | LOOSE_WORDS),
-    ]
+    stems = [_stem(column) for column in columns if not _is_loose(column)]
+    certain = [*table.mentioning(ERROR_WORDS), *table.captioned(ERROR_WORDS), *table.matching(LOOSE_WORDS)]
+    certain += [column for column in columns if plain(table.captions.get(column, "")) in LOG_SE]
     for column in columns:
-        rest = "".join(word for word in words(column) if word not in LOOSE_WORDS)
-        if column in certain or (
-            column in loose and (_stem(column) in stems or not rest.strip("0123456789"))
-        ):
+        is_nameless = all(word in LOOSE_WORDS or word.isdigit() for word in words(column))
+        if column in certain or (_is_loose(column) and (_stem(column) in stems or is_nameless)):
             raise InputError(
                 f'{table.name}: "{column}" looks like an error, a limit or a count, not an index. Use the long layout '
                 "(series, year, index, cv), or put the errors in their own file as [data] standard_errors. "
@@ -49,26 +48,25 @@ def refuse_error_columns(table: Table, columns: list[str], notices: list[str]) -
             notices.append(f'{table.name}: "{column}" is fitted as an index, not taken for a standard error.')
 
 
-def _errors(table: Table, column: str) -> np.ndarray:
+def _log_errors(table: Table, column: str) -> np.ndarray:
+    """The column's name says whether it holds CVs, and whether they are percentages."""
     errors = table.numbers(column)
     errors[np.isin(errors, MISSING_CODES)] = np.nan
     for row in np.flatnonzero(errors < 0)[:1]:
         raise table.error(row, f'"{column}" is {errors[row]:g}. A CV or standard error cannot be negative.')
-    return errors
+    errors /= 100 if "%" in column or "percent" in words(column) else 1
+    return np.sqrt(np.log1p(errors**2)) if column in table.mentioning(CV) else errors
 
 
 def log_errors(table: Table) -> np.ndarray:
     """Of a long table's rows."""
     column = table.find(CV | LOG_SE, "CV or standard error")
-    if column is None:
-        return np.full(len(table.rows), np.nan)
-    errors = _errors(table, column) / (100 if "%" in column or "percent" in words(column) else 1)
-    return np.sqrt(np.log1p(errors**2)) if plain(column) in CV else errors
+    return np.full(len(table.rows), np.nan) if column is None else _log_errors(table, column)
 
 
 def _by_name(names: list[str], columns: list[str]) -> list[str] | None:
     """As they are, or with a word such as se added."""
-    for key in (str.casefold, lambda name: " ".join(_stem(name))):
+    for key in (str.casefold, lambda name: " ".join(_stem(name, set())), lambda name: " ".join(_stem(name))):
         found = {key(column): column for column in columns}
         keys = list(map(key, names))
         if (
@@ -111,7 +109,7 @@ def with_standard_errors(
         )
     columns, years = _matched(table, names, notices), unique_years(table)
     errors = {
-        name: dict(zip(years, _errors(table, column), strict=True))
+        name: dict(zip(years, _log_errors(table, column), strict=True))
         for name, column in zip(names, columns, strict=True)
     }
     observations = zip(frame["series"], frame["year"], strict=True)

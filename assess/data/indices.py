@@ -107,13 +107,20 @@ def _read_long(table: Table, series: str | None, value: str, notices: list[str])
 
 def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
     not_index = set(table.mentioning(CATCH | {"effort"})) - set(table.mentioning(RATE))
-    not_index |= set(table.captioned(CATCH | {"effort"})) - set(table.captioned(RATE))
     others = [column for column in table.columns if column in (*not_index, *table.remark_columns)]
     columns = [column for column in table.columns if column not in (table.year_column, *others)]
     if not columns:
         raise InputError(f"{table.name} has no index column. Add one column for each series.")
     if others:
         notices.append(f"{table.name}: not read as an index: {quoted(others)}.")
+    for column in (
+        c for c in table.captioned(CATCH | {"effort"}) if c in columns and "/" not in table.captions[c]
+    ):
+        if column not in table.captioned(RATE):
+            raise InputError(
+                f'{table.name}: "{column}" is headed "{table.captions[column]}", and may not be an index. '
+                "Remove the column, or the heading."
+            )
     for column in table.other_year_columns:
         raise InputError(f'{table.name}: "{column}" holds years. Put all the series under one year column.')
     refuse_error_columns(table, columns, notices)

@@ -70,7 +70,7 @@ def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list
 
 
 def _refuse_spreadsheet_errors(name: str, rows: list[Row]) -> None:
-    for number, cells in rows:
+    for number, cells in (row for row in rows if plain(row[1][0]) not in TOTAL):
         for place, cell in enumerate(cells, 1):
             if cell == workbooks.UNCALCULATED:
                 raise InputError(
@@ -89,7 +89,8 @@ def _captions(key: str, rows: list[Row], start: int) -> list[str]:
     year, near = _key_position(key, header), dict(rows[max(start - 1, 0) : start + 2])
     above, below = ((near.get(number + side, []) + [""] * len(header))[: len(header)] for side in (-1, 1))
     spans = [""] * len(header)
-    for place in range(len(header)) if not above[year] else ():  # a title would start over the years
+    is_heading = not above[year] and sum(map(bool, above)) > 1  # and not a title
+    for place in range(len(header)) if is_heading else ():
         spans[place] = above[place] or (spans[place - 1] if place else "")
     units = [""] * len(header) if any(map(readings, below)) else below
     return [f"{over} {under}".strip() for over, under in zip(spans, units, strict=True)]

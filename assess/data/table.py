@@ -29,7 +29,10 @@ def without_units(name: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    """In lower case. CatchCV, CPUEcv, CV1 and Survey C.V. each have the word cv."""
+    name = re.sub(r"\b([a-zA-Z])\.([a-zA-Z])\b", lambda initials: (initials[1] + initials[2]).upper(), name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=(cv|se|sd)\b)", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from assess.errors import InputError, quoted, suggest, year_list
 from assess.models.tows import TowOptions
 
 from .numbers import MISSING_CODES, is_missing, readings
-from .table import Table, without_units, words
+from .table import Table, plain, words
 
 MOST_LEVELS = 200
 LONGEST_GAP = 50
@@ -18,9 +18,11 @@ LONGEST_GAP = 50
 
 def _named(table: Table, name: str) -> list[str]:
     """The column of exactly that name, or those that differ only in case, spacing and units, as Effort SD does."""
-    exact = [name] * (name in table.columns) or [c for c in table.columns if words(c) == words(name)]
-    alike = [c for c in table.columns if words(without_units(c)) == words(name)]
-    return exact or [column for column in alike if "sd" not in words(column)[len(words(name)) :]]
+    if name in table.columns:
+        return [name]
+    exact = [column for column in table.columns if "".join(words(column)) == "".join(words(name))]
+    alike = [column for column in table.columns if plain(column) == plain(name)]
+    return exact or [column for column in alike if plain(name).endswith("sd") or "sd" not in words(column)]
 
 
 def _column(table: Table, name: str, key: str) -> str:
@@ -66,8 +68,9 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     values = table.numbers(column)
     if name not in options.bins:
         return _numbered_levels(table, cells, values)
-    is_code = np.isin(values, MISSING_CODES) & (values < -1)  # a temperature may be -1, and a longitude -99
-    for row in np.flatnonzero(is_code & (values[~is_code] >= 0).all())[:1]:
+    # A temperature may be -1, and one longitude among others -99.
+    is_code = np.isin(values, MISSING_CODES) & (values < -1)
+    for row in np.flatnonzero(is_code & ((values < -99) | (values[~is_code] >= 0).all()))[:1]:
         raise table.error(
             row, f'"{column}" is {values[row]:g}, a code for missing. Give it, or remove the row.'
         )
@@ -196,6 +199,8 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             row,
             "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
         )
+    for column in _named(table, "gear"):
+        notices.append(f'{table.name}: the effort is multiplied by "{column}", as by the nets of each boat.')
     notices += _gaps(table, effort, tows, options.factors)
     used = {table.year_column, *(column for name in effort.columns for column in _named(table, name))}
     if unused := [column for column in table.columns if column not in used]:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from itertools import chain
 from typing import Any
 from zipfile import ZipFile
 
@@ -30,19 +30,20 @@ def _faults(content: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, 
     from openpyxl import load_workbook
 
     written, saved = (load_workbook(io.BytesIO(content), True, data_only=only) for only in (False, True))
+    awaits_calculation = _awaits_calculation(content)
     for title in (sheet.title for sheet in written.worksheets if sheet.title in titles):
-        for formulas, values in zip(written[title].iter_rows(), saved[title].iter_rows(), strict=True):
-            for formula, value in zip(formulas, values, strict=True):
-                is_stand_in = (value.value is None and value.data_type == "n") or (
-                    value.value == 0 and _awaits_calculation(content)
-                )
-                if value.data_type == "e":
-                    yield title, value.row, value.column, value.value
-                elif formula.data_type == "f" and is_stand_in:
-                    yield title, formula.row, formula.column, UNCALCULATED
+        pairs = zip(*(chain.from_iterable(book[title].iter_rows()) for book in (written, saved)), strict=True)
+        odd = [(cell, kept) for cell, kept in pairs if cell.data_type in ("f", "e")]
+        zeros_stand_in = awaits_calculation and not any(
+            kept.value for _, kept in odd if kept.data_type != "e"
+        )
+        for cell, kept in odd:
+            if kept.data_type == "e":
+                yield title, cell.row, cell.column, kept.value
+            elif (kept.value is None and kept.data_type == "n") or (kept.value == 0 and zeros_stand_in):
+                yield title, cell.row, cell.column, UNCALCULATED
 
 
-@lru_cache(maxsize=1)
 def _awaits_calculation(content: bytes) -> bool:
     with ZipFile(io.BytesIO(content)) as parts:
         return bool(re.search(rb'fullCalcOnLoad="(1|true)"', parts.read("xl/workbook.xml")))

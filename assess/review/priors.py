@@ -5,6 +5,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from assess.checks import Check
+from assess.checks.psis import FEWEST_DRAWS
 from assess.draws import varies, yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.priors import Prior, Priors, log_kernel
@@ -91,7 +92,7 @@ def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
 
 def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Findings:
     """How far the status moves when one prior, or the likelihood, is raised to a power near 1."""
-    if not (densities := log_priors(priors, draws)):
+    if len(log_likelihood) < FEWEST_DRAWS or not (densities := log_priors(priors, draws)):
         return Findings()
     to_data = _sensitivity(log_likelihood, draws)
     table = pd.concat(

@@ -3,6 +3,8 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
+from assess.checks.psis import FEWEST_DRAWS
+
 from .functions import Points
 from .importance import Batch, Vector
 
@@ -33,7 +35,7 @@ def pareto_k(log_weights: Vector) -> float:
     """The shape of the weights' tail (Vehtari and others, 2024). ArviZ is given only the largest, to save memory."""
     viable = log_weights[log_weights > -np.inf]
     count, kept = len(viable), min(len(viable), round(15 * np.sqrt(len(viable))) + 1)
-    if count < 25:
+    if count < FEWEST_DRAWS:
         return np.inf  # too few to have a tail
     viable.partition(count - kept)
     largest = np.sort(viable[count - kept :])

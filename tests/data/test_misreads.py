@@ -35,6 +35,10 @@ def table(folder, text):
         ({"a": A, "b": B, "All fleets": A + B + SLIP}, "count that catch twice"),
         ({"a": (A / 3).round(), "b": (B / 3).round(), "Combined": ((A + B) / 3).round()}, "twice"),
         ({f"f{i}": A + i * B for i in range(1, 15)} | {"x": C, "y": A, "both": A + C}, "twice"),
+        ({"Males": A, "Females": A, "Unsexed": 0.1}, "twice"),
+        ({"Catch": A + B, "Landings": A}, "may not be"),
+        ({"Catch_t": A, "Landings value": B}, "may not be"),
+        ({"Commercial": A, "Commercial_SE": B}, "may not be"),
         ({"fleet": 1, "catch": A}, "may not be"),
         ({"catch": A, "sea surface": B}, "may not be"),
         ({"X": range(1, 11), "trawl": A}, "may not be"),
@@ -70,6 +74,9 @@ def test_listing_the_fleets_settles_a_doubt_but_never_counts_a_total():
     [
         ("Survey index", "Survey CV"),
         ("LL_cpue", "LL_se"),
+        ("CPUE1", "SE1"),
+        ("CPUE", "CPUEcv"),
+        ("Survey (n/tow)", "Survey s.e."),
         ("CPUE (kg/h)", "CPUE_SE"),
         *(("Trawl", error) for error in ("C.V.", "S.E.", "Standard error", "Std Dev")),
     ],
@@ -79,8 +86,10 @@ def test_an_error_is_not_fitted_as_an_index(names):
         assess.read_stock(INDEX.set_axis(["catch"], axis=1), pd.DataFrame(np.c_[A, B / 100], YEARS, names))
 
 
-def test_south_east_is_not_a_standard_error():
-    names = ["NMFS LL SE ATL", "Survey N", "Survey SE"]
+@pytest.mark.parametrize(
+    "names", [["NMFS LL SE ATL", "Survey N", "Survey SE"], ["Net (kg/tow)", "Net (n/tow)", "Std CPUE"]]
+)
+def test_a_series_is_not_taken_for_an_error(names):
     assert assess.read_stock(pd.Series(A, YEARS), pd.DataFrame(np.c_[A, B, C], YEARS, names)).series == names
 
 
@@ -88,6 +97,8 @@ def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
     catch, both = pd.Series(A, YEARS), pd.DataFrame({"A": A, "B": B}, YEARS)
     swapped = assess.read_stock(catch, both, standard_errors=pd.DataFrame({"B_se": 0.2, "A_se": 0.1}, YEARS))
     assert swapped.indices.groupby("series")["log_se"].max().tolist() == [0.1, 0.2]
+    as_cv = assess.read_stock(catch, both, standard_errors=pd.DataFrame({"B_cv": 1, "A_cv": 1}, YEARS))
+    assert as_cv.indices["log_se"][0] == pytest.approx(np.log(2) ** 0.5)
     percent = assess.read_stock(catch, pd.DataFrame({"index": A, "CV (%)": 25}, YEARS))
     assert percent.indices["log_se"][0] == pytest.approx(np.log(1 + 0.25**2) ** 0.5)
     indices = "year,index,cv\n" + "".join(f"{year},1.5,25\n" for year in range(1990, 2000))
@@ -99,6 +110,7 @@ def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
     ("text", "message"),
     [
         (",Catch (t),,Effort (days),\nYear,Line,Net,LL,GN\n2001,1,2,30,40\n", '"LL", "GN" may not be'),
+        ("Year,Line,Net\n,(t),(numbers)\n2001,1,30\n", "different units"),
         ("Year,Line,LL\n,t,hours\n2001,1,30\n", '"LL" may not be'),
         ("Year,Line\n2001,1\n2002,2\nYear,Net\n2003,4\n", "row 4: a second table"),
         ("Year,Line\n2001,1\n2002,2\n#REF!,#REF!\n", "row 4: column 1 holds #REF!"),
@@ -108,6 +120,18 @@ def test_rows_around_the_header_are_heeded(text, message, tmp_path):
     (tmp_path / "catch.csv").write_text(text)
     with pytest.raises(assess.InputError, match=message):
         assess.read_stock(tmp_path / "catch.csv", INDEX)
+
+
+@pytest.mark.parametrize("title", ["Catch and effort", "Mean catch (kg/tow)", "Std. CPUE", "SE Atlantic"])
+def test_a_title_in_the_second_column_and_a_broken_total_are_passed_over(title, tmp_path):
+    path = tmp_path / "stock.csv"
+    path.write_text(f",{title},\nYear,Landings,CPUE\n2001,1,9\n2002,2,8\n2003,3,7\nTotal,#REF!,\n")
+    assert assess.read_stock(path, path).series == ["CPUE"]
+
+
+def test_a_total_of_rounded_fleets_is_not_counted():
+    parts = {name: (values / 3).round() for name, values in zip("abc", (A, B, C), strict=True)}
+    assert total_catch(parts | {"Total": ((A + B + C) / 3).round()}) == list(sum(parts.values()))
 
 
 def write_workbook(path, *formula):

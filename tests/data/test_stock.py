@@ -48,7 +48,7 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
     both = "year,catch_t,cpue_kg\n1990,1,50\n1991,2,40\n1992,3,30\n"
     stock = read(tmp_path, both, both)
     assert (stock.arrays().catch.tolist(), stock.series) == ([1, 2, 3], ["cpue_kg"])
-    (tmp_path / "both.csv").write_text(both.replace("cpue_kg", "longline"))
+    (tmp_path / "both.csv").write_text(both.replace("cpue_kg", "longline").replace("catch_t", "trawl"))
     with pytest.raises(assess.InputError, match="both catch and index"):
         assess.read_stock(tmp_path / "both.csv", tmp_path / "both.csv")
 

@@ -13,7 +13,7 @@ from assess.models import cpue
 from assess.models.selection import forward_selection
 from assess.runner.analyses import cpue_data
 from assess.samplers.flat import FlatModel
-from support import EXTERNAL, invoke, needs_external_data, quiet_fit, write_scenario, write_toml
+from support import EXTERNAL, INDICES, invoke, needs_external_data, quiet_fit, write_scenario, write_toml
 from support.tows import made_up
 
 R_DELTA_GLM = """
@@ -134,7 +134,7 @@ def test_the_trends_are_those_of_table_24(tmp_path):
     assert pd.read_csv(tmp_path / "index.csv")["index"].mean() == pytest.approx(1)
 
 
-def test_the_abundance_index_recovers_a_simulated_one_and_its_noisy_series(tmp_path):
+def test_the_joined_index_recovers_a_simulated_one_and_its_noisy_series(tmp_path):
     rng, years = np.random.default_rng(0), np.arange(1990, 2020)
     truth = np.exp(np.sin(years / 4) / 2)
     series = {
@@ -162,3 +162,12 @@ def test_the_abundance_index_recovers_a_simulated_one_and_its_noisy_series(tmp_p
     assert index["cv"].max() < 0.25
     assert abs((errors**2).mean() - 1) < 4 * np.sqrt(2 / 30)
     assert abs(noisy["mean"] - 0.8) < 4 * noisy["sd"] < 0.6
+
+
+def test_the_years_to_join_can_be_chosen(tmp_path):
+    (tmp_path / "indices.csv").write_text(INDICES)
+    text = 'model = "hierarchical_index"\noptions.use_cv = false\n'
+    text += 'data = { indices = "indices.csv", first_year = 1992, last_year = 1999 }'
+    run = assess.load_scenario(write_toml(tmp_path, text)).base
+    assert set(run.inputs["indices"]["year"]) == set(range(1992, 2000))
+    assert "left out as asked: 1990-1991, 2000-2001." in run.notices[-1]

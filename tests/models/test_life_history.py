@@ -124,7 +124,9 @@ def test_a_prior_that_cannot_be_had_is_explained(prior, message):
 def test_the_analytic_test_from_a_life_table_and_an_uncertain_index(tmp_path):
     (tmp_path / "life.csv").write_text(LIFE)
     (tmp_path / "index.csv").write_text("year,index,se\n2000,4,0.3\n2001,9,0.1\n2010,1.5,0.4\n")
-    text = 'model = "analytic"\ndata = { life_table = "life.csv", indices = "index.csv" }\n'
+    text = (
+        'model = "analytic"\ndata = { life_table = "life.csv", indices = "index.csv", series = ["index"] }\n'
+    )
     text += "priors = { pup_survival = 0.6, initial_depletion = 0.7 }"
     result = quiet_fit(assess.load_scenario(write_toml(tmp_path, text)).base)
     alpha = 0.6 * (np.exp(-0.4) + 3 * np.exp(-0.7) * np.exp(-0.25 * np.arange(500)).sum())

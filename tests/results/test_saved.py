@@ -50,16 +50,18 @@ def test_a_newer_or_foreign_file_is_refused(result, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:This run did not converge")
+@pytest.mark.parametrize("name", ["stock", "ages", "bycatch", "analytic"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_every_format_version_still_opens(version, tmp_path):
-    """Each sample is a run of ten draws on made-up data, with the scenario file that gave it."""
+def test_every_format_version_still_opens(version, name, tmp_path):
+    """Each sample is a run of a few draws on made-up data, with the scenario file that gave it."""
     folder = SAMPLES / f"v{version}"
-    result = assess.load(folder / "base.nc")
-    assert assess.summarise(result).loc["K", "mean"] == pytest.approx(float(result["posterior"]["K"].mean()))
-    assert assess.table(assess.project(result, tacs=[3], horizons=[2]), "decision_table")["tac"].tolist() == [
-        3
-    ]
-    assert assess.load_scenario(folder / "stock.toml").runs["base"].sampler.draws == 10
+    result, run = assess.load(folder / f"{name}.nc"), assess.load_scenario(folder / f"{name}.toml").base
+    quantity, mean = next(assess.summarise(result)["mean"].items())
+    assert mean == pytest.approx(float(result["posterior"][quantity].mean()))
+    assert run.sampler.draws == result["posterior"].sizes["draw"]
+    if run.kind == "stock":
+        table = assess.table(assess.project(result, tacs=[3], horizons=[2]), "decision_table")
+        assert table["tac"].tolist() == [3]
     assess.save(result, tmp_path / "runs" / "base.nc")
     assert invoke("report", tmp_path).exit_code == 3
     assert "Simulated data" in (tmp_path / "report.html").read_text("utf-8")

@@ -1,0 +1,93 @@
+"""Columns of a catch table that add up others, and so must not be counted again."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from assess.errors import InputError, quoted
+
+from .table import TOTAL, Table, plain
+
+MOST_FOR_SUBSETS = 12
+MOST_ROWS = 0.8  # a sum with a slip or two in it is still a sum
+
+
+def _step(values: NDArray[np.float64]) -> float:
+    """What the values were rounded to."""
+    digits = next((digits for digits in range(4) if np.allclose(values, values.round(digits), 0, 1e-9)), None)
+    return 0 if digits is None else 10.0**-digits
+
+
+def _matches(sums: NDArray[np.float64], values: NDArray[np.float64], step: float) -> NDArray[np.bool_]:
+    """Within what rounding to `step` could explain."""
+    return np.abs(sums - values) <= np.clip(step * (1 + 1e-9), 0.005 * values, 0.15 * values)
+
+
+def _subsets(count: int) -> NDArray[np.bool_]:
+    """Smallest first. Among many columns, only neighbours and pairs are tried."""
+    if count <= MOST_FOR_SUBSETS:
+        chosen = [each for size in range(1, count + 1) for each in combinations(range(count), size)]
+    else:
+        spans = (tuple(range(*ends)) for ends in combinations(range(count + 1), 2))
+        chosen = sorted({*spans, *combinations(range(count), 2)}, key=lambda each: (len(each), each))
+    masks = np.zeros((len(chosen), count), dtype=bool)
+    for mask, places in zip(masks, chosen, strict=True):
+        mask[list(places)] = True
+    return masks
+
+
+def _parts_of(column: str, catch: pd.DataFrame) -> list[str]:
+    """The other columns that add up to this one in most years, if any do."""
+    rows = catch[catch[column] > 0]
+    values, others = rows[column].to_numpy(), rows.drop(columns=column)
+    if len(set(values)) < 4:  # so few could agree by chance, or be a round guess that two fleets share
+        return []
+    others = others.loc[:, others.any() & (others.le(1.15 * values, axis=0).mean() >= MOST_ROWS)]
+    masks = _subsets(others.shape[1])
+    sums, is_single = masks @ others.to_numpy().T, masks.sum(axis=1, keepdims=True) == 1
+    shares = np.where(is_single, sums == values, _matches(sums, values, _step(values))).mean(axis=1)
+    return list(others.columns[masks[shares.argmax()]]) if (shares >= MOST_ROWS).any() else []
+
+
+def _is_close(sums: pd.Series, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.isclose(values, sums, rtol=0.01, atol=0.002 * sums.max())
+
+
+def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool, cure: str) -> str | None:
+    """The column that is the sum of all the others, whatever it is called."""
+    for column in catch.columns if catch.shape[1] > 1 else []:
+        others = catch.drop(columns=column)
+        total = others.sum(axis=1)
+        is_named = plain(column) in TOTAL or column in table.mentioning({"total", "subtotal"})
+        values = catch[column].to_numpy()
+        differs = ~(_is_close(total, values) | _matches(total.to_numpy(), values, _step(values)) * is_named)
+        # A column that is close to one other may be its twin, as in a catch split evenly between the sexes.
+        is_sum = others.any().sum() > 1 and not any(_is_close(others[c], values).all() for c in others)
+        if not differs.any() and (is_named or (is_sum and not is_chosen)):
+            return column
+        if is_named and not is_chosen:
+            row = int(np.argmax(differs))
+            raise table.error(
+                row,
+                f'"{column}" is {catch[column].iloc[row]:g} but the other columns add up to {total.iloc[row]:g}. '
+                f"Correct it, or {cure}.",
+            )
+    return None
+
+
+def without_totals(
+    table: Table, catch: pd.DataFrame, is_chosen: bool, notices: list[str], cure: str
+) -> pd.DataFrame:
+    """The columns to add up. With `is_chosen` the user has listed them, and a doubt is only a notice."""
+    if total := _grand_total(table, catch, is_chosen, cure):
+        notices.append(f'{table.name}: "{total}" is the sum of the other columns and is not counted again.')
+        catch = catch.drop(columns=total)
+    for column in catch.columns:
+        if parts := _parts_of(column, catch):
+            doubt = f'{table.name}: "{column}" repeats {"the sum of " * (len(parts) > 1)}{quoted(parts)}'
+            if not is_chosen:
+                raise InputError(f"{doubt}, and would count that catch twice. Remove it, or {cure}.")
+            notices.append(f"{doubt}. It is added all the same, as [data] fleets lists it.")
+    return catch
