@@ -51,11 +51,11 @@ def jags(run) -> tuple[float, float]:
 
 
 @threadpool_limits.wrap(limits=1)  # as the runner does: idle BLAS threads spin, and would count as CPU time
-def our_rate(run, target_accept: float) -> tuple[float, float]:
+def our_rate(run) -> tuple[float, float]:
     """The least ESS per CPU second, tuning included, and the share of divergences: means over a few seeds."""
     flat = FlatModel(run.model.build(run.stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)
     nuts, rates, divergent = Nuts(flat), [], []
-    settings = {"chains": 4, "tune": run.sampler.tune, "draws": LONG_RUN, "target_accept": target_accept}
+    settings = run.sampler.model_dump(include={"chains", "tune", "target_accept"}) | {"draws": LONG_RUN}
     for seed in range(1, REPEATS + 1):
         start = process_time()
         starts = nuts.starting_points(np.random.default_rng(seed))
@@ -74,11 +74,8 @@ def against_jags(name: str, scenario: Path, folder: Path) -> None:
     print(name, flush=True)
     run, short = assess.load_scenario(scenario).base, scenario.with_stem("short")
     their_rate, their_seconds = jags(run)
-    for target in (run.sampler.target_accept, 0.9):
-        rate, divergent = our_rate(run, target)
-        print(
-            f"  Target {target}: {rate:.0f} per CPU second, {rate / their_rate:.0f} times, {divergent:.2%} divergent"
-        )
+    rate, divergent = our_rate(run)
+    print(f"  Ours: {rate:.0f} per CPU second, {rate / their_rate:.0f} times, {divergent:.2%} divergent")
     print(f"  JAGS to an ESS of {WANTED}: {their_seconds:.0f} s in one process")
     short.write_text(scenario.read_text("utf-8") + SHORT_RUN, "utf-8")
     caches = {key: str(folder / name / key) for key in ("MPLCONFIGDIR", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}

@@ -1,6 +1,7 @@
 """A command's time and memory. Importing this puts the tests' helpers on the path."""
 
 import os
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -12,10 +13,14 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 def timed_run(scenario: Path, out: Path, *arguments: str, **environment: str) -> tuple[float, float]:
     """The seconds and peak megabytes of `assess run`, which must pass its checks."""
-    command = [sys.executable, "-m", "assess", "run", scenario, "--out", out, *arguments]
+    # A child's peak starts at its parent's, so a small process stands between them.
+    command = [sys.executable, __file__, "run", scenario, "--out", out, *arguments]
+    ended = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | environment, check=True)
+    seconds, megabytes = map(float, ended.stdout.split())
+    return seconds, megabytes
+
+
+if __name__ == "__main__":
     start = perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"assess run ended with status {os.waitstatus_to_exitcode(status)}.")
-    return perf_counter() - start, usage.ru_maxrss / 1024
+    subprocess.run([sys.executable, "-m", "assess", *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+    print(perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)

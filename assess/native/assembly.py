@@ -7,7 +7,7 @@ from importlib.resources import files
 from .tape import LEAVES, Step, arguments, needed_for
 
 # Steps per function. Plain code runs faster in short ones, and optimised code in long ones, up to a point.
-PLAIN_BLOCK, OPTIMISED_BLOCK = 300, 2000
+PLAIN_BLOCK, OPTIMISED_BLOCK = 100, 2000
 POINTERS = "ptr noalias %x, ptr noalias %data, ptr noalias %out, ptr noalias %work"
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
