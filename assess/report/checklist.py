@@ -104,7 +104,12 @@ LABELS = {
 
 
 def _result(check: pd.Series) -> str:
-    value = number(check["value"], 4 if check["check"] == "R-hat" else 2) or "undefined"
+    is_near = abs(check["value"] - check["limit"]) < 0.05 * abs(
+        check["limit"]
+    )  # rounding would hide its side
+    value = number(check["value"], 4 if is_near or check["check"] == "R-hat" else 2) or "undefined"
+    if check["check"] == "Sound peels":
+        value = f"{check['value']:.0f}"
     if check["check"] in P_VALUES and check["value"] < 0.001:
         value = "below 0.001"
     return f"{LABELS.get(check['check'], check['check'])}: {value} (limit {check['limit']:g})"
