@@ -24,7 +24,8 @@ QUANTITIES = ["R0", "pup_survival", "B_over_BMSY", "F_over_FMSY", "depletion_las
 def at_mode(run, **fixed: float) -> pd.Series:
     flat = FlatModel(run.model.build(run.stock.arrays(), {**run.priors, **fixed}, run.options), is_own=True)
     draws = pooled(flat.posterior(find_mode(flat, np.random.default_rng(1)).point[None, None]))
-    return pd.Series({name: (draws | run.options.derived(draws))[name][0] for name in QUANTITIES})
+    draws |= run.options.derived(draws)
+    return pd.Series({name: draws[name][0] for name in QUANTITIES})
 
 
 def with_swap(fleets: dict) -> dict:
@@ -43,10 +44,8 @@ def compare(stock: str, folder: Path) -> None:
         summary = pd.read_csv(folder / name / "summary.csv", index_col="quantity").loc[QUANTITIES]
         columns |= {f"{method} {key}": summary[key] for key in ("median", "q025", "q975")}
     r0, survival = PUBLISHED[stock]
-    columns["at the published R0"] = at_mode(
-        assess.load_scenario(scenario).base, R0=r0, pup_survival=survival
-    )
     base = assess.load_scenario(scenario).base
+    columns["at the published R0"] = at_mode(base, R0=r0, pup_survival=survival)
     known = replace(base, options=base.options.model_copy(update={"catch_cv": 0.0, "modern_year": None}))
     columns |= {
         "mode": at_mode(base),

@@ -26,8 +26,7 @@ from assess.cores import available_cores
 from assess.draws import pooled
 from assess.report import canvas
 from assess.runner.analyses import bycatch_data, bycatch_fit
-from assess.runner.stock_fit import StockFit
-from assess.samplers.flat import FlatModel
+from assess.runner.stock_fit import StockFit, flat_model
 from support import write_scenario
 from support.tows import made_up, write_bycatch
 
@@ -84,9 +83,7 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
         write_scenario(folder, extra, top, **{k: t.to_csv() for k, t in tables.items()})
     ).base
     data = run.stock.arrays()
-    fit = StockFit(
-        run, data, FlatModel(run.model.build(data, run.priors, run.options, anchor_q=True), True), 1, False
-    )
+    fit = StockFit(run, data, flat_model(run, data), 1, False)
     return truth, fit.draws, any_failed(fit.sample.checks)
 
 

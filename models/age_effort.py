@@ -12,7 +12,7 @@ from .age_fishing import Fishery
 from .age_options import AgeOptions
 from .arrays import Tensor
 from .prior_variables import LOG_SQRT_2PI, numbers, parameter
-from .priors import Priors
+from .priors import Priors, log_sd_of
 from .stock import StockData
 
 SHORTFALL_SD = 0.01  # on the log scale: how sharply a stock that cannot supply its catch is ruled out
@@ -52,7 +52,7 @@ class EstimatedEffort:
         is_historic = (data.years < (options.modern_year or 0))[:, None]
         self.modern, self.historic = (self.catch > 0) & ~is_historic, (self.catch > 0) & is_historic
         cv = np.where(is_historic, options.historic_catch_cv or options.catch_cv, options.catch_cv)
-        self.log_sd = np.broadcast_to(np.sqrt(np.log1p(cv**2)), self.catch.shape)
+        self.log_sd = np.broadcast_to(log_sd_of(cv), self.catch.shape)
         self.unfished = r0 * numbers(fishery.available(options.biology.unfished))
         self.sd = parameter("effort_sd", priors["effort_sd"])
         self.rho = parameter("effort_rho", priors["effort_rho"])

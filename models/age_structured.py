@@ -9,7 +9,7 @@ from .age_fishing import Fishery
 from .age_options import AgeOptions
 from .errors import CATCHABILITY
 from .interface import Parameter, PopulationModel
-from .priors import Priors, lognormal
+from .priors import Priors, log_sd_of, lognormal
 from .stock import StockData
 
 if TYPE_CHECKING:
@@ -33,9 +33,7 @@ def _typical_r0(data: StockData, options: AgeOptions) -> float:
 
 def parameters(data: StockData, options: AgeOptions) -> dict[str, Parameter]:
     least = 1.001 / options.biology.unfished_pups  # with less, the stock could not replace itself
-    like_yearlings = lognormal(
-        max(float(np.exp(-options.biology.mortality[0])), least), np.sqrt(np.log1p(0.3**2))
-    )
+    like_yearlings = lognormal(max(float(np.exp(-options.biology.mortality[0])), least), log_sd_of(0.3))
     return {
         "R0": Parameter("unfished number of recruits", lognormal(_typical_r0(data, options), 1.5)),
         "pup_survival": Parameter(

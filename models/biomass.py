@@ -7,7 +7,7 @@ from .arrays import Tensor, Values
 from .feasibility import too_small
 from .interface import Concern, ModelOptions, Parameter
 from .outlook import BiomassOutlook
-from .priors import Prior, Priors, lognormal
+from .priors import Prior, Priors, log_sd_of, lognormal
 from .stock import StockData
 
 # Priors that exist only under some setting, and how to get each.
@@ -66,7 +66,7 @@ def scale_parameters(data: StockData, options: BiomassOptions) -> dict[str, Para
     parameters = {
         "K": Parameter("unfished biomass", lognormal(8 * recorded.max(), np.sqrt(np.log(2)))),
         "initial_depletion": Parameter(
-            "B/K in the first year", lognormal(0.9, np.sqrt(np.log1p(0.25**2))), largest_median=3
+            "B/K in the first year", lognormal(0.9, log_sd_of(0.25)), largest_median=3
         ),
     }
     if len(recorded) < len(data.catch):

@@ -16,7 +16,7 @@ from .latent import latent_depletion
 from .laws import Law, variable
 from .population import expected_path, status
 from .prior_variables import LOG_SQRT_2PI, LogPrior, numbers, parameter
-from .priors import Prior, Priors
+from .priors import Prior, Priors, log_sd_of
 from .stock import StockData
 
 
@@ -37,7 +37,7 @@ def catches(data: StockData, priors: Priors, options: BiomassOptions) -> Tensor:
     catch = numbers(np.nan_to_num(data.catch))
     if options.catch_cv:
         recorded = np.nan_to_num(data.catch - sum(part.mean for part in data.uncertain))
-        log_sd = numbers(np.sqrt(np.log1p(options.catch_cv**2)))
+        log_sd = numbers(log_sd_of(options.catch_cv))
         catch = catch + numbers(recorded) * pt.expm1(log_sd * pm.Normal("catch_error", dims="year"))
     if "C0" in priors:
         catch = catch + numbers(np.isnan(data.catch)) * parameter("C0", priors["C0"])

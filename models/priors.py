@@ -139,6 +139,11 @@ def log_kernel(dist: str, a: Tensor, b: Tensor, y: Tensor) -> Tensor:
     return a * y
 
 
+def log_sd_of(cv: Tensor) -> Tensor:
+    """The SD of the log of a lognormal with this CV."""
+    return np.sqrt(np.log1p(cv**2))
+
+
 def lognormal(median: float, log_sd: float) -> Prior:
     return Prior("lognormal", {"median": median, "log_sd": log_sd})
 

@@ -43,7 +43,8 @@ def _refuse_by_name(table: Table, fleets: list[str], cure: str) -> None:
     doubtful += [column for column in fleets if len(fleets) > 1 and _counts_rows(table.text(column))]
     doubtful += [c for c in fleets if words(c)[-1:] == ["se"] and words(c)[:-1] in map(words, fleets)]
     _refuse(table, (column for column in fleets if column in doubtful), cure)
-    firsts = [next((c for c in fleets if c in table.mentioning(u) + table.captioned(u)), None) for u in UNITS]
+    in_each_unit = (table.mentioning(unit) + table.captioned(unit) for unit in UNITS)
+    firsts = [next((column for column in fleets if column in found), None) for found in in_each_unit]
     if len(mixed := dict.fromkeys(filter(None, firsts))) > 1:
         raise InputError(
             f"{table.name}: {quoted(mixed)} seem to be in different units. Convert them, or {cure}."
@@ -52,11 +53,11 @@ def _refuse_by_name(table: Table, fleets: list[str], cure: str) -> None:
 
 def refuse_strangers(table: Table, fleets: list[str], cure: str) -> None:
     """Beside a column called just catch or landings, only other kinds of removal are added."""
-    units = set().union(*UNITS)
+    units, removals = set().union(*UNITS), table.mentioning(OTHER_REMOVALS)
     for whole in (
         c for c in fleets if "".join(w for w in words(without_units(c)) if w not in units) in CATCH
     ):
-        _refuse(table, (c for c in fleets if c not in (whole, *table.mentioning(OTHER_REMOVALS))), cure)
+        _refuse(table, (c for c in fleets if c not in (whole, *removals)), cure)
 
 
 def fleet_columns(table: Table, chosen: Sequence[str] | None, notices: list[str], cure: str) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError, quoted
+from assess.models.priors import log_sd_of
 
 from .catches import unique_years
 from .numbers import MISSING_CODES
@@ -55,7 +56,7 @@ def _log_errors(table: Table, column: str) -> np.ndarray:
     for row in np.flatnonzero(errors < 0)[:1]:
         raise table.error(row, f'"{column}" is {errors[row]:g}. A CV or standard error cannot be negative.')
     errors /= 100 if "%" in column or "percent" in words(column) else 1
-    return np.sqrt(np.log1p(errors**2)) if column in table.mentioning(CV) else errors
+    return log_sd_of(errors) if CV & set(words(column)) else errors
 
 
 def log_errors(table: Table) -> np.ndarray:

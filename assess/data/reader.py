@@ -20,16 +20,20 @@ KEYS = {"year": YEAR, "age": AGE}  # the column by which a header is known
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|[A-Z]+!)")
 
 
+def _is_like_a_header(key: str, cells: list[str]) -> bool:
+    return sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells)
+
+
+def _padded(cells: list[str], count: int) -> list[str]:
+    return (cells + [""] * count)[:count]
+
+
 def _header_position(key: str, rows: list[Row]) -> int | None:
     """The first row that names the key column and has numbers under it. A title may mention years too."""
     for position, (_, cells) in enumerate(rows[:200]):
-        if sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells):
+        if _is_like_a_header(key, cells):
             below = [cells for _, cells in rows[position + 1 : position + 4]]
-            is_title = (
-                bool(below)
-                and any(plain(cell) in KEYS[key] for cell in below[0])
-                and sum(map(bool, below[0])) > 1
-            )
+            is_title = bool(below) and _is_like_a_header(key, below[0])
             if not is_title and (not below or any(readings(cell) for cells in below for cell in cells)):
                 return position
     return None
@@ -87,7 +91,7 @@ def _captions(key: str, rows: list[Row], start: int) -> list[str]:
     """For each column, the words over and under its name: a merged heading, or a row of units."""
     number, header = rows[start]
     year, near = _key_position(key, header), dict(rows[max(start - 1, 0) : start + 2])
-    above, below = ((near.get(number + side, []) + [""] * len(header))[: len(header)] for side in (-1, 1))
+    above, below = (_padded(near.get(number + side, []), len(header)) for side in (-1, 1))
     spans = [""] * len(header)
     is_heading = not above[year] and sum(map(bool, above)) > 1  # and not a title
     for place in range(len(header)) if is_heading else ():
@@ -111,14 +115,9 @@ def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[s
     kept = {number for number, _ in [rows[start], *body]}
     passed_over = [row for row in rows if row[0] not in kept]
     for number, cells in passed_over:
-        names = [cell for cell in cells if cell]
-        is_header = len(names) > 1 and any(plain(cell) in KEYS[key] for cell in names)
-        if (
-            is_header
-            and body
-            and body[0][0] < number < body[-1][0]
-            and names != [c for c in rows[start][1] if c]
-        ):
+        is_within = bool(body) and body[0][0] < number < body[-1][0]
+        is_repeat = list(filter(None, cells)) == list(filter(None, rows[start][1]))
+        if is_within and _is_like_a_header(key, cells) and not is_repeat:
             raise InputError(
                 f"{name}, row {number}: a second table starts here. Give each its own file or sheet."
             )
@@ -148,7 +147,7 @@ def _line_up(
                 f"{name}, row {number}: it has {len(cells)} cells and the header has {len(header)}. "
                 "Put quotation marks around text that holds the separator, and write NA for a missing value."
             )
-    return header, [(number, (cells + [""] * len(header))[: len(header)]) for number, cells in body]
+    return header, [(number, _padded(cells, len(header))) for number, cells in body]
 
 
 def _holds_row_numbers(title: str, cells: list[str]) -> bool:

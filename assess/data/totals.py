@@ -1,5 +1,6 @@
 """Columns of a catch table that add up others, and so must not be counted again."""
 
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from assess.errors import InputError, quoted
 
-from .table import TOTAL, Table, plain
+from .table import TOTAL, Table
 
 MOST_FOR_SUBSETS = 12
 MOST_ROWS = 0.8  # a sum with a slip or two in it is still a sum
@@ -25,6 +26,7 @@ def _matches(sums: NDArray[np.float64], values: NDArray[np.float64], step: float
     return np.abs(sums - values) <= np.clip(step * (1 + 1e-9), 0.005 * values, 0.15 * values)
 
 
+@cache
 def _subsets(count: int) -> NDArray[np.bool_]:
     """Smallest first. Among many columns, only neighbours and pairs are tried."""
     if count <= MOST_FOR_SUBSETS:
@@ -57,10 +59,11 @@ def _is_close(sums: pd.Series, values: NDArray[np.float64]) -> NDArray[np.bool_]
 
 def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool, cure: str) -> str | None:
     """The column that is the sum of all the others, whatever it is called."""
+    named = table.matching(TOTAL) + table.mentioning({"total", "subtotal"})
     for column in catch.columns if catch.shape[1] > 1 else []:
         others = catch.drop(columns=column)
         total = others.sum(axis=1)
-        is_named = plain(column) in TOTAL or column in table.mentioning({"total", "subtotal"})
+        is_named = column in named
         values = catch[column].to_numpy()
         differs = ~(_is_close(total, values) | _matches(total.to_numpy(), values, _step(values)) * is_named)
         # A column that is close to one other may be its twin, as in a catch split evenly between the sexes.

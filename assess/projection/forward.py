@@ -36,7 +36,6 @@ class Projector:
         outlook = options.outlook(draws, noise, settings.autocorrelation)
         unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
         interim = [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
-        self._interim_tacs = [policy.tac or 0 for policy in interim]
         self._interim, self.start = self._fish(outlook, interim)
 
     def _fish(self, outlook: Outlook, yearly: Iterable[Policy]) -> tuple[list[Year], Outlook]:
@@ -52,7 +51,8 @@ class Projector:
         msy_depletion, f_msy = self.draws["B_MSY"] / self.draws["K"], self.draws["F_MSY"]
         f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
         # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
-        is_short = catch < 0.99 * np.array([*self._interim_tacs, *[policy.tac or 0] * len(years)])
+        interim_tacs = self.settings.interim_catches or [0] * self.settings.interim_years
+        is_short = catch < 0.99 * np.array([*interim_tacs, *[policy.tac or 0] * len(years)])
         return Future(
             depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short
         )

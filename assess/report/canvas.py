@@ -56,6 +56,11 @@ def styled() -> Iterator[None]:
         yield
 
 
+def columns_for(count: int) -> int:
+    """Three, unless two fill the grid."""
+    return 2 if count in (2, 4) else 3
+
+
 def panels(
     count: int, columns: int, height: float, left: float = 0.75, top: float = 0.55, gap: float = 0.7
 ) -> tuple[Figure, list[Axes]]:

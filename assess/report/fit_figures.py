@@ -15,6 +15,7 @@ from .canvas import (
     GREY,
     ORANGE,
     VERMILION,
+    columns_for,
     legend,
     log_ticks,
     panels,
@@ -55,7 +56,7 @@ def prior_posterior(outcome: Outcome) -> Figure | None:
     parameters = outcome.tables["prior_posterior"].groupby("parameter", sort=False)
     if not len(parameters):
         return None
-    figure, grid = panels(len(parameters), 2 if len(parameters) in (2, 4) else 3, 1.25, left=0.3, gap=0.4)
+    figure, grid = panels(len(parameters), columns_for(len(parameters)), 1.25, left=0.3, gap=0.4)
     for axes, (name, bins) in zip(grid, parameters, strict=True):
         edges = np.append(bins["from"], bins["to"].iloc[-1])
         posterior = axes.stairs(bins["posterior"], edges, fill=True, color=BLUE, alpha=0.6)
@@ -107,7 +108,7 @@ def series_parameters(outcome: Outcome) -> Figure:
 
 def _series_panels(outcome: Outcome, height: float) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     series = outcome.tables["index_fits"].groupby("series", sort=False)
-    columns = 2 if len(series) in (2, 4) else 3
+    columns = columns_for(len(series))
     figure, grid = panels(len(series), columns, height * (1.6 if len(series) < 3 else 1), left=0.65, gap=0.6)
     for axes, (name, rows) in zip(grid, series, strict=True):
         axes.set(title=shortened(name, 28), xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7))

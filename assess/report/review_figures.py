@@ -12,6 +12,7 @@ from .canvas import (
     GREY,
     ORANGE,
     VERMILION,
+    columns_for,
     legend,
     log_ticks,
     panels,
@@ -61,7 +62,7 @@ def hindcast(outcome: Outcome) -> Figure | None:
     if "hindcast" not in outcome.tables:
         return None
     predictions, mase = outcome.tables["hindcast"], outcome.tables["mase"]
-    figure, grid = panels(len(mase), 2 if len(mase) in (2, 4) else 3, 1.15, left=0.65, gap=0.6)
+    figure, grid = panels(len(mase), columns_for(len(mase)), 1.15, left=0.65, gap=0.6)
     for axes, (name, score) in zip(grid, mase.set_index("series")["mase"].items(), strict=True):
         own, seen = (table[table["series"] == name] for table in (predictions, outcome.tables["index_fits"]))
         seen = seen[seen["year"] >= own["year"].min() - 5]

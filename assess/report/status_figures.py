@@ -13,6 +13,7 @@ from .canvas import (
     ORANGE,
     VERMILION,
     YELLOW,
+    columns_for,
     legend,
     panels,
     plain_ticks,
@@ -105,7 +106,7 @@ def projections(outcome: Outcome) -> Figure:
     future = _rows(outcome.tables["projections"], "B_over_BMSY")
     tacs = outcome.tables["kobe_matrix"].groupby("policy")["tac"].first()
     policies = future.groupby("policy", sort=False)
-    figure, grid = panels(len(policies), 2 if len(policies) in (2, 4) else 3, 1.4, left=0.6, gap=0.45)
+    figure, grid = panels(len(policies), columns_for(len(policies)), 1.4, left=0.6, gap=0.45)
     for axes, (policy, rows) in zip(grid, policies, strict=True):
         history = ribbon(axes, past, GREY)
         entries = ribbon(axes, pd.concat([past.tail(1), rows]))

@@ -22,7 +22,7 @@ from assess.scenario import Run
 from .fingerprint import data_fingerprint, sampler_free_fingerprint
 from .records import record
 from .review import review
-from .stock_fit import StockFit
+from .stock_fit import StockFit, flat_model
 
 
 def _tables(fit: StockFit) -> dict[str, pd.DataFrame]:
@@ -76,14 +76,15 @@ def fit_run(
     if model is not None:
         run = replace(_extended(run, additions), stock=run.stock.without_unused())
     data = run.stock.arrays()
-    model = model or run.model.build(data, run.priors, run.options, anchor_q=True)
-    fit = StockFit(run, data, FlatModel(model, is_own=not additions), cores, progress)
+    fit = StockFit(run, data, FlatModel(model) if model else flat_model(run, data), cores, progress)
     groups = {
         "posterior": fit.sample.posterior,
         "sample_stats": fit.sample.statistics,
         **input_groups(run.stock.without_unused()),
     }
-    if added := {name: values for name, values in find_observations(model).items() if name in additions}:
+    if added := {
+        name: values for name, values in find_observations(fit.flat.model).items() if name in additions
+    }:
         groups["observed_data"] = groups["observed_data"].merge(fit.flat.labelled(added))
     identity: dict[str, object] = (
         {"fingerprint": ""} if additions else {"comparable": sampler_free_fingerprint(run)}

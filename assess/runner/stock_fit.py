@@ -20,6 +20,11 @@ from .sample import Sample
 FIT_DRAWS = 500  # for the bands around the index fits
 
 
+def flat_model(run: Run, data: StockData) -> FlatModel:
+    """The run's own model, in the form that the samplers take."""
+    return FlatModel(run.model.build(data, run.priors, run.options, anchor_q=True), is_own=True)
+
+
 @dataclass(frozen=True)
 class StockFit:
     run: Run
@@ -30,8 +35,7 @@ class StockFit:
 
     def with_data(self, data: StockData) -> "StockFit":
         """Data that differ only in their mask give the same tape, and so reuse its machine code."""
-        model = self.run.model.build(data, self.run.priors, self.run.options, anchor_q=True)
-        return replace(self, data=data, flat=FlatModel(model, is_own=True), progress=False)
+        return replace(self, data=data, flat=flat_model(self.run, data), progress=False)
 
     def posterior(self, positions: Tensor) -> xr.Dataset:
         """With the derived quantities, and without the parameters of series that have no data."""

@@ -23,6 +23,8 @@ OTHER_SHAPE = (
     "It is used unchanged, with F_MSY = r/m, so this shape also changes the stock's productivity."
 )
 
+# The prior as it would be written, a notice, and whether it rests on simulated figures.
+type Fetched = tuple[Any, str, bool]
 type OpenRun = Callable[[str, str | None], Analysis]  # from a scenario's name and a run's
 
 
@@ -66,8 +68,7 @@ def _interval(ends: Tensor) -> str:
     return f"{ends[0]:.3g} to {ends[-1]:.3g}"
 
 
-def _prior_from(name: str, source: FromDemography, open_run: OpenRun) -> tuple[Any, str, bool]:
-    """The prior as it would be written, a notice, and whether it rests on simulated figures."""
+def prior_from(open_run: OpenRun, name: str, source: FromDemography) -> Fetched:
     if name not in TARGETS:
         raise InputError(f"[priors] {name} cannot come from demography. Only r and z can.")
     quantities, lower, upper = TARGETS[name]
@@ -95,14 +96,14 @@ def _prior_from(name: str, source: FromDemography, open_run: OpenRun) -> tuple[A
     return as_written(prior), notice, run.written.simulated
 
 
-def with_biology(written: RunSettings, open_run: OpenRun) -> tuple[RunSettings, list[str]]:
+def with_biology(
+    written: RunSettings, fetch: Callable[[str, FromDemography], Fetched]
+) -> tuple[RunSettings, list[str]]:
     """The settings with an ordinary prior in place of each that names a demography scenario, and a notice of each."""
     priors, notices, simulated = dict(written.priors), [], written.simulated
     for name, given in written.priors.items():
         if isinstance(given, Mapping) and given.get("dist") == "demography":
-            priors[name], notice, is_made_up = _prior_from(
-                name, validate(FromDemography, given, f"priors.{name}"), open_run
-            )
+            priors[name], notice, is_made_up = fetch(name, validate(FromDemography, given, f"priors.{name}"))
             notices.append(notice)
             simulated |= is_made_up
             if name == "r" and written.options.get("bmsy_over_k", 0.5) not in (0.5, "schaefer"):

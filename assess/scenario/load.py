@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,7 +20,7 @@ from assess.errors import InputError, quoted, suggest
 from assess.settings import validate
 
 from .analysis import KINDS, Analysis, resolve_analysis
-from .biology_priors import with_biology
+from .biology_priors import prior_from, with_biology
 from .bundled import find_scenario
 from .changes import apply_changes, change_analysis, list_changes
 from .ensemble import ENSEMBLE, resolve_ensemble
@@ -90,6 +91,7 @@ class Sources:
         self.tables: dict[tuple[Path, str | None, str | None, str], Table] = {}
         self.upstream: dict[Path, tuple[Scenario, set[str]]] = {}  # bycatch scenarios, and the runs wanted
         self._stocks: dict[str, Stock] = {}
+        self._prior_from = cache(partial(prior_from, self._demography))
 
     def _path(self, name: str) -> Path:
         return self.folder / name.replace("\\", "/")
@@ -110,7 +112,7 @@ class Sources:
         return self.tables[key]
 
     def run(self, name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
-        written, notices = with_biology(written, self._demography)
+        written, notices = with_biology(written, self._prior_from)
         run = resolve_run(name, written, stock, default_peels)
         return replace(run, notices=[*run.notices, *notices])
 

@@ -7,14 +7,10 @@ from typing import Any
 
 from assess.errors import InputError, suggest
 from assess.models.interface import Parameter
-from assess.models.priors import Prior, Priors, describe, quantile
+from assess.models.priors import Prior, Priors, describe, log_sd_of, quantile
 from assess.settings import as_toml_would_give, show
 
 Z95 = NormalDist().inv_cdf(0.975)
-
-
-def _log_sd(cv: float) -> float:
-    return math.sqrt(math.log1p(cv**2))
 
 
 def _beta(mean: float, sd: float) -> dict[str, float]:
@@ -30,8 +26,8 @@ def _beta(mean: float, sd: float) -> dict[str, float]:
 FORMS: dict[str, dict[tuple[str, ...], Callable[..., dict[str, float]]]] = {
     "lognormal": {
         ("median", "log_sd"): dict,
-        ("median", "cv"): lambda median, cv: {"median": median, "log_sd": _log_sd(cv)},
-        ("mean", "cv"): lambda mean, cv: {"median": mean / math.hypot(1, cv), "log_sd": _log_sd(cv)},
+        ("median", "cv"): lambda median, cv: {"median": median, "log_sd": float(log_sd_of(cv))},
+        ("mean", "cv"): lambda mean, cv: {"median": mean / math.hypot(1, cv), "log_sd": float(log_sd_of(cv))},
         ("range",): lambda range: {
             "median": math.sqrt(math.prod(range)),
             "log_sd": math.log(range[1] / range[0]) / (2 * Z95),
