@@ -12,19 +12,15 @@ import xarray as xr
 
 from .cores import available_cores
 from .data.stock import Stock
-from .draws import pooled
 from .errors import InputError, suggest
-from .projection import projection_tables
 from .results import loo
 from .results.samplers import sampler_groups, sampler_table
-from .results.saved import Outcome, assemble, outcome_of
+from .results.saved import Outcome, outcome_of
 from .runner.engines import choose_engine, fit_any
 from .runner.scenarios import Completion, default_folder, run_all
 from .scenario import Analysis, AnyRun, Run, load_scenario
 from .scenario.changes import apply_changes
 from .scenario.load import Sources
-from .scenario.projection import POLICY_KEYS, ProjectionSettings
-from .scenario.run import population_model
 from .scenario.schema import RunSettings
 from .settings import validate
 
@@ -88,7 +84,7 @@ def _fit_stock(source: Any, progress: bool, settings: Mapping[str, Any]) -> xr.D
     from .runner.fitting import fit_run
 
     model = source if isinstance(source, pm.Model) else None
-    if model is not None and (built_in := {"model", "priors", "options"} & set(settings)):
+    if model is not None and (built_in := {"model", "defaults", "priors", "options"} & set(settings)):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
     source, own_names = _BUILT.get(model, (source, set())) if model else (source, set())
     run = _resolve(source, settings)
@@ -148,27 +144,9 @@ def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
         raise InputError(
             f"A {outcome.kind} result has no stock to project. Use it as an input of a stock scenario."
         )
-    # New policies replace all the old ones, and either interim setting replaces both.
-    replaced = [
-        keys for keys in (POLICY_KEYS, ("interim_years", "interim_catches")) if set(keys) & set(policies)
-    ]
-    kept = {
-        k: v for k, v in outcome.settings["projection"].items() if not any(k in keys for keys in replaced)
-    }
-    settings = validate(ProjectionSettings, kept | policies, "projection")
-    options = population_model(outcome.settings["model"]).options.model_validate(outcome.settings["options"])
-    last = result["constant_data"]["catch"].isel(year=-1)
-    draws = pooled(result["posterior"].to_dataset())
-    tables = projection_tables(
-        options, draws, int(last["year"]), float(last.sum()), settings, outcome.settings["seed"]
-    )
-    record = {
-        **outcome.record,
-        "fingerprint": "",
-        "settings": {**outcome.settings, "projection": settings.model_dump(exclude_none=True)},
-    }
-    groups = {name: node.to_dataset() for name, node in result.children.items()}
-    return assemble(groups, Outcome(record, {**outcome.tables, **tables}))
+    from .runner.reprojection import reproject
+
+    return reproject(result, outcome, policies)
 
 
 def compare_samplers(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:

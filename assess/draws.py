@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 # Saved with the draws, but neither summarised nor checked. Each follows from variables that are, or is one of
 # hundreds of errors, among whose R-hats some would exceed the limit by chance.
@@ -57,3 +58,15 @@ def yearly_intervals(quantities: Mapping[str, NDArray[np.float64]], years: NDArr
         pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
     )
     return pd.concat(parts, ignore_index=True)
+
+
+def predictive_quantile(
+    log_median: NDArray[np.float64], sd: NDArray[np.float64], level: float
+) -> NDArray[np.float64]:
+    """A quantile of the mixture of the draws' normal curves, by bisection: simulation would make ragged bands."""
+    low, high = (log_median - 4 * sd).min(axis=0), (log_median + 4 * sd).max(axis=0)
+    for _ in range(16):
+        middle = (low + high) / 2
+        is_below = ndtr((middle - log_median) / sd).mean(axis=0) < level
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return (low + high) / 2

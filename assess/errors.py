@@ -30,3 +30,8 @@ def year_list(years: Iterable[int]) -> str:
         else:
             runs.append([year, year])
     return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
+
+
+def roughly(value: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{value:.2g}'):,.12g}"

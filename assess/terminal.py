@@ -3,6 +3,7 @@
 import pandas as pd
 from rich.console import Console
 
+from .checks.order import FIRST_FEW, RETRY, by_importance
 from .errors import quoted
 from .report import findings
 from .results.ensemble import pool
@@ -32,11 +33,17 @@ def _show_status(outcome: Outcome) -> None:
     out.print(f"\n{label}: {findings.headline(outcome)}", style="bold")
     for line in findings.evidence(outcome) if outcome.converged else []:
         out.print(f"  {line}")
-    for check in outcome.tables["checks"].query("status != 'pass'").itertuples():
-        out.print(
-            f"  {'Warning' if check.status == 'warn' else 'FAILED'}: {check.check}. {check.remedy}",
-            style="yellow",
-        )
+    checks = by_importance(outcome.tables["checks"])
+    for check in checks.query("status == 'fail'").itertuples():
+        out.print(f"  FAILED: {check.check}. {check.remedy}", style="yellow")
+    warned, cautions = checks.query("status == 'warn'"), findings.cautions(outcome)
+    if not outcome.converged:  # the others judge numbers that are not to be used
+        warned = warned[warned["check"].isin(cautions["check"]) | (warned["check"] == RETRY)]
+    shown = warned.head(max(FIRST_FEW, len(cautions)))
+    for check in shown.itertuples():
+        out.print(f"  Warning: {check.check}. {check.remedy}", style="yellow")
+    if more := (checks["status"] == "warn").sum() - len(shown):
+        out.print(f"  The report and checks.csv have {more} more, of less effect on the advice.")
 
 
 def show_results(folder: Folder, crashed: dict[str, str], unconverged: list[str]) -> None:

@@ -107,7 +107,10 @@ def _run_as_json(run: AnyRun) -> dict[str, Any]:
     return {
         "model": run.written.model,
         **(_stock_as_json(run) if isinstance(run, Run) else _inputs_as_json(run)),
-        **{key: run.settings[key] for key in ("priors", "options", "sampler", "projection", "diagnostics")},
+        **{
+            key: run.settings[key]
+            for key in ("defaults", "priors", "options", "sampler", "projection", "diagnostics")
+        },
         "assumptions": list(run.assumptions),
         "notices": list(run.notices),
     }

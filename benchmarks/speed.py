@@ -58,7 +58,8 @@ def our_rate(run) -> tuple[float, float]:
     settings = run.sampler.model_dump(include={"chains", "tune", "target_accept"}) | {"draws": LONG_RUN}
     for seed in range(1, REPEATS + 1):
         start = process_time()
-        starts = nuts.starting_points(np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        starts = nuts.starting_points(nuts.modes(rng), rng)
         positions, statistics = nuts.sample(starts, seed=seed, progress_bar=False, **settings)
         seconds, posterior = process_time() - start, flat.posterior(positions)
         rates.append(min(float(az.ess(posterior[name].to_numpy())) for name in quantities(run)) / seconds)
@@ -101,7 +102,7 @@ def simulated(folder: Path, years: int, series: int) -> Path:
         "survey "
     )
     catch = pd.DataFrame({"catch": harvest * biomass}, index)
-    top = "simulated = true\ndiagnostics.peels = 0\nsampler.draws = 1000"
+    top = "defaults = 1\nsimulated = true\ndiagnostics.peels = 0\nsampler.draws = 1000"
     return write_scenario(folder, top=top, catch=catch.to_csv(), indices=indices.to_csv())
 
 

@@ -1,6 +1,7 @@
 """The age-structured model's options: its life table, and how each fleet and index samples the ages."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -160,6 +161,10 @@ class AgeOptions(ModelOptions):
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> AgeOutlook:
         weight = self.counted_as(self.catch_units)
         return AgeOutlook(self._combined(draws), draws, weight, draws["numbers_next"], draws["F_last"])
+
+    def unfished(self, draws: Values, noise: Tensor) -> AgeOutlook:
+        numbers = np.broadcast_to(self.biology.unfished, draws["numbers_next"].shape)
+        return replace(self.outlook(draws, noise, None), numbers=numbers)
 
     def concerns(self, data: StockData, draws: Values) -> list[Concern]:
         if self.catch_cv:

@@ -12,7 +12,7 @@ from .biomass import BiomassOptions
 from .catchability import even_fit, log_catchability, weighted_fit
 from .errors import Groups, IndexOptions
 from .interface import Dynamics
-from .latent import latent_depletion
+from .latent import latent_depletion, offer_filtered_path
 from .laws import Law, variable
 from .population import expected_path, status
 from .prior_variables import LOG_SQRT_2PI, LogPrior, numbers, parameter
@@ -115,6 +115,7 @@ def observe_indices(
         variance = variance + numbers(options.known_variance(data))
     log_q = pt.log(_by_series("q", data, options.shared_q, add_q))
     lognormal_index(data.index, log_q[data.series_of] + log_abundance, variance, numbers(data.used))
+    offer_filtered_path(data, priors, options, variance)
 
 
 def lognormal_index(index: Tensor, log_median: Tensor, variance: Tensor, used: Tensor) -> None:

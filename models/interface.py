@@ -1,6 +1,6 @@
 """What a population model must provide."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -75,6 +75,20 @@ class Boundary:
     remedy: str  # what to say when no draw lies inside
 
 
+@dataclass(frozen=True)
+class Chart:
+    """Tells the samplers of other coordinates for a vector variable, which leave the posterior as it is.
+
+    `to_value` takes the values of the `inputs`, as many new coordinates as the variable has, and `extra` more.
+    It gives the variable on its usual unconstrained scale, and what must be added to the log density.
+    """
+
+    inputs: Values  # expressions in the model's other variables
+    extra: int
+    to_value: Callable[[Values, Any, Any], tuple[list[Tensor], Tensor]]
+    is_preferred: bool  # to the usual coordinates, for a first attempt
+
+
 class Strict(BaseModel):
     """A table of settings, in which an unknown key or a wrong type is an error."""
 
@@ -120,6 +134,14 @@ class ModelOptions(Strict):
         """The year after the last catch. Any process error is made from `noise`, by year and draw."""
         raise NotImplementedError
 
+    def unfished(self, draws: Values, noise: Tensor) -> Outlook:
+        """The stock before any catch."""
+        raise NotImplementedError
+
+    def last_shock(self, data: StockData, draws: Values) -> tuple[Tensor, Tensor]:
+        """What its own year's process error added to each log index that lies ahead, and the variance of that."""
+        return 0.0, 0.0
+
     def assumptions(self) -> list[str]:
         """Defaults that matter enough to be told."""
         return []
@@ -127,6 +149,14 @@ class ModelOptions(Strict):
     def for_data(self, data: StockData) -> Self:
         """With the defaults that depend on the data filled in."""
         return self
+
+    def calibrated(self, given_priors: Collection[str]) -> Self:
+        """Under defaults = 2."""
+        return self
+
+    def prefers_chart(self, priors: Priors) -> bool:
+        """Whether NUTS should begin in the model's `Chart`, where a draw costs more and is worth far more."""
+        return False
 
     def notices(self, data: StockData) -> list[str]:
         """What a reader should know, such as the settings that these data leave without effect."""
@@ -159,6 +189,7 @@ class Parameter:
     may_be_zero: bool = False
     is_drawn: bool = False  # and never fitted, so that its prior may have corners
     largest_median: float = np.inf  # a larger one is a slip, such as a percentage
+    calibrated: Prior | None = None  # on real stocks. It replaces `default` under defaults = 2
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The path of B/K under process error, as one PyMC variable."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from .arrays import Tensor, Values
-from .interface import Dynamics
+from .errors import IndexOptions
+from .filtered_path import FilteredPath
+from .interface import Chart, Dynamics
 from .laws import Law, variable
 from .population import autocorrelated, expected_path, simulate
-from .prior_variables import LOG_SQRT_2PI
+from .prior_variables import LOG_SQRT_2PI, numbers
+from .priors import Priors
+from .stock import StockData
 
 WIDEST_STEP = 0.25
 
@@ -74,4 +79,31 @@ def latent_depletion(dynamics: Dynamics, catch: Tensor, process_sd: Tensor, p: V
     signature = f"(t),(){',()' * len(names)}->(t)"
     return variable(
         "depletion", "population", law, parameters, "year", signature, default_transform=RandomWalkSteps()
+    )
+
+
+def offer_filtered_path(data: StockData, priors: Priors, options: IndexOptions, variance: Tensor) -> None:
+    """Give `depletion` its second coordinates. `variance` is that of each log index."""
+    model, dynamics = pm.modelcontext(None), options.dynamics()
+    catch, sd = model["depletion"].owner.op.dist_params(model["depletion"].owner)[:2]
+    rho = model["rho"] if "rho" in priors else 0.0
+    merged, _ = replace(data, used=data.used & options.follows_biomass(data)).grouped(options.shared_q)
+    log_index = np.log(data.index)
+    typical = np.bincount(merged.series_of, merged.used * log_index) / np.maximum(merged.counts, 1)
+    inputs = {
+        **{name: model[name] for name in ("initial_depletion", *dynamics.parameters)},
+        "harvest": catch / model["K"],
+        "rho": pt.as_tensor(rho),
+        "first_variance": sd**2,
+        "shock_variance": sd**2 * (1 - rho**2),
+        "step_size": step_size(sd)[0],
+        "log_index": numbers(log_index - typical[merged.series_of] + np.log(0.5)),  # so levels are near zero
+        "weight": numbers(merged.used) / variance,
+        "is_empty": numbers(merged.counts == 0),
+    }
+    model["depletion"].tag.chart = Chart(
+        inputs,
+        len(merged.series),
+        FilteredPath(dynamics, merged.series_of.tolist(), data.year_of.tolist()),
+        is_preferred=options.prefers_chart(priors),
     )

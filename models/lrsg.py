@@ -55,6 +55,9 @@ class LrsgOptions(IndexOptions):
     def dynamics(self) -> LaggedRecruitment:
         return LaggedRecruitment(self.lag)
 
+    def follows_biomass(self, data: StockData) -> Tensor:
+        return ~np.isin(data.series, self.recruitment_series)[data.series_of]
+
     def objection(self, data: StockData, priors: Priors) -> str | None:
         return data.unknown_series("recruitment_series", self.recruitment_series) or super().objection(
             data, priors
@@ -83,8 +86,9 @@ def lrsg(data: StockData, priors: Priors, options: LrsgOptions, *, anchor_q: boo
         if options.recruitment_series:
             recruits = p["K"] * recruitment(lagged_path(model["depletion"], options.lag, len(data.years)), p)
             log_recruits = pt.log(pm.Deterministic("recruitment", recruits, dims="year"))
-            counts_recruits = np.isin(data.series, options.recruitment_series)[data.series_of]
-            log_abundance = pt.switch(counts_recruits, log_recruits[data.year_of], log_abundance)
+            log_abundance = pt.switch(
+                options.follows_biomass(data), log_abundance, log_recruits[data.year_of]
+            )
         graph.observe_indices(log_abundance, data, priors, options, anchor_q)
     return model
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from .arrays import Tensor, Values
 from .interface import Dynamics, Year
-from .population import autocorrelated, expected_next, process_deviations
+from .population import autocorrelated, lagged_year, process_deviations
+
+GONE = 1e-200  # a B/K that stands for none, and still has a log and an F
+
+
+def _unless_collapsed(dynamics: Dynamics, expected: Tensor, error: Tensor) -> Tensor:
+    """The floor is there for fitting. Here it would bring a collapsed stock back to life every year."""
+    return np.where(expected > dynamics.floor, expected * error, GONE)
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,8 @@ class BiomassOutlook:
         if np.any(correlation):
             log_errors = autocorrelated(log_errors, correlation, process_deviations(dynamics, draws)[:, -1])
         errors = np.exp(log_errors)
-        return cls(dynamics, draws, [*draws["depletion"].T, draws["depletion_next"] * errors[0]], errors[1:])
+        following = _unless_collapsed(dynamics, draws["depletion_next"], errors[0])
+        return cls(dynamics, draws, [*draws["depletion"].T, following], errors[1:])
 
     @property
     def depletion(self) -> Tensor:
@@ -35,9 +43,11 @@ class BiomassOutlook:
         return self.under_tac(F * self.depletion * self.draws["K"])
 
     def under_tac(self, tac: Tensor) -> tuple[Year, Self]:
+        now, K = self.depletion, self.draws["K"]
+        unfished = self.dynamics.step(now, lagged_year(self.history, self.dynamics.lag), 0.0, self.draws)
         # No more can be taken than is there now, or than would be left after the year's own losses.
-        available = np.minimum(self.depletion, expected_next(self.dynamics, self.history, 0.0, self.draws))
-        harvest = np.minimum(tac / self.draws["K"], available)
-        following = expected_next(self.dynamics, self.history, harvest, self.draws) * self.errors[0]
+        harvest = np.minimum(tac / K, np.minimum(now, np.maximum(unfished, 0)))
+        following = _unless_collapsed(self.dynamics, unfished - harvest, self.errors[0])
         after = replace(self, history=[*self.history, following], errors=self.errors[1:])
-        return Year(self.depletion, harvest * self.draws["K"], harvest / self.depletion), after
+        is_there = now > GONE
+        return Year(now * is_there, harvest * K * is_there, harvest / now), after

@@ -8,10 +8,14 @@ from .arrays import Tensor, Values, namespace
 from .interface import Dynamics
 
 
+def lagged_year(history: Sequence[Tensor], lag: int) -> Tensor:
+    """Years before the first count as the first."""
+    return history[max(len(history) - 1 - lag, 0)]
+
+
 def expected_next(dynamics: Dynamics, history: list[Tensor], harvest: Tensor, p: Values) -> Tensor:
-    """The step from the last B/K in `history`. Years before the first count as the first."""
-    lagged = history[max(len(history) - 1 - dynamics.lag, 0)]
-    depletion = dynamics.step(history[-1], lagged, harvest, p)
+    """The step from the last B/K in `history`."""
+    depletion = dynamics.step(history[-1], lagged_year(history, dynamics.lag), harvest, p)
     return namespace(depletion).maximum(depletion, dynamics.floor)
 
 
@@ -30,6 +34,12 @@ def process_deviations(dynamics: Dynamics, draws: Values) -> Tensor:
     depletion = draws["depletion"].T
     expected = expected_path(dynamics, depletion, draws["F"].T * depletion, draws, len(depletion))
     return np.log(depletion / np.vstack([draws["initial_depletion"], expected[:-1]])).T
+
+
+def process_shocks(deviations: Tensor, draws: Values) -> tuple[Tensor, Tensor]:
+    """From the second year on, the part of each deviation that the one before did not foretell; and its SD."""
+    rho = np.reshape(draws.get("rho", 0.0), (-1, 1))
+    return deviations[:, 1:] - rho * deviations[:, :-1], draws["process_sd"][:, None] * np.sqrt(1 - rho**2)
 
 
 def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:

@@ -1,10 +1,12 @@
 """The state-space surplus production model of Meyer and Millar (1999), as used by Cortés (2002) and JABBA."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from .arrays import Tensor, Values
 from .biomass import scale_parameters
 from .errors import UNSOUND_WITH_STATES, IndexOptions, error_parameters
 from .interface import Parameter, PopulationModel
@@ -31,11 +33,22 @@ class StateSpaceOptions(IndexOptions, ProductionOptions):
             return self.model_copy(update={"use_cv": True})
         return self
 
+    def calibrated(self, given_priors: Collection[str]) -> Self:
+        return self if self.jabba else super().calibrated(given_priors)
+
+    def last_shock(self, data: StockData, draws: Values) -> tuple[Tensor, Tensor]:
+        """JABBA's penalties act on the years ahead too, so their shocks are not plain normal ones."""
+        return (0.0, 0.0) if self.jabba else super().last_shock(data, draws)
+
 
 def parameters(data: StockData, options: StateSpaceOptions) -> dict[str, Parameter]:
     found = scale_parameters(data, options) | options.growth_parameters() | error_parameters(data, options)
-    defaults = JABBA_PRIORS if options.jabba else {}
-    return found | {name: replace(found[name], default=prior) for name, prior in defaults.items()}
+    if not options.jabba:
+        return found
+    return {
+        name: replace(each, default=JABBA_PRIORS.get(name, each.default), calibrated=None)
+        for name, each in found.items()
+    }
 
 
 def _jabba_penalties(model: "pm.Model", data: StockData, options: StateSpaceOptions) -> None:

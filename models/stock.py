@@ -31,6 +31,7 @@ class StockData:
     uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
     fleets: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # the parts of `catch`
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    earlier_catch: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))  # left out by first_year
     last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
 
     @property
@@ -42,6 +43,11 @@ class StockData:
     def active(self) -> list[bool]:
         """Whether each series has any observation in use."""
         return [bool(count) for count in self.counts]
+
+    @property
+    def opening_catch(self) -> float:
+        """The mean of the first three years. Zero if they precede the record, as they are there to reach its start."""
+        return float(np.nan_to_num(self.catch[:3].mean()))
 
     def until(self, year: int) -> Self:
         """As if the indices had stopped after `year`."""

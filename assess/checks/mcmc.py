@@ -34,10 +34,13 @@ def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     draws = np.stack(list(varying.values()))
     folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
     bulk, spread = _normal_scores(draws), _normal_scores(folded)
+    tails = draws <= np.quantile(
+        draws, [0.05, 0.95], axis=(1, 2), keepdims=True
+    )  # likewise faster than ArviZ
     with np.errstate(all="ignore"):
         columns = {
             "ess": array_stats.ess(bulk, method="mean"),
-            "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "tail_ess": np.minimum(*array_stats.ess(tails.astype(float), method="mean")),
             "r_hat": np.maximum(
                 array_stats.rhat(bulk, method="split"), array_stats.rhat(spread, method="split")
             ),

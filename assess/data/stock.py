@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess import limits
@@ -33,6 +34,7 @@ class Stock:
     checksums: Mapping[str, str] = field(default_factory=dict)
     estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the fleets with uncertain catches
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    earlier_catch: Sequence[float] = ()  # the totals of the years that first_year left out
 
     @property
     def series(self) -> list[str]:
@@ -65,6 +67,7 @@ class Stock:
             used=self.indices["used"].to_numpy(),
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
             life_table=self.life_table,
+            earlier_catch=np.array(self.earlier_catch, dtype=float),
             uncertain=tuple(
                 UncertainCatch(self.catch[fleet].fillna(0).to_numpy(), estimate.log_root(self.catch.index))
                 for fleet, estimate in self.estimates.items()
@@ -191,8 +194,8 @@ def assemble_stock(
     estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
     catch = read_catches(catch_table, settings.fleets, [*settings.fill_catch, *settings.drop_fleets], notices)
     catch = _with_estimates(catch, estimates, settings, notices)
-    catch = adjusted_catch(catch, settings, notices)
-    catch = _chosen_years(catch, catch_table.name, settings, notices)
+    record = adjusted_catch(catch, settings, notices)
+    catch = _chosen_years(record, catch_table.name, settings, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
@@ -212,6 +215,7 @@ def assemble_stock(
         {name: value for name, value in checksums.items() if value},
         estimates,
         read_life_table(life_table, notices) if life_table else {},
+        record[record.index < catch.index[0]].sum(axis=1).tolist(),
     )
 
 

@@ -242,14 +242,18 @@ def _perform(node: Any, inputs: list[Any]) -> list[Any]:
     return [cell[0] for cell in storage]
 
 
-def trace(shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any]) -> tuple[Tape, list[Positions]]:
-    """A tape whose inputs are the given variables, flattened and joined, and the outputs' positions on it."""
-    sizes = [int(np.prod(shape)) for shape in shapes.values()]
-    tape = Tape(sum(sizes))
-    pieces = np.split(np.array(tape.inputs, dtype=np.int64), np.cumsum(sizes)[:-1])
-    known = {
+def traced_inputs(tape: Tape, shapes: dict[Any, tuple[int, ...]]) -> dict[Any, Traced]:
+    """The variables, flattened and joined, as the tape's first inputs."""
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
+    pieces = np.split(np.array(tape.inputs, dtype=np.int64), ends)[:-1]
+    return {
         variable: Traced(piece.reshape(shapes[variable]))
         for variable, piece in zip(shapes, pieces, strict=True)
     }
+
+
+def trace(shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any]) -> tuple[Tape, list[Positions]]:
+    """A tape whose inputs are the given variables, and the outputs' positions on it."""
+    tape = Tape(sum(int(np.prod(shape)) for shape in shapes.values()))
     tracer = Tracer(tape)
-    return tape, [tracer.positions(value) for value in tracer.evaluate(outputs, known)]
+    return tape, [tracer.positions(value) for value in tracer.evaluate(outputs, traced_inputs(tape, shapes))]

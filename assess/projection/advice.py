@@ -14,6 +14,7 @@ from .policies import Policy
 
 DIGITS = Context(prec=4, rounding=ROUND_FLOOR)  # the advised TAC is rounded down, so it keeps to the risks
 NEGLIGIBLE = 1e-6  # of MSY
+RULES = {"every year": slice(None), "by the horizon": slice(-1, None)}  # the years in which B must be high
 
 
 def largest(meets: Callable[[float], bool], scale: float) -> float:
@@ -32,19 +33,44 @@ def largest(meets: Callable[[float], bool], scale: float) -> float:
     return low
 
 
-def largest_tacs(project: Projector, last_year: int) -> pd.DataFrame:
+def _risks(project: Projector, tac: float, horizon: int, rule: str) -> tuple[Tensor, Tensor]:
+    """By draw and year of the TAC: whether B is above B_MSY, in the years that the rule counts, and overfishing."""
+    future, first = project(Policy("", tac), horizon), project.settings.interim_years
+    return future.b_ratio[:, first:][:, RULES[rule]] > 1, future.overfishing[:, first:]
+
+
+def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Tensor:
+    """By draw. To first order, giving the draws other weights moves the TAC by the weighted mean of these.
+
+    The TAC is set by one risk in one year. A draw counts by whether it meets that, over how fast the risk grows.
+    """
+    settings = project.settings
+
+    def slack(tac: float) -> Tensor:
+        above, overfishing = _risks(project, tac, horizon, rule)
+        return np.hstack([above - settings.min_p_above_bmsy, settings.max_p_overfishing - overfishing])
+
+    reach = max(0.05 * tac, 0.02 * float(np.median(project.draws["MSY"])))
+    low, high, own = max(tac - reach, 0), tac + reach, slack(tac)
+    above = slack(high).mean(axis=0)
+    binding = np.lexsort([above, own.mean(axis=0)])[0]
+    fall = max(slack(low)[:, binding].mean() - above[binding], 1 / len(own))
+    return (own[:, binding] - own[:, binding].mean()) * (high - low) / fall
+
+
+def largest_tacs(project: Projector, last_year: int, ess: float) -> pd.DataFrame:
     """Two rows for each horizon: the biomass risk is met in every year of the TAC, or only in the last."""
     settings, first = project.settings, project.settings.interim_years
 
     @cache
     def probabilities(tac: float, horizon: int) -> tuple[Tensor, Tensor]:
-        future = project(Policy("", tac), horizon)
-        return (future.b_ratio[:, first:] > 1).mean(axis=0), future.overfishing[:, first:].mean(axis=0)
+        above, overfishing = _risks(project, tac, horizon, "every year")
+        return above.mean(axis=0), overfishing.mean(axis=0)
 
-    def row(horizon: int, rule: str, years: slice) -> dict[str, object]:
+    def row(horizon: int, rule: str) -> dict[str, object]:
         def worst(tac: float) -> tuple[float, float]:
             above, overfishing = probabilities(tac, horizon)
-            return above[years].min(), overfishing.max()
+            return above[RULES[rule]].min(), overfishing.max()
 
         def meets(tac: float) -> bool:
             above, overfishing = worst(tac)
@@ -52,11 +78,12 @@ def largest_tacs(project: Projector, last_year: int) -> pd.DataFrame:
 
         tac = largest(meets, float(np.median(project.draws["MSY"])))
         above, overfishing = worst(tac if np.isfinite(tac) else 0.0)
+        error = tac_influence(project, tac, horizon, rule).std() / np.sqrt(ess) if tac >= 0 else np.nan
         span = {"horizon": horizon, "first_year": last_year + first + 1, "year": last_year + horizon}
-        return {"rule": rule, **span, "tac": tac, "p_B_above_BMSY": above, "p_F_above_FMSY": overfishing}
+        risks = {"p_B_above_BMSY": above, "p_F_above_FMSY": overfishing}
+        return {"rule": rule, **span, "tac": tac, **risks, "tac_mc_error": error}
 
-    rules = {"every year": slice(None), "by the horizon": slice(-1, None)}
-    return pd.DataFrame([row(h, *rule) for h in sorted(set(settings.horizons)) for rule in rules.items()])
+    return pd.DataFrame([row(horizon, rule) for horizon in sorted(set(settings.horizons)) for rule in RULES])
 
 
 def p_star_catch(project: Projector, last_year: int) -> pd.DataFrame:

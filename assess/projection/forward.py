@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from assess.draws import thinned
 from assess.models.arrays import Values
 from assess.models.interface import ModelOptions, Outlook, Year
 from assess.scenario.projection import ProjectionSettings
@@ -29,7 +30,9 @@ class Projector:
     """Every policy starts from the same interim years and meets the same errors, whatever the horizon."""
 
     def __init__(self, options: ModelOptions, draws: Values, settings: ProjectionSettings, seed: int) -> None:
-        self.draws, self.settings = draws, settings
+        chosen = thinned(len(draws["K"]), options.most_projected)
+        self.draws = draws = {name: values[chosen] for name, values in draws.items()}
+        self.settings = settings
         noise = np.random.default_rng([seed, 1]).standard_normal(
             (max(settings.horizons) + 1, len(draws["K"]))
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from assess.draws import thinned, yearly_intervals
+from assess.draws import yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.interface import ModelOptions
 from assess.scenario.projection import ProjectionSettings
@@ -58,12 +58,12 @@ def projection_tables(
     last_catch: float,
     settings: ProjectionSettings,
     seed: int,
+    ess: float = np.inf,
 ) -> dict[str, pd.DataFrame]:
     """Horizon h is the year `last_year` + h. A policy applies from the first year after the interim."""
     now = status(draws, last_year, threshold := settings.overfished_threshold or options.overfished_threshold)
-    some = thinned(len(draws["K"]), options.most_projected)
-    draws = {name: values[some] for name, values in draws.items()}
     horizons, project = np.arange(1, max(settings.horizons) + 1), Projector(options, draws, settings, seed)
+    draws = project.draws
     yearly, paths = [], []
     for policy in policies(settings, last_catch):
         future = project(policy, len(horizons))
@@ -80,7 +80,7 @@ def projection_tables(
         "decision_table": outcomes[outcomes["horizon"].isin(settings.horizons)].reset_index(drop=True),
         "kobe_matrix": kobe,
         "projections": trajectories[["policy", *trajectories.columns[:-1]]],
-        "advice": largest_tacs(project, last_year),
+        "advice": largest_tacs(project, last_year, min(ess, len(draws["K"]))),
         "p_star": p_star_catch(project, last_year),
         "rebuilding": rebuilding(kobe, settings.min_p_above_bmsy),
     }

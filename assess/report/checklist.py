@@ -1,11 +1,14 @@
 """The checklist at the front of a stock's report: each test, its result, and what that means for the advice."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
 
+from assess.checks.order import COMMON_SENSE, by_importance
 from assess.results.saved import Outcome
 
+from .findings import cautions
 from .wording import number
 
 
@@ -76,11 +79,16 @@ REVIEW = (
     Item(
         "Prior sensitivity",
         "Prior sensitivity",
-        "No one prior's shape has much hold on the status or MSY. Limits are tested apart.",
+        "Twice the weight on any one prior would hardly move the status or the TAC. Limits are tested apart.",
         "No prior has a shape to scale.",
     ),
 )
 PLAUSIBILITY = (
+    Item(
+        "Common sense",
+        "|".join(COMMON_SENSE),
+        "The stock keeps near or below K, its start suits the early catches, and the TAC is near recent ones.",
+    ),
     Item("Limits of the priors", "Prior bound on .*", "No limit of a prior decides the answer."),
     Item(
         "Catch against stock",
@@ -100,6 +108,10 @@ LABELS = {
     "Process deviations": "p",
     "Prior narrowing": "Share of variance removed",
     "Prior sensitivity": "Largest",
+    "Biomass above K": "Highest B/K",
+    "Initial depletion against catch": "Share of draws contradicted",
+    "Two stories": "Share of a second",
+    "Advice against recent catch": "TAC over recent catch",
 }
 
 
@@ -115,20 +127,25 @@ def _result(check: pd.Series) -> str:
     return f"{LABELS.get(check['check'], check['check'])}: {value} (limit {check['limit']:g})"
 
 
-def _row(item: Item, checks: pd.DataFrame) -> dict[str, str]:
+def _row(item: Item, checks: pd.DataFrame, in_headline: Collection[str] = ()) -> dict[str, str]:
     if checks.empty:
         return {"title": item.title, "result": "", "status": "not run", "meaning": item.excuse}
     worst = checks.loc[checks["status"].map({"fail": 0, "warn": 1, "pass": 2}).idxmin()]
     meaning = item.assurance if worst["status"] == "pass" else worst["remedy"]
+    if worst["check"] in in_headline:
+        meaning = "See the status above."
     if worst["status"] == "fail":
         meaning = f"Do not use this run for advice. {meaning}"
     return {"title": item.title, "result": _result(worst), "status": worst["status"], "meaning": meaning}
 
 
 def checklist(outcome: Outcome) -> list[dict[str, str]]:
-    checks = outcome.tables["checks"]
+    """Failures, then the warnings by their effect on the advice, then the rest."""
+    checks = by_importance(outcome.tables["checks"])
     items = [*(REVIEW if outcome.settings["diagnostics"]["review"] else ()), *PLAUSIBILITY]
     found = [checks[checks["check"].str.fullmatch(item.checks)] for item in items]
     convergence = Item("Convergence", "", "The draws can stand for the posterior.")
-    rows = [_row(convergence, checks.drop(index=pd.concat(found).index))]
-    return rows + [_row(item, own) for item, own in zip(items, found, strict=True) if len(own) or item.excuse]
+    shown = [(convergence, checks.drop(index=pd.concat(found).index))]
+    shown += [(item, own) for item, own in zip(items, found, strict=True) if len(own) or item.excuse]
+    shown.sort(key=lambda pair: pair[1].index[0] if (pair[1]["status"] != "pass").any() else len(checks))
+    return [_row(item, own, set(cautions(outcome)["check"])) for item, own in shown]

@@ -31,6 +31,8 @@ FLAGGED = (
 def labelled(outcome: Outcome, name: str) -> pd.DataFrame:
     table = outcome.tables[name].copy()
     table.insert(0, "run", outcome.name)
+    if name == "checks":  # format version 1 kept the remedies of those that passed
+        table["remedy"] = table["remedy"].where(table["status"] != "pass", "")
     if name in FLAGGED:
         return table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
     return table

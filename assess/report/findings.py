@@ -1,8 +1,23 @@
 """What a run found, in a sentence and a few lines of evidence."""
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
+from assess.checks.order import COMMON_SENSE
+from assess.errors import roughly, year_list
 from assess.results.saved import Outcome
 
-from .wording import interval, level, number, percent
+from .wording import interval, level, number, percent, within_error
+
+DOUBTS = {
+    "Biomass above K": "the biomass goes far above K",
+    "Initial depletion against catch": "the early catches put the initial depletion in doubt",
+    "Two stories": "the data tell two stories",
+}
 
 
 def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
@@ -10,6 +25,24 @@ def _verdict(probability: float, no: str, yes: str, unclear: str) -> str:
         return unclear
     confidence = "very likely" if abs(probability - 0.5) >= 0.4 else "probably"
     return (yes if probability > 0.5 else no).format(confidence)
+
+
+def cautions(outcome: Outcome) -> pd.DataFrame:
+    """The checks of common sense that warn. Of an unconverged fit, only what may explain that."""
+    checks = outcome.tables["checks"]
+    shown = COMMON_SENSE if outcome.converged else ["Two stories"]
+    return checks[checks["check"].isin(shown) & (checks["status"] == "warn")]
+
+
+def _advice_doubt(outcome: Outcome) -> str:
+    ratio, guessed = advice_doubts(outcome.tables)
+    if not ratio:
+        return "the advice is to stop fishing"
+    distance = (
+        "follows years without catch" if math.isinf(ratio) else f"is {roughly(ratio)} times the recent catch"
+    )
+    doubts = [distance] * (not FAR_BELOW <= ratio <= FAR_ABOVE) + ["rests on the priors"] * bool(guessed)
+    return f"the advice {' and '.join(doubts)}"
 
 
 def _stock_headline(outcome: Outcome) -> str:
@@ -22,7 +55,18 @@ def _stock_headline(outcome: Outcome) -> str:
         status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
         "it is unclear whether overfishing was occurring",
     )  # fmt: skip
-    return f"In {int(status['year'])} {biomass}, and {fishing}."
+    doubts = [DOUBTS.get(name) or _advice_doubt(outcome) for name in cautions(outcome)["check"]]
+    return f"In {int(status['year'])} {biomass}, and {fishing}." + f" But {'; '.join(doubts)}." * bool(doubts)
+
+
+def recent_catch(outcome: Outcome) -> str:
+    recent = recent_catches(outcome.tables["fleet_catches"])
+    return f"a mean catch of {number(recent.mean())} in {year_list(recent.index)}"
+
+
+def _tac(row: Mapping[str, Any], outcome: Outcome) -> str:
+    tac = within_error(row["tac"], row.get("tac_mc_error", math.nan))  # format version 1 has no error
+    return f"{tac} {outcome.settings['units']}, against {recent_catch(outcome)}"
 
 
 def _advice(outcome: Outcome) -> list[str]:
@@ -30,7 +74,7 @@ def _advice(outcome: Outcome) -> list[str]:
     if "advice" not in outcome.tables:
         return []
     throughout, at_end = outcome.tables["advice"].tail(2).to_dict("records")
-    settings, units = outcome.settings["projection"], outcome.settings["units"]
+    settings = outcome.settings["projection"]
     risks = (
         f"P(B above Bmsy) at {level(settings['min_p_above_bmsy'])} or more and P(F above Fmsy) at "
         f"{level(settings['max_p_overfishing'])} or less in every year from {at_end['first_year']} to {at_end['year']}"
@@ -40,12 +84,12 @@ def _advice(outcome: Outcome) -> list[str]:
             f", after {'the catches given' if settings['interim_catches'] else 'an unchanged F'} until then,"
         )
     if throughout["tac"] >= 0:
-        return [f"The largest TAC that keeps {risks} is {number(throughout['tac'], 4)} {units}."]
+        return [f"The largest TAC that keeps {risks} is {_tac(throughout, outcome)}."]
     aim = f"keeps to the limit on overfishing and reaches the biomass target by {at_end['year']}"
     second = (
-        f"The largest that {aim} is {number(at_end['tac'], 4)} {units}"
+        f"The largest that {aim} is {_tac(at_end, outcome)}"
         if at_end["tac"] >= 0
-        else f"None {aim}"
+        else f"None {aim}. There was {recent_catch(outcome)}"
     )
     return [f"No TAC, not even zero, keeps {risks.rstrip(',')}. {second}."]
 
@@ -62,6 +106,16 @@ def _stock_evidence(outcome: Outcome) -> list[str]:
         f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
         *_advice(outcome),
     ]
+
+
+def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
+    """By years ahead. The scores are over the values that have a naive one."""
+    held = skill["observed"].between(skill["q025"], skill["q975"])
+    scored = skill.assign(held=held, log_score=skill["log_score"].where(skill["naive_log_score"].notna()))
+    means = {key: (key, "mean") for key in ("log_score", "naive_log_score")}
+    return (
+        scored.groupby("years_ahead").agg(count=("held", "size"), held=("held", "sum"), **means).reset_index()
+    )
 
 
 def _bycatch_headline(outcome: Outcome) -> str:

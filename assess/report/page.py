@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from assess.checks.order import COMMON_SENSE, by_importance
 from assess.results.folder import Manifest
 from assess.results.saved import Outcome
 from assess.scenario.changes import list_changes
@@ -82,12 +83,9 @@ def _runs_by_text(pairs: Iterable[tuple[Any, str]]) -> dict[Any, list[str]]:
 
 
 def _checks_with(status: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
-    rows = (
-        row | {"run": outcome.name}
-        for outcome in outcomes
-        for row in outcome.tables["checks"].to_dict("records")
-    )
-    return [row for row in rows if row["status"] == status]
+    tables = [outcome.tables["checks"].assign(run=outcome.name) for outcome in outcomes]
+    checks = by_importance(pd.concat(tables, ignore_index=True)).to_dict("records") if tables else []
+    return [row for row in checks if row["status"] == status]
 
 
 def _kobe_blocks(matrix: pd.DataFrame) -> list[pd.DataFrame]:
@@ -129,8 +127,10 @@ def render_page(content: Content) -> str:
     overview, fingerprints = content.overview, content.manifest.fingerprints
     differing = (each.table.query("verdict == 'differs'")["run"].unique() for each in content.comparisons)
     warned = _checks_with("warn", overview)
+    # The first run's status and checklist have its own. The others' would fill pages, so they go by name.
+    by_name = "|".join([IN_REVIEW, *COMMON_SENSE])
     reviewed = [
-        row for row in warned if re.fullmatch(IN_REVIEW, row["check"]) and row["run"] != overview[0].name
+        row for row in warned if re.fullmatch(by_name, row["check"]) and row["run"] != overview[0].name
     ]
     return render(
         "report.html",
@@ -142,7 +142,7 @@ def render_page(content: Content) -> str:
         warnings=_runs_by_text(
             ((row["check"], row["remedy"]), row["run"])
             for row in warned
-            if not re.fullmatch(IN_REVIEW, row["check"])
+            if not re.fullmatch(by_name, row["check"])
         ),
         reviewed=_runs_by_text((row["check"], row["run"]) for row in reviewed),
         notices=_runs_by_text(

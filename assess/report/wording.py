@@ -1,6 +1,7 @@
 """Numbers and findings in plain words, for the report and the terminal alike."""
 
 import math
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 MEANINGS = {
@@ -87,6 +88,20 @@ def number(value: Any, digits: int = 3) -> str:
         return f"{value:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def within_error(value: float, error: float) -> str:
+    """Rounded down, so that a TAC keeps to its risks, to the digits that its Monte Carlo error allows."""
+    if not value > 0:
+        return number(value)
+    if error > 0.1 * value:
+        return f"about {number(value, 1)}"
+    size = math.floor(math.log10(value))
+    digits = 2 if math.isnan(error) else size - math.floor(math.log10(max(4 * error, 1e-300))) + 1
+    digits = min(max(digits, 2), 4)
+    return number(
+        float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value)))), digits
+    )
 
 
 def percent(probability: float) -> str:

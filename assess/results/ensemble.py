@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from assess.checks.common_sense import ADVICE
+from assess.checks.order import COMMON_SENSE, by_importance
 from assess.draws import thinned
 from assess.scenario.ensemble import ENSEMBLE
 
@@ -43,19 +45,27 @@ def _add(total: pd.DataFrame | None, table: pd.DataFrame, share: float) -> pd.Da
     return total
 
 
+def _doubts(member: Outcome) -> pd.DataFrame:
+    """Pooling does not make a member's stock more believable. Its advice is not pooled."""
+    checks = member.tables["checks"]
+    kept = checks[checks["check"].isin(set(COMMON_SENSE) - {ADVICE}) & (checks["status"] == "warn")]
+    return kept.assign(remedy=[f"From the run {member.name}: {remedy}" for remedy in kept["remedy"]])
+
+
 def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     """Members are read one at a time."""
     tables: dict[str, pd.DataFrame] = {}
-    draws, weights, simulated = [], [], False
+    draws, weights, doubts, simulated = [], [], [], False
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
         tables = {key: _add(tables.get(key), outcome.tables[key], share) for key in AVERAGED}
         simulated |= outcome.settings["simulated"]
+        doubts.append(_doubts(outcome))
         values = read_draws(folder.run_file(name), QUANTITIES)
         draws.append(values[thinned(len(values), MOST_DRAWS // len(shares))])
         weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
     tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
-    tables["checks"] = outcome.tables["checks"].iloc[:0]
+    tables["checks"] = by_importance(pd.concat(doubts, ignore_index=True).drop_duplicates("check"))
     return Outcome(
         {
             "name": ENSEMBLE,

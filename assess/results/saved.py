@@ -19,7 +19,7 @@ from assess.errors import InputError
 
 from .files import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBRARIES = ("stock-assess", "pymc", "pytensor", "nutpie", "llvmlite", "arviz", "numpy", "scipy")
 
 
@@ -107,7 +107,10 @@ def _record(attrs: Mapping[Any, Any], source: str) -> dict[str, Any]:
             f"{source} has format version {attrs['format_version']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade stock-assess."
         )
-    return json.loads(attrs["record"])
+    record = json.loads(attrs["record"])
+    if attrs["format_version"] == 1:
+        record["settings"]["defaults"] = 1
+    return record
 
 
 def outcome_of(result: xr.DataTree) -> Outcome:

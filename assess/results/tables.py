@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from assess.checks import Check
+from assess.checks.order import by_importance
 from assess.data.stock import Stock
-from assess.draws import INTERNAL, intervals, scalars, thinned, varies, yearly_intervals
+from assess.draws import INTERNAL, intervals, predictive_quantile, scalars, thinned, varies, yearly_intervals
 from assess.models.arrays import Values
 from assess.models.priors import Prior, Priors
 
@@ -43,7 +43,15 @@ def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
 
 
 def check_table(checks: Sequence[Check]) -> pd.DataFrame:
-    return pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
+    """What matters most comes first, and a check that passed needs no remedy."""
+    table = pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
+    return by_importance(table.assign(remedy=table["remedy"].where(table["status"] != "pass", "")))
+
+
+def status_ess(summary: pd.DataFrame) -> float:
+    """Of the quantities that the advice turns on. Infinite if none varies."""
+    ess = summary.set_index("quantity").loc[["MSY", "B_over_BMSY", "F_over_FMSY"], "ess"]
+    return float(ess.fillna(np.inf).min())
 
 
 def trajectories(draws: Values, years: NDArray[np.int64]) -> pd.DataFrame:
@@ -73,18 +81,6 @@ def at_age(curves: Mapping[tuple[str, str], Sequence[float]]) -> dict[str, pd.Da
     return {"at_age": pd.DataFrame(rows, columns=["kind", "name", "age", "value"])} if rows else {}
 
 
-def _predictive_quantile(
-    log_median: NDArray[np.float64], sd: NDArray[np.float64], level: float
-) -> NDArray[np.float64]:
-    """A quantile of the mixture of the draws' normal curves, by bisection: simulation would make ragged bands."""
-    low, high = (log_median - 4 * sd).min(axis=0), (log_median + 4 * sd).max(axis=0)
-    for _ in range(14):
-        middle = (low + high) / 2
-        is_below = ndtr((middle - log_median) / sd).mean(axis=0) < level
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return (low + high) / 2
-
-
 def index_fits(
     indices: pd.DataFrame, log_median: NDArray[np.float64], sd: NDArray[np.float64]
 ) -> pd.DataFrame:
@@ -94,8 +90,8 @@ def index_fits(
         fitted=fitted["median"],
         fitted_q025=fitted["q025"],
         fitted_q975=fitted["q975"],
-        predicted_q025=np.exp(_predictive_quantile(log_median, sd, 0.025)),
-        predicted_q975=np.exp(_predictive_quantile(log_median, sd, 0.975)),
+        predicted_q025=np.exp(predictive_quantile(log_median, sd, 0.025)),
+        predicted_q975=np.exp(predictive_quantile(log_median, sd, 0.975)),
         log_residual=np.log(indices["index"] / fitted["median"]),
     )
 

@@ -14,7 +14,7 @@ from assess.models.arrays import Tensor
 from .findings import Findings
 
 LAGS = np.array([1, 5, 10, 50])
-ACCURACIES = (0.005, 0.01)  # the usual one needs 3,746 draws in a chain, and the other 937
+ACCURACIES = (0.005, 0.01, 0.0125)  # the usual one needs 3,746 draws in a chain, and the others 937 and 600
 FEWEST_DRAWS = 100
 REMEDY = "raise sampler.tune and sampler.draws, and see that the advice stays the same."
 

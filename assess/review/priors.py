@@ -5,31 +5,34 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from assess.checks import Check
+from assess.checks.common_sense import LEAST_NARROWING
 from assess.checks.psis import FEWEST_DRAWS
 from assess.draws import varies, yearly_intervals
 from assess.models.arrays import Tensor, Values
 from assess.models.priors import Prior, Priors, log_kernel
 
-from .findings import Findings, named
+from .findings import Findings
 
 LEVELS = (np.arange(400) + 0.5) / 400
 POWERS = (0.99, 1.01)
-SENSITIVE = 0.05  # Kallioinen and others (2024)
 STATUS = ("B_over_BMSY", "F_over_FMSY", "MSY")
-LEAST_NARROWING = 0.25
 COLLAPSED = 0.01  # B/K
 MOST_COLLAPSED = 0.9
 FEWEST_SURVIVORS = 50
 
 
-def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor) -> Findings:
-    """The stock as the priors and the catches alone have it, and what the indices add. `prior` holds its draws."""
-    survives = prior["depletion"].min(axis=1) > COLLAPSED
+def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor, steady: Tensor) -> Findings:
+    """The stock as the priors and the catches alone have it, and what the indices add.
+
+    `prior` holds its draws, and `steady` their B/K without process error, which is no fault of the catches.
+    """
+    survives, bears = (paths.min(axis=1) > COLLAPSED for paths in (prior["depletion"], steady))
+    survives &= np.isfinite(prior["biomass"]).all(axis=1)  # a vague process error overflows
     remedy = (
         "Nearly every stock that the priors allow collapses under the catches, so the fit rests on their far tails: "
         "check the units, and widen the prior on the size of the stock."
     )
-    check = Check.at_most("Prior draws that collapse", 1 - survives.mean(), MOST_COLLAPSED, remedy, "warn")
+    check = Check.at_most("Prior draws that collapse", 1 - bears.mean(), MOST_COLLAPSED, remedy, "warn")
     if survives.sum() < FEWEST_SURVIVORS:
         return Findings(checks=(check,)) + prior_narrowing(priors, draws, {})
     kept = {name: values[survives] for name, values in prior.items()}
@@ -91,7 +94,7 @@ def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
 
 
 def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Findings:
-    """How far the status moves when one prior, or the likelihood, is raised to a power near 1."""
+    """The power-scaling sensitivity of Kallioinen and others (2024), to each prior and to the likelihood."""
     if len(log_likelihood) < FEWEST_DRAWS or not (densities := log_priors(priors, draws)):
         return Findings()
     to_data = _sensitivity(log_likelihood, draws)
@@ -104,10 +107,4 @@ def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Find
         ),
         ignore_index=True,
     )
-    sensitive = table.query("to_prior > @SENSITIVE").sort_values("to_prior", ascending=False)["prior"]
-    remedy = (
-        f"The status or MSY moves with the prior on {named(sensitive) or 'a parameter'}: "
-        "justify each, and show runs with other values."
-    )
-    check = Check.at_most("Prior sensitivity", table["to_prior"].max(), SENSITIVE, remedy, "warn")
-    return Findings({"prior_sensitivity": table}, (check,))
+    return Findings({"prior_sensitivity": table})

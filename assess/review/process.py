@@ -6,6 +6,7 @@ import pandas as pd
 from assess.checks import Check
 from assess.draws import intervals, thinned
 from assess.models.arrays import Tensor, Values
+from assess.models.population import process_shocks
 
 from .findings import Findings
 
@@ -22,11 +23,7 @@ def _strongest_spell(z: Tensor) -> Tensor:
 
 
 def process_tests(deviations: Tensor, draws: Values, years: Tensor, rng: np.random.Generator) -> Findings:
-    rho = np.reshape(draws.get("rho", 0.0), (-1, 1))
-    shocks = (
-        (deviations[:, 1:] - rho * deviations[:, :-1]) / np.sqrt(1 - rho**2) / draws["process_sd"][:, None]
-    )
-    shocks = shocks[thinned(len(shocks), DRAWS)]
+    shocks = np.divide(*process_shocks(deviations, draws))[thinned(len(deviations), DRAWS)]
     p_value = np.mean(_strongest_spell(rng.standard_normal(shocks.shape)) >= _strongest_spell(shocks))
     remedy = (
         "The stock changed for a spell in a way that catches and growth do not explain, and the projections assume "

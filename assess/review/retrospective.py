@@ -25,6 +25,7 @@ class Peel:
     trajectories: pd.DataFrame  # quantity, year and median
     predicted: Tensor  # the median of every index value, those left out too; NaN in a series without data
     converged: bool
+    forecasts: pd.DataFrame | None = None  # its rows of forecast_skill
 
 
 def mohns_rho(full: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
@@ -98,4 +99,8 @@ def retrospective(full: pd.DataFrame, fits: pd.DataFrame, peels: Sequence[Peel],
             ),
         )
     )
-    return mohns_rho(full, peels) + hindcast(fits, peels) + findings if len(peels) > len(empty) else findings
+    if len(peels) == len(empty):
+        return findings
+    forecasts = [peel.forecasts for peel in peels if peel.forecasts is not None]
+    skill = Findings({"forecast_skill": pd.concat(forecasts, ignore_index=True)} if forecasts else {})
+    return mohns_rho(full, peels) + hindcast(fits, peels) + skill + findings

@@ -23,7 +23,8 @@ from assess.samplers.marginal import MarginalModel
 from assess.samplers.terms import log_prior_of
 from assess.scenario.analysis import Analysis
 
-from .methods import METHODS, Job
+from .job import Job
+from .methods import METHODS
 from .records import record
 from .sample import Sample, equal_ess
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from assess.cores import available_cores
 from assess.errors import InputError
+from assess.quiet import quietly
 from assess.results.saved import to_bytes
 from assess.scenario import AnyRun, Run
 
@@ -28,6 +29,7 @@ class Finished:
 type Engine = Callable[[Sequence[AnyRun]], Iterator[Finished]]
 
 
+@quietly()
 def fit_any(run: AnyRun, cores: int, progress: bool) -> xr.DataTree:
     if run.sampler.method == "monte_carlo" and not isinstance(run, Run):
         return fit_monte_carlo(run)

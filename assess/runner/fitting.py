@@ -1,21 +1,25 @@
 """One run of a stock, from its model to its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_observations
 from threadpoolctl import threadpool_limits
 
-from assess.checks import Check
+from assess.checks import Check, any_failed
 from assess.checks.bounds import bound_checks
+from assess.checks.common_sense import advice_check, start_check
 from assess.errors import InputError, quoted
 from assess.projection import projection_tables
+from assess.quiet import quietly
 from assess.results import tables
 from assess.results.saved import Outcome, assemble, input_groups
 from assess.review.findings import Findings
+from assess.review.stories import stories
 from assess.samplers.flat import FlatModel
 from assess.scenario import Run
 
@@ -25,19 +29,25 @@ from .review import review
 from .stock_fit import StockFit, flat_model
 
 
+def _checks(fit: StockFit, found: Mapping[str, pd.DataFrame]) -> list[Check]:
+    """Those that every fit gets, with the review or without."""
+    run, data, draws = fit.run, fit.data, fit.draws
+    is_guessed = "initial_depletion" not in run.written.priors
+    return [
+        *fit.sample.checks,
+        *bound_checks(run.priors, run.model.parameters(data, run.options), fit.sample.posterior),
+        *(Check.at_most(*concern, beyond="warn") for concern in run.options.concerns(data, draws)),
+        start_check(run.options, data, draws, is_guessed, np.random.default_rng([run.written.seed, 4])),
+        advice_check(found),
+    ]
+
+
 def _tables(fit: StockFit) -> dict[str, pd.DataFrame]:
     run, data, sample, draws = fit.run, fit.data, fit.sample, fit.draws
-    parameters = run.model.parameters(data, run.options)
-    meanings = {name: parameter.meaning for name, parameter in parameters.items()}
-    reviewed = review(fit) if run.diagnostics.review else Findings()
-    checks = [
-        *sample.checks,
-        *bound_checks(run.priors, parameters, sample.posterior),
-        *(Check.at_most(*concern, beyond="warn") for concern in run.options.concerns(data, draws)),
-    ]
-    return {
-        "summary": tables.summary(sample.posterior, sample.diagnostics),
-        "checks": tables.check_table([*checks, *reviewed.checks]),
+    meanings = {name: each.meaning for name, each in run.model.parameters(data, run.options).items()}
+    summary = tables.summary(sample.posterior, sample.diagnostics)
+    ess = tables.status_ess(summary)
+    found = {
         "trajectories": fit.trajectories,
         "fleet_catches": tables.fleet_catches(run.stock),
         "index_fits": fit.index_fits,
@@ -46,10 +56,17 @@ def _tables(fit: StockFit) -> dict[str, pd.DataFrame]:
         "marginals": tables.marginals(draws),
         "kobe_draws": tables.kobe_draws(draws),
         **projection_tables(
-            run.options, draws, int(data.years[-1]), data.catch[-1], run.projection, run.written.seed
+            run.options, draws, int(data.years[-1]), data.catch[-1], run.projection, run.written.seed, ess
         ),
         **tables.at_age(run.options.at_age()),
-        **reviewed.tables,
+    }
+    findings = stories(run.priors, draws, ess, is_weighed=not any_failed(sample.checks))
+    findings += review(fit, found) if run.diagnostics.review else Findings()
+    found |= findings.tables
+    return {
+        "summary": summary,
+        "checks": tables.check_table([*_checks(fit, found), *findings.checks]),
+        **found,
     }
 
 
@@ -65,6 +82,7 @@ def _extended(run: Run, additions: Sequence[str]) -> Run:
 
 # Threads gain nothing on matrices this small, and would change their rounding.
 @threadpool_limits.wrap(limits=1)
+@quietly()
 def fit_run(
     run: Run, cores: int, progress: bool, model: pm.Model | None = None, additions: Sequence[str] = ()
 ) -> xr.DataTree:

@@ -1,120 +1,51 @@
 """Each sampling method, paired with the checks that suit it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.checks import Check, any_failed
-from assess.checks.importance import importance_checks, smc_checks
+from assess.checks import any_failed
+from assess.checks.importance import importance_checks
 from assess.checks.laplace import laplace_checks
-from assess.checks.mcmc import MIN_ESS, chain_diagnostics, nuts_checks
+from assess.checks.mcmc import MIN_ESS
 from assess.checks.psis import MAX_PARETO_K
+from assess.samplers.charted import preferred_chart
 from assess.samplers.flat import FlatModel
 from assess.samplers.functions import Points
 from assess.samplers.importance import effective_size
 from assess.samplers.laplace import normal_draws
 from assess.samplers.mode import Mode, find_mode
 from assess.samplers.nested import nested_draws
-from assess.samplers.nuts import Nuts, within_boundaries
-from assess.samplers.progress import progress_bar
 from assess.samplers.sir import resample
-from assess.samplers.smc import Kernel
+from assess.samplers.smc import FromPrior, Kernel
 from assess.samplers.weights import pareto_k
-from assess.scenario.schema import LaplaceSettings, NutsSettings, SirSettings, SmcSettings
+from assess.scenario.schema import LaplaceSettings, SirSettings, SmcSettings
 
+from .attempts import run_nuts
+from .job import Job, smc_sample
 from .sample import Sample, equal_ess
 
 NESTED_PROPOSALS = 20_000
-SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
-
-
-@dataclass(frozen=True)
-class Job:
-    flat: FlatModel
-    posterior: Callable[[NDArray[np.float64]], xr.Dataset]  # from positions by chain and draw
-    seed: int
-    cores: int
-    progress: bool
-    is_nested: bool = False  # whether Laplace's method goes along a grid of the first parameter
-
-
-def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> NDArray[np.float64]:
-    """A hard boundary traps the chains that start near it, so start them within the posterior."""
-    return resample(flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
-
-
-def _nuts_attempt(job: Job, nuts: Nuts, settings: NutsSettings) -> Sample:
-    start, rng = perf_counter(), np.random.default_rng(job.seed)
-    is_bounded = bool(job.flat.boundaries)
-    positions, statistics = nuts.sample(
-        _viable_draws(job.flat, rng) if is_bounded else nuts.starting_points(rng),
-        **settings.model_dump(include={"chains", "tune", "target_accept"}),
-        draws=round(settings.draws * (1 + SPARE_DRAWS * is_bounded)),
-        seed=job.seed,
-        cores=job.cores,
-        progress_bar=job.progress,
-    )
-    seconds, kept = perf_counter() - start, statistics
-    if is_bounded:
-        inside = within_boundaries(job.flat, positions, settings.draws)
-        positions = positions[inside]
-        kept = xr.Dataset(
-            {name: (values.dims, values.to_numpy()[inside]) for name, values in statistics.items()}
-        )
-    posterior = job.posterior(positions)
-    diagnostics = chain_diagnostics(posterior)
-    return Sample(positions, posterior, kept, diagnostics, nuts_checks(diagnostics, statistics), seconds)
-
-
-def run_nuts(job: Job, settings: NutsSettings) -> Sample:
-    nuts = Nuts(job.flat)
-    first = _nuts_attempt(job, nuts, settings)
-    if not (any_failed(first.checks) and settings.retry):
-        return first
-    safer = {
-        "target_accept": max(0.995, settings.target_accept),
-        "tune": 2 * settings.tune,
-        "draws": 2 * settings.draws,
-    }
-    second = _nuts_attempt(job, nuts, settings.model_copy(update=safer))
-    failures = ", ".join(
-        f"{check.name} {check.value:.4g}" for check in first.checks if check.status == "fail"
-    )
-    used = ", ".join(f"{key} = {value}" for key, value in safer.items())
-    remedy = f"Set {used} in [sampler] to skip the first attempt, which failed ({failures})."
-    retry = Check("Retry with safer settings", 1, 0, "warn", remedy)
-    return replace(second, checks=[*second.checks, retry], seconds=first.seconds + second.seconds)
 
 
 def run_sir(job: Job, settings: SirSettings) -> Sample:
-    job.flat.log_terms(job.flat.centre[None])  # compile before the clock starts
+    chart = None if settings.importance == "prior" else preferred_chart(job.flat)
+    space = chart or job.flat
+    space.log_terms(space.centre[None])  # compile before the clock starts
     start = perf_counter()
-    found = resample(job.flat, settings, np.random.default_rng(job.seed), job.cores, job.progress)
-    seconds, positions = perf_counter() - start, found.points.reshape(settings.chains, settings.draws, -1)
+    found = resample(space, settings, np.random.default_rng(job.seed), job.cores, job.progress)
+    points = chart.to_model(found.points) if chart else found.points
+    seconds, positions = perf_counter() - start, points.reshape(settings.chains, settings.draws, -1)
     posterior, checks = job.posterior(positions), importance_checks(found.statistics, settings.importance)
     diagnostics = equal_ess(posterior, found.statistics["ess"])
     return Sample(positions, posterior, xr.Dataset(found.statistics), diagnostics, checks, seconds)
 
 
 def run_smc(job: Job, settings: SmcSettings) -> Sample:
-    kernel = Kernel(job.flat, settings.draws)
-    start, generators = perf_counter(), np.random.default_rng(job.seed).spawn(settings.chains)
-    chains = []
-    with progress_bar("SMC", settings.chains, job.progress) as advance:
-        for chain in kernel.run_chains(generators, job.cores):
-            chains.append(chain)
-            advance(1)
-    seconds, positions = perf_counter() - start, np.stack([chain.points for chain in chains])
-    names = ("log_marginal_likelihood", "stages", "unmoved")
-    statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
-    posterior = job.posterior(positions)
-    diagnostics = chain_diagnostics(posterior)
-    return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)
+    return smc_sample(job, Kernel(FromPrior(job.flat), settings.draws), settings.chains)
 
 
 # Draws, the share discarded, and exact draws if there are any.

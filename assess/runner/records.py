@@ -18,7 +18,7 @@ def record(run: AnyRun, sample: Sample) -> dict[str, Any]:
         "comparable": "",
         "settings": run.settings,
         "model_title": run.title,
-        "sampler_title": run.sampler.title,
+        "sampler_title": sample.title or run.sampler.title,
         "changes": list(run.changes),
         "notices": list(run.notices),
         "assumptions": list(run.assumptions),

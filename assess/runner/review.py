@@ -1,17 +1,22 @@
 """Take a fitted stock through the review's diagnostics, refitting it where they need that."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from assess.checks import any_failed
 from assess.draws import pooled, scalars, thinned
-from assess.models.population import process_deviations
+from assess.models.arrays import Tensor, Values
+from assess.models.population import process_deviations, simulate
 from assess.models.priors import Prior
 from assess.models.stock import StockData
+from assess.projection.forward import Projector
 from assess.review import chains, loo, priors, process, residuals
 from assess.review.findings import Findings
+from assess.review.forecasts import forecast_skill
+from assess.review.prior_effects import prior_effects
 from assess.review.retrospective import Peel, retrospective
 from assess.samplers.prior import ImproperPrior
 from assess.samplers.progress import progress_bar
@@ -33,28 +38,40 @@ def _peeled(fit: StockFit, year: int) -> StockData | None:
 
 
 def _fitted(peel: StockFit) -> tuple[StockFit, bool]:
-    """And whether it is sound. Only medians are taken, for which short chains nearly always do."""
+    """And whether it is sound. Short chains nearly always do. If not, it gets all the care of the run itself."""
     sampler = peel.run.sampler
     if sampler.method == "nuts":
         short = replace(peel, run=replace(peel.run, sampler=sampler.model_copy(update=SHORT_CHAINS)))
         value = {check.name: check.value for check in short.sample.checks}
-        if value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02:
+        is_close = value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02
+        if is_close and "Missed mode" not in value:
             return short, True
     return peel, not any_failed(peel.sample.checks)
+
+
+def peel_at(fit: StockFit, year: int) -> Peel | None:
+    """The fit without the indices after `year`, and what it foresees. None if too little would be left."""
+    if (data := _peeled(fit, year)) is None:
+        return None
+    peel, is_sound = _fitted(fit.with_data(data))
+    options, (log_median, variance) = fit.run.options, peel.predictions
+    is_foreseen = data.informed(options.series_groups.get("q_group", []))
+    predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.data.used]
+    # With the year's own shock integrated out, even a precise index has a smooth predictive density.
+    shock, shock_variance = options.last_shock(data, peel.draws)
+    forecasts = forecast_skill(
+        fit.data, year, is_foreseen, log_median - shock, np.sqrt(variance + shock_variance)
+    )
+    return Peel(year, peel.trajectories, predicted, is_sound, forecasts)
 
 
 def _peels(fit: StockFit) -> Iterator[Peel]:
     count = fit.run.diagnostics.peels
     with progress_bar("Peels", count, fit.progress) as advance:
         for year in fit.data.years[::-1][1 : count + 1]:
-            if (data := _peeled(fit, year)) is None:
+            if (peel := peel_at(fit, int(year))) is None:
                 return
-            peel, is_sound = _fitted(fit.with_data(data))
-            median = np.exp(np.median(peel.predictions[0], axis=0))
-            predicted = np.where(
-                data.informed(fit.run.options.series_groups.get("q_group", [])), median, np.nan
-            )[fit.data.used]
-            yield Peel(int(year), peel.trajectories, predicted, is_sound)
+            yield peel
             advance(1)
 
 
@@ -74,21 +91,35 @@ def _of_the_indices(fit: StockFit, rng: np.random.Generator) -> Findings:
     )
 
 
+def _steady(fit: StockFit, draws: Values) -> Tensor:
+    """B/K by draw and year, without process error."""
+    if "process_sd" not in draws:
+        return draws["depletion"]
+    catch = np.where(np.isnan(fit.data.catch), np.reshape(draws.get("C0", 0.0), (-1, 1)), fit.data.catch)
+    return simulate(
+        fit.run.options.dynamics(), catch / draws["K"][:, None], draws, np.zeros(len(fit.data.years))
+    )
+
+
 def _of_the_priors(fit: StockFit, rng: np.random.Generator) -> Findings:
     try:
         prior = pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
     except ImproperPrior:  # only in a model that a user has extended
         return priors.prior_narrowing(fit.run.priors, fit.draws, {})
-    return priors.prior_tests(fit.run.priors, fit.draws, prior, fit.data.years)
+    return priors.prior_tests(fit.run.priors, fit.draws, prior, fit.data.years, _steady(fit, prior))
 
 
-def review(fit: StockFit) -> Findings:
+def review(fit: StockFit, tables: Mapping[str, pd.DataFrame]) -> Findings:
+    """`tables` has the catches, the status and the advice."""
     run, draws, years = fit.run, fit.draws, fit.data.years
     rng = np.random.default_rng([run.written.seed, 3])
     found = _of_the_indices(fit, rng) + _of_the_priors(fit, rng)
+    found += prior_effects(
+        run.priors, Projector(run.options, draws, run.projection, run.written.seed), tables
+    )
     if "process_sd" in draws:
         found += process.process_tests(process_deviations(run.options.dynamics(), draws), draws, years, rng)
-    if run.sampler.method == "nuts":
+    if "diverging" in fit.sample.statistics:  # the draws are Markov chains
         estimated = [
             name for name, prior in run.priors.items() if isinstance(prior, Prior) and draws[name].ndim == 1
         ]

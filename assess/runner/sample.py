@@ -20,6 +20,7 @@ class Sample:
     diagnostics: pd.DataFrame  # ess and r_hat, by quantity
     checks: Sequence[Check]
     seconds: float  # spent sampling, without compilation
+    title: str = ""  # of the method, if it is not just the one that was asked for
 
 
 def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from assess.checks.order import FIRST_FEW
 from assess.errors import InputError
 from assess.replication.outputs import write_replication
 from assess.replication.runs import replication_runs
@@ -80,11 +81,10 @@ def _fit_missing(
 
 def _verdict(outcome: Outcome) -> str:
     checks = outcome.tables["checks"]
-    failed, warned = (
-        "; ".join(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn")
-    )
-    verdict = f"NOT CONVERGED ({failed})" if failed else "converged"
-    return f"{verdict}. Warnings: {warned}" if warned else verdict
+    failed, warned = (list(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn"))
+    verdict = f"NOT CONVERGED ({'; '.join(failed)})" if failed else "converged"
+    more = f"; and {len(warned) - FIRST_FEW} more" * (len(warned) > FIRST_FEW)
+    return f"{verdict}. Warnings: {'; '.join(warned[:FIRST_FEW])}{more}" if warned else verdict
 
 
 def _bring_up_to_date(

@@ -14,7 +14,8 @@ from assess.results import tables
 from assess.samplers.flat import FlatModel
 from assess.scenario import Run
 
-from .methods import METHODS, Job
+from .job import Job
+from .methods import METHODS
 from .sample import Sample
 
 FIT_DRAWS = 500  # for the bands around the index fits

@@ -66,6 +66,11 @@ class FlatModel:
     def boundaries(self) -> list[Boundary]:
         return [term.tag.boundary for term in self.model.potentials if hasattr(term.tag, "boundary")]
 
+    @property
+    def charted(self) -> list[Any]:
+        """The variables that offer other coordinates."""
+        return [rv for rv in self.model.free_RVs if hasattr(rv.tag, "chart")]
+
     def no_viable_draw(self, count: int) -> NoViableDraw:
         remedy = " ".join(boundary.remedy for boundary in self.boundaries)
         remedy = remedy or "Widen the priors so that they allow the data."

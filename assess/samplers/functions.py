@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.replace import vectorize_graph
 
-from assess.native import NativeFunction, Unsupported, trace
+from assess.native import NativeFunction, Tape, Unsupported, trace
 
 type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in which a vector holds them
 type Points = NDArray[np.float64]  # a row for each point
@@ -59,6 +59,18 @@ def batch_function(shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
     return lambda points: unflatten(native(points), [array.shape for array in positions])
 
 
+def native_gradient(tape: Tape, position: int) -> NativeFunction:
+    """In the layout that nutpie's callback takes: the gradient, the value, and NaN unless all those are finite."""
+    outputs = [*tape.gradient(position), position]
+    total = reduce(partial(tape, "add"), outputs)
+    return NativeFunction(tape, [*outputs, tape("sub", total, total)])
+
+
+def value_and_gradient(native: NativeFunction, points: Points) -> list[NDArray[np.float64]]:
+    values = native(points)
+    return [values[:, -2], values[:, :-2]]
+
+
 class Gradient:
     """A scalar expression and its gradient. `native` is None where PyTensor had to compile them."""
 
@@ -67,10 +79,7 @@ class Gradient:
         self._shapes, self._output = shapes, output
         with suppress(Unsupported):
             tape, [position] = trace(shapes, [output])
-            outputs = [*tape.gradient(int(position)), int(position)]
-            total = reduce(partial(tape, "add"), outputs)
-            # The layout that nutpie's callback takes: the last is NaN unless all the others are finite.
-            self.native = NativeFunction(tape, [*outputs, tape("sub", total, total)])
+            self.native = native_gradient(tape, int(position))
 
     @cached_property
     def _fallback(self) -> BatchFunction:
@@ -80,7 +89,4 @@ class Gradient:
         )
 
     def __call__(self, points: Points) -> list[NDArray[np.float64]]:
-        if self.native is None:
-            return self._fallback(points)
-        values = self.native(points)
-        return [values[:, -2], values[:, :-2]]
+        return self._fallback(points) if self.native is None else value_and_gradient(self.native, points)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
-from .flat import FlatModel
+from .charted import Space
 from .functions import Points
 
 type Vector = NDArray[np.float64]
@@ -54,6 +54,12 @@ class StudentT:
         )
         return constant - (df + size) / 2 * np.log1p(squares / df)
 
+    def gradient(self, points: Points) -> Points:
+        """Of `logpdf`."""
+        whitened = (points - self.centre) @ self._axes / self._sds
+        pull = (self.df + len(self.centre)) / (self.df + (whitened**2).sum(axis=1, keepdims=True))
+        return -(pull * whitened / self._sds) @ self._axes.T
+
 
 def effective_size(weights: Vector) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
@@ -73,7 +79,7 @@ class ImportanceFunction:
     t: StudentT | None
     prior_share: float
 
-    def sample(self, flat: FlatModel, count: int, rng: np.random.Generator) -> Batch:
+    def sample(self, flat: Space, count: int, rng: np.random.Generator) -> Batch:
         from_prior = round(self.prior_share * count)
         parts = [flat.prior.draw(from_prior, rng)] if from_prior else []
         points = np.concatenate([*parts, self.t.draw(count - from_prior, rng)]) if self.t else parts[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .flat import FlatModel
+from .charted import Space
 from .functions import BatchFunction
 from .starts import climb, summits
 
@@ -38,7 +38,7 @@ def curvature_at(density: BatchFunction, point: NDArray[np.float64], free: slice
     return Mode(point, *invert_peak((hessian + hessian.T) / 2, density(point[None])[1][0, free]))
 
 
-def find_mode(flat: FlatModel, rng: np.random.Generator) -> Mode:
+def find_mode(flat: Space, rng: np.random.Generator) -> Mode:
     """Many short climbs, a longer one from the best, and Newton's method to finish."""
     density = flat.logp_and_gradient
     mode = curvature_at(density, climb(density, summits(flat, density, rng)[0], steps=500)[1])

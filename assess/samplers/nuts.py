@@ -1,22 +1,30 @@
 """NUTS through nutpie."""
 
 import dataclasses
+from collections.abc import Iterable, Sequence
+from itertools import batched
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import nutpie
+import pyarrow
 import xarray as xr
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from assess.native import NativeFunction
 
+from .charted import Charted
 from .flat import FlatModel
 from .functions import BatchFunction, Gradient, Points
-from .starts import summits
+from .importance import Vector
+from .starts import climb, summits
+
+type Chains = tuple[NDArray[np.float64], xr.Dataset]  # points by chain and draw, and the sampler's statistics
 
 CLIFF = 1000  # below the highest mode, in log density
+SLIGHT = 10  # the same for a mode in a chart, where its height is about its log mass
 MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
 # Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
 # then takes longer steps. With a few skewed ones it does worse than the leapfrog.
@@ -44,49 +52,110 @@ def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
     )
 
 
-class Nuts:
-    """A model compiled for NUTS, which can be sampled more than once."""
+def _finished(runs: Sequence[Any]) -> list[Any]:
+    """An Arrow table of each chain's statistics after tuning. ArviZ would take a tenth of the fit to wrap them.
 
-    def __init__(self, flat: FlatModel) -> None:
-        self.flat = flat
+    nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
+    """
+    traces: list[Any] = []
+    try:
+        for running in runs:
+            traces.append(running.wait().get_arrow_trace()[1])
+    except KeyboardInterrupt:
+        for running in runs[len(traces) :]:
+            running.cancel()
+        raise
+    return [chain.slice(chain.column("tuning").to_numpy().sum()) for trace in traces for chain in trace]
+
+
+def _chains(tables: Sequence[Any]) -> Chains:
+    def stacked(name: str) -> NDArray[Any]:
+        return np.stack([table.column(name).to_numpy() for table in tables])
+
+    statistics = xr.Dataset({name: (("chain", "draw"), stacked(name)) for name in STATISTICS})
+    points = np.stack([pyarrow.array(t.column("unconstrained_draw")).flatten().to_numpy() for t in tables])
+    chains, draws = statistics["logp"].shape
+    return points.reshape(chains, draws, -1), statistics.assign_coords(chain=range(chains), draw=range(draws))
+
+
+class Nuts:
+    """A model compiled for NUTS, which can be sampled more than once. Its points are the chart's, if it has one."""
+
+    def __init__(self, flat: FlatModel, chart: Charted | None = None) -> None:
+        self.flat, self.chart, self.centre = flat, chart, (chart or flat).centre
         softened = flat.terms.prior + flat.terms.softened_likelihood
-        gradient = Gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
-        self._density: BatchFunction = gradient if gradient.native else self._row_by_row
+        gradient = chart or (Gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient)
+        self.is_native = gradient.native is not None
+        self.density: BatchFunction = gradient if gradient.native else self._row_by_row
         if gradient.native:
-            self._compiled = _for_nutpie(gradient.native, len(flat.centre))
+            self._compiled = _for_nutpie(gradient.native, len(self.centre))
         else:
             self._compiled = nutpie.compile_pymc_model(flat.model, var_names=[])
 
     def _row_by_row(self, points: Points) -> list[NDArray[np.float64]]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
 
-    def starting_points(self, rng: np.random.Generator) -> Points:
+    def modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
+        return summits(self.chart or self.flat, self.density, rng, also)
+
+    def starting_points(self, modes: Points, rng: np.random.Generator) -> Points:
         """Scattered around every mode that matters, so that R-hat can tell if the chains stay apart."""
-        modes = summits(self.flat, self._density, rng)
+        if self.chart:
+            heights = self.density(modes)[0]
+            modes = modes[heights > heights[0] - SLIGHT]
         scattered = np.repeat(modes, 4, axis=0) + rng.uniform(-0.5, 0.5, (4 * len(modes), modes.shape[1]))
         # From far down a cliff, where the stock has collapsed, a chain never climbs back.
-        lowest = self._density(modes[:1])[0][0] - max(CLIFF, 10 * modes.shape[1])
-        viable = self._density(scattered)[0] > lowest
+        lowest = self.density(modes[:1])[0][0] - max(CLIFF, 10 * modes.shape[1])
+        viable = self.density(scattered)[0] > lowest
         return scattered[viable] if viable.any() else modes
 
-    def sample(self, starts: Points, **settings: Any) -> tuple[NDArray[np.float64], xr.Dataset]:
-        """Positions as (chain, draw, parameter) and the sampler's statistics. Settings are nutpie's."""
+    def unvisited(self, modes: Points, points: NDArray[np.float64], known: Iterable[Vector] = ()) -> Points:
+        """The places that may have mass, though no draw came near.
+
+        In a chart those are the high modes. Elsewhere height says little of mass, and they are those `known` to.
+        """
+        low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
+
+        def is_beyond(place: Vector) -> bool:
+            return bool(np.any((place < low) | (place > high)))
+
+        if not self.chart:
+            return np.array([place for place in known if is_beyond(place)])
+        least = self.density(modes[:1])[0][0] - SLIGHT
+        tops = [climb(self.density, mode, steps=500) for mode in modes if is_beyond(mode)]
+        return np.array([top for height, top in tops if height > least and is_beyond(top)])
+
+    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By chain and draw, in the model's own coordinates."""
+        return self.chart.to_model(points) if self.chart else points
+
+    def _launch(self, starts: Points, **settings: Any) -> Any:
         compiled = dataclasses.replace(
             self._compiled, initial_point_func=lambda seed: np.random.default_rng(seed).choice(starts)
         )
-        size = len(self.flat.centre)
-        settings["adaptation"] = "low_rank" if size <= MOST_FOR_LOW_RANK else "diag"
-        settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
-        # nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
-        running = nutpie.sample(
-            compiled, blocking=False, save_warmup=False, store_unconstrained=True, **settings
+        settings["adaptation"] = "low_rank" if len(self.centre) <= MOST_FOR_LOW_RANK else "diag"
+        settings["exact_normal_trajectory"] = len(self.centre) >= FEWEST_FOR_EXACT_NORMAL
+        return nutpie.sample(
+            compiled,
+            blocking=False,
+            return_raw_trace=True,
+            save_warmup=False,
+            store_unconstrained=True,
+            **settings,
         )
-        try:
-            statistics = running.wait()["sample_stats"].to_dataset()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
-        return statistics["unconstrained_draw"].to_numpy(), statistics[STATISTICS].drop_attrs()
+
+    def sample(self, starts: Points, **settings: Any) -> Chains:
+        """Each chain begins at one of `starts`, at random. Settings are nutpie's."""
+        return _chains(_finished([self._launch(starts, **settings)]))
+
+    def carry_on(self, ends: Points, rng: np.random.Generator, cores: int, **settings: Any) -> Chains:
+        """One chain from each of `ends`, in order. nutpie cannot resume, so each is tuned again first."""
+        found, seeds = [], rng.integers(2**62, size=len(ends)).tolist()
+        for few in batched(zip(ends, seeds, strict=True), cores):
+            found += _finished(
+                [self._launch(end[None], chains=1, seed=seed, cores=1, **settings) for end, seed in few]
+            )
+        return _chains(found)
 
 
 def within_boundaries(

@@ -20,6 +20,7 @@ from assess.errors import InputError
 from assess.scenario.schema import SirSettings
 from assess.settings import validate
 
+from .charted import Space
 from .flat import FlatModel
 from .functions import Points
 from .importance import Batch, ImportanceFunction, StudentT, effective_size
@@ -41,7 +42,7 @@ class Resample:
 
 
 def _batches(
-    flat: FlatModel, function: ImportanceFunction, total: int, rng: np.random.Generator, cores: int
+    flat: Space, function: ImportanceFunction, total: int, rng: np.random.Generator, cores: int
 ) -> Iterator[Batch]:
     """Each batch has its own random stream, so the number of threads cannot change the result."""
     step = max(BATCH_NUMBERS // len(flat.centre), 1000)
@@ -54,7 +55,7 @@ def _batches(
 
 
 def _pass(
-    flat: FlatModel, batches: Iterator[Batch], settings: SirSettings, rng: np.random.Generator, progress: bool
+    flat: Space, batches: Iterator[Batch], settings: SirSettings, rng: np.random.Generator, progress: bool
 ) -> Resample:
     reservoir = Reservoir(settings.chains * settings.draws, len(flat.centre), settings.proposals)
     with progress_bar("SIR", settings.proposals, progress) as advance:
@@ -67,7 +68,7 @@ def _pass(
 
 
 def _refitted(
-    flat: FlatModel, function: ImportanceFunction, pilot: int, rng: np.random.Generator
+    flat: Space, function: ImportanceFunction, pilot: int, rng: np.random.Generator
 ) -> ImportanceFunction:
     """Refit the t to the weights of small pilot samples for as long as that helps."""
     last_ess = 0.0
@@ -86,7 +87,7 @@ def _refitted(
     return function
 
 
-def _first_function(flat: FlatModel, settings: SirSettings, rng: np.random.Generator) -> ImportanceFunction:
+def _first_function(flat: Space, settings: SirSettings, rng: np.random.Generator) -> ImportanceFunction:
     if settings.importance == "prior":
         return ImportanceFunction(None, 1)
     mode, share = find_mode(flat, rng), 0.0
@@ -97,7 +98,7 @@ def _first_function(flat: FlatModel, settings: SirSettings, rng: np.random.Gener
 
 
 def resample(
-    flat: FlatModel, settings: SirSettings, rng: np.random.Generator, cores: int = 1, progress: bool = False
+    flat: Space, settings: SirSettings, rng: np.random.Generator, cores: int = 1, progress: bool = False
 ) -> Resample:
     function = _first_function(flat, settings, rng)
     if settings.importance != "auto":

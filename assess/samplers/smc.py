@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass
 from threading import Event
+from typing import Protocol
 
 import numpy as np
 import pytensor.tensor as pt
@@ -29,6 +30,42 @@ class Population:
     unmoved: float  # the share of particles that no move of the last stage reached
 
 
+class Bridge(Protocol):
+    """The densities between one that can be drawn from, at beta = 0, and the posterior, at beta = 1."""
+
+    flat: FlatModel
+
+    def draw(self, count: int, rng: np.random.Generator) -> Points: ...
+
+    def terms(self, points: Points) -> tuple[Vector, Vector]:
+        """The first log density, and what the posterior's adds to it."""
+
+    def gradient(self, points: Points, beta: float) -> Points: ...
+
+    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By chain and draw, in the model's own coordinates."""
+
+
+class FromPrior:
+    def __init__(self, flat: FlatModel) -> None:
+        self.flat, beta = flat, pt.dscalar("beta")
+        flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
+        self._tempered = Gradient(flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Points:
+        return self.flat.prior.draw(count, rng)
+
+    def terms(self, points: Points) -> tuple[Vector, Vector]:
+        log_prior, log_likelihood, _ = self.flat.log_terms(points)
+        return log_prior, log_likelihood
+
+    def gradient(self, points: Points, beta: float) -> Points:
+        return self._tempered(np.column_stack([points, np.full(len(points), beta)]))[1][:, :-1]
+
+    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        return points
+
+
 class Kernel(SMC_KERNEL):
     """PyMC's own moves go one particle at a time, and give up when few are accepted, as with dozens of states.
 
@@ -36,12 +73,9 @@ class Kernel(SMC_KERNEL):
     was seldom accepted, until nearly every particle has moved.
     """
 
-    def __init__(self, flat: FlatModel, draws: int) -> None:
+    def __init__(self, bridge: Bridge, draws: int) -> None:
         # PyMC's constructor would compile the model again, for single points.
-        self.flat, self.draws, self.threshold = flat, draws, 0.5
-        flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
-        beta = pt.dscalar("beta")
-        self._tempered = Gradient(flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood)
+        self.bridge, self.draws, self.threshold = bridge, draws, 0.5
 
     def run_chains(self, generators: list[np.random.Generator], cores: int) -> Iterator[Population]:
         """Native code runs outside Python's lock, so threads can share the work."""
@@ -68,8 +102,8 @@ class Kernel(SMC_KERNEL):
         )
 
     def _terms(self, points: Points) -> tuple[Vector, Vector]:
-        log_prior, log_likelihood, _ = self.flat.log_terms(points)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
+            log_prior, log_likelihood = self.bridge.terms(points)
             valid = np.isfinite(log_prior + log_likelihood)
         return np.where(valid, log_prior, -np.inf), np.where(valid, log_likelihood, -np.inf)
 
@@ -77,11 +111,11 @@ class Kernel(SMC_KERNEL):
         """Start from prior draws that have a likelihood. Their share is the first factor of the evidence."""
         viable: list[Points] = []
         while sum(map(len, viable)) < self.draws and len(viable) < PRIOR_TRIES:
-            points = self.flat.prior.draw(4 * self.draws, self.rng)
+            points = self.bridge.draw(4 * self.draws, self.rng)
             viable.append(points[np.isfinite(self._terms(points)[1])])
         points, tried = np.concatenate(viable), 4 * self.draws * len(viable)
         if not len(points):
-            raise self.flat.no_viable_draw(tried)
+            raise self.bridge.flat.no_viable_draw(tried)
         self.log_marginal_likelihood = float(np.log(len(points) / tried))
         self.tempered_posterior = points[np.arange(self.draws) % len(points)]
         self.prior_logp, self.likelihood_logp = self._terms(self.tempered_posterior)
@@ -107,7 +141,7 @@ class Kernel(SMC_KERNEL):
         """About a quarter turn, in the coordinates in which the particles have unit covariance."""
 
         def force(points: Points) -> Points:
-            return self._tempered(np.column_stack([points, np.full(self.draws, self.beta)]))[1][:, :-1] @ root
+            return self.bridge.gradient(points, self.beta) @ root
 
         step = self._step_size * self.rng.uniform(0.5, 1.5, (self.draws, 1))
         points, initial = self.tempered_posterior, self.rng.standard_normal(self.tempered_posterior.shape)

@@ -1,10 +1,12 @@
 """Where optimisers and chains start. A stock model has poor local modes in which the stock has collapsed."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from .flat import FlatModel
+from .charted import Charted, Space
 from .functions import BatchFunction, Points
 
 CANDIDATES = 400
@@ -13,12 +15,20 @@ SHORT_CLIMB = 60  # steps
 NEGLIGIBLE = 25  # a mode this far below the best, in log density
 
 
-def _scattered(flat: FlatModel, density: BatchFunction, rng: np.random.Generator) -> Points:
+def _scattered(flat: Space, density: BatchFunction, rng: np.random.Generator) -> Points:
     for reach in (2, 5, 10):
         points = flat.centre + rng.uniform(-reach, reach, (CANDIDATES, len(flat.centre)))
+        if isinstance(flat, Charted):
+            points = flat.centred(points)
+            points[:, 0] += 0.75 * (points[:, 0] - flat.centre[0])  # modes differ most in K
         logp, gradient = density(points)
-        if len(viable := np.flatnonzero(np.isfinite(logp) & np.isfinite(gradient).all(axis=1))):
+        if not len(viable := np.flatnonzero(np.isfinite(logp) & np.isfinite(gradient).all(axis=1))):
+            continue
+        if not isinstance(flat, Charted):
             return points[viable[np.argsort(-logp[viable])[:CLIMBERS]]]
+        # The best overall tend to share a mode, so take the best in each band of K, the first parameter.
+        bands = np.array_split(viable[np.argsort(points[viable, 0])], min(CLIMBERS, len(viable)))
+        return points[[band[np.argmax(logp[band])] for band in bands]]
     raise flat.no_viable_draw(3 * CANDIDATES)
 
 
@@ -38,10 +48,13 @@ def climb(
     return -float(found.fun), found.x
 
 
-def summits(flat: FlatModel, density: BatchFunction, rng: np.random.Generator) -> Points:
-    """Climb from the best of a wide scatter, and keep the ends that are not negligible, highest first."""
+def summits(
+    flat: Space, density: BatchFunction, rng: np.random.Generator, also: Iterable[NDArray[np.float64]] = ()
+) -> Points:
+    """Climb from the best of a wide scatter and from `also`, and keep the ends that matter, highest first."""
+    also = [start for start in also if np.isfinite(density(start[None])[0][0])]
     ends = sorted(
-        (climb(density, start, SHORT_CLIMB) for start in _scattered(flat, density, rng)),
+        (climb(density, start, SHORT_CLIMB) for start in [*_scattered(flat, density, rng), *also]),
         key=lambda end: -end[0],
     )
     return np.array([point for height, point in ends if height > ends[0][0] - NEGLIGIBLE])

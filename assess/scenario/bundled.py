@@ -9,7 +9,10 @@ from typing import Any
 from assess.data.settings import FILE_KEYS
 from assess.errors import InputError, suggest
 
+from .schema import DEFAULTS
+
 OWN_NAME = "scenario.toml"
+PINNED = f"defaults = {DEFAULTS}  # keeps this file's defaults as they are in later releases\n"
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -56,7 +59,7 @@ def _flattened(source: Path, name: str) -> dict[str, bytes]:
         path = source.parent / file
         contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
         text = text.replace(f'"{file}"', f'"{path.name}"')
-    return contents | {name: text.encode()}
+    return contents | {name: (PINNED + text).encode()}
 
 
 def copy_scenario(name: str, folder: Path) -> Path:

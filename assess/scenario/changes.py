@@ -33,7 +33,7 @@ def _fitting_the_model(written: RunSettings, changes: Mapping[str, Any], stock: 
         }
 
     options = own("options", model.options.model_fields)
-    chosen, _ = resolve_options(options, model, stock.arrays())
+    chosen, _ = resolve_options(written.model_copy(update={"options": options}), model, stock.arrays())
     return {"options": options, "priors": own("priors", model.parameters(stock.arrays(), chosen))}
 
 
@@ -64,6 +64,11 @@ def _merged(base: RunSettings, changes: Mapping[str, Any]) -> RunSettings:
     return written
 
 
+def _has_default_ar1(written: RunSettings) -> bool:
+    options = population_model(written.model).options.model_construct(**written.options)
+    return written.defaults > 1 and options.calibrated(written.priors) != options
+
+
 def apply_changes(
     base: RunSettings, changes: Mapping[str, Any], stock_of: Callable[[Any], Stock]
 ) -> tuple[RunSettings, Stock, list[str]]:
@@ -71,6 +76,11 @@ def apply_changes(
     written = _merged(base, changes)
     stock = stock_of(written.data)
     written, notices = _inherited(base, written, changes, _fitting_the_model(written, changes, stock))
+    if _has_default_ar1(base) and "process_variance" in written.priors and "ar1" not in written.options:
+        notices.append(
+            "With a process_variance of its own, this run also loses the base run's autocorrelation. "
+            "Set options.ar1 = true to keep that."
+        )
     return written, stock, notices
 
 

@@ -21,6 +21,8 @@ from .priors import as_written, assumed_priors, resolve_priors
 from .projection import ProjectionSettings
 from .schema import SAMPLERS, DiagnosticsSettings, RunSettings, SamplerSettings
 
+SHORTER_CHAINS = {"draws": 700, "tune": 200}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -80,7 +82,7 @@ def population_model(name: Any) -> PopulationModel:
     return MODELS[name]
 
 
-def resolve_sampler(given: Mapping[str, Any], model: PopulationModel) -> SamplerSettings:
+def resolve_sampler(given: Mapping[str, Any], model: PopulationModel, mixes_fast: bool) -> SamplerSettings:
     method = given.get("method", "nuts")
     if not isinstance(method, str) or method not in SAMPLERS:
         raise InputError(f"[sampler] has no method {show(method)}. {suggest(str(method), SAMPLERS)}")
@@ -88,7 +90,8 @@ def resolve_sampler(given: Mapping[str, Any], model: PopulationModel) -> Sampler
         raise InputError(
             f'[sampler] method "{method}" is not sound for the {model.name} model: {model.unsound_samplers[method]}'
         )
-    return validate(SAMPLERS[method], given, "sampler", f" for the method {method}")
+    defaults = SHORTER_CHAINS if mixes_fast and method == "nuts" else {}
+    return validate(SAMPLERS[method], {**defaults, **given}, "sampler", f" for the method {method}")
 
 
 def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
@@ -122,14 +125,21 @@ def _projection_notices(run: Run, data: StockData) -> list[str]:
 
 
 def resolve_options(
-    given: Mapping[str, Any], model: PopulationModel, data: StockData
+    written: RunSettings, model: PopulationModel, data: StockData
 ) -> tuple[ModelOptions, list[str]]:
     """And their notices."""
-    written = validate(model.options, given, "options", f" for the {model.name} model")
-    options = written.for_data(data)
+    given = validate(model.options, written.options, "options", f" for the {model.name} model")
+    options = (given.calibrated(written.priors) if written.defaults > 1 else given).for_data(data)
     if shortcoming := options.shortcoming(data):
         raise InputError(f"[options] {shortcoming}")
-    return options, written.notices(data)
+    return options, given.notices(data)
+
+
+def _with_defaults(parameters: Mapping[str, Parameter], defaults: int) -> dict[str, Parameter]:
+    return {
+        name: replace(each, default=each.calibrated) if each.calibrated and defaults > 1 else each
+        for name, each in parameters.items()
+    }
 
 
 def _resolve_priors(
@@ -154,11 +164,13 @@ def _require_fittable(run: Run, data: StockData) -> None:
 def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
     written = written.model_copy(update={"simulated": written.simulated or stock.is_simulated})
     model, data = population_model(written.model), stock.arrays()
-    options, told = resolve_options(written.options, model, data)
-    parameters = model.parameters(data, options)
+    options, told = resolve_options(written, model, data)
+    parameters = _with_defaults(model.parameters(data, options), written.defaults)
+    priors = _resolve_priors(written.priors, parameters, model)
+    mixes_fast = written.defaults > 1 and options.prefers_chart(priors)
     run = Run(
-        name, written, stock, _resolve_priors(written.priors, parameters, model), options,
-        resolve_sampler(written.sampler, model), validate(ProjectionSettings, written.projection, "projection"),
+        name, written, stock, priors, options, resolve_sampler(written.sampler, model, mixes_fast),
+        validate(ProjectionSettings, written.projection, "projection"),
         _diagnostics(written.diagnostics, default_peels * model.is_quick),
     )  # fmt: skip
     notices = [*stock.notices, *told, *_error_notices(stock, options), *_projection_notices(run, data)]

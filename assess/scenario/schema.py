@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from assess import limits
 from assess.settings import Settings
 
+DEFAULTS = 2  # the present set. The first release had 1
+
 
 class RunSettings(Settings):
     """The top of the file, which any run may change."""
@@ -18,6 +20,7 @@ class RunSettings(Settings):
     units: str = "units of the catch table"
     simulated: bool = False
     model: str = "state_space"
+    defaults: int = Field(DEFAULTS, ge=1, le=DEFAULTS)
     seed: int = Field(1, ge=0, lt=2**63)
     data: dict[str, Any] = {}
     priors: dict[str, Any] = {}

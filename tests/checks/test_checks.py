@@ -8,6 +8,7 @@ from assess.checks.mcmc import chain_diagnostics, nuts_checks
 from assess.models.biomass import BiomassOptions
 from assess.models.interface import Parameter
 from assess.models.priors import Prior
+from support import small_stock
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
 
@@ -49,5 +50,6 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
 @pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
 def test_catches_above_the_biomass_warn(typical, status):
     draws = {"F": typical * np.exp(NOISE / 5).reshape(800, 5), "F_MSY": np.full(800, 0.2)}
-    concern, _ = BiomassOptions().concerns(None, draws)
+    data = small_stock(last_year=1994).arrays()
+    concern, *_ = BiomassOptions().concerns(data, draws | {"depletion": np.ones((800, 5))})
     assert Check.at_most(*concern, beyond="warn").status == status

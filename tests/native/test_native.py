@@ -81,9 +81,9 @@ def test_pytensor_takes_over_a_refused_model():
         pm.Deterministic("y", pt.sin(x := pm.Normal("x", 1, 2)))
         pm.Potential("nothing", pt.sin(x) ** 2 + pt.cos(x) ** 2)
     flat = FlatModel(model)
-    nuts = Nuts(flat)
+    nuts, rng = Nuts(flat), np.random.default_rng(1)
     positions, _ = nuts.sample(
-        nuts.starting_points(np.random.default_rng(1)), chains=4, seed=1, progress_bar=False
+        nuts.starting_points(nuts.modes(rng), rng), chains=4, seed=1, progress_bar=False
     )
     draws = flat.posterior(positions)
     assert abs(draws["x"].mean() - 1) < 4 * 2 / np.sqrt(1000)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -11,7 +12,7 @@ from support import quiet_fit, small_stock
 COUNT = 20_000
 
 
-def project(depletion, process_sd=0.0, count=3, **settings):
+def project(depletion, process_sd=0.0, count=3, seed=1, options=None, **settings):
     """K = 100 and r = 0.4, so MSY is 10 at B = 50 and F = 0.2. The last catch was 10."""
     values = {
         "K": 100,
@@ -28,7 +29,9 @@ def project(depletion, process_sd=0.0, count=3, **settings):
     values["depletion_next"] = depletion + 0.4 * depletion * (1 - depletion) - 0.1
     draws = {name: np.full(count, float(value)) for name, value in values.items()}
     draws |= {"depletion": np.full((count, 1), depletion), "F": np.full((count, 1), 0.1 / depletion)}
-    return projection_tables(ProductionOptions(), draws, 2000, 10.0, ProjectionSettings(**settings), seed=1)
+    return projection_tables(
+        ProductionOptions(**options or {}), draws, 2000, 10.0, ProjectionSettings(**settings), seed
+    )
 
 
 def test_matches_a_projection_by_hand():
@@ -50,13 +53,26 @@ def test_fishing_at_f_msy_ends_at_msy():
 
 def test_a_collapsed_stock_yields_nothing_and_is_still_overfished():
     row = project(0.5, tacs=[40], horizons=[40])["decision_table"].iloc[0]
-    assert row["mean_catch"] < 0.02
+    assert row[["mean_catch", "mean_depletion"]].tolist() == [0, 0]
     assert row[["p_B_below_0.01K", "p_B_below_0.2K", "p_F_below_now", "p_F_above_FMSY"]].tolist() == [
         1,
         1,
         0,
         1,
     ]
+
+
+@pytest.mark.parametrize("shape", ["fox", 0.1])
+def test_nothing_revives_a_collapsed_stock(shape):
+    """Not even a curve whose growth rate has no limit as the stock vanishes."""
+    tables = project(0.05, 0.3, 100, options={"bmsy_over_k": shape}, tacs=[40], horizons=[10])
+    assert not tables["projections"].query("quantity != 'F_over_FMSY'")["q975"].any()
+
+
+def test_the_monte_carlo_error_of_the_tac_is_its_scatter_between_seeds():
+    rows = pd.DataFrame(project(0.8, 0.1, 1000, seed, horizons=[10])["advice"].iloc[0] for seed in range(60))
+    # The SD of 60 values has a relative error of 1/sqrt(118).
+    assert rows["tac_mc_error"].mean() == pytest.approx(rows["tac"].std(), rel=4 / np.sqrt(118))
 
 
 def test_process_error_gives_the_lognormal_probability():

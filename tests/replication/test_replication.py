@@ -57,15 +57,15 @@ def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_whole_assessment_replicates(tmp_path):
-    assert command("replicate", "--out", tmp_path).returncode in (0, 3)
-    assert pd.read_csv(tmp_path / "replication.csv")["agrees"].mean() >= 0.9
+    assert command("replicate", "--out", tmp_path).returncode == 0
+    assert pd.read_csv(tmp_path / "replication.csv")["agrees"].mean() >= 0.97
     failed = (
         pd.read_csv(tmp_path / "checks.csv")
         .groupby("run")["status"]
         .agg(lambda status: "fail" in set(status))
     )
     assert len(failed) == 141
-    assert failed.mean() <= 0.05
+    assert not failed.any()
 
 
 @needs_jags

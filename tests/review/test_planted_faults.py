@@ -13,6 +13,8 @@ PEELED = {"diagnostics": {"peels": 5}, "priors": PRIORS | {"process_variance": 0
 SETTINGS = {
     "none, before the recovery": PEELED,
     "drifting catchability": PEELED,
+    # The default process error is wide and persistent enough to take this fault in, and the projections with it.
+    "under-reported catch, slight process error": {"defaults": 1},
     "K in the wrong units": {"priors": PRIORS | {"K": {"dist": "lognormal", "median": 100, "log_sd": 1}}},
     "a prior that overrules the data": {
         "priors": PRIORS | {"K": {"dist": "lognormal", "median": 1500, "log_sd": 0.01}}
@@ -23,7 +25,9 @@ SETTINGS = {
 @cache
 def statuses(fault):
     settings = {"priors": PRIORS, "diagnostics": {}, **QUICK, **SETTINGS.get(fault, {})}
-    return assess.diagnose(quiet_fit(simulated_stock(**FAULTS.get(fault, {})), **settings))["status"]
+    return assess.diagnose(
+        quiet_fit(simulated_stock(**FAULTS.get(fault.removesuffix(", slight process error"), {})), **settings)
+    )["status"]
 
 
 @pytest.mark.parametrize(
@@ -31,7 +35,7 @@ def statuses(fault):
     [
         ("Mohn's rho, biomass", "drifting catchability"),
         ("Hindcast MASE", "drifting catchability"),
-        ("Process deviations", "under-reported catch"),
+        ("Process deviations", "under-reported catch, slight process error"),
         ("Prior sensitivity", "under-reported catch"),
         ("Runs test", "conflicting series"),
         ("Residual RMSE", "conflicting series"),

@@ -8,9 +8,11 @@ from scipy import stats
 from statsmodels.sandbox.stats.runs import runstest_1samp
 
 import assess
+from assess.checks.common_sense import advised
 from assess.models.bsp import BspOptions
 from assess.models.priors import lognormal
 from assess.review import loo, priors, residuals
+from assess.review.prior_effects import effect_table
 from support import quiet_fit, small_stock
 
 
@@ -50,6 +52,40 @@ def test_power_scaling_and_narrowing_on_a_normal_posterior():
         assert row[column] == pytest.approx(float(az.psense(tree, group=group)["K"]))
     row = priors.prior_narrowing(prior, draws, {}).tables["prior_narrowing"].iloc[0]
     assert (row["narrowing"], row["shift"]) == pytest.approx((0.5, 1), abs=0.005)
+
+
+def test_the_effect_of_a_prior_on_a_normal_posterior():
+    """With weight w on the N(0, 1) prior and a N(2, 1) likelihood, the mean is 2/(1 + w) and the variance half that."""
+    y = stats.norm.ppf(np.arange(0.5, 20_000) / 20_000, 1, 0.5**0.5)
+    draws = dict.fromkeys(("K", *priors.STATUS), np.exp(y))
+    row = effect_table(priors.log_priors({"K": lognormal(1, 1)}, draws), draws, 1, y).iloc[0]
+    low, high = (stats.norm.cdf(0, 2 / (1 + w), (1 + w) ** -0.5) for w in 2.0 ** np.array([-0.01, 0.01]))
+    assert row["p_overfished"] == pytest.approx((high - low) / 0.02, abs=0.001)
+    assert (row["tac"], np.log1p(row["MSY"])) == pytest.approx([-np.log(2) / 2] * 2, abs=0.001)
+
+
+def test_the_effect_of_a_prior_on_the_tac_is_about_that_of_refitting():
+    """Half a doubling each way, so that the first order is enough."""
+
+    def fit(weight):
+        prior = {"dist": "lognormal", "median": 0.15, "log_sd": 0.4 / weight**0.5}
+        return quiet_fit(small_stock(), priors={"r": prior}, diagnostics={}, **settings)
+
+    settings = {
+        "model": "bsp",
+        "sampler": {"method": "sir", "draws": 20_000},
+        "projection": {"horizons": [10]},
+    }
+    results = [fit(2**power) for power in (-0.5, 0, 0.5)]
+    low, middle, high = (advised(assess.table(result, "advice")) for result in results)
+    said = assess.table(results[1], "prior_effects").set_index("prior").at["r", "tac"] * max(
+        middle["tac"], 19 / 3
+    )
+    assert (error := np.hypot(low["tac_mc_error"], high["tac_mc_error"])) < abs(said) / 8
+    assert abs(said - (high["tac"] - low["tac"])) < 4 * error
+    same, other = (assess.project(results[1], horizons=[years]) for years in (10, 40))
+    effects = [assess.table(each, "prior_effects")["tac"].tolist() for each in (results[1], same, other)]
+    assert effects[0] == pytest.approx(effects[1]) != effects[2]
 
 
 def test_loo_matches_exact_refits_of_a_normal_mean():

@@ -7,7 +7,7 @@ from scipy import special, stats
 import assess
 from assess.samplers.flat import FlatModel, NoViableDraw
 from assess.samplers.importance import Batch
-from assess.samplers.smc import Kernel
+from assess.samplers.smc import FromPrior, Kernel
 from assess.samplers.weights import Reservoir, pareto_k
 
 Y = np.array([1.3, 0.2, 2.1, 1.7, 0.9])
@@ -80,7 +80,9 @@ def test_recovers_a_conjugate_posterior_and_its_evidence(case, importance):
 def test_smc_recovers_them_too(case):
     with pm.Model() as model:
         exact, evidence = case()
-    chains = list(Kernel(FlatModel(model), 1000).run_chains(np.random.default_rng(1).spawn(20), cores=2))
+    chains = list(
+        Kernel(FromPrior(FlatModel(model)), 1000).run_chains(np.random.default_rng(1).spawn(20), cores=2)
+    )
     draws = FlatModel(model).posterior(np.stack([chain.points for chain in chains]))["x"].to_numpy()
     for values, truth in (
         (draws.mean(axis=1), exact.mean()),

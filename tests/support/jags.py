@@ -16,7 +16,7 @@ MODEL = """model {{
   {priors}
   P[1] ~ dlnorm(log(initial_depletion), 1 / process_variance)
   for (t in 1:years) {{ expected[t] <- max({step} - catch[t] / K, {floor}) }}
-  for (t in 2:years) {{ P[t] ~ dlnorm(log(expected[t - 1]), 1 / process_variance) }}
+  {process}
   for (i in 1:length(index)) {{
     index[i] ~ dlnorm(log(q[series[i]] * K * P[year[i]]), 1 / (observation_variance[series[i]] + known[i]))
   }}
@@ -25,6 +25,12 @@ MODEL = """model {{
   depletion_next <- expected[years]
   B_next <- K * depletion_next
 }}"""
+INDEPENDENT = "for (t in 2:years) { P[t] ~ dlnorm(log(expected[t - 1]), 1 / process_variance) }"
+AUTOCORRELATED = """error[1] <- log(P[1] / initial_depletion)
+  for (t in 2:years) {
+    P[t] ~ dlnorm(log(expected[t - 1]) + rho * error[t - 1], 1 / (process_variance * (1 - rho^2)))
+    error[t] <- log(P[t] / expected[t - 1])
+  }"""
 JABBA_PENALTIES = """
   for (t in 1:years) { zero[t] ~ dnorm(max(log(0.02 / P[t]), log(P[t] / 1.3), 0), 1000) }
   zero[years + 1] ~ dnorm(max(log(sqrt(process_variance) / 0.2), 0), 1000)
@@ -55,6 +61,8 @@ def _prior(name, prior):
             return (
                 f"{name} ~ dlnorm({np.log(p['median'])}, {p['log_sd'] ** -2})" + f" T({lower}, {upper})" * cut
             )
+        case "beta":
+            return f"{name} ~ dbeta({p['alpha']}, {p['beta']})"
         case "inverse_gamma":
             limits = f" T({1 / upper}, {1 / lower})" * cut
             return f"{raw} ~ dgamma({p['shape']}, {p['scale']}){limits}\n{name} <- 1 / {raw}"
@@ -78,6 +86,7 @@ def _write_model(folder, run):
     variant = (
         {"floor": 0.001, "penalties": JABBA_PENALTIES} if is_jabba else {"floor": 0.0001, "penalties": ""}
     )
+    variant["process"] = AUTOCORRELATED if run.options.ar1 else INDEPENDENT
     (folder / "model.bug").write_text(
         MODEL.format(priors="\n".join(priors), **variant, **DYNAMICS[run.model.name])
     )

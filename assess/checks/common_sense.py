@@ -1,0 +1,123 @@
+"""Would someone who knows the fishery believe the stock's start, and the advice?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.draws import thinned
+from assess.errors import roughly, year_list
+from assess.models.arrays import Values
+from assess.models.interface import ModelOptions
+from assess.models.stock import StockData
+
+from .check import Check
+
+ADVICE = "Advice against recent catch"
+RECENT_YEARS = 3
+FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
+LEAST_NARROWING, NO_NARROWING = 0.25, 0.1  # of the prior variance of the stock's log size
+DRAWS = 1000
+GROWTH_YEARS = 10  # that a fishery is taken to need, to reach its first recorded catches
+MUCH_LESS = 0.75
+MOST_CONTRADICTED = 0.75
+
+
+def advised(advice: pd.DataFrame) -> dict[str, Any]:
+    """The row that leads: of the longest horizon, and for every year if any TAC can meet that."""
+    throughout, at_end = advice.tail(2).to_dict("records")
+    return throughout if throughout["tac"] >= 0 else at_end
+
+
+def recent_catches(fleet_catches: pd.DataFrame) -> pd.Series:
+    return fleet_catches.groupby("year")["catch"].sum(min_count=1).dropna().tail(RECENT_YEARS)
+
+
+def _guessed_size(tables: Mapping[str, pd.DataFrame], least: float) -> str | None:
+    """The parameter for the size of the stock, if the review found that the indices hardly inform it."""
+    size = tables["prior_summary"]["parameter"][0]
+    if "prior_narrowing" not in tables:
+        return None
+    narrowing = tables["prior_narrowing"].set_index("parameter")["narrowing"]
+    return size if narrowing.get(size, 1) < least else None
+
+
+def advice_doubts(tables: Mapping[str, pd.DataFrame]) -> tuple[float, str | None]:
+    """The advised TAC over the recent mean catch, and the parameter whose prior it rests on, if any."""
+    tac, recent = (
+        np.nan_to_num(advised(tables["advice"])["tac"]),
+        recent_catches(tables["fleet_catches"]).mean(),
+    )
+    if not tac:
+        return float(not recent), None
+    ratio = tac / recent if recent else np.inf
+    # Few indices say much of a stock's size. That is alarming if they say nothing, or if the catch is to leap.
+    return ratio, _guessed_size(tables, LEAST_NARROWING if ratio > FAR_ABOVE else NO_NARROWING)
+
+
+def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
+    (ratio, guessed), years = advice_doubts(tables), year_list(recent_catches(tables["fleet_catches"]).index)
+    if np.isinf(ratio):
+        fact = f"Nothing was caught in {years}, so no recent catch has tested the advised TAC"
+    elif not ratio:
+        fact = f"No catch meets the risks, so the advice is to stop the fishing of {years}"
+    else:
+        fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
+    if guessed:
+        cure = (
+            ", and it rests on the priors: the indices say little about the size of the stock. "
+            f"Justify the prior on {guessed}, and show runs with others."
+        )
+    elif ratio > 1:
+        cure = ". See how far that rests on the priors, and raise the catch only in steps."
+    else:
+        cure = (
+            ". Before acting on so deep a cut, check the priors, and the horizon and risks in [projection]."
+        )
+    within, limit = (Check.at_most, FAR_ABOVE) if ratio >= 1 else (Check.at_least, FAR_BELOW)
+    return within(ADVICE, ratio, limit, fact + cure, "warn").warning_if(bool(guessed))
+
+
+def _start_remedy(data: StockData, left: float, fitted: float, has_prior: bool) -> str:
+    first = int(data.years[0])
+    against = f"they would leave B/K at about {left:.2f} in {first}, where the fit has {fitted:.2f}"
+    other_cure = ", or give [priors] initial_depletion a range that allows for them" * has_prior
+    if not data.earlier_catch.any():
+        return (
+            f"The record opens with heavy catches. Had they built up over {GROWTH_YEARS} years, {against}. "
+            f"Unless the fishery began then, add the earlier catches{other_cure}."
+        )
+    if left >= MUCH_LESS * fitted:
+        start, against = (
+            "an almost unfished start",
+            f"{against} from a default prior that only guesses at them",
+        )
+    else:
+        start = "an almost unfished start" if fitted > MUCH_LESS else "the fitted start"
+    return (
+        f"The catches of {year_list(range(first - len(data.earlier_catch), first))}, which first_year dropped, "
+        f"contradict {start}: {against}. Remove first_year, so that they inform the initial depletion{other_cure}."
+    )
+
+
+def start_check(
+    options: ModelOptions, data: StockData, draws: Values, is_guessed: bool, rng: np.random.Generator
+) -> Check:
+    """Fish each draw down from K to the first year: by the catches left out, or else by a fishery that grew evenly.
+
+    Where the initial depletion `is_guessed` by a default, it is enough that heavy catches were left out.
+    """
+    is_cropped = bool(data.earlier_catch.any())
+    catches = (
+        data.earlier_catch if is_cropped else data.opening_catch * np.arange(GROWTH_YEARS) / GROWTH_YEARS
+    )
+    some = {name: values[thinned(len(values), DRAWS)] for name, values in draws.items()}
+    stock = options.unfished(some, rng.standard_normal((len(catches), len(some["K"]))))
+    for catch in catches:
+        _, stock = stock.under_tac(catch)
+    left, fitted = stock.depletion, some["depletion"][:, 0]
+    remedy = _start_remedy(data, np.median(left), np.median(fitted), "initial_depletion" in draws)
+    share = np.mean(left < MUCH_LESS * fitted)
+    check = Check.at_most("Initial depletion against catch", share, MOST_CONTRADICTED, remedy, "warn")
+    return check.warning_if(is_cropped and is_guessed and np.median(left) < MUCH_LESS)

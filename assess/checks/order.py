@@ -1,0 +1,42 @@
+"""Which warnings a reader should see first."""
+
+import re
+
+import pandas as pd
+
+FIRST_FEW = 3  # warnings, for the terminal
+RETRY = "Retry with safer settings"
+# These go in the headline.
+COMMON_SENSE = (
+    "Biomass above K",
+    "Initial depletion against catch",
+    "Two stories",
+    "Advice against recent catch",
+)
+# Patterns for checks' names, by how far the fault can move the advice.
+ORDER = (
+    *COMMON_SENSE,
+    "Fmsy .*|Catch above biomass|Catch not taken",  # the reference points or the stock are not real ones
+    "Conflict between series|Prior bound on .*|Prior draws that collapse",  # a choice decides the answer
+    "Prior sensitivity",  # the advice moves by a measured amount
+    "Mohn's rho.*",
+    "Prior narrowing",
+    "Process deviations|Runs test|Posterior predictive check",  # the intervals are too narrow
+    "Hindcast MASE|Residual RMSE",
+    "",  # any other
+    "Sound peels",
+    "Divergences|Energy.*|Geweke|Heidelberger-Welch|Raftery-Lewis",  # the run has converged all the same
+    RETRY,
+)
+
+
+def _place(name: str, status: str) -> int:
+    if status != "warn":
+        return -1 if status == "fail" else len(ORDER)
+    return next((i for i, pattern in enumerate(ORDER) if re.fullmatch(pattern, name)), ORDER.index(""))
+
+
+def by_importance(checks: pd.DataFrame) -> pd.DataFrame:
+    """Failures, then warnings by their effect on the advice, then passes."""
+    places = pd.Series(map(_place, checks["check"], checks["status"]), checks.index)
+    return checks.loc[places.sort_values(kind="stable").index].reset_index(drop=True)

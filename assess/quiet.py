@@ -1,0 +1,16 @@
+"""Keep the numerical libraries' own messages from the user."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+LIBRARIES = r"(numpy|scipy|pytensor|numba|pymc|arviz\w*)\b"
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Far-flung draws overflow as a matter of course. What harms a result shows in its checks, where NaN fails."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.filterwarnings("ignore", category=UserWarning, module=LIBRARIES)
+        yield

@@ -1,0 +1,68 @@
+"""How far would the status and the TAC move, if one prior counted for twice as much?"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from assess.checks import Check
+from assess.checks.common_sense import advised, recent_catches
+from assess.checks.psis import FEWEST_DRAWS
+from assess.models.arrays import Tensor, Values
+from assess.models.priors import Priors
+from assess.projection.advice import tac_influence
+from assess.projection.forward import Projector
+
+from .findings import Findings, named
+from .priors import STATUS, log_priors
+
+SENSITIVITY = "Prior sensitivity"
+MATTERS = 0.15  # a change in the probability of the status, or in the TAC as a share
+
+
+def effect_table(
+    densities: Mapping[str, Tensor], draws: Values, threshold: float, on_tac: Tensor
+) -> pd.DataFrame:
+    """To first order, each effect is log 2 times a covariance with the log prior. `on_tac` is by draw."""
+    outcomes = {
+        **{name: np.log(np.maximum(draws[name], 1e-300)) for name in STATUS},
+        "p_overfished": draws["B_over_BMSY"] < threshold,
+        "p_overfishing": draws["F_over_FMSY"] > 1,
+        "tac": on_tac,
+    }
+    table = pd.DataFrame(
+        {"prior": name} | {key: np.log(2) * np.mean((d - d.mean()) * x) for key, x in outcomes.items()}
+        for name, d in densities.items()
+    )
+    table[list(STATUS)] = np.expm1(table[list(STATUS)])
+    return table
+
+
+def _check(table: pd.DataFrame, is_cut: bool) -> Check:
+    size = table[["p_overfished", "p_overfishing", "tac"]].abs().max(axis=1).sort_values(ascending=False)
+    row, others = table.loc[size.index[0]], table.loc[size.index[1:][size.iloc[1:] > MATTERS], "prior"]
+    overfished, overfishing = (round(100 * row[key]) for key in ("p_overfished", "p_overfishing"))
+    tac = f", and the TAC by {row['tac']:+.0%}{' of the recent catch' * is_cut}" * bool(
+        np.isfinite(row["tac"])
+    )
+    remedy = (
+        f"Twice the weight on the prior on {row['prior']} would move B/Bmsy by about {row['B_over_BMSY']:+.0%}, the "
+        f"probability of being overfished by {overfished:+d} points, that of overfishing by {overfishing:+d}{tac}. "
+        f"Justify it{f' and that on {named(others)}' * bool(len(others))}, and show runs with other values."
+    )
+    return Check.at_most(SENSITIVITY, size.iloc[0], MATTERS, remedy, "warn")
+
+
+def prior_effects(priors: Priors, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
+    """The TAC's change is a share of itself or of the recent catch, so that a tiny TAC raises no alarm."""
+    if len(project.draws["K"]) < FEWEST_DRAWS or not (densities := log_priors(priors, project.draws)):
+        return Findings()
+    advice, recent = advised(tables["advice"]), recent_catches(tables["fleet_catches"]).mean()
+    tac = advice["tac"]
+    on_tac = (
+        tac_influence(project, tac, advice["horizon"], advice["rule"]) / max(tac, recent)
+        if tac > 0
+        else np.nan
+    )
+    table = effect_table(densities, project.draws, tables["status"]["overfished_threshold"][0], on_tac)
+    return Findings({"prior_effects": table}, (_check(table, bool(tac < recent)),))

@@ -1,0 +1,80 @@
+"""Does the posterior hold two different stocks, so that its median describes neither?"""
+
+import numpy as np
+import pandas as pd
+
+from assess.checks import Check
+from assess.draws import varies
+from assess.errors import roughly
+from assess.models.arrays import Tensor, Values
+from assess.models.priors import Prior, Priors
+
+from .findings import Findings
+
+QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
+LEAST_SHARE = 0.05
+DIP = 0.5  # the valley, as a share of the lower peak
+BINS, WINDOW = 60, 5
+FEWEST_DRAWS = 400
+
+
+def valley(values: Tensor, ess: float) -> tuple[float, float] | None:
+    """The depth and the place of the deepest dip between two peaks, if chance cannot explain it."""
+    counts, edges = np.histogram(values, BINS, tuple(np.quantile(values, [0.002, 0.998])))
+    near = (
+        np.convolve(counts, np.ones(WINDOW), "same") * ess / len(values)
+    )  # independent draws around each bin
+    peak = np.minimum(np.maximum.accumulate(near), np.maximum.accumulate(near[::-1])[::-1])
+    below = np.cumsum(counts) / len(values)
+    is_real = (near < DIP * peak) & (peak - near > 4 * np.sqrt(peak + near))
+    if not len(dips := np.flatnonzero(is_real & (np.minimum(below, 1 - below) >= LEAST_SHARE))):
+        return None
+    deepest = dips[np.argmin(near[dips] / peak[dips])]
+    return near[deepest] / peak[deepest], edges[deepest : deepest + 2].mean()
+
+
+def _split(draws: Values, ess: float) -> Tensor | None:
+    """Which draws tell the more probable story."""
+    logs = [np.log(draws[name]) for name in QUANTITIES if varies(draws[name]) and draws[name].min() > 0]
+    found = [(*dip, values) for values in logs if (dip := valley(values, ess))]
+    if not found:
+        return None
+    _, place, values = min(found, key=lambda each: each[0])
+    return values > place if np.mean(values > place) > 0.5 else values <= place
+
+
+def _decider(priors: Priors, draws: Values, is_main: Tensor) -> str:
+    """The prior whose parameter differs most between the stories, in SDs. A q only mirrors the stock's size."""
+    gaps = []
+    for name in (name for name, prior in priors.items() if isinstance(prior, Prior) and name != "q"):
+        for values in draws[name].reshape(len(is_main), -1).T:
+            main, other = np.log(values[is_main]), np.log(values[~is_main])
+            gap = abs(main.mean() - other.mean()) / np.hypot(main.std(), other.std())
+            gaps.append((gap, name, np.exp(np.median(main)), np.exp(np.median(other))))
+    _, name, first, second = max(gaps, default=(0, "K", np.nan, np.nan))
+    return f"A firmer prior on {name}, which is {roughly(first)} in the first and {roughly(second)} in the second"
+
+
+def stories(priors: Priors, draws: Values, ess: float, is_weighed: bool) -> Findings:
+    """Chains that did not converge can show the stories, but not their shares."""
+    count = len(draws["K"])
+    is_main = _split(draws, min(max(ess, FEWEST_DRAWS), count)) if count >= FEWEST_DRAWS else None
+    if is_main is None:
+        return Findings(checks=(Check("Two stories", 0, LEAST_SHARE, "pass", ""),))
+    table = pd.DataFrame(
+        {"story": number, "share": own.mean() if is_weighed else np.nan}
+        | {name: np.median(draws[name][own]) for name in QUANTITIES}
+        for number, own in enumerate((is_main, ~is_main), 1)
+    )
+    first, second = (
+        f"{f' ({row.share:.0%} of the posterior)' if is_weighed else ''}, K is {roughly(row.K)}, "
+        f"B/Bmsy {roughly(row.B_over_BMSY)} and F/Fmsy {roughly(row.F_over_FMSY)}"
+        for row in table.itertuples()
+    )
+    remedy = (
+        f"The data tell two stories{'' if is_weighed else ', whose shares the sampler could not settle'}. In one"
+        f"{first}. In the other{second}. {_decider(priors, draws, is_main)}, would settle it."
+    )
+    return Findings(
+        {"stories": table}, (Check("Two stories", np.mean(~is_main), LEAST_SHARE, "warn", remedy),)
+    )

@@ -1,0 +1,42 @@
+"""What every method of sampling takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from assess.checks.importance import smc_checks
+from assess.checks.mcmc import chain_diagnostics
+from assess.samplers.flat import FlatModel
+from assess.samplers.progress import progress_bar
+from assess.samplers.smc import Kernel
+
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Job:
+    flat: FlatModel
+    posterior: Callable[[NDArray[np.float64]], xr.Dataset]  # from positions by chain and draw
+    seed: int
+    cores: int
+    progress: bool
+    is_nested: bool = False  # whether Laplace's method goes along a grid of the first parameter
+
+
+def smc_sample(job: Job, kernel: Kernel, runs: int) -> Sample:
+    """Independent runs of SMC, as chains. It is a method of its own, and the last resort of NUTS."""
+    start, chains = perf_counter(), []
+    with progress_bar("SMC", runs, job.progress) as advance:
+        for chain in kernel.run_chains(np.random.default_rng(job.seed).spawn(runs), job.cores):
+            chains.append(chain)
+            advance(1)
+    seconds, positions = perf_counter() - start, kernel.bridge.to_model(np.stack([c.points for c in chains]))
+    names = ("log_marginal_likelihood", "stages", "unmoved")
+    statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
+    posterior = job.posterior(positions)
+    diagnostics = chain_diagnostics(posterior)
+    return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)

@@ -1,0 +1,99 @@
+"""A model's log density in the other coordinates that one of its variables offers."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from assess.models.interface import Chart
+from assess.native import Tape, Unsupported
+from assess.native.scalars import scalars_at
+from assess.native.trace import Traced, Tracer, traced_inputs
+
+from .flat import FlatModel, NoViableDraw
+from .functions import BatchFunction, Points, native_gradient, value_and_gradient
+from .prior import ImproperPrior, PriorSampler
+
+
+class Charted:
+    """A point is laid out as the model's own, with the chart's extra coordinates at the end.
+
+    Raises Unsupported for a model that the native compiler cannot take.
+    """
+
+    def __init__(self, flat: FlatModel) -> None:
+        [rv] = flat.charted
+        self.flat, self.centre = flat, np.append(flat.centre, np.zeros(rv.tag.chart.extra))
+        self._chart: Chart = rv.tag.chart
+        self._inputs = flat.model.replace_rvs_by_values(list(self._chart.inputs.values()))
+        value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre))
+        known, tracer = traced_inputs(tape, flat.shapes), Tracer(tape)
+        self._own, self._extra = known[value].positions, np.arange(len(flat.centre), len(self.centre))
+        inputs = [scalars_at(tape, tracer.positions(each)) for each in tracer.evaluate(self._inputs, known)]
+        values, correction = self._chart.to_value(
+            dict(zip(self._chart.inputs, inputs, strict=True)),
+            scalars_at(tape, self._own),
+            scalars_at(tape, self._extra),
+        )
+        known[value] = Traced(np.array([each.position for each in values]))
+        [logp] = tracer.evaluate([flat.logp], known)
+        self.native = native_gradient(tape, tape("add", int(logp.positions), correction.position))
+
+    def __call__(self, points: Points) -> list[NDArray[np.float64]]:
+        return value_and_gradient(self.native, points)
+
+    @property
+    def logp_and_gradient(self) -> Self:
+        return self
+
+    @property
+    def prior(self) -> PriorSampler:
+        raise ImproperPrior("These coordinates depend on the data.")
+
+    def no_viable_draw(self, count: int) -> NoViableDraw:
+        return self.flat.no_viable_draw(count)
+
+    @cached_property
+    def _input_values(self) -> BatchFunction:
+        return self.flat.function(self._inputs)
+
+    def _mapped(self, points: Points) -> tuple[Points, NDArray[np.float64]]:
+        own, columns = points[:, : len(self.flat.centre)].copy(), np.ascontiguousarray(points.T)
+        inputs = [np.ascontiguousarray(values.T) for values in self._input_values(own)]
+        with np.errstate(all="ignore"):
+            values, correction = self._chart.to_value(
+                dict(zip(self._chart.inputs, inputs, strict=True)), columns[self._own], columns[self._extra]
+            )
+        own[:, self._own] = np.transpose(values)
+        return own, correction
+
+    def log_terms(self, points: Points) -> list[NDArray[np.float64]]:
+        """As the model's own, with the chart's correction counted in the prior."""
+        own, correction = self._mapped(points)
+        log_prior, log_likelihood, natural_log_prior = self.flat.log_terms(own)
+        return [log_prior + correction, log_likelihood, natural_log_prior]
+
+    def centred(self, points: Points) -> Points:
+        """With the charted variable at its most likely, given the others. The extra coordinates may be left off."""
+        points = np.pad(points, ((0, 0), (0, len(self.centre) - points.shape[1])))
+        points[:, self._own] = 0
+        return points
+
+    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The same points, which lie along the last axis, in the model's own coordinates."""
+        return self._mapped(points.reshape(-1, points.shape[-1]))[0].reshape(*points.shape[:-1], -1)
+
+
+type Space = FlatModel | Charted  # where a sampler moves
+
+
+def chart_of(flat: FlatModel) -> Charted | None:
+    with suppress(Unsupported):
+        return Charted(flat) if flat.charted and not flat.boundaries else None
+    return None
+
+
+def preferred_chart(flat: FlatModel) -> Charted | None:
+    return chart_of(flat) if any(rv.tag.chart.is_preferred for rv in flat.charted) else None

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import assess
+from assess.checks import Check
+from assess.checks.common_sense import ADVICE, advice_check
+from assess.report.wording import within_error
+from assess.results.tables import check_table
+from assess.review.stories import valley
+from support import quiet_fit, small_stock
+
+
+def tables(tac, recent=10.0, narrowing=0.8):
+    return {
+        "advice": pd.DataFrame({"tac": [np.nan, tac]}),
+        "fleet_catches": pd.DataFrame({"year": range(2000, 2005), "catch": [99, 99, recent, recent, recent]}),
+        "prior_summary": pd.DataFrame({"parameter": ["K"]}),
+        "prior_narrowing": pd.DataFrame({"parameter": ["K"], "narrowing": [narrowing]}),
+    }
+
+
+@pytest.mark.parametrize(
+    ("given", "status", "words"),
+    [
+        (tables(12), "pass", "1.2 times"),
+        (tables(12, narrowing=0.2), "pass", "1.2 times"),
+        (tables(12, narrowing=0.05), "warn", "rests on the priors"),
+        (
+            tables(30, narrowing=0.2),
+            "warn",
+            "3 times the mean catch of 2002-2004, and it rests on the priors",
+        ),
+        (tables(30), "warn", "only in steps"),
+        (tables(2), "warn", "so deep a cut"),
+        (tables(np.nan), "warn", "stop the fishing"),
+        (tables(5, recent=0), "warn", "Nothing was caught"),
+    ],
+)
+def test_the_advice_against_the_recent_catch(given, status, words):
+    check = advice_check(given)
+    assert check.status == status
+    assert words in check.remedy
+
+
+def test_projecting_again_checks_the_new_advice():
+    result = quiet_fit(small_stock())
+    strict = assess.project(result, max_p_overfishing=0.001)
+    assert [assess.diagnose(each).at[ADVICE, "status"] for each in (result, strict)] == ["pass", "warn"]
+    assert len(assess.diagnose(strict)) == len(assess.diagnose(result))
+
+
+@pytest.mark.parametrize(
+    ("tac", "error", "text"),
+    [
+        (414.9, 8, "410"),
+        (414.9, 1, "414"),
+        (414.9, 0, "414.9"),
+        (499, 30, "490"),
+        (1990, 600, "about 2,000"),
+        (0.03325, np.nan, "0.033"),
+        (0.3, 0.01, "0.30"),
+    ],
+)
+def test_a_tac_in_prose_is_rounded_down_to_its_error(tac, error, text):
+    assert within_error(tac, error) == text
+
+
+def test_warnings_go_by_their_effect_on_the_advice_and_a_pass_has_no_remedy():
+    given = {
+        "Divergences": "warn",
+        "R-hat": "pass",
+        "Runs test": "warn",
+        "Biomass above K": "warn",
+        "Tail ESS": "fail",
+    }
+    table = check_table([Check(name, 1, 0, status, "Mend it.") for name, status in given.items()])
+    assert table["check"].tolist() == ["Tail ESS", "Biomass above K", "Runs test", "Divergences", "R-hat"]
+    assert table["remedy"].tolist() == ["Mend it."] * 4 + [""]
+
+
+def test_a_valley_is_found_between_two_peaks_and_seldom_by_chance():
+    rng = np.random.default_rng(0)
+    for shape in (stats.norm, stats.expon, stats.t(3), stats.uniform):
+        assert np.mean([bool(valley(shape.rvs(size=400, random_state=rng), 400)) for _ in range(300)]) < 0.02
+    _, place = valley(np.append(rng.normal(0, 1, 2400), rng.normal(6, 1, 400)), 2800)
+    assert 2 < place < 5

@@ -1,0 +1,80 @@
+"""The filtered coordinates leave the posterior as it is."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import assess
+from assess.api import _resolve
+from assess.runner.stock_fit import flat_model
+from assess.samplers.charted import Charted
+from support import assert_same_mean, quiet_fit, small_stock
+from support.jags import fit_in_jags, needs_jags
+
+VARIANTS = {
+    "the defaults": {},
+    "lagged": {"model": "lrsg", "options": {"recruitment_series": ["survey b"]}},
+    "every option": {
+        "options": {"bmsy_over_k": "estimated", "plim": 0.3, "catch_cv": 0.1, "shared_q": "all"}
+    },
+    "JABBA": {"options": {"jabba": True}},
+}
+
+
+def charted(settings, until=np.inf):
+    run = _resolve(small_stock(), settings)
+    return Charted(flat_model(run, run.stock.arrays().until(until)))
+
+
+def slopes(function, point, step=1e-6):
+    shifts = step * np.eye(len(point))
+    return (function(point + shifts) - function(point - shifts)) / (2 * step)
+
+
+@pytest.mark.parametrize("settings", VARIANTS.values(), ids=VARIANTS)
+def test_the_density_is_the_models_times_the_jacobian(settings):
+    """And times that of the levels, which must be a proper normal one given the model's own variables."""
+    chart = charted(settings)
+    size, point = len(chart.flat.centre), np.random.default_rng(0).normal(0, 0.4, len(chart.centre))
+    [logp], [gradient] = chart(point[None])
+    np.testing.assert_allclose(gradient, slopes(lambda x: chart(x)[0], point), rtol=1e-4, atol=1e-4)
+    assert sum(chart.log_terms(point[None])[:2]) == pytest.approx(logp)
+
+    own = chart.to_model(point[None])
+    draw = chart.flat.posterior(own[None]).isel(chain=0, draw=0)
+    run = _resolve(small_stock(), settings)
+    data = run.stock.arrays()
+    groups = data.grouped(run.options.shared_q)[0].series_of
+    weight = run.options.follows_biomass(data) / draw["observation_variance"].to_numpy()[data.series_of]
+    expected = (
+        chart.flat.logp_and_gradient(own)[0][0] + np.linalg.slogdet(slopes(chart.to_model, point)[:size])[1]
+    )
+    for group, level in enumerate(point[size:]):
+        w, log_index = weight[groups == group], np.log(data.index[groups == group])
+        gap = (
+            log_index
+            - log_index.mean()
+            - np.log(2 * draw["depletion"].to_numpy()[data.year_of[groups == group]])
+        )
+        best = (np.average(gap, weights=w), w.sum() ** -0.5) if w.any() else (0, 1)
+        expected += stats.norm.logpdf(level, *best)
+    assert logp == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_years_after_a_peel_are_exactly_standard_normal():
+    chart = charted({}, until=1997)
+    names = [variable.name for variable in chart.flat.shapes]
+    point = np.random.default_rng(0).normal(0, 0.7, (1, len(chart.centre)))
+    normals, gradient = (
+        chart.flat.split(x[:, : len(chart.flat.centre)])[names.index("depletion_steps__")][0, -4:]
+        for x in (point, chart(point)[1])
+    )
+    np.testing.assert_allclose(gradient, -normals, atol=1e-8)
+
+
+@needs_jags
+def test_the_defaults_agree_with_jags():
+    run = _resolve(small_stock(), {})
+    ours = assess.summarise(quiet_fit(run, sampler={"draws": 2000}))
+    for name, reference in fit_in_jags(run, 150_000).iterrows():
+        assert_same_mean(ours.loc[name], reference, name)
