@@ -24,6 +24,7 @@ from assess.checks import any_failed
 from assess.children import SPAWN, defer_to_parent
 from assess.cores import available_cores
 from assess.draws import pooled
+from assess.quiet import quietly
 from assess.report import canvas
 from assess.runner.analyses import bycatch_data, bycatch_fit
 from assess.runner.stock_fit import StockFit, flat_model
@@ -35,12 +36,11 @@ SHARED = """K = { dist = "lognormal", median = 1000, log_sd = 0.5 }
 initial_depletion = { dist = "lognormal", median = 0.9, log_sd = 0.15 }
 """
 GROWTH = 'r = { dist = "lognormal", median = 0.25, log_sd = 0.4 }\n'
-NUTS = "[sampler]\ndraws = 750\ntune = 400\n"
-SETTINGS = {  # the variances, z and s have their default priors
-    "state_space": GROWTH + NUTS,
+SETTINGS = {  # the variances, rho, z and s have their default priors
+    "state_space": GROWTH,
     "bsp": GROWTH
     + '[options]\nweighting = "common"\n[sampler]\nmethod = "sir"\nproposals = 50_000\ndraws = 2000\n',
-    "lrsg": "[options]\nlag = 3\n" + NUTS,
+    "lrsg": "[options]\nlag = 3\n",
 }
 BINS = 10
 
@@ -49,8 +49,9 @@ def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], 
     """The quantities to rank, and two indices."""
     K, start, r = rng.lognormal(np.log([1000, 0.9, 0.25]), [0.5, 0.15, 0.4])
     z, s = rng.uniform([0.2, 0.6], [0.9, 0.95])
-    a, sigma = (1 - z) / (4 * z), 0 if model == "bsp" else np.sqrt(0.01 / rng.gamma(4))
-    path = [start * rng.lognormal(0, sigma)]
+    a, sigma = (1 - z) / (4 * z), 0 if model == "bsp" else 0.15 * rng.lognormal(0, 0.5)
+    rho, error = rng.beta(2, 2), rng.normal(0, sigma)
+    path = [start * np.exp(error)]
     for catch in CATCH:
         now, parents = path[-1], path[max(len(path) - 4, 0)]
         grown = (
@@ -58,8 +59,9 @@ def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], 
             if model == "lrsg"
             else now + r * now * (1 - now)
         )
-        path.append(max(grown - catch / K, 1e-4) * rng.lognormal(0, sigma))
-    tau = np.exp(rng.uniform(-3, -0.5)) if model == "bsp" else np.sqrt(0.1 / rng.gamma(2, size=2))
+        error = rho * error + rng.normal(0, sigma * np.sqrt(1 - rho**2))
+        path.append(max(grown - catch / K, 1e-4) * np.exp(error))
+    tau = np.exp(rng.uniform(-3, -0.5)) if model == "bsp" else 0.15 * rng.lognormal(0, 0.8, 2)
     indices = K * np.c_[path[:-1]] * [0.001, 0.3] * rng.lognormal(0, tau, (len(CATCH), 2))
     msy_depletion, f_msy = (
         (a**0.5 / (1 + a**0.5), (1 - s) * (a**-0.5 - 1)) if model == "lrsg" else (0.5, r / 2)
@@ -84,7 +86,8 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
     ).base
     data = run.stock.arrays()
     fit = StockFit(run, data, flat_model(run, data), 1, False)
-    return truth, fit.draws, any_failed(fit.sample.checks)
+    with quietly():
+        return truth, fit.draws, any_failed(fit.sample.checks)
 
 
 def simulated_bycatch(seed: int, folder: Path) -> tuple[dict, dict, bool]:
@@ -148,6 +151,6 @@ if __name__ == "__main__":
         print(
             model, quantity, coverage(rows["rank"]), f"{rows['failed'].sum()} of {count} fits failed a check"
         )
-    if count >= 200 and len(models) == 4:
+    if count >= 200 and len(models) > 1:
         (ROOT / "docs/figures").mkdir(exist_ok=True)
         (ROOT / "docs/figures/calibration.png").write_bytes(draw(table, count))
