@@ -13,8 +13,8 @@ from assess.models.interface import ModelOptions
 from assess.models.stock import StockData
 
 from .check import Check
+from .order import ADVICE
 
-ADVICE = "Advice against recent catch"
 RECENT_YEARS = 3
 FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
 LEAST_NARROWING, NO_NARROWING = 0.25, 0.1  # of the prior variance of the stock's log size
@@ -45,10 +45,8 @@ def _guessed_size(tables: Mapping[str, pd.DataFrame], least: float) -> str | Non
 
 def advice_doubts(tables: Mapping[str, pd.DataFrame]) -> tuple[float, str | None]:
     """The advised TAC over the recent mean catch, and the parameter whose prior it rests on, if any."""
-    tac, recent = (
-        np.nan_to_num(advised(tables["advice"])["tac"]),
-        recent_catches(tables["fleet_catches"]).mean(),
-    )
+    tac = np.nan_to_num(advised(tables["advice"])["tac"])
+    recent = recent_catches(tables["fleet_catches"]).mean()
     if not tac:
         return float(not recent), None
     ratio = tac / recent if recent else np.inf

@@ -30,9 +30,8 @@ def importance_checks(statistics: Mapping[str, float], importance: str) -> list[
     ]
 
 
-def smc_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check]:
+def smc_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str) -> list[Check]:
     """The chains are independent runs, so their agreement is the test."""
-    remedy = 'Raise sampler.draws, or use method = "nuts"'
     spread = float(statistics["log_marginal_likelihood"].std(ddof=1))
     return [
         r_hat_check(diagnostics, remedy),

@@ -34,9 +34,8 @@ def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     draws = np.stack(list(varying.values()))
     folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
     bulk, spread = _normal_scores(draws), _normal_scores(folded)
-    tails = draws <= np.quantile(
-        draws, [0.05, 0.95], axis=(1, 2), keepdims=True
-    )  # likewise faster than ArviZ
+    # ArviZ's tail ESS, with the quantiles of all quantities taken at once.
+    tails = draws <= np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):
         columns = {
             "ess": array_stats.ess(bulk, method="mean"),

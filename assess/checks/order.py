@@ -6,12 +6,13 @@ import pandas as pd
 
 FIRST_FEW = 3  # warnings, for the terminal
 RETRY = "Retry with safer settings"
+ADVICE = "Advice against recent catch"
 # These go in the headline.
 COMMON_SENSE = (
     "Biomass above K",
     "Initial depletion against catch",
     "Two stories",
-    "Advice against recent catch",
+    ADVICE,
 )
 # Patterns for checks' names, by how far the fault can move the advice.
 ORDER = (

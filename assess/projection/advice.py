@@ -52,9 +52,9 @@ def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Te
 
     reach = max(0.05 * tac, 0.02 * float(np.median(project.draws["MSY"])))
     low, high, own = max(tac - reach, 0), tac + reach, slack(tac)
-    above = slack(high).mean(axis=0)
-    binding = np.lexsort([above, own.mean(axis=0)])[0]
-    fall = max(slack(low)[:, binding].mean() - above[binding], 1 / len(own))
+    at_high = slack(high).mean(axis=0)
+    binding = np.lexsort([at_high, own.mean(axis=0)])[0]
+    fall = max(slack(low)[:, binding].mean() - at_high[binding], 1 / len(own))
     return (own[:, binding] - own[:, binding].mean()) * (high - low) / fall
 
 

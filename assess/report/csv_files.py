@@ -8,6 +8,7 @@ import pandas as pd
 
 from assess.results.files import replacing
 from assess.results.saved import Outcome
+from assess.results.tables import without_idle_remedies
 
 from .workbook import Workbook
 
@@ -32,7 +33,7 @@ def labelled(outcome: Outcome, name: str) -> pd.DataFrame:
     table = outcome.tables[name].copy()
     table.insert(0, "run", outcome.name)
     if name == "checks":  # format version 1 kept the remedies of those that passed
-        table["remedy"] = table["remedy"].where(table["status"] != "pass", "")
+        table = without_idle_remedies(table)
     if name in FLAGGED:
         return table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
     return table

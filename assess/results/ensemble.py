@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from assess.checks.common_sense import ADVICE
-from assess.checks.order import COMMON_SENSE, by_importance
+from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
 from assess.draws import thinned
 from assess.scenario.ensemble import ENSEMBLE
 

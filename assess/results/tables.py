@@ -42,10 +42,15 @@ def summary(posterior: xr.Dataset, diagnostics: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def without_idle_remedies(checks: pd.DataFrame) -> pd.DataFrame:
+    """A check that passed needs none."""
+    return checks.assign(remedy=checks["remedy"].where(checks["status"] != "pass", ""))
+
+
 def check_table(checks: Sequence[Check]) -> pd.DataFrame:
-    """What matters most comes first, and a check that passed needs no remedy."""
+    """What matters most comes first."""
     table = pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
-    return by_importance(table.assign(remedy=table["remedy"].where(table["status"] != "pass", "")))
+    return by_importance(without_idle_remedies(table))
 
 
 def status_ess(summary: pd.DataFrame) -> float:

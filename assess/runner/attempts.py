@@ -196,15 +196,14 @@ class _Recovery:
     def _weigh(self) -> Sample:
         bridge = FromChains(self.last.nuts, self.last.chains[0], self.last.missed)
         for particles in (self.asked.draws, 3 * self.asked.draws):
-            sample = smc_sample(self.job, Kernel(bridge, particles), self.asked.chains)
+            sample = smc_sample(self.job, Kernel(bridge, particles), self.asked.chains, "Raise sampler.draws")
             self.seconds += sample.seconds
             if not any_failed(sample.checks):
                 break
         self.steps.append(
             f"weighed by SMC from all that the chains found, with {particles:,} particles a run"
         )
-        checks = [replace(c, remedy=c.remedy.replace(', or use method = "nuts"', "")) for c in sample.checks]
-        return replace(sample, checks=checks, title="SMC, started from NUTS")
+        return replace(sample, title="SMC, started from NUTS")
 
     def finish(self) -> Sample:
         self._sample_on()

@@ -27,7 +27,7 @@ class Job:
     is_nested: bool = False  # whether Laplace's method goes along a grid of the first parameter
 
 
-def smc_sample(job: Job, kernel: Kernel, runs: int) -> Sample:
+def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:
     """Independent runs of SMC, as chains. It is a method of its own, and the last resort of NUTS."""
     start, chains = perf_counter(), []
     with progress_bar("SMC", runs, job.progress) as advance:
@@ -39,4 +39,5 @@ def smc_sample(job: Job, kernel: Kernel, runs: int) -> Sample:
     statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
     posterior = job.posterior(positions)
     diagnostics = chain_diagnostics(posterior)
-    return Sample(positions, posterior, statistics, diagnostics, smc_checks(diagnostics, statistics), seconds)
+    checks = smc_checks(diagnostics, statistics, remedy)
+    return Sample(positions, posterior, statistics, diagnostics, checks, seconds)

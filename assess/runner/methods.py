@@ -45,7 +45,8 @@ def run_sir(job: Job, settings: SirSettings) -> Sample:
 
 
 def run_smc(job: Job, settings: SmcSettings) -> Sample:
-    return smc_sample(job, Kernel(FromPrior(job.flat), settings.draws), settings.chains)
+    kernel = Kernel(FromPrior(job.flat), settings.draws)
+    return smc_sample(job, kernel, settings.chains, 'Raise sampler.draws, or use method = "nuts"')
 
 
 # Draws, the share discarded, and exact draws if there are any.

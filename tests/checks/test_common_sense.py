@@ -5,7 +5,8 @@ from scipy import stats
 
 import assess
 from assess.checks import Check
-from assess.checks.common_sense import ADVICE, advice_check
+from assess.checks.common_sense import advice_check
+from assess.checks.order import ADVICE
 from assess.report.wording import within_error
 from assess.results.tables import check_table
 from assess.review.stories import valley
