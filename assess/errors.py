@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Something the user can put right. The message says where, what, and what to do."""
 
 
+class Unsettled(InputError):
+    """The files may be sound, but a line in [data] has to say what they mean."""
+
+
 def quoted(names: Iterable[object]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 

@@ -1,28 +1,37 @@
 """The catch table: a year column, then one column per fleet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from assess.errors import year_list
+from assess.errors import InputError, Unsettled, quoted, year_list
+from assess.settings import show
 
-from .fleets import fleet_columns, refuse_strangers
+from . import layouts
+from .fleets import candidates, doubtful_by_name, refuse_mixed_units, strangers
 from .table import Table
+from .times import dated, refuse_several_stocks, unique_years
 from .totals import without_totals
 
-LIST_THEM = "list the columns to add up in [data] fleets"
 
+@dataclass(frozen=True)
+class Fleets:
+    """What [data] says of the catch table's columns."""
 
-def unique_years(table: Table, of: str = "", cure: str = "Keep one row for each year") -> list[int]:
-    """The table's years, none of them repeated."""
-    first_seen: dict[int, int] = {}
-    for row, year in enumerate(table.years().tolist()):
-        if year in first_seen:
-            earlier = table.rows[first_seen[year]][0]
-            raise table.error(row, f"the year {year}{of} is repeated from row {earlier}. {cure}.")
-        first_seen[year] = row
-    return list(first_seen)
+    listed: Sequence[str] = ()
+    may_be_empty: Sequence[str] = ()
+    series: Collection[str] = ()  # the columns that are listed as indices
+    holds_indices: bool = False  # and some of them are not listed
+    not_series: Collection[str] = ()  # those that drop_series names
+    has_key: bool = True  # whether the scenario can list the fleets at all
+
+    def cure(self, sure: Sequence[str] = ()) -> str:
+        if not self.has_key:
+            return "leave only the year and one column of catch in the file"
+        line = f", as in: fleets = {show(list(sure))}" if sure else " fleets"
+        return f"list the columns to add up under [data]{line}"
 
 
 def _check_values(table: Table, catch: pd.DataFrame) -> None:
@@ -42,21 +51,72 @@ def _check_years(table: Table, years: list[int]) -> None:
         )
 
 
-def read_catches(
-    table: Table,
-    fleets: Sequence[str] | None,
-    may_be_empty: Sequence[str],
-    notices: list[str],
-    cure: str = LIST_THEM,
-) -> pd.DataFrame:
-    """Catches by year and fleet, in order of year. `cure` says how to settle which columns count."""
+def _within_record(table: Table, columns: list[str], notices: list[str]) -> Table:
+    """A table that holds more than catches may start before they do, and go on after them."""
+    years, is_known = table.years(), np.any([~np.isnan(table.numbers(column)) for column in columns], axis=0)
+    if not is_known.any():
+        raise InputError(f"{table.name}: {quoted(columns)} has no values. Fill in the catches.")
+    within = (years >= years[is_known].min()) & (years <= years[is_known].max())
+    if not within.all():
+        notices.append(
+            f"{table.name} gives no catch for {year_list(years[~within])}, so the model leaves that out."
+        )
+    return table.where(list(within))
+
+
+def _by_year(
+    table: Table, columns: list[str], fleets: Fleets, notices: list[str]
+) -> tuple[Table, pd.DataFrame]:
+    table = dated(table, columns, notices)
+    if len(table.columns) > len(columns) + 1 and not set(columns) & set(fleets.may_be_empty):
+        table = _within_record(table, columns, notices)
     years = unique_years(table, cure="Give one row for each year, with a column for each fleet")
     _check_years(table, years)
-    columns = {fleet: table.numbers(fleet) for fleet in fleet_columns(table, fleets, notices, cure)}
-    catch = pd.DataFrame(columns, index=pd.Index(years, name="year"))
-    catch = catch.fillna({fleet: 0 for fleet in may_be_empty if fleet in catch})
-    _check_values(table, catch)
-    catch = without_totals(table, catch, bool(fleets), notices, cure)
-    if not fleets:
-        refuse_strangers(table, list(catch.columns), cure)
-    return catch.sort_index()
+    catch = pd.DataFrame(
+        {fleet: table.numbers(fleet) for fleet in columns}, index=pd.Index(years, name="year")
+    )
+    return table, catch.fillna({fleet: 0 for fleet in fleets.may_be_empty if fleet in catch})
+
+
+def _refuse(table: Table, doubts: list[str], sure: list[str], fleets: Fleets) -> Unsettled:
+    """One refusal for every doubt, since a list of fleets settles them all at once."""
+    more = "\nAny other column that is a catch of its own belongs in that list too." * bool(
+        sure and fleets.has_key
+    )
+    return Unsettled(f"{table.name}: {'; '.join(doubts)}. To settle that, {fleets.cure(sure)}{more or '.'}")
+
+
+def _may_not_be(columns: list[str]) -> list[str]:
+    return [f"{quoted(columns)} may not be a fleet's catch"] if columns else []
+
+
+def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFrame:
+    """Catches by year and fleet, in order of year."""
+    table = layouts.catch_rows(table)
+    if known := layouts.known_fleets(table):
+        refuse_several_stocks(table)
+    listed = fleets.listed or known
+    table, columns = table.styled_by(listed), candidates(table, listed, fleets.series)
+    if not columns:
+        raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
+    if others := [column for column in table.columns if column not in (table.year_column, *columns)]:
+        notices.append(f"{table.name}: not counted as catch: {quoted(others)}.")
+    may_be_indices = set(columns) - set(fleets.not_series) if fleets.holds_indices else set()
+    doubtful = [] if listed else doubtful_by_name(table, columns, may_be_indices)
+    if not (columns := [column for column in columns if column not in doubtful]) and may_be_indices:
+        raise Unsettled(
+            f"{table.name}: {quoted(doubtful)} could be both catch and index. "
+            "List the catches in [data] fleets, and the indices in [data] series."
+        )
+    if not columns:
+        raise _refuse(table, _may_not_be(doubtful), [], fleets)
+    if not listed:
+        refuse_mixed_units(table, columns, fleets.cure())
+    table, catch = _by_year(table, columns, fleets, notices)
+    _check_values(table, catch.drop(columns=[] if listed else strangers(table, columns)))
+    kept, doubts = without_totals(table, catch.fillna(0), bool(listed), notices)
+    doubtful += [] if listed else strangers(table, kept)
+    if doubts or doubtful:
+        raise _refuse(table, doubts + _may_not_be(doubtful), [c for c in kept if c not in doubtful], fleets)
+    _check_values(table, catch[kept])
+    return catch[kept].sort_index()

@@ -1,6 +1,5 @@
 """From a text file to rows of cells."""
 
-import codecs
 import csv
 import io
 import unicodedata
@@ -14,13 +13,6 @@ from assess.errors import InputError
 type Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class Typed(str):
@@ -50,26 +42,6 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Give the path of a readable file."
         ) from None
-
-
-def decode(content: bytes, name: str, encoding: str | None, notices: list[str]) -> str:
-    """A byte-order mark decides, then the `encoding` setting, then UTF-8, then Windows-1252 with a notice."""
-    marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if not (marked or encoding) and b"\0" in content[:100]:
-        marked = "utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"
-    for codec in [marked or encoding] if marked or encoding else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(codec or "")
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f'{name}: "{codec}" is not a known encoding. Try "utf-8" or "cp1252".') from None
-        if codec == "cp1252" and not encoding:
-            notices.append(
-                f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
-            )
-        return text
-    raise InputError(f"{name} is not text in a known encoding. Save it as UTF-8.")
 
 
 def split_text(text: str, delimiter: str) -> list[Row]:

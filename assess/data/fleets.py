@@ -1,27 +1,19 @@
-"""Which columns of a catch table are fleets. Where adding a column and dropping it are both unsafe, it is refused."""
+"""Which columns of a catch table are fleets. Where adding a column and dropping it are both unsafe, it is a doubt."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from assess.errors import InputError, quoted, suggest
 
-from .table import Table, without_units, words
+from .table import TOTAL, Table, plain, without_units, words
+from .times import agrees, paired_times
+from .vocabulary import CATCH, OTHER_REMOVALS, REMARKS, UNITS
 
-CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest"}
-OTHER_REMOVALS = {"discard", "discards", "discarded", "bycatch", "dead", "released", "releases"}
-OTHER_REMOVALS |= {"unreported", "iuu", "recreational", "rec"}
-NOT_CATCH = {"cpue", "lpue", "index", "effort", "note", "notes", "comment", "comments"}
+NOT_CATCH = {"cpue", "lpue", "index", "effort"} | REMARKS
 DOUBTFUL_WORDS = {"tac", "quota", "cv", "sd", "stderr", "lower", "upper", "biomass", "abundance", "price"}
 DOUBTFUL_WORDS |= {"days", "trips", "hours", "rate", "ssb", "unnamed"}
 # Doubtful only as the whole name: "Area 1" and "Charter boats" are fleets.
 DOUBTFUL_NAMES = {"se", "catchse", "survey", "fleet", "gear", "area", "region", "zone", "id", "row"}
 DOUBTFUL_NAMES |= {"seas", "season", "quarter", "month", "hooks", "boats", "vessels", "sets", "hauls", "tows"}
-UNITS = (
-    {"t", "mt", "tonnes", "tons"},
-    {"kt"},
-    {"kg"},
-    {"lb", "lbs", "pounds"},
-    {"n", "num", "number", "numbers"},
-)
 
 
 def _counts_rows(cells: list[str]) -> bool:
@@ -30,47 +22,42 @@ def _counts_rows(cells: list[str]) -> bool:
     )
 
 
-def _refuse(table: Table, doubtful: Iterable[str], cure: str) -> None:
-    if doubtful := list(doubtful):
-        raise InputError(
-            f"{table.name}: {quoted(doubtful)} may not be a fleet's catch. To settle that, {cure}."
-        )
+def candidates(table: Table, listed: Sequence[str], indices: Collection[str]) -> list[str]:
+    """The columns that the user listed, or else all but those that are clearly something else."""
+    columns = [column for column in table.columns if column != table.year_column]
+    for name in (name for name in listed if name not in columns):
+        raise InputError(f'[data] fleets: {table.name} has no column "{name}". {suggest(name, columns)}')
+    if listed:
+        return [column for column in columns if column in listed]
+    paired = paired_times(table)
+    times = [column for column in table.time_columns if column in paired or agrees(table, column)]
+    others = {*table.mentioning(NOT_CATCH), *table.remark_columns, *table.filters, *times, *indices}
+    return [column for column in columns if column not in others]
 
 
-def _refuse_by_name(table: Table, fleets: list[str], cure: str) -> None:
-    doubtful = [*table.mentioning(DOUBTFUL_WORDS), *table.matching(DOUBTFUL_NAMES), *table.other_year_columns]
+def doubtful_by_name(table: Table, fleets: list[str], may_be_indices: Collection[str]) -> list[str]:
+    """In a table that holds the indices too, a fleet must be named as a catch."""
+    doubtful = [*table.mentioning(DOUBTFUL_WORDS), *table.matching(DOUBTFUL_NAMES), *table.time_columns]
     doubtful += table.captioned(NOT_CATCH | DOUBTFUL_WORDS)
     doubtful += [column for column in fleets if len(fleets) > 1 and _counts_rows(table.text(column))]
     doubtful += [c for c in fleets if words(c)[-1:] == ["se"] and words(c)[:-1] in map(words, fleets)]
-    _refuse(table, (column for column in fleets if column in doubtful), cure)
+    removals = table.mentioning(CATCH | OTHER_REMOVALS)
+    doubtful += [c for c in may_be_indices if c not in removals and plain(c) not in TOTAL]
+    return [column for column in fleets if column in doubtful]
+
+
+def refuse_mixed_units(table: Table, fleets: list[str], cure: str) -> None:
     in_each_unit = (table.mentioning(unit) + table.captioned(unit) for unit in UNITS)
     firsts = [next((column for column in fleets if column in found), None) for found in in_each_unit]
     if len(mixed := dict.fromkeys(filter(None, firsts))) > 1:
         raise InputError(
-            f"{table.name}: {quoted(mixed)} seem to be in different units. Convert them, or {cure}."
+            f"{table.name}: {quoted(mixed)} seem to be in different units. Convert them to one. If they are the "
+            f"same catch twice, {cure}."
         )
 
 
-def refuse_strangers(table: Table, fleets: list[str], cure: str) -> None:
+def strangers(table: Table, fleets: list[str]) -> list[str]:
     """Beside a column called just catch or landings, only other kinds of removal are added."""
     units, removals = set().union(*UNITS), table.mentioning(OTHER_REMOVALS)
-    for whole in (
-        c for c in fleets if "".join(w for w in words(without_units(c)) if w not in units) in CATCH
-    ):
-        _refuse(table, (c for c in fleets if c not in (whole, *removals)), cure)
-
-
-def fleet_columns(table: Table, chosen: Sequence[str] | None, notices: list[str], cure: str) -> list[str]:
-    columns = [column for column in table.columns if column != table.year_column]
-    for name in chosen or []:
-        if name not in columns:
-            raise InputError(f'[data] fleets: {table.name} has no column "{name}". {suggest(name, columns)}')
-    not_catch = [*table.mentioning(NOT_CATCH), *table.remark_columns]
-    fleets = [column for column in columns if (column in chosen if chosen else column not in not_catch)]
-    if not fleets:
-        raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
-    if not chosen:
-        _refuse_by_name(table, fleets, cure)
-    if others := [column for column in columns if column not in fleets]:
-        notices.append(f"{table.name}: not counted as catch: {quoted(others)}.")
-    return fleets
+    wholes = [c for c in fleets if "".join(w for w in words(without_units(c)) if w not in units) in CATCH]
+    return [column for column in fleets if wholes and column not in (wholes[0], *removals)]

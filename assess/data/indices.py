@@ -1,6 +1,7 @@
 """The table of abundance indices, long or wide, and its standard errors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,33 +9,32 @@ import pandas as pd
 from assess import limits
 from assess.errors import InputError, quoted, suggest, year_list
 
-from .catches import unique_years
-from .fleets import CATCH
-from .index_errors import CV, LOG_SE, log_errors, refuse_error_columns, scale_notices, with_standard_errors
-from .numbers import MISSING_CODES, is_missing, readings
+from . import layouts, wide
+from .copies import copies
+from .impostors import Column, judge
+from .index_errors import log_errors, scale_notices, with_standard_errors
+from .numbers import MISSING_CODES, readings
 from .table import Table, plain
+from .times import dated, refuse_several_stocks, unique_years
+from .vocabulary import CV, LOG_SE
+from .where import filtered
+
+type Series = tuple[pd.DataFrame, list[str]]  # the observations, and the names in the order of the file
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
-RATE = {"per", "rate", "rates", "cpue", "index", "indices"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
 
 
-def _filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
-    for name, wanted in where.items():
-        if name not in table.columns:
-            raise InputError(
-                f'[data] where: {table.name} has no column "{name}". {suggest(name, table.columns)}'
-            )
-        cells = table.text(name)
-        if wanted not in cells:
-            raise InputError(
-                f'[data] where: no row of {table.name} has {name} "{wanted}". {suggest(wanted, sorted(set(cells)))}'
-            )
-        table = table.where([cell == wanted for cell in cells])
-        notices.append(
-            f'{table.name}: using the {len(table.rows)} of {len(cells)} rows whose {name} is "{wanted}".'
-        )
-    return table
+@dataclass(frozen=True)
+class Choice:
+    """What [data] says of the series."""
+
+    listed: list[str] | None = None
+    dropped: Sequence[str] = ()
+    where: Mapping[str, str] = field(default_factory=dict)
+
+    def takes(self, name: str) -> bool:
+        return name not in self.dropped and (self.listed is None or name in self.listed)
 
 
 def _own_output(table: Table, notices: list[str]) -> Table:
@@ -46,7 +46,7 @@ def _own_output(table: Table, notices: list[str]) -> Table:
             raise InputError(
                 f'{table.name} holds several runs. Choose one in [data], as in where.run = "{min(runs)}".'
             )
-        table = _filtered(table, {"run": "base"}, notices)
+        table = filtered(table, {"run": "base"}, notices)
     empty = [cell.casefold() == "true" for cell in table.text("no_catch")]
     if any(empty):
         notices.append(
@@ -55,18 +55,25 @@ def _own_output(table: Table, notices: list[str]) -> Table:
     return table.where([not is_empty for is_empty in empty])
 
 
-def _series_column(table: Table) -> str | None:
-    """In a wide table, a column called Survey holds an index, not names."""
+def _holds_names(table: Table, column: str) -> bool:
+    """In a wide table, a column called Survey holds an index, even if a cell of it is not a number."""
+    cells, years = table.filled(column), table.text(table.year_column)
+    repeats = len(set(years)) < len(years)
+    if not repeats and not set(table.matching(VALUE)) - {column}:
+        return False
+    if 2 * sum(not readings(cell) for cell in cells) > len(cells):
+        return True
+    return repeats and 2 * len(set(cells)) <= len(cells) + 1  # numbered series
 
-    def holds_names(column: str) -> bool:
-        return plain(column) == "series" or not all(
-            readings(cell) or is_missing(cell) for cell in table.text(column)
-        )
 
+def _series_column(table: Table, listed: list[str] | None) -> str | None:
     if exact := table.matching({"series"}):
         return exact[0]
-    repeats = len(set(table.years())) < len(table.rows)
-    named = [column for column in table.matching(SERIES) if repeats or holds_names(column)]
+    named = [column for column in table.matching(SERIES) if _holds_names(table, column)]
+    if listed and set(listed) <= set(table.columns):
+        named = [column for column in named if set(listed) <= set(table.text(column))]
+    elif listed:
+        named = [column for column in named if set(listed) & set(table.text(column))] or named
     return table.find({plain(column) for column in named}, "series")
 
 
@@ -80,8 +87,20 @@ def _observations(table: Table, series: str, column: str) -> pd.DataFrame:
     return pd.DataFrame({"series": series, "year": years, "index": values, "log_se": np.nan, "row": rows})
 
 
+def _each_series(names: Iterable[str], read: Callable[[str], pd.DataFrame], choice: Choice) -> pd.DataFrame:
+    """A series that was not chosen is kept if it can be read, so that runs with and without it are alike."""
+    frames = []
+    for name in names:
+        try:
+            frames.append(read(name))
+        except InputError:
+            if choice.takes(name):
+                raise
+    return pd.concat(frames) if frames else pd.DataFrame(columns=["series", "year", "index", "log_se", "row"])
+
+
 def _series_names(table: Table, column: str) -> list[str]:
-    names, spelling = table.text(column), dict[str, str]()
+    names, spelling = table.labels(column), dict[str, str]()
     for row, name in enumerate(names):
         if not name:
             raise table.error(row, "the series has no name. Write the name in every row.")
@@ -90,41 +109,71 @@ def _series_names(table: Table, column: str) -> list[str]:
     return names
 
 
-def _read_long(table: Table, series: str | None, value: str, notices: list[str]) -> pd.DataFrame:
+def _require_known(table: Table, choice: Choice, known: Sequence[str]) -> None:
+    if len(known) > limits.SERIES:
+        raise InputError(f"{table.name} has over {limits.SERIES} series. Check its layout.")
+    for key, names in (("series", choice.listed or []), ("drop_series", choice.dropped)):
+        for name in (name for name in names if name not in known):
+            raise InputError(f'[data] {key}: {table.name} has no series "{name}". {suggest(name, known)}')
+
+
+def _refuse_impostors(table: Table, frame: pd.DataFrame, choice: Choice) -> None:
+    """A long table declares its series, but one that was melted from a wide table may have effort among them."""
+    by_year = frame.pivot(index="year", columns="series", values="index")
+    for name in filter(choice.takes, by_year.dropna(axis=1, how="all")):
+        if (verdict := judge(Column(name, by_year[[name]]))) and verdict.cure:
+            raise InputError(
+                f'{table.name}: the series "{name}" {verdict.reason}, and is not an index. '
+                "Remove its rows. If it is an index, rename it."
+            )
+
+
+def _read_long(table: Table, series: str | None, choice: Choice, notices: list[str]) -> Series:
+    if (value := table.find(VALUE, "index")) is None:
+        raise InputError(
+            f'{table.name} names its series in "{series}" but has no "index" column. Give its values that name.'
+        )
     names = _series_names(table, series) if series else [value] * len(table.rows)
+    _require_known(table, choice, list(dict.fromkeys(names)))
     known = {"run", "no_catch", table.year_column, series, value, *table.matching(CV | LOG_SE)}
     if unused := [column for column in table.columns if column not in known]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
-    parts = {
-        name: table.where([other == name for other in names])
-        for name in list(dict.fromkeys(names))[: limits.SERIES + 1]
-    }
-    frame = pd.concat(
-        _observations(part, name, value).assign(log_se=log_errors(part)) for name, part in parts.items()
-    )
-    return _drop(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
+    notices += table.time_notices()
+
+    def read(name: str) -> pd.DataFrame:
+        part = table.where([other == name for other in names])
+        return _observations(part, name, value).assign(log_se=log_errors(part))
+
+    frame = _each_series(dict.fromkeys(names), read, choice)
+    _refuse_impostors(table, frame, choice)
+    frame = _drop(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
+    for name in (name for name in choice.listed or [] if name not in set(frame["series"])):
+        raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
+    return frame, [
+        name for name in dict.fromkeys(names) if name in set(frame["series"]) or not choice.takes(name)
+    ]
 
 
-def _read_wide(table: Table, notices: list[str]) -> pd.DataFrame:
-    not_index = set(table.mentioning(CATCH | {"effort"})) - set(table.mentioning(RATE))
-    others = [column for column in table.columns if column in (*not_index, *table.remark_columns)]
-    columns = [column for column in table.columns if column not in (table.year_column, *others)]
-    if not columns:
-        raise InputError(f"{table.name} has no index column. Add one column for each series.")
-    if others:
-        notices.append(f"{table.name}: not read as an index: {quoted(others)}.")
-    for column in (
-        c for c in table.captioned(CATCH | {"effort"}) if c in columns and "/" not in table.captions[c]
-    ):
-        if column not in table.captioned(RATE):
-            raise InputError(
-                f'{table.name}: "{column}" is headed "{table.captions[column]}", and may not be an index. '
-                "Remove the column, or the heading."
-            )
-    for column in table.other_year_columns:
-        raise InputError(f'{table.name}: "{column}" holds years. Put all the series under one year column.')
-    refuse_error_columns(table, columns, notices)
-    return pd.concat(_observations(table, column, column) for column in columns).dropna(subset="index")
+def _read_wide(table: Table, choice: Choice, catch: pd.DataFrame | None, notices: list[str]) -> Series:
+    _require_known(table, Choice(None, choice.dropped), [c for c in table.columns if c != table.year_column])
+    listed = choice.listed or []
+    table = table.styled_by(listed)
+    found = wide.verdicts(table, catch)
+    if listed:
+        names = wide.listed_columns(table, found, listed, notices)
+    else:
+        names = wide.unlisted_columns(table, found, choice.dropped, notices)
+
+    def read(name: str) -> pd.DataFrame:
+        return _observations(dated(table, [name], notices if choice.takes(name) else []), name, name)
+
+    frame = _each_series(names, read, choice).dropna(subset="index")
+    empty = [name for name in names if not table.filled(name)]
+    for name in (name for name in empty if name in listed):
+        raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
+    if empty:
+        notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")
+    return frame, names
 
 
 def _drop(frame: pd.DataFrame, unwanted: pd.Series, reason: str, notices: list[str]) -> pd.DataFrame:
@@ -142,47 +191,54 @@ def list_observations(frame: pd.DataFrame) -> str:
 def require_errors(indices: pd.DataFrame, source: str, otherwise: str) -> list[str]:
     """For a model that weights by the errors: they must be there, and be fractions. Gives any notice."""
     if len(lacking := indices[indices["log_se"].isna()]):
+        where = "Fill them in" if len(lacking) < len(indices) else "Give them in [data] standard_errors"
         raise InputError(
-            f"[options] weights the indices by their errors, but {source} has no CV or standard error for "
-            f"{list_observations(lacking)}. Fill them in, leave the series out, or {otherwise}."
+            f"[options] weights the indices by their errors, but none was read from {source} for "
+            f"{list_observations(lacking)}. {where}, leave the series out, or {otherwise}."
         )
     return scale_notices(indices, source)
 
 
+def _is_single(table: Table, choice: Choice) -> bool:
+    """One series and its errors: a long table that needs no column of names."""
+    values, errors = table.matching(VALUE), table.matching(CV | LOG_SE)
+    others = set(table.columns) - {table.year_column, *values, *errors, *table.filters}
+    return len(values) == len(errors) == 1 and not others and set(choice.listed or values) == set(values)
+
+
+def _in_use(
+    frame: pd.DataFrame, name: str, known: list[str], choice: Choice, notices: list[str]
+) -> pd.Series:
+    if unwanted := [series for series in known if not choice.takes(series)]:
+        notices.append(f"{name}: not among the series chosen, and left out: {quoted(unwanted)}.")
+    chosen = ~frame["series"].isin(unwanted)
+    return chosen & ~frame["series"].isin(copies(frame[chosen], name, choice.listed is not None, notices))
+
+
 def read_indices(
-    table: Table, errors: Table | None, where: Mapping[str, str], notices: list[str]
+    table: Table, errors: Table | None, choice: Choice, notices: list[str], catch: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """Columns: series, year, index, log_se, and the row of the file. Zeros are still in."""
-    table = _own_output(_filtered(table, where, notices), notices)
-    series = _series_column(table)
-    is_single = (
-        len(table.columns) == 3 and len(table.matching(VALUE)) == len(table.matching(CV | LOG_SE)) == 1
-    )
-    if series or is_single:
-        value = table.find(VALUE, "index")
-        if value is None:
-            raise InputError(
-                f'{table.name} has a series column but no "index" column. Rename the column of values.'
-            )
-        frame = _read_long(table, series, value, notices)
-        names = list(frame["series"].unique())
+    """Columns: series, year, index, log_se, the row of the file, and used. Zeros are still in.
+
+    `catch` has the fleets, if they come from the same table.
+    """
+    table = _own_output(layouts.index_rows(filtered(table, choice.where, notices), notices), notices)
+    if known := layouts.known_series(table):
+        refuse_several_stocks(table)
+        choice = replace(choice, listed=choice.listed or known)
+    series = _series_column(table, choice.listed)
+    if series or _is_single(table, choice):
+        frame, names = _read_long(table, series, choice, notices)
     else:
-        frame = _read_wide(table, notices)
-        names = [
-            column
-            for column in table.columns
-            if column in set(frame["series"]) or all(map(is_missing, table.text(column)))
-        ]
-        if empty := [name for name in names if name not in set(frame["series"])]:
-            notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")
-    if len(names) > limits.SERIES:
-        raise InputError(f"{table.name} has over {limits.SERIES} series. Check its layout.")
+        frame, names = _read_wide(table, choice, catch, notices)
     frame = _drop(
         frame, frame["index"] < 0, f"{table.name}: a code such as -1 or -999 was read as missing", notices
     )
     if errors:
-        frame = with_standard_errors(frame, names, errors, notices)
+        errors = filtered(errors, choice.where, notices)
+        frame = with_standard_errors(frame, names, list(filter(choice.takes, names)), errors, notices)
     # Ordered by name and year, so that the order of a file's rows cannot change a result.
-    return frame.sort_values(
+    frame = frame.sort_values(
         ["series", "year"], key=lambda c: c.str.casefold() if c.name == "series" else c, ignore_index=True
     )
+    return frame.assign(used=_in_use(frame, table.name, names, choice, notices))

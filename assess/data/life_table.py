@@ -9,7 +9,7 @@ from .table import AGE, Table
 
 
 def _ages(table: Table) -> list[float]:
-    cells = [cell.rstrip("+") for cell in table.text(table.find(AGE, "age") or "")]
+    cells = [cell.rstrip("+") for cell in table.labels(table.find(AGE, "age") or "")]
     ages = [
         float(cell.replace(",", ".")) if cell.replace(",", "").replace(".", "", 1).isdecimal() else 0
         for cell in cells
@@ -24,9 +24,9 @@ def _ages(table: Table) -> list[float]:
 
 def _column(table: Table, column: str, name: str) -> np.ndarray:
     values = table.numbers(column)
-    lowest, highest = 1e-9 if name in ("M", "weight") else 0, {"maturity": 1, "M": 5}.get(name, np.inf)
-    for row in np.flatnonzero(~((values >= lowest) & (values <= highest))):
-        wanted = "a number above zero" if lowest else "zero or more"
+    may_be_zero, highest = name not in ("M", "weight"), {"maturity": 1, "M": 5}.get(name, np.inf)
+    for row in np.flatnonzero(~((values >= 0 if may_be_zero else values > 0) & (values <= highest))):
+        wanted = "zero or more" if may_be_zero else "a number above zero"
         wanted += f", up to {highest}" if highest < np.inf else ""
         raise table.error(int(row), f'{column} is "{table.text(column)[row]}". Give {wanted}.')
     return values

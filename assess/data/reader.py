@@ -4,6 +4,7 @@ import csv
 import hashlib
 import re
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,18 @@ import pandas as pd
 from assess.errors import InputError, quoted
 
 from . import files, workbooks
+from .encodings import decode
 from .files import Row
-from .numbers import NumberStyle, infer_style, readings
-from .table import AGE, TOTAL, YEAR, Table, as_year, plain
+from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
+from .table import AGE, TIME, TOTAL, YEAR, Table, as_year, plain
 
-KEYS = {"year": YEAR, "age": AGE}  # the column by which a header is known
-SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|[A-Z]+!)")
+KEYS = {"year": YEAR | TIME, "age": AGE}  # the column by which a header is known
+MOST_NOTICES = 20
 
 
 def _is_like_a_header(key: str, cells: list[str]) -> bool:
-    return sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells)
+    is_comment = cells[0].startswith("##")
+    return sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells) and not is_comment
 
 
 def _padded(cells: list[str], count: int) -> list[str]:
@@ -40,7 +43,8 @@ def _header_position(key: str, rows: list[Row]) -> int | None:
 
 
 def _key_position(key: str, header: list[str]) -> int:
-    return next(position for position, cell in enumerate(header) if plain(cell) in KEYS[key])
+    found = [position for position, cell in enumerate(header) if plain(cell) in KEYS[key]]
+    return min(found, key=lambda position: plain(header[position]) in TIME)
 
 
 def _no_header(key: str, name: str) -> InputError:
@@ -73,20 +77,6 @@ def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list
     return sheets[tables[0]]
 
 
-def _refuse_spreadsheet_errors(name: str, rows: list[Row]) -> None:
-    for number, cells in (row for row in rows if plain(row[1][0]) not in TOTAL):
-        for place, cell in enumerate(cells, 1):
-            if cell == workbooks.UNCALCULATED:
-                raise InputError(
-                    f"{name}, row {number}: the formula in column {place} has no saved value. "
-                    "Open the workbook in a spreadsheet program, recalculate it and save it."
-                )
-            if cell[:1] == "#" and SPREADSHEET_ERROR.fullmatch(cell):
-                raise InputError(
-                    f"{name}, row {number}: column {place} holds {cell}. Correct or clear that cell."
-                )
-
-
 def _captions(key: str, rows: list[Row], start: int) -> list[str]:
     """For each column, the words over and under its name: a merged heading, or a row of units."""
     number, header = rows[start]
@@ -100,16 +90,30 @@ def _captions(key: str, rows: list[Row], start: int) -> list[str]:
     return [f"{over} {under}".strip() for over, under in zip(spans, units, strict=True)]
 
 
+def _passed_over(name: str, rows: list[Row]) -> list[str]:
+    """A notice for each run of neighbouring rows."""
+    notices = []
+    for _, run in groupby(enumerate(rows), lambda each: each[1][0] - each[0]):
+        (first, cells), *others = (row for _, row in run)
+        place = f"rows {first} to {others[-1][0]}" if others else f"row {first}"
+        text = " ".join(cells).strip()[:60]
+        notices.append(
+            f'{name}, {place}: passed over as a title, note or total ("{text}"{" ..." * bool(others)}).'
+        )
+    more = len(notices) - MOST_NOTICES
+    return notices[:MOST_NOTICES] + [f"{name}: rows were passed over in {more} more places."] * (more > 0)
+
+
 def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[str]) -> list[Row]:
     """The rows under the header, without notes and totals."""
 
     year = _key_position(key, rows[start][1])
 
     def is_data(cells: list[str]) -> bool:
-        is_summary = plain(cells[0]) in TOTAL or cells[0].startswith("#")
+        is_summary = plain(cells[0]) in TOTAL or (cells[0].startswith("#") and not fault_in(cells[0]))
         if is_summary and not any(map(as_year, cells[year : year + 1])):
             return False
-        return any(readings(cell) or cell[:1].isdigit() for cell in cells)
+        return any(readings(cell) or cell[:1].isdigit() or fault_in(cell) for cell in cells)
 
     body = [row for row in rows[start + 1 :] if is_data(row[1])]
     kept = {number for number, _ in [rows[start], *body]}
@@ -121,10 +125,7 @@ def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[s
             raise InputError(
                 f"{name}, row {number}: a second table starts here. Give each its own file or sheet."
             )
-    for number, cells in passed_over[:20]:
-        notices.append(
-            f'{name}, row {number}: passed over as a title, note or total ("{" ".join(cells).strip()[:60]}").'
-        )
+    notices += _passed_over(name, passed_over)
     if not body:
         raise InputError(f"{name} has a header but no rows of data. Add them, or name another file.")
     return body
@@ -142,12 +143,22 @@ def _line_up(
         header = ["", *header]  # R's write.table gives its row names no header cell
     for number, cells in body:
         # Between spaces, there is no telling which cell of a short row is the empty one.
-        if any(cells[len(header) :]) or (delimiter == " " and len(cells) < len(header)):
+        if _overflows(cells, len(header)) or (delimiter == " " and len(cells) < len(header)):
             raise InputError(
                 f"{name}, row {number}: it has {len(cells)} cells and the header has {len(header)}. "
                 "Put quotation marks around text that holds the separator, and write NA for a missing value."
             )
-    return header, [(number, _padded(cells, len(header))) for number, cells in body]
+    last = len(header) - 1
+    return header, [(number, [*_padded(cells, last), _joined(cells[last:])]) for number, cells in body]
+
+
+def _overflows(cells: list[str], count: int) -> bool:
+    """A remark in the last column may hold the separator, since that shifts nothing."""
+    return any(cells[count:]) and not (cells[count - 1][:1].isalpha() and not is_missing(cells[count - 1]))
+
+
+def _joined(cells: list[str]) -> str:
+    return ", ".join(filter(None, cells)) if any(cells[1:]) else next(iter(cells), "")
 
 
 def _holds_row_numbers(title: str, cells: list[str]) -> bool:
@@ -162,19 +173,33 @@ def _holds_row_numbers(title: str, cells: list[str]) -> bool:
     )
 
 
-def _named_columns(name: str, header: list[str], body: list[Row], notices: list[str]) -> list[int]:
-    kept: list[int] = []
+def _splits_numbers(body: list[Row], position: int) -> bool:
+    """Whether a column may be the decimals of the one before, as when 1,5 is not in quotation marks."""
+    pairs = (cells[position - 1 : position + 1] for _, cells in body if cells[position])
+    return position > 1 and all(before.isdecimal() and cell.isdecimal() for before, cell in pairs)
+
+
+def _named_columns(
+    name: str, header: list[str], body: list[Row], delimiter: str | None, notices: list[str]
+) -> tuple[dict[str, int], dict[str, str]]:
+    """Each column's position under a name of its own, and what is wrong with any name."""
+    kept, faults = dict[str, int](), dict[str, str]()
     for position, title in enumerate(header):
-        cells = [row[position] for _, row in body]
+        cells, place = [row[position] for _, row in body], f"column {position + 1}"
+        twin = next((earlier for earlier in kept if earlier.casefold() == title.casefold()), None)
         if position == 0 and _holds_row_numbers(title, cells):
             notices.append(f"{name}: the first column holds row numbers and is not used.")
-        elif title.casefold() in (header[earlier].casefold() for earlier in kept):
-            raise InputError(f'{name}: two columns are called "{title}". Rename or remove one.')
+        elif twin:
+            kept[own := f"{title} ({place})"] = position
+            if plain(title) not in KEYS["year"]:  # tables side by side each have their years
+                faults[twin] = faults[own] = f'two columns are called "{title}". Rename or remove one.'
         elif title:
-            kept.append(position)
+            kept[title] = position
         elif any(cells):
-            raise InputError(f"{name}: column {position + 1} has values but no name. Name it or remove it.")
-    return kept
+            kept[place], faults[place] = position, f"{place} has values but no name. Name it or remove it."
+            if delimiter == "," and _splits_numbers(body, position):
+                raise InputError(f"{name}: {faults[place]} If they are decimals, write 1.5 and not 1,5.")
+    return kept, faults
 
 
 def _presumed_mark(body: list[Row], delimiter: str | None) -> str | None:
@@ -191,16 +216,17 @@ def _table(
     start = _header_position(key, rows)
     if start is None:
         raise _no_header(key, name)
-    _refuse_spreadsheet_errors(name, rows[start:])
     header, body = _line_up(key, name, rows[start][1], _data_rows(key, name, rows, start, notices), delimiter)
-    kept = _named_columns(name, header, body, notices)
-    body = [(number, [cells[position] for position in kept]) for number, cells in body]
+    kept, faults = _named_columns(name, header, body, delimiter, notices)
+    body = [(number, [cells[position] for position in kept.values()]) for number, cells in body]
     every_cell = (cell for _, cells in body for cell in cells)
     style = (
-        NumberStyle(decimal, True) if decimal else infer_style(every_cell, _presumed_mark(body, delimiter))
+        NumberStyle(decimal, has_thousands=True, is_given=True)
+        if decimal
+        else infer_style(every_cell, _presumed_mark(body, delimiter))
     )
     captions = dict(zip(rows[start][1], _captions(key, rows, start), strict=True))
-    return Table(name, [header[position] for position in kept], body, style, notices, captions)
+    return Table(name, list(kept), body, style, notices, captions, faults=faults)
 
 
 def read_table(
@@ -216,7 +242,7 @@ def read_table(
     if content.startswith(workbooks.SIGNATURES):
         rows = _sheet_rows(key, workbooks.read_sheets(content, path.name, sheet), path.name, notices)
     else:
-        rows, delimiter = _text_rows(key, files.decode(content, path.name, encoding, notices), path.name)
+        rows, delimiter = _text_rows(key, decode(content, path.name, encoding, notices), path.name)
     table = _table(key, f"{path.name}#{sheet}" if sheet else path.name, rows, delimiter, decimal, notices)
     return replace(table, sha256=hashlib.sha256(content).hexdigest())
 

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from assess import limits
-from assess.errors import InputError, quoted, suggest, year_list
+from assess.errors import InputError, quoted, year_list
 from assess.models.stock import StockData, UncertainCatch
 from assess.settings import validate
 
 from .adjust import adjusted_catch, adjusted_indices
-from .catches import read_catches
+from .catches import Fleets, read_catches
 from .estimated import Estimate, require_years
-from .indices import list_observations, read_indices
+from .indices import Choice, list_observations, read_indices
 from .life_table import read_life_table
 from .reader import frame_table, read_table
 from .settings import DataSettings, EstimatedFleet
 from .table import Table
+from .where import filtered_catch, require_columns
 
 
 @dataclass(frozen=True)
@@ -107,27 +108,8 @@ def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notice
     return catch
 
 
-def _chosen_series(indices: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.Series:
-    known = list(indices["series"].unique())
-    for key in ("series", "drop_series"):
-        for series in getattr(settings, key) or []:
-            if series not in known:
-                raise InputError(f'[data] {key}: {name} has no series "{series}". {suggest(series, known)}')
-    chosen = [
-        s
-        for s in known
-        if s not in settings.drop_series and (settings.series is None or s in settings.series)
-    ]
-    if chosen != known:
-        notices.append(f"{name}: series left out as asked: {quoted(s for s in known if s not in chosen)}.")
-    return indices["series"].isin(chosen)
-
-
-def _usable_indices(
-    indices: pd.DataFrame, years: pd.Index, name: str, settings: DataSettings, notices: list[str]
-) -> pd.DataFrame:
+def _usable_indices(indices: pd.DataFrame, years: pd.Index, name: str, notices: list[str]) -> pd.DataFrame:
     """Series that were not chosen stay in as unused, so that the model keeps its shape."""
-    indices = indices.assign(used=_chosen_series(indices, name, settings, notices))
     outside, zero = ~indices["year"].isin(years), indices["index"] == 0
     reasons = {
         f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
@@ -149,12 +131,15 @@ def _usable_indices(
     return indices
 
 
-def _refuse_double_use(catch: pd.DataFrame, indices: pd.DataFrame, settings: DataSettings, name: str) -> None:
-    series = set(settings.series or indices["series"]) - set(settings.drop_series)
-    if both := [column for column in catch.columns if column in series]:
-        raise InputError(
-            f"{name}: {quoted(both)} would be both catch and index. List each kind in [data] fleets and series."
-        )
+def _fleets(settings: DataSettings, is_shared: bool) -> Fleets:
+    """`is_shared` says that the catches and the indices are in one table."""
+    return Fleets(
+        listed=settings.fleets or (),
+        may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
+        series=(settings.series or ()) if is_shared else (),
+        holds_indices=is_shared and settings.series is None,
+        not_series=settings.drop_series,
+    )
 
 
 def _with_estimates(
@@ -192,17 +177,19 @@ def assemble_stock(
     tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
     estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
-    catch = read_catches(catch_table, settings.fleets, [*settings.fill_catch, *settings.drop_fleets], notices)
+    require_columns([index_table, catch_table], settings.where)
+    is_shared = (catch_table.columns, catch_table.rows) == (index_table.columns, index_table.rows)
+    catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
+    catch = as_read = read_catches(catch_table, _fleets(settings, is_shared), notices)
     catch = _with_estimates(catch, estimates, settings, notices)
     record = adjusted_catch(catch, settings, notices)
     catch = _chosen_years(record, catch_table.name, settings, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
-    indices = read_indices(index_table, error_table, settings.where, notices)
-    if settings.catch == settings.indices:
-        _refuse_double_use(catch, indices, settings, catch_table.name)
-    indices = _usable_indices(indices, catch.index, index_table.name, settings, notices)
+    choice = Choice(settings.series, settings.drop_series, settings.where)
+    indices = read_indices(index_table, error_table, choice, notices, as_read if is_shared else None)
+    indices = _usable_indices(indices, catch.index, index_table.name, notices)
     indices = adjusted_indices(indices, settings, notices)
     checksums = {table.name: table.sha256 for table in tables} | {
         each.source: each.checksum for each in estimates.values()
@@ -211,7 +198,7 @@ def assemble_stock(
         catch,
         indices,
         settings,
-        notices,
+        list(dict.fromkeys(notices)),
         {name: value for name, value in checksums.items() if value},
         estimates,
         read_life_table(life_table, notices) if life_table else {},

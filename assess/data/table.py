@@ -3,22 +3,26 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from assess import limits
-from assess.errors import InputError, quoted
+from assess.errors import InputError, Unsettled, quoted
 
 from .files import Row
-from .numbers import NumberStyle, is_missing, readings
+from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
+TIME = {"time", "timec", "timei", "timestart"}  # SPiCT's names, which serve where no column is called year
+TIME_WORDS = YEAR | {"time", "timing", "date"}
 AGE = {"age", "ages", "ageclass", "edad", "âge", "alter"}
 TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatches", "totallandings", "tot"}
 
 
+@lru_cache(maxsize=10_000)
 def plain(name: str) -> str:
     """A column's name without case, punctuation, or units in brackets."""
     return re.sub(r"[\W_]", "", without_units(name)).casefold()
@@ -44,9 +48,14 @@ class Table:
     notices: list[str] = field(default_factory=list)
     captions: Mapping[str, str] = field(default_factory=dict)  # what stands over or under a column's name
     sha256: str = ""
+    faults: Mapping[str, str] = field(
+        default_factory=dict
+    )  # of columns' names; they matter only once it is used
+    filters: tuple[str, ...] = ()  # the columns by which rows were chosen
+    dated_by: str = ""  # the column of years, where the table has several
 
-    def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.name}, row {self.rows[row][0]}: {message}")
+    def error(self, row: int, message: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.name}, row {self.rows[row][0]}: {message}")
 
     def matching(self, aliases: Collection[str]) -> list[str]:
         return [column for column in self.columns if plain(column) in aliases]
@@ -70,49 +79,90 @@ class Table:
         position = self.columns.index(column)
         return [cells[position] for _, cells in self.rows]
 
-    @property
+    def filled(self, column: str) -> list[str]:
+        return [cell for cell in self.text(column) if not is_missing(cell)]
+
+    def labels(self, column: str) -> list[str]:
+        """The text of a column that is to be used, and so must be sound."""
+        if column in self.faults:
+            raise InputError(f"{self.name}: {self.faults[column]}")
+        cells = self.text(column)
+        for cell in filter(fault_in, dict.fromkeys(cells)):
+            raise self.error(cells.index(cell), f'the column "{column}" {fault_in(cell)}')
+        return cells
+
+    @cached_property
     def remark_columns(self) -> list[str]:
-        """Those with words and not one digit."""
-        filled = {
-            column: [cell for cell in self.text(column) if not is_missing(cell)] for column in self.columns
-        }
-        return [column for column, cells in filled.items() if cells and not re.search(r"\d", "".join(cells))]
+        return [column for column in self.columns if _are_remarks(self.filled(column))]
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """NaN where a value is missing."""
         values = np.empty(len(self.rows))
-        for row, cell in enumerate(self.text(column)):
+        for row, cell in enumerate(self.labels(column)):
             try:
                 values[row] = self.style.parse(cell)
             except ValueError as problem:
-                raise self.error(row, f'"{cell}" in the column "{column}" {problem}') from None
+                kind = Unsettled if readings(cell) else InputError
+                raise self.error(row, f'"{cell}" in the column "{column}" {problem}', kind) from None
         return values
 
-    @property
-    def year_column(self) -> str:
-        return self.find(YEAR, "year") or ""
+    def glance(self, column: str) -> NDArray[np.float64]:
+        """Enough to judge a column by, whatever it holds: NaN for each cell that is not a number."""
+        found = map(readings, self.text(column))
+        return np.array(
+            [each.get(self.style.mark or ".", min(each.values(), default=np.nan)) for each in found]
+        )
 
-    @property
-    def other_year_columns(self) -> list[str]:
-        """As in tables that stand side by side. Catch (t/yr) is not one."""
-        named = (column for column in self.mentioning(YEAR) if column != self.year_column)
-        return [
-            c
-            for c in named
-            if all(is_missing(cell) or 1800 < (as_year(cell) or 0) < 2200 for cell in self.text(c))
-        ]
+    def styled_by(self, columns: Collection[str]) -> "Table":
+        """With the decimal mark of these columns, which an area code such as 27.7 must not outvote."""
+        own = infer_style(
+            (cell for name in self.columns if name in columns for cell in self.text(name)), None
+        )
+        return (
+            self if self.style.is_given or own.mark in (None, self.style.mark) else replace(self, style=own)
+        )
+
+    @cached_property
+    def year_column(self) -> str:
+        """Of tables side by side, the first's."""
+        if self.dated_by:
+            return self.dated_by
+        named = self.matching(YEAR)
+        if len({plain(column) for column in named}) > 1 and len({tuple(self.text(c)) for c in named}) > 1:
+            self.find(YEAR, "year")
+        return next(iter(named or self.matching(TIME)), "")
+
+    @cached_property
+    def time_columns(self) -> list[str]:
+        """Those that are named like years and mostly hold them. Catch (t/yr) is not one."""
+
+        def holds_years(column: str) -> bool:
+            years = [as_year(cell) or 0 for cell in self.filled(column)]
+            return 2 * sum(1800 < year < 2200 for year in years) > len(years)
+
+        named = (c for c in self.columns if TIME_WORDS & set(words(without_units(c))))
+        found = {self.year_column, *self.matching(TIME - {"time"}), *filter(holds_years, named)}
+        return [column for column in self.columns if column in found]
 
     def years(self) -> NDArray[np.int64]:
-        years = [as_year(cell) for cell in self.text(self.year_column)]
+        cells = self.labels(self.year_column)
+        years = [as_year(cell) for cell in cells]
         if None in years:
             row = years.index(None)
-            raise self.error(
-                row, f'"{self.text(self.year_column)[row]}" is not a year. Write a whole number such as 1990.'
-            )
-        whole = np.array(years)
+            problem = "the year is missing" if is_missing(cells[row]) else f'"{cells[row]}" is not a year'
+            raise self.error(row, f'{problem}. Write one such as 1990 in the column "{self.year_column}".')
+        whole = np.array(years, dtype=np.int64)
         if len(whole) and np.ptp(whole) >= limits.YEARS:
             raise self.stray_year(whole, f"the table would span over {limits.YEARS} years")
         return whole
+
+    def time_notices(self) -> list[str]:
+        times = (cell for cell in dict.fromkeys(self.text(self.year_column)) if is_decimal_time(cell))
+        return [
+            f'{self.name}: each time in "{self.year_column}" counts as its year, so {time} is {as_year(time)}. '
+            "The time of year is not modelled."
+            for time in islice(times, 1)
+        ]
 
     def stray_year(self, years: NDArray[np.int64], reason: str) -> InputError:
         row = int(np.argmax(np.abs(years - np.median(years))))
@@ -122,7 +172,21 @@ class Table:
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
 
+def _are_remarks(cells: list[str]) -> bool:
+    """Words without one digit, or one code such as cod-2532 in every row."""
+    if not cells or any(map(fault_in, set(cells))):
+        return False
+    is_code = len(cells) > 2 and len(set(cells)) == 1 and cells[0][0].isalpha()
+    return is_code or not re.search(r"\d", "".join(cells))
+
+
 @lru_cache(maxsize=10_000, typed=True)
 def as_year(cell: str) -> int | None:
-    whole = (int(value) for value in readings(cell).values() if value.is_integer() and 0 < value < 3000)
-    return next(whole, None)
+    """A decimal time counts as its year. The margin is for 1990.9999999, which some programs write for 1991."""
+    values = readings(cell).values()
+    years = [v for v in values if v.is_integer() and 0 < v < 3000] or [v for v in values if 1800 < v < 2200]
+    return int(years[0] + 1e-6) if years else None
+
+
+def is_decimal_time(cell: str) -> bool:
+    return (year := as_year(cell)) is not None and year not in readings(cell).values()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from assess.errors import InputError, quoted
+from assess.errors import quoted
 
 from .table import TOTAL, Table
 
@@ -57,8 +57,8 @@ def _is_close(sums: pd.Series, values: NDArray[np.float64]) -> NDArray[np.bool_]
     return np.isclose(values, sums, rtol=0.01, atol=0.002 * sums.max())
 
 
-def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool, cure: str) -> str | None:
-    """The column that is the sum of all the others, whatever it is called."""
+def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool) -> tuple[str, str] | None:
+    """The column that is the sum of all the others, whatever it is called, or that should be and how it fails."""
     named = table.matching(TOTAL) + table.mentioning({"total", "subtotal"})
     for column in catch.columns if catch.shape[1] > 1 else []:
         others = catch.drop(columns=column)
@@ -69,28 +69,32 @@ def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool, cure: str) 
         # A column that is close to one other may be its twin, as in a catch split evenly between the sexes.
         is_sum = others.any().sum() > 1 and not any(_is_close(others[c], values).all() for c in others)
         if not differs.any() and (is_named or (is_sum and not is_chosen)):
-            return column
+            return column, ""
         if is_named and not is_chosen:
             row = int(np.argmax(differs))
-            raise table.error(
-                row,
-                f'"{column}" is {catch[column].iloc[row]:g} but the other columns add up to {total.iloc[row]:g}. '
-                f"Correct it, or {cure}.",
+            return column, (
+                f'in row {table.rows[row][0]}, "{column}" is {values[row]:g} but the other columns add up to '
+                f"{total.iloc[row]:g}, so either it alone is the catch, or they are"
             )
     return None
 
 
 def without_totals(
-    table: Table, catch: pd.DataFrame, is_chosen: bool, notices: list[str], cure: str
-) -> pd.DataFrame:
-    """The columns to add up. With `is_chosen` the user has listed them, and a doubt is only a notice."""
-    if total := _grand_total(table, catch, is_chosen, cure):
+    table: Table, catch: pd.DataFrame, is_chosen: bool, notices: list[str]
+) -> tuple[list[str], list[str]]:
+    """The columns to add up, and any doubts. With `is_chosen` the user has listed them, and a doubt is a notice."""
+    doubts = []
+    if found := _grand_total(table, catch, is_chosen):
+        total, doubt = found
+        doubts += [doubt] * bool(doubt)
         notices.append(f'{table.name}: "{total}" is the sum of the other columns and is not counted again.')
         catch = catch.drop(columns=total)
-    for column in catch.columns:
+    for column in list(catch.columns)[:: 1 if is_chosen else -1]:
         if parts := _parts_of(column, catch):
-            doubt = f'{table.name}: "{column}" repeats {"the sum of " * (len(parts) > 1)}{quoted(parts)}'
-            if not is_chosen:
-                raise InputError(f"{doubt}, and would count that catch twice. Remove it, or {cure}.")
-            notices.append(f"{doubt}. It is added all the same, as [data] fleets lists it.")
-    return catch
+            doubt = f'"{column}" repeats {"the sum of " * (len(parts) > 1)}{quoted(parts)}'
+            if is_chosen:
+                notices.append(f"{table.name}: {doubt}. It is added all the same, as [data] fleets lists it.")
+            else:
+                doubts.append(f"{doubt}, and would count that catch twice")
+                catch = catch.drop(columns=column)
+    return list(catch.columns), doubts

@@ -35,9 +35,10 @@ def _column(table: Table, name: str, key: str) -> str:
     return found[0]
 
 
-def _years(table: Table) -> NDArray[np.int64]:
+def _years(table: Table, notices: list[str]) -> NDArray[np.int64]:
     """One mistyped year would flatten a trend."""
     years = table.years()
+    notices += table.time_notices()
     if np.diff(np.unique(years)).max(initial=0) > LONGEST_GAP:
         raise table.stray_year(years, f"the table has a gap of over {LONGEST_GAP} years")
     return years
@@ -56,7 +57,7 @@ def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDAr
 def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     """Each row's level. ICES rectangles such as 31E5 are not numbers."""
     column = _column(table, name, "[options] factors")
-    cells = table.text(column)
+    cells = table.labels(column)
     for row in (
         row
         for row, cell in enumerate(cells)
@@ -129,7 +130,7 @@ def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataF
                 f'[options] bins: "{name}" must be among the factors, with one or more distinct break points.'
             )
     tows = pd.DataFrame(
-        {"year": _years(table), **{name: _factor(table, name, options) for name in options.factors}}
+        {"year": _years(table, notices), **{name: _factor(table, name, options) for name in options.factors}}
     )
     tows["exposure"] = (
         amounts(table, options.exposure, "[options] exposure", may_be_zero=False) if options.exposure else 1.0
@@ -180,7 +181,7 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
     """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
     effort = pd.DataFrame(
         {
-            "year": _years(table),
+            "year": _years(table, notices),
             **{name: _effort_levels(table, name, tows, options) for name in options.factors},
         }
     )
@@ -189,10 +190,17 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             row,
             "this year and stratum appear twice. Add their effort into one row, or add a factor.",
         )
-    for name, default in {"effort": None, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
-        effort[name] = (
-            amounts(table, name, "the effort table") if _named(table, name) or default is None else default
+    if not _named(table, "effort"):
+        unit = (
+            f', in the unit of the tows\' "{options.exposure}"'
+            if options.exposure
+            else ", as a number of tows"
         )
+        raise InputError(
+            f'{table.name} has no column "effort". Give that name to the column of the fleet\'s effort{unit}.'
+        )
+    for name, default in {"effort": np.nan, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
+        effort[name] = amounts(table, name, "the effort table") if _named(table, name) else default
     gear = effort[["gear", "gear_sd"]]
     for row in np.flatnonzero((gear != gear.groupby(effort["year"]).transform("first")).any(axis=1))[:1]:
         raise table.error(

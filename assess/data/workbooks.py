@@ -10,11 +10,11 @@ from zipfile import ZipFile
 from assess.errors import InputError, quoted, suggest
 
 from .files import Row, cell_text, filled
+from .numbers import UNCALCULATED
 
 ZIP = b"PK\x03\x04"
 SIGNATURES = (ZIP, b"\xd0\xcf\x11\xe0")
-UNCALCULATED = "#UNCALCULATED!"
-FORMULA_OR_ERROR = re.compile(rb'<(\w+:)?f[ >]| t="e"')
+FORMULA_OR_ERROR = re.compile(rb"""<(\w+:)?f[\s>/]|\st=["']e["']""")
 
 
 def _may_hide_faults(content: bytes) -> bool:
@@ -32,6 +32,10 @@ def _faults(content: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, 
     written, saved = (load_workbook(io.BytesIO(content), True, data_only=only) for only in (False, True))
     awaits_calculation = _awaits_calculation(content)
     for title in (sheet.title for sheet in written.worksheets if sheet.title in titles):
+        for book in (written, saved):
+            book[
+                title
+            ].reset_dimensions()  # some programs state too small a range, and openpyxl would stop there
         pairs = zip(*(chain.from_iterable(book[title].iter_rows()) for book in (written, saved)), strict=True)
         odd = [(cell, kept) for cell, kept in pairs if cell.data_type in ("f", "e")]
         zeros_stand_in = awaits_calculation and not any(

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from assess.data.catches import read_catches
-from assess.data.indices import list_observations, read_indices, require_errors
+from assess.data.catches import Fleets, read_catches
+from assess.data.indices import Choice, list_observations, read_indices, require_errors
 from assess.data.settings import BycatchFiles, IndexFiles, TowFiles
 from assess.data.table import Table
 from assess.data.tows import read_effort, read_tows
+from assess.data.where import require_columns
 from assess.errors import InputError, quoted, suggest, year_list
 from assess.models import bycatch, cpue, hierarchical_index
 from assess.models.linear import Normals
@@ -42,7 +43,7 @@ def _check_time(options: bycatch.BycatchOptions, tows: pd.DataFrame) -> None:
 
 
 def _target_catch(table: Table, effort: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    parts = read_catches(table, None, [], notices, "leave only the year and one column of catch in the file")
+    parts = read_catches(table, Fleets(has_key=False), notices)
     if parts.shape[1] > 1:
         notices.append(f"{table.name}: the target catch is the sum of {quoted(parts.columns)}.")
     target = parts.sum(axis=1)
@@ -123,15 +124,15 @@ def series_inputs(
     notices: list[str],
 ) -> Frames:
     errors = open_table(files.standard_errors) if files.standard_errors else None
-    indices = read_indices(open_table(files.indices), errors, files.where, notices).drop(columns="row")
+    table = open_table(files.indices)
+    require_columns([table], files.where)
+    indices = read_indices(table, errors, Choice(files.series, files.drop_series, files.where), notices)
     known = list(indices["series"].unique())
-    for name in (
-        name for name in [*(files.series or []), *files.drop_series, *options.log_trend] if name not in known
-    ):
-        raise InputError(f'{files.indices} has no series "{name}". {suggest(name, known)}')
-    indices = indices[
-        indices["series"].isin(files.series or known) & ~indices["series"].isin(files.drop_series)
-    ]
+    for name in (name for name in options.log_trend if name not in known):
+        raise InputError(
+            f'[options] log_trend: {files.indices} has no series "{name}". {suggest(name, known)}'
+        )
+    indices = indices[indices["used"]].drop(columns=["row", "used"])
     within = indices["year"].between(files.first_year or -math.inf, files.last_year or math.inf)
     if not within.all():
         notices.append(

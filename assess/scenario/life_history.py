@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from assess.data.index_errors import scale_notices
-from assess.data.indices import read_indices
+from assess.data.indices import Choice, read_indices
 from assess.data.life_table import read_life_table
 from assess.data.settings import AnalyticFiles, Files
 from assess.data.table import Table
-from assess.errors import InputError, quoted, suggest
+from assess.data.where import require_columns
+from assess.errors import InputError, quoted
 from assess.models import analytic, demography
 from assess.models.interface import Parameter
 from assess.models.priors import Prior, Priors, quantile
@@ -58,17 +59,16 @@ def demography_inputs(
 
 
 def _index_ends(files: AnalyticFiles, table: Table, errors: Table | None, notices: list[str]) -> pd.DataFrame:
-    indices = read_indices(table, errors, files.where, notices)
+    require_columns([table], files.where)
+    indices = read_indices(table, errors, Choice(files.series, where=files.where), notices)
+    indices = indices[indices["used"]].drop(columns="used")
     names = list(indices["series"].unique())
-    if files.series is None and len(names) > 1:
+    if len(names) > 1:
         raise InputError(
             f"{table.name} has the series {quoted(names)}. Join them first, or name one in [data], "
             f"as in series = [{quoted(names[:1])}]."
         )
-    if (name := (files.series or names)[0]) not in names:
-        raise InputError(f'[data] series: {table.name} has no series "{name}". {suggest(name, names)}')
-    within = indices["year"].between(files.first_year or -np.inf, files.last_year or np.inf)
-    rows = indices[(indices["series"] == name) & within]
+    rows = indices[indices["year"].between(files.first_year or -np.inf, files.last_year or np.inf)]
     if len(rows) < 2 or not (ends := rows.iloc[[0, -1]])["index"].all():
         raise InputError(
             f"{table.name} needs a first and a last value above zero. Set [data] first_year and last_year."

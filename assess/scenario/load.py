@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from assess import limits
+from assess.data.encodings import decode
 from assess.data.estimated import Estimate
-from assess.data.files import decode, read_bytes
+from assess.data.files import read_bytes
 from assess.data.reader import read_table
 from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
 from assess.data.stock import Stock, assemble_stock
@@ -138,10 +139,15 @@ class Sources:
         return pending_estimate(scenario.select([source.run])[0], label)
 
 
+def _as_typed(path: str) -> str:
+    """In "data\\table.csv", TOML would take \\t for a tab. A path that is properly escaped is left to TOML."""
+    is_escaped = re.fullmatch(r"([^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path)
+    return path if is_escaped else path.replace("\\", "/")
+
+
 def _parse(text: str) -> dict[str, Any]:
-    # In "data\table.csv", TOML would take \t for a tab. A data file's name never holds an escape.
     windows_path = rf'(?im)((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*\\[^"\n]*)"'
-    text = re.sub(windows_path, lambda m: f'{m[1]}"{re.sub(r"\\+(?!u[0-9a-fA-F]{4})", "/", m[2])}"', text)
+    text = re.sub(windows_path, lambda match: f'{match[1]}"{_as_typed(match[2])}"', text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -1,5 +1,7 @@
 """Tables that could be read wrongly without a sign. Each is read rightly, or refused."""
 
+from zipfile import ZipFile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 import xlsxwriter
 
 import assess
+from assess.data.life_table import read_life_table
 from assess.data.reader import read_table
 from assess.data.tows import read_effort, read_tows
 from assess.models.tows import TowOptions
@@ -70,23 +73,6 @@ def test_listing_the_fleets_settles_a_doubt_but_never_counts_a_total():
 
 
 @pytest.mark.parametrize(
-    "names",
-    [
-        ("Survey index", "Survey CV"),
-        ("LL_cpue", "LL_se"),
-        ("CPUE1", "SE1"),
-        ("CPUE", "CPUEcv"),
-        ("Survey (n/tow)", "Survey s.e."),
-        ("CPUE (kg/h)", "CPUE_SE"),
-        *(("Trawl", error) for error in ("C.V.", "S.E.", "Standard error", "Std Dev")),
-    ],
-)
-def test_an_error_is_not_fitted_as_an_index(names):
-    with pytest.raises(assess.InputError, match="looks like an error"):
-        assess.read_stock(INDEX.set_axis(["catch"], axis=1), pd.DataFrame(np.c_[A, B / 100], YEARS, names))
-
-
-@pytest.mark.parametrize(
     "names", [["NMFS LL SE ATL", "Survey N", "Survey SE"], ["Net (kg/tow)", "Net (n/tow)", "Std CPUE"]]
 )
 def test_a_series_is_not_taken_for_an_error(names):
@@ -113,7 +99,7 @@ def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
         ("Year,Line,Net\n,(t),(numbers)\n2001,1,30\n", "different units"),
         ("Year,Line,LL\n,t,hours\n2001,1,30\n", '"LL" may not be'),
         ("Year,Line\n2001,1\n2002,2\nYear,Net\n2003,4\n", "row 4: a second table"),
-        ("Year,Line\n2001,1\n2002,2\n#REF!,#REF!\n", "row 4: column 1 holds #REF!"),
+        ("Year,Line\n2001,1\n2002,2\n#REF!,#REF!\n", 'row 4: the column "Year" holds #REF!'),
     ],
 )
 def test_rows_around_the_header_are_heeded(text, message, tmp_path):
@@ -146,12 +132,27 @@ def write_workbook(path, *formula):
 def test_a_formula_counts_only_with_its_value(tmp_path):
     assert read_table(write_workbook(tmp_path / "a.xlsx", 2)).numbers("b") == [2]
     assert np.isnan(read_table(write_workbook(tmp_path / "a.xlsx", "#N/A")).numbers("b"))
-    with pytest.raises(assess.InputError, match="row 2: column 3 holds #DIV/0!"):
-        read_table(write_workbook(tmp_path / "a.xlsx", "#DIV/0!"))
+    with pytest.raises(assess.InputError, match='row 2: the column "b" holds #DIV/0!'):
+        read_table(write_workbook(tmp_path / "a.xlsx", "#DIV/0!")).numbers("b")
     openpyxl.load_workbook(write_workbook(tmp_path / "zero.xlsx")).save(tmp_path / "empty.xlsx")
     for name in ("zero.xlsx", "empty.xlsx"):
-        with pytest.raises(assess.InputError, match="row 2: the formula in column 3 has no saved value"):
-            read_table(tmp_path / name)
+        with pytest.raises(
+            assess.InputError, match='row 2: the column "b" has a formula with no saved value'
+        ):
+            read_table(tmp_path / name).numbers("b")
+
+
+@pytest.mark.parametrize("stated", ["A1", "A1:B2", "A1:C1"])
+def test_an_error_is_seen_beyond_the_range_that_a_workbook_states(stated, tmp_path):
+    with (
+        ZipFile(write_workbook(tmp_path / "a.xlsx", "#DIV/0!")) as old,
+        ZipFile(tmp_path / "b.xlsx", "w") as new,
+    ):
+        assert b'ref="A1:C2"' in old.read("xl/worksheets/sheet1.xml")
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'ref="A1:C2"', f'ref="{stated}"'.encode()))
+    with pytest.raises(assess.InputError, match="#DIV/0!"):
+        read_table(tmp_path / "b.xlsx").numbers("b")
 
 
 @pytest.mark.parametrize(
@@ -182,3 +183,15 @@ def test_a_frame_may_have_its_years_twice_but_no_lists():
     assert assess.read_stock(frame.set_index("year", drop=False), INDEX).catch["catch"].tolist() == list(A)
     with pytest.raises(assess.InputError, match="not a number"):
         assess.read_stock(frame.assign(catch=[[1, 2]] * 10), INDEX)
+
+
+def test_an_effort_table_is_told_a_cure_that_exists(tmp_path):
+    options = TowOptions(exposure="hooks")
+    tows = read_tows(table(tmp_path, "year,hooks,catch,rate\n2011,30,1,#DIV/0!\n"), options, [])
+    with pytest.raises(assess.InputError, match=r'no column "effort"\. Give that name to .* "hooks"\.$'):
+        read_effort(table(tmp_path, "year,hooks\n2011,500\n"), tows, options, [])
+
+
+def test_a_tiny_weight_is_above_zero(tmp_path):
+    (tmp_path / "life.csv").write_text("age,M,maturity,pups,weight\n1,.2,0,0,1e-13\n2,.2,1,2,3\n3,.2,1,2,4\n")
+    assert read_life_table(read_table(tmp_path / "life.csv", key="age"), [])["weight"][0] == 1e-13

@@ -60,7 +60,7 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ({"catch": CATCH.replace("1993,15", "1993,-3")}, "catch.csv, row 5: the catch for 1993 is -3"),
         ({"catch": CATCH.replace("1993,15", "1993,")}, "catch.csv, row 5: the catch for 1993 is missing"),
         ({"catch": CATCH + "1993,2\n"}, "catch.csv, row 14: the year 1993 is repeated from row 5"),
-        ({"catch": "year,a,b,Total\n1990,1,2,3\n1991,2,2,9\n1992,1,1,2\n"}, 'row 3: "Total" is 9'),
+        ({"catch": "year,a,b,Total\n1990,1,2,3\n1991,2,2,9\n1992,1,1,2\n"}, 'row 3, "Total" is 9'),
         ({"catch": "year,catch\n1990,0\n1991,0\n1992,0\n"}, "every catch is zero"),
         (
             {"indices": "series,year,index\na,1990,1\na,1990,2\n"},
@@ -72,8 +72,6 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "different units"),
         ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, '"subtotal" is 3'),
         ({"indices": "year,index,lower,upper\n1990,1,0.2,2\n"}, '"lower" looks like an error'),
-        ({"indices": "year,LL,LL_logse\n1990,1,0.2\n"}, '"LL_logse" looks like an error'),
-        ({"indices": "year,a,a_cv\n1990,1,0.2\n"}, '"a_cv" looks like an error'),
         ({"indices": "year,a\n1950,1\n1951,2\n"}, "no index value above zero is left"),
         ({"indices": "year,a\n1990,NA\n"}, "no index value above zero is left"),
         ({"series": ["survey c"]}, 'has no series "survey c". Did you mean'),

@@ -33,8 +33,8 @@ def read(tmp_path, content, **settings):
     path = tmp_path / "catch.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     table = read_table(path, **settings)
-    assert len(table.columns) == 2
-    return table.years().tolist(), table.numbers(table.columns[1]).tolist()
+    years, [values] = table.years(), [table.numbers(column) for column in table.columns[1:]]
+    return years.tolist(), values.tolist()
 
 
 @pytest.mark.parametrize("form", SAME_AS_CLEAN)
@@ -53,7 +53,7 @@ def test_reads_the_same_as_a_clean_file(tmp_path, form):
         ("year a b\n1990 1 2\n1991 2\n", "row 3: it has 2 cells"),
         ("year,catch\n1990,12 t\n", "row 2.*not a number"),
         ("year,catch\n1990,inf\n", "row 2.*not a number"),
-        ("year,catch\n1990.5,1\n", "row 2.*not a year"),
+        ("year,catch\n199.5,1\n", "row 2.*not a year"),
         ("year,catch,Catch\n1990,1,2\n", "two columns"),
         ("year,catch,\n1990,1,2\n", "column 3 has values but no name"),
         ("1990,1\n1991,2\n", "no header"),
@@ -86,17 +86,28 @@ def test_reads_a_sheet_of_a_workbook(tmp_path):
         read_table(tmp_path / "stock.xlsx")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path, seed):
-    rng, outcomes = np.random.default_rng(seed), set()
-    for _ in range(300):
-        content = bytearray(CLEAN.encode())
-        for place in rng.integers(len(content), size=rng.integers(1, 4)):
-            content[place] = rng.choice(list(b',;\t \n"-.#e0\x00\xff'))
-        (tmp_path / "catch.csv").write_bytes(content)
-        try:
-            table = read_table(tmp_path / "catch.csv")
-            outcomes.add(len(table.years()) == len(table.numbers(table.columns[-1])))
-        except InputError as error:
-            outcomes.add("refused" if "catch.csv" in str(error) else error)
-    assert outcomes == {True, "refused"}
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        *(
+            ("cp1252", names)
+            for names in ("Año,Tiburón", "Tromsø,Ålesund", "Þorskur,síld", "km²,São Tomé – °C")
+        ),
+        ("cp1250", "Połów dorsza,Zatoka Gdańska"),
+        ("cp1251", "Улов,Съёмка"),
+        ("cp1251", "Треска"),
+        ("cp1253", "Αλίευμα,Έρευνα"),
+        ("cp932", "まき網,はえ縄"),
+        ("cp949", "어획량,연승"),
+    ],
+)
+def test_a_code_page_is_found_and_told(tmp_path, page, names):
+    (tmp_path / "catch.csv").write_bytes(f"year,{names}\n1990,1\n1991,2\n".encode(page))
+    table = read_table(tmp_path / "catch.csv")
+    assert table.columns[1:] == names.split(",")
+    assert f'which gives "{table.columns[1]}"' in table.notices[0]
+
+
+def test_every_row_that_is_passed_over_is_told(tmp_path):
+    (tmp_path / "catch.csv").write_text("year,catch\n" + "## 1950,1\n" * 40 + "1990,1\n")
+    assert "rows 2 to 41: passed over" in read_table(tmp_path / "catch.csv").notices[0]

@@ -1,0 +1,181 @@
+"""Columns beside the indices: those that are not abundance are never fitted, and those that are still are."""
+
+import re
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import assess
+from support import EXTERNAL, needs_external_data
+
+RNG = np.random.default_rng(0)
+YEARS = pd.RangeIndex(1996, 2021, name="year")
+BIOMASS = np.geomspace(10, 1, len(YEARS))
+CATCH = RNG.uniform(20, 130, len(YEARS)).round()
+INDEX, OTHER = (BIOMASS * RNG.lognormal(0, 0.2, (2, len(YEARS)))).round(2)
+CVS, COUNTS = RNG.uniform(0.15, 0.3, len(YEARS)).round(2), RNG.integers(40, 60, len(YEARS))
+EFFORT = (100 * CATCH / INDEX).round()
+FRACTIONS = RNG.uniform(0.5, 0.7, len(YEARS)).round(2)
+
+CLEAR = [
+    *((name, YEARS + FRACTIONS) for name in ("year.index1", "t", "when")),
+    ("yr_survey", YEARS),
+    ("stamp", YEARS * 10_000 + 915),
+    ("serial", (YEARS - 1900) * 365 + 200),
+    ("surveyed", [f"{year}-09-15" for year in YEARS]),
+    ("timing", FRACTIONS),
+    ("month", COUNTS % 3 + 6),
+    ("k", range(1, 26)),
+    *((name, 0.2) for name in ("seac", "w", "index2")),
+    *(
+        (name, COUNTS)
+        for name in ("n", "hauls", "ntows", "No. of stations", "sample size", "acoustic_n", "boats")
+    ),
+    *(
+        (name, CVS)
+        for name in ("CV", "acoustic_se", "acoustic CV", "S.E.", "Standard error", "Std Dev", "SE1")
+    ),
+    *((name, EFFORT) for name in ("days_at_sea", "Effort (h)", "fishing hours", "kW days", "hooks")),
+    *((name, values) for name, values in (("copy", INDEX), ("scaled", (INDEX / INDEX.mean()).round(3)))),
+    ("recent", np.where(YEARS > 2010, 1000 * INDEX, np.nan)),
+    ("notes", ["see note 3", "ok"] * 12 + [""]),
+]
+DOUBTFUL = [
+    ("seac", CVS),
+    ("u", CVS),
+    ("m", COUNTS),
+    ("w", np.where(YEARS > 2005, 0.2, 0.3)),
+    ("lower", 0.7 * INDEX + CVS),
+    ("longline_hours", EFFORT),
+    ("observer sets", COUNTS),
+    ("survey_time", FRACTIONS),
+    ("TAC", 2 * CATCH + COUNTS),
+    ("SST", 15 + CVS),
+]
+REAL = [
+    ("logbooks", (40 * OTHER).round()),
+    ("near 2000", 2000 + 8 * OTHER),
+    ("small", OTHER / 40),
+    ("count", (10 * OTHER).round()),
+    *(
+        (name, OTHER)
+        for name in ("Charter boats", "Night time", "Day survey", "kg/1000 hooks", "seamap", "Hooks")
+    ),
+    *(
+        (name, OTHER)
+        for name in ("Age 1 year", "Survey N", "Gulf SE", "catch per unit effort", "kg_days", "F1")
+    ),
+]
+
+
+def read(columns, is_one_file=False, **settings):
+    catch, indices = pd.DataFrame({"landings": CATCH}, YEARS), pd.DataFrame(columns, YEARS)
+    if is_one_file:
+        catch = indices = catch.join(indices)
+    return assess.read_stock(catch, indices, **settings)
+
+
+def line_in(problem):
+    """The line that a message tells the user to add."""
+    return tomllib.loads(re.search(r"(series|fleets) = \[.*\]|where = \{.*\}", str(problem.value))[0])
+
+
+def ids(cases):
+    return [name for name, _ in cases]
+
+
+@pytest.mark.parametrize("is_one_file", [False, True])
+@pytest.mark.parametrize(("name", "values"), CLEAR, ids=ids(CLEAR))
+def test_what_is_clearly_no_index_is_left_out_with_a_notice(name, values, is_one_file):
+    stock = read({"acoustic": INDEX, name: values}, is_one_file, fleets=["landings"])
+    assert stock.series == ["acoustic"]
+    assert any(f'"{name}"' in notice and "not counted as catch" not in notice for notice in stock.notices)
+
+
+@pytest.mark.parametrize(("name", "values"), DOUBTFUL, ids=ids(DOUBTFUL))
+def test_a_doubt_is_refused_with_a_line_that_settles_it(name, values):
+    columns = {"acoustic": INDEX, name: values, "trawl": OTHER}
+    with pytest.raises(assess.InputError, match=f'"{name}"') as problem:
+        read(columns)
+    assert read(columns, **line_in(problem)).series == ["acoustic", "trawl"]
+    assert read(columns, drop_series=[name]).series == ["acoustic", "trawl"]
+    assert name in read(columns, series=["acoustic", name]).series
+
+
+@pytest.mark.parametrize(("name", "values"), REAL, ids=ids(REAL))
+def test_a_real_series_is_still_read(name, values):
+    assert set(read({"acoustic": INDEX, name: values}).series) == {"acoustic", name}
+
+
+@pytest.mark.parametrize(("name", "values"), [("days_at_sea", EFFORT), ("t", YEARS + 0.5)])
+def test_no_list_or_layout_makes_effort_or_times_an_index(name, values):
+    with pytest.raises(assess.InputError, match="no index column") as problem:
+        read({name: values})
+    assert "series =" not in str(problem.value)
+    with pytest.raises(assess.InputError, match="is not an index"):
+        read({name: values}, series=[name])
+    with pytest.raises(assess.InputError, match="is not an index"):
+        read({"series": name, "index": values})
+
+
+def test_effort_under_any_name_gives_itself_away_beside_the_catch():
+    assert read({"cpue": INDEX, "x": EFFORT}, True, fleets=["landings"]).series == ["cpue"]
+    with pytest.raises(assess.InputError, match="is the catch divided by"):
+        read({"y": INDEX, "x": EFFORT}, True, fleets=["landings"])
+
+
+def test_copies_count_once_in_any_order_or_layout():
+    long = pd.DataFrame({"b": INDEX, "a": INDEX}, YEARS).melt(var_name="series", ignore_index=False)
+    assert (
+        assess.read_stock(pd.Series(CATCH, YEARS), long).series
+        == read({"a": INDEX, "b": INDEX}).series
+        == ["a"]
+    )
+    assert read({"a": INDEX, "b": INDEX}, drop_series=["a"]).series == ["b"]
+    with pytest.raises(assess.InputError, match="in the years that they share"):
+        read({"a": np.where(YEARS < 2012, INDEX, np.nan), "b": np.where(YEARS > 2002, INDEX, np.nan)})
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"acoustic": INDEX, "seac": 0.2},
+        {"TAC": CATCH + COUNTS, "acoustic": np.where(YEARS > 2000, INDEX, np.nan)},
+        {"time": YEARS + 0.5, "acoustic": INDEX, "cv": CVS, "boats": COUNTS},
+    ],
+)
+def test_the_cure_for_the_catch_leads_to_the_right_reading(others):
+    with pytest.raises(assess.InputError, match="may not be a fleet") as problem:
+        read(others, is_one_file=True)
+    settings = line_in(problem)
+    assert settings == {"fleets": ["landings"]}
+    if "TAC" in others:
+        with pytest.raises(assess.InputError) as problem:
+            read(others, True, **settings)
+        settings |= line_in(problem)
+    assert read(others, True, **settings).series == ["acoustic"]
+
+
+def test_a_total_that_is_not_counted_as_catch_does_not_become_an_index():
+    stock = read({"discards": COUNTS, "Total": CATCH + COUNTS, "cpue": INDEX}, is_one_file=True)
+    assert (list(stock.catch), stock.series) == (["landings", "discards"], ["cpue"])
+
+
+def test_only_the_chosen_series_need_sound_cells_and_errors():
+    long = pd.DataFrame({"a": INDEX, "b": "about 3"}, YEARS).melt(var_name="series", ignore_index=False)
+    assert assess.read_stock(pd.Series(CATCH, YEARS), long, series=["a"]).series == ["a"]
+    stock = read({"a": INDEX, "b": OTHER}, series=["a"], standard_errors=pd.DataFrame({"a": CVS}, YEARS))
+    assert stock.without_unused().indices["log_se"].tolist() == list(CVS)
+
+
+@needs_external_data
+def test_real_series_are_all_read_from_wide_tables():
+    paths = [*EXTERNAL.glob("sedar1*/*_indices.csv"), *EXTERNAL.parent.glob("scs2002/*_indices.csv")]
+    tables = [pd.read_csv(path).pivot(index="year", columns="series", values="index") for path in paths]
+    tables += [pd.read_csv(path, index_col="year") for path in EXTERNAL.glob("age_structured/ssaspm_*")]
+    assert len(tables) == 15
+    for table in tables:
+        catch = pd.Series(1.0, pd.RangeIndex(1950, 2010, name="year"))
+        assert set(assess.read_stock(catch, table).series) == set(table.dropna(axis=1, how="all"))
