@@ -20,7 +20,7 @@ from .runner.engines import choose_engine, fit_any
 from .runner.scenarios import Completion, default_folder, run_all
 from .scenario import Analysis, AnyRun, Run, load_scenario
 from .scenario.changes import apply_changes
-from .scenario.load import Sources
+from .scenario.load import EACH_SERIES, Sources
 from .scenario.schema import RunSettings
 from .settings import validate
 
@@ -40,11 +40,13 @@ def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
     if "data" in settings:
         raise InputError("The data cannot be changed here. Pass those settings to read_stock.")
     if isinstance(source, Stock):
-        return Sources(Path(), {}).run("base", validate(RunSettings, settings), source)
+        return Sources(Path(), {}).run("base", validate(RunSettings, settings), source, EACH_SERIES)
     if not settings:
         return source
     written, stock, notices = apply_changes(source.written, settings, lambda _: source.stock)
-    run = Sources(Path(), {}).run(source.name, written, stock)
+    run = Sources(Path(), {}).run(
+        source.name, written, stock, EACH_SERIES if source.diagnostics.drop_each_series else {}
+    )
     return replace(run, notices=[*run.notices, *notices])
 
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .runner.scenarios import Completion
 
 BAD_INPUT, INTERRUPTED = 2, 130
+SHARKS = "scs2002-complex"
 
 app = typer.Typer(
     help="Bayesian fish stock assessment. Exit status: 0 done, 1 a run crashed, 2 bad input, "
@@ -39,6 +40,24 @@ Jobs = Annotated[
     ),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit the runs on this Dask cluster.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"stock-assess {version('stock-assess')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 @contextmanager
@@ -118,19 +137,49 @@ def list_bundled() -> None:
         print(f"{name:<24}{title}")
 
 
+def _copy_bundled(folder: Path, name: str) -> None:
+    from .scenario.bundled import copy_scenario
+
+    path = copy_scenario(name, folder)
+    print(f"Wrote {path} and its data. Edit them, then: assess run {path}")
+    print("Its priors are for that stock alone. For files of your own, use --catch and --indices.")
+
+
+def _start_own(folder: Path, catch: Path, indices: Path) -> None:
+    from .scenario.starter import start_scenario
+
+    path, stock, doubt = start_scenario(folder, catch, indices)
+    if stock is None:
+        raise InputError(
+            f"{doubt}\n{path} was written for you to settle that in. Then: assess check {folder}"
+        )
+    print(f"{stock!r}\nWrote {path}. Add what you know of the stock to it, then: assess run {folder}")
+
+
 @app.command()
 def new(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the copy.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the scenario.")],
     source: Annotated[
-        str, typer.Option("--from", metavar="NAME", help="The bundled scenario.")
-    ] = "scs2002-complex",
+        str | None,
+        typer.Option(
+            "--from", metavar="NAME", help="Copy this bundled scenario and its data.", show_default=SHARKS
+        ),
+    ] = None,
+    catch: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of catches.")] = None,
+    indices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your table of indices. It may be the same file.")
+    ] = None,
 ) -> None:
-    """Make an editable copy of a bundled scenario and its data."""
+    """Write a scenario for your own files, or copy a bundled one."""
     with _plain_errors():
-        from .scenario.bundled import copy_scenario
-
-        path = copy_scenario(source, folder)
-        print(f"Wrote {path} and its data. Edit them, then: assess run {path}")
+        if catch and indices and not source:
+            _start_own(folder, catch, indices)
+        elif catch or indices:
+            raise InputError(
+                "Give both --catch and --indices, which may be the same file, or else only --from."
+            )
+        else:
+            _copy_bundled(folder, source or SHARKS)
 
 
 @app.command()

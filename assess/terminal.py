@@ -30,7 +30,7 @@ def show_notices(runs: list[AnyRun]) -> None:
 
 def _show_status(outcome: Outcome) -> None:
     label = f"{outcome.name}{' (simulated data)' * outcome.settings['simulated']}"
-    out.print(f"\n{label}: {findings.headline(outcome)}", style="bold")
+    out.print(f"\n{label}: {findings.headline(outcome)} {findings.basis(outcome)}".rstrip(), style="bold")
     for line in findings.evidence(outcome) if outcome.converged else []:
         out.print(f"  {line}")
     checks = by_importance(outcome.tables["checks"])

@@ -7,8 +7,10 @@ import pandas as pd
 FIRST_FEW = 3  # warnings, for the terminal
 RETRY = "Retry with safer settings"
 ADVICE = "Advice against recent catch"
+ONE_SERIES = "Status without one series"
 # These go in the headline.
 COMMON_SENSE = (
+    ONE_SERIES,
     "Biomass above K",
     "Initial depletion against catch",
     "Two stories",
@@ -25,7 +27,7 @@ ORDER = (
     "Process deviations|Runs test|Posterior predictive check",  # the intervals are too narrow
     "Hindcast MASE|Residual RMSE",
     "",  # any other
-    "Sound peels",
+    "Sound peels|Fits without a series",
     "Divergences|Energy.*|Geweke|Heidelberger-Welch|Raftery-Lewis",  # the run has converged all the same
     RETRY,
 )

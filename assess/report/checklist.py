@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from assess.checks.order import COMMON_SENSE, by_importance
+from assess.checks.order import COMMON_SENSE, ONE_SERIES, by_importance
 from assess.results.saved import Outcome
 
 from .findings import cautions
@@ -49,6 +49,12 @@ REVIEW = (
         "No two series share five years.",
     ),
     Item(
+        "Each series left out",
+        f"{ONE_SERIES}|Fits without a series",
+        "The status stays the same without any one series.",
+        "It needs two series or more, a converged fit, and [diagnostics] drop_each_series.",
+    ),
+    Item(
         "Process deviations",
         "Process deviations",
         "The stock's surprises look like the noise that the projections assume.",
@@ -86,7 +92,7 @@ REVIEW = (
 PLAUSIBILITY = (
     Item(
         "Common sense",
-        "|".join(COMMON_SENSE),
+        "|".join(name for name in COMMON_SENSE if name != ONE_SERIES),
         "The stock keeps near or below K, its start suits the early catches, and the TAC is near recent ones.",
     ),
     Item("Limits of the priors", "Prior bound on .*", "No limit of a prior decides the answer."),
@@ -108,6 +114,8 @@ LABELS = {
     "Process deviations": "p",
     "Prior narrowing": "Share of variance removed",
     "Prior sensitivity": "Largest",
+    ONE_SERIES: "Series that decide the status",
+    "Fits without a series": "Series not tested",
     "Biomass above K": "Highest B/K",
     "Initial depletion against catch": "Share of draws contradicted",
     "Two stories": "Share of a second",
@@ -120,7 +128,7 @@ def _result(check: pd.Series) -> str:
         check["limit"]
     )  # rounding would hide its side
     value = number(check["value"], 4 if is_near or check["check"] == "R-hat" else 2) or "undefined"
-    if check["check"] == "Sound peels":
+    if check["check"] in ("Sound peels", ONE_SERIES, "Fits without a series"):
         value = f"{check['value']:.0f}"
     if check["check"] in P_VALUES and check["value"] < 0.001:
         value = "below 0.001"

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
-from assess.checks.order import COMMON_SENSE
-from assess.errors import roughly, year_list
+from assess.checks.order import COMMON_SENSE, ONE_SERIES
+from assess.errors import quoted, roughly, year_list
 from assess.results.saved import Outcome
 
 from .wording import interval, level, number, percent, within_error
@@ -45,6 +45,15 @@ def _advice_doubt(outcome: Outcome) -> str:
     return f"the advice {' and '.join(doubts)}"
 
 
+def _doubt(check: str, outcome: Outcome) -> str:
+    if check != ONE_SERIES:
+        return DOUBTS.get(check) or _advice_doubt(outcome)
+    if "series_influence" not in outcome.tables:  # an ensemble
+        return "the status of a member rests on one series"
+    names = outcome.tables["series_influence"].query("flips")["series"]
+    return f"the status would change without {' or '.join(quoted([name]) for name in names)}"
+
+
 def _stock_headline(outcome: Outcome) -> str:
     status = outcome.tables["status"].iloc[0]
     biomass = _verdict(
@@ -55,7 +64,7 @@ def _stock_headline(outcome: Outcome) -> str:
         status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
         "it is unclear whether overfishing was occurring",
     )  # fmt: skip
-    doubts = [DOUBTS.get(name) or _advice_doubt(outcome) for name in cautions(outcome)["check"]]
+    doubts = [_doubt(name, outcome) for name in cautions(outcome)["check"]]
     return f"In {int(status['year'])} {biomass}, and {fishing}." + f" But {'; '.join(doubts)}." * bool(doubts)
 
 
@@ -212,6 +221,13 @@ def headline(outcome: Outcome) -> str:
         if outcome.converged
         else f"{subject} is not known, because the fit did not converge."
     )
+
+
+def basis(outcome: Outcome) -> str:
+    """The rest of a stock's headline. A column that was fitted by mistake shows here."""
+    if outcome.kind != "stock":
+        return ""
+    return f"Series fitted: {quoted(outcome.series)}."
 
 
 def evidence(outcome: Outcome) -> list[str]:

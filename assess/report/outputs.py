@@ -31,7 +31,7 @@ TABLE_NAMES = (
     *("marginals", "sampler_comparison", "sensitivity", "advice", "p_star", "rebuilding", "loo_comparison"),
     *("residual_tests", "predictive_checks", "series_conflict", "process_deviations", "prior_predictive"),
     *("prior_narrowing", "prior_sensitivity", "prior_effects", "chain_tests", "cross_correlations"),
-    *("stories", "forecast_skill"),
+    *("stories", "forecast_skill", "series_influence"),
     *("retrospective", "mohns_rho", "hindcast", "mase", "at_age", "mortality", "histograms", "status_curve"),
     *("bycatch", "coverage", "unobserved", "design_based", "count_fit", "effects"),
     *("model_fit", "model_comparison"),

@@ -54,12 +54,13 @@ def _doubts(member: Outcome) -> pd.DataFrame:
 def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     """Members are read one at a time."""
     tables: dict[str, pd.DataFrame] = {}
-    draws, weights, doubts, simulated = [], [], [], False
+    draws, weights, doubts, series, simulated = [], [], [], list[str](), False
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
         tables = {key: _add(tables.get(key), outcome.tables[key], share) for key in AVERAGED}
         simulated |= outcome.settings["simulated"]
         doubts.append(_doubts(outcome))
+        series += outcome.series
         values = read_draws(folder.run_file(name), QUANTITIES)
         draws.append(values[thinned(len(values), MOST_DRAWS // len(shares))])
         weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
@@ -69,6 +70,7 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
         {
             "name": ENSEMBLE,
             "kind": "stock",
+            "series": list(dict.fromkeys(series)),
             "measure": outcome.record["measure"],
             "settings": {"units": outcome.settings["units"], "simulated": simulated},
         },

@@ -50,6 +50,11 @@ class Outcome:
     def converged(self) -> bool:
         return not (self.tables["checks"]["status"] == "fail").any()
 
+    @property
+    def series(self) -> list[str]:
+        """The indices that a stock, or any member of an ensemble, was fitted to."""
+        return self.record.get("series") or list(self.tables["index_fits"]["series"].unique())
+
     def quantity(self, name: str) -> pd.Series:
         return self.tables["summary"].set_index("quantity").loc[name]
 

@@ -18,8 +18,11 @@ from assess.review.findings import Findings
 from assess.review.forecasts import forecast_skill
 from assess.review.prior_effects import prior_effects
 from assess.review.retrospective import Peel, retrospective
+from assess.review.series_influence import Without, series_influence, without_a_minor_series
 from assess.samplers.prior import ImproperPrior
 from assess.samplers.progress import progress_bar
+from assess.scenario import Run
+from assess.scenario.schema import NutsSettings
 
 from .stock_fit import StockFit
 
@@ -75,6 +78,41 @@ def _peels(fit: StockFit) -> Iterator[Peel]:
             advance(1)
 
 
+def _fitted_without(fit: StockFit, own: Tensor) -> Without:
+    """By NUTS whatever the run's method, as that is the quickest to tell which side of a half a probability is."""
+    data = replace(fit.data, used=fit.data.used & ~own)
+    if fit.run.options.objection(data, fit.run.priors):
+        return Without(None, "none")
+    run = fit.run if fit.run.sampler.method == "nuts" else replace(fit.run, sampler=NutsSettings())
+    refit, is_sound = _fitted(replace(fit, run=run).with_data(data))
+    return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
+
+
+def _has_free_q(run: Run) -> bool:
+    """Otherwise a series' level says something of the stock's size, even if its trend says nothing."""
+    q = run.priors.get("q", Prior("flat_log"))
+    is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
+    return is_flat and not run.options.series_groups.get("q_group")
+
+
+def _without_each_series(fit: StockFit, threshold: float) -> dict[str, Without]:
+    data, (log_median, variance) = fit.data, fit.predictions
+    residual, precision = (
+        np.log(data.index) - log_median,
+        np.where(data.used, np.mean(1 / variance, axis=0), 0),
+    )
+    found, places = {}, np.flatnonzero(data.active)
+    with progress_bar("Each series left out", len(places), fit.progress) as advance:
+        for place in places:
+            own = data.used & (data.series_of == place)
+            minor = _has_free_q(fit.run) and without_a_minor_series(
+                fit.draws, residual, precision, own, threshold
+            )
+            found[data.series[place]] = minor or _fitted_without(fit, own)
+            advance(1)
+    return found
+
+
 def _of_the_indices(fit: StockFit, rng: np.random.Generator) -> Findings:
     data, fits, (log_median, variance) = fit.data, fit.index_fits, fit.predictions
     residual, some = np.log(data.index) - log_median, thinned(len(variance), POINTWISE_DRAWS)
@@ -124,6 +162,9 @@ def review(fit: StockFit, tables: Mapping[str, pd.DataFrame]) -> Findings:
             name for name, prior in run.priors.items() if isinstance(prior, Prior) and draws[name].ndim == 1
         ]
         found += chains.chain_tests(scalars(fit.sample.posterior, [*estimated, *priors.STATUS]))
+    if run.diagnostics.drop_each_series and sum(fit.data.active) > 1 and not any_failed(fit.sample.checks):
+        threshold = tables["status"]["overfished_threshold"][0]
+        found += series_influence(draws, _without_each_series(fit, threshold), threshold)
     if run.diagnostics.peels and not any_failed(fit.sample.checks):
         found += retrospective(fit.trajectories, fit.index_fits, list(_peels(fit)), run.diagnostics.peels)
     return found

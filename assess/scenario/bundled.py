@@ -63,11 +63,16 @@ def _flattened(source: Path, name: str) -> dict[str, bytes]:
 
 
 def copy_scenario(name: str, folder: Path) -> Path:
-    """Put an editable copy and its data in `folder`, and return the scenario file. Nothing is overwritten."""
+    """Put an editable copy and its data in `folder`, and return the scenario file."""
     bundled = bundled_scenarios()
     if name not in bundled:
         raise InputError(f'There is no bundled scenario "{name}". {suggest(name, bundled)}')
-    contents = {folder / file: content for file, content in _flattened(bundled[name], OWN_NAME).items()}
+    return write_new(folder, _flattened(bundled[name], OWN_NAME))
+
+
+def write_new(folder: Path, files: Mapping[str, bytes]) -> Path:
+    """Write a new scenario's files, and return the scenario's own. Nothing is overwritten."""
+    contents = {folder / name: content for name, content in files.items()}
     for path in filter(Path.exists, contents):
         raise InputError(f"{path} exists already and was left as it is. Choose another folder.")
     try:

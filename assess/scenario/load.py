@@ -33,7 +33,9 @@ from .upstream import pending_estimate, saved_estimate
 type AnyRun = Run | Analysis
 
 BASE = "base"
-BASE_PEELS = 5  # each is a fit of its own, so the other runs have none unless they ask
+# Each is a fit of its own, so the runs after the base have none unless they ask.
+EACH_SERIES = {"drop_each_series": True}
+BASE_REFITS = {"peels": 5, **EACH_SERIES}
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 
 
@@ -112,9 +114,11 @@ class Sources:
             self.tables[key] = read_table(*key)
         return self.tables[key]
 
-    def run(self, name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
+    def run(
+        self, name: str, written: RunSettings, stock: Stock, refits: Mapping[str, Any] | None = None
+    ) -> Run:
         written, notices = with_biology(written, self._prior_from)
-        run = resolve_run(name, written, stock, default_peels)
+        run = resolve_run(name, written, stock, refits)
         return replace(run, notices=[*run.notices, *notices])
 
     def _demography(self, scenario: str, run: str | None) -> Analysis:
@@ -203,7 +207,7 @@ def _base_run(name: str, written: RunSettings, sources: Sources) -> AnyRun:
     if written.model in KINDS:
         return resolve_analysis(name, written, sources.table)
     population_model(written.model)  # a misspelt model should not show as a fault in [data]
-    return sources.run(name, written, sources.stock(written.data), BASE_PEELS)
+    return sources.run(name, written, sources.stock(written.data), BASE_REFITS)
 
 
 def _load(path: Path, results: Mapping[tuple[Path, str], Path], only_model: str | None = None) -> Scenario:

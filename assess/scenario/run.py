@@ -106,11 +106,14 @@ def _error_notices(stock: Stock, options: ModelOptions) -> list[str]:
     return require_errors(indices, source, "change [options]")
 
 
-def _diagnostics(given: Mapping[str, Any], default_peels: int) -> DiagnosticsSettings:
-    if given.get("review") is False and given.get("peels"):
-        raise InputError("[diagnostics] has peels, but the review is off. Remove one of the two.")
-    default = {"peels": default_peels if given.get("review", True) else 0}
-    return validate(DiagnosticsSettings, default | dict(given), "diagnostics")
+def _diagnostics(given: Mapping[str, Any], refits: Mapping[str, Any]) -> DiagnosticsSettings:
+    for key in (
+        key for key in ("peels", "drop_each_series") if given.get("review") is False and given.get(key)
+    ):
+        raise InputError(f"[diagnostics] has {key}, but the review is off. Remove one of the two.")
+    return validate(
+        DiagnosticsSettings, {**(refits if given.get("review", True) else {}), **given}, "diagnostics"
+    )
 
 
 def _projection_notices(run: Run, data: StockData) -> list[str]:
@@ -161,7 +164,10 @@ def _require_fittable(run: Run, data: StockData) -> None:
         raise InputError(f"[options] {objection}")
 
 
-def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: int = 0) -> Run:
+def resolve_run(
+    name: str, written: RunSettings, stock: Stock, refits: Mapping[str, Any] | None = None
+) -> Run:
+    """`refits` are the [diagnostics] that take further fits, and that this run has unless it says otherwise."""
     written = written.model_copy(update={"simulated": written.simulated or stock.is_simulated})
     model, data = population_model(written.model), stock.arrays()
     options, told = resolve_options(written, model, data)
@@ -171,7 +177,7 @@ def resolve_run(name: str, written: RunSettings, stock: Stock, default_peels: in
     run = Run(
         name, written, stock, priors, options, resolve_sampler(written.sampler, model, mixes_fast),
         validate(ProjectionSettings, written.projection, "projection"),
-        _diagnostics(written.diagnostics, default_peels * model.is_quick),
+        _diagnostics(written.diagnostics, refits if refits and model.is_quick else {}),
     )  # fmt: skip
     notices = [*stock.notices, *told, *_error_notices(stock, options), *_projection_notices(run, data)]
     _require_fittable(run, data)

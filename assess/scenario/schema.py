@@ -92,3 +92,4 @@ SAMPLERS: dict[str, type[SamplerSettings]] = {
 class DiagnosticsSettings(Settings):
     review: bool = True
     peels: int = Field(0, ge=0, le=limits.PEELS)
+    drop_each_series: bool = False
