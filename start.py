@@ -3,10 +3,14 @@
 python3 start.py run scs2002-complex    or any other assess command
 python3 start.py test [PYTEST ARGUMENTS]
 python3 start.py lint
+
+On Windows, write py for python3.
 """
 
 import hashlib
 import os
+import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -16,6 +20,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = Path(os.environ.get("ASSESS_VENV", ROOT / ".venv"))
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+# Building any of these from source takes compilers that few machines have, and fails obscurely.
+COMPILED = "h5py,llvmlite,matplotlib,numba,numpy,nutpie,pandas,pyarrow,pydantic-core,python-calamine,scipy,statsmodels"
 
 
 def recent_python() -> str:
@@ -26,6 +32,29 @@ def recent_python() -> str:
     sys.exit("stock-assess needs Python 3.12 or later. Install it, and run this again.")
 
 
+def advice(said: str) -> str:
+    """On what pip said when it failed."""
+    lacking = re.search(
+        r"No matching distribution found for ([\w.-]+)|no matching distributions.*:\s+([\w.-]+)", said
+    )
+    if not lacking or re.search(r"Retrying|ConnectionError|ProxyError|SSLError", said):
+        return f"Set-up failed, for the reason above. Put that right, delete {VENV}, and run this again."
+    python = subprocess.run([PYTHON, "--version"], capture_output=True, text=True).stdout.strip()
+    return (
+        f"There is no ready-built {lacking[1] or lacking[2]} for {python} on {platform.system()} "
+        f"{platform.machine()}. Install a 64-bit Python 3.12, delete {VENV}, and run this again with that Python."
+    )
+
+
+def set_up(step: "list[str]") -> None:
+    ended = subprocess.run(
+        step, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+    print(ended.stdout, end="", file=sys.stderr)
+    if ended.returncode:
+        sys.exit(advice(ended.stdout))
+
+
 def install(extra: str) -> None:
     """Install once for each state of pyproject.toml."""
     stamp = VENV / f"installed-{extra}"
@@ -33,12 +62,10 @@ def install(extra: str) -> None:
     if stamp.exists() and stamp.read_text() == state:
         return
     print(f"Setting up {VENV}. The first time takes a few minutes.", file=sys.stderr, flush=True)
-    steps = [] if Path(PYTHON).exists() else [[recent_python(), "-m", "venv", str(VENV)]]
-    for step in [*steps, [PYTHON, "-m", "pip", "install", "--quiet", "-e", f".[{extra}]" if extra else "."]]:
-        if subprocess.run(step, cwd=ROOT, stdout=sys.stderr).returncode:
-            sys.exit(
-                f"Set-up failed, for the reason above. Put that right, delete {VENV}, and run this again."
-            )
+    if not Path(PYTHON).exists():
+        set_up([recent_python(), "-m", "venv", str(VENV)])
+    wheels = ["--prefer-binary", "--only-binary", COMPILED]
+    set_up([PYTHON, "-m", "pip", "install", "--quiet", *wheels, "-e", f".[{extra}]" if extra else "."])
     stamp.write_text(state)
 
 

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .quiet import mute_compiler_notice
+
 if TYPE_CHECKING:
     from .api import (
         build_model,
@@ -46,6 +48,8 @@ __all__ = [
     "summarise",
     "table",
 ]
+
+mute_compiler_notice()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
 
 import pandas as pd
 import xarray as xr
@@ -27,9 +26,6 @@ from .settings import validate
 if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
-
-# For each model that build_model gave out: its run, and the names of its own variables.
-_BUILT: "WeakKeyDictionary[pm.Model, tuple[Run, set[str]]]" = WeakKeyDictionary()
 
 
 def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
@@ -73,32 +69,33 @@ def build_model(source: Stock | AnyRun, **settings: Any) -> "pm.Model":
         from .runner.analyses import build_analysis
 
         return build_analysis(_unchanged(source, settings))
+    from .runner.altered import build_traceable
+
     run = _resolve(source, settings)
     _announce(run)
-    model = run.model.build(run.stock.without_unused().arrays(), run.priors, run.options)
-    _BUILT[model] = run, set(model.named_vars)
-    return model
+    return build_traceable(run)
 
 
 def _fit_stock(source: Any, progress: bool, settings: Mapping[str, Any]) -> xr.DataTree:
     import pymc as pm
 
+    from .runner.altered import recognise
     from .runner.fitting import fit_run
 
-    model = source if isinstance(source, pm.Model) else None
-    if model is not None and (built_in := {"model", "defaults", "priors", "options"} & set(settings)):
-        raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
-    source, own_names = _BUILT.get(model, (source, set())) if model else (source, set())
-    run = _resolve(source, settings)
-    if model is None:
+    if not isinstance(source, pm.Model):
+        run, altered = _resolve(source, settings), None
         _announce(run)
-    additions = [name for name in model.named_vars if name not in own_names] if model else []
-    return fit_run(run, available_cores(), progress, model if additions else None, additions)
+    elif built_in := {"model", "defaults", "priors", "options"} & set(settings):
+        raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
+    else:
+        run, altered = recognise(source, lambda run: _resolve(run, settings))
+    return fit_run(run, available_cores(), progress, altered)
 
 
 def fit(source: "Stock | AnyRun | pm.Model", *, progress: bool = True, **settings: Any) -> xr.DataTree:
-    """Fit, check and project a stock, a scenario's run, or a model from `build_model`, extended or not.
+    """Fit, check and project a stock, a scenario's run, or a model from `build_model`.
 
+    The model may be extended, copied, or the result of `pm.do` or `pm.observe`.
     The settings are a scenario's top-level keys, such as `priors`, `sampler`, `projection` and `seed`.
     """
     if isinstance(source, Analysis):

@@ -160,11 +160,11 @@ def _start_own(folder: Path, catch: Path, indices: Path) -> None:
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the scenario.")],
     source: Annotated[
-        str | None,
+        str,
         typer.Option(
-            "--from", metavar="NAME", help="Copy this bundled scenario and its data.", show_default=SHARKS
+            "--from", metavar="NAME", help="Without files, copy this bundled scenario and its data."
         ),
-    ] = None,
+    ] = SHARKS,
     catch: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of catches.")] = None,
     indices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your table of indices. It may be the same file.")
@@ -172,14 +172,14 @@ def new(
 ) -> None:
     """Write a scenario for your own files, or copy a bundled one."""
     with _plain_errors():
-        if catch and indices and not source:
+        if catch and indices and source == SHARKS:
             _start_own(folder, catch, indices)
         elif catch or indices:
             raise InputError(
                 "Give both --catch and --indices, which may be the same file, or else only --from."
             )
         else:
-            _copy_bundled(folder, source or SHARKS)
+            _copy_bundled(folder, source)
 
 
 @app.command()

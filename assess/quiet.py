@@ -1,10 +1,16 @@
 """Keep the numerical libraries' own messages from the user."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 LIBRARIES = r"(numpy|scipy|pytensor|numba|pymc|arviz\w*)\b"
+
+
+def mute_compiler_notice() -> None:
+    """Without a C++ compiler, PyTensor's import warns of slowness. Nothing here uses one."""
+    logging.getLogger("pytensor.configdefaults").addFilter(lambda record: "g++" not in record.getMessage())
 
 
 @contextmanager

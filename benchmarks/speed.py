@@ -25,7 +25,7 @@ JAGS_ITERATIONS = 80_000  # in each of two chains
 LONG_RUN = 5000  # our draws in each of four chains, for the rate
 REPEATS = 5
 # For an ESS of 1,000, like for like.
-SHORT_RUN = "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\n"
+SHORT_RUN = "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\ndrop_each_series = false\n"
 WANTED = 1000
 
 
@@ -102,7 +102,7 @@ def simulated(folder: Path, years: int, series: int) -> Path:
         "survey "
     )
     catch = pd.DataFrame({"catch": harvest * biomass}, index)
-    top = "defaults = 1\nsimulated = true\ndiagnostics.peels = 0\nsampler.draws = 1000"
+    top = "defaults = 1\nsimulated = true\ndiagnostics = { peels = 0, drop_each_series = false }\nsampler.draws = 1000"
     return write_scenario(folder, top=top, catch=catch.to_csv(), indices=indices.to_csv())
 
 

@@ -1,12 +1,16 @@
 import json
+import re
 import signal
 import subprocess
 import sys
 import time
+import tomllib
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
 
+import assess
 from assess.report import TABLE_NAMES
 from support import CATCH, command, invoke, write_scenario
 
@@ -138,3 +142,38 @@ def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     assert next(iter(sheets.values()))[["run", "converged"]].values.tolist()[1] == ["fox", True]
     assert set(sheets["loo_comparison"]["run"]) == {"base", "fox"}
     pd.testing.assert_frame_equal(sheets["summary"], pd.read_csv(tmp_path / "out/summary.csv"))
+
+
+def test_new_writes_a_scenario_for_a_users_own_files(tmp_path):
+    write_scenario(tmp_path / "données")
+    files = ["--catch", tmp_path / "données/catch.csv", "--indices", tmp_path / "données/indices.csv"]
+    assert invoke("new", tmp_path / "mine", *files).exit_code == 0
+    path = tmp_path / "mine" / "scenario.toml"
+    text = path.read_text("utf-8")
+    assert tomllib.loads(text)["data"] == {
+        "catch": "../données/catch.csv",
+        "indices": "../données/indices.csv",
+        "fleets": ["catch"],
+        "series": ["survey a", "survey b"],
+    }
+    assert assess.load_scenario(path).base.written.priors == {}
+    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", text), "utf-8")
+    assert set(assess.load_scenario(path).base.written.priors) == {"r", "initial_depletion"}
+    for arguments in (["mine", *files], ["other", *files[:2]], ["other", *files[:3], "nowhere.csv"]):
+        assert invoke("new", tmp_path / arguments[0], *arguments[1:]).exit_code == 2
+    assert not (tmp_path / "other").exists()
+
+
+def test_new_leaves_a_doubt_for_the_user_to_settle(tmp_path):
+    (tmp_path / "all.csv").write_text(
+        "Stock,yr,ct,bt\n" + "".join(f"{s},199{i},5,{9 - i}\n" for s in "ab" for i in range(4))
+    )
+    ended = invoke("new", tmp_path, "--catch", tmp_path / "all.csv", "--indices", tmp_path / "all.csv")
+    assert (ended.exit_code, invoke("check", tmp_path).exit_code) == (2, 2)
+    path, line = tmp_path / "scenario.toml", re.search(r"where = .*", ended.output)[0]
+    path.write_text(path.read_text().replace("[data]", f"[data]\n{line}"))
+    assert invoke("check", tmp_path).exit_code == 0
+
+
+def test_the_version_is_shown():
+    assert invoke("--version").output == f"stock-assess {version('stock-assess')}\n"

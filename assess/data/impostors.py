@@ -181,7 +181,8 @@ def _other_quantity(column: Column) -> Verdict | None:
 def _constant(column: Column) -> Verdict | None:
     values = column.values.sort_index()
     if len(values) > 2 and values.nunique() == 1 and values.iloc[0] > 0:
-        return Verdict(f"is {values.iloc[0]:g} in every year", is_clear=bool(column.others))
+        cure = "Take it out of [data] series." * (len(values) > 4 and bool(column.others))
+        return Verdict(f"is {values.iloc[0]:g} in every year", bool(column.others), cure)
     is_stepped = (np.diff(values[values > 0]) != 0).sum() < (values > 0).sum() / 4
     if (values > 0).sum() >= FEWEST_FOR_A_PATTERN and is_stepped and not column.is_named_index:
         return Verdict("seldom changes, unlike a measurement", is_clear=False)

@@ -77,7 +77,8 @@ def with_standard_errors(
         raise InputError(
             f"{table.name}: the index table has errors of its own. Remove those, or [data] standard_errors."
         )
-    columns, years, errors = _matched(table, names, chosen, notices), unique_years(table), {}
+    columns, years = _matched(table, names, chosen, notices), unique_years(table)
+    errors: dict[tuple[str, int], float] = {}
     for name, column in columns.items():
         with nullcontext() if name in chosen else suppress(InputError):
             errors |= dict(zip(((name, year) for year in years), _log_errors(table, column), strict=True))

@@ -23,6 +23,7 @@ type Series = tuple[pd.DataFrame, list[str]]  # the observations, and the names 
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
+GIVE_ERRORS = "Those in a wide table are not read: give them in [data] standard_errors or in the long layout"
 
 
 @dataclass(frozen=True)
@@ -191,9 +192,9 @@ def list_observations(frame: pd.DataFrame) -> str:
 def require_errors(indices: pd.DataFrame, source: str, otherwise: str) -> list[str]:
     """For a model that weights by the errors: they must be there, and be fractions. Gives any notice."""
     if len(lacking := indices[indices["log_se"].isna()]):
-        where = "Fill them in" if len(lacking) < len(indices) else "Give them in [data] standard_errors"
+        where = "Fill them in" if len(lacking) < len(indices) else GIVE_ERRORS
         raise InputError(
-            f"[options] weights the indices by their errors, but none was read from {source} for "
+            f"[options] weights the indices by their errors, but {source} has no CV or standard error for "
             f"{list_observations(lacking)}. {where}, leave the series out, or {otherwise}."
         )
     return scale_notices(indices, source)

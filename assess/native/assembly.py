@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
+from .library import ARITIES, declaration
 from .tape import LEAVES, Step, arguments, needed_for
 
 # Steps per function. Plain code runs faster in short ones, and optimised code in long ones, up to a point.
@@ -11,8 +12,6 @@ PLAIN_BLOCK, OPTIMISED_BLOCK = 100, 2000
 POINTERS = "ptr noalias %x, ptr noalias %data, ptr noalias %out, ptr noalias %work"
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
-ARITIES = dict.fromkeys(("exp", "expm1", "log", "log1p", "softplus", "log1mexp", "sqrt", "lgamma"), 1)
-ARITIES["pow"] = 2
 
 
 def _type(element: str, lanes: int) -> str:
@@ -20,7 +19,7 @@ def _type(element: str, lanes: int) -> str:
 
 
 def _lane_by_lane(function: str, arity: int, lanes: int) -> Iterator[str]:
-    """A scalar function of runtime.ll, applied to each lane."""
+    """A scalar function, applied to each lane."""
     wide, result = _type("double", lanes), "poison"
     yield f"define internal {wide} @{function}.lanes({', '.join(f'{wide} %a{i}' for i in range(arity))}) {{"
     for lane in range(lanes):
@@ -108,8 +107,9 @@ def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple
     bodies["evaluate"] = [f"call void @{name}({POINTERS})" for name in bodies]
     lines = [files(__package__).joinpath("runtime.ll").read_text("utf-8")]
     lines += [f"@{name} = internal constant i64 {size * lanes}" for name, size in sizes.items()]
-    for function, arity in ARITIES.items() if lanes > 1 else ():
-        lines += _lane_by_lane(function, arity, lanes)
+    for function in sorted(ARITIES.keys() & {step[0] for step in steps}):
+        lines += declaration(function)
+        lines += _lane_by_lane(function, ARITIES[function], lanes) if lanes > 1 else []
     for name, body in bodies.items():
         lines += [f"define internal void @{name}({POINTERS}) {{", *body, "ret void", "}"]
     return "\n".join(lines), cells * lanes

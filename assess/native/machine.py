@@ -1,6 +1,7 @@
 """Compile a tape with LLVM, and call it."""
 
 import ctypes
+import weakref
 from collections.abc import Sequence
 from functools import lru_cache
 from threading import Lock
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .assembly import assemble
+from .library import link_c_library
 from .tape import Step, Tape
 
 LANES = 4
@@ -18,25 +20,42 @@ MANY_POINTS = 60_000  # after this many, optimised code for several points at on
 BATCH = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
+def _release(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()
+
+
+class MachineCode:
+    """A compiled module, whose functions are valid while this object lives."""
+
+    def __init__(self, source: str, optimise: bool) -> None:
+        link_c_library()
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        host = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
+        machine = llvm.Target.from_default_triple().create_target_machine(opt=int(optimise), jit=True, **host)
+        context = llvm.create_context()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source, context), machine)
+        self._engine.finalize_object()
+        # The garbage collector frees the members of a cycle in any order, and the context must outlive the engine.
+        weakref.finalize(self, _release, self._engine, context).atexit = False
+
+    def address(self, name: str) -> int:
+        return self._engine.get_function_address(name)
+
+
 @lru_cache(maxsize=32)
-def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[Any, int]:
+def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[MachineCode, int]:
     """The machine code and the size of its workspace. Runs that differ only in their numbers share it."""
     source, workspace = assemble(steps, outputs, lanes)
     # For single points, optimising makes the code a fifth faster and compilation four times slower.
-    optimise = lanes > 1
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    host = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
-    machine = llvm.Target.from_default_triple().create_target_machine(opt=int(optimise), jit=True, **host)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source, llvm.create_context()), machine)
-    engine.finalize_object()
-    return engine, workspace
+    return MachineCode(source, optimise=lanes > 1), workspace
 
 
 class _Compiled:
     def __init__(self, tape: Tape, outputs: Sequence[int], lanes: int) -> None:
-        self.engine, self.workspace = compile_module(tuple(tape.steps), tuple(outputs), lanes)
-        self.batch = BATCH(self.engine.get_function_address("batch"))
+        self.code, self.workspace = compile_module(tuple(tape.steps), tuple(outputs), lanes)
+        self.batch = BATCH(self.code.address("batch"))
         self.data = np.repeat(np.array(tape.data, dtype=float), lanes)
         self.lanes, self.outputs = lanes, len(outputs)
 
@@ -62,7 +81,7 @@ class NativeFunction:
 
     def address(self, name: str) -> int:
         """Where an entry point of runtime.ll lies. It is valid while this object lives."""
-        return self._single.engine.get_function_address(name)
+        return self._single.code.address(name)
 
     def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         if points.ndim != 2 or points.shape[1] != len(self._tape.inputs):

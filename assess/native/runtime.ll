@@ -5,9 +5,7 @@ declare double @exp(double)
 declare double @expm1(double)
 declare double @log(double)
 declare double @log1p(double)
-declare double @pow(double, double)
-declare double @lgamma(double)
-declare double @sqrt(double)
+declare double @tan(double)
 declare ptr @malloc(i64)
 declare void @free(ptr)
 declare ptr @memcpy(ptr, ptr, i64)
@@ -43,6 +41,19 @@ near:
   %minus_m = fneg double %m
   %y_near = call double @log(double %minus_m)
   ret double %y_near
+}
+
+; What the digamma function of 1 - x exceeds that of a negative x by: pi / tan(pi x). Zero for any other x.
+define internal double @reflection(double %x) {
+  %is_negative = fcmp olt double %x, 0.0
+  br i1 %is_negative, label %negative, label %other
+negative:
+  %angle = fmul double %x, 0x400921FB54442D18
+  %tangent = call double @tan(double %angle)
+  %y = fdiv double 0x400921FB54442D18, %tangent
+  ret double %y
+other:
+  ret double 0.0
 }
 
 ; Evaluate each row of x into a row of out. There is at least one row.

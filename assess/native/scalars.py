@@ -10,8 +10,10 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
+from .rules import SCALAR_RULES
 from .tape import Tape
-from .trace import SCALAR_RULES, Positions
+
+type Positions = NDArray[np.int64]
 
 # NumPy's functions, under PyTensor's names for them.
 UFUNCS = {
@@ -56,3 +58,8 @@ class Scalar(NDArrayOperatorsMixin):
 def scalars_at(tape: Tape, positions: Positions | list[int]) -> Scalar | NDArray[Any]:
     """One scalar, or an array of them."""
     return np.frompyfunc(lambda position: Scalar(tape, int(position)), 1, 1)(positions)
+
+
+def positions_of(tape: Tape, scalars: NDArray[Any]) -> Positions:
+    """Plain numbers among them become literals."""
+    return np.vectorize(Scalar(tape, tape.zero).place, [np.int64])(scalars)

@@ -1,8 +1,9 @@
 """A straight-line program of scalar operations, and its reverse-mode gradient."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from .derivatives import DERIVATIVES
 
 MAX_STEPS = 1_500_000  # beyond this, loops compile faster than unrolled code
 
@@ -15,9 +16,14 @@ class Unsupported(Exception):
 
 
 class Tape:
-    """Steps are known by their position. The data stand apart, so equal tapes can share machine code."""
+    """Steps are known by their position. The data stand apart, so equal tapes can share machine code.
 
-    def __init__(self, inputs: int) -> None:
+    `takes_shortcuts` is for graphs that are written to bear them, as this package's models are: a quotient may be
+    out in its last bit, and the losing side of a maximum or minimum must have a finite slope.
+    """
+
+    def __init__(self, inputs: int, takes_shortcuts: bool = False) -> None:
+        self.takes_shortcuts = takes_shortcuts
         self.steps: list[Step] = []
         self.data: list[float] = []
         self._known: dict[Step, int] = {}
@@ -27,7 +33,7 @@ class Tape:
     def _record(self, step: Step) -> int:
         if step not in self._known:
             if len(self.steps) >= MAX_STEPS:
-                raise Unsupported(f"more than {MAX_STEPS} scalar operations")
+                raise Unsupported(f"more than {MAX_STEPS:,} scalar operations")
             self._known[step] = len(self.steps)
             self.steps.append(step)
         return self._known[step]
@@ -50,8 +56,12 @@ class Tape:
                 return self.steps[a][1]
             case "neg", (a,) if self.steps[a][0] == "neg":
                 return self.steps[a][1]
-            case "div", (a, b) if a != self.one:  # a divisor is often shared, and division is slow
-                return self("mul", a, self("div", self.one, b))
+            case "div", (a, b) if self.takes_shortcuts and a != self.one:
+                return self(
+                    "mul", a, self("div", self.one, b)
+                )  # a divisor is often shared, and division is slow
+            case "extreme", _ if not self.takes_shortcuts:
+                operation = "select"
             case (("add" | "sub" | "mul"), (a, b)) if "neg" in (self.steps[a][0], self.steps[b][0]):
                 return self._without_signs(operation, a, b)
             case (("add" | "mul"), _):
@@ -104,50 +114,3 @@ def needed_for(steps: Sequence[Step], outputs: Iterable[int]) -> list[int]:
         if position in needed:
             needed.update(arguments(steps[position]))
     return sorted(needed)
-
-
-def _digamma(t: Tape, x: int) -> int:
-    """For x above zero: eight steps of the recurrence, then the asymptotic series."""
-    shifted = [t("add", x, t.literal(k)) for k in range(9)]
-    *steps, inverse = (t("div", t.one, value) for value in shifted)
-    series = t.zero
-    for coefficient in (-1 / 132, 1 / 240, -1 / 252, 1 / 120, -1 / 12):
-        series = t("mul", t("add", series, t.literal(coefficient)), t("mul", inverse, inverse))
-    result = t("add", t("sub", t("log", shifted[-1]), t("mul", t.literal(0.5), inverse)), series)
-    return reduce(lambda total, step: t("sub", total, step), steps, result)
-
-
-# For y = operation(a, b, c) with adjoint g: what each argument's adjoint gains.
-DERIVATIVES: dict[str, tuple[Callable[..., int] | None, ...]] = {
-    "add": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: g),
-    "sub": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: t("neg", g)),
-    "mul": (lambda t, g, y, a, b: t("mul", g, b), lambda t, g, y, a, b: t("mul", g, a)),
-    "div": (None, lambda t, g, y, a, b: t("neg", t("mul", t("mul", g, y), y))),  # only ever 1/b
-    "pow": (
-        lambda t, g, y, a, b: t("mul", g, t("mul", b, t("pow", a, t("sub", b, t.one)))),
-        lambda t, g, y, a, b: t("select", y, t("mul", g, t("mul", y, t("log", a))), t.zero),
-    ),
-    "neg": (lambda t, g, y, a: t("neg", g),),
-    "sqrt": (lambda t, g, y, a: t("div", g, t("add", y, y)),),
-    "exp": (lambda t, g, y, a: t("mul", g, y),),
-    "expm1": (lambda t, g, y, a: t("mul", g, t("exp", a)),),
-    "log": (lambda t, g, y, a: t("div", g, a),),
-    "log1p": (lambda t, g, y, a: t("div", g, t("add", t.one, a)),),
-    "lgamma": (lambda t, g, y, a: t("mul", g, _digamma(t, a)),),
-    "softplus": (lambda t, g, y, a: t("mul", g, t("exp", t("sub", a, y))),),
-    "log1mexp": (lambda t, g, y, a: t("neg", t("mul", g, t("exp", t("sub", a, y)))),),
-    "select": (
-        None,
-        lambda t, g, y, a, b, c: t("select", a, g, t.zero),
-        lambda t, g, y, a, b, c: t("select", a, t.zero, g),
-    ),
-    # A select for a maximum or minimum. The side that loses is a number, so its slope needs no guard.
-    "extreme": (
-        None,
-        lambda t, g, y, a, b, c: t("mul", g, a),
-        lambda t, g, y, a, b, c: t("sub", g, t("mul", g, a)),
-    ),
-    "lt": (None, None),
-    "le": (None, None),
-    "eq": (None, None),
-}

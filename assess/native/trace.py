@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
 
+from .matrices import MATRIX_RULES
+from .rules import LOGIC_RULES, POWERS, SCALAR_RULES, scalar_rule
+from .scalars import Positions, positions_of, scalars_at
 from .tape import Tape, Unsupported
-
-type Positions = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -26,67 +26,11 @@ class Traced:
     positions: Positions
 
 
-def _fold(operation: str) -> Callable[..., int]:
-    return lambda t, *args: reduce(partial(t, operation), args)
-
-
-def _same(operation: str) -> Callable[..., int]:
-    return lambda t, *args: t(operation, *args)
-
-
-def _not(t: Tape, a: int) -> int:
-    return t("eq", a, t.zero)
-
-
-def _choose(t: Tape, prefer_b: int, a: int, b: int) -> int:
-    """As in PyTensor's maximum and minimum, a NaN on either side wins."""
-    kind, which = t.steps[b][:2]
-    if not (kind == "literal" or (kind == "datum" and not np.isnan(t.data[which]))):
-        prefer_b = t("select", t("eq", b, b), prefer_b, t.one)
-    return t("extreme", prefer_b, b, a)
-
-
-# PyTensor's scalar operations, by class name. Truth values are 0.0 and 1.0.
-SCALAR_RULES: dict[str, Callable[..., int]] = {
-    **{name: _same(name.lower()) for name in ("Sub", "Neg", "Pow", "Sqrt", "LT", "LE", "EQ")},
-    **{name: _same(name.lower()) for name in ("Exp", "Expm1", "Log", "Log1p", "Softplus", "Log1mexp")},
-    "Add": _fold("add"),
-    "Mul": _fold("mul"),
-    "GammaLn": _same("lgamma"),
-    "TrueDiv": _same("div"),
-    "Switch": _same("select"),
-    "Identity": lambda t, a: a,
-    "Second": lambda t, a, b: b,
-    "Sqr": lambda t, a: t("mul", a, a),
-    "Reciprocal": lambda t, a: t("div", t.one, a),
-    "Sigmoid": lambda t, a: t("exp", t("neg", t("softplus", t("neg", a)))),
-    "Abs": lambda t, a: t("select", t("lt", a, t.zero), t("neg", a), a),
-    "Maximum": lambda t, a, b: _choose(t, t("lt", a, b), a, b),
-    "Minimum": lambda t, a, b: _choose(t, t("lt", b, a), a, b),
-    "GT": lambda t, a, b: t("lt", b, a),
-    "GE": lambda t, a, b: t("le", b, a),
-    "NEQ": lambda t, a, b: _not(t, t("eq", a, b)),
-}
-LOGIC_RULES: dict[str, Callable[..., int]] = {
-    "AND": lambda t, a, b: t("select", a, b, t.zero),
-    "OR": lambda t, a, b: t("select", a, t.one, b),
-    "Invert": _not,
-}
-POWERS: dict[float, Callable[[Tape, int], int]] = {
-    2: SCALAR_RULES["Sqr"],
-    -1: SCALAR_RULES["Reciprocal"],
-    -2: lambda t, a: t("div", t.one, t("mul", a, a)),
-    0.5: _same("sqrt"),
-    -0.5: lambda t, a: t("div", t.one, t("sqrt", a)),
-}
-# Operations that only move elements, and which of their inputs hold the elements.
-MOVES: dict[str, slice] = {
-    **dict.fromkeys(
-        ("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ViewOp", "Repeat"), slice(1)
-    ),
-    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "TensorFromScalar", "ScalarFromTensor"), slice(1)),
-    "Join": slice(None),
-}
+# Operations that only move the elements of their first input.
+MOVES = (
+    *("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ViewOp", "Repeat", "ExtractDiag"),
+    *("Subtensor", "AdvancedSubtensor", "TensorFromScalar", "ScalarFromTensor"),
+)
 
 
 class Tracer:
@@ -128,7 +72,7 @@ class Tracer:
         if kind in ("Shape", "Shape_i"):
             return _perform(node, [np.empty(inputs[0].positions.shape)])
         if kind in MOVES:
-            return self._move(node, inputs, MOVES[kind])
+            return self._move(node, *inputs)
         return [Traced(np.asarray(self._arithmetic(node, inputs), dtype=np.int64))]
 
     def _compute(self, node: Any, inputs: list[Any]) -> list[Any]:
@@ -138,32 +82,43 @@ class Tracer:
             self._computed[key] = inputs, _perform(node, inputs)
         return self._computed[key][1]
 
-    def _move(self, node: Any, inputs: list[Any], elements: slice) -> list[Traced]:
-        _require_numbers(inputs[elements.stop or len(inputs) :])
-        if type(node.op).__name__ == "Join" and node.outputs[0].dtype != "float64":
-            raise Unsupported("a join into a type that cannot hold tape positions")
-        inputs[elements] = [self.positions(value).astype(float) for value in inputs[elements]]
-        return [Traced(np.asarray(moved).astype(np.int64)) for moved in _perform(node, inputs)]
+    def _move(self, node: Any, elements: Any, *settings: Any) -> list[Traced]:
+        _require_numbers(settings)
+        moved = _perform(node, [self.positions(elements).astype(float), *settings])
+        return [Traced(np.asarray(each).astype(np.int64)) for each in moved]
 
     def _arithmetic(self, node: Any, inputs: list[Any]) -> Any:
         op, kind = node.op, type(node.op).__name__
-        add = self._ufunc(SCALAR_RULES["Add"], 2)
         if kind == "Elemwise":
             return self._elementwise(node, inputs)
         if isinstance(op, pt.elemwise.CAReduce):
             return self._reduce(node, inputs[0].positions)
         if kind == "MakeVector":
             return [self.positions(value) for value in inputs]
-        if kind == "CumOp" and op.mode == "add":
-            return add.accumulate(inputs[0].positions.astype(object), axis=op.axis)
+        if kind == "Join":
+            return np.concatenate(list(map(self.positions, inputs)), axis=op.axis)
+        if kind == "CumOp":
+            combine = self._ufunc(SCALAR_RULES[op.mode.title()], 2)
+            return combine.accumulate(inputs[0].positions.astype(object), axis=op.axis)
         if kind in ("IncSubtensor", "AdvancedIncSubtensor"):
             return self._increment(node, *inputs)
-        if kind == "Dot":
-            left, right = map(self.positions, inputs)
-            return add.reduce(self._ufunc(SCALAR_RULES["Mul"], 2)(left[:, :, None], right[None]), axis=1)
         if kind == "CheckParameterValue":
             return self._guard(*inputs)
-        raise Unsupported(str(op))
+        core = op.core_op if kind == "Blockwise" else op
+        if type(core).__name__ not in ("Dot", *MATRIX_RULES):
+            raise Unsupported(str(core))
+        each = partial(self._matrix, core)
+        apply = each if core is op else np.vectorize(each, [np.int64], signature=op.signature)
+        return apply(*map(self.positions, inputs))
+
+    def _matrix(self, op: Any, *arrays: Positions) -> Any:
+        kind = type(op).__name__
+        if kind == "Dot":
+            products = self._ufunc(SCALAR_RULES["Mul"], 2)(arrays[0][:, :, None], arrays[1][None])
+            return self._ufunc(SCALAR_RULES["Add"], 2).reduce(products, axis=1)
+        return positions_of(
+            self.tape, MATRIX_RULES[kind](op, *(scalars_at(self.tape, each) for each in arrays))
+        )
 
     def _ufunc(self, rule: Callable[..., int], arity: int) -> Any:
         return np.frompyfunc(lambda *args: rule(self.tape, *map(int, args)), arity, 1)
@@ -174,12 +129,12 @@ class Tracer:
             power = POWERS.get(np.asarray(inputs[1]).item())
             if power:
                 return self._ufunc(power, 1)(inputs[0].positions)
-        return self._ufunc(_scalar_rule(node), len(inputs))(*map(self.positions, inputs))
+        return self._ufunc(scalar_rule(node), len(inputs))(*map(self.positions, inputs))
 
     def _reduce(self, node: Any, positions: Positions) -> Any:
         if not positions.size:
             raise Unsupported("a reduction of an empty array")
-        combine, result = self._ufunc(_scalar_rule(node), 2), positions.astype(object)
+        combine, result = self._ufunc(scalar_rule(node), 2), positions.astype(object)
         for axis in sorted(range(positions.ndim) if node.op.axis is None else node.op.axis, reverse=True):
             result = combine.reduce(result, axis=axis)
         return result
@@ -207,17 +162,6 @@ class Tracer:
         valid = reduce(partial(LOGIC_RULES["AND"], self.tape), (int(self.positions(c)) for c in conditions))
         select = self._ufunc(SCALAR_RULES["Switch"], 3)
         return select(valid, self.positions(log_density), self.tape.literal(-np.inf))
-
-
-def _scalar_rule(node: Any) -> Callable[..., int]:
-    name, dtype = type(node.op.scalar_op).__name__, node.outputs[0].dtype
-    if name == "Cast" and dtype == "float64":
-        return SCALAR_RULES["Identity"]
-    if name in LOGIC_RULES and all(variable.dtype == "bool" for variable in node.inputs):
-        return LOGIC_RULES[name]
-    if name not in SCALAR_RULES or (dtype == "bool" and name == "Add"):
-        raise Unsupported(str(node.op))
-    return SCALAR_RULES[name]
 
 
 def _leaf_value(variable: Any) -> Any:
@@ -252,8 +196,10 @@ def traced_inputs(tape: Tape, shapes: dict[Any, tuple[int, ...]]) -> dict[Any, T
     }
 
 
-def trace(shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any]) -> tuple[Tape, list[Positions]]:
+def trace(
+    shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any], takes_shortcuts: bool = False
+) -> tuple[Tape, list[Positions]]:
     """A tape whose inputs are the given variables, and the outputs' positions on it."""
-    tape = Tape(sum(int(np.prod(shape)) for shape in shapes.values()))
+    tape = Tape(sum(int(np.prod(shape)) for shape in shapes.values()), takes_shortcuts)
     tracer = Tracer(tape)
     return tape, [tracer.positions(value) for value in tracer.evaluate(outputs, traced_inputs(tape, shapes))]

@@ -1,5 +1,6 @@
 """replication.csv and its page, from the saved runs."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -55,11 +56,11 @@ def _figure(table: pd.DataFrame) -> "Figure":
         return figure
 
 
-def write_replication(folder: Folder, manifest: Manifest) -> None:
+def write_replication(folder: Folder, manifest: Manifest, stage: Path) -> None:
     from assess.report.canvas import to_png
 
     means, unconverged, published = {}, [], published_values()
-    with CsvFiles(folder.path) as csv_files:
+    with CsvFiles(stage) as csv_files:
         for name in manifest.fingerprints:
             outcome = read_outcome(folder.run_file(name), ["summary", "checks"])
             for key in outcome.tables:
@@ -74,7 +75,7 @@ def write_replication(folder: Folder, manifest: Manifest) -> None:
         left_out = published[published["run"].isin(manifest.missing)].drop_duplicates("run")
         left_out = left_out[[*RUN_KEYS, "description"]].assign(reason=left_out["run"].map(manifest.missing))
         csv_files.append("not_rebuilt", left_out)
-    figure = folder.path / "figures" / "replication.png"
+    figure = stage / "figures" / "replication.png"
     write_atomically(figure, to_png(_figure(table)))
     page = render(
         "replication.html",
@@ -84,5 +85,4 @@ def write_replication(folder: Folder, manifest: Manifest) -> None:
         manifest=manifest,
         figure=figure,
     )
-    write_atomically(folder.report, page.encode())
-    folder.retire_outputs([*csv_files.paths, figure])
+    write_atomically(stage / folder.report.name, page.encode())

@@ -1,5 +1,6 @@
 """The runs' tables, joined into one CSV file of each kind and one workbook."""
 
+import codecs
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Self
@@ -56,30 +57,32 @@ def _spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _marked_if_need_be(path: Path) -> None:
+    """Excel reads a file as UTF-8 only if it starts with a byte-order mark. One without accents needs none."""
+    if not (content := path.read_bytes()).isascii():
+        path.write_bytes(codecs.BOM_UTF8 + content)
+
+
 class CsvFiles(ExitStack):
-    """Rows go to disk as they come, and each file replaces its predecessor only when all are complete."""
+    """Rows go to disk as they come."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
-        self._folder = folder
-        self._files: dict[Path, IO[bytes]] = {}
+        self.folder = folder
+        self._files: dict[str, IO[bytes]] = {}
 
     def __enter__(self) -> Self:
-        self._workbook = Workbook(self.enter_context(replacing(self._folder / WORKBOOK)))
+        self._workbook = Workbook(self.enter_context(replacing(self.folder / WORKBOOK)))
         self.callback(self._workbook.close)
         return self
 
-    @property
-    def paths(self) -> list[Path]:
-        return list(self._files)
-
     def append(self, name: str, table: pd.DataFrame) -> None:
-        path = self._folder / f"{name}.csv"
-        is_new = path not in self._files
+        path, is_new = self.folder / f"{name}.csv", name not in self._files
         if is_new:
-            self._files[path] = self.enter_context(replacing(path))
+            self.callback(_marked_if_need_be, path)
+            self._files[name] = self.enter_context(path.open("wb"))
         text = _spreadsheet_safe(table).to_csv(
             index=False, header=is_new, float_format="%.8g", lineterminator="\n"
         )
-        self._files[path].write(text.encode())
+        self._files[name].write(text.encode())
         self._workbook.append(name, table)

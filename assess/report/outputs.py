@@ -52,19 +52,19 @@ def _brief(folder: Folder, name: str) -> Outcome:
     return replace(outcome, tables={**outcome.tables, **kept})
 
 
-def _write_png(folder: Folder, name: str, png: bytes) -> Path:
-    path = folder.path / "figures" / f"{name}.png"
+def _write_png(stage: Path, name: str, png: bytes) -> Path:
+    path = stage / "figures" / f"{name}.png"
     write_atomically(path, png)
     return path
 
 
-def _write_figure(folder: Folder, name: str, figure: "Figure") -> Path:
+def _write_figure(stage: Path, name: str, figure: "Figure") -> Path:
     from .canvas import to_png
 
-    return _write_png(folder, name, to_png(figure))
+    return _write_png(stage, name, to_png(figure))
 
 
-def _commission_sections(folder: Folder, shown: list[Outcome]) -> Callable[[], list[Section]]:
+def _commission_sections(folder: Folder, stage: Path, shown: list[Outcome]) -> Callable[[], list[Section]]:
     """Their figures are drawn while the tables are written."""
     from .figures import FIGURES
 
@@ -73,7 +73,7 @@ def _commission_sections(folder: Folder, shown: list[Outcome]) -> Callable[[], l
     def sections() -> list[Section]:
         figures: dict[Path, dict[str, Path]] = {folder.run_file(outcome.name): {} for outcome in shown}
         for (path, key), png in collect().items():
-            figures[path] |= {key: _write_png(folder, f"{path.stem}-{key}", png)} if png else {}
+            figures[path] |= {key: _write_png(stage, f"{path.stem}-{key}", png)} if png else {}
         return [Section(read_outcome(path), files) for path, files in figures.items()]
 
     return sections
@@ -88,7 +88,7 @@ def _comparisons(folder: Folder, groups: list[list[Outcome]], csv_files: CsvFile
         csv_files.append("sampler_comparison", table)
         if len(comparisons) < MOST_COMPARISONS:
             whole = [read_outcome(folder.run_file(outcome.name)) for outcome in group]
-            figure = _write_figure(folder, f"{group[0].name}-samplers", draw_samplers(whole))
+            figure = _write_figure(csv_files.folder, f"{group[0].name}-samplers", draw_samplers(whole))
         comparisons.append(Comparison(table, figure))
     return comparisons
 
@@ -108,7 +108,8 @@ def _across(folder: Folder, overview: list[Outcome], csv_files: CsvFiles) -> Acr
     csv_files.append("sensitivity", table)
     drawn = draw_across(table, any(outcome.settings["simulated"] for outcome in overview))
     return AcrossRuns(
-        table, {key: _write_figure(folder, f"{key}_of_runs", figure) for key, figure in drawn.items()}
+        table,
+        {key: _write_figure(csv_files.folder, f"{key}_of_runs", figure) for key, figure in drawn.items()},
     )
 
 
@@ -142,12 +143,13 @@ def _append_tables(csv_files: CsvFiles, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def write_outputs(folder: Folder, manifest: Manifest) -> None:
+def write_outputs(folder: Folder, manifest: Manifest, stage: Path) -> None:
+    """From the runs saved in `folder`, to the empty folder `stage`."""
     overview = [_brief(folder, name) for name in manifest.fingerprints]
     unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
     can_pool, groups = manifest.ensemble and not unpooled, sampler_groups(overview)
-    sections = _commission_sections(folder, _in_full(overview, groups, manifest))
-    with CsvFiles(folder.path) as csv_files:
+    sections = _commission_sections(folder, stage, _in_full(overview, groups, manifest))
+    with CsvFiles(stage) as csv_files:
         if overview:
             csv_files.append("runs", run_list(overview))
         for name in manifest.fingerprints:
@@ -166,5 +168,4 @@ def write_outputs(folder: Folder, manifest: Manifest) -> None:
             sections=sections(),
         )
         page = render_page(content)
-    write_atomically(folder.report, page.encode())
-    folder.retire_outputs([*csv_files.paths, *content.figure_files])
+    write_atomically(stage / folder.report.name, page.encode())

@@ -63,12 +63,6 @@ class Content:
     models: pd.DataFrame | None  # rival bycatch models
     rivals: Rivals | None
 
-    @property
-    def figure_files(self) -> list[Path]:
-        parts: list[Section | AcrossRuns] = [*self.sections, *([self.across] if self.across else [])]
-        named = [path for part in parts for path in part.figures.values()]
-        return [*named, *(each.figure for each in self.comparisons if each.figure)]
-
 
 def _embedded(path: Path) -> str:
     return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"

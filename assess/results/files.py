@@ -1,12 +1,22 @@
 """Writing files so that an interruption leaves the old one or the new one, never part of either."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from assess.errors import InputError
+
 PARTIAL = ".partial"
+
+
+def in_use(paths: Sequence[Path]) -> InputError:
+    names = ", ".join(map(str, paths))
+    return InputError(
+        f"{names} cannot be replaced. If another program such as Excel has {'them' if paths[1:] else 'it'} open, "
+        "close that, and run this again."
+    )
 
 
 @contextmanager
@@ -18,7 +28,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError:
+            raise in_use([path]) from None
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,7 +1,7 @@
 """A scenario's output folder: its saved runs, and the manifest that says which belong in the report."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -59,7 +59,7 @@ class Folder:
                 f"{self.path} cannot be written to: {error.strerror}. Choose another folder with --out."
             ) from None
         try:
-            for place in (self.path, self.runs, self.path / "figures"):
+            for place in (self.path, self.runs):
                 for leftover in place.glob(f".*{PARTIAL}"):
                     leftover.unlink()
             yield
@@ -81,13 +81,3 @@ class Folder:
             return Manifest(**json.loads(path.read_bytes()))
         except (ValueError, TypeError):
             raise InputError(f"{path} is damaged. Delete it to report on every run in {self.runs}.") from None
-
-    def retire_outputs(self, current: Iterable[Path]) -> None:
-        """Remove the tables and figures of the last report that this one lacks, and no file of the user's."""
-        ledger = self.path / ".outputs"
-        names = sorted(path.relative_to(self.path).as_posix() for path in current)
-        earlier = set(ledger.read_text("utf-8").splitlines()) if ledger.exists() else set()
-        for path in [*self.path.glob("*.csv"), *self.path.glob("figures/*.png")]:
-            if path.relative_to(self.path).as_posix() in earlier - set(names):
-                path.unlink()
-        write_atomically(ledger, "\n".join(names).encode())

@@ -136,11 +136,14 @@ def _unreadable(path: Path, error: Exception) -> InputError:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    """Plain HDF5 access, which is many times faster than opening the file with xarray."""
+    """Plain HDF5 access, which is many times faster than opening the file with xarray.
+
+    HDF5 gets the open file and not its name, or it would refuse one that ArviZ has open with other settings.
+    """
     import h5py
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             yield file
     except (OSError, KeyError) as error:
         raise _unreadable(path, error) from None
@@ -179,5 +182,5 @@ def save(result: xr.DataTree, path: str | Path) -> None:
 def load(path: str | Path) -> xr.DataTree:
     """Open a saved run."""
     read_outcome(Path(path), [])  # a clear error for a wrong, damaged or newer file
-    with xr.open_datatree(path, engine="h5netcdf") as result:
+    with Path(path).open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as result:
         return result.load()

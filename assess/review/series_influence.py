@@ -13,6 +13,7 @@ from assess.models.arrays import Tensor, Values
 
 from .findings import Findings
 
+UNCLEAR = 0.1  # either side of a half
 LEAST_CHANGE = 0.25  # in a probability. A status that was near even may cross a half for next to nothing
 EVENTS = {"p_overfished": "being overfished", "p_overfishing": "overfishing"}
 RATIOS = ("B_over_BMSY", "F_over_FMSY")
@@ -57,11 +58,9 @@ def without_a_minor_series(
 
 
 def _flipped(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
-    return [
-        event
-        for event in EVENTS
-        if (row[event] > 0.5) != (whole[event] > 0.5) and abs(row[event] - whole[event]) >= LEAST_CHANGE
-    ]
+    """Across a half, and out of the range that the headline calls unclear."""
+    crossed = (event for event in EVENTS if (row[event] > 0.5) != (whole[event] > 0.5))
+    return [e for e in crossed if abs(row[e] - 0.5) > UNCLEAR and abs(row[e] - whole[e]) >= LEAST_CHANGE]
 
 
 def _told(row: Mapping[str, float], whole: Mapping[str, float]) -> str:

@@ -93,4 +93,6 @@ class AnalysisFit:
         }
         groups = {"posterior": sample.posterior, "sample_stats": sample.statistics}
         groups |= {name: frame_group(frame) for name, frame in self.run.inputs.items() if len(frame)}
-        return assemble(groups, Outcome(record(self.run, sample) | facts, common | own))
+        return assemble(
+            groups, Outcome(record(self.run, sample, self.flat.compiler.notices) | facts, common | own)
+        )

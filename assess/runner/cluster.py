@@ -10,20 +10,18 @@ from assess.errors import InputError
 from assess.scenario import AnyRun
 
 from .engines import Finished, attempt
-from .fingerprint import product_digest
+from .fingerprint import differences, product_parts
 
 CONNECT_SECONDS = 10
 _ONE_AT_A_TIME = Lock()  # PyTensor's settings are global, so a worker's threads go to one run's chains
 
 
-def _work(name: str, packed: bytes, digest: str) -> Finished:
+def _work(name: str, packed: bytes, parts: dict[str, str]) -> Finished:
     import dask
     from distributed import get_worker
 
-    if digest != product_digest():
-        return Finished(
-            name, error="The worker has other versions of stock-assess or its libraries. Install the same."
-        )
+    if found := differences(parts, product_parts()):
+        return Finished(name, error=f"The worker has {found}. Install the same there as here.")
     # Otherwise xarray would ask the cluster for a lock in order to write to memory.
     with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"):
         return attempt(pickle.loads(packed), get_worker().state.nthreads)
@@ -63,7 +61,7 @@ def on_cluster(runs: Sequence[AnyRun], address: str, tell: Callable[[str], None]
         while True:
             room = 2 * max(len(client.nthreads()), 1) - len(names) if client.status == "running" else 0
             for run in islice(waiting, max(room, 0)):
-                future = client.submit(_work, run.name, pickle.dumps(run), product_digest(), pure=False)
+                future = client.submit(_work, run.name, pickle.dumps(run), product_parts(), pure=False)
                 names[future] = run.name
                 running.add(future)
             if not names:

@@ -1,11 +1,9 @@
 """One run of a stock, from its model to its result."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_observations
 from threadpoolctl import threadpool_limits
@@ -13,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from assess.checks import Check, any_failed
 from assess.checks.bounds import bound_checks
 from assess.checks.common_sense import advice_check, start_check
-from assess.errors import InputError, quoted
+from assess.errors import InputError
 from assess.projection import projection_tables
 from assess.quiet import quietly
 from assess.results import tables
@@ -23,6 +21,8 @@ from assess.review.stories import stories
 from assess.samplers.flat import FlatModel
 from assess.scenario import Run
 
+from .altered import Altered
+from .ecosystem import arviz_groups
 from .fingerprint import data_fingerprint, sampler_free_fingerprint
 from .records import record
 from .review import review
@@ -70,42 +70,30 @@ def _tables(fit: StockFit) -> dict[str, pd.DataFrame]:
     }
 
 
-def _extended(run: Run, additions: Sequence[str]) -> Run:
-    notice = (
-        f"The model was extended with {quoted(additions)}, so the settings alone do not reproduce this result, "
-        "and it has no retrospective peels."
-    )
-    return replace(
-        run, notices=[*run.notices, notice], diagnostics=run.diagnostics.model_copy(update={"peels": 0})
-    )
-
-
 # Threads gain nothing on matrices this small, and would change their rounding.
 @threadpool_limits.wrap(limits=1)
 @quietly()
-def fit_run(
-    run: Run, cores: int, progress: bool, model: pm.Model | None = None, additions: Sequence[str] = ()
-) -> xr.DataTree:
-    """Fit, check and project. `model` stands in for the run's own, and `additions` names what a user added to it."""
+def fit_run(run: Run, cores: int, progress: bool, altered: Altered | None = None) -> xr.DataTree:
+    """Fit, check and project. An `altered` model stands in for the run's own."""
     if run.stock.is_pending:
         raise InputError(
             "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
         )
-    if model is not None:
-        run = replace(_extended(run, additions), stock=run.stock.without_unused())
-    data = run.stock.arrays()
-    fit = StockFit(run, data, FlatModel(model) if model else flat_model(run, data), cores, progress)
+    data, additions = run.stock.arrays(), altered.added if altered else ()
+    flat = FlatModel(altered.model, held=altered.held) if altered else flat_model(run, data)
+    fit = StockFit(run, data, flat, cores, progress)
     groups = {
         "posterior": fit.sample.posterior,
         "sample_stats": fit.sample.statistics,
         **input_groups(run.stock.without_unused()),
     }
+    groups |= arviz_groups(fit, groups["observed_data"]["observation"], additions)
     if added := {
         name: values for name, values in find_observations(fit.flat.model).items() if name in additions
     }:
         groups["observed_data"] = groups["observed_data"].merge(fit.flat.labelled(added))
     identity: dict[str, object] = (
-        {"fingerprint": ""} if additions else {"comparable": sampler_free_fingerprint(run)}
+        {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     )
     found = _tables(fit)
     identity |= {
@@ -113,4 +101,4 @@ def fit_run(
         "measure": run.model.measure,
         "has_loo": "pointwise_loo" in found,
     }
-    return assemble(groups, Outcome(record(run, fit.sample) | identity, found))
+    return assemble(groups, Outcome(record(run, fit.sample, flat.compiler.notices) | identity, found))

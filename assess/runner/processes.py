@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import batched, cycle
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
 from assess.children import SPAWN, defer_to_parent
 from assess.cores import available_cores
 from assess.scenario import AnyRun
 
 from .engines import Finished, attempt
+
+MOST_AWAITED = 60
 
 
 def _serve(connection: Connection, cores: int) -> None:
@@ -51,6 +55,13 @@ class _Worker:
         self.connection.close()
 
 
+def _first_ready(connections: Sequence[Connection]) -> Any:
+    """Windows can wait on only so many at once, so more are polled in turns."""
+    groups = list(batched(connections, MOST_AWAITED))
+    timeout = 0.02 if len(groups) > 1 else None
+    return next(ready for group in cycle(groups) for ready in wait(group, timeout))
+
+
 def in_processes(runs: Sequence[AnyRun], jobs: int) -> Iterator[Finished]:
     """The cores are shared out among the jobs, of which there must be no more than cores or runs."""
     cores, waiting = available_cores() // jobs, iter(runs)
@@ -59,7 +70,7 @@ def in_processes(runs: Sequence[AnyRun], jobs: int) -> Iterator[Finished]:
         for worker in workers:
             worker.begin(next(waiting))
         while workers:
-            ready = wait([worker.connection for worker in workers])[0]
+            ready = _first_ready([worker.connection for worker in workers])
             place, worker = next(
                 (i, worker) for i, worker in enumerate(workers) if worker.connection is ready
             )

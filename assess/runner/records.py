@@ -1,5 +1,6 @@
 """What a result says about how it was made."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,7 +11,8 @@ from .fingerprint import fingerprint
 from .sample import Sample
 
 
-def record(run: AnyRun, sample: Sample) -> dict[str, Any]:
+def record(run: AnyRun, sample: Sample, notices: Sequence[str] = ()) -> dict[str, Any]:
+    """`notices` are those that arose in the fitting."""
     return {
         "name": run.name,
         "kind": run.kind,
@@ -20,7 +22,7 @@ def record(run: AnyRun, sample: Sample) -> dict[str, Any]:
         "model_title": run.title,
         "sampler_title": sample.title or run.sampler.title,
         "changes": list(run.changes),
-        "notices": list(run.notices),
+        "notices": [*run.notices, *notices],
         "assumptions": list(run.assumptions),
         "checksums": dict(run.checksums),
         "versions": library_versions(),

@@ -11,6 +11,7 @@ from assess.replication.runs import replication_runs
 from assess.report import TABLE_NAMES, WORKBOOK, write_outputs
 from assess.results.files import write_atomically
 from assess.results.folder import Folder, Manifest
+from assess.results.publish import last_outputs, publishing, require_closed
 from assess.results.saved import Outcome, read_outcome
 from assess.scenario import AnyRun, Scenario
 from assess.scenario.load import with_results
@@ -63,6 +64,7 @@ def _fit_missing(
 ) -> dict[str, str]:
     """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
     waiting = [run for run in runs if not _is_saved(folder, run.name, expected[run.name])]
+    require_closed(folder.run_file(run.name) for run in waiting)
     if len(waiting) < len(runs):
         tell(f"{len(runs) - len(waiting)} of {len(runs)} runs are saved already and up to date.")
     crashed = {}
@@ -105,7 +107,8 @@ def _bring_up_to_date(
 
 
 def _report(folder: Folder, manifest: Manifest) -> Completion:
-    (write_replication if manifest.is_replication else write_outputs)(folder, manifest)
+    with publishing(folder.path) as stage:
+        (write_replication if manifest.is_replication else write_outputs)(folder, manifest, stage)
     outcomes = (read_outcome(folder.run_file(name), ["checks"]) for name in manifest.fingerprints)
     return Completion(
         folder.path, manifest.crashed, [outcome.name for outcome in outcomes if not outcome.converged]
@@ -125,6 +128,7 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
     folder, results = Folder(out), dict[tuple[Path, str], Path]()
     _protect_inputs(scenario, folder)
     with folder.locked(tell):
+        require_closed(last_outputs(out))
         for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
             tell(f"First the bycatch scenario {path.name}.")
             inner = Folder(out / f"bycatch-{place}")
@@ -158,6 +162,7 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
 def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
     (runs, left_out), folder = replication_runs(), Folder(out)
     with folder.locked(tell):
+        require_closed(last_outputs(out))
         manifest = _bring_up_to_date(runs, runs, folder, engine, tell)
         manifest = replace(manifest, missing=left_out, is_replication=True)
         folder.write_manifest(manifest)

@@ -1,6 +1,5 @@
 """A model's log density in the other coordinates that one of its variables offers."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from assess.models.interface import Chart
-from assess.native import Tape, Unsupported
+from assess.native import Tape
 from assess.native.scalars import scalars_at
 from assess.native.trace import Traced, Tracer, traced_inputs
 
@@ -28,7 +27,7 @@ class Charted:
         self.flat, self.centre = flat, np.append(flat.centre, np.zeros(rv.tag.chart.extra))
         self._chart: Chart = rv.tag.chart
         self._inputs = flat.model.replace_rvs_by_values(list(self._chart.inputs.values()))
-        value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre))
+        value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre), flat.compiler.is_own)
         known, tracer = traced_inputs(tape, flat.shapes), Tracer(tape)
         self._own, self._extra = known[value].positions, np.arange(len(flat.centre), len(self.centre))
         inputs = [scalars_at(tape, tracer.positions(each)) for each in tracer.evaluate(self._inputs, known)]
@@ -90,8 +89,8 @@ type Space = FlatModel | Charted  # where a sampler moves
 
 
 def chart_of(flat: FlatModel) -> Charted | None:
-    with suppress(Unsupported):
-        return Charted(flat) if flat.charted and not flat.boundaries else None
+    with flat.compiler.natively():
+        return Charted(flat) if flat.charted and flat.compiler.is_trusted and not flat.boundaries else None
     return None
 
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from assess.models.interface import Boundary
 
-from .functions import BatchFunction, Gradient, Points, batch_function, unflatten
+from .cross_check import agrees_with_pytensor
+from .functions import BatchFunction, Compiler, Gradient, Points, unflatten
 from .prior import PriorSampler
 from .terms import general_terms, own_terms
 
@@ -34,8 +35,11 @@ def _general_start(model: pm.Model) -> list[NDArray[np.float64]]:
 
 
 class FlatModel:
-    def __init__(self, model: pm.Model, is_own: bool = False) -> None:
-        """`is_own` is for a model from one of this package's factories, with nothing added."""
+    def __init__(self, model: pm.Model, is_own: bool = False, held: Sequence[Any] = ()) -> None:
+        """`is_own` is for a model from one of this package's factories, with nothing added.
+
+        `held` are variables that were fixed or observed, and are to be in the posterior all the same.
+        """
         if model.discrete_value_vars:
             names = ", ".join(variable.name for variable in model.discrete_value_vars)
             raise ValueError(f"The model has discrete parameters ({names}). Sum them out, or use pm.sample.")
@@ -48,6 +52,18 @@ class FlatModel:
             model.rvs_to_values[rv]: values.shape for rv, values in zip(model.free_RVs, start, strict=True)
         }
         self.centre = np.concatenate([values.ravel() for values in start])
+        self.compiler, self._reported = Compiler(is_own), [*model.unobserved_RVs, *held]
+        if not is_own:
+            self._cross_check()
+
+    def _cross_check(self) -> None:
+        """What cannot be checked is not compiled natively either."""
+        self.compiler.is_trusted = False
+        terms = [self.terms.prior, self.terms.likelihood, self.terms.softened_likelihood]
+        with self.compiler.natively():
+            self.compiler.is_trusted = agrees_with_pytensor(self.shapes, terms, self.centre)
+            if not self.compiler.is_trusted:
+                self.compiler.fall_back("a log density that differs from PyTensor's at a trial point")
 
     @cached_property
     def log_terms(self) -> BatchFunction:
@@ -56,11 +72,11 @@ class FlatModel:
 
     @cached_property
     def logp_and_gradient(self) -> Gradient:
-        return Gradient(self.shapes, self.logp)
+        return self.compiler.gradient(self.shapes, self.logp)
 
     @cached_property
     def prior(self) -> PriorSampler:
-        return PriorSampler(self.model)
+        return PriorSampler(self.model, self.compiler)
 
     @property
     def boundaries(self) -> list[Boundary]:
@@ -82,7 +98,7 @@ class FlatModel:
 
     def function(self, outputs: Sequence[Any]) -> BatchFunction:
         """Compile expressions in the model's value variables, for batches of points."""
-        return batch_function(self.shapes, outputs)
+        return self.compiler.function(self.shapes, outputs)
 
     def function_of_parameters(self, outputs: Sequence[Any]) -> BatchFunction:
         """As `function`, for expressions in the model's random variables."""
@@ -90,7 +106,7 @@ class FlatModel:
 
     @cached_property
     def _named_values(self) -> BatchFunction:
-        return self.function_of_parameters(self.model.unobserved_RVs)
+        return self.function_of_parameters(self._reported)
 
     def posterior(self, points: NDArray[np.float64]) -> xr.Dataset:
         """Every parameter and deterministic, from points laid out as (chain, draw, parameter)."""
@@ -98,7 +114,7 @@ class FlatModel:
         values = self._named_values(points.reshape(-1, size))
         named = {
             rv.name: v.reshape(chains, draws, *v.shape[1:])
-            for rv, v in zip(self.model.unobserved_RVs, values, strict=True)
+            for rv, v in zip(self._reported, values, strict=True)
         }
         return self.labelled(named, "chain", "draw").assign_coords(
             chain=np.arange(chains), draw=np.arange(draws)

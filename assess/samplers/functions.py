@@ -1,22 +1,26 @@
 """PyTensor expressions as fast functions of a batch of flat vectors."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial, reduce
-from threading import Lock
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.graph.replace import vectorize_graph
 
 from assess.native import NativeFunction, Tape, Unsupported, trace
+
+from .fallback import Fallback
 
 type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in which a vector holds them
 type Points = NDArray[np.float64]  # a row for each point
 type BatchFunction = Callable[[Points], list[NDArray[np.float64]]]
+
+
+class SlowPath(UserWarning):
+    """The answer will be the same, but long in coming."""
 
 
 def unflatten(rows: Points, shapes: Sequence[tuple[int, ...]]) -> list[NDArray[np.float64]]:
@@ -30,31 +34,13 @@ def flatten(arrays: Sequence[NDArray[np.float64]]) -> Points:
 
 
 def _with_pytensor(shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
-    batches = {
-        variable: pt.tensor(dtype=variable.dtype, shape=(None, *variable.type.shape)) for variable in shapes
-    }
-    compiled = pm.compile(
-        list(batches.values()), vectorize_graph(list(outputs), batches), on_unused_input="ignore"
-    )
-
-    lock = Lock()  # a PyTensor function keeps its inputs and outputs inside itself
-
-    def evaluate(points: Points) -> list[NDArray[np.float64]]:
-        # An output that depends on no input comes back without the batch axis.
-        with lock:
-            values = zip(compiled(*unflatten(points, list(shapes.values()))), outputs, strict=True)
-        return [
-            np.broadcast_to(v, (len(points), *v.shape[v.ndim - output.ndim :])).copy() for v, output in values
-        ]
-
-    return evaluate
+    fallback = Fallback(list(shapes), outputs)
+    return lambda points: fallback(unflatten(points, list(shapes.values())))
 
 
-def batch_function(shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
-    try:
-        tape, positions = trace(shapes, outputs)
-    except Unsupported:
-        return _with_pytensor(shapes, outputs)
+def native_function(shapes: Shapes, outputs: Sequence[Any], is_own: bool = False) -> BatchFunction:
+    """Raises Unsupported for a graph that cannot go on a tape."""
+    tape, positions = trace(shapes, outputs, is_own)
     native = NativeFunction(tape, [int(step) for array in positions for step in array.flat])
     return lambda points: unflatten(native(points), [array.shape for array in positions])
 
@@ -72,21 +58,56 @@ def value_and_gradient(native: NativeFunction, points: Points) -> list[NDArray[n
 
 
 class Gradient:
-    """A scalar expression and its gradient. `native` is None where PyTensor had to compile them."""
+    """A scalar expression and its gradient. `native` is None where PyTensor has to compile them."""
 
-    def __init__(self, shapes: Shapes, output: Any) -> None:
-        self.native: NativeFunction | None = None
-        self._shapes, self._output = shapes, output
-        with suppress(Unsupported):
-            tape, [position] = trace(shapes, [output])
-            self.native = native_gradient(tape, int(position))
+    def __init__(self, shapes: Shapes, output: Any, native: NativeFunction | None) -> None:
+        self.shapes, self.output, self.native = shapes, output, native
 
     @cached_property
     def _fallback(self) -> BatchFunction:
-        gradients = pt.grad(self._output, list(self._shapes), disconnected_inputs="ignore")
+        gradients = pt.grad(self.output, list(self.shapes), disconnected_inputs="ignore")
         return _with_pytensor(
-            self._shapes, [self._output, pt.concatenate([each.ravel() for each in gradients])]
+            self.shapes, [self.output, pt.concatenate([each.ravel() for each in gradients])]
         )
 
     def __call__(self, points: Points) -> list[NDArray[np.float64]]:
         return self._fallback(points) if self.native is None else value_and_gradient(self.native, points)
+
+
+class Compiler:
+    """Makes one model's functions: natively where it can, and by PyTensor, with a warning, where it cannot."""
+
+    def __init__(self, is_own: bool = False) -> None:
+        self.is_own, self.is_trusted = is_own, True
+        self.notices: list[str] = []
+
+    def tell(self, notice: str) -> None:
+        if notice not in self.notices:
+            self.notices.append(notice)
+            warnings.warn(notice, SlowPath, stacklevel=2)
+
+    def fall_back(self, reason: str) -> None:
+        self.tell(
+            f"The fast compiler cannot take this model, because of {reason}. It falls back on PyTensor, which gives "
+            "the same posterior but may take minutes."
+        )
+
+    @contextmanager
+    def natively(self) -> Iterator[None]:
+        try:
+            yield
+        except Unsupported as reason:
+            self.fall_back(str(reason))
+
+    def function(self, shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
+        with self.natively():
+            if self.is_trusted:
+                return native_function(shapes, outputs, self.is_own)
+        return _with_pytensor(shapes, outputs)
+
+    def gradient(self, shapes: Shapes, output: Any) -> Gradient:
+        with self.natively():
+            if self.is_trusted:
+                tape, [position] = trace(shapes, [output], self.is_own)
+                return Gradient(shapes, output, native_gradient(tape, int(position)))
+        return Gradient(shapes, output, None)

@@ -2,22 +2,25 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from itertools import batched
+from itertools import batched, pairwise
+from math import prod
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import nutpie
 import pyarrow
+import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.graph.replace import graph_replace
 
 from assess.native import NativeFunction
 
 from .charted import Charted
 from .flat import FlatModel
-from .functions import BatchFunction, Gradient, Points
+from .functions import BatchFunction, Points
 from .importance import Vector
 from .starts import climb, summits
 
@@ -52,6 +55,21 @@ def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
     )
 
 
+def _by_pytensor(flat: FlatModel, logp: Any) -> CompiledPyMCModel:
+    """nutpie compiles only whole models, so the density goes in one of its own, over the flat vector."""
+    with pm.Model(model=None) as model:
+        position, ends = (
+            pm.Flat("position", shape=len(flat.centre)),
+            np.cumsum([0, *map(prod, flat.shapes.values())]),
+        )
+        parts = {
+            value: position[start:end].reshape(shape)
+            for (value, shape), (start, end) in zip(flat.shapes.items(), pairwise(ends), strict=True)
+        }
+        pm.Potential("density", graph_replace(logp, parts, strict=False))
+    return nutpie.compile_pymc_model(model, var_names=[])
+
+
 def _finished(runs: Sequence[Any]) -> list[Any]:
     """An Arrow table of each chain's statistics after tuning. ArviZ would take a tenth of the fit to wrap them.
 
@@ -84,13 +102,15 @@ class Nuts:
     def __init__(self, flat: FlatModel, chart: Charted | None = None) -> None:
         self.flat, self.chart, self.centre = flat, chart, (chart or flat).centre
         softened = flat.terms.prior + flat.terms.softened_likelihood
-        gradient = chart or (Gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient)
+        gradient = chart or (
+            flat.compiler.gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
+        )
         self.is_native = gradient.native is not None
         self.density: BatchFunction = gradient if gradient.native else self._row_by_row
         if gradient.native:
             self._compiled = _for_nutpie(gradient.native, len(self.centre))
         else:
-            self._compiled = nutpie.compile_pymc_model(flat.model, var_names=[])
+            self._compiled = _by_pytensor(flat, softened)
 
     def _row_by_row(self, points: Points) -> list[NDArray[np.float64]]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]

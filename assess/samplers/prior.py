@@ -15,7 +15,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import lscalar
 from pytensor.tensor.random.op import RandomVariable
 
-from .functions import Points, Shapes, batch_function, flatten
+from .functions import Compiler, Points, Shapes, flatten
 
 type Draw = Callable[[int, np.random.Generator], list[NDArray[np.float64]]]
 
@@ -42,9 +42,13 @@ def _batched(variables: list[Any], count: Any) -> list[Any] | None:
     return list(batches.values())
 
 
-def _natural_draws(model: pm.Model) -> Draw:
+def _natural_draws(model: pm.Model, compiler: Compiler) -> Draw:
     count = lscalar("count")
     batched = _batched(model.free_RVs, count)
+    if batched is None:
+        compiler.tell(
+            "The prior has to be drawn one point at a time, which is slow, as it nests compound distributions."
+        )
     outputs = model.free_RVs if batched is None else batched
     # NumPy does the work of a whole batch at once, so there is nothing to gain from compiling it.
     function = pm.compile(
@@ -64,10 +68,10 @@ def _natural_draws(model: pm.Model) -> Draw:
 class PriorSampler:
     """Raises ImproperPrior for a model that has a prior which cannot be drawn from."""
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, compiler: Compiler) -> None:
         self._lock = Lock()  # the random state lives in the compiled function
         try:
-            self._natural = _natural_draws(model)
+            self._natural = _natural_draws(model, compiler)
             example = self._natural(2, np.random.default_rng(0))
         except NotImplementedError as error:
             raise ImproperPrior(
@@ -76,7 +80,7 @@ class PriorSampler:
         shapes: Shapes = {rv: values.shape[1:] for rv, values in zip(model.free_RVs, example, strict=True)}
         transforms = model.rvs_to_transforms
         forward = [transforms[rv].forward(rv, *rv.owner.inputs) if transforms[rv] else rv for rv in shapes]
-        self._unconstrain = batch_function(shapes, forward)
+        self._unconstrain = compiler.function(shapes, forward)
 
     def draw(self, count: int, rng: np.random.Generator) -> Points:
         with self._lock, np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pymc.smc.kernels import SMC_KERNEL
 
 from .flat import FlatModel
-from .functions import Gradient, Points
+from .functions import Points
 from .importance import StudentT, Vector
 
 MOST_MOVES = 20  # in a stage
@@ -50,7 +50,9 @@ class FromPrior:
     def __init__(self, flat: FlatModel) -> None:
         self.flat, beta = flat, pt.dscalar("beta")
         flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
-        self._tempered = Gradient(flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood)
+        self._tempered = flat.compiler.gradient(
+            flat.shapes | {beta: ()}, flat.terms.prior + beta * flat.terms.likelihood
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> Points:
         return self.flat.prior.draw(count, rng)

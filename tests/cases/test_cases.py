@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pytest
 
 import assess
 from assess.checks.order import RETRY
-from support import command, invoke, quiet_fit
+from support import command, copy_folder, invoke, quiet_fit
 
 HERE = Path(__file__).parent
 
@@ -83,7 +82,7 @@ def test_a_vague_process_prior_converges_quietly(tmp_path):
 
 
 def test_an_ensemble_keeps_the_doubts_of_its_members(tmp_path):
-    shutil.copytree(HERE / "biomass-above-k-unflagged", tmp_path / "case")
+    copy_folder(HERE / "biomass-above-k-unflagged", tmp_path / "case")
     with (tmp_path / "case" / "scenario.toml").open("a") as file:
         file.write('\n[ensemble]\nruns = ["base"]\n')
     said = invoke("run", tmp_path / "case", "--out", tmp_path / "out").output

@@ -120,6 +120,11 @@ def test_no_list_or_layout_makes_effort_or_times_an_index(name, values):
         read({"series": name, "index": values})
 
 
+def test_a_constant_beside_an_index_cannot_be_listed():
+    with pytest.raises(assess.InputError, match="in every year, and is not an index"):
+        read({"acoustic": INDEX, "seac": 0.2}, series=["acoustic", "seac"])
+
+
 def test_effort_under_any_name_gives_itself_away_beside_the_catch():
     assert read({"cpue": INDEX, "x": EFFORT}, True, fleets=["landings"]).series == ["cpue"]
     with pytest.raises(assess.InputError, match="is the catch divided by"):

@@ -1,14 +1,22 @@
+import gc
+
+import arviz as az
+import llvmlite.binding as llvm
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from scipy import special
 
 import assess
 from assess.api import _resolve
-from assess.native import NativeFunction, Unsupported, trace
-from assess.native.machine import MANY_POINTS, compile_module
+from assess.models.interface import Boundary
+from assess.native import NativeFunction, Tape, Unsupported, trace
+from assess.native.assembly import assemble
+from assess.native.machine import MANY_POINTS, MachineCode, compile_module
 from assess.samplers.flat import FlatModel
+from assess.samplers.functions import SlowPath
 from assess.samplers.nuts import Nuts
 from support import small_stock
 
@@ -32,6 +40,7 @@ EXPRESSIONS = {
     "increments": lambda x: pt.zeros(3)[[0, 2, 0, 0]].inc(x) * x[1:].set(x[0])[:3] * x[:2].inc(3)[1:],
     "untaken branch": lambda x: pt.switch(x > 0, pt.sqrt(x), 1) + pt.maximum(0, pt.log(x**2)),
     "gammaln": lambda x: pt.gammaln(pt.exp(3 * x)),
+    "special": lambda x: pt.erfcx(x) + pt.gammainc(2.5, x**2) + pt.tanh(x) + pt.arctan2(x, x[0] + 9),
     "dot": lambda x: pt.dot(MATRIX, x) * pt.dot(x, x),
     "shapes": lambda x: pt.full((2, x.shape[0]), x) / x.size + pt.ones_like(x),
 }
@@ -64,30 +73,70 @@ def test_an_invalid_parameter_has_no_density():
 
 def test_what_it_cannot_do_is_refused():
     x = pt.vector("x", shape=(4,))
-    for expression in (
-        pt.sin(x),
-        pt.sort(x),
-        x[pt.argmax(x)],
-        x[x > 0],
-        x.astype("int64"),
-        (x > 0) + (x > 1),
-    ):
+    for expression in (pt.sort(x), x[pt.argmax(x)], x[x > 0], x.astype("float32"), (x > 0) + (x > 1)):
         with pytest.raises(Unsupported):
             trace({x: (4,)}, [expression])
 
 
-def test_pytensor_takes_over_a_refused_model():
+def test_pytensor_takes_over_a_refused_model_and_keeps_its_soft_boundary():
+    """A normal cut at its mean. Against a hard boundary, most trajectories would end as divergences."""
     with pm.Model() as model:
-        pm.Deterministic("y", pt.sin(x := pm.Normal("x", 1, 2)))
-        pm.Potential("nothing", pt.sin(x) ** 2 + pt.cos(x) ** 2)
-    flat = FlatModel(model)
-    nuts, rng = Nuts(flat), np.random.default_rng(1)
-    positions, _ = nuts.sample(
-        nuts.starting_points(nuts.modes(rng), rng), chains=4, seed=1, progress_bar=False
+        x = pt.sort(pt.stack([pm.Normal("x", 1, 2), 99]))[0]
+        inside = pm.Potential("inside", pt.switch(x < 1, -np.inf, 0.0))
+        inside.tag.boundary = Boundary(-0.5 * (pt.minimum(x - 1, 0) / 0.4) ** 2, "")
+    with pytest.warns(SlowPath, match="Sort"):
+        nuts = Nuts(FlatModel(model))
+    positions, statistics = nuts.sample(np.array([[2.0]]), chains=4, seed=1, progress_bar=False)
+    assert not nuts.is_native
+    assert statistics["diverging"].mean() < 0.02
+    kept = positions[positions >= 1]
+    assert abs(kept.mean() - (1 + 2 * np.sqrt(2 / np.pi))) < 4 * kept.std() / np.sqrt(
+        az.ess(positions[..., 0])
     )
-    draws = flat.posterior(positions)
-    assert abs(draws["x"].mean() - 1) < 4 * 2 / np.sqrt(1000)
-    np.testing.assert_allclose(draws["y"], np.sin(draws["x"]))
+
+
+@pytest.mark.parametrize(
+    ("expression", "slope"),
+    [
+        (lambda s: pt.maximum(pt.log(0 * s), -3.0) + s, 1),
+        (lambda s: pt.minimum(1 / (0 * s), s), 1),
+        (lambda s: pt.maximum(pt.sqrt(s - s), s), 1),
+        (lambda s: pt.gammaln(-s), -special.digamma(-12.3)),
+    ],
+)
+def test_a_slope_that_exists_is_not_nan(expression, slope):
+    s = pt.scalar("s")
+    tape, [value] = trace({s: ()}, [expression(s)])
+    assert NativeFunction(tape, tape.gradient(int(value)))(np.array([[12.3]])).item() == pytest.approx(slope)
+
+
+def test_the_c_library_holds_far_out():
+    x = pt.scalar("x")
+    tape, [value] = trace({x: ()}, [pt.exp(x)])
+    assert NativeFunction(tape, [int(value)])(np.array([[-1e4], [1e4]])).ravel().tolist() == [0, np.inf]
+
+
+def test_a_quotient_is_exact():
+    x = pt.vector("x", shape=(2,))
+    tape, [ratio] = trace({x: (2,)}, [x[0] / x[1]])
+    equal = np.repeat(np.arange(1.0, 1000)[:, None], 2, axis=1)
+    assert set(NativeFunction(tape, [int(ratio)])(equal).flat) == {1}
+
+
+def test_machine_code_in_a_reference_cycle_frees_its_engine_before_its_context(monkeypatch):
+    freed = []
+    for kind in (llvm.ExecutionEngine, llvm.ContextRef):
+        monkeypatch.setattr(
+            kind, "_dispose", lambda self, own=kind._dispose: (freed.append(type(self)), own(self))
+        )
+    gc.collect()
+    freed.clear()
+    tape = Tape(1)
+    code = MachineCode(assemble(tape.steps, tape.inputs, 1)[0], optimise=False)
+    code.itself = code
+    del code
+    gc.collect()
+    assert freed == [llvm.ExecutionEngine, llvm.ContextRef]
 
 
 def test_other_data_masks_and_prior_values_reuse_the_machine_code():

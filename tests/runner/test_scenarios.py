@@ -16,7 +16,7 @@ import assess
 from assess.runner import fingerprint, fitting
 from support import CATCH, invoke, write_scenario
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 TOP = 'model = "bsp"'
 RUNS = """[priors]
 r = { dist = "lognormal", median = 0.3, log_sd = 0.1 }
@@ -125,7 +125,7 @@ def test_a_change_refits_only_what_it_affects(tmp_path, monkeypatch):
     path.write_text(path.read_text().replace("0.1", "0.15"))
     (tmp_path / "runs/base.nc").write_bytes(b"damaged")
     assert refitted() == {"base", "low"}
-    monkeypatch.setattr(fingerprint, "product_digest", lambda: "a later release")
+    monkeypatch.setattr(fingerprint, "product_parts", lambda: {"pymc": "a later release"})
     assess.run_scenario(path, tmp_path, only="low")
     assert set(json.loads((tmp_path / "manifest.json").read_text())["missing"]) == {"base", "own"}
 
@@ -144,6 +144,7 @@ def test_a_crash_spares_the_other_runs_but_stops_the_ensemble(tmp_path, monkeypa
 
 
 @pytest.mark.slow
+@needs_signals
 def test_a_local_process_that_dies_costs_only_its_own_run(serial):
     from multiprocessing import active_children
 

@@ -1,7 +1,5 @@
 """A bycatch result as an uncertain fleet of a stock."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ import pytest
 import assess
 from assess.draws import pooled
 from assess.samplers.flat import FlatModel
-from support import invoke, write_scenario
+from support import copy_folder, invoke, write_scenario
 from support.tows import write_bycatch
 
 FLEET = "[data.estimated_fleets.trawl]\n{} = {!r}\nunits_per_catch = 0.001\n"
@@ -73,7 +71,7 @@ def test_a_bad_link_is_refused(tmp_path, extra, message):
 
 
 def test_an_unconverged_bycatch_never_reaches_the_stock_and_withdraws_its_advice(out, tmp_path):
-    shutil.copytree(out, tmp_path / "out")
+    copy_folder(out, tmp_path / "out")
     write_bycatch(tmp_path, "[sampler]\ndraws = 20\nretry = false")
     path = write_scenario(
         tmp_path, FLEET.format("scenario", "bycatch.toml"), catch="year,catch\n2000,1\n2001,1\n2002,1\n"

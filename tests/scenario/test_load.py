@@ -81,7 +81,7 @@ def test_a_range_is_a_95_percent_interval(tmp_path):
         ("[priors]\nprocess_variance = 0", "cannot be fixed at 0"),
         ("[priors]\nr = true", "is not a prior"),
         ("[options]\nusecv = true", 'Did you mean "use_cv"'),
-        ("[options]\nuse_cv = true", "none was read from indices.csv for survey a 1990-2001"),
+        ("[options]\nuse_cv = true", "has no CV or standard error for survey a 1990-2001"),
         ('[sampler]\nmethod = "gibbs"', 'no method "gibbs"'),
         ("[sampler]\ndraws = 10000000", "over the limit"),
         ("[projection]\ntacs = [-1]", r"\[projection\] tacs has -1"),

@@ -1,5 +1,6 @@
 """Helpers shared by the tests."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -46,6 +47,11 @@ def write_scenario(folder, extra="", top="", catch=CATCH, indices=INDICES):
         f"{top}\n{'' if 'diagnostics' in top + extra else QUICK}{DATA}{extra}\n", "utf-8"
     )
     return folder / "stock.toml"
+
+
+def copy_folder(source, target, **settings):
+    """Wine lacks the system call that the usual copy makes."""
+    return shutil.copytree(source, target, copy_function=shutil.copyfile, **settings)
 
 
 def small_stock(**settings):

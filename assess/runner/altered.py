@@ -1,0 +1,182 @@
+"""A model from `build_model` that has been through a user's hands: extended, copied, or under pm.do or pm.observe."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors, toposort
+
+from assess.errors import InputError, quoted
+from assess.models.laws import LawVariable
+from assess.models.priors import Priors
+from assess.scenario import Run
+
+PASSING_ON = ("ViewOp", "Identity")  # PyMC adds and removes these when it copies a model
+
+
+@dataclass(frozen=True)
+class Altered:
+    """A user's model, and how it differs from its run's own."""
+
+    model: pm.Model
+    added: Sequence[str]
+    replaced: Sequence[str]
+
+    @property
+    def held(self) -> list[Any]:
+        """The run's variables that PyMC would no longer put in a posterior."""
+        return [
+            self.model[name] for name in self.replaced if self.model[name] not in self.model.unobserved_RVs
+        ]
+
+
+def _build(run: Run) -> pm.Model:
+    return run.model.build(run.stock.without_unused().arrays(), run.priors, run.options)
+
+
+def build_traceable(run: Run) -> pm.Model:
+    """The run is noted on a constant of the graph, since every copy of a model shares those."""
+    model = _build(run)
+    model["index"].owner.inputs[-1].tag.run = run
+    return model
+
+
+def _run_of(model: pm.Model) -> Run:
+    for variable in ancestors([model["index"]] if "index" in model.named_vars else []):
+        if hasattr(variable.tag, "run"):
+            return variable.tag.run
+    raise InputError(
+        "This model is not a stock's from build_model. Fit it with pm.sample or assess.sample_sir."
+    )
+
+
+def _recipes(model: pm.Model, parameters: Collection[str]) -> dict[str, tuple[str, int]]:
+    """For each variable, its role and a digest of how it is made from the `parameters`."""
+    roles = {"free": model.free_RVs, "observed": model.observed_RVs, "data": model.data_vars}
+    names, digests = {variable: name for name, variable in model.named_vars.items()}, dict[Any, int]()
+
+    def digest(variable: Any) -> int:
+        if names.get(variable) in parameters:
+            return hash(names[variable])
+        return digests.get(variable, hash(str(variable.data)) if isinstance(variable, Constant) else 0)
+
+    for node in toposort(list(names)):
+        is_passed_on = type(getattr(node.op, "scalar_op", node.op)).__name__ in PASSING_ON
+        kind = node.op.name if isinstance(node.op, LawVariable) else str(node.op)
+        made = digest(node.inputs[0]) if is_passed_on else hash((kind, *map(digest, node.inputs)))
+        digests.update(dict.fromkeys(node.outputs, made))
+    return {
+        name: (next((role for role, own in roles.items() if variable in own), ""), digests.get(variable, 0))
+        for variable, name in names.items()
+    }
+
+
+def _constant(model: pm.Model, name: str) -> Any:
+    """A variable's value, or None if that depends on a free parameter."""
+    [value] = model.replace_rvs_by_values([model[name]])
+    return None if set(ancestors([value])) & set(model.value_vars) else value.eval(mode="FAST_COMPILE")
+
+
+def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> None:
+    """The tables and projections work out the rest from the parameters, and would disagree with the model."""
+    for name in names:
+        if original[name] not in original.free_RVs and not isinstance(run.priors.get(name), float):
+            free = [rv.name for rv in original.free_RVs if rv.name in run.priors]
+            raise InputError(
+                f'"{name}" follows from the parameters of this model, and cannot be set or observed by itself. '
+                f"Set one of {quoted(free)}, change the priors in build_model, or add an observed variable."
+            )
+
+
+def _priors(run: Run, altered: Altered) -> Priors:
+    """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
+    priors = dict(run.priors)
+    for name in (name for name in altered.replaced if name in priors):
+        value = _constant(altered.model, name)
+        if value is not None and np.ptp(value) == 0:
+            priors[name] = float(value.flat[0])
+        elif name == next(iter(run.priors)):
+            raise InputError(
+                f'"{name}" may be fixed, but the checks need its prior. Give build_model another.'
+            )
+        else:
+            del priors[name]
+    return priors
+
+
+def _carry_tags(original: pm.Model, model: pm.Model, shared: Sequence[str]) -> None:
+    """A copy's hints for the samplers would still refer to the model that it was copied from."""
+    pairs = {original[name]: model[name] for name in shared}
+
+    def moved(expressions: Mapping[str, Any]) -> dict[str, Any]:
+        return dict(
+            zip(expressions, graph_replace(list(expressions.values()), pairs, strict=False), strict=True)
+        )
+
+    for name, variable in original.named_vars.items():
+        tag = model[name].tag
+        if boundary := getattr(variable.tag, "boundary", None):
+            tag.boundary = replace(boundary, **moved({"penalty": boundary.penalty}))
+        if chart := getattr(variable.tag, "chart", None):
+            tag.chart = replace(chart, inputs=moved(chart.inputs))
+            if model[name] in ancestors(tag.chart.inputs.values()):
+                del tag.chart
+
+
+def _with_index(run: Run, values: np.ndarray) -> Run:
+    stock = run.stock.without_unused()
+    if values.shape != (len(stock.indices),) or not np.all((values > 0) & np.isfinite(values)):
+        raise InputError(f'"index" needs {len(stock.indices)} values above zero, one for each observation.')
+    notice = "The index values are those given to pm.observe, and not those of the files."
+    stock = replace(stock, indices=stock.indices.assign(index=values), checksums={})
+    return replace(run, stock=stock, notices=[*run.notices, notice])
+
+
+def _noted(run: Run, altered: Altered) -> Run:
+    changes = [f"extended with {quoted(altered.added)}"] * bool(altered.added)
+    changes += [f"given other values for {quoted(altered.replaced)}"] * bool(altered.replaced)
+    notice = (
+        f"The model was {' and '.join(changes)}, so the settings alone do not reproduce this result, "
+        "and it is not fitted again for peels or without each series."
+    )
+    return replace(
+        run,
+        stock=run.stock.without_unused(),
+        priors=_priors(run, altered),
+        notices=[*run.notices, notice],
+        diagnostics=run.diagnostics.model_copy(update={"peels": 0, "drop_each_series": False}),
+    )
+
+
+def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run, Altered | None]:
+    """The run to fit, and the model to fit in place of its own, if that differs.
+
+    `with_settings` takes the model's run, and gives it the caller's sampler and so on.
+    """
+    run = _run_of(model)
+    original, run = _build(run), with_settings(run)
+    if lost := [name for name in original.named_vars if name not in model.named_vars]:
+        raise InputError(
+            f"The model has lost {quoted(lost)}, which its tables need. Leave prune_vars off in pm.do."
+        )
+    parameters = {*run.priors, *(rv.name for rv in original.basic_RVs)}
+    before, after = _recipes(original, parameters), _recipes(model, parameters)
+    altered = Altered(
+        model, [name for name in after if name not in before], [n for n in before if before[n] != after[n]]
+    )
+    _require_replaceable(original, run, altered.replaced)
+    index = _constant(model, "index")
+    if not np.array_equal(index, _constant(original, "index")):
+        if altered.added or altered.replaced:
+            raise InputError(
+                "Other index values cannot go with other changes. Give them to read_stock instead."
+            )
+        return _with_index(run, index), None
+    if not altered.added and not altered.replaced:
+        return run, None
+    _carry_tags(original, model, [*(rv.name for rv in original.free_RVs), *altered.replaced])
+    return _noted(run, altered), altered

@@ -1,0 +1,123 @@
+"""Whole files whose columns were once taken for what they are not."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import assess
+from assess.runner import review
+from support import EXTERNAL, assert_same_mean, invoke, needs_external_data, quiet_fit, write_scenario
+
+HERE = Path(__file__).parent
+TRUE = pd.read_csv(HERE / "survey-time-fitted-as-index" / "stock.csv")
+
+
+def checked(name):
+    return json.loads(invoke("check", HERE / name, "--json").stdout)
+
+
+@pytest.mark.parametrize(
+    ("name", "notice"),
+    [
+        ("survey-time-fitted-as-index/scenario.toml", '"year_index" holds times'),
+        ("constant-error-fitted-as-index", '"seac" is 0.2 in every year'),
+        ("duplicate-series", '"index_b" repeats "index_a"'),
+        ("unlisted-column-blocks-file", '"boats"'),
+        ("cmsy-layout/scenario.toml", "using the 25 of 50 rows"),
+        ("cmsy-layout/one.toml", "not counted as catch"),
+    ],
+)
+def test_the_one_true_index_is_read(name, notice):
+    run = checked(name)["runs"]["base"]
+    [index] = run["indices"].values()
+    assert (run["years"], run["catch"]) == (list(TRUE["year"]), list(TRUE["catch"]))
+    assert (index["year"], index["index"]) == (list(TRUE["year"]), list(TRUE["index"]))
+    assert notice in " ".join(run["notices"])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("effort-fitted-as-index", '"days_at_sea" is effort'),
+        ("bad-cell-in-survey-column", 'indices.csv, row 2: "about 1.05" in the column "survey"'),
+    ],
+)
+def test_a_refusal_names_its_cause(name, message):
+    assert message in checked(name)["error"]
+
+
+def test_a_decimal_time_counts_as_its_year():
+    run = checked("decimal-years")["runs"]["base"]
+    assert run["indices"]["summer"]["year"] == list(range(1995, 2020))
+    assert "1995.5 is 1995" in run["notices"][0]
+
+
+def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
+    """A fleet's growing tonnage, under a name and with values that could be those of an index."""
+    indices = TRUE[["year", "index"]].assign(north=np.linspace(50, 90, 25) * np.resize([1, 1.02, 0.99], 25))
+    path = write_scenario(
+        tmp_path,
+        top="diagnostics.peels = 0",
+        catch=TRUE[["year", "catch"]].to_csv(),
+        indices=indices.to_csv(),
+    )
+    said = invoke("run", path, "--out", tmp_path / "out").output
+    assert 'the status would change without "north"' in said
+    assert 'Series fitted: "index", "north".' in said
+    table = pd.read_csv(tmp_path / "out" / "series_influence.csv").set_index("series")
+    assert table["flips"].to_dict() == {"index": False, "north": True}
+    assert table.at["north", "B_over_BMSY"] < 0.5 < 1 < table.at["index", "B_over_BMSY"]
+    assert "Series fitted: &#34;index&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing(monkeypatch):
+    rng, biomass = np.random.default_rng(1), np.geomspace(1, 0.4, 25)
+    indices = pd.DataFrame({name: biomass * rng.lognormal(0, 0.15, 25) for name in "ab"}, TRUE["year"])
+    indices["short"] = np.where(TRUE["year"] > 2015, biomass * rng.lognormal(0, 0.3, 25), np.nan)
+    stock = assess.read_stock(TRUE[["year", "catch"]], indices)
+    quick = quiet_fit(stock, model="bsp", diagnostics={})
+    monkeypatch.setattr(review, "without_a_minor_series", lambda *_: None)
+    slow = quiet_fit(stock, model="bsp", diagnostics={})
+    first_order, fitted = (
+        assess.table(each, "series_influence").set_index("series") for each in (quick, slow)
+    )
+    assert list(first_order["method"]) == ["fitted", "fitted", "first order"]
+    # A short fit has an ESS of 200 or more.
+    assert first_order.at["short", "p_overfished"] == pytest.approx(
+        fitted.at["short", "p_overfished"], abs=0.1
+    )
+    assert not first_order.at["short", "flips"]
+
+
+@needs_external_data
+@pytest.mark.parametrize(
+    ("name", "years", "series"),
+    [
+        ("Sol.7a.Data.csv", (1970, 2017), {"index1": 30}),
+        ("Ple.7a.Data.csv", (1981, 2017), {"index1": 25}),
+        ("hake.csv", (1965, 1988), {"obsI": 24}),
+        ("mako.txt", (1990, 2015), {"fleet 2": 26, "fleet 3": 17}),
+    ],
+)
+def test_spicts_files_are_read_as_they_were_saved(name, years, series):
+    stock = assess.read_stock(*[EXTERNAL / "spict_layout" / name] * 2)
+    assert (stock.catch.index[0], stock.catch.index[-1], stock.catch.shape[1]) == (*years, 1)
+    assert stock.indices["series"].value_counts().to_dict() == series
+
+
+@needs_external_data
+def test_the_sole_gets_the_status_of_its_index_alone():
+    path = EXTERNAL / "spict_layout" / "Sol.7a.Data.csv"
+    frame = pd.read_csv(path)
+    stocks = (
+        assess.read_stock(path, path),
+        assess.read_stock(frame[["year", "catch"]], frame[["year", "index1"]]),
+    )
+    with warnings.catch_warnings(action="ignore"):
+        rows = [assess.summarise(quiet_fit(stock, defaults=1)).loc["B_over_BMSY"] for stock in stocks]
+    assert_same_mean(*rows)
+    assert rows[0]["median"] < 0.5

@@ -1,0 +1,110 @@
+"""The native compiler and its fallback against PyMC's own log density, one point at a time."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.graph.rewriting.basic import in2out
+from scipy import integrate, stats
+
+import assess
+from assess.native.rules import SCALAR_RULES
+from assess.samplers.flat import FlatModel
+from assess.samplers.functions import Compiler, SlowPath
+from support.additions import FALLING_BACK, NATIVE, model_with
+
+
+def mixed_points(flat):
+    """Near the centre most models are valid, and further out many are not."""
+    spreads = np.repeat([0.1, 0.5, 1.0], 4)[:, None]
+    return flat.centre + spreads * np.random.default_rng(1).standard_normal((12, len(flat.centre)))
+
+
+def by_pymc(flat, points):
+    """Without the other rewrites, some of which make a number of minus infinity less itself."""
+    mode = pytensor.Mode("py", in2out(local_check_parameter_to_ninf_switch))
+    logp = pytensor.function(list(flat.shapes), flat.model.logp(), mode=mode, on_unused_input="ignore")
+    with np.errstate(all="ignore"):
+        return np.fmax([logp(*point) for point in zip(*flat.split(points), strict=True)], -np.inf)
+
+
+def assert_as_pymc(flat, gradient):
+    points = mixed_points(flat)
+    expected, (values, slopes) = by_pymc(flat, points), gradient(points)
+    valid = np.isfinite(expected)
+    assert valid.sum() >= 3
+    np.testing.assert_allclose(np.fmax(values, -np.inf), expected, rtol=1e-7)
+    # Central differences, since some of PyTensor's own gradients are NaN.
+    steps = 1e-6 * np.eye(points.shape[1])
+    for point, slope in zip(points[valid][:3], slopes[valid][:3], strict=True):
+        differences = (gradient(point + steps)[0] - gradient(point - steps)[0]) / 2e-6
+        np.testing.assert_allclose(slope, differences, rtol=1e-4, atol=1e-5)
+    assert np.isfinite(slopes[valid]).all()
+    return expected
+
+
+def falling_back(flat):
+    compiler = Compiler()
+    compiler.is_trusted = False
+    return compiler.gradient(flat.shapes, flat.logp)
+
+
+@pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")
+@pytest.mark.parametrize("name", NATIVE)
+def test_stays_native_and_both_paths_agree(name, monkeypatch):
+    """The fallback runs in plain Python here. Compiling each with Numba is left to the slow test."""
+    flat = FlatModel(model_with(NATIVE[name]))
+    assert flat.logp_and_gradient.native is not None
+    expected = assert_as_pymc(flat, flat.logp_and_gradient)
+    monkeypatch.setattr(pm, "compile", partial(pytensor.function, mode=pytensor.Mode("py", None)))
+    flat.compiler.is_trusted = False
+    with np.errstate(all="ignore"):
+        prior, likelihood, _ = flat.log_terms(mixed_points(flat))
+    np.testing.assert_allclose(np.fmax(prior + likelihood, -np.inf), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) for name in [*list(NATIVE)[:66:3], "ZeroSumNormal"]]
+)
+def test_the_compiled_fallback_agrees(name):
+    flat = FlatModel(model_with(NATIVE[name]))
+    expected = assert_as_pymc(flat, falling_back(flat))
+    assert name != "Normal" or -np.inf in expected
+
+
+@pytest.mark.parametrize("name", FALLING_BACK)
+def test_a_fallback_is_told_with_its_cause(name):
+    with pytest.warns(SlowPath, match=f"(?i)because of .*{name}"):
+        flat = FlatModel(model_with(FALLING_BACK[name]))
+    assert flat.logp_and_gradient.native is None
+    assert len(flat.compiler.notices) == 1
+
+
+def test_machine_code_that_is_wrong_is_not_used(monkeypatch):
+    monkeypatch.setitem(SCALAR_RULES, "Tanh", SCALAR_RULES["Sinh"])
+    with pytest.warns(SlowPath, match="differs from PyTensor"):
+        flat = FlatModel(model_with(NATIVE["hyperbolic"]))
+    assert flat.logp_and_gradient.native is None
+
+
+@pytest.mark.parametrize(("importance", "is_native"), [("prior", True), ("auto", True), ("prior", False)])
+def test_an_invalid_draw_does_not_spoil_the_marginal_likelihood(importance, is_native):
+    observed = [3, -6, 1, 8, -2]
+    exact = integrate.quad(
+        lambda sd: stats.t.pdf(observed, 4, scale=sd).prod() * stats.norm.pdf(sd, 5, 1.12), 0, 20
+    )
+    with pm.Model(), warnings.catch_warnings(action="error" if is_native else "ignore", category=UserWarning):
+        sd = pm.Normal("sd", 5, 1.12)
+        pm.StudentT("y", nu=4, sigma=sd if is_native else pt.sort(pt.stack([sd, 99]))[0], observed=observed)
+        found = assess.sample_sir(
+            importance=importance, proposals=2_000_000, random_seed=1, progressbar=False
+        )
+    statistics = found["sample_stats"]
+    error = float(statistics["log_marginal_likelihood_se"])
+    assert float(statistics["log_marginal_likelihood"]) == pytest.approx(np.log(exact[0]), abs=4 * error)
+    assert error < 0.002

@@ -1,0 +1,104 @@
+"""Results in ArviZ, and models that have been through PyMC's own transformations."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from scipy import stats
+
+import assess
+from support import assert_same_mean, quiet_fit, small_stock
+
+pytestmark = pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")
+REVIEWED = {"drop_each_series": False}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return quiet_fit(small_stock(), diagnostics=REVIEWED)
+
+
+def test_the_log_likelihood_is_that_of_lognormal_indices(result):
+    draws, constants = result["posterior"], result["constant_data"]
+    series, year = constants["index_series"], constants["index_year"]
+    expected = stats.lognorm.logpdf(
+        result["observed_data"]["index"],
+        np.sqrt(draws["observation_variance"].sel(series=series)),
+        scale=draws["q"].sel(series=series) * draws["biomass"].sel(year=year),
+    )
+    np.testing.assert_allclose(result["log_likelihood"]["index"], expected, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_arviz_takes_a_saved_result_and_agrees_with_our_tables(result, tmp_path):
+    assess.save(result, tmp_path / "run.nc")
+    opened = az.from_netcdf(tmp_path / "run.nc")
+    xr.testing.assert_equal(assess.load(tmp_path / "run.nc"), result)
+    loo = az.loo(opened)
+    assert loo.elpd == pytest.approx(assess.table(opened, "pointwise_loo")["elpd"].sum(), abs=0.2 * loo.se)
+    theirs = az.psense_summary(opened, var_names=["MSY"], prior_var_names=["r"], round_to=5).loc[
+        "MSY", "prior"
+    ]
+    ours = (
+        assess.table(result, "prior_sensitivity")
+        .set_index(["prior", "quantity"])
+        .loc[("r", "MSY"), "to_prior"]
+    )
+    assert theirs == pytest.approx(ours, rel=0.02)
+    assert "K" in az.psense_summary(opened).index
+    az.plot_ppc_dist(opened, backend="matplotlib")
+    assert len(plt.gcf().axes[0].lines) > 20
+    plt.close("all")
+    opened.close()
+
+
+def test_a_copy_is_fitted_as_the_original_is(result):
+    copied = quiet_fit(assess.build_model(small_stock()).copy(), diagnostics=REVIEWED)
+    xr.testing.assert_equal(copied, result)
+
+
+@pytest.mark.parametrize(("transform", "name"), [(pm.do, "state_space"), (pm.observe, "bsp")])
+def test_setting_or_observing_a_parameter_fixes_it(transform, name):
+    model = assess.build_model(small_stock(), model=name)
+    held = quiet_fit(transform(model, {"r": 0.3}), diagnostics=REVIEWED)
+    fixed = quiet_fit(small_stock(), model=name, priors={"r": 0.3})
+    assert np.all(held["posterior"]["r"] == 0.3)
+    assert assess.table(held, "prior_summary").set_index("parameter").at["r", "prior"] == "fixed at 0.3"
+    assert "Retry with safer settings" not in assess.diagnose(held).index
+    assert_same_mean(*(assess.summarise(each).loc["B_over_BMSY"] for each in (held, fixed)))
+
+
+def test_an_added_variable_may_be_observed_later_and_a_prior_swapped():
+    model = assess.build_model(small_stock())
+    with model:
+        pm.LogNormal("tagging", pm.math.log(model["B_last"]), 0.02)
+        growth = pm.Uniform("growth", 0.29, 0.31)
+    fitted = quiet_fit(pm.observe(pm.do(model, {"r": growth}), {"tagging": 200.0}), diagnostics=REVIEWED)
+    summary = assess.summarise(fitted)
+    assert abs(summary.at["B_last", "median"] - 200) < 4
+    assert 0.29 < summary.at["r", "q025"] < summary.at["r", "q975"] < 0.31
+    assert "r" not in set(assess.table(fitted, "prior_summary")["parameter"])
+    assert (set(fitted["log_likelihood"]), "growth" in fitted["log_prior"]) == ({"index", "tagging"}, True)
+
+
+def test_other_index_values_reach_the_fit_and_its_tables():
+    stock = small_stock()
+    values = stock.indices["index"].to_numpy() ** 1.5
+    observed = quiet_fit(pm.observe(assess.build_model(stock, model="bsp"), {"index": values}))
+    read = assess.read_stock(stock.catch, stock.indices[["series", "year"]].assign(index=values))
+    xr.testing.assert_equal(observed, quiet_fit(read, model="bsp"))
+
+
+@pytest.mark.parametrize("name", ["MSY", "process_sd", "q"])
+def test_what_follows_from_the_parameters_cannot_be_set(name):
+    model = assess.build_model(small_stock())
+    with pytest.raises(assess.InputError, match=f'"{name}" follows from the parameters'):
+        assess.fit(pm.do(model, {name: np.full(model[name].type.shape, 0.1)}))
+
+
+def test_a_model_that_is_not_ours_is_told_where_to_go():
+    with pm.Model() as model, pytest.raises(assess.InputError, match="sample_sir"):
+        pm.Normal("index")
+        assess.fit(model)
