@@ -19,7 +19,11 @@ from assess.report.checklist import IN_REVIEW
 from support import quiet_fit
 from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock
 
-SETTINGS = {"defaults": 1, "diagnostics": {"peels": 5}, "projection": {"horizons": [1]}}
+SETTINGS = {
+    "defaults": 1,
+    "diagnostics": {"peels": 5, "drop_each_series": True},
+    "projection": {"horizons": [1]},
+}
 
 
 def warnings_of(fault: str, seed: int) -> pd.Series:

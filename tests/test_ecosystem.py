@@ -9,15 +9,15 @@ import xarray as xr
 from scipy import stats
 
 import assess
+from assess.runner.altered import recognise
 from support import assert_same_mean, quiet_fit, small_stock
 
 pytestmark = pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")
-REVIEWED = {"drop_each_series": False}
 
 
 @pytest.fixture(scope="module")
 def result():
-    return quiet_fit(small_stock(), diagnostics=REVIEWED)
+    return quiet_fit(small_stock(), diagnostics={})
 
 
 def test_the_log_likelihood_is_that_of_lognormal_indices(result):
@@ -55,14 +55,14 @@ def test_arviz_takes_a_saved_result_and_agrees_with_our_tables(result, tmp_path)
 
 
 def test_a_copy_is_fitted_as_the_original_is(result):
-    copied = quiet_fit(assess.build_model(small_stock()).copy(), diagnostics=REVIEWED)
+    copied = quiet_fit(assess.build_model(small_stock()).copy(), diagnostics={})
     xr.testing.assert_equal(copied, result)
 
 
 @pytest.mark.parametrize(("transform", "name"), [(pm.do, "state_space"), (pm.observe, "bsp")])
 def test_setting_or_observing_a_parameter_fixes_it(transform, name):
     model = assess.build_model(small_stock(), model=name)
-    held = quiet_fit(transform(model, {"r": 0.3}), diagnostics=REVIEWED)
+    held = quiet_fit(transform(model, {"r": 0.3}), diagnostics={})
     fixed = quiet_fit(small_stock(), model=name, priors={"r": 0.3})
     assert np.all(held["posterior"]["r"] == 0.3)
     assert assess.table(held, "prior_summary").set_index("parameter").at["r", "prior"] == "fixed at 0.3"
@@ -75,7 +75,7 @@ def test_an_added_variable_may_be_observed_later_and_a_prior_swapped():
     with model:
         pm.LogNormal("tagging", pm.math.log(model["B_last"]), 0.02)
         growth = pm.Uniform("growth", 0.29, 0.31)
-    fitted = quiet_fit(pm.observe(pm.do(model, {"r": growth}), {"tagging": 200.0}), diagnostics=REVIEWED)
+    fitted = quiet_fit(pm.observe(pm.do(model, {"r": growth}), {"tagging": 200.0}), diagnostics={})
     summary = assess.summarise(fitted)
     assert abs(summary.at["B_last", "median"] - 200) < 4
     assert 0.29 < summary.at["r", "q025"] < summary.at["r", "q975"] < 0.31
@@ -96,6 +96,17 @@ def test_what_follows_from_the_parameters_cannot_be_set(name):
     model = assess.build_model(small_stock())
     with pytest.raises(assess.InputError, match=f'"{name}" follows from the parameters'):
         assess.fit(pm.do(model, {name: np.full(model[name].type.shape, 0.1)}))
+
+
+def test_several_values_may_be_set_but_only_possible_ones():
+    model = assess.build_model(small_stock())
+    run, altered = recognise(
+        pm.do(model, {"observation_variance": [0.04, 0.04], "K": 200.0}).copy(), lambda run: run
+    )
+    assert (run.priors["observation_variance"], run.priors["K"], len(altered.replaced)) == (0.04, 200, 2)
+    for change, message in (({"r": -0.3}, r"\] r: "), ({"r": 0.3, "MSY": 5.0}, '"MSY" follows')):
+        with pytest.raises(assess.InputError, match=message):
+            assess.fit(pm.do(model, change))
 
 
 def test_a_model_that_is_not_ours_is_told_where_to_go():

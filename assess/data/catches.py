@@ -25,6 +25,7 @@ class Fleets:
     series: Collection[str] = ()  # the columns that are listed as indices
     holds_indices: bool = False  # and some of them are not listed
     not_series: Collection[str] = ()  # those that drop_series names
+    has_first_year: bool = False
     has_key: bool = True  # whether the scenario can list the fleets at all
 
     def cure(self, sure: Sequence[str] = ()) -> str:
@@ -51,16 +52,19 @@ def _check_years(table: Table, years: list[int]) -> None:
         )
 
 
-def _within_record(table: Table, columns: list[str], notices: list[str]) -> Table:
-    """A table that holds more than catches may start before they do, and go on after them."""
+def _within_record(table: Table, columns: list[str], fleets: Fleets, notices: list[str]) -> Table:
+    """A table that holds more than catches may go on after them. If it starts before, that may be a slip."""
     years, is_known = table.years(), np.any([~np.isnan(table.numbers(column)) for column in columns], axis=0)
     if not is_known.any():
         raise InputError(f"{table.name}: {quoted(columns)} has no values. Fill in the catches.")
-    within = (years >= years[is_known].min()) & (years <= years[is_known].max())
+    first, last = years[is_known].min(), years[is_known].max()
+    if years.min() < first and not fleets.has_first_year and not layouts.known_series(table):
+        later = f" If the record starts later, add under [data]: first_year = {first}" * fleets.has_key
+        message = f"the catch for {years.min()} is missing. Give the catch, or 0 if there was none.{later}"
+        raise table.error(int(years.argmin()), message, Unsettled)
+    within = (years >= first) & (years <= last)
     if not within.all():
-        notices.append(
-            f"{table.name} gives no catch for {year_list(years[~within])}, so the model leaves that out."
-        )
+        notices.append(f"{table.name} gives no catch for {year_list(years[~within])}, so that is left out.")
     return table.where(list(within))
 
 
@@ -69,7 +73,7 @@ def _by_year(
 ) -> tuple[Table, pd.DataFrame]:
     table = dated(table, columns, notices)
     if len(table.columns) > len(columns) + 1 and not set(columns) & set(fleets.may_be_empty):
-        table = _within_record(table, columns, notices)
+        table = _within_record(table, columns, fleets, notices)
     years = unique_years(table, cure="Give one row for each year, with a column for each fleet")
     _check_years(table, years)
     catch = pd.DataFrame(
@@ -96,7 +100,8 @@ def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFra
     if known := layouts.known_fleets(table):
         refuse_several_stocks(table)
     listed = fleets.listed or known
-    table, columns = table.styled_by(listed), candidates(table, listed, fleets.series)
+    table = table.styled_by(listed)
+    columns = candidates(table, listed, fleets.series, fleets.holds_indices or bool(fleets.series))
     if not columns:
         raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
     if others := [column for column in table.columns if column not in (table.year_column, *columns)]:

@@ -6,7 +6,7 @@ from assess.errors import InputError, quoted, suggest
 
 from .table import TOTAL, Table, plain, without_units, words
 from .times import agrees, paired_times
-from .vocabulary import CATCH, OTHER_REMOVALS, REMARKS, UNITS
+from .vocabulary import CATCH, FILLERS, OTHER_REMOVALS, REMARKS, UNITS
 
 NOT_CATCH = {"cpue", "lpue", "index", "effort"} | REMARKS
 DOUBTFUL_WORDS = {"tac", "quota", "cv", "sd", "stderr", "lower", "upper", "biomass", "abundance", "price"}
@@ -22,15 +22,20 @@ def _counts_rows(cells: list[str]) -> bool:
     )
 
 
-def candidates(table: Table, listed: Sequence[str], indices: Collection[str]) -> list[str]:
-    """The columns that the user listed, or else all but those that are clearly something else."""
+def candidates(table: Table, listed: Sequence[str], indices: Collection[str], is_beside: bool) -> list[str]:
+    """The columns that the user listed, or else all but those that are clearly something else.
+
+    `is_beside` says that the indices are in this table too. Any stray times are then judged with those.
+    """
     columns = [column for column in table.columns if column != table.year_column]
     for name in (name for name in listed if name not in columns):
         raise InputError(f'[data] fleets: {table.name} has no column "{name}". {suggest(name, columns)}')
     if listed:
         return [column for column in columns if column in listed]
     paired = paired_times(table)
-    times = [column for column in table.time_columns if column in paired or agrees(table, column)]
+    times = [
+        column for column in table.time_columns if column in paired or agrees(table, column) or is_beside
+    ]
     others = {*table.mentioning(NOT_CATCH), *table.remark_columns, *table.filters, *times, *indices}
     return [column for column in columns if column not in others]
 
@@ -41,6 +46,7 @@ def doubtful_by_name(table: Table, fleets: list[str], may_be_indices: Collection
     doubtful += table.captioned(NOT_CATCH | DOUBTFUL_WORDS)
     doubtful += [column for column in fleets if len(fleets) > 1 and _counts_rows(table.text(column))]
     doubtful += [c for c in fleets if words(c)[-1:] == ["se"] and words(c)[:-1] in map(words, fleets)]
+    doubtful += [c for c in fleets if "hooks" in words(c) and set(words(c)) <= {"hooks", "set", *FILLERS}]
     removals = table.mentioning(CATCH | OTHER_REMOVALS)
     doubtful += [c for c in may_be_indices if c not in removals and plain(c) not in TOTAL]
     return [column for column in fleets if column in doubtful]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,10 @@ from .vocabulary import (
     EFFORT,
     ERROR_WORDS,
     FILLERS,
+    GEAR,
+    LIMITS,
+    LOG_SE,
+    LONE_QUANTITIES,
     LOOSE_WORDS,
     OTHER_QUANTITIES,
     OTHER_REMOVALS,
@@ -29,6 +34,7 @@ from .vocabulary import (
 )
 
 FEWEST_FOR_A_PATTERN = 8  # values
+AS_A_RATE = "Divide the catch by the effort, and give that catch rate as the index."
 STEADY = 0.3  # a log SD
 # From the ways in which a date is stored as a number to its year: 1990.5, 199007, 19900701, and Excel's and R's days.
 DATE_CODES = ((0, 1), (0, 100), (0, 10_000), (1900, 365.25), (1970, 365.25))
@@ -38,6 +44,12 @@ class Verdict(NamedTuple):
     reason: str  # follows the column's name
     is_clear: bool = True
     cure: str = ""  # given where not even a line in [data] makes the column an index
+    is_faint: bool = False  # too slight a doubt to refuse for
+
+
+class Catch(NamedTuple):
+    by_fleet: pd.DataFrame
+    is_beside: bool  # in the same table as the indices
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,7 @@ class Column:
     name: str
     frame: pd.DataFrame  # all the candidates by year, NaN where there is no number
     caption: str = ""
-    catch: pd.DataFrame | None = None  # the fleets in the same years, if they come from the same table
+    catch: Catch | None = None  # in the same years
 
     @cached_property
     def values(self) -> pd.Series:
@@ -53,7 +65,7 @@ class Column:
 
     @cached_property
     def words(self) -> set[str]:
-        return set(words(without_units(self.name)))
+        return set(words(without_units(self.name.replace("kW", "kw"))))
 
     @property
     def others(self) -> list[str]:
@@ -61,11 +73,16 @@ class Column:
 
     @property
     def is_rate(self) -> bool:
-        return "/" in self.name or bool(set(words(self.name)) & RATE)
+        name = re.sub(r"(?i)(/|per)[\W_]*(yr|year)", "", self.name)  # effort is by the year too
+        return "/" in name or bool(set(words(name)) & RATE)
 
     @property
     def is_named_index(self) -> bool:
         return self.is_rate or bool(self.words & ABUNDANCE)
+
+    @property
+    def has_unit_of_catch(self) -> bool:
+        return bool(self.words & {"fish"}.union(*UNITS[:-1]))
 
     @property
     def is_whole(self) -> bool:
@@ -90,18 +107,22 @@ def is_proportional(first: ArrayLike, second: ArrayLike) -> bool:
 def _times(column: Column) -> Verdict | None:
     values, years = column.values.to_numpy(), column.values.index.to_numpy()
     is_near = (np.abs(origin + values / unit - years - 0.5) <= 1.5 for origin, unit in DATE_CODES)
-    if len(values) > 3 and years.min() > 1800 and any(near.all() for near in is_near):
+    if len(values) > 4 and years.min() > 1800 and any(near.all() for near in is_near):
         return Verdict("holds times", cure="Take it out of [data] series.")
-    if column.is_just(CALENDAR) and not (column.words & {"day"} and len(column.words) > 1):
-        return Verdict("holds times")
-    if column.words & {"time", "timing", "date", "month", "doy"} and (column.is_whole or values.max() < 1):
-        return Verdict("may hold times", is_clear=False)
+    most = max((CALENDAR[word] for word in column.words & set(CALENDAR)), default=0)
+    is_numbered = any(map(str.isdigit, column.words)) and most < 366  # Quarter 1 is a series
+    fits = most and column.values.max() <= (most if column.is_whole else 1)
+    if fits and not is_numbered and "series" not in column.words:
+        is_clear = column.is_just(set(CALENDAR)) and not ("day" in column.words and len(column.words) > 1)
+        return Verdict("holds times") if is_clear else Verdict("may hold times", is_clear=False)
     if len(values) > 4 and np.ptp(values - years) == 0 and not column.is_named_index:
         return Verdict("counts the years")
     return None
 
 
 def _errors(column: Column) -> Verdict | None:
+    if plain(column.name).startswith("stdevfac"):
+        return Verdict("holds SPiCT's relative weights")
     caption = set(words(column.caption))
     if (
         set(words(column.name)) & ERROR_WORDS
@@ -117,45 +138,64 @@ def _errors(column: Column) -> Verdict | None:
         is_error = column.words & {"se", "sd", "logse", "selog", "logsd", "sdlog"} and column.values.max() < 1
         is_clear = bool(column.others and (is_error or ("n" in column.words and column.is_whole)))
         return Verdict("looks like an error, a limit or a count", is_clear)
-    glued = re.fullmatch(r"(?:se|cv|sd)(.+)|(.+)(?:se|cv|sd)", plain(column.name))
-    if glued and any(plain(name).startswith(glued[1] or glued[2]) for name in column.others):
-        return Verdict("looks like an error", is_clear=False) if column.values.max() < 1 else None
+    glued = re.fullmatch(r"(?:se|cv|sd|sigma)(.+)|(.+)(?:se|cv|sd)", plain(column.name))
+    names = [plain(name) for name in column.others] + ["i", "m"]  # as in sdI and sem
+    if glued and column.values.max() < 1 and any(name.startswith(glued[1] or glued[2]) for name in names):
+        return Verdict("looks like an error", is_clear=False)
+    return None
+
+
+def _limit(column: Column) -> Verdict | None:
+    """By its name, or by lying as far below a neighbour as another lies above."""
+    is_named = column.is_just(LIMITS) or re.fullmatch(r"[\d.]+ ?%|q(0?25|0?5|95|975)", column.name)
+    if is_named and column.others:
+        return Verdict("looks like the limit of an interval", is_clear=False)
+    place, own = list(column.frame).index(column.name), column.frame[column.name].to_numpy()
+    near = [name for name in column.frame.columns[max(place - 2, 0) : place + 3] if name != column.name]
+    for middle, other in permutations(near, 2):
+        centre, end = column.frame[middle].to_numpy(), column.frame[other].to_numpy()
+        if is_proportional(own, end) or is_proportional(own, centre):
+            continue  # a copy
+        means = ((own + end) / 2, np.sqrt(np.abs(own * end)))
+        if any(
+            is_proportional(mean, centre) and abs(np.nanmedian(mean / centre) - 1) < 0.01 for mean in means
+        ):
+            return Verdict(f'looks like the limit of an interval around "{middle}"', is_clear=False)
     return None
 
 
 def _catch(column: Column) -> Verdict | None:
-    if (set(words(column.name)) & CATCH and not set(words(column.name)) & RATE) or plain(
-        column.name
-    ) == "obsc":
+    said = set(words(column.name))
+    if (said & CATCH and not said & RATE) or plain(column.name) == "obsc":
         return Verdict("is a catch")
     if (heading := set(words(column.caption))) & (CATCH | {"effort"}) and not heading & RATE:
         return None if "/" in column.caption else Verdict(f'is headed "{column.caption}"', is_clear=False)
-    if column.catch is None or column.is_named_index:
+    if not (column.catch and column.catch.is_beside) or column.is_named_index:
         return None
-    catches = [column.catch.sum(axis=1), *(column.catch[fleet] for fleet in column.catch)]
-    if plain(column.name) in TOTAL or any(
-        is_proportional(column.frame[column.name], catch) for catch in catches
-    ):
+    fleets, own = column.catch.by_fleet, column.frame[column.name]
+    catches = [fleets.sum(axis=1), *(fleets[fleet] for fleet in fleets)]
+    if plain(column.name) in TOTAL or any(is_proportional(own, catch) for catch in catches):
         return Verdict("repeats the catch")
     return Verdict("may be a catch", is_clear=False) if column.words & OTHER_REMOVALS else None
 
 
 def _effort(column: Column) -> Verdict | None:
-    if column.is_rate or column.words & set().union(*UNITS[:-1]):
-        return Verdict("is effort") if "effort" in column.words and not column.words & RATE else None
+    if column.is_rate or column.has_unit_of_catch:
+        is_named = "effort" in column.words and not column.words & (RATE - {"index"})
+        return Verdict("may be effort", is_clear=False) if is_named and "/" not in column.name else None
     if column.words & {"effort"} or column.is_just(EFFORT) or plain(column.name) in ("obse", "daysatsea"):
-        return Verdict("is effort", cure="Divide the catch by it, and give that catch rate as the index.")
-    if column.words & EFFORT or plain(column.name) in ("e", "hooks"):
-        is_fraction = not column.is_whole and column.values.max() < 100 and len(column.words) == 1
-        return None if is_fraction else Verdict("may be effort", is_clear=False)
+        return Verdict("is effort", cure=AS_A_RATE)
+    is_gear = plain(column.name) in GEAR and (column.is_whole or column.values.max() >= 100)
+    if is_gear or column.words & EFFORT or plain(column.name) in ("e", "eff"):
+        return Verdict("may be effort", is_clear=False)
     return None
 
 
 def _catch_over_index(column: Column) -> Verdict | None:
     """Effort under any name gives back the catch when it is multiplied by the catch rate."""
-    if column.catch is None or column.is_named_index:
+    if not column.catch or column.is_named_index:
         return None
-    total, own = column.catch.sum(axis=1), column.frame[column.name].to_numpy()
+    total, own = column.catch.by_fleet.sum(axis=1), column.frame[column.name].to_numpy()
     for name in column.others:
         rate = Column(name, column.frame)
         if is_proportional(total, own * column.frame[name].to_numpy()) and rate.values.nunique() > 3:
@@ -167,13 +207,21 @@ def _records(column: Column) -> Verdict | None:
     is_glued = (
         re.sub(r"^(n|no|num)", "", plain(column.name)) in RECORDS | {"obs"} and plain(column.name) != "obs"
     )
-    if column.is_rate or not column.is_whole or not (is_glued or column.words & RECORDS):
+    if (
+        column.is_rate
+        or column.has_unit_of_catch
+        or not column.is_whole
+        or not (is_glued or column.words & RECORDS)
+    ):
         return None
-    return Verdict("is a count of records or of effort", is_glued or column.is_just(RECORDS | {"obs"}))
+    is_clear = is_glued or column.is_just(RECORDS | {"obs"})
+    return Verdict(f"{'is' if is_clear else 'may be'} a count of records or of effort", is_clear)
 
 
 def _other_quantity(column: Column) -> Verdict | None:
-    if (column.is_just(OTHER_QUANTITIES) or plain(column.name) == "f") and not column.is_rate:
+    is_just = column.is_just(LONE_QUANTITIES) and not column.is_rate
+    is_whole_name = plain(column.name) in ("f", "ln", "harvestrate", "meanweight", "meanlength")
+    if is_just or is_whole_name or column.words & OTHER_QUANTITIES:
         return Verdict("is not named like a measure of abundance", is_clear=False)
     return None
 
@@ -184,7 +232,12 @@ def _constant(column: Column) -> Verdict | None:
         cure = "Take it out of [data] series." * (len(values) > 4 and bool(column.others))
         return Verdict(f"is {values.iloc[0]:g} in every year", bool(column.others), cure)
     is_stepped = (np.diff(values[values > 0]) != 0).sum() < (values > 0).sum() / 4
-    if (values > 0).sum() >= FEWEST_FOR_A_PATTERN and is_stepped and not column.is_named_index:
+    if (
+        (values > 0).sum() >= FEWEST_FOR_A_PATTERN
+        and is_stepped
+        and column.others
+        and not column.is_named_index
+    ):
         return Verdict("seldom changes, unlike a measurement", is_clear=False)
     return None
 
@@ -192,27 +245,26 @@ def _constant(column: Column) -> Verdict | None:
 def _companion(column: Column) -> Verdict | None:
     """CVs and sample sizes come in the same years as the index on their left, are steadier, and do not follow it.
 
-    So does a real series now and then, such as the juveniles beside the adults. It is given the benefit of the doubt
-    among many others, or if the two are named as a pair.
+    So does a real series now and then, such as the juveniles beside the adults. The doubt is therefore faint unless
+    the name is too short to say anything, and the table has few series.
     """
     place, values = list(column.frame).index(column.name), column.values
-    if not place or len(column.others) > 5 or column.is_named_index or len(values) < FEWEST_FOR_A_PATTERN:
+    if not place or column.is_named_index or len(values) < FEWEST_FOR_A_PATTERN:
         return None
+    is_faint = len(plain(column.name)) > 4 or column.name.isupper() or len(column.others) > 5
     left = Column(column.frame.columns[place - 1], column.frame)
-    is_pair = column.words & left.words and left.words - column.words
-    if is_pair or not left.values.index.equals(values.index) or min(values.min(), left.values.min()) <= 0:
+    if not left.values.index.equals(values.index) or min(values.min(), left.values.min()) <= 0:
         return None
     own, other = np.log(values), np.log(left.values)
     if not 0 < own.std() < min(other.std() / 2, STEADY) or own.corr(other) > 0.4:
         return None
-    if values.max() <= 0.6:
-        return Verdict(f'has values like the CVs of "{left.name}"', is_clear=False)
     is_count = column.is_whole and not left.is_whole and values.max() <= 1000
-    return Verdict(f'has values like the sample sizes of "{left.name}"', is_clear=False) if is_count else None
+    kind = "CVs" if values.max() <= 0.6 else "sample sizes" if is_count else ""
+    return Verdict(f'has values like the {kind} of "{left.name}"', False, is_faint=is_faint) if kind else None
 
 
 TESTS: Sequence[Callable[[Column], Verdict | None]] = (
-    *(_catch, _times, _errors, _effort, _records, _constant),
+    *(_catch, _times, _errors, _limit, _effort, _records, _constant),
     *(_other_quantity, _catch_over_index, _companion),
 )
 
@@ -220,4 +272,21 @@ TESTS: Sequence[Callable[[Column], Verdict | None]] = (
 def judge(column: Column) -> Verdict | None:
     """Why a column may not be an index, with a clear reason before a doubtful one. None if it is one."""
     found = [verdict for test in TESTS if (verdict := test(column))]
-    return min(found, key=lambda verdict: (not verdict.cure, not verdict.is_clear), default=None)
+    return min(
+        found, key=lambda verdict: (not verdict.cure, not verdict.is_clear, verdict.is_faint), default=None
+    )
+
+
+def judge_declared(name: str, frame: pd.DataFrame, catch: Catch | None) -> Verdict | None:
+    """For a series of a long table, which may have been melted from a wide one. Only what is beyond doubt."""
+    if plain(name) in ERROR_WORDS | LOG_SE | {"sd"}:
+        return Verdict("looks like an error")
+    total = catch.by_fleet.sum(axis=1).reindex(frame.index) if catch else None
+    if total is not None and plain(name) in CATCH and is_proportional(frame[name], total):
+        return Verdict("repeats the catch")
+    alone = Column(name, frame[[name]])
+    if (constant := _constant(Column(name, frame))) and constant.cure:
+        return constant
+    return next(
+        (each for test in (_times, _effort, _records) if (each := test(alone)) and each.is_clear), None
+    )

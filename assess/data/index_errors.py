@@ -10,7 +10,7 @@ from assess.models.priors import log_sd_of
 
 from .numbers import MISSING_CODES
 from .table import Table, words
-from .times import unique_years
+from .times import dated, unique_years
 from .vocabulary import CV, LOG_SE, error_stem
 
 LARGE, ABSURD = 1.5, 2.0  # for a series' median log SE; a CV of 8%, written as 8, gives 2.04
@@ -26,9 +26,13 @@ def _log_errors(table: Table, column: str) -> np.ndarray:
     return log_sd_of(errors) if CV & set(words(column)) else errors
 
 
+def error_column(table: Table) -> str | None:
+    """Of a long table. A CV is taken before a standard error, whose scale may be that of the index."""
+    return table.find(CV, "CV") or table.find(LOG_SE, "standard error")
+
+
 def log_errors(table: Table) -> np.ndarray:
-    """Of a long table's rows."""
-    column = table.find(CV | LOG_SE, "CV or standard error")
+    column = error_column(table)
     return np.full(len(table.rows), np.nan) if column is None else _log_errors(table, column)
 
 
@@ -77,11 +81,14 @@ def with_standard_errors(
         raise InputError(
             f"{table.name}: the index table has errors of its own. Remove those, or [data] standard_errors."
         )
-    columns, years = _matched(table, names, chosen, notices), unique_years(table)
+    columns = _matched(table, names, chosen, notices)
     errors: dict[tuple[str, int], float] = {}
     for name, column in columns.items():
         with nullcontext() if name in chosen else suppress(InputError):
-            errors |= dict(zip(((name, year) for year in years), _log_errors(table, column), strict=True))
+            own = dated(table, [column], notices)
+            errors |= dict(
+                zip(((name, year) for year in unique_years(own)), _log_errors(own, column), strict=True)
+            )
     observations = zip(frame["series"], frame["year"], strict=True)
     return frame.assign(log_se=[errors.get(each, np.nan) for each in observations])
 

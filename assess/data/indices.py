@@ -1,5 +1,6 @@
 """The table of abundance indices, long or wide, and its standard errors."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,12 +12,12 @@ from assess.errors import InputError, quoted, suggest, year_list
 
 from . import layouts, wide
 from .copies import copies
-from .impostors import Column, judge
-from .index_errors import log_errors, scale_notices, with_standard_errors
+from .impostors import Catch, judge_declared
+from .index_errors import error_column, log_errors, scale_notices, with_standard_errors
 from .numbers import MISSING_CODES, readings
 from .table import Table, plain
-from .times import dated, refuse_several_stocks, unique_years
-from .vocabulary import CV, LOG_SE
+from .times import dated, index_times, refuse_several_stocks, unique_years
+from .vocabulary import ABUNDANCE, CV, LOG_SE
 from .where import filtered
 
 type Series = tuple[pd.DataFrame, list[str]]  # the observations, and the names in the order of the file
@@ -60,7 +61,9 @@ def _holds_names(table: Table, column: str) -> bool:
     """In a wide table, a column called Survey holds an index, even if a cell of it is not a number."""
     cells, years = table.filled(column), table.text(table.year_column)
     repeats = len(set(years)) < len(years)
-    if not repeats and not set(table.matching(VALUE)) - {column}:
+    values = set(table.matching(VALUE)) - {column}
+    is_wide = not values or set(table.mentioning(ABUNDANCE)) - {column, *values}
+    if not repeats and is_wide:
         return False
     if 2 * sum(not readings(cell) for cell in cells) > len(cells):
         return True
@@ -68,9 +71,7 @@ def _holds_names(table: Table, column: str) -> bool:
 
 
 def _series_column(table: Table, listed: list[str] | None) -> str | None:
-    if exact := table.matching({"series"}):
-        return exact[0]
-    named = [column for column in table.matching(SERIES) if _holds_names(table, column)]
+    named = table.matching({"series"}) or [c for c in table.matching(SERIES) if _holds_names(table, c)]
     if listed and set(listed) <= set(table.columns):
         named = [column for column in named if set(listed) <= set(table.text(column))]
     elif listed:
@@ -107,6 +108,7 @@ def _series_names(table: Table, column: str) -> list[str]:
             raise table.error(row, "the series has no name. Write the name in every row.")
         if spelling.setdefault(name.casefold(), name) != name:
             raise table.error(row, f'"{name}" is also spelt "{spelling[name.casefold()]}". Use one spelling.')
+    table.refuse_a_slip(column, [name for name, count in Counter(names).items() if count > 1])
     return names
 
 
@@ -118,25 +120,33 @@ def _require_known(table: Table, choice: Choice, known: Sequence[str]) -> None:
             raise InputError(f'[data] {key}: {table.name} has no series "{name}". {suggest(name, known)}')
 
 
-def _refuse_impostors(table: Table, frame: pd.DataFrame, choice: Choice) -> None:
-    """A long table declares its series, but one that was melted from a wide table may have effort among them."""
-    by_year = frame.pivot(index="year", columns="series", values="index")
-    for name in filter(choice.takes, by_year.dropna(axis=1, how="all")):
-        if (verdict := judge(Column(name, by_year[[name]]))) and verdict.cure:
-            raise InputError(
-                f'{table.name}: the series "{name}" {verdict.reason}, and is not an index. '
-                "Remove its rows. If it is an index, rename it."
-            )
+def _without_impostors(
+    table: Table, frame: pd.DataFrame, choice: Choice, catch: Catch | None, notices: list[str]
+) -> pd.DataFrame:
+    by_year = frame.pivot(index="year", columns="series", values="index").dropna(axis=1, how="all")
+    found = {
+        name: each for name in filter(choice.takes, by_year) if (each := judge_declared(name, by_year, catch))
+    }
+    for name, verdict in found.items():
+        said = f'{table.name}: the series "{name}" {verdict.reason}'
+        if (choice.listed and verdict.cure) or (not choice.listed and len(found) == by_year.shape[1]):
+            raise InputError(f"{said}, and is not an index. Give a catch rate or a survey in its place.")
+        notices.append(
+            f"{said}, {'but is fitted as [data] series lists it' if choice.listed else 'and was left out'}."
+        )
+    return frame if choice.listed else frame[~frame["series"].isin(found)]
 
 
-def _read_long(table: Table, series: str | None, choice: Choice, notices: list[str]) -> Series:
-    if (value := table.find(VALUE, "index")) is None:
+def _read_long(
+    table: Table, series: str | None, choice: Choice, catch: Catch | None, notices: list[str]
+) -> Series:
+    if (value := table.find({"index"}, "index") or table.find(VALUE, "index")) is None:
         raise InputError(
             f'{table.name} names its series in "{series}" but has no "index" column. Give its values that name.'
         )
     names = _series_names(table, series) if series else [value] * len(table.rows)
     _require_known(table, choice, list(dict.fromkeys(names)))
-    known = {"run", "no_catch", table.year_column, series, value, *table.matching(CV | LOG_SE)}
+    known = {"run", "no_catch", table.year_column, series, value, error_column(table)}
     if unused := [column for column in table.columns if column not in known]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
     notices += table.time_notices()
@@ -146,7 +156,7 @@ def _read_long(table: Table, series: str | None, choice: Choice, notices: list[s
         return _observations(part, name, value).assign(log_se=log_errors(part))
 
     frame = _each_series(dict.fromkeys(names), read, choice)
-    _refuse_impostors(table, frame, choice)
+    frame = _without_impostors(table, frame, choice, catch, notices)
     frame = _drop(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
     for name in (name for name in choice.listed or [] if name not in set(frame["series"])):
         raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
@@ -155,7 +165,7 @@ def _read_long(table: Table, series: str | None, choice: Choice, notices: list[s
     ]
 
 
-def _read_wide(table: Table, choice: Choice, catch: pd.DataFrame | None, notices: list[str]) -> Series:
+def _read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[str]) -> Series:
     _require_known(table, Choice(None, choice.dropped), [c for c in table.columns if c != table.year_column])
     listed = choice.listed or []
     table = table.styled_by(listed)
@@ -164,13 +174,15 @@ def _read_wide(table: Table, choice: Choice, catch: pd.DataFrame | None, notices
         names = wide.listed_columns(table, found, listed, notices)
     else:
         names = wide.unlisted_columns(table, found, choice.dropped, notices)
+    times = index_times(table, list(filter(choice.takes, names)), bool(listed), notices)
 
     def read(name: str) -> pd.DataFrame:
-        return _observations(dated(table, [name], notices if choice.takes(name) else []), name, name)
+        own = dated(table, [name], notices if choice.takes(name) else [], times.get(name, ""))
+        return _observations(own, name, name)
 
     frame = _each_series(names, read, choice).dropna(subset="index")
     empty = [name for name in names if not table.filled(name)]
-    for name in (name for name in empty if name in listed):
+    for name in (name for name in empty if name in listed or empty == names):
         raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
     if empty:
         notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")
@@ -217,19 +229,16 @@ def _in_use(
 
 
 def read_indices(
-    table: Table, errors: Table | None, choice: Choice, notices: list[str], catch: pd.DataFrame | None = None
+    table: Table, errors: Table | None, choice: Choice, notices: list[str], catch: Catch | None = None
 ) -> pd.DataFrame:
-    """Columns: series, year, index, log_se, the row of the file, and used. Zeros are still in.
-
-    `catch` has the fleets, if they come from the same table.
-    """
+    """Columns: series, year, index, log_se, the row of the file, and used. Zeros are still in."""
     table = _own_output(layouts.index_rows(filtered(table, choice.where, notices), notices), notices)
     if known := layouts.known_series(table):
         refuse_several_stocks(table)
         choice = replace(choice, listed=choice.listed or known)
     series = _series_column(table, choice.listed)
     if series or _is_single(table, choice):
-        frame, names = _read_long(table, series, choice, notices)
+        frame, names = _read_long(table, series, choice, catch, notices)
     else:
         frame, names = _read_wide(table, choice, catch, notices)
     frame = _drop(

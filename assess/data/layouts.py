@@ -13,7 +13,9 @@ SPICT_CATCH, SPICT_EFFORT = 1, 999  # its fleet numbers; those between are indic
 
 
 def _is_cmsy(table: Table) -> bool:
-    return {"ct", "bt"} <= set(map(plain, table.columns))
+    """CT and BT could also be two gears, or two states."""
+    names = {plain(column) for column in table.columns if column != table.year_column}
+    return {"stock", "ct", "bt"} <= names or (names == {"ct", "bt"} and "ct" in table.columns)
 
 
 def known_fleets(table: Table) -> list[str]:

@@ -16,6 +16,7 @@ from assess.settings import validate
 from .adjust import adjusted_catch, adjusted_indices
 from .catches import Fleets, read_catches
 from .estimated import Estimate, require_years
+from .impostors import Catch
 from .indices import Choice, list_observations, read_indices
 from .life_table import read_life_table
 from .reader import frame_table, read_table
@@ -138,6 +139,7 @@ def _fleets(settings: DataSettings, is_shared: bool) -> Fleets:
         may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
         series=(settings.series or ()) if is_shared else (),
         holds_indices=is_shared and settings.series is None,
+        has_first_year=settings.first_year is not None,
         not_series=settings.drop_series,
     )
 
@@ -188,7 +190,7 @@ def assemble_stock(
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
     choice = Choice(settings.series, settings.drop_series, settings.where)
-    indices = read_indices(index_table, error_table, choice, notices, as_read if is_shared else None)
+    indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
     indices = _usable_indices(indices, catch.index, index_table.name, notices)
     indices = adjusted_indices(indices, settings, notices)
     checksums = {table.name: table.sha256 for table in tables} | {

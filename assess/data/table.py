@@ -1,6 +1,8 @@
 """A table of text cells under named columns, and their reading as numbers and years."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -17,7 +19,8 @@ from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
 TIME = {"time", "timec", "timei", "timestart"}  # SPiCT's names, which serve where no column is called year
-TIME_WORDS = YEAR | {"time", "timing", "date"}
+TIME_WORD = re.compile(r"years?|timing|time|date|(?<![a-z])(yrs?|año|année|annee|jahr)(?![a-z])")
+DATE = re.compile(r"(\d{4})[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\w{1,3}[-/.](\d{4})\b.*")
 AGE = {"age", "ages", "ageclass", "edad", "âge", "alter"}
 TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatches", "totallandings", "tot"}
 
@@ -124,25 +127,34 @@ class Table:
 
     @cached_property
     def year_column(self) -> str:
-        """Of tables side by side, the first's."""
+        """Of tables side by side, the first's. Year and Fishing year cannot both date the columns on their right."""
         if self.dated_by:
             return self.dated_by
-        named = self.matching(YEAR)
-        if len({plain(column) for column in named}) > 1 and len({tuple(self.text(c)) for c in named}) > 1:
-            self.find(YEAR, "year")
-        return next(iter(named or self.matching(TIME)), "")
+        first, *others = self.matching(YEAR) or self.matching(TIME) or [""]
+        for other in (column for column in others if column != self.columns[-1] and plain(column) in YEAR):
+            if plain(other) != plain(first) and self.text(other) != self.text(first):
+                self.find(YEAR, "year")
+        return first
 
     @cached_property
     def time_columns(self) -> list[str]:
-        """Those that are named like years and mostly hold them. Catch (t/yr) is not one."""
+        found = {self.year_column, *self.matching(TIME - {"time"})}
+        return [column for column in self.columns if column in found or self._holds_years(column)]
 
-        def holds_years(column: str) -> bool:
-            years = [as_year(cell) or 0 for cell in self.filled(column)]
-            return 2 * sum(1800 < year < 2200 for year in years) > len(years)
+    def _holds_years(self, column: str) -> bool:
+        """Mostly, if its name says so. Under any other name they must all be years, and go up one by one."""
+        cells = self.filled(column)
+        years = [year for year in map(as_year, cells) if year and 1800 < year < 2200]
+        if TIME_WORD.search(without_units(column).casefold()):
+            return 2 * len(years) > len(cells)
+        return len(years) == len(cells) > 3 and bool(np.mean(np.diff(np.sort(years)) == 1) >= 0.8)
 
-        named = (c for c in self.columns if TIME_WORDS & set(words(without_units(c))))
-        found = {self.year_column, *self.matching(TIME - {"time"}), *filter(holds_years, named)}
-        return [column for column in self.columns if column in found]
+    def refuse_a_slip(self, column: str, names: Collection[str]) -> None:
+        """One row whose name differs from one of `names` only by a stray sign would count as another's."""
+        cells, spelt = self.text(column), {_skeleton(name): name for name in names}
+        for cell in (cell for cell, count in Counter(cells).items() if count == 1):
+            if (name := spelt.get(_skeleton(cell), cell)) != cell:
+                raise self.error(cells.index(cell), f'"{cell}" is also spelt "{name}". Use one spelling.')
 
     def years(self) -> NDArray[np.int64]:
         cells = self.labels(self.year_column)
@@ -172,6 +184,10 @@ class Table:
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
 
+def _skeleton(name: str) -> str:
+    return re.sub(r"<[^<>]+>|\x1b\[[\d;]*m|[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
 def _are_remarks(cells: list[str]) -> bool:
     """Words without one digit, or one code such as cod-2532 in every row."""
     if not cells or any(map(fault_in, set(cells))):
@@ -182,10 +198,11 @@ def _are_remarks(cells: list[str]) -> bool:
 
 @lru_cache(maxsize=10_000, typed=True)
 def as_year(cell: str) -> int | None:
-    """A decimal time counts as its year. The margin is for 1990.9999999, which some programs write for 1991."""
-    values = readings(cell).values()
+    """A decimal time or a date counts as its year. The margin is for 1990.9999999, which may stand for 1991."""
+    if not (values := readings(cell).values()):
+        return int(date[1] or date[2]) if (date := DATE.fullmatch(cell)) else None
     years = [v for v in values if v.is_integer() and 0 < v < 3000] or [v for v in values if 1800 < v < 2200]
-    return int(years[0] + 1e-6) if years else None
+    return int(max(years) + 1e-6) if years else None
 
 
 def is_decimal_time(cell: str) -> bool:

@@ -1,27 +1,37 @@
 """Columns of times, and which values each one dates."""
 
+import re
 from dataclasses import replace
 
-from assess.errors import Unsettled
+from assess.errors import InputError, Unsettled
 from assess.settings import show
 
 from .numbers import is_missing
-from .table import TIME_WORDS, Table, as_year, is_decimal_time, without_units, words
+from .table import TIME_WORD, YEAR, Table, as_year, is_decimal_time, plain, without_units
 
 STOCK_WORDS = {"stock", "species"}
 
 
-def _stem(name: str) -> list[str]:
+def _stem(name: str) -> str:
     """What timeI shares with obsI, and year.index1 with index1."""
-    return [word for word in words(without_units(name)) if word not in TIME_WORDS | {"obs"}]
+    rest = TIME_WORD.sub("", without_units(name).casefold())
+    return "" if plain(name) in YEAR else plain(rest).removeprefix("obs")
+
+
+def is_named_for_an_index(time: str) -> bool:
+    return bool(re.fullmatch(r"(of)?(t|i|index|survey|cpue|cruise|obs)?\d*", _stem(time)))
 
 
 def own_time(table: Table, column: str) -> str:
-    """The times that are named after a column, or else the nearest plain year on its left."""
+    """The times that are named after a column, or else the plain year of its own part of the table."""
     times, place = table.time_columns, table.columns.index
-    namesakes = [time for time in times if _stem(time) and _stem(time) == _stem(column)]
-    on_left = [time for time in times if place(time) < place(column) and all(map(str.isdigit, _stem(time)))]
-    return (namesakes or on_left or [table.year_column])[-1]
+    for stem in (_stem(column), _stem(column).rstrip("0123456789")):
+        if stem and (namesakes := [time for time in times if _stem(time) == stem]):
+            return namesakes[0]
+    plain_years = [time for time in times if not _stem(time).strip("0123456789")]
+    if len(plain_years) > 1 and table.columns[0] not in times and table.columns[-1] in plain_years:
+        return next(time for time in plain_years if place(time) >= place(column))  # each follows its values
+    return ([time for time in plain_years if place(time) < place(column)] or [table.year_column])[-1]
 
 
 def paired_times(table: Table) -> set[str]:
@@ -35,9 +45,9 @@ def agrees(table: Table, time: str) -> bool:
     return all(is_missing(cell) or as_year(cell) == as_year(year) for cell, year in pairs)
 
 
-def dated(table: Table, columns: list[str], notices: list[str]) -> Table:
+def dated(table: Table, columns: list[str], notices: list[str], time: str = "") -> Table:
     """The rows that belong to these columns, under their own years. Tables side by side differ in length."""
-    time, *others = dict.fromkeys(own_time(table, column) for column in columns)
+    time, *others = [time] if time else dict.fromkeys(own_time(table, column) for column in columns)
     if any(not agrees(table, each) for each in (time, *others)):
         if others:
             raise Unsettled(
@@ -48,6 +58,25 @@ def dated(table: Table, columns: list[str], notices: list[str]) -> Table:
     notices += replace(table, dated_by=time).time_notices()
     own = zip(*map(table.text, [table.year_column, *columns]), strict=True)
     return table.where([not all(map(is_missing, cells)) for cells in own])
+
+
+def index_times(table: Table, indices: list[str], is_listed: bool, notices: list[str]) -> dict[str, str]:
+    """The column that dates each index. Years that differ from their rows' are never passed over in silence."""
+    times = {name: own_time(table, name) for name in indices}
+    undated = [name for name in indices if times[name] == table.year_column]
+    claimed = paired_times(table) if plain(table.year_column) != "timec" else set(times.values())
+    for time in (c for c in table.time_columns if undated and c not in claimed and not agrees(table, c)):
+        differs = f'{table.name}: "{time}" holds other years than "{table.year_column}"'
+        if is_named_for_an_index(time) and len(undated) == 1 and times[undated[0]] == table.year_column:
+            times[undated[0]] = time
+        elif is_listed and not is_named_for_an_index(time):
+            notices.append(f"{differs}, and is not used.")
+        else:
+            raise InputError(
+                f'{differs}. If it dates a series, call it "year" followed by that series\' name, and give each such '
+                "series a column of its own. If it dates none, remove it."
+            )
+    return times
 
 
 def refuse_several_stocks(table: Table) -> None:

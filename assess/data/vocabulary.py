@@ -20,9 +20,22 @@ ABUNDANCE = {"survey", "abundance", "biomass", "ssb", "density", "acoustic"}
 EFFORT = {"effort", "days", "hours", "hrs", "kwdays", "das", "esfuerzo", "esforço", "aufwand"}
 RECORDS = {"sample", "samples", "samplesize", "records", "observations", "stations", "hauls", "tows", "sets"}
 RECORDS |= {"trips", "boats", "vessels", "hooks", "fishers", "licences", "licenses"}
-CALENDAR = {"time", "timing", "date", "season", "quarter", "month", "week", "day", "doy"}
-OTHER_QUANTITIES = {"tac", "quota", "price", "temperature", "temp", "sst", "salinity", "depth", "length"}
-OTHER_QUANTITIES |= {"lat", "latitude", "lon", "longitude", "fbar", "fmsy", "dtc", "id", "use", "flag"}
+RECORDS |= {"samp"}
+GEAR = {
+    "hooks",
+    "pots",
+    "traps",
+    "nets",
+    "trawls",
+}  # a count of these is effort, and a fraction their catch rate
+# With the largest whole number of each.
+CALENDAR = {"season": 4, "quarter": 4, "month": 12, "mes": 12, "mois": 12, "monat": 12, "week": 53}
+CALENDAR |= dict.fromkeys(("day", "doy", "time", "timing", "date", "frac"), 366)
+OTHER_QUANTITIES = {"tac", "quota", "price", "temperature", "temp", "sst", "salinity"}
+OTHER_QUANTITIES |= {"mortality", "exploitation", "fbar", "fmsy"}
+# These may also be part of a series' name.
+LONE_QUANTITIES = {"depth", "length", "lat", "latitude", "lon", "longitude", "dtc", "id", "use", "flag", "ln"}
+LIMITS = {"low", "high", "lo", "hi", "min", "max"}
 # These add nothing to what a name says, as in "total days at sea" and "no. of hauls".
 FILLERS = {
     "n",
@@ -39,7 +52,7 @@ FILLERS = {
     "total",
     "mean",
 }
-FILLERS |= {"standard", "kw", "k", "w"}
+FILLERS |= {"standard", "kw", "per", "year", "yr"}
 
 CV = {"cv"}
 LOG_SE = {"se", "logse", "selog", "logsd", "sdlog"}

@@ -5,26 +5,36 @@ from dataclasses import replace
 
 from assess.errors import InputError, quoted, suggest
 
-from .table import Table, as_year
+from .table import Table
 from .times import STOCK_WORDS
+
+POPULATIONS = STOCK_WORDS | {"area", "region", "zone", "division", "population"}
+
+
+def _column(table: Table, name: str) -> str | None:
+    """In any letter case, since two files seldom agree on that."""
+    return next((column for column in table.columns if column.casefold() == name.casefold()), None)
 
 
 def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
     columns = list(dict.fromkeys(column for table in tables for column in table.columns))
-    for name in (name for name in where if name not in columns):
+    for name in (name for name in where if not any(_column(table, name) for table in tables)):
         files = " or ".join(dict.fromkeys(table.name for table in tables))
         raise InputError(f'[data] where: there is no column "{name}" in {files}. {suggest(name, columns)}')
 
 
 def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
     """By those of the columns that this table has."""
-    for name, wanted in ((name, wanted) for name, wanted in where.items() if name in table.columns):
-        cells = table.labels(name)
+    for name, wanted in where.items():
+        if not (column := _column(table, name)):
+            continue
+        cells = table.labels(column)
         if wanted not in cells:
             raise InputError(
                 f'[data] where: no row of {table.name} has {name} "{wanted}". {suggest(wanted, sorted(set(cells)))}'
             )
-        table = replace(table.where([cell == wanted for cell in cells]), filters=(*table.filters, name))
+        table.refuse_a_slip(column, [wanted])
+        table = replace(table.where([cell == wanted for cell in cells]), filters=(*table.filters, column))
         notices.append(
             f'{table.name}: using the {len(table.rows)} of {len(cells)} rows whose {name} is "{wanted}".'
         )
@@ -40,21 +50,22 @@ def _without_strays(table: Table) -> Table:
     return replace(table, columns=[table.columns[i] for i in kept], rows=rows)
 
 
+def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:
+    """In a catch table with one row a year: a flag beside the indices, or a label such as "all" that they lack."""
+    column, theirs, years = _column(table, name), _column(for_indices, name), table.filled(table.year_column)
+    if not (column and theirs) or len(set(years)) < len(years) or column in table.mentioning(STOCK_WORDS):
+        return False
+    is_flag = table.rows == for_indices.rows and column not in table.mentioning(POPULATIONS)
+    return is_flag or not set(table.text(column)) & set(for_indices.text(theirs))
+
+
 def filtered_catch(table: Table, where: Mapping[str, str], for_indices: Table, notices: list[str]) -> Table:
-    """A table with one row a year is one record already. A flag such as `use` there is about the indices."""
-    years = [as_year(cell) for cell in table.filled(table.year_column)]
-    spared = [
-        name
-        for name in where
-        if len(set(years)) == len(years)
-        and name in table.columns
-        and name in for_indices.columns
-        and name not in table.mentioning(STOCK_WORDS)
-        and set(table.text(name)) != {where[name]}
-    ]
+    spared = [name for name in where if _is_about_indices(table, name, for_indices)]
     if spared:
         notices.append(
             f"{table.name} has one row a year, so its catches were not chosen by {quoted(spared)}."
         )
-    applied = {name: wanted for name, wanted in where.items() if name not in spared}
-    return filtered(replace(table, filters=tuple(spared)), applied, notices)
+    labels = tuple(filter(None, (_column(table, name) for name in spared)))
+    return filtered(
+        replace(table, filters=labels), {k: v for k, v in where.items() if k not in spared}, notices
+    )

@@ -1,6 +1,5 @@
 """Which columns of a wide table are indices. Nothing becomes one just by being left over."""
 
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -9,13 +8,12 @@ import pandas as pd
 from assess.errors import InputError, Unsettled, suggest
 from assess.settings import show
 
-from .impostors import Column, Verdict, judge
-from .numbers import MISSING_CODES, fault_in, readings
+from .impostors import AS_A_RATE, Catch, Column, Verdict, judge
+from .numbers import MISSING_CODES, fault_in
 from .table import Table, as_year, words
-from .times import agrees, own_time, paired_times
+from .times import own_time
 from .vocabulary import REMARKS
 
-DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b.*")
 ERRORS_GO = (
     "To weight by errors, give them in [data] standard_errors, or use the layout series, year, index, cv."
 )
@@ -33,21 +31,20 @@ def _at_a_glance(table: Table, columns: list[str]) -> pd.DataFrame:
 
 def _evident(table: Table, column: str) -> Verdict | None:
     """What takes no look at the numbers."""
-    cells = table.filled(column)
-    are_dates = bool(cells) and all(DATE.fullmatch(cell) and not readings(cell) for cell in cells)
-    if are_dates or column in table.time_columns:
+    if column in table.time_columns:
         return Verdict("holds times", cure="Take it out of [data] series.")
     if column in (*table.remark_columns, *table.filters) or set(words(column)) & REMARKS:
         return Verdict("holds labels or remarks")
     return None
 
 
-def verdicts(table: Table, catch: pd.DataFrame | None) -> dict[str, Verdict | None]:
-    """For each column but the year and the fleets, which `catch` has if they come from this table too."""
-    columns = [c for c in table.columns if c != table.year_column and (catch is None or c not in catch)]
+def verdicts(table: Table, catch: Catch | None) -> dict[str, Verdict | None]:
+    """For each column but the year and any fleets."""
+    fleets = catch.by_fleet.columns if catch and catch.is_beside else ()
+    columns = [column for column in table.columns if column not in (table.year_column, *fleets)]
     found = {column: _evident(table, column) for column in columns}
     frame = _at_a_glance(table, [column for column in columns if not found[column]])
-    catch = None if catch is None else catch.reindex(frame.index)
+    catch = catch and catch._replace(by_fleet=catch.by_fleet.reindex(frame.index))
     for name in frame:
         is_empty = not table.filled(name) or all(map(fault_in, table.filled(name)))
         found[name] = None if is_empty else judge(Column(name, frame, table.captions.get(name, ""), catch))
@@ -56,13 +53,6 @@ def verdicts(table: Table, catch: pd.DataFrame | None) -> dict[str, Verdict | No
 
 def _said(found: dict[str, Verdict]) -> str:
     return "; ".join(f'"{name}" {verdict.reason}' for name, verdict in found.items())
-
-
-def _unpaired_times(table: Table, indices: list[str]) -> list[str]:
-    """Years that differ from their rows', and are not known to go with any column."""
-    paired = paired_times(table)
-    has_own = all(own_time(table, column) != table.year_column for column in indices)
-    return [c for c in table.time_columns if c not in paired and not agrees(table, c) and not has_own]
 
 
 def listed_columns(
@@ -86,13 +76,10 @@ def listed_columns(
             notices.append(
                 f'{table.name}: "{name}" {verdict.reason}. It is fitted, as [data] series lists it.'
             )
-    for time in _unpaired_times(table, listed):
-        notices.append(
-            f'{table.name}: "{time}" holds other years than "{table.year_column}", and is not used.'
-        )
-    if unused := {name: verdict for name, verdict in found.items() if verdict and name not in listed}:
+    indices = [name for name, verdict in found.items() if name in listed or not verdict or verdict.is_faint]
+    if unused := {name: verdict for name, verdict in found.items() if verdict and name not in indices}:
         notices.append(f"{table.name}: not read as an index: {_said(unused)}.")
-    return [name for name, verdict in found.items() if name in listed or not verdict]
+    return indices
 
 
 def _refuse_doubts(table: Table, doubts: dict[str, Verdict], indices: list[str]) -> None:
@@ -112,21 +99,21 @@ def unlisted_columns(
     table: Table, found: dict[str, Verdict | None], dropped: Collection[str], notices: list[str]
 ) -> list[str]:
     """Where it is clear that a column is no index it is left out, and where that is in doubt it is refused."""
-    indices = [name for name, verdict in found.items() if not verdict]
-    others = {name: verdict for name, verdict in found.items() if verdict and name not in dropped}
-    for time in _unpaired_times(table, indices):
-        raise InputError(
-            f'{table.name}: "{time}" holds other years than "{table.year_column}". If they are those of a series, '
-            f'name the column after it, as in "year {(indices or ["index"])[0]}". If not, remove it.'
-        )
+    indices = [name for name, verdict in found.items() if not verdict or verdict.is_faint]
+    others = {
+        name: verdict for name, verdict in found.items() if verdict and name not in (*dropped, *indices)
+    }
     if doubts := {name: verdict for name, verdict in others.items() if not verdict.is_clear}:
         _refuse_doubts(table, doubts, [c for c in indices if table.filled(c) and c not in table.faults])
     if not indices:
-        cure = next((v.cure for v in others.values() if v.reason == "is effort"), "Add one for each series.")
+        has_effort = any("effort" in verdict.reason for verdict in others.values())
+        cure = AS_A_RATE if has_effort else "Add one for each series."
         raise InputError(f"{table.name} has no index column{f': {_said(others)}' * bool(others)}. {cure}")
     if others:
         has_errors = any("error" in verdict.reason for verdict in others.values())
         notices.append(f"{table.name}: not read as an index: {_said(others)}.{f' {ERRORS_GO}' * has_errors}")
+    for name, faint in ((name, verdict) for name in indices if (verdict := found[name])):
+        notices.append(f'{table.name}: "{name}" is fitted as an index, though it {faint.reason}.')
     for name in (name for name in indices if words(name)[-1:] in (["se"], ["sd"])):
         notices.append(f'{table.name}: "{name}" is fitted as an index, not taken for a standard error.')
     return indices

@@ -99,7 +99,7 @@ LOGIC_RULES: dict[str, Callable[..., int]] = {
 }
 CASTS: dict[str, Callable[..., int]] = {
     "float64": SCALAR_RULES["Identity"],
-    "int64": _truncated,
+    **dict.fromkeys(("int64", "int32"), _truncated),
     "bool": lambda t, a: _not(t, _not(t, a)),
 }
 POWERS: dict[float, Callable[[Tape, int], int]] = {
@@ -114,10 +114,12 @@ POWERS: dict[float, Callable[[Tape, int], int]] = {
 def scalar_rule(node: Any) -> Callable[..., int]:
     """For an elementwise operation or a reduction."""
     name, dtype = type(node.op.scalar_op).__name__, node.outputs[0].dtype
+    if name == "Cast" and node.inputs[0].dtype == "bool":
+        return SCALAR_RULES["Identity"]
     if name == "Cast" and dtype in CASTS:
         return CASTS[dtype]
     if name in LOGIC_RULES and all(variable.dtype == "bool" for variable in node.inputs):
         return LOGIC_RULES[name]
     if name not in SCALAR_RULES or (dtype == "bool" and name == "Add"):
-        raise Unsupported(str(node.op))
+        raise Unsupported(f"the operation {name}" + f" to {dtype}" * (name == "Cast"))
     return SCALAR_RULES[name]

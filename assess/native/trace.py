@@ -106,7 +106,7 @@ class Tracer:
             return self._guard(*inputs)
         core = op.core_op if kind == "Blockwise" else op
         if type(core).__name__ not in ("Dot", *MATRIX_RULES):
-            raise Unsupported(str(core))
+            raise Unsupported(f"the operation {type(core).__name__}")
         each = partial(self._matrix, core)
         apply = each if core is op else np.vectorize(each, [np.int64], signature=op.signature)
         return apply(*map(self.positions, inputs))
@@ -151,7 +151,7 @@ class Tracer:
         selection = select(node.op.idx_list).make_node(node.inputs[0], *node.inputs[2:])
         [cells] = _perform(selection, [np.arange(result.size).reshape(result.shape), *indices])
         if getattr(node.op, "ignore_duplicates", False):
-            raise Unsupported(str(node.op))
+            raise Unsupported(f"the operation {type(node.op).__name__}")
         for cell, step in np.broadcast(cells, self.positions(change)):
             old = self.tape.zero if node.op.set_instead_of_inc else int(result.flat[cell])
             result.flat[cell] = self.tape("add", old, int(step))
@@ -179,7 +179,7 @@ def _require_numbers(values: Sequence[Any]) -> None:
 
 def _perform(node: Any, inputs: list[Any]) -> list[Any]:
     if node.op.destroy_map or type(node.op).__name__ == "Scan":
-        raise Unsupported(str(node.op))
+        raise Unsupported(f"the operation {type(node.op).__name__}")
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     with np.errstate(all="ignore"):
         node.op.perform(node, inputs, storage)

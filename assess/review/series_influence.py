@@ -37,14 +37,24 @@ def _status(draws: Values | None, threshold: float) -> dict[str, float]:
     }
 
 
+def _shares_its_variance(variance: Tensor, own: Tensor) -> bool:
+    """A noisy series then weakens the others too."""
+    changes = variance - variance[0]
+    first = changes[:, own][:, :1]
+    return bool(first.any() and np.isclose(changes[:, ~own], first, rtol=1e-6, atol=0).all(axis=0).any())
+
+
 def without_a_minor_series(
-    draws: Values, residual: Tensor, precision: Tensor, own: Tensor, threshold: float
+    draws: Values, residual: Tensor, variance: Tensor, own: Tensor, threshold: float
 ) -> Without | None:
     """To first order, for a series whose q is free. None unless it has so little say that no fit is needed.
 
-    `residual` is by draw and observation. Leaving a series out moves each log ratio by its covariance with that
-    series' misfit.
+    `residual` and `variance` are by draw and observation. Leaving a series out moves each log ratio by its covariance
+    with that series' misfit.
     """
+    if _shares_its_variance(variance, own):
+        return None
+    precision = np.mean(1 / variance, axis=0)
     weights = precision[own]
     centred = residual[:, own] - (residual[:, own] @ weights / weights.sum())[:, None]
     misfit = 0.5 * centred**2 @ weights

@@ -14,6 +14,7 @@ from assess.errors import InputError, quoted
 from assess.models.laws import LawVariable
 from assess.models.priors import Priors
 from assess.scenario import Run
+from assess.scenario.priors import parse_prior
 
 PASSING_ON = ("ViewOp", "Identity")  # PyMC adds and removes these when it copies a model
 
@@ -75,6 +76,21 @@ def _recipes(model: pm.Model, parameters: Collection[str]) -> dict[str, tuple[st
     }
 
 
+def _replaced(original: pm.Model, model: pm.Model, parameters: Collection[str]) -> list[str]:
+    """PyMC rebuilds what lies below a replaced parameter, so there only a change in what it rests on counts."""
+    before, after = _recipes(original, parameters), _recipes(model, parameters)
+
+    def rests_on(model: pm.Model, name: str) -> set[str]:
+        others = {model[each]: each for each in parameters if each != name and each in model.named_vars}
+        return {others[each] for each in ancestors([model[name]], blockers=others) if each in others}
+
+    differing = [name for name in before if before[name] != after[name]]
+    certain = [
+        n for n in differing if before[n][0] != after[n][0] or rests_on(original, n) != rests_on(model, n)
+    ]
+    return certain or differing
+
+
 def _constant(model: pm.Model, name: str) -> Any:
     """A variable's value, or None if that depends on a free parameter."""
     [value] = model.replace_rvs_by_values([model[name]])
@@ -94,11 +110,15 @@ def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> 
 
 def _priors(run: Run, altered: Altered) -> Priors:
     """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
-    priors = dict(run.priors)
+    priors, parameters = dict(run.priors), run.model.parameters(run.stock.arrays(), run.options)
     for name in (name for name in altered.replaced if name in priors):
         value = _constant(altered.model, name)
-        if value is not None and np.ptp(value) == 0:
-            priors[name] = float(value.flat[0])
+        numbers = [] if value is None else np.unique(value).tolist()
+        fixed = [
+            parse_prior(name, number, parameters[name]) for number in numbers
+        ]  # refuses an impossible one
+        if len(fixed) == 1:
+            priors[name] = fixed[0]
         elif name == next(iter(run.priors)):
             raise InputError(
                 f'"{name}" may be fixed, but the checks need its prior. Give build_model another.'
@@ -164,10 +184,8 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
             f"The model has lost {quoted(lost)}, which its tables need. Leave prune_vars off in pm.do."
         )
     parameters = {*run.priors, *(rv.name for rv in original.basic_RVs)}
-    before, after = _recipes(original, parameters), _recipes(model, parameters)
-    altered = Altered(
-        model, [name for name in after if name not in before], [n for n in before if before[n] != after[n]]
-    )
+    added = [name for name in model.named_vars if name not in original.named_vars]
+    altered = Altered(model, added, _replaced(original, model, parameters))
     _require_replaceable(original, run, altered.replaced)
     index = _constant(model, "index")
     if not np.array_equal(index, _constant(original, "index")):

@@ -97,16 +97,13 @@ def _has_free_q(run: Run) -> bool:
 
 def _without_each_series(fit: StockFit, threshold: float) -> dict[str, Without]:
     data, (log_median, variance) = fit.data, fit.predictions
-    residual, precision = (
-        np.log(data.index) - log_median,
-        np.where(data.used, np.mean(1 / variance, axis=0), 0),
-    )
+    errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
     found, places = {}, np.flatnonzero(data.active)
     with progress_bar("Each series left out", len(places), fit.progress) as advance:
         for place in places:
             own = data.used & (data.series_of == place)
             minor = _has_free_q(fit.run) and without_a_minor_series(
-                fit.draws, residual, precision, own, threshold
+                fit.draws, *errors, own[data.used], threshold
             )
             found[data.series[place]] = minor or _fitted_without(fit, own)
             advance(1)

@@ -10,6 +10,7 @@ import pytensor
 import xarray as xr
 from numpy.typing import NDArray
 
+from assess.errors import InputError
 from assess.models.interface import Boundary
 
 from .cross_check import agrees_with_pytensor
@@ -42,9 +43,9 @@ class FlatModel:
         """
         if model.discrete_value_vars:
             names = ", ".join(variable.name for variable in model.discrete_value_vars)
-            raise ValueError(f"The model has discrete parameters ({names}). Sum them out, or use pm.sample.")
+            raise InputError(f"The model has discrete parameters ({names}). Sum them out, or use pm.sample.")
         if not model.free_RVs:
-            raise ValueError("The model has no free parameter. Give at least one a prior.")
+            raise InputError("The model has no free parameter. Give at least one a prior.")
         self.model, self.terms = model, own_terms(model) if is_own else general_terms(model)
         self.logp = self.terms.prior + self.terms.likelihood
         start = _own_start(model) if is_own else _general_start(model)

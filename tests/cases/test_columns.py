@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.runner import review
+from assess.review.series_influence import LEAST_CHANGE
 from support import EXTERNAL, assert_same_mean, invoke, needs_external_data, quiet_fit, write_scenario
 
 HERE = Path(__file__).parent
 TRUE = pd.read_csv(HERE / "survey-time-fitted-as-index" / "stock.csv")
+BY_SERIES = {"model": "bsp", "options": {"weighting": "series"}}
 
 
 def checked(name):
@@ -74,22 +75,21 @@ def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
     assert "Series fitted: &#34;index&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing(monkeypatch):
+def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing():
     rng, biomass = np.random.default_rng(1), np.geomspace(1, 0.4, 25)
     indices = pd.DataFrame({name: biomass * rng.lognormal(0, 0.15, 25) for name in "ab"}, TRUE["year"])
     indices["short"] = np.where(TRUE["year"] > 2015, biomass * rng.lognormal(0, 0.3, 25), np.nan)
     stock = assess.read_stock(TRUE[["year", "catch"]], indices)
-    quick = quiet_fit(stock, model="bsp", diagnostics={})
-    monkeypatch.setattr(review, "without_a_minor_series", lambda *_: None)
-    slow = quiet_fit(stock, model="bsp", diagnostics={})
-    first_order, fitted = (
-        assess.table(each, "series_influence").set_index("series") for each in (quick, slow)
+    quick = quiet_fit(stock, **BY_SERIES, diagnostics={"drop_each_series": True})
+    first_order = assess.table(quick, "series_influence").set_index("series")
+    fitted = quiet_fit(
+        assess.read_stock(TRUE[["year", "catch"]], indices, drop_series=["short"]), **BY_SERIES
     )
     assert list(first_order["method"]) == ["fitted", "fitted", "first order"]
-    # A short fit has an ESS of 200 or more.
-    assert first_order.at["short", "p_overfished"] == pytest.approx(
-        fitted.at["short", "p_overfished"], abs=0.1
-    )
+    for event, probability in (
+        assess.table(fitted, "status").loc[0, ["p_overfished", "p_overfishing"]].items()
+    ):
+        assert first_order.at["short", event] == pytest.approx(probability, abs=LEAST_CHANGE / 3)
     assert not first_order.at["short", "flips"]
 
 

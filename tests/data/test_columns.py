@@ -16,7 +16,8 @@ BIOMASS = np.geomspace(10, 1, len(YEARS))
 CATCH = RNG.uniform(20, 130, len(YEARS)).round()
 INDEX, OTHER = (BIOMASS * RNG.lognormal(0, 0.2, (2, len(YEARS)))).round(2)
 CVS, COUNTS = RNG.uniform(0.15, 0.3, len(YEARS)).round(2), RNG.integers(40, 60, len(YEARS))
-EFFORT = (100 * CATCH / INDEX).round()
+EXACT_EFFORT = (100 * CATCH / INDEX).round()
+EFFORT = EXACT_EFFORT + 10 * COUNTS
 FRACTIONS = RNG.uniform(0.5, 0.7, len(YEARS)).round(2)
 
 CLEAR = [
@@ -37,7 +38,19 @@ CLEAR = [
         (name, CVS)
         for name in ("CV", "acoustic_se", "acoustic CV", "S.E.", "Standard error", "Std Dev", "SE1")
     ),
-    *((name, EFFORT) for name in ("days_at_sea", "Effort (h)", "fishing hours", "kW days", "hooks")),
+    *(
+        (name, EFFORT)
+        for name in (
+            "days_at_sea",
+            "Effort (h)",
+            "fishing hours",
+            "kW days",
+            "kWdays",
+            "hours/yr",
+            "effort_per_year",
+            "hooks",
+        )
+    ),
     *((name, values) for name, values in (("copy", INDEX), ("scaled", (INDEX / INDEX.mean()).round(3)))),
     ("recent", np.where(YEARS > 2010, 1000 * INDEX, np.nan)),
     ("notes", ["see note 3", "ok"] * 12 + [""]),
@@ -52,12 +65,18 @@ DOUBTFUL = [
     ("observer sets", COUNTS),
     ("survey_time", FRACTIONS),
     ("TAC", 2 * CATCH + COUNTS),
-    ("SST", 15 + CVS),
+    *((name, 15 + CVS) for name in ("SST", "bottom temp", "Fishing mortality", "F/Fmsy", "ln(cpue)")),
+    *((name, 0.7 * INDEX + CVS) for name in ("acoustic_low", "lo95", "q975", "2.5%")),
+    *((name, EFFORT) for name in ("eff", "pots", "Effort index")),
+    *((name, CVS) for name in ("sem", "sdI")),
 ]
 REAL = [
     ("logbooks", (40 * OTHER).round()),
     ("near 2000", 2000 + 8 * OTHER),
     ("small", OTHER / 40),
+    ("south", 0.2 + CVS),
+    ("kg_1000_hooks", (40 * OTHER).round()),
+    *((name, OTHER / 40) for name in ("Quarter 1", "acoustic quarter 4", "Baltic time series")),
     ("count", (10 * OTHER).round()),
     *(
         (name, OTHER)
@@ -97,7 +116,7 @@ def test_what_is_clearly_no_index_is_left_out_with_a_notice(name, values, is_one
 @pytest.mark.parametrize(("name", "values"), DOUBTFUL, ids=ids(DOUBTFUL))
 def test_a_doubt_is_refused_with_a_line_that_settles_it(name, values):
     columns = {"acoustic": INDEX, name: values, "trawl": OTHER}
-    with pytest.raises(assess.InputError, match=f'"{name}"') as problem:
+    with pytest.raises(assess.InputError, match=re.escape(f'"{name}"')) as problem:
         read(columns)
     assert read(columns, **line_in(problem)).series == ["acoustic", "trawl"]
     assert read(columns, drop_series=[name]).series == ["acoustic", "trawl"]
@@ -126,9 +145,23 @@ def test_a_constant_beside_an_index_cannot_be_listed():
 
 
 def test_effort_under_any_name_gives_itself_away_beside_the_catch():
-    assert read({"cpue": INDEX, "x": EFFORT}, True, fleets=["landings"]).series == ["cpue"]
+    assert read({"cpue": INDEX, "x": EXACT_EFFORT}).series == ["cpue"]
     with pytest.raises(assess.InputError, match="is the catch divided by"):
-        read({"y": INDEX, "x": EFFORT}, True, fleets=["landings"])
+        read({"y": INDEX, "x": EXACT_EFFORT}, True, fleets=["landings"])
+
+
+def test_limits_under_any_name_are_known_by_the_index_between_them():
+    with pytest.raises(assess.InputError, match='interval around "y"') as problem:
+        read({"x": (INDEX * (1 - CVS)).round(3), "y": INDEX, "z": (INDEX * (1 + CVS)).round(3)})
+    assert line_in(problem) == {"series": ["y"]}
+
+
+def test_what_was_melted_into_a_long_table_is_left_out_too():
+    wide = pd.DataFrame(
+        {"a": INDEX, "a SE": OTHER / 40, "cv": CVS, "catch": CATCH, "hauls": COUNTS, "w": 0.2}, YEARS
+    )
+    stock = assess.read_stock(pd.Series(CATCH, YEARS), wide.melt(var_name="series", ignore_index=False))
+    assert (stock.series, " ".join(stock.notices).count("and was left out")) == (["a", "a SE"], 4)
 
 
 def test_copies_count_once_in_any_order_or_layout():

@@ -39,6 +39,19 @@ def read(folder, text, indices=None, **settings):
         ("year,catch,year.index1,index1\n1990,10,1991.2,5\n1991,30,1992.2,4\n1992,20,NA,NA\n", {}),
         ("time;catch;cpue\n1990,5;10;\n1991,5;30;5\n1992,5;20;4\n", {}),
         ("year,catch,cpue,notes\n1990,10,,low, or not\n1991,30,5,\n1992,20,4,\n1993,,3,\n", {}),
+        ("year,catch,cpue\n1989,,6\n1990,10,\n1991,30,5\n1992,20,4\n", {"first_year": 1990}),
+        *(
+            (f"year,catch,{time},cpue\n1990,10,1991.5,5\n1991,30,1992.5,4\n1992,20,,\n", settings)
+            for time in ("survey year", "surveytime", "timeI")
+            for settings in ({}, {"fleets": ["catch"], "series": ["cpue"]})
+        ),
+        ("year,catch,cpue,date\n1990,10,5,1991-09-12\n1991,30,4,12/09/1992\n1992,20,,\n", {}),
+        (
+            "timeC,obsC,timeI,obsI,obsI2\n1990,10,1991,9,5\n1991,30,1992,7,4\n1992,20,,,\n",
+            {"series": ["obsI2"]},
+        ),
+        ("catch,year,cpue,year\n10,1990,5,1991\n30,1991,4,1992\n20,1992,,\n", {}),
+        ("year,catch,cpue,series\n1990,10,,a\n1991,30,5,a\n1992,20,4,b\n", {"series": ["cpue"]}),
         (DATA_FILE, {}),
         (DATA_FILE.replace(",", " "), {}),
         (STOCKS, {"where": {"Stock": "sol-2"}}),
@@ -53,7 +66,7 @@ def read(folder, text, indices=None, **settings):
 def test_each_value_goes_to_its_own_year(text, settings, tmp_path):
     stock = read(tmp_path, text, **settings)
     assert stock.catch.reset_index().to_numpy().tolist() == CATCH
-    assert stock.indices[["year", "index"]].to_numpy().tolist() == [[1991, 5], [1992, 4]]
+    assert stock.without_unused().indices[["year", "index"]].to_numpy().tolist() == [[1991, 5], [1992, 4]]
 
 
 def test_a_decimal_time_and_effort_are_told(tmp_path):
@@ -65,6 +78,11 @@ def test_a_decimal_time_and_effort_are_told(tmp_path):
 @pytest.mark.parametrize(
     ("text", "indices", "message"),
     [
+        (
+            "year,catch,cpue\n1989,,6\n1990,10,5\n",
+            None,
+            "row 2: the catch for 1989 is missing.* first_year = 1990",
+        ),
         (STOCKS, None, 'where = { Stock = "cod-1" }'),
         (DATA_FILE.replace("1990,1991,1,", "1990,1990.25,1,"), None, "row 3: this catch is for 0.25 years"),
         (
@@ -72,7 +90,9 @@ def test_a_decimal_time_and_effort_are_told(tmp_path):
             None,
             "1991.5 and 1991.9 .* both count as 1991",
         ),
-        (DATA_FILE, "year,date of cruise,cpue\n1990,1991,5\n1991,1992,4\n", "holds other years"),
+        (DATA_FILE, "year,year class,cpue\n1990,1991,5\n1991,1992,4\n", "holds other years"),
+        (DATA_FILE, "year,a,survey year,b\n1990,1,1991,5\n1991,2,1992,4\n", "holds other years"),
+        (DATA_FILE, "series,year,index\na.,1990,1\na,1991,2\na,1992,3\n", 'row 2: "a." is also spelt "a"'),
         (DATA_FILE, "timeC,obsC,timeI,obsI\n1990,1,199l,5\n1991,1,1992,4\n", 'row 2: "199l" is not a year'),
         (
             DATA_FILE,
@@ -93,14 +113,25 @@ def test_a_refusal_names_the_real_cause(text, indices, message, tmp_path):
         read(tmp_path, text, indices)
 
 
-def test_the_catches_of_another_stock_are_refused(tmp_path):
-    with pytest.raises(assess.InputError, match=r'no row of stock\.csv has Stock "sol-2"'):
-        read(
-            tmp_path,
-            "Stock,year,catch\ncod,1990,1\ncod,1991,2\ncod,1992,3\n",
-            STOCKS,
-            where={"Stock": "sol-2"},
-        )
+@pytest.mark.parametrize("column", ["Stock", "area"])
+def test_the_catches_of_another_stock_are_refused(column, tmp_path):
+    catch = f"{column.upper()},year,catch\ncod-1,1990,1\ncod-1,1991,2\ncod-1,1992,3\n"
+    with pytest.raises(assess.InputError, match=rf'no row of stock\.csv has {column} "sol-2"'):
+        read(tmp_path, catch, STOCKS.replace("Stock", column), where={column: "sol-2"})
+
+
+def test_gears_called_ct_and_bt_are_not_cmsys_columns(tmp_path):
+    stock = read(
+        tmp_path, "year,CT,BT\n1990,1,5\n1991,2,3\n1992,4,9\n", "year,CT,BT,NJ\n1990,1,5,7\n1991,2,3,9\n"
+    )
+    assert (list(stock.catch), stock.series) == (["CT", "BT"], ["BT", "CT", "NJ"])
+
+
+def test_errors_side_by_side_go_to_their_own_years(tmp_path):
+    (tmp_path / "se.csv").write_text("year,a,year,b\n1990,0.1,1991,0.3\n1991,0.2,1992,0.4\n")
+    indices = "year,a,year,b\n1990,1,1991,5\n1991,2,1992,4\n"
+    stock = read(tmp_path, DATA_FILE, indices, standard_errors=tmp_path / "se.csv")
+    assert stock.indices["log_se"].tolist() == [0.1, 0.2, 0.3, 0.4]
 
 
 @needs_external_data

@@ -73,7 +73,7 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, '"subtotal" is 3'),
         ({"indices": "year,index,lower,upper\n1990,1,0.2,2\n"}, '"lower" looks like an error'),
         ({"indices": "year,a\n1950,1\n1951,2\n"}, "no index value above zero is left"),
-        ({"indices": "year,a\n1990,NA\n"}, "no index value above zero is left"),
+        ({"indices": "year,a\n1990,NA\n"}, '"a" has no values'),
         ({"series": ["survey c"]}, 'has no series "survey c". Did you mean'),
         ({"last_year": 2030}, "last_year is 2030"),
     ],

@@ -91,15 +91,14 @@ def bundled_fit(stock, name="base", seed=1):
 
 
 def quiet_fit(source, **settings):
+    """Of the diagnostics, the review is off unless they are given, and the fits without each series unless named."""
     import warnings
 
+    if not isinstance(source, Analysis):
+        settings["diagnostics"] = {"drop_each_series": False} | settings.get("diagnostics", {"review": False})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The check")
-        return assess.fit(
-            source,
-            progress=False,
-            **({} if isinstance(source, Analysis) else {"diagnostics": {"review": False}}) | settings,
-        )
+        return assess.fit(source, progress=False, **settings)
 
 
 def mcse(row):
