@@ -17,9 +17,10 @@ from .adjust import adjusted_catch, adjusted_indices
 from .catches import Fleets, read_catches
 from .estimated import Estimate, require_years
 from .impostors import Catch
-from .indices import Choice, list_observations, read_indices
+from .indices import read_indices
 from .life_table import read_life_table
 from .reader import frame_table, read_table
+from .series import Choice, list_observations
 from .settings import DataSettings, EstimatedFleet
 from .table import Table
 from .where import filtered_catch, require_columns

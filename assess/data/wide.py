@@ -1,17 +1,18 @@
-"""Which columns of a wide table are indices. Nothing becomes one just by being left over."""
+"""A wide table of indices: a column for each series. No column becomes one just by being left over."""
 
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, Unsettled, suggest
+from assess.errors import InputError, Unsettled, quoted, suggest
 from assess.settings import show
 
 from .impostors import AS_A_RATE, Catch, Column, Verdict, judge
 from .numbers import MISSING_CODES, fault_in
-from .table import Table, as_year, words
-from .times import own_time
+from .series import Choice, Series, each_series, observations, require_known
+from .table import Table, as_year, without_units, words
+from .times import dated, index_times, own_time
 from .vocabulary import REMARKS
 
 ERRORS_GO = (
@@ -33,12 +34,12 @@ def _evident(table: Table, column: str) -> Verdict | None:
     """What takes no look at the numbers."""
     if column in table.time_columns:
         return Verdict("holds times", cure="Take it out of [data] series.")
-    if column in (*table.remark_columns, *table.filters) or set(words(column)) & REMARKS:
+    if column in (*table.remark_columns, *table.filters) or set(words(without_units(column))) & REMARKS:
         return Verdict("holds labels or remarks")
     return None
 
 
-def verdicts(table: Table, catch: Catch | None) -> dict[str, Verdict | None]:
+def _verdicts(table: Table, catch: Catch | None) -> dict[str, Verdict | None]:
     """For each column but the year and any fleets."""
     fleets = catch.by_fleet.columns if catch and catch.is_beside else ()
     columns = [column for column in table.columns if column not in (table.year_column, *fleets)]
@@ -55,7 +56,7 @@ def _said(found: dict[str, Verdict]) -> str:
     return "; ".join(f'"{name}" {verdict.reason}' for name, verdict in found.items())
 
 
-def listed_columns(
+def _listed_columns(
     table: Table, found: dict[str, Verdict | None], listed: list[str], notices: list[str]
 ) -> list[str]:
     """The user has settled every doubt, so the other columns need no verdict."""
@@ -95,7 +96,7 @@ def _refuse_doubts(table: Table, doubts: dict[str, Verdict], indices: list[str])
     )
 
 
-def unlisted_columns(
+def _unlisted_columns(
     table: Table, found: dict[str, Verdict | None], dropped: Collection[str], notices: list[str]
 ) -> list[str]:
     """Where it is clear that a column is no index it is left out, and where that is in doubt it is refused."""
@@ -117,3 +118,27 @@ def unlisted_columns(
     for name in (name for name in indices if words(name)[-1:] in (["se"], ["sd"])):
         notices.append(f'{table.name}: "{name}" is fitted as an index, not taken for a standard error.')
     return indices
+
+
+def read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[str]) -> Series:
+    require_known(table, Choice(None, choice.dropped), [c for c in table.columns if c != table.year_column])
+    listed = choice.listed or []
+    table = table.styled_by(listed)
+    found = _verdicts(table, catch)
+    if listed:
+        names = _listed_columns(table, found, listed, notices)
+    else:
+        names = _unlisted_columns(table, found, choice.dropped, notices)
+    times = index_times(table, list(filter(choice.takes, names)), bool(listed), notices)
+
+    def read(name: str) -> pd.DataFrame:
+        own = dated(table, [name], notices if choice.takes(name) else [], times.get(name, ""))
+        return observations(own, name, name)
+
+    frame = each_series(names, read, choice).dropna(subset="index")
+    empty = [name for name in names if not table.filled(name)]
+    for name in (name for name in empty if name in listed or empty == names):
+        raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
+    if empty:
+        notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")
+    return frame, names

@@ -1,22 +1,20 @@
 """A model from `build_model` that has been through a user's hands: extended, copied, or under pm.do or pm.observe."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import ancestors
 
 from assess.errors import InputError, quoted
-from assess.models.laws import LawVariable
 from assess.models.priors import Priors
 from assess.scenario import Run
 from assess.scenario.priors import parse_prior
 
-PASSING_ON = ("ViewOp", "Identity")  # PyMC adds and removes these when it copies a model
+from .replaced import replaced_variables
 
 
 @dataclass(frozen=True)
@@ -55,42 +53,6 @@ def _run_of(model: pm.Model) -> Run:
     )
 
 
-def _recipes(model: pm.Model, parameters: Collection[str]) -> dict[str, tuple[str, int]]:
-    """For each variable, its role and a digest of how it is made from the `parameters`."""
-    roles = {"free": model.free_RVs, "observed": model.observed_RVs, "data": model.data_vars}
-    names, digests = {variable: name for name, variable in model.named_vars.items()}, dict[Any, int]()
-
-    def digest(variable: Any) -> int:
-        if names.get(variable) in parameters:
-            return hash(names[variable])
-        return digests.get(variable, hash(str(variable.data)) if isinstance(variable, Constant) else 0)
-
-    for node in toposort(list(names)):
-        is_passed_on = type(getattr(node.op, "scalar_op", node.op)).__name__ in PASSING_ON
-        kind = node.op.name if isinstance(node.op, LawVariable) else str(node.op)
-        made = digest(node.inputs[0]) if is_passed_on else hash((kind, *map(digest, node.inputs)))
-        digests.update(dict.fromkeys(node.outputs, made))
-    return {
-        name: (next((role for role, own in roles.items() if variable in own), ""), digests.get(variable, 0))
-        for variable, name in names.items()
-    }
-
-
-def _replaced(original: pm.Model, model: pm.Model, parameters: Collection[str]) -> list[str]:
-    """PyMC rebuilds what lies below a replaced parameter, so there only a change in what it rests on counts."""
-    before, after = _recipes(original, parameters), _recipes(model, parameters)
-
-    def rests_on(model: pm.Model, name: str) -> set[str]:
-        others = {model[each]: each for each in parameters if each != name and each in model.named_vars}
-        return {others[each] for each in ancestors([model[name]], blockers=others) if each in others}
-
-    differing = [name for name in before if before[name] != after[name]]
-    certain = [
-        n for n in differing if before[n][0] != after[n][0] or rests_on(original, n) != rests_on(model, n)
-    ]
-    return certain or differing
-
-
 def _constant(model: pm.Model, name: str) -> Any:
     """A variable's value, or None if that depends on a free parameter."""
     [value] = model.replace_rvs_by_values([model[name]])
@@ -114,9 +76,8 @@ def _priors(run: Run, altered: Altered) -> Priors:
     for name in (name for name in altered.replaced if name in priors):
         value = _constant(altered.model, name)
         numbers = [] if value is None else np.unique(value).tolist()
-        fixed = [
-            parse_prior(name, number, parameters[name]) for number in numbers
-        ]  # refuses an impossible one
+        # As in a scenario, an impossible value is refused.
+        fixed = [parse_prior(name, number, parameters[name]) for number in numbers]
         if len(fixed) == 1:
             priors[name] = fixed[0]
         elif name == next(iter(run.priors)):
@@ -185,7 +146,7 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
         )
     parameters = {*run.priors, *(rv.name for rv in original.basic_RVs)}
     added = [name for name in model.named_vars if name not in original.named_vars]
-    altered = Altered(model, added, _replaced(original, model, parameters))
+    altered = Altered(model, added, replaced_variables(original, model, parameters))
     _require_replaceable(original, run, altered.replaced)
     index = _constant(model, "index")
     if not np.array_equal(index, _constant(original, "index")):

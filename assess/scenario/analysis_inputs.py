@@ -6,7 +6,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from assess.data.catches import Fleets, read_catches
-from assess.data.indices import Choice, list_observations, read_indices, require_errors
+from assess.data.indices import read_indices, require_errors
+from assess.data.series import Choice, list_observations
 from assess.data.settings import BycatchFiles, IndexFiles, TowFiles
 from assess.data.table import Table
 from assess.data.tows import read_effort, read_tows

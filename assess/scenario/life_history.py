@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from assess.data.index_errors import scale_notices
-from assess.data.indices import Choice, read_indices
+from assess.data.indices import read_indices
 from assess.data.life_table import read_life_table
+from assess.data.series import Choice
 from assess.data.settings import AnalyticFiles, Files
 from assess.data.table import Table
 from assess.data.where import require_columns

@@ -74,6 +74,7 @@ REAL = [
     ("logbooks", (40 * OTHER).round()),
     ("near 2000", 2000 + 8 * OTHER),
     ("small", OTHER / 40),
+    ("trawl (note 2)", OTHER),
     ("south", 0.2 + CVS),
     ("kg_1000_hooks", (40 * OTHER).round()),
     *((name, OTHER / 40) for name in ("Quarter 1", "acoustic quarter 4", "Baltic time series")),

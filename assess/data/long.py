@@ -1,0 +1,102 @@
+"""A long table of indices: a row for each series and year."""
+
+from collections import Counter
+
+import pandas as pd
+
+from assess.errors import InputError, quoted
+
+from .impostors import Catch, judge_declared
+from .index_errors import error_column, log_errors
+from .numbers import readings
+from .series import Choice, Series, dropped, each_series, observations, require_known
+from .table import Table, plain
+from .vocabulary import ABUNDANCE, CV, LOG_SE
+
+SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
+VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
+
+
+def _holds_names(table: Table, column: str) -> bool:
+    """In a wide table, a column called Survey holds an index, even if a cell of it is not a number."""
+    cells, years = table.filled(column), table.text(table.year_column)
+    repeats = len(set(years)) < len(years)
+    values = set(table.matching(VALUE)) - {column}
+    is_wide = not values or set(table.mentioning(ABUNDANCE)) - {column, *values}
+    if not repeats and is_wide:
+        return False
+    if 2 * sum(not readings(cell) for cell in cells) > len(cells):
+        return True
+    return repeats and 2 * len(set(cells)) <= len(cells) + 1  # numbered series
+
+
+def series_column(table: Table, listed: list[str] | None) -> str | None:
+    named = table.matching({"series"}) or [c for c in table.matching(SERIES) if _holds_names(table, c)]
+    if listed and set(listed) <= set(table.columns):
+        named = [column for column in named if set(listed) <= set(table.text(column))]
+    elif listed:
+        named = [column for column in named if set(listed) & set(table.text(column))] or named
+    return table.find({plain(column) for column in named}, "series")
+
+
+def _series_names(table: Table, column: str) -> list[str]:
+    names, spelling = table.labels(column), dict[str, str]()
+    for row, name in enumerate(names):
+        if not name:
+            raise table.error(row, "the series has no name. Write the name in every row.")
+        if spelling.setdefault(name.casefold(), name) != name:
+            raise table.error(row, f'"{name}" is also spelt "{spelling[name.casefold()]}". Use one spelling.')
+    table.refuse_a_slip(column, [name for name, count in Counter(names).items() if count > 1])
+    return names
+
+
+def _without_impostors(
+    table: Table, frame: pd.DataFrame, choice: Choice, catch: Catch | None, notices: list[str]
+) -> pd.DataFrame:
+    by_year = frame.pivot(index="year", columns="series", values="index").dropna(axis=1, how="all")
+    found = {
+        name: each for name in filter(choice.takes, by_year) if (each := judge_declared(name, by_year, catch))
+    }
+    for name, verdict in found.items():
+        said = f'{table.name}: the series "{name}" {verdict.reason}'
+        if (choice.listed and verdict.cure) or (not choice.listed and len(found) == by_year.shape[1]):
+            raise InputError(f"{said}, and is not an index. Give a catch rate or a survey in its place.")
+        notices.append(
+            f"{said}, {'but is fitted as [data] series lists it' if choice.listed else 'and was left out'}."
+        )
+    return frame if choice.listed else frame[~frame["series"].isin(found)]
+
+
+def read_long(
+    table: Table, series: str | None, choice: Choice, catch: Catch | None, notices: list[str]
+) -> Series:
+    if (value := table.find({"index"}, "index") or table.find(VALUE, "index")) is None:
+        raise InputError(
+            f'{table.name} names its series in "{series}" but has no "index" column. Give its values that name.'
+        )
+    names = _series_names(table, series) if series else [value] * len(table.rows)
+    require_known(table, choice, list(dict.fromkeys(names)))
+    known = {"run", "no_catch", table.year_column, series, value, error_column(table)}
+    if unused := [column for column in table.columns if column not in known]:
+        notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
+    notices += table.time_notices()
+
+    def read(name: str) -> pd.DataFrame:
+        part = table.where([other == name for other in names])
+        return observations(part, name, value).assign(log_se=log_errors(part))
+
+    frame = each_series(dict.fromkeys(names), read, choice)
+    frame = _without_impostors(table, frame, choice, catch, notices)
+    frame = dropped(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
+    for name in (name for name in choice.listed or [] if name not in set(frame["series"])):
+        raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
+    return frame, [
+        name for name in dict.fromkeys(names) if name in set(frame["series"]) or not choice.takes(name)
+    ]
+
+
+def is_single(table: Table, choice: Choice) -> bool:
+    """One series and its errors: a long table that needs no column of names."""
+    values, errors = table.matching(VALUE), table.matching(CV | LOG_SE)
+    others = set(table.columns) - {table.year_column, *values, *errors, *table.filters}
+    return len(values) == len(errors) == 1 and not others and set(choice.listed or values) == set(values)

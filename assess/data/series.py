@@ -1,0 +1,70 @@
+"""What long and wide tables of indices share: the choice of series, and the reading of one."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from assess import limits
+from assess.errors import InputError, suggest, year_list
+
+from .numbers import MISSING_CODES
+from .table import Table
+from .times import unique_years
+
+type Series = tuple[pd.DataFrame, list[str]]  # the observations, and the names in the order of the file
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What [data] says of the series."""
+
+    listed: list[str] | None = None
+    dropped: Sequence[str] = ()
+    where: Mapping[str, str] = field(default_factory=dict)
+
+    def takes(self, name: str) -> bool:
+        return name not in self.dropped and (self.listed is None or name in self.listed)
+
+
+def observations(table: Table, series: str, column: str) -> pd.DataFrame:
+    values = table.numbers(column)
+    for row in np.flatnonzero((values < 0) & ~np.isin(values, MISSING_CODES))[:1]:
+        raise table.error(
+            row, f'the index "{series}" is {values[row]:g}. It cannot be negative: leave it empty if unknown.'
+        )
+    years, rows = unique_years(table, f' of "{series}"'), [number for number, _ in table.rows]
+    return pd.DataFrame({"series": series, "year": years, "index": values, "log_se": np.nan, "row": rows})
+
+
+def each_series(names: Iterable[str], read: Callable[[str], pd.DataFrame], choice: Choice) -> pd.DataFrame:
+    """A series that was not chosen is kept if it can be read, so that runs with and without it are alike."""
+    frames = []
+    for name in names:
+        try:
+            frames.append(read(name))
+        except InputError:
+            if choice.takes(name):
+                raise
+    return pd.concat(frames) if frames else pd.DataFrame(columns=["series", "year", "index", "log_se", "row"])
+
+
+def require_known(table: Table, choice: Choice, known: Sequence[str]) -> None:
+    if len(known) > limits.SERIES:
+        raise InputError(f"{table.name} has over {limits.SERIES} series. Check its layout.")
+    for key, names in (("series", choice.listed or []), ("drop_series", choice.dropped)):
+        for name in (name for name in names if name not in known):
+            raise InputError(f'[data] {key}: {table.name} has no series "{name}". {suggest(name, known)}')
+
+
+def dropped(frame: pd.DataFrame, unwanted: pd.Series, reason: str, notices: list[str]) -> pd.DataFrame:
+    if unwanted.any():
+        notices.append(f"{reason}: {list_observations(frame[unwanted])}.")
+    return frame[~unwanted]
+
+
+def list_observations(frame: pd.DataFrame) -> str:
+    return "; ".join(
+        f"{name} {year_list(years)}" for name, years in frame.groupby("series", sort=False)["year"]
+    )
