@@ -30,7 +30,7 @@ GEAR = {
 }  # a count of these is effort, and a fraction their catch rate
 # With the largest whole number of each.
 CALENDAR = {"season": 4, "quarter": 4, "month": 12, "mes": 12, "mois": 12, "monat": 12, "week": 53}
-CALENDAR |= dict.fromkeys(("day", "doy", "time", "timing", "date", "frac"), 366)
+CALENDAR |= dict.fromkeys(("day", "doy", "time", "timing", "date"), 366) | {"frac": 1}
 OTHER_QUANTITIES = {"tac", "quota", "price", "temperature", "temp", "sst", "salinity"}
 OTHER_QUANTITIES |= {"mortality", "exploitation", "fbar", "fmsy"}
 # These may also be part of a series' name.
