@@ -31,6 +31,13 @@ def _decoded(content: bytes, codec: str) -> str | None:
         return None
 
 
+def _decoded_as_named(content: bytes, codec: str, name: str) -> str | None:
+    try:
+        return _decoded(content, codec)
+    except (LookupError, ValueError):
+        raise InputError(f'{name}: "{codec}" is not a known encoding. Try "utf-8" or "cp1252".') from None
+
+
 def _code_page(content: bytes) -> str | None:
     """A table has too few words to tell Latin code pages apart, so Windows-1252 stands unless it gives nonsense."""
     western, is_foreign = _decoded(content, "cp1252"), FOREIGN_WORD.search(content)
@@ -49,9 +56,21 @@ def _code_page(content: bytes) -> str | None:
     return pages[min(ranked)[-1]] if ranked else "cp1252" if western else None
 
 
+def _refuse_stray_bytes(content: bytes, name: str) -> None:
+    """In a file that is otherwise UTF-8, any code page would garble the other names, and split a series in two."""
+    text = content.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 5 * strays:
+        row = text[: text.index("\ufffd")].count("\n") + 1
+        raise InputError(
+            f"{name}, row {row}: a character is not UTF-8, as the rest of the file is. Type it again."
+        )
+
+
 def _guessed(content: bytes, name: str, notices: list[str]) -> str | None:
     if (text := _decoded(content, "utf-8")) is not None:
         return text
+    _refuse_stray_bytes(content, name)
     if not (page := _code_page(content)) or (text := _decoded(content, page)) is None:
         return None
     names = dict.fromkeys(cell.strip()[:40] for cell in NAME.findall(text[:100_000]) if not cell.isascii())
@@ -68,10 +87,7 @@ def decode(content: bytes, name: str, encoding: str | None, notices: list[str]) 
     if not (marked or encoding) and b"\0" in content[:100]:
         marked = "utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"
     codec = marked or encoding
-    try:
-        text = _decoded(content, codec) if codec else _guessed(content, name, notices)
-    except (LookupError, ValueError):
-        raise InputError(f'{name}: "{codec}" is not a known encoding. Try "utf-8" or "cp1252".') from None
+    text = _decoded_as_named(content, codec, name) if codec else _guessed(content, name, notices)
     if text is None and encoding and not marked:
         raise InputError(f'{name} is not in the encoding "{encoding}". Correct or remove [data] encoding.')
     if text is None:

@@ -185,7 +185,7 @@ class Table:
 
 
 def _skeleton(name: str) -> str:
-    return re.sub(r"<[^<>]+>|\x1b\[[\d;]*m|[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
+    return re.sub(r"<[^<>]+>|&\w+;|\x1b\[[\d;]*m|[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _are_remarks(cells: list[str]) -> bool:

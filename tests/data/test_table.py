@@ -108,6 +108,14 @@ def test_a_code_page_is_found_and_told(tmp_path, page, names):
     assert f'which gives "{table.columns[1]}"' in table.notices[0]
 
 
+def test_a_stray_byte_in_utf_8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "i.csv").write_bytes(
+        b"series,year\n" + "Año,1990\n".encode() * 9 + "Año,1991\n".encode("cp1252")
+    )
+    with pytest.raises(InputError, match="row 11: a character is not UTF-8"):
+        read_table(tmp_path / "i.csv")
+
+
 def test_every_row_that_is_passed_over_is_told(tmp_path):
     (tmp_path / "catch.csv").write_text("year,catch\n" + "## 1950,1\n" * 40 + "1990,1\n")
     assert "rows 2 to 41: passed over" in read_table(tmp_path / "catch.csv").notices[0]
