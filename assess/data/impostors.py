@@ -135,7 +135,7 @@ def _errors(column: Column) -> Verdict | None:
     is_nameless = all(word in LOOSE_WORDS or word.isdigit() for word in words(column.name))
     if is_loose(column.name) and (is_nameless or error_stem(column.name) in stems):
         # SE may be the south-east, and N the north or numbers of fish.
-        is_error = column.words & {"se", "sd", "logse", "selog", "logsd", "sdlog"} and column.values.max() < 1
+        is_error = column.words & (LOG_SE | {"sd"}) and column.values.max() < 1
         is_clear = bool(column.others and (is_error or ("n" in column.words and column.is_whole)))
         return Verdict("looks like an error, a limit or a count", is_clear)
     glued = re.fullmatch(r"(?:se|cv|sd|sigma)(.+)|(.+)(?:se|cv|sd)", plain(column.name))

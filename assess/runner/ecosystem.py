@@ -26,7 +26,7 @@ def _added_densities(fit: StockFit, variables: Sequence[Tensor]) -> dict[str, Te
     return {rv.name: _by_chain(fit, each) for rv, each in zip(variables, values, strict=True)}
 
 
-def _group(fit: StockFit, arrays: dict[str, Tensor], observations: xr.DataArray) -> xr.Dataset:
+def _group(arrays: dict[str, Tensor], observations: xr.DataArray) -> xr.Dataset:
     """Single precision halves the file, and is far finer than the Monte Carlo error."""
     index = {"index": (("chain", "draw", "observation"), arrays.pop("index"))} if "index" in arrays else {}
     others = {
@@ -59,6 +59,6 @@ def arviz_groups(fit: StockFit, observations: xr.DataArray, added: Sequence[str]
             "index": np.random.default_rng([fit.run.written.seed, 5]).lognormal(centre, spread)
         },
     }
-    found = {name: _group(fit, arrays, observations) for name, arrays in groups.items() if arrays}
+    found = {name: _group(arrays, observations) for name, arrays in groups.items() if arrays}
     found["posterior_predictive"] = found["posterior_predictive"].assign_coords(draw=some)
     return found
