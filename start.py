@@ -74,7 +74,7 @@ def module(*arguments: str, cwd: "Path | str | None" = ROOT) -> int:
 
 
 def lint() -> int:
-    # mypy does not follow the folder mapping in pyproject.toml, so it gets a copy laid out as installed.
+    # mypy and import-linter ignore the folder mapping in pyproject.toml, so they get a copy laid out as installed.
     with tempfile.TemporaryDirectory() as copy:
         for source, target in (
             ("assess", "assess"),
@@ -83,7 +83,9 @@ def lint() -> int:
         ):
             shutil.copytree(ROOT / source, Path(copy, target))
         types = module("mypy", "--config-file", str(ROOT / "pyproject.toml"), "assess", cwd=copy)
-    return max(module("ruff", "check", "."), module("ruff", "format", "--check", "."), types)
+        linter = [Path(PYTHON).with_name("lint-imports"), ROOT / "pyproject.toml", "--no-cache"]
+        layers = subprocess.run(linter, cwd=copy).returncode
+    return max(module("ruff", "check", "."), module("ruff", "format", "--check", "."), types, layers)
 
 
 def main(arguments: list[str]) -> int:

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .quiet import mute_compiler_notice
+from .library_warnings import mute_compiler_notice
 
 if TYPE_CHECKING:
     from .api import (
@@ -19,14 +19,13 @@ if TYPE_CHECKING:
         summarise,
         table,
     )
-    from .data.stock import read_stock
     from .errors import InputError
     from .results.saved import load, save
+    from .runner.loading import load_scenario, read_stock
     from .samplers.sir import sample_sir
-    from .scenario import load_scenario
 
 # Each name is imported when first used, so that the command line starts without PyMC.
-_HOMES = {"InputError": ".errors", "read_stock": ".data.stock", "load_scenario": ".scenario"}
+_HOMES = {"InputError": ".errors", "read_stock": ".runner.loading", "load_scenario": ".runner.loading"}
 _HOMES |= {"load": ".results.saved", "save": ".results.saved", "sample_sir": ".samplers.sir"}
 
 __all__ = [

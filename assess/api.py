@@ -9,99 +9,93 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from .cores import available_cores
 from .data.stock import Stock
-from .errors import InputError, suggest
-from .results import loo
-from .results.samplers import sampler_groups, sampler_table
-from .results.saved import Outcome, outcome_of
-from .runner.engines import choose_engine, fit_any
-from .runner.scenarios import Completion, default_folder, run_all
-from .scenario import Analysis, AnyRun, Run, load_scenario
-from .scenario.changes import apply_changes
-from .scenario.load import EACH_SERIES, Sources
+from .data.validation import validate
+from .engines.choice import choose_engine
+from .engines.this_computer import available_cores
+from .errors import InputError
+from .models.common.arrays import pm
+from .models.common.presentation import Outcome
+from .models.common.wording import suggest
+from .report.contents import report_of
+from .results.estimates import saved_estimate
+from .results.model_comparison import loo_refusal, rank_by_loo
+from .results.sampler_comparison import sampler_groups, sampler_table
+from .results.saved import outcome_of
+from .runner.fitting import fit_run
+from .runner.loading import load_scenario
+from .runner.whole_scenario import Completion, default_folder, run_all
+from .scenario.changes import changed_run
+from .scenario.load import Sources
+from .scenario.resolve import EACH_SERIES, resolve_run
+from .scenario.run import Run
 from .scenario.schema import RunSettings
-from .settings import validate
 
 if TYPE_CHECKING:
-    import pymc as pm
     from matplotlib.figure import Figure
 
 
-def _resolve(source: Stock | Run, settings: Mapping[str, Any]) -> Run:
+def _resolve(source: Stock | Run, settings: dict[str, Any]) -> Run:
     if not isinstance(source, Stock | Run):
         raise InputError(
             "Give a stock from read_stock, a run from load_scenario(...).runs, or a model from build_model."
         )
+    if isinstance(source, Run) and not settings:
+        return source
+    stock = source.inputs if isinstance(source, Run) else source
+    if not isinstance(stock, Stock):
+        raise InputError(
+            "This run is not a stock's, so its settings cannot be changed here. Change them in the scenario file."
+        )
     if "data" in settings:
         raise InputError("The data cannot be changed here. Pass those settings to read_stock.")
+    sources = Sources(Path(), saved_estimate, stock=stock)
     if isinstance(source, Stock):
-        return Sources(Path(), {}).run("base", validate(RunSettings, settings), source, EACH_SERIES)
-    if not settings:
-        return source
-    written, stock, notices = apply_changes(source.written, settings, lambda _: source.stock)
-    run = Sources(Path(), {}).run(
-        source.name, written, stock, EACH_SERIES if source.diagnostics.drop_each_series else {}
-    )
-    return replace(run, notices=[*run.notices, *notices])
+        return resolve_run("base", validate(RunSettings, settings), sources, EACH_SERIES)
+    refits = EACH_SERIES if source.diagnostics.drop_each_series else {}
+    return changed_run(source.name, source, source.written, settings, sources, refits)
 
 
-def _announce(run: AnyRun) -> None:
+def _announced(run: Run) -> Run:
     for line in [*run.assumptions, *run.notices]:
         print(line)
-
-
-def _unchanged(run: Analysis, settings: Mapping[str, Any]) -> Analysis:
-    if settings:
-        raise InputError(
-            f"The settings of a {run.kind} run cannot be changed here. Change them in its scenario file."
-        )
-    _announce(run)
     return run
 
 
-def build_model(source: Stock | AnyRun, **settings: Any) -> "pm.Model":
+def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
     """The PyMC model of a stock, or of a scenario's run.
 
     The settings are a scenario's top-level keys, such as `model`, `priors` and `options`.
     """
-    if isinstance(source, Analysis):
-        from .runner.analyses import build_analysis
+    run = _announced(_resolve(source, settings))
+    if not run.model.has_likelihood:
+        raise InputError(
+            f"The {run.model.name} model has no likelihood, and so no PyMC model. Pass its run to assess.fit."
+        )
+    from .runner.altered import build_traceable  # imports PyMC
 
-        return build_analysis(_unchanged(source, settings))
-    from .runner.altered import build_traceable
-
-    run = _resolve(source, settings)
-    _announce(run)
-    return build_traceable(run)
+    return build_traceable(run) if run.has_stock else run.model.build()
 
 
-def _fit_stock(source: Any, progress: bool, settings: Mapping[str, Any]) -> xr.DataTree:
-    import pymc as pm
-
-    from .runner.altered import recognise
-    from .runner.fitting import fit_run
-
-    if not isinstance(source, pm.Model):
-        run, altered = _resolve(source, settings), None
-        _announce(run)
-    elif built_in := {"model", "defaults", "priors", "options"} & set(settings):
+def _recognised(source: Any, settings: dict[str, Any]) -> tuple[Run, Any]:
+    """The run to fit, and the user's own model if that differs from the run's."""
+    if isinstance(source, Stock | Run) or not isinstance(source, pm.Model):
+        return _announced(_resolve(source, settings)), None
+    if built_in := {"model", "defaults", "priors", "options"} & set(settings):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
-    else:
-        run, altered = recognise(source, lambda run: _resolve(run, settings))
-    return fit_run(run, available_cores(), progress, altered)
+    from .runner.altered import recognise  # imports PyMC
+
+    return recognise(source, lambda run: _resolve(run, settings))
 
 
-def fit(source: "Stock | AnyRun | pm.Model", *, progress: bool = True, **settings: Any) -> xr.DataTree:
+def fit(source: "Stock | Run | pm.Model", *, progress: bool = True, **settings: Any) -> xr.DataTree:
     """Fit, check and project a stock, a scenario's run, or a model from `build_model`.
 
     The model may be extended, copied, or the result of `pm.do` or `pm.observe`.
     The settings are a scenario's top-level keys, such as `priors`, `sampler`, `projection` and `seed`.
     """
-    if isinstance(source, Analysis):
-        result = fit_any(_unchanged(source, settings), available_cores(), progress)
-    else:
-        result = _fit_stock(source, progress, settings)
+    run, altered = _recognised(source, settings)
+    result = fit_run(run, available_cores(), progress, altered)
     checks = diagnose(result)
     for check in checks.query("status == 'fail'").itertuples():
         warnings.warn(f"The check {check.Index} failed: do not use this result. {check.remedy}", stacklevel=2)
@@ -139,10 +133,9 @@ def table(result: xr.DataTree, name: str) -> pd.DataFrame:
 def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
     """A copy of the result, projected under other policies: the keys of a scenario's [projection]."""
     outcome = _trusted(result)
-    if outcome.kind != "stock":
-        raise InputError(
-            f"A {outcome.kind} result has no stock to project. Use it as an input of a stock scenario."
-        )
+    if "advice" not in outcome.tables:
+        model = outcome.settings["model"]
+        raise InputError(f"A {model} result has no stock to project. Use it as an input of a stock scenario.")
     from .runner.reprojection import reproject
 
     return reproject(result, outcome, policies)
@@ -163,12 +156,12 @@ def plot_samplers(results: Mapping[str, xr.DataTree]) -> "Figure":
 def compare_models(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
     """Named stock results with the same catches and indices, ranked by PSIS-LOO."""
     named = _named(results)
-    if len(named) < 2 or any(outcome.kind != "stock" for outcome in named):
+    if len(named) < 2 or not all("loo" in report_of(outcome).comparisons for outcome in named):
         raise InputError("Give two or more results of stock models.")
     for outcome in named:
-        if reason := loo.refusal(outcome, named[0]):
+        if reason := loo_refusal(outcome, named[0]):
             raise InputError(f"{outcome.name} cannot be compared by LOO, as {reason}. Leave it out.")
-    return loo.rank(named, lambda outcome: outcome.tables["pointwise_loo"]).set_index("run")
+    return rank_by_loo(named, lambda outcome: outcome.tables["pointwise_loo"]).set_index("run")
 
 
 def _named(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
@@ -188,10 +181,11 @@ def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
 
 def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
     """One of the report's figures, such as "kobe", "index-fits", "prior-posterior" or "projections"."""
-    from .report.figures import MAIN_FIGURE, draw
+    from .report.figures import draw
 
     outcome = outcome_of(result)
-    drawn = draw(outcome, figure or MAIN_FIGURE[outcome.kind])
+    report = report_of(outcome)
+    drawn = draw(outcome, figure or report.main_figure or next(iter(report.figures)))
     if drawn is None:
         raise InputError(f'This run has nothing to show in "{figure}". Choose another figure.')
     return drawn
@@ -210,10 +204,5 @@ def run_scenario(
     """
     loaded = load_scenario(scenario)
     engine = choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print)
-    return run_all(
-        loaded,
-        Path(out) if out else default_folder(loaded),
-        [only] if isinstance(only, str) else only,
-        engine,
-        print,
-    )
+    names = [only] if isinstance(only, str) else only
+    return run_all(loaded, Path(out) if out else default_folder(loaded), names, engine, print)

@@ -12,7 +12,7 @@ import pandas as pd
 from timing import timed_run
 
 import assess
-from assess.draws import pooled
+from assess.models.common.draws import pooled
 from assess.samplers.flat import FlatModel
 from assess.samplers.mode import find_mode
 from support.sedar13 import write_sedar13
@@ -22,9 +22,10 @@ QUANTITIES = ["R0", "pup_survival", "B_over_BMSY", "F_over_FMSY", "depletion_las
 
 
 def at_mode(run, **fixed: float) -> pd.Series:
-    flat = FlatModel(run.model.build(run.stock.arrays(), {**run.priors, **fixed}, run.options), is_own=True)
+    model = replace(run.model, priors={**run.priors, **fixed})
+    flat = FlatModel(model.build(), is_own=True)
     draws = pooled(flat.posterior(find_mode(flat, np.random.default_rng(1)).point[None, None]))
-    draws |= run.options.derived(draws)
+    draws |= model.derived(draws, 1)
     return pd.Series({name: draws[name][0] for name in QUANTITIES})
 
 

@@ -20,14 +20,12 @@ from threadpoolctl import threadpool_limits
 from timing import ROOT
 
 import assess
-from assess.checks import any_failed
-from assess.children import SPAWN, defer_to_parent
-from assess.cores import available_cores
-from assess.draws import pooled
-from assess.quiet import quietly
+from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
+from assess.library_warnings import quietly
+from assess.models.common.check import any_failed
+from assess.models.common.draws import pooled
 from assess.report import canvas
-from assess.runner.analyses import bycatch_data, bycatch_fit
-from assess.runner.stock_fit import StockFit, flat_model
+from assess.runner.fit import Fit
 from support import write_scenario
 from support.tows import made_up, write_bycatch
 
@@ -84,8 +82,7 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
     run = assess.load_scenario(
         write_scenario(folder, extra, top, **{k: t.to_csv() for k, t in tables.items()})
     ).base
-    data = run.stock.arrays()
-    fit = StockFit(run, data, flat_model(run, data), 1, False)
+    fit = Fit(run, run.model, 1, False)
     with quietly():
         return truth, fit.draws, any_failed(fit.sample.checks)
 
@@ -93,7 +90,7 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
 def simulated_bycatch(seed: int, folder: Path) -> tuple[dict, dict, bool]:
     tows, effort, yearly = made_up(seed, from_prior=True)
     run = assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).base
-    sample = bycatch_fit(run, bycatch_data(run), 1, False).sample
+    sample = Fit(run, run.model, 1, False).sample
     totals, true = pooled(sample.posterior)["bycatch"], yearly.to_numpy()
     measures = {
         "first year": lambda x: x[..., 0],

@@ -13,8 +13,7 @@ import pandas as pd
 import timing  # noqa: F401
 
 import assess
-from assess.children import SPAWN, defer_to_parent
-from assess.cores import available_cores
+from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
 from assess.report.checklist import IN_REVIEW
 from support import quiet_fit
 from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock

@@ -25,8 +25,8 @@ import pandas as pd
 from timing import ROOT
 
 import assess
-from assess.children import SPAWN, defer_to_parent
-from assess.cores import available_cores
+from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
+from assess.runner.fit import Fit
 from support import cmsy, quiet_fit
 
 FIRST_RELEASE = "6c02858"
@@ -57,11 +57,11 @@ def last_values_foreseen(stock, settings: dict) -> pd.DataFrame:
     """The one peel that withholds them, without the fit to the whole series."""
     # Imported here, since the first release's workers load this file too.
     from assess.api import _resolve
-    from assess.quiet import quietly
-    from assess.runner.review import peel_at
-    from assess.runner.stock_fit import StockFit
+    from assess.library_warnings import quietly
+    from assess.runner.reviewing import peel_at
 
-    fit = StockFit(_resolve(stock, settings), stock.arrays(), None, 1, False)
+    run = _resolve(stock, settings)
+    fit = Fit(run, run.model, 1, False)
     with quietly():
         return peel_at(fit, int(stock.indices["year"].iloc[-WITHHELD - 1])).forecasts
 

@@ -45,7 +45,7 @@ def best_of_three(label: str, function, *arguments) -> float:
 
 
 def main() -> None:
-    flat = FlatModel(RUN.model.build(DATA, RUN.priors, RUN.options), is_own=True)
+    flat = FlatModel(RUN.model.build(), is_own=True)
     if sys.argv[1:] == ["memory"]:
         ours(flat, 10_000_000)
         print(f"Ten million draws peak at {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

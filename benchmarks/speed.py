@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from timing import ROOT, timed_run
 
 import assess
-from assess.runner.stock_fit import flat_model
+from assess.runner.fit import Fit
 from assess.samplers.nuts import Nuts
 from assess.scenario.bundled import copy_scenario
 from support import EXTERNAL, write_scenario
@@ -53,7 +53,7 @@ def jags(run) -> tuple[float, float]:
 @threadpool_limits.wrap(limits=1)  # as the runner does: idle BLAS threads spin, and would count as CPU time
 def our_rate(run) -> tuple[float, float]:
     """The least ESS per CPU second, tuning included, and the share of divergences: means over a few seeds."""
-    flat = flat_model(run, run.stock.arrays())
+    flat = Fit(run, run.model, 1, False).flat
     nuts, rates, divergent = Nuts(flat), [], []
     settings = run.sampler.model_dump(include={"chains", "tune", "target_accept"}) | {"draws": LONG_RUN}
     for seed in range(1, REPEATS + 1):

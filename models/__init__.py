@@ -1,13 +1,28 @@
-"""PyMC model factories and population mathematics. Arrays in, `pm.Model` out.
+"""The models, each a class with the interface of `common/interface.py`. Arrays in, `pm.Model` out.
 
-Importing this package does not import PyMC, so that a scenario can be validated quickly. A factory
-imports it when called.
+Importing this package does not import PyMC, so that a scenario can be validated quickly.
 """
 
-from .age_structured import AGE_STRUCTURED
-from .bsp import BSP
-from .interface import PopulationModel
-from .lrsg import LRSG
-from .state_space import STATE_SPACE
+from .ages.age_structured import AgeStructured
+from .biomass.bsp import Bsp
+from .biomass.lrsg import Lrsg
+from .biomass.state_space import StateSpace
+from .catch_rates.bycatch import Bycatch
+from .catch_rates.cpue import Cpue
+from .catch_rates.hierarchical_index import HierarchicalIndex
+from .common.interface import Model
+from .life_history.analytic import Analytic
+from .life_history.demography import Demography
 
-MODELS: dict[str, PopulationModel] = {model.name: model for model in [STATE_SPACE, BSP, LRSG, AGE_STRUCTURED]}
+ALL: list[type[Model]] = [
+    StateSpace,
+    Bsp,
+    Lrsg,
+    AgeStructured,
+    Bycatch,
+    Cpue,
+    HierarchicalIndex,
+    Demography,
+    Analytic,
+]
+MODELS = {model.name: model for model in ALL}

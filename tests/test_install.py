@@ -70,17 +70,17 @@ def test_an_install_runs_beside_a_users_own_models_file(source, tmp_path, kind):
 def test_every_kind_of_install_has_the_same_fingerprint(source, tmp_path):
     from zipfile import ZipFile
 
-    from assess.runner.fingerprint import differences, source_digests
+    from assess.engines.installation import differences, source_digests
 
     ZipFile(wheel_of(source)).extractall(tmp_path / "site")
     installed, checkout = tmp_path / "site" / "assess", source_digests(ROOT / "assess", ROOT / "models")
     for path in installed.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
     assert source_digests(installed, installed / "models") == checkout
-    (installed / "models" / "bsp.py").write_text("changed")
+    (installed / "models" / "biomass" / "bsp.py").write_text("changed")
     theirs = source_digests(installed, installed / "models") | {"pymc": "6.6"}
     assert differences(checkout | {"pymc": "6.5"}, theirs) == (
-        "pymc 6.6 in place of 6.5; another stock-assess, which differs in models/bsp.py"
+        "pymc 6.6 in place of 6.5; another stock-assess, which differs in models/biomass/bsp.py"
     )
 
 

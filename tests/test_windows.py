@@ -10,7 +10,8 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 import pytest
 
-from assess.runner import processes, scenarios
+from assess.engines import processes
+from assess.runner import whole_scenario
 from assess.scenario.load import _parse
 from support import INDICES, copy_folder, invoke, write_scenario
 
@@ -70,7 +71,7 @@ def test_an_open_file_is_named_before_anything_is_fitted(changed, name):
 def test_a_file_opened_during_the_fit_leaves_the_old_tables_whole(changed, is_seen_in_time, monkeypatch):
     path, out = changed
     before = derived(out)
-    monkeypatch.setattr(scenarios, "require_closed", lambda paths: None)
+    monkeypatch.setattr(whole_scenario, "require_closed", lambda paths: None)
     if not is_seen_in_time:
         monkeypatch.setattr("assess.results.publish.require_closed", lambda paths: None)
     with held_open(out / "status.csv"):

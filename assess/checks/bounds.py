@@ -4,19 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.draws import scalars
-from assess.models.interface import Parameter
-from assess.models.priors import Prior, Priors
-
-from .check import Check
+from assess.models.common.check import Check
+from assess.models.common.draws import scalars
+from assess.models.common.interface import Parameter
+from assess.models.common.priors import Prior, Priors
 
 NEAR = 0.25  # posterior SDs
 MAX_SHARE = 0.05  # a normal curve has this share so near a bound that cuts it 1.2 SDs from its centre
 
 
-def share_near(draws: NDArray[np.float64], bound: float, prior: Prior) -> float:
+def share_near(draws: np.ndarray, bound: float, prior: Prior) -> float:
     values, edge = (draws, bound) if prior.is_flat else (np.log(draws), np.log(bound))
     return float(np.mean(np.abs(values - edge) <= NEAR * values.std()))
 
@@ -27,12 +25,12 @@ def _check(name: str, prior: Prior, limits: list[float], posterior: xr.Dataset) 
         for label, draws in scalars(posterior, [name]).items()
         for bound in limits
     }
-    remedy = f"Widen the limits of the prior on {name}, or justify them and show a run without them"
-    if piled := [label for label, share in shares.items() if share > MAX_SHARE]:
-        remedy += f": the posterior piles against a limit ({'; '.join(piled)})"
-    return Check.at_most(
-        f"Prior bound on {name}", max(shares.values()), MAX_SHARE, f"{remedy}.", beyond="warn"
+    piled = "; ".join(label for label, share in shares.items() if share > MAX_SHARE)
+    remedy = (
+        f"The posterior is cut off by a limit of its prior ({piled}). Widen the limits of the prior on {name}, "
+        "or justify them and also show a run without those limits."
     )
+    return Check.at_most(f"Prior bound on {name}", max(shares.values()), MAX_SHARE, remedy, "warn")
 
 
 def bound_checks(priors: Priors, parameters: Mapping[str, Parameter], posterior: xr.Dataset) -> list[Check]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 from scipy.special import kv, ndtri, xlogy
 
-from assess.models.arrays import Tensor
+from assess.models.common.arrays import Tensor
 
 # Of the Cramér-von Mises distribution: (2k choose k) / 4^k.
 SERIES_WEIGHTS = np.array([1, 1 / 2, 3 / 8, 5 / 16])

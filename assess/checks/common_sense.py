@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.draws import thinned
-from assess.errors import roughly, year_list
-from assess.models.arrays import Values
-from assess.models.interface import ModelOptions
-from assess.models.stock import StockData
+from assess.models.common.arrays import Values
+from assess.models.common.check import Check
+from assess.models.common.draws import thinned
+from assess.models.common.population import PopulationModel
+from assess.models.common.stock_data import StockData
+from assess.models.common.wording import roughly, year_list
 
-from .check import Check
 from .order import ADVICE
 
 RECENT_YEARS = 3
@@ -59,7 +59,7 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
     if np.isinf(ratio):
         fact = f"Nothing was caught in {years}, so no recent catch has tested the advised TAC"
     elif not ratio:
-        fact = f"No catch meets the risks, so the advice is to stop the fishing of {years}"
+        fact = "No catch keeps within the accepted risks, so the advice is to stop fishing"
     else:
         fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
     if guessed:
@@ -68,7 +68,7 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
             f"Justify the prior on {guessed}, and show runs with others."
         )
     elif ratio > 1:
-        cure = ". See how far that rests on the priors, and raise the catch only in steps."
+        cure = ". Check how much that depends on the priors, and raise the catch only in steps."
     else:
         cure = (
             ". Before acting on so deep a cut, check the priors, and the horizon and risks in [projection]."
@@ -79,39 +79,35 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
 
 def _start_remedy(data: StockData, left: float, fitted: float, has_prior: bool) -> str:
     first = int(data.years[0])
-    against = f"they would leave B/K at about {left:.2f} in {first}, where the fit has {fitted:.2f}"
+    against = f"would leave B/K at about {left:.2f} in {first}, but the fit starts at {fitted:.2f}"
     other_cure = ", or give [priors] initial_depletion a range that allows for them" * has_prior
     if not data.earlier_catch.any():
         return (
-            f"The record opens with heavy catches. Had they built up over {GROWTH_YEARS} years, {against}. "
-            f"Unless the fishery began then, add the earlier catches{other_cure}."
+            f"The first catches are large, so fishing probably began earlier. Catches that had grown to that "
+            f"level over {GROWTH_YEARS} years {against}. "
+            f"Unless the fishery began in {first}, add the earlier catches{other_cure}."
         )
-    if left >= MUCH_LESS * fitted:
-        start, against = (
-            "an almost unfished start",
-            f"{against} from a default prior that only guesses at them",
-        )
-    else:
-        start = "an almost unfished start" if fitted > MUCH_LESS else "the fitted start"
+    is_guess = left >= MUCH_LESS * fitted
+    start = "an almost unfished start" if is_guess or fitted > MUCH_LESS else "the fitted start"
     return (
         f"The catches of {year_list(range(first - len(data.earlier_catch), first))}, which first_year dropped, "
-        f"contradict {start}: {against}. Remove first_year, so that they inform the initial depletion{other_cure}."
+        f"contradict {start}. They {against}{', from a default prior that is only a guess' * bool(is_guess)}. "
+        f"Remove first_year, so that they inform the initial depletion{other_cure}."
     )
 
 
-def start_check(
-    options: ModelOptions, data: StockData, draws: Values, is_guessed: bool, rng: np.random.Generator
-) -> Check:
+def start_check(model: PopulationModel, draws: Values, is_guessed: bool, rng: np.random.Generator) -> Check:
     """Fish each draw down from K to the first year: by the catches left out, or else by a fishery that grew evenly.
 
     Where the initial depletion `is_guessed` by a default, it is enough that heavy catches were left out.
     """
+    data = model.data
     is_cropped = bool(data.earlier_catch.any())
     catches = (
         data.earlier_catch if is_cropped else data.opening_catch * np.arange(GROWTH_YEARS) / GROWTH_YEARS
     )
     some = {name: values[thinned(len(values), DRAWS)] for name, values in draws.items()}
-    stock = options.unfished(some, rng.standard_normal((len(catches), len(some["K"]))))
+    stock = model.unfished(some, rng.standard_normal((len(catches), len(some["K"]))))
     for catch in catches:
         _, stock = stock.under_tac(catch)
     left, fitted = stock.depletion, some["depletion"][:, 0]

@@ -1,35 +1,30 @@
-"""Convergence checks for Markov chains (Vehtari and others, 2021)."""
+"""Convergence checks for the chains of NUTS and SMC (Vehtari and others, 2021)."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from arviz_stats.base import array_stats
-from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from assess.draws import INTERNAL, scalars, varies
-
-from .check import Check
+from assess.models.common.check import MIN_ESS, Check
+from assess.models.common.draws import scalars, varies
 
 MAX_R_HAT = 1.01
-MIN_ESS = 400
 MAX_DIVERGENT = 0.0025
-# These follow from variables that are checked.
-REDUNDANT = ("biomass", "F", "SPR", "recruitment", "unobserved_bycatch")
 
 
-def _normal_scores(draws: NDArray[np.float64]) -> NDArray[np.float64]:
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
     """ArviZ's rank normalisation, done for all quantities at once, which halves the time."""
     ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
     return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
-def chain_diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
+def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = ()) -> pd.DataFrame:
     """Bulk and tail ESS and R-hat, for everything that varies."""
-    found = scalars(
-        posterior, [str(name) for name in posterior.data_vars if name not in (*REDUNDANT, *INTERNAL)]
-    )
+    found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in unchecked])
     varying = {label: draws for label, draws in found.items() if varies(draws)} or found
     draws = np.stack(list(varying.values()))
     folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
@@ -54,12 +49,12 @@ def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
 
 def r_hat_check(diagnostics: pd.DataFrame, remedy: str) -> Check:
     label, value = _worst(diagnostics["r_hat"], highest=True)
-    return Check.at_most("R-hat", value, MAX_R_HAT, f"{remedy} (the chains agree least on {label}).")
+    return Check.at_most("R-hat", value, MAX_R_HAT, f"The chains disagree, most of all on {label}. {remedy}.")
 
 
 def ess_check(name: str, ess: pd.Series, remedy: str) -> Check:
     label, value = _worst(ess, highest=False)
-    return Check.at_least(name, value, MIN_ESS, f"{remedy} (the effective sample is smallest for {label}).")
+    return Check.at_least(name, value, MIN_ESS, f"The effective sample is too small for {label}. {remedy}.")
 
 
 def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check]:
@@ -73,9 +68,24 @@ def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check
             "Divergences",
             divergent,
             MAX_DIVERGENT,
-            "Raise sampler.target_accept towards 1, or narrow a vague prior.",
+            "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior.",
         ).warning_if(divergent > 0),
         Check.at_least(
-            "Energy (E-BFMI)", energy, 0.2, "Narrow the priors on the variances, or raise sampler.tune."
+            "Energy (E-BFMI)",
+            energy,
+            0.2,
+            "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune.",
         ).warning_if(energy < 0.3),
+    ]
+
+
+def smc_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str) -> list[Check]:
+    """The chains are independent runs, so their agreement is the test."""
+    spread = float(statistics["log_marginal_likelihood"].std(ddof=1))
+    return [
+        r_hat_check(diagnostics, remedy),
+        ess_check("Bulk ESS", diagnostics["ess"], remedy),
+        ess_check("Tail ESS", diagnostics["tail_ess"], remedy),
+        Check.at_most("Unmoved particles", float(statistics["unmoved"].max()), 0.1, f"{remedy}."),
+        Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_if(spread > 0.5),
     ]

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from assess.errors import InputError, quoted, suggest, year_list
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest, year_list
 
-from .settings import DataSettings, MeanOf
+from .data_settings import DataSettings, MeanOf
 
 
 def _require_fleets(key: str, names: Iterable[str], catch: pd.DataFrame) -> None:
@@ -20,11 +21,7 @@ def _filled(catch: pd.Series, rule: float | str | MeanOf, notices: list[str]) ->
     if isinstance(rule, float | int):
         value = rule
     else:
-        source = (
-            catch[~empty].loc[rule.mean_of[0] : rule.mean_of[1]]
-            if isinstance(rule, MeanOf)
-            else catch[~empty]
-        )
+        source = catch[~empty].loc[slice(*rule.mean_of) if isinstance(rule, MeanOf) else slice(None)]
         if source.empty:
             raise InputError(
                 f'[data] fill_catch: "{catch.name}" has no catch to take a mean of. Give a number.'
@@ -39,12 +36,9 @@ def adjusted_catch(catch: pd.DataFrame, settings: DataSettings, notices: list[st
     """Fill, then scale, then drop."""
     scale = settings.scale_catch
     factors = scale if isinstance(scale, dict) else dict.fromkeys(catch.columns, scale)
-    for key, names in (
-        ("fill_catch", settings.fill_catch),
-        ("scale_catch", factors),
-        ("drop_fleets", settings.drop_fleets),
-    ):
-        _require_fleets(key, names, catch)
+    _require_fleets("fill_catch", settings.fill_catch, catch)
+    _require_fleets("scale_catch", factors, catch)
+    _require_fleets("drop_fleets", settings.drop_fleets, catch)
     catch = catch.copy()
     for fleet, rule in settings.fill_catch.items():
         catch[fleet] = _filled(catch[fleet], rule, notices)

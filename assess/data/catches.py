@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, Unsettled, quoted, year_list
-from assess.settings import show
+from assess.errors import InputError, Unsettled
+from assess.models.common.wording import quoted, year_list
 
 from . import layouts
 from .fleets import candidates, doubtful_by_name, refuse_mixed_units, strangers
 from .table import Table
 from .times import dated, refuse_several_stocks, unique_years
 from .totals import without_totals
+from .validation import show
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def _within_record(table: Table, columns: list[str], fleets: Fleets, notices: li
         raise table.error(int(years.argmin()), message, Unsettled)
     within = (years >= first) & (years <= last)
     if not within.all():
-        notices.append(f"{table.name} gives no catch for {year_list(years[~within])}, so that is left out.")
+        notices.append(
+            f"{table.name} gives no catch for {year_list(years[~within])}, so those rows are left out."
+        )
     return table.where(list(within))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import Unsettled
-from assess.settings import show
 
 from .impostors import is_proportional
+from .validation import show
 
 
 def copies(indices: pd.DataFrame, source: str, is_listed: bool, notices: list[str]) -> list[str]:

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from assess.errors import InputError, quoted
+from assess.errors import InputError
+from assess.models.common.wording import quoted
 
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from assess.errors import InputError, year_list
+from assess.errors import InputError
+from assess.models.common.wording import year_list
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     is_pending: bool = False  # the result is yet to be fitted, and `draws` is a rough stand-in
 
-    def _logs(self, years: pd.Index) -> NDArray[np.float64]:
+    def _logs(self, years: pd.Index) -> np.ndarray:
         values = self.draws[years].to_numpy()
         return np.log(np.where(values > 0, values, 1))  # a year without effort has no bycatch in any draw
 
@@ -29,7 +29,7 @@ class Estimate:
         logs = self._logs(self.draws.columns)
         return (self.draws > 0).any() * np.exp(logs.mean(axis=0) + logs.var(axis=0) / 2)
 
-    def log_root(self, years: pd.Index) -> NDArray[np.float64]:
+    def log_root(self, years: pd.Index) -> np.ndarray:
         """The symmetric root of the log catches' covariance between the years."""
         variances, axes = np.linalg.eigh(np.cov(self._logs(years), rowvar=False, ddof=0))
         return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from assess import limits
 from assess.errors import InputError
+
+from . import limits
 
 type Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
-from assess.errors import InputError, quoted, suggest
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest
 
 from .table import TOTAL, Table, plain, without_units, words
 from .times import agrees, paired_times

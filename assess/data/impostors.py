@@ -116,19 +116,15 @@ def _times(column: Column) -> Verdict | None:
         is_clear = column.is_just(set(CALENDAR)) and not ("day" in column.words and len(column.words) > 1)
         return Verdict("holds times") if is_clear else Verdict("may hold times", is_clear=False)
     if len(values) > 4 and np.ptp(values - years) == 0 and not column.is_named_index:
-        return Verdict("counts the years")
+        return Verdict("only numbers the years")
     return None
 
 
 def _errors(column: Column) -> Verdict | None:
     if plain(column.name).startswith("stdevfac"):
         return Verdict("holds SPiCT's relative weights")
-    caption = set(words(column.caption))
-    if (
-        set(words(column.name)) & ERROR_WORDS
-        or caption & ERROR_WORDS
-        or plain(column.caption) in LOOSE_WORDS - {"n"}
-    ):
+    said = {*words(column.name), *words(column.caption)}
+    if said & ERROR_WORDS or plain(column.caption) in LOOSE_WORDS - {"n"}:
         is_clear = column.is_just(ERROR_WORDS | LOOSE_WORDS) or not column.words & ERROR_WORDS
         return Verdict("looks like an error or a limit", is_clear)
     stems = [error_stem(name) for name in column.others if not is_loose(name)]
@@ -207,12 +203,8 @@ def _records(column: Column) -> Verdict | None:
     is_glued = (
         re.sub(r"^(n|no|num)", "", plain(column.name)) in RECORDS | {"obs"} and plain(column.name) != "obs"
     )
-    if (
-        column.is_rate
-        or column.has_unit_of_catch
-        or not column.is_whole
-        or not (is_glued or column.words & RECORDS)
-    ):
+    is_count = column.is_whole and not (column.is_rate or column.has_unit_of_catch)
+    if not (is_count and (is_glued or column.words & RECORDS)):
         return None
     is_clear = is_glued or column.is_just(RECORDS | {"obs"})
     return Verdict(f"{'is' if is_clear else 'may be'} a count of records or of effort", is_clear)
@@ -231,14 +223,10 @@ def _constant(column: Column) -> Verdict | None:
     if len(values) > 2 and values.nunique() == 1 and values.iloc[0] > 0:
         cure = "Take it out of [data] series." * (len(values) > 4 and bool(column.others))
         return Verdict(f"is {values.iloc[0]:g} in every year", bool(column.others), cure)
-    is_stepped = (np.diff(values[values > 0]) != 0).sum() < (values > 0).sum() / 4
-    if (
-        (values > 0).sum() >= FEWEST_FOR_A_PATTERN
-        and is_stepped
-        and column.others
-        and not column.is_named_index
-    ):
-        return Verdict("seldom changes, unlike a measurement", is_clear=False)
+    positive = values[values > 0]
+    is_stepped = len(positive) >= FEWEST_FOR_A_PATTERN and (np.diff(positive) != 0).sum() < len(positive) / 4
+    if is_stepped and column.others and not column.is_named_index:
+        return Verdict("changes too seldom to be a measurement", is_clear=False)
     return None
 
 

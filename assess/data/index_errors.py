@@ -5,8 +5,9 @@ from contextlib import nullcontext, suppress
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, quoted
-from assess.models.priors import log_sd_of
+from assess.errors import InputError
+from assess.models.common.priors import log_sd_of
+from assess.models.common.wording import quoted
 
 from .numbers import MISSING_CODES
 from .table import Table, words
@@ -42,12 +43,8 @@ def _by_name(names: list[str], columns: list[str]) -> list[str] | None:
     for key in (str.casefold, *stems):
         found = {key(column): column for column in columns}
         keys = list(map(key, names))
-        if (
-            len(found) == len(columns)
-            and len(set(keys)) == len(keys)
-            and all(keys)
-            and set(keys) <= set(found)
-        ):
+        are_distinct = len(found) == len(columns) and len(set(keys)) == len(keys)
+        if are_distinct and all(keys) and set(keys) <= set(found):
             return [found[each] for each in keys]
     return None
 
@@ -63,7 +60,7 @@ def _matched(table: Table, names: list[str], chosen: list[str], notices: list[st
     if len(columns) == len(names) and all(same.get(n.casefold(), c) == c for n, c in pairs.items()):
         listed = ", ".join(f'"{column}" to "{name}"' for name, column in pairs.items())
         notices.append(
-            f"{table.name}: the names differ from the indices', so they were matched by position: {listed}."
+            f"{table.name}: its columns are not named as the series, so they were matched by position: {listed}."
         )
         return pairs
     if named := _by_name(chosen, columns):
@@ -96,7 +93,7 @@ def with_standard_errors(
 def scale_notices(indices: pd.DataFrame, source: str) -> list[str]:
     """A percentage, or an error in the index's own units, would leave its series no weight."""
     typical = indices.groupby("series", sort=False)["log_se"].median()
-    rule = "A CV must be a fraction, not a percentage, and a standard error be that of the log index."
+    rule = "A CV must be a fraction, not a percentage, and a standard error must be that of the log index."
     if (typical > ABSURD).any():
         raise InputError(
             f"{source}: the errors of {quoted(typical.index[typical > ABSURD])} are too large. {rule}"

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from assess.errors import InputError, quoted, year_list
+from assess.errors import InputError
+from assess.models.common.wording import quoted, year_list
 
 from . import layouts
 from .copies import copies
@@ -17,7 +18,7 @@ from .times import refuse_several_stocks
 from .where import filtered
 from .wide import read_wide
 
-GIVE_ERRORS = "Those in a wide table are not read: give them in [data] standard_errors or in the long layout"
+GIVE_ERRORS = "Errors in a wide table are not read. Give them in [data] standard_errors or in the long layout"
 
 
 def _own_output(table: Table, notices: list[str]) -> Table:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from assess.errors import InputError
-from assess.models.life_table import COLUMNS
+from assess.models.common.per_recruit import COLUMNS
 
 from .table import AGE, Table
 

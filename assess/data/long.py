@@ -4,7 +4,8 @@ from collections import Counter
 
 import pandas as pd
 
-from assess.errors import InputError, quoted
+from assess.errors import InputError
+from assess.models.common.wording import quoted
 
 from .impostors import Catch, judge_declared
 from .index_errors import error_column, log_errors

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, quoted
+from assess.errors import InputError
+from assess.models.common.wording import quoted
 
 from . import files, workbooks
 from .encodings import decode

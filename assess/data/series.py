@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from assess import limits
-from assess.errors import InputError, suggest, year_list
+from assess.errors import InputError
+from assess.models.common.wording import suggest, year_list
 
+from . import limits
 from .numbers import MISSING_CODES
 from .table import Table
 from .times import unique_years

@@ -1,29 +1,17 @@
-"""A stock's catches and indices, and the settings that choose among them."""
+"""A stock's catches and indices, as they were read."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess import limits
-from assess.errors import InputError, quoted, year_list
-from assess.models.stock import StockData, UncertainCatch
-from assess.settings import validate
+from assess.models.common.interface import Frames
+from assess.models.common.stock_data import StockData, UncertainCatch
+from assess.models.common.wording import quoted
 
-from .adjust import adjusted_catch, adjusted_indices
-from .catches import Fleets, read_catches
-from .estimated import Estimate, require_years
-from .impostors import Catch
-from .indices import read_indices
-from .life_table import read_life_table
-from .reader import frame_table, read_table
-from .series import Choice, list_observations
-from .settings import DataSettings, EstimatedFleet
-from .table import Table
-from .where import filtered_catch, require_columns
+from .data_settings import DataSettings
+from .estimated import Estimate
 
 
 @dataclass(frozen=True)
@@ -57,6 +45,13 @@ class Stock:
     def without_unused(self) -> "Stock":
         return replace(self, indices=self.indices[self.indices["used"]].reset_index(drop=True))
 
+    @property
+    def frames(self) -> Frames:
+        return {
+            "catch": self.catch.reset_index(),
+            "indices": self.without_unused().indices.drop(columns="row"),
+        }
+
     def arrays(self) -> StockData:
         series_of, names = pd.factorize(self.indices["series"])
         return StockData(
@@ -81,164 +76,3 @@ class Stock:
         years = f"{self.catch.index[0]}-{self.catch.index[-1]}"
         head = f"Stock: catches {years} from {quoted(self.catch.columns)}; indices {quoted(self.series)}"
         return "\n".join([head, *(f"Notice: {notice}" for notice in self.notices)])
-
-
-def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
-    start, end = int(catch.index[0]), int(catch.index[-1])
-    first = start if settings.first_year is None else settings.first_year
-    last = end if settings.last_year is None else settings.last_year
-    for key, year in (("first_year", first), ("last_year", last)):
-        if not (end - limits.YEARS < year if key == "first_year" else start <= year) or year > end:
-            raise InputError(
-                f"[data] {key} is {year}, but {name} runs from {start} to {end}. Choose a year within it."
-            )
-    if last - first < 2:
-        raise InputError(
-            f"{name}: {first} to {last} is too short to fit. Give at least three years of catch."
-        )
-    if (first, last) != (start, end):
-        notices.append(f"{name} runs from {start} to {end}; the model covers {first} to {last}.")
-    if first < start:
-        notices.append(
-            f"The catches of {year_list(range(first, start))} are unknown, and are taken to be one constant, C0."
-        )
-    catch = catch.reindex(pd.RangeIndex(first, last + 1, name="year"))
-    if not (catch > 0).any(axis=None):
-        raise InputError(
-            f"{name}: every catch is zero, so nothing sets the size of the stock. Check the file."
-        )
-    return catch
-
-
-def _usable_indices(indices: pd.DataFrame, years: pd.Index, name: str, notices: list[str]) -> pd.DataFrame:
-    """Series that were not chosen stay in as unused, so that the model keeps its shape."""
-    outside, zero = ~indices["year"].isin(years), indices["index"] == 0
-    reasons = {
-        f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
-        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
-    }
-    for reason, unwanted in reasons.items():
-        if (unwanted & indices["used"]).any():
-            notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
-    indices = indices[~outside & ~zero].reset_index(drop=True)
-    counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
-    if counts.empty:
-        raise InputError(
-            f"{name}: no index value above zero is left within {years[0]}-{years[-1]}. Check its years and [data]."
-        )
-    if (counts == 1).any():
-        notices.append(
-            f"{name}: a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
-        )
-    return indices
-
-
-def _fleets(settings: DataSettings, is_shared: bool) -> Fleets:
-    """`is_shared` says that the catches and the indices are in one table."""
-    return Fleets(
-        listed=settings.fleets or (),
-        may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
-        series=(settings.series or ()) if is_shared else (),
-        holds_indices=is_shared and settings.series is None,
-        has_first_year=settings.first_year is not None,
-        not_series=settings.drop_series,
-    )
-
-
-def _with_estimates(
-    catch: pd.DataFrame, estimates: Mapping[str, Estimate], settings: DataSettings, notices: list[str]
-) -> pd.DataFrame:
-    for fleet, estimate in estimates.items():
-        if fleet in catch.columns:
-            raise InputError(
-                f'[data] estimated_fleets: the catch table has "{fleet}" too. Leave it out with fleets, or rename one.'
-            )
-        units = settings.estimated_fleets[fleet].units_per_catch
-        catch = catch.assign(**{fleet: units * estimate.mean()})
-        notices.append(
-            f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
-            f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
-        )
-        if outside := set(estimate.draws.columns) - set(catch.index):
-            notices.append(
-                f'The bycatch of "{fleet}" in {year_list(outside)} is not used, as the catch table lacks those years. '
-                "Where the model has C0, that stands for all fleets."
-            )
-        if estimate.warnings:
-            notices.append(f"The bycatch fit from {estimate.source} warned: {', '.join(estimate.warnings)}.")
-    return catch
-
-
-def assemble_stock(
-    settings: DataSettings,
-    open_table: Callable[..., Table],
-    open_estimate: Callable[[EstimatedFleet], Estimate],
-) -> Stock:
-    catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
-    error_table = open_table(settings.standard_errors) if settings.standard_errors else None
-    life_table = open_table(settings.life_table, "age") if settings.life_table else None
-    tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
-    notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
-    estimates = {fleet: open_estimate(source) for fleet, source in settings.estimated_fleets.items()}
-    require_columns([index_table, catch_table], settings.where)
-    is_shared = (catch_table.columns, catch_table.rows) == (index_table.columns, index_table.rows)
-    catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
-    catch = as_read = read_catches(catch_table, _fleets(settings, is_shared), notices)
-    catch = _with_estimates(catch, estimates, settings, notices)
-    record = adjusted_catch(catch, settings, notices)
-    catch = _chosen_years(record, catch_table.name, settings, notices)
-    estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
-    for fleet, estimate in estimates.items():
-        require_years(fleet, estimate, catch.index)
-    choice = Choice(settings.series, settings.drop_series, settings.where)
-    indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
-    indices = _usable_indices(indices, catch.index, index_table.name, notices)
-    indices = adjusted_indices(indices, settings, notices)
-    checksums = {table.name: table.sha256 for table in tables} | {
-        each.source: each.checksum for each in estimates.values()
-    }
-    return Stock(
-        catch,
-        indices,
-        settings,
-        list(dict.fromkeys(notices)),
-        {name: value for name, value in checksums.items() if value},
-        estimates,
-        read_life_table(life_table, notices) if life_table else {},
-        record[record.index < catch.index[0]].sum(axis=1).tolist(),
-    )
-
-
-def read_stock(
-    catch: str | Path | pd.DataFrame, indices: str | Path | pd.DataFrame, **settings: Any
-) -> Stock:
-    """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
-    sources = {"catch": catch, "indices": indices} | {
-        key: settings.pop(key, None) for key in ("standard_errors", "life_table")
-    }
-    sources = {
-        key: s.to_frame(s.name or key) if isinstance(s, pd.Series) else s for key, s in sources.items()
-    }
-    labels = {
-        key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)
-        for key, s in sources.items()
-        if s is not None
-    }
-    frames = {label: sources[key] for key, label in labels.items() if isinstance(sources[key], pd.DataFrame)}
-    chosen = validate(DataSettings, labels | settings, "data")
-
-    def open_table(label: str, key: str = "year") -> Table:
-        if label in frames:
-            return frame_table(frames[label], label, chosen.decimal, key)
-        return read_table(Path(label), chosen.decimal, chosen.encoding, key)
-
-    def open_estimate(source: EstimatedFleet) -> Estimate:
-        from assess.scenario.upstream import saved_estimate
-
-        if source.result is None:
-            raise InputError(
-                "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
-            )
-        return saved_estimate(Path(source.result), source.result)
-
-    return assemble_stock(chosen, open_table, open_estimate)

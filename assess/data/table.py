@@ -9,11 +9,11 @@ from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from assess import limits
-from assess.errors import InputError, Unsettled, quoted
+from assess.errors import InputError, Unsettled
+from assess.models.common.wording import quoted
 
+from . import limits
 from .files import Row
 from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
 
@@ -51,9 +51,7 @@ class Table:
     notices: list[str] = field(default_factory=list)
     captions: Mapping[str, str] = field(default_factory=dict)  # what stands over or under a column's name
     sha256: str = ""
-    faults: Mapping[str, str] = field(
-        default_factory=dict
-    )  # of columns' names; they matter only once it is used
+    faults: Mapping[str, str] = field(default_factory=dict)  # in the names of columns, should they be used
     filters: tuple[str, ...] = ()  # the columns by which rows were chosen
     dated_by: str = ""  # the column of years, where the table has several
 
@@ -98,7 +96,7 @@ class Table:
     def remark_columns(self) -> list[str]:
         return [column for column in self.columns if _are_remarks(self.filled(column))]
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
+    def numbers(self, column: str) -> np.ndarray:
         """NaN where a value is missing."""
         values = np.empty(len(self.rows))
         for row, cell in enumerate(self.labels(column)):
@@ -109,7 +107,7 @@ class Table:
                 raise self.error(row, f'"{cell}" in the column "{column}" {problem}', kind) from None
         return values
 
-    def glance(self, column: str) -> NDArray[np.float64]:
+    def glance(self, column: str) -> np.ndarray:
         """Enough to judge a column by, whatever it holds: NaN for each cell that is not a number."""
         found = map(readings, self.text(column))
         return np.array(
@@ -156,7 +154,7 @@ class Table:
             if (name := spelt.get(_skeleton(cell), cell)) != cell:
                 raise self.error(cells.index(cell), f'"{cell}" is also spelt "{name}". Use one spelling.')
 
-    def years(self) -> NDArray[np.int64]:
+    def years(self) -> np.ndarray:
         cells = self.labels(self.year_column)
         years = [as_year(cell) for cell in cells]
         if None in years:
@@ -176,7 +174,7 @@ class Table:
             for time in islice(times, 1)
         ]
 
-    def stray_year(self, years: NDArray[np.int64], reason: str) -> InputError:
+    def stray_year(self, years: np.ndarray, reason: str) -> InputError:
         row = int(np.argmax(np.abs(years - np.median(years))))
         return self.error(row, f"with the year {years[row]}, {reason}. Correct it.")
 

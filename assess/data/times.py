@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from assess.errors import InputError, Unsettled
-from assess.settings import show
 
 from .numbers import is_missing
 from .table import TIME_WORD, YEAR, Table, as_year, is_decimal_time, plain, without_units
+from .validation import show
 
 STOCK_WORDS = {"stock", "species"}
 
@@ -73,8 +73,8 @@ def index_times(table: Table, indices: list[str], is_listed: bool, notices: list
             notices.append(f"{differs}, and is not used.")
         else:
             raise InputError(
-                f'{differs}. If it dates a series, call it "year" followed by that series\' name, and give each such '
-                "series a column of its own. If it dates none, remove it."
+                f'{differs}. If they are the years of a series, name the column "year" followed by that series\' '
+                "name, with one such column for each series. If not, remove the column."
             )
     return times
 

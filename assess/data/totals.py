@@ -5,9 +5,8 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from assess.errors import quoted
+from assess.models.common.wording import quoted
 
 from .table import TOTAL, Table
 
@@ -15,19 +14,19 @@ MOST_FOR_SUBSETS = 12
 MOST_ROWS = 0.8  # a sum with a slip or two in it is still a sum
 
 
-def _step(values: NDArray[np.float64]) -> float:
+def _step(values: np.ndarray) -> float:
     """What the values were rounded to."""
     digits = next((digits for digits in range(4) if np.allclose(values, values.round(digits), 0, 1e-9)), None)
     return 0 if digits is None else 10.0**-digits
 
 
-def _matches(sums: NDArray[np.float64], values: NDArray[np.float64], step: float) -> NDArray[np.bool_]:
+def _matches(sums: np.ndarray, values: np.ndarray, step: float) -> np.ndarray:
     """Within what rounding to `step` could explain."""
     return np.abs(sums - values) <= np.clip(step * (1 + 1e-9), 0.005 * values, 0.15 * values)
 
 
 @cache
-def _subsets(count: int) -> NDArray[np.bool_]:
+def _subsets(count: int) -> np.ndarray:
     """Smallest first. Among many columns, only neighbours and pairs are tried."""
     if count <= MOST_FOR_SUBSETS:
         chosen = [each for size in range(1, count + 1) for each in combinations(range(count), size)]
@@ -53,7 +52,7 @@ def _parts_of(column: str, catch: pd.DataFrame) -> list[str]:
     return list(others.columns[masks[shares.argmax()]]) if (shares >= MOST_ROWS).any() else []
 
 
-def _is_close(sums: pd.Series, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _is_close(sums: pd.Series, values: np.ndarray) -> np.ndarray:
     return np.isclose(values, sums, rtol=0.01, atol=0.002 * sums.max())
 
 
@@ -74,7 +73,7 @@ def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool) -> tuple[st
             row = int(np.argmax(differs))
             return column, (
                 f'in row {table.rows[row][0]}, "{column}" is {values[row]:g} but the other columns add up to '
-                f"{total.iloc[row]:g}, so either it alone is the catch, or they are"
+                f"{total.iloc[row]:g}, so the catch is either that column or the others"
             )
     return None
 

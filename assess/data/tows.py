@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from assess.errors import InputError, quoted, suggest, year_list
-from assess.models.tows import TowOptions
+from assess.errors import InputError
+from assess.models.catch_rates.tow_model import TowOptions
+from assess.models.common.wording import quoted, suggest, year_list
 
 from .numbers import MISSING_CODES, is_missing, readings
 from .table import Table, plain, words
@@ -35,7 +35,7 @@ def _column(table: Table, name: str, key: str) -> str:
     return found[0]
 
 
-def _years(table: Table, notices: list[str]) -> NDArray[np.int64]:
+def _years(table: Table, notices: list[str]) -> np.ndarray:
     """One mistyped year would flatten a trend."""
     years = table.years()
     notices += table.time_notices()
@@ -44,7 +44,7 @@ def _years(table: Table, notices: list[str]) -> NDArray[np.int64]:
     return years
 
 
-def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> NDArray[np.float64]:
+def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> np.ndarray:
     column = _column(table, name, key)
     values = table.numbers(column)
     for row in np.flatnonzero(~(values >= 0 if may_be_zero else values > 0))[:1]:
@@ -58,12 +58,8 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     """Each row's level. ICES rectangles such as 31E5 are not numbers."""
     column = _column(table, name, "[options] factors")
     cells = table.labels(column)
-    for row in (
-        row
-        for row, cell in enumerate(cells)
-        if cell == "" or (is_missing(cell) and cell.casefold() != "null")
-    ):
-        raise table.error(row, f'"{column}" is missing. Give its level, or remove the row.')
+    for cell in (cell for cell in dict.fromkeys(cells) if is_missing(cell) and cell.casefold() != "null"):
+        raise table.error(cells.index(cell), f'"{column}" is missing. Give its level, or remove the row.')
     if not all(map(readings, set(cells))) or (name not in options.bins and all("E" in c for c in cells)):
         return cells
     values = table.numbers(column)
@@ -79,7 +75,7 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     return [names[i] for i in np.searchsorted(sorted(options.bins[name]), values, side="right")]
 
 
-def _numbered_levels(table: Table, cells: list[str], values: NDArray[np.float64]) -> list[str]:
+def _numbered_levels(table: Table, cells: list[str], values: np.ndarray) -> list[str]:
     """1 and 1.0 are one level, but the areas 10.1 and 10.10 may be two."""
     spelling = dict[float, str]()
     for cell, value in dict(zip(cells, values, strict=True)).items():
@@ -172,19 +168,16 @@ def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[
         if len(gaps := seen[seen["_merge"] == "left_only"].drop(columns="_merge")):
             some = "; ".join(gaps.head(5).astype(str).agg(" ".join, axis=1))
             notices.append(
-                f"{table.name} lacks {len(gaps)} strata that have tows, and they count as no effort: {some}."
+                f"{table.name} lacks {len(gaps)} strata that have tows, and their effort is taken to be zero: {some}."
             )
     return notices
 
 
 def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
     """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
-    effort = pd.DataFrame(
-        {
-            "year": _years(table, notices),
-            **{name: _effort_levels(table, name, tows, options) for name in options.factors},
-        }
-    )
+    effort = pd.DataFrame({"year": _years(table, notices)})
+    for name in options.factors:
+        effort[name] = _effort_levels(table, name, tows, options)
     for row in np.flatnonzero(effort.duplicated())[:1]:
         raise table.error(
             row,
@@ -192,12 +185,10 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
         )
     if not _named(table, "effort"):
         unit = (
-            f', in the unit of the tows\' "{options.exposure}"'
-            if options.exposure
-            else ", as a number of tows"
+            f'in the unit of the tows\' "{options.exposure}"' if options.exposure else "as a number of tows"
         )
         raise InputError(
-            f'{table.name} has no column "effort". Give that name to the column of the fleet\'s effort{unit}.'
+            f'{table.name} has no column "effort". Give that name to the column of the fleet\'s effort, {unit}.'
         )
     for name, default in {"effort": np.nan, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
         effort[name] = amounts(table, name, "the effort table") if _named(table, name) else default
@@ -208,7 +199,9 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
             "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
         )
     for column in _named(table, "gear"):
-        notices.append(f'{table.name}: the effort is multiplied by "{column}", as by the nets of each boat.')
+        notices.append(
+            f'{table.name}: the effort is multiplied by "{column}", such as the nets on each boat.'
+        )
     notices += _gaps(table, effort, tows, options.factors)
     used = {table.year_column, *(column for name in effort.columns for column in _named(table, name))}
     if unused := [column for column in table.columns if column not in used]:

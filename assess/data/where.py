@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from assess.errors import InputError, quoted, suggest
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest
 
 from .table import Table
 from .times import STOCK_WORDS
@@ -63,7 +64,7 @@ def filtered_catch(table: Table, where: Mapping[str, str], for_indices: Table, n
     spared = [name for name in where if _is_about_indices(table, name, for_indices)]
     if spared:
         notices.append(
-            f"{table.name} has one row a year, so its catches were not chosen by {quoted(spared)}."
+            f"{table.name} has one row a year, so its catches were not filtered by {quoted(spared)}."
         )
     labels = tuple(filter(None, (_column(table, name) for name in spared)))
     return filtered(

@@ -5,14 +5,15 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, Unsettled, quoted, suggest
-from assess.settings import show
+from assess.errors import InputError, Unsettled
+from assess.models.common.wording import quoted, suggest
 
 from .impostors import AS_A_RATE, Catch, Column, Verdict, judge
 from .numbers import MISSING_CODES, fault_in
 from .series import Choice, Series, each_series, observations, require_known
 from .table import Table, as_year, without_units, words
 from .times import dated, index_times, own_time
+from .validation import show
 from .vocabulary import REMARKS
 
 ERRORS_GO = (
@@ -88,7 +89,7 @@ def _refuse_doubts(table: Table, doubts: dict[str, Verdict], indices: list[str])
     if not indices:
         raise Unsettled(
             f"{table.name} has no column that is surely an index: {_said(doubts)}. Give a file of catch rates or "
-            f"survey results. Only if {are} such, name {them} in [data] series."
+            f"survey results. If {are} one of those after all, list {them} in [data] series."
         )
     raise Unsettled(
         f"{table.name}: {_said(doubts)}. To leave {them} out, add this line under [data]: series = {show(indices)}\n"

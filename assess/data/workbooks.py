@@ -7,7 +7,8 @@ from itertools import chain
 from typing import Any
 from zipfile import ZipFile
 
-from assess.errors import InputError, quoted, suggest
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest
 
 from .files import Row, cell_text, filled
 from .numbers import UNCALCULATED
@@ -33,9 +34,7 @@ def _faults(content: bytes, titles: list[str]) -> Iterator[tuple[str, int, int, 
     awaits_calculation = _awaits_calculation(content)
     for title in (sheet.title for sheet in written.worksheets if sheet.title in titles):
         for book in (written, saved):
-            book[
-                title
-            ].reset_dimensions()  # some programs state too small a range, and openpyxl would stop there
+            book[title].reset_dimensions()  # openpyxl would stop at a stated range that is too small
         pairs = zip(*(chain.from_iterable(book[title].iter_rows()) for book in (written, saved)), strict=True)
         odd = [(cell, kept) for cell, kept in pairs if cell.data_type in ("f", "e")]
         zeros_stand_in = awaits_calculation and not any(

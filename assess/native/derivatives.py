@@ -67,10 +67,8 @@ def _gamma_density(t: Recorder, a: int, x: int) -> int:
 
 def _beta_density(t: Recorder, a: int, b: int, x: int) -> int:
     log_beta = t("sub", t("add", t("lgamma", a), t("lgamma", b)), t("lgamma", t("add", a, b)))
-    rising, falling = (
-        t("mul", t("sub", a, t.one), t("log", x)),
-        t("mul", t("sub", b, t.one), t("log1p", t("neg", x))),
-    )
+    rising = t("mul", t("sub", a, t.one), t("log", x))
+    falling = t("mul", t("sub", b, t.one), t("log1p", t("neg", x)))
     return t("exp", t("sub", t("add", rising, falling), log_beta))
 
 

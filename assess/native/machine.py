@@ -9,7 +9,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
-from numpy.typing import NDArray
 
 from .assembly import assemble
 from .library import link_c_library
@@ -59,7 +58,7 @@ class _Compiled:
         self.data = np.repeat(np.array(tape.data, dtype=float), lanes)
         self.lanes, self.outputs = lanes, len(outputs)
 
-    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __call__(self, points: np.ndarray) -> np.ndarray:
         count, inputs = points.shape
         groups = -(-count // self.lanes)
         padded = np.pad(points, ((0, groups * self.lanes - count), (0, 0))) if count % self.lanes else points
@@ -83,7 +82,7 @@ class NativeFunction:
         """Where an entry point of runtime.ll lies. It is valid while this object lives."""
         return self._single.code.address(name)
 
-    def __call__(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __call__(self, points: np.ndarray) -> np.ndarray:
         if points.ndim != 2 or points.shape[1] != len(self._tape.inputs):
             raise ValueError(
                 f"Expected rows of {len(self._tape.inputs)} numbers, not an array of shape {points.shape}."

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-type Matrix = NDArray[Any]
+type Matrix = np.ndarray
 
 
 def _cholesky(op: Any, matrix: Matrix) -> Matrix:

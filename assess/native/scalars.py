@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
-from numpy.typing import NDArray
 
 from .rules import SCALAR_RULES
 from .tape import Tape
 
-type Positions = NDArray[np.int64]
+type Positions = np.ndarray
 
 # NumPy's functions, under PyTensor's names for them.
 UFUNCS = {
@@ -55,11 +54,11 @@ class Scalar(NDArrayOperatorsMixin):
     __rsub__, __rtruediv__ = _operator("sub", is_reflected=True), _operator("div", is_reflected=True)
 
 
-def scalars_at(tape: Tape, positions: Positions | list[int]) -> Scalar | NDArray[Any]:
+def scalars_at(tape: Tape, positions: Positions | list[int]) -> Scalar | np.ndarray:
     """One scalar, or an array of them."""
     return np.frompyfunc(lambda position: Scalar(tape, int(position)), 1, 1)(positions)
 
 
-def positions_of(tape: Tape, scalars: NDArray[Any]) -> Positions:
+def positions_of(tape: Tape, scalars: np.ndarray) -> Positions:
     """Plain numbers among them become literals."""
     return np.vectorize(Scalar(tape, tape.zero).place, [np.int64])(scalars)

@@ -57,9 +57,7 @@ class Tape:
             case "neg", (a,) if self.steps[a][0] == "neg":
                 return self.steps[a][1]
             case "div", (a, b) if self.takes_shortcuts and a != self.one:
-                return self(
-                    "mul", a, self("div", self.one, b)
-                )  # a divisor is often shared, and division is slow
+                return self("mul", a, self("div", self.one, b))  # divisors repeat, and division is slow
             case "extreme", _ if not self.takes_shortcuts:
                 operation = "select"
             case (("add" | "sub" | "mul"), (a, b)) if "neg" in (self.steps[a][0], self.steps[b][0]):

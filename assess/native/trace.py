@@ -143,11 +143,7 @@ class Tracer:
         """x[indices] += change, or = change."""
         _require_numbers(indices)
         result = self.positions(target).copy()
-        select = (
-            pt.subtensor.Subtensor
-            if type(node.op).__name__ == "IncSubtensor"
-            else pt.subtensor.AdvancedSubtensor
-        )
+        select = getattr(pt.subtensor, type(node.op).__name__.replace("Inc", ""))
         selection = select(node.op.idx_list).make_node(node.inputs[0], *node.inputs[2:])
         [cells] = _perform(selection, [np.arange(result.size).reshape(result.shape), *indices])
         if getattr(node.op, "ignore_duplicates", False):

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from assess.models.arrays import Tensor
+from assess.models.common.arrays import Tensor
 
 from .forward import Projector
 from .policies import Policy

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from assess.draws import thinned
-from assess.models.arrays import Values
-from assess.models.interface import ModelOptions, Outlook, Year
-from assess.scenario.projection import ProjectionSettings
+from assess.models.common.arrays import Values
+from assess.models.common.draws import thinned
+from assess.models.common.population import Outlook, PopulationModel, Year
+from assess.scenario.projection_settings import ProjectionSettings
 
 from .policies import Policy
 
@@ -18,25 +17,26 @@ from .policies import Policy
 class Future:
     """Arrays by draw and year, from the year after the last catch. Biomass is at the start of a year."""
 
-    depletion: NDArray[np.float64]
-    catch: NDArray[np.float64]
-    F: NDArray[np.float64]
-    b_ratio: NDArray[np.float64]  # B/B_MSY
-    f_ratio: NDArray[np.float64]  # F/F_MSY
-    overfishing: NDArray[np.bool_]
+    depletion: np.ndarray
+    catch: np.ndarray
+    F: np.ndarray
+    b_ratio: np.ndarray  # B/B_MSY
+    f_ratio: np.ndarray  # F/F_MSY
+    overfishing: np.ndarray
 
 
 class Projector:
     """Every policy starts from the same interim years and meets the same errors, whatever the horizon."""
 
-    def __init__(self, options: ModelOptions, draws: Values, settings: ProjectionSettings, seed: int) -> None:
-        chosen = thinned(len(draws["K"]), options.most_projected)
+    def __init__(
+        self, model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int
+    ) -> None:
+        chosen = thinned(len(draws["K"]), model.most_projected)
+        self.overfished_threshold = settings.overfished_threshold or model.overfished_threshold
+        self.all_draws, self.settings = draws, settings
         self.draws = draws = {name: values[chosen] for name, values in draws.items()}
-        self.settings = settings
-        noise = np.random.default_rng([seed, 1]).standard_normal(
-            (max(settings.horizons) + 1, len(draws["K"]))
-        )
-        outlook = options.outlook(draws, noise, settings.autocorrelation)
+        noise = np.random.default_rng([seed, 1]).standard_normal((max(settings.horizons) + 1, len(chosen)))
+        outlook = model.outlook(draws, noise, settings.autocorrelation)
         unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
         interim = [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
         self._interim, self.start = self._fish(outlook, interim)

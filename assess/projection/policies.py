@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from assess.models.arrays import Tensor, Values
-from assess.models.interface import Outlook, Year
-from assess.scenario.projection import HockeyStick, ProjectionSettings
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.population import Outlook, Year
+from assess.scenario.projection_settings import HockeyStick, ProjectionSettings
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,7 @@ def _correct_misprints(table: pd.DataFrame) -> None:
 
     swapped = run("sharpnose", "state_space", "15")
     table.loc[swapped, "quantity"] = table.loc[swapped, "quantity"].replace({"K": "B2001", "B2001": "K"})
-    table.loc[run("bonnethead", "state_space", "8"), "description"] = (
-        "Mean r = 0.15"  # printed as 0.10, the base value
-    )
+    table.loc[run("bonnethead", "state_space", "8"), "description"] = "Mean r = 0.15"  # printed as 0.10
 
 
 def published_values() -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What all figures share: colours, layout and labels."""
+"""What all figures share: their layout and labels."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -14,16 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE = "#0072B2"
-ORANGE = "#E69F00"
-GREEN = "#009E73"
-VERMILION = "#D55E00"
-SKY = "#56B4E9"
-PURPLE = "#CC79A7"
-YELLOW = "#F0E442"
-GREY = "#666666"
-COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
+from .colours import BLUE, VERMILION
+
 WIDTH = 7.5  # inches: the printed width of the page
 # Matplotlib's own font has no Chinese, Japanese or Korean, so any of these that is installed backs it up.
 CJK_FONTS = {"Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"}
@@ -79,9 +71,13 @@ def panels(
     ]
 
 
-def legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 5) -> None:
-    handles, labels = zip(*entries, strict=True)
-    figure.legend(handles, [shortened(label, 45) for label in labels], loc="upper center", ncols=columns)
+def legend(figure: Figure, named: Sequence[tuple[Any, str]] = (), columns: int = 5) -> None:
+    """Of all that has a label, once each, and of the `named`. A user's name that starts with _ is no label."""
+    labelled = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    entries = {label: handle for pairs in (*labelled, named) for handle, label in pairs}
+    figure.legend(
+        entries.values(), [shortened(label, 45) for label in entries], loc="upper center", ncols=columns
+    )
 
 
 def shortened(text: str, length: int) -> str:
@@ -120,12 +116,30 @@ def year_ticks(axes: Axes, most: int = 8) -> None:
     axes.xaxis.set_major_formatter("{x:.0f}")
 
 
-def ribbon(axes: Axes, rows: pd.DataFrame, colour: str = BLUE) -> list[tuple[Any, str]]:
-    """The median by year within its 50% and 95% intervals, and the legend entries for them."""
-    wide = axes.fill_between(rows["year"], rows["q025"], rows["q975"], color=colour, alpha=0.18, linewidth=0)
-    narrow = axes.fill_between(rows["year"], rows["q25"], rows["q75"], color=colour, alpha=0.35, linewidth=0)
-    [line] = axes.plot(rows["year"], rows["median"], color=colour)
-    return [(line, "Median"), (narrow, "50% interval"), (wide, "95% interval")]
+def by_year(axes: Axes, most_years: int = 8, most_values: int = 5) -> None:
+    plain_ticks(axes.yaxis, most_values)
+    year_ticks(axes, most_years)
+
+
+def histogram(axes: Axes, bins: pd.DataFrame, column: str, **look: Any) -> Any:
+    """`bins` has the ends of each as `from` and `to`."""
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+    return axes.stairs(bins[column], np.append(bins["from"], bins["to"].iloc[-1]), **look)
+
+
+def band(axes: Axes, years: Any, low: Any, high: Any, colour: str, alpha: float, label: str = "") -> None:
+    axes.fill_between(years, low, high, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def ribbon(axes: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str = "Median") -> None:
+    """The median by year within its 50% and 95% intervals."""
+    axes.plot(rows["year"], rows["median"], color=colour, label=label)
+    for low, high, alpha, name in (
+        ("q25", "q75", 0.35, "50% interval"),
+        ("q025", "q975", 0.18, "95% interval"),
+    ):
+        band(axes, rows["year"], rows[low], rows[high], colour, alpha, name * (colour == BLUE))
 
 
 def reference_line(axes: Axes, level: float = 1) -> None:

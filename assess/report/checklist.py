@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from assess.checks.order import COMMON_SENSE, ONE_SERIES, by_importance
-from assess.results.saved import Outcome
+from assess.models.common.presentation import Outcome
+from assess.models.common.wording import number
 
-from .findings import cautions
-from .wording import number
+from .status_text import cautions
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ REVIEW = (
     Item(
         "Older convergence tests",
         "Geweke|Heidelberger-Welch|Raftery-Lewis",
-        "The tests of earlier assessments pass too.",
-        "They are for NUTS chains.",
+        "The chains also pass the tests that WinBUGS users know.",
+        "They apply only to the chains of NUTS.",
     ),
     Item(
         "Fit to the indices",
@@ -57,43 +57,45 @@ REVIEW = (
     Item(
         "Process deviations",
         "Process deviations",
-        "The stock's surprises look like the noise that the projections assume.",
+        "The process errors look like the noise that the projections assume.",
         "The model has no process error.",
     ),
-    Item("Peels", "Sound peels", "The next two tests rest on peels that converged and left data out."),
+    Item("Peels", "Sound peels", "The retrospective fits converged, and each left out some data."),
     Item(
         "Retrospective bias",
         "Mohn's rho.*",
-        "New data have not kept moving the estimates one way.",
+        "New years of data have not moved the estimates steadily up or down.",
         NEEDS_PEELS,
     ),
     Item(
         "Hindcast skill",
         "Hindcast MASE",
-        "The model foresees next year's indices better than a guess of no change.",
+        "The model predicts next year's indices better than repeating the last value would.",
         NEEDS_PEELS,
     ),
     Item(
-        "Prior predictive", "Prior draws that collapse", "The priors allow stocks that can bear the catches."
+        "Prior predictive",
+        "Prior draws that collapse",
+        "The priors allow stocks that can supply the catches.",
     ),
     Item(
         "Prior narrowing",
         "Prior narrowing",
-        "The indices say something of the size of the stock.",
+        "The indices inform the size of the stock.",
         "The size of the stock is fixed.",
     ),
     Item(
         "Prior sensitivity",
         "Prior sensitivity",
-        "Twice the weight on any one prior would hardly move the status or the TAC. Limits are tested apart.",
-        "No prior has a shape to scale.",
+        "Giving any one prior twice the weight would hardly change the status or the TAC.",
+        "Every prior is fixed or flat.",
     ),
 )
 PLAUSIBILITY = (
     Item(
         "Common sense",
         "|".join(name for name in COMMON_SENSE if name != ONE_SERIES),
-        "The stock keeps near or below K, its start suits the early catches, and the TAC is near recent ones.",
+        "The biomass stays near or below K, its start suits the early catches, and the TAC is near recent catches.",
     ),
     Item("Limits of the priors", "Prior bound on .*", "No limit of a prior decides the answer."),
     Item(
@@ -110,23 +112,22 @@ PLAUSIBILITY = (
 IN_REVIEW = "|".join(item.checks for item in REVIEW)
 P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")
 LABELS = {
-    **dict.fromkeys(P_VALUES, "Least p"),
+    **dict.fromkeys(P_VALUES, "Lowest p"),
     "Process deviations": "p",
     "Prior narrowing": "Share of variance removed",
-    "Prior sensitivity": "Largest",
+    "Prior sensitivity": "Largest change",
     ONE_SERIES: "Series that decide the status",
     "Fits without a series": "Series not tested",
     "Biomass above K": "Highest B/K",
     "Initial depletion against catch": "Share of draws contradicted",
-    "Two stories": "Share of a second",
+    "Two stories": "Share of a second peak",
     "Advice against recent catch": "TAC over recent catch",
 }
 
 
 def _result(check: pd.Series) -> str:
-    is_near = abs(check["value"] - check["limit"]) < 0.05 * abs(
-        check["limit"]
-    )  # rounding would hide its side
+    # Near its limit, rounding would hide which side a value is on.
+    is_near = abs(check["value"] - check["limit"]) < 0.05 * abs(check["limit"])
     value = number(check["value"], 4 if is_near or check["check"] == "R-hat" else 2) or "undefined"
     if check["check"] in ("Sound peels", ONE_SERIES, "Fits without a series"):
         value = f"{check['value']:.0f}"
@@ -152,7 +153,7 @@ def checklist(outcome: Outcome) -> list[dict[str, str]]:
     checks = by_importance(outcome.tables["checks"])
     items = [*(REVIEW if outcome.settings["diagnostics"]["review"] else ()), *PLAUSIBILITY]
     found = [checks[checks["check"].str.fullmatch(item.checks)] for item in items]
-    convergence = Item("Convergence", "", "The draws can stand for the posterior.")
+    convergence = Item("Convergence", "", "The draws represent the posterior.")
     shown = [(convergence, checks.drop(index=pd.concat(found).index))]
     shown += [(item, own) for item, own in zip(items, found, strict=True) if len(own) or item.excuse]
     shown.sort(key=lambda pair: pair[1].index[0] if (pair[1]["status"] != "pass").any() else len(checks))

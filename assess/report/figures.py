@@ -1,4 +1,4 @@
-"""The figures of one run, under their stable names."""
+"""The figures that a model can put on its page, under their stable names."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -7,49 +7,48 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from assess.errors import InputError, suggest
-from assess.results.saved import Outcome, read_outcome
+from assess.errors import InputError
+from assess.models.common.presentation import Outcome
+from assess.models.common.wording import suggest
+from assess.results.saved import read_outcome
 
-from . import fit_figures, input_figures, life_figures, review_figures, run_figures, status_figures
+from . import catch_rate_figures, fit_figures, life_figures, review_figures, run_figures, status_figures
 from .canvas import stamp, styled, to_png
+from .contents import report_of
 
 # A function gives None when the run has nothing of that kind to show.
-FIGURES: dict[str, dict[str, Callable[[Outcome], Figure | None]]] = {
-    "stock": {
-        "catches": fit_figures.catches,
-        "selectivity": fit_figures.selectivity,
-        "prior-posterior": fit_figures.prior_posterior,
-        "series-parameters": fit_figures.series_parameters,
-        "index-fits": fit_figures.index_fits,
-        "residuals": fit_figures.residuals,
-        "trajectories": status_figures.trajectories,
-        "kobe": status_figures.kobe,
-        "projections": status_figures.projections,
-        "process-deviations": review_figures.process_deviations,
-        "retrospective": review_figures.retrospective,
-        "hindcast": review_figures.hindcast,
-        "prior-predictive": review_figures.prior_predictive,
-    },
-    "bycatch": {
-        "bycatch": input_figures.bycatch,
-        "coverage": input_figures.coverage,
-        "counts": input_figures.counts,
-        "effects": input_figures.effects,
-    },
-    "cpue": {"index": input_figures.index, "effects": input_figures.effects},
-    "hierarchical_index": {"index": input_figures.index},
-    "demography": {"distributions": life_figures.distributions},
-    "analytic": {"status-curve": life_figures.status_curve, "distributions": life_figures.distributions},
+DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
+    "catches": fit_figures.catches,
+    "selectivity": fit_figures.selectivity,
+    "prior-posterior": fit_figures.prior_posterior,
+    "series-parameters": fit_figures.series_parameters,
+    "index-fits": fit_figures.index_fits,
+    "residuals": fit_figures.residuals,
+    "trajectories": status_figures.trajectories,
+    "kobe": status_figures.kobe,
+    "projections": status_figures.projections,
+    "process-deviations": review_figures.process_deviations,
+    "retrospective": review_figures.retrospective,
+    "hindcast": review_figures.hindcast,
+    "prior-predictive": review_figures.prior_predictive,
+    "bycatch": catch_rate_figures.bycatch,
+    "coverage": catch_rate_figures.coverage,
+    "counts": catch_rate_figures.counts,
+    "effects": catch_rate_figures.effects,
+    "index": catch_rate_figures.index,
+    "distributions": life_figures.distributions,
+    "status-curve": life_figures.status_curve,
 }
-MAIN_FIGURE = {kind: next(iter(figures)) for kind, figures in FIGURES.items()} | {"stock": "trajectories"}
 
 
 def draw(outcome: Outcome, name: str) -> Figure | None:
-    figures = FIGURES[outcome.kind]
+    figures = report_of(outcome).figures
     if name not in figures:
         raise InputError(f'There is no figure "{name}". {suggest(name, figures)}')
+    if figures[name].needs not in outcome.tables:
+        return None
     with styled():
-        figure = figures[name](outcome)
+        figure = DRAWINGS[name](outcome)
         return figure and stamp(
             figure, outcome.converged or name in ("catches", "coverage"), outcome.settings["simulated"]
         )
@@ -72,9 +71,9 @@ def draw_samplers(group: Sequence[Outcome]) -> Figure:
         return stamp(run_figures.samplers(group), True, group[0].settings["simulated"])
 
 
-def draw_across(table: pd.DataFrame, simulated: bool) -> dict[str, Figure]:
+def draw_across(table: pd.DataFrame, simulated: bool) -> dict[str, bytes]:
     if not table["converged"].any():
         return {}
     with styled():
         drawn = {"forest": run_figures.forest(table), "kobe": run_figures.kobe(table)}
-        return {name: stamp(figure, True, simulated) for name, figure in drawn.items()}
+        return {name: to_png(stamp(figure, True, simulated)) for name, figure in drawn.items()}

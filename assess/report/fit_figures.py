@@ -7,15 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.results.saved import Outcome
+from assess.models.common.presentation import Outcome
 
 from .canvas import (
-    BLUE,
-    COLOURS,
-    GREY,
-    ORANGE,
-    VERMILION,
+    band,
+    by_year,
     columns_for,
+    histogram,
     legend,
     log_ticks,
     panels,
@@ -24,6 +22,7 @@ from .canvas import (
     shortened,
     year_ticks,
 )
+from .colours import BLUE, COLOURS, GREY, ORANGE, VERMILION
 
 HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
 
@@ -46,8 +45,7 @@ def catches(outcome: Outcome) -> Figure:
         bars = axes.vlines(total["year"], total["q025"], total["q975"], color="black", linewidth=0.9)
         entries.append((bars, "Total, 95% after fitting"))
     axes.set(title=f"Catch ({outcome.settings['units']})", ylim=(0, None))
-    plain_ticks(axes.yaxis)
-    year_ticks(axes)
+    by_year(axes)
     legend(figure, entries, 4)
     return figure
 
@@ -58,34 +56,27 @@ def prior_posterior(outcome: Outcome) -> Figure | None:
         return None
     figure, grid = panels(len(parameters), columns_for(len(parameters)), 1.25, left=0.3, gap=0.4)
     for axes, (name, bins) in zip(grid, parameters, strict=True):
-        edges = np.append(bins["from"], bins["to"].iloc[-1])
-        posterior = axes.stairs(bins["posterior"], edges, fill=True, color=BLUE, alpha=0.6)
-        prior = axes.stairs(bins["prior"], edges, color=ORANGE, linewidth=1.6)
-        axes.set(title=name, xscale="log", yticks=[])
-        axes.spines["left"].set_visible(False)
+        histogram(axes, bins, "posterior", fill=True, color=BLUE, alpha=0.6, label="Posterior")
+        histogram(axes, bins, "prior", color=ORANGE, linewidth=1.6, label="Prior")
+        axes.set(title=name, xscale="log")
         log_ticks(axes.xaxis)
-    legend(figure, [(prior, "Prior"), (posterior, "Posterior")])
+    legend(figure)
     return figure
 
 
-def _series_intervals(axes: Axes, rows: pd.DataFrame, prior: Any) -> list[tuple[Any, str]]:
+def _series_intervals(axes: Axes, rows: pd.DataFrame, prior: Any) -> None:
     places = np.arange(len(rows))
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5), yticks=[])
     axes.hlines(places, rows["q025"], rows["q975"], color=BLUE)
-    entries: list[tuple[Any, str]] = [
-        (axes.plot(rows["median"], places, "o", color=BLUE, markersize=4)[0], "Posterior median and 95%")
-    ]
+    axes.plot(rows["median"], places, "o", color=BLUE, markersize=4, label="Posterior median and 95%")
     limits = axes.get_xlim()
     if prior is not None and prior["q025"] < prior["q975"]:
-        band = axes.axvspan(
-            *np.clip([prior["q025"], prior["q975"]], *limits), color=ORANGE, alpha=0.2, linewidth=0
-        )
-        entries.append((band, "Prior 95%"))
+        ends = np.clip([prior["q025"], prior["q975"]], *limits)
+        axes.axvspan(*ends, color=ORANGE, alpha=0.2, linewidth=0, label="Prior 95%")
     for bound in prior[["lower", "upper"]].dropna() if prior is not None else []:
-        entries.append((axes.axvline(bound, color=VERMILION, linestyle="--", linewidth=1), "Prior's limit"))
+        axes.axvline(bound, color=VERMILION, linestyle="--", linewidth=1, label="Prior's limit")
     axes.set_xlim(limits)
     log_ticks(axes.xaxis, 4)
-    return entries
 
 
 def series_parameters(outcome: Outcome) -> Figure:
@@ -95,14 +86,12 @@ def series_parameters(outcome: Outcome) -> Figure:
         name for name in ("observation_variance", "q") if f"{name}[{series[0]}]" in set(summary["quantity"])
     ]
     figure, grid = panels(len(names), len(names), 0.2 * len(series) + 0.2, left=1.6, gap=0.4)
-    entries: dict[str, Any] = {}
     for axes, name in zip(grid, names, strict=True):
         rows = summary.set_index("quantity").loc[[f"{name}[{label}]" for label in series]]
-        drawn = _series_intervals(axes, rows, priors.loc[name] if name in priors.index else None)
-        entries |= {label: handle for handle, label in drawn}
+        _series_intervals(axes, rows, priors.loc[name] if name in priors.index else None)
         axes.set_title(name)
     grid[0].set_yticks(range(len(series)), [shortened(label, 22) for label in series])
-    legend(figure, [(handle, label) for label, handle in entries.items()])
+    legend(figure)
     return figure
 
 
@@ -120,25 +109,13 @@ def index_fits(outcome: Outcome) -> Figure:
     figure, drawn = _series_panels(outcome, 1.15)
     for axes, rows in drawn:
         year = rows["year"]
-        wide = axes.fill_between(
-            year, rows["predicted_q025"], rows["predicted_q975"], color=GREY, alpha=0.15, linewidth=0
-        )
-        narrow = axes.fill_between(
-            year, rows["fitted_q025"], rows["fitted_q975"], color=BLUE, alpha=0.3, linewidth=0
-        )
-        [line] = axes.plot(year, rows["fitted"], color=BLUE)
-        [points] = axes.plot(year, rows["index"], "o", color="black", markersize=2.5)
+        axes.plot(year, rows["index"], "o", color="black", markersize=2.5, zorder=3, label="Observed")
+        axes.plot(year, rows["fitted"], color=BLUE, label="Fitted")
+        band(axes, year, rows["predicted_q025"], rows["predicted_q975"], GREY, 0.15, "95% of new values")
+        band(axes, year, rows["fitted_q025"], rows["fitted_q975"], BLUE, 0.3, "95% of the fit")
         axes.set_yscale("log")
         log_ticks(axes.yaxis, 4)
-    legend(
-        figure,
-        [
-            (points, "Observed"),
-            (line, "Fitted"),
-            (narrow, "95% of the fit"),
-            (wide, "95% of a new observation"),
-        ],
-    )
+    legend(figure)
     return figure
 
 
@@ -147,17 +124,15 @@ def residuals(outcome: Outcome) -> Figure:
     for axes, rows in drawn:
         reach = 1.15 * max(rows["log_residual"].abs().max(), 0.01)
         axes.vlines(rows["year"], 0, rows["log_residual"], color=BLUE, linewidth=1)
-        [points] = axes.plot(rows["year"], rows["log_residual"], "o", color=BLUE, markersize=2.5)
+        axes.plot(rows["year"], rows["log_residual"], "o", color=BLUE, ms=2.5, label="log(observed / fitted)")
         axes.set_ylim(-reach, reach)
         reference_line(axes, 0)
         plain_ticks(axes.yaxis, 4)
-    legend(figure, [(points, "log(observed / fitted)")])
+    legend(figure)
     return figure
 
 
-def selectivity(outcome: Outcome) -> Figure | None:
-    if "at_age" not in outcome.tables:
-        return None
+def selectivity(outcome: Outcome) -> Figure:
     kinds = outcome.tables["at_age"].groupby("kind", sort=False)
     figure, grid = panels(len(kinds), 1, 1.3, top=0.3)
     for axes, (kind, rows) in zip(grid, kinds, strict=True):

@@ -1,11 +1,11 @@
 """Figures of the demography and analytic models."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from assess.results.saved import Outcome
+from assess.models.common.presentation import Outcome
 
-from .canvas import BLUE, ORANGE, VERMILION, legend, panels, plain_ticks, reference_line
+from .canvas import band, histogram, legend, panels, plain_ticks, reference_line
+from .colours import BLUE, ORANGE, VERMILION
 
 
 def distributions(outcome: Outcome) -> Figure | None:
@@ -13,31 +13,25 @@ def distributions(outcome: Outcome) -> Figure | None:
     if not len(quantities):
         return None
     figure, grid = panels(len(quantities), 3, 0.9, left=0.3, gap=0.4)
-    entries = {}
     for axes, (name, bins) in zip(grid, quantities, strict=True):
         label, colour = ("Input", ORANGE) if name in outcome.settings["priors"] else ("Result", BLUE)
-        edges = np.append(bins["from"], bins["to"].iloc[-1])
-        entries[label] = axes.stairs(bins["share"], edges, fill=True, color=colour, alpha=0.7)
-        axes.set(title=name, yticks=[])
-        axes.spines["left"].set_visible(False)
+        histogram(axes, bins, "share", fill=True, color=colour, alpha=0.7, label=label)
+        axes.set_title(name)
         plain_ticks(axes.xaxis, 4)
-    legend(figure, [(handle, label) for label, handle in entries.items()])
+    legend(figure)
     return figure
 
 
 def status_curve(outcome: Outcome) -> Figure:
     curve, assumed = outcome.tables["status_curve"], outcome.quantity("initial_depletion")["median"]
     figure, [axes] = panels(1, 1, 1.9)
-    [line] = axes.plot(curve["initial_depletion"], curve["median"], color=BLUE)
-    entries = [(line, "Median"), (axes.axvline(assumed, color=VERMILION, linewidth=1), "Assumed")]
+    axes.plot(curve["initial_depletion"], curve["median"], color=BLUE, label="Median")
+    axes.axvline(assumed, color=VERMILION, linewidth=1, label="Assumed")
     if (curve["q975"] > curve["q025"]).any():
-        band = axes.fill_between(
-            curve["initial_depletion"], curve["q025"], curve["q975"], color=BLUE, alpha=0.2, lw=0
-        )
-        entries.append((band, "95% interval"))  # type: ignore[arg-type]
+        band(axes, curve["initial_depletion"], curve["q025"], curve["q975"], BLUE, 0.2, "95% interval")
     reference_line(axes)
     axes.set(
         title="Status ratio: overfished below 1", xlabel="Depletion in the index's first year", ylim=(0, None)
     )
-    legend(figure, entries)
+    legend(figure)
     return figure

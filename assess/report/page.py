@@ -3,7 +3,6 @@
 import base64
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,57 +10,15 @@ import jinja2
 import pandas as pd
 
 from assess.checks.order import COMMON_SENSE, by_importance
+from assess.models.common import wording
+from assess.models.common.presentation import Outcome, PageFigure, PageTable
 from assess.results.folder import Manifest
-from assess.results.saved import Outcome
 from assess.scenario.changes import list_changes
 
-from . import findings, wording
+from . import comparison_text, contents, status_text
 from .checklist import IN_REVIEW, checklist
 
 KOBE_YEARS = 15  # columns that fit a printed page
-
-
-@dataclass(frozen=True)
-class Section:
-    """A run that is shown in full."""
-
-    outcome: Outcome
-    figures: Mapping[str, Path]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Runs that differ only in their sampler."""
-
-    table: pd.DataFrame
-    figure: Path | None
-
-
-@dataclass(frozen=True)
-class AcrossRuns:
-    table: pd.DataFrame
-    figures: Mapping[str, Path]
-
-
-@dataclass(frozen=True)
-class Rivals:
-    """Stock runs ranked by LOO, and why each of the others is not."""
-
-    table: pd.DataFrame | None
-    refused: Mapping[str, str]
-
-
-@dataclass(frozen=True)
-class Content:
-    manifest: Manifest
-    overview: Sequence[Outcome]  # every run, in brief
-    sections: Sequence[Section]
-    comparisons: Sequence[Comparison]
-    across: AcrossRuns | None
-    ensemble: Outcome | None
-    unpooled: Sequence[str]
-    models: pd.DataFrame | None  # rival bycatch models
-    rivals: Rivals | None
 
 
 def _embedded(path: Path) -> str:
@@ -89,9 +46,18 @@ def _kobe_blocks(matrix: pd.DataFrame) -> list[pd.DataFrame]:
     return [wide.iloc[:, start : start + KOBE_YEARS] for start in range(0, wide.shape[1], KOBE_YEARS)]
 
 
-def _series_overview(fits: pd.DataFrame) -> list[dict[str, Any]]:
-    columns = {"first": ("year", "min"), "last": ("year", "max"), "count": ("year", "size")}
-    return fits.groupby("series", sort=False).agg(**columns).reset_index().to_dict("records")
+def _cell(row: Mapping[str, Any], column: Any) -> str:
+    if callable(column):
+        return column(row)
+    name, digits = (column, 3) if isinstance(column, str) else column
+    return wording.number(row[name], digits) if isinstance(row[name], float | None) else str(row[name])
+
+
+def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
+    """By row and heading. A table that the run lacks has none."""
+    frame = table.source(outcome) if callable(table.source) else outcome.tables.get(table.source)
+    rows = [] if frame is None else frame.to_dict("records")
+    return [{heading: _cell(row, column) for heading, column in table.columns.items()} for row in rows]
 
 
 def _environment() -> jinja2.Environment:
@@ -106,10 +72,12 @@ def _environment() -> jinja2.Environment:
         "embedded": _embedded,
         "rows": lambda table: table.to_dict("records"),
         "kobe_blocks": _kobe_blocks,
-        "series_overview": _series_overview,
         "as_toml": lambda settings: "\n".join(list_changes(settings)),
     }
-    environment.globals |= {"wording": wording, "findings": findings, "checklist": checklist}
+    environment.globals |= {"wording": wording, "contents": contents, "status_text": status_text}
+    environment.globals |= {"comparison_text": comparison_text, "checklist": checklist, "cells": _cells}
+    environment.tests["figure"] = lambda part: isinstance(part, PageFigure)
+    environment.globals["parts"] = environment.get_template("parts.html").module
     return environment
 
 
@@ -117,29 +85,25 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 
-def render_page(content: Content) -> str:
-    overview, fingerprints = content.overview, content.manifest.fingerprints
-    differing = (each.table.query("verdict == 'differs'")["run"].unique() for each in content.comparisons)
-    warned = _checks_with("warn", overview)
-    # The first run's status and checklist have its own. The others' would fill pages, so they go by name.
-    by_name = "|".join([IN_REVIEW, *COMMON_SENSE])
-    reviewed = [
-        row for row in warned if re.fullmatch(by_name, row["check"]) and row["run"] != overview[0].name
-    ]
+def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -> str:
+    """`overview` has every run in brief. `parts` are the further values of report.html."""
+    # The first run's status and checklist have these checks. The others' would fill pages, so they go by name.
+    by_name, warned = re.compile("|".join([IN_REVIEW, *COMMON_SENSE])), _checks_with("warn", overview)
+    in_words = [row for row in warned if not by_name.fullmatch(row["check"])]
+    named = [row for row in warned if by_name.fullmatch(row["check"]) and row["run"] != overview[0].name]
+    differing = (each["table"].query("verdict == 'differs'")["run"].unique() for each in parts["samplers"])
+    notices = ((text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]])
     return render(
         "report.html",
-        **vars(content),
-        lead=content.sections[0].outcome if content.sections else None,
-        replaced=[o.name for o in overview if fingerprints[o.name] not in ("", o.record["fingerprint"])],
+        manifest=manifest,
+        overview=overview,
+        replaced=[
+            o.name for o in overview if manifest.fingerprints[o.name] not in ("", o.record["fingerprint"])
+        ],
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
-        warnings=_runs_by_text(
-            ((row["check"], row["remedy"]), row["run"])
-            for row in warned
-            if not re.fullmatch(by_name, row["check"])
-        ),
-        reviewed=_runs_by_text((row["check"], row["run"]) for row in reviewed),
-        notices=_runs_by_text(
-            (text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]]
-        ),
+        warnings=_runs_by_text(((row["check"], row["remedy"]), row["run"]) for row in in_words),
+        reviewed=_runs_by_text((row["check"], row["run"]) for row in named),
+        notices=_runs_by_text(notices),
+        **parts,
     )

@@ -1,6 +1,6 @@
 """Figures that set runs side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.results.saved import Outcome
+from assess.models.common.presentation import Outcome
 
-from .canvas import BLUE, COLOURS, GREY, VERMILION, legend, log_ticks, panels, plain_ticks, shortened
+from .canvas import legend, log_ticks, panels, plain_ticks, shortened
+from .colours import BLUE, COLOURS, GREY, VERMILION
+from .comparison_text import MOST_IN_FOREST
 from .status_figures import kobe_background
-from .wording import MOST_IN_FOREST
 
 DASHES = ("-", "--", ":", "-.")
 
@@ -42,22 +43,15 @@ def samplers(group: Sequence[Outcome]) -> Figure:
     return figure
 
 
-def _kinds(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any], str]]:
+def _kinds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows by what they say of the status, each with its marker and its name in the legend."""
-    kinds = [
-        (
-            table["converged"] & ~table["alters_status"],
-            {"marker": "o", "color": BLUE},
-            "Same status as the first run",
-        ),
-        (table["alters_status"], {"marker": "D", "color": VERMILION}, "Alters the status"),
-        (~table["converged"], {"marker": "x", "color": GREY}, "Not converged"),
-    ]
-    return [
-        (table[rows], look | {"linestyle": "", "markersize": 4.5}, name)
-        for rows, look, name in kinds
-        if rows.any()
-    ]
+    for rows, marker, colour, name in (
+        (table["converged"] & ~table["alters_status"], "o", BLUE, "Same status as the first run"),
+        (table["alters_status"], "D", VERMILION, "Alters the status"),
+        (~table["converged"], "x", GREY, "Not converged"),
+    ):
+        if rows.any():
+            yield table[rows], {"marker": marker, "color": colour, "label": name, "ls": "", "markersize": 4.5}
 
 
 def forest(table: pd.DataFrame) -> Figure:
@@ -66,16 +60,10 @@ def forest(table: pd.DataFrame) -> Figure:
     labels = [shortened(name, 36) for name in table["run"]]
     figure, grid = panels(3, 3, 0.14 * len(table) + 0.3, left=0.35 + 0.068 * max(map(len, labels)), gap=0.25)
     for axes, (quantity, title) in zip(grid, titles.items(), strict=True):
-        entries = []
-        for rows, look, name in _kinds(table):
-            axes.hlines(
-                rows.index,
-                rows[f"{quantity}_q025"],
-                rows[f"{quantity}_q975"],
-                color=look["color"],
-                linewidth=1,
-            )
-            entries.append((axes.plot(rows[f"{quantity}_median"], rows.index, **look)[0], name))
+        for rows, look in _kinds(table):
+            low, median, high = (rows[f"{quantity}_{key}"] for key in ("q025", "median", "q975"))
+            axes.hlines(rows.index, low, high, color=look["color"], linewidth=1)
+            axes.plot(median, rows.index, **look)
         axes.axvline(table[f"{quantity}_median"].iloc[0], color=GREY, linewidth=0.7, linestyle=":")
         if quantity != "MSY":
             axes.axvline(1, color="black", linewidth=0.7, linestyle="--")
@@ -83,7 +71,7 @@ def forest(table: pd.DataFrame) -> Figure:
         axes.set(title=title, ylim=(len(table) - 0.5, -0.5), yticks=[], xscale="log" if is_wide else "linear")
         (log_ticks if is_wide else plain_ticks)(axes.xaxis, 4)
     grid[0].set_yticks(table.index, labels)
-    legend(figure, entries)
+    legend(figure)
     return figure
 
 
@@ -96,12 +84,10 @@ def kobe(table: pd.DataFrame) -> Figure:
     )
     axes.hlines(first[f], first["B_over_BMSY_q025"], first["B_over_BMSY_q975"], color="black", linewidth=0.8)
     axes.vlines(first[b], first["F_over_FMSY_q025"], first["F_over_FMSY_q975"], color="black", linewidth=0.8)
-    entries = [
-        (axes.plot(rows[b], rows[f], markeredgecolor="white", markeredgewidth=0.4, **look)[0], name)
-        for rows, look, name in _kinds(table)
-    ]
+    for rows, look in _kinds(table):
+        axes.plot(rows[b], rows[f], markeredgecolor="white", markeredgewidth=0.4, **look)
     _number_points(axes, table[[b, f]])
-    legend(figure, entries)
+    legend(figure)
     return figure
 
 

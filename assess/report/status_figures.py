@@ -4,24 +4,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.results.saved import Outcome
+from assess.models.common.presentation import Outcome
+from assess.models.common.wording import number, percent
 
-from .canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    VERMILION,
-    YELLOW,
-    columns_for,
-    legend,
-    panels,
-    plain_ticks,
-    reference_line,
-    ribbon,
-    year_ticks,
-)
-from .wording import number, percent, titles
+from .canvas import by_year, columns_for, legend, panels, reference_line, ribbon
+from .colours import BLUE, GREEN, GREY, ORANGE, VERMILION, YELLOW
+from .contents import titles
 
 # Each Kobe quadrant: its colour, whether B and F are above their MSY values, and its meaning.
 QUADRANTS = {
@@ -38,17 +26,14 @@ def _rows(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
 
 def trajectories(outcome: Outcome) -> Figure:
     shown = titles(outcome)
-    if (outcome.tables["trajectories"]["quantity"] == "SPR").any():
-        shown |= {"SPR": "Spawning potential ratio (SPR)", "F": "F of the most exposed age"}
     figure, grid = panels(len(shown), 2, 1.7)
     for axes, (quantity, title) in zip(grid, shown.items(), strict=True):
-        entries = ribbon(axes, _rows(outcome.tables["trajectories"], quantity))
+        ribbon(axes, _rows(outcome.tables["trajectories"], quantity))
         if quantity.endswith("MSY"):
             reference_line(axes)
         axes.set(title=title, ylim=(0, 1.03 * axes.get_ylim()[1]))
-        plain_ticks(axes.yaxis)
-        year_ticks(axes, 6)
-    legend(figure, entries)
+        by_year(axes, 6)
+    legend(figure)
     return figure
 
 
@@ -74,30 +59,14 @@ def kobe(outcome: Outcome) -> Figure:
         axes, max(b_most, b.max()), max(f_most, f.max()), {key: percent(status[key]) for key in QUADRANTS}
     )
     axes.set_xlabel(titles(outcome)["B_over_BMSY"])
-    [dots] = axes.plot(cloud["B_over_BMSY"], cloud["F_over_FMSY"], ".", color=GREY, alpha=0.35, markersize=3)
-    [path] = axes.plot(b, f, "-o", color="black", linewidth=0.9, markersize=2.5)
-    [first] = axes.plot(
-        b.iloc[0], f.iloc[0], "s", color="white", markeredgecolor="black", markersize=7, clip_on=False
-    )
-    [last] = axes.plot(
-        b.iloc[-1], f.iloc[-1], "^", color=BLUE, markeredgecolor="white", markersize=11, clip_on=False
-    )
-    threshold = status["overfished_threshold"]
-    limit = (
-        [(axes.axvline(threshold, color="black", lw=0.8, ls=":"), "Overfished below")]
-        if threshold != 1
-        else []
-    )
-    legend(
-        figure,
-        [
-            *limit,
-            (path, "Yearly medians"),
-            (first, str(b.index[0])),
-            (last, str(b.index[-1])),
-            (dots, f"Draws for {b.index[-1]}"),
-        ],
-    )
+    first, last = b.index[[0, -1]]
+    axes.plot(*cloud.to_numpy().T, ".", color=GREY, alpha=0.35, markersize=3, label=f"Draws for {last}")
+    axes.plot(b, f, "-o", color="black", linewidth=0.9, markersize=2.5, label="Yearly medians")
+    axes.plot(b[first], f[first], "s", color="white", mec="black", ms=7, clip_on=False, label=str(first))
+    axes.plot(b[last], f[last], "^", color=BLUE, mec="white", ms=11, clip_on=False, label=str(last))
+    if (threshold := status["overfished_threshold"]) != 1:
+        axes.axvline(threshold, color="black", linewidth=0.8, linestyle=":", label="Overfished below")
+    legend(figure)
     return figure
 
 
@@ -108,13 +77,12 @@ def projections(outcome: Outcome) -> Figure:
     policies = future.groupby("policy", sort=False)
     figure, grid = panels(len(policies), columns_for(len(policies)), 1.4, left=0.6, gap=0.45)
     for axes, (policy, rows) in zip(grid, policies, strict=True):
-        history = ribbon(axes, past, GREY)
-        entries = ribbon(axes, pd.concat([past.tail(1), rows]))
+        ribbon(axes, past, GREY, "Fitted")
+        ribbon(axes, pd.concat([past.tail(1), rows]), label="Projected median")
         reference_line(axes)
         title = f"{policy} = {number(tacs[policy])}" if policy.endswith("last catch") else policy
         axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
-        plain_ticks(axes.yaxis, 4)
-        year_ticks(axes, 4)
+        by_year(axes, 4, 4)
     grid[0].set_ylabel(titles(outcome)["B_over_BMSY"])
-    legend(figure, [(history[0][0], "Fitted"), (entries[0][0], "Projected median"), *entries[1:]])
+    legend(figure)
     return figure

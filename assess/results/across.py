@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .saved import Outcome
+from assess.models.common.presentation import Outcome
 
 QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
-from assess.draws import thinned
-from assess.scenario.ensemble import ENSEMBLE
+from assess.models.common.draws import thinned
+from assess.models.common.presentation import Outcome
+from assess.scenario.schema import ENSEMBLE
 
 from .folder import Folder
-from .saved import Outcome, read_draws, read_outcome
+from .saved import read_draws, read_outcome
 
 QUANTITIES = (
     *("K", "MSY", "B_MSY", "F_MSY"),
@@ -21,7 +21,7 @@ AVERAGED = ("status", "decision_table", "kobe_matrix")  # their means and probab
 MOST_DRAWS = 200_000  # over all members
 
 
-def _summary(draws: NDArray[np.float64], weights: NDArray[np.float64]) -> pd.DataFrame:
+def _summary(draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     mean = np.average(draws, axis=0, weights=weights)
     sd = np.sqrt(np.average((draws - mean) ** 2, axis=0, weights=weights))
     low, median, high = np.quantile(
@@ -66,13 +66,10 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
         weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
     tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
     tables["checks"] = by_importance(pd.concat(doubts, ignore_index=True).drop_duplicates("check"))
-    return Outcome(
-        {
-            "name": ENSEMBLE,
-            "kind": "stock",
-            "series": list(dict.fromkeys(series)),
-            "measure": outcome.record["measure"],
-            "settings": {"units": outcome.settings["units"], "simulated": simulated},
-        },
-        tables,
-    )
+    settings = {
+        "model": outcome.settings["model"],
+        "units": outcome.settings["units"],
+        "simulated": simulated,
+    }
+    record = {"name": ENSEMBLE, "series": list(dict.fromkeys(series)), "measure": outcome.record["measure"]}
+    return Outcome(record | {"settings": settings}, tables)

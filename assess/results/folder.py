@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from assess.errors import InputError
 
-from .files import PARTIAL, write_atomically
+from .atomic import PARTIAL, write_atomically
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from assess.errors import InputError
 
-from .files import in_use
+from .atomic import in_use
 
 STAGE, LEDGER = ".staging", ".outputs"
 DERIVED = ("*.csv", "figures/*.png", "tables.xlsx", "report.html")

@@ -3,81 +3,19 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.data.stock import Stock
 from assess.errors import InputError
+from assess.models.common.presentation import Outcome
 
-from .files import write_atomically
+from .atomic import write_atomically
 
 FORMAT_VERSION = 2
-LIBRARIES = ("stock-assess", "pymc", "pytensor", "nutpie", "llvmlite", "arviz", "numpy", "scipy")
-
-
-def library_versions() -> dict[str, str]:
-    return {"python": python_version(), **{name: version(name) for name in LIBRARIES}}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """All of a result but its draws: enough for the report."""
-
-    record: Mapping[str, Any]
-    tables: Mapping[str, pd.DataFrame]
-
-    @property
-    def name(self) -> str:
-        return self.record["name"]
-
-    @property
-    def kind(self) -> str:
-        return self.record["kind"]
-
-    @property
-    def settings(self) -> Mapping[str, Any]:
-        return self.record["settings"]
-
-    @property
-    def converged(self) -> bool:
-        return not (self.tables["checks"]["status"] == "fail").any()
-
-    @property
-    def series(self) -> list[str]:
-        """The indices that a stock, or any member of an ensemble, was fitted to."""
-        return self.record.get("series") or list(self.tables["index_fits"]["series"].unique())
-
-    def quantity(self, name: str) -> pd.Series:
-        return self.tables["summary"].set_index("quantity").loc[name]
-
-
-def input_groups(stock: Stock) -> dict[str, xr.Dataset]:
-    indices = stock.indices
-    labels = {
-        "observation": [
-            f"{name} {year}" for name, year in zip(indices["series"], indices["year"], strict=True)
-        ]
-    }
-    constants = {
-        "catch": (("year", "fleet"), stock.catch.to_numpy()),
-        "index_series": ("observation", list(indices["series"])),
-        "index_year": ("observation", indices["year"].to_numpy()),
-        "index_log_se": ("observation", indices["log_se"].to_numpy()),
-    }
-    return {
-        "observed_data": xr.Dataset({"index": ("observation", indices["index"].to_numpy())}, labels),
-        "constant_data": xr.Dataset(
-            constants, labels | {"year": list(stock.catch.index), "fleet": list(stock.catch.columns)}
-        ),
-    }
 
 
 def frame_group(frame: pd.DataFrame) -> xr.Dataset:
@@ -124,16 +62,6 @@ def outcome_of(result: xr.DataTree) -> Outcome:
     return Outcome(record, {str(name): pd.DataFrame(json.loads(text.item())) for name, text in texts.items()})
 
 
-def _unreadable(path: Path, error: Exception) -> InputError:
-    if not path.is_file():
-        return InputError(
-            f"{path} is not a file. Give the path of a saved run, such as results/runs/base.nc."
-        )
-    return InputError(
-        f"{path} cannot be read as a saved run ({error}). Run the scenario again to replace it."
-    )
-
-
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     """Plain HDF5 access, which is many times faster than opening the file with xarray.
@@ -146,7 +74,10 @@ def _opened(path: Path) -> Iterator[Any]:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             yield file
     except (OSError, KeyError) as error:
-        raise _unreadable(path, error) from None
+        fault = f"cannot be read as a saved run ({error}). Run the scenario again to replace it"
+        if not path.is_file():
+            fault = "is not a file. Give the path of a saved run, such as results/runs/base.nc"
+        raise InputError(f"{path} {fault}.") from None
 
 
 def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
@@ -158,7 +89,7 @@ def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
         return Outcome(record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names})
 
 
-def read_draws(path: Path, quantities: Sequence[str]) -> NDArray[np.float64]:
+def read_draws(path: Path, quantities: Sequence[str]) -> np.ndarray:
     """A column for each scalar quantity."""
     with _opened(path) as file:
         return np.column_stack([file["posterior"][name][()].ravel() for name in quantities])

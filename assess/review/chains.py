@@ -7,28 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from assess.checks import Check, classical
-from assess.draws import varies
-from assess.models.arrays import Tensor
-
-from .findings import Findings
+from assess.checks import classical
+from assess.models.common.arrays import Tensor
+from assess.models.common.check import Check, Findings
+from assess.models.common.draws import varies
 
 LAGS = np.array([1, 5, 10, 50])
 ACCURACIES = (0.005, 0.01, 0.0125)  # the usual one needs 3,746 draws in a chain, and the others 937 and 600
 FEWEST_DRAWS = 100
-REMEDY = "raise sampler.tune and sampler.draws, and see that the advice stays the same."
+REMEDY = "Raise sampler.tune and sampler.draws, and see that the advice stays the same."
 
 
 def _tests(chain: Tensor) -> dict[str, float]:
     accuracy = next((a for a in ACCURACIES if classical.independent_draws_needed(a) <= len(chain)), np.nan)
     lengths = dict.fromkeys(("rl_burn_in", "rl_draws", "rl_dependence"), np.nan)
     with np.errstate(all="ignore"):
-        covariance = classical.autocovariance(chain, [0, *LAGS])
+        variance, *covariances = classical.autocovariance(chain, [0, *LAGS])
         return {
-            **{
-                f"autocorrelation_{lag}": c / covariance[0]
-                for lag, c in zip(LAGS, covariance[1:], strict=True)
-            },
+            **{f"autocorrelation_{lag}": c / variance for lag, c in zip(LAGS, covariances, strict=True)},
             "geweke_z": classical.geweke(chain),
             **classical.heidelberger_welch(chain),
             "rl_accuracy": accuracy,
@@ -41,14 +37,16 @@ def _checks(table: pd.DataFrame) -> tuple[Check, ...]:
     limit = round(float(ndtri(1 - 0.001 / len(table))), 1)
     worst, unsettled = table["geweke_z"].abs().max(skipna=False), table["hw_start"].isna().mean()
     checks = (
-        Check.at_most("Geweke", worst, limit, f"A chain's start differs from its end: {REMEDY}", "warn"),
         Check.at_most(
-            "Heidelberger-Welch", unsettled, 0.25, f"The chains have not settled: {REMEDY}", "warn"
+            "Geweke", worst, limit, f"A chain's early draws differ from its late ones. {REMEDY}", "warn"
+        ),
+        Check.at_most(
+            "Heidelberger-Welch", unsettled, 0.25, f"The chains are not stationary. {REMEDY}", "warn"
         ),
     )
     if table["rl_accuracy"].isna().all():
         return checks
-    remedy = f"The chains linger in the lower tails: {REMEDY}"
+    remedy = f"The chains mix slowly in the lower tails. {REMEDY}"
     dependence = table.groupby("quantity")["rl_dependence"].median().max()
     return (*checks, Check.at_most("Raftery-Lewis", dependence, 5, remedy, "warn"))
 

@@ -1,13 +1,13 @@
-"""How well a peel foresaw the index values that it was not given."""
+"""How well a peel predicted the index values that it was not given."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
-from assess.draws import predictive_quantile
-from assess.models.arrays import Tensor
-from assess.models.stock import StockData
+from assess.models.common.arrays import Tensor
+from assess.models.common.draws import predictive_quantile
+from assess.models.common.stock_data import StockData
 
 YEARS_AHEAD = 3
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}

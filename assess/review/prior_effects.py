@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from assess.checks import Check
 from assess.checks.common_sense import advised, recent_catches
-from assess.checks.psis import FEWEST_DRAWS
-from assess.models.arrays import Tensor, Values
-from assess.models.priors import Priors
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.check import Check, Findings
+from assess.models.common.priors import Priors
+from assess.models.common.psis import FEWEST_DRAWS
+from assess.models.common.wording import named
 from assess.projection.advice import tac_influence
 from assess.projection.forward import Projector
 
-from .findings import Findings, named
-from .priors import STATUS, log_priors
+from .prior_influence import STATUS, log_priors
 
 SENSITIVITY = "Prior sensitivity"
 MATTERS = 0.15  # a change in the probability of the status, or in the TAC as a share
@@ -46,9 +46,10 @@ def _check(table: pd.DataFrame, is_cut: bool) -> Check:
         np.isfinite(row["tac"])
     )
     remedy = (
-        f"Twice the weight on the prior on {row['prior']} would move B/Bmsy by about {row['B_over_BMSY']:+.0%}, the "
-        f"probability of being overfished by {overfished:+d} points, that of overfishing by {overfishing:+d}{tac}. "
-        f"Justify it{f' and that on {named(others)}' * bool(len(others))}, and show runs with other values."
+        f"The answer is sensitive to the prior on {row['prior']}. Giving it twice the weight would change B/Bmsy by "
+        f"about {row['B_over_BMSY']:+.0%}, the probability of being overfished by {overfished:+d} percentage points, "
+        f"that of overfishing by {overfishing:+d} points{tac}. Justify this prior"
+        f"{f' and that on {named(others)}' * bool(len(others))}, and show runs with other values."
     )
     return Check.at_most(SENSITIVITY, size.iloc[0], MATTERS, remedy, "warn")
 
@@ -58,11 +59,7 @@ def prior_effects(priors: Priors, project: Projector, tables: Mapping[str, pd.Da
     if len(project.draws["K"]) < FEWEST_DRAWS or not (densities := log_priors(priors, project.draws)):
         return Findings()
     advice, recent = advised(tables["advice"]), recent_catches(tables["fleet_catches"]).mean()
-    tac = advice["tac"]
-    on_tac = (
-        tac_influence(project, tac, advice["horizon"], advice["rule"]) / max(tac, recent)
-        if tac > 0
-        else np.nan
-    )
-    table = effect_table(densities, project.draws, tables["status"]["overfished_threshold"][0], on_tac)
+    tac, horizon, rule = advice["tac"], advice["horizon"], advice["rule"]
+    on_tac = tac_influence(project, tac, horizon, rule) / max(tac, recent) if tac > 0 else np.nan
+    table = effect_table(densities, project.draws, project.overfished_threshold, on_tac)
     return Findings({"prior_effects": table}, (_check(table, bool(tac < recent)),))

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtr
 
-from assess.checks import Check
-from assess.models.arrays import Tensor
-
-from .findings import Findings, named
+from assess.models.common.arrays import Tensor
+from assess.models.common.check import Check, Findings
+from assess.models.common.psis import left_out
+from assess.models.common.wording import named
 
 FEWEST_FOR_RUNS = 4
 FEWEST_SHARED_YEARS = 5
@@ -43,12 +43,12 @@ def residual_tests(fits: pd.DataFrame) -> Findings:
     table = pd.DataFrame(rows, columns=["series", "values", "rmse", "runs", "runs_p_value"])
     noisy = table.query("rmse > @MAX_RMSE")["series"]
     patterned = table.query("runs_p_value < @SIGNIFICANT")["series"]
-    remedy = f"The fit to {named(noisy) or 'the indices'} is loose, so the priors and catches carry more of the answer."
+    remedy = f"The model fits {named(noisy) or 'the indices'} poorly, so the answer rests more on priors and catches."
     checks = [Check.at_most("Residual RMSE", _rmse(fits["log_residual"]), MAX_RMSE, remedy, "warn")]
     if table["runs_p_value"].notna().any():
         remedy = (
-            f"The fit misses the trend of {named(patterned) or 'a series'}, so the intervals are too narrow: "
-            "look for a change in catchability, and split or drop the series in a sensitivity run."
+            f"The fit misses the trend of {named(patterned) or 'a series'}, so the intervals are too narrow. "
+            "Look for a change in catchability, and split or drop the series in a sensitivity run."
         )
         checks.append(Check.at_least("Runs test", table["runs_p_value"].min(), SIGNIFICANT, remedy, "warn"))
     return Findings({"residual_tests": table}, tuple(checks))
@@ -72,9 +72,10 @@ def predictive_checks(fits: pd.DataFrame, standardised: Tensor, rng: np.random.G
                 )
     table = pd.DataFrame(rows, columns=["series", "discrepancy", "p_value"])
     rare = table.query("p_value < @RARE")
+    unusual = named("the " + rare["discrepancy"] + " in " + rare["series"])
     remedy = (
-        f"The model would rarely produce {named(rare['series'] + ' (' + rare['discrepancy'] + ')') or 'these data'}: "
-        "check those values, and see whether the advice holds without them."
+        f"Data simulated from the model are seldom as extreme as these: {unusual}. "
+        "Check those values, and see whether the advice holds without them."
     )
     check = Check.at_least("Posterior predictive check", table["p_value"].min(), RARE, remedy, "warn")
     return Findings({"predictive_checks": table}, (check,))
@@ -110,7 +111,19 @@ def series_conflict(fits: pd.DataFrame) -> Findings:
     apart = table.query("p_value < @SIGNIFICANT").sort_values("p_value")
     remedy = (
         f"These series disagree: {named(apart['series'] + ' with ' + apart['other'], 3) or 'none'}. The fit "
-        "averages them, and the truth may be either: fit each side alone, and give the advice for both."
+        "averages them, but only one may be right. Fit each alone, and give the advice for both."
     )
     check = Check.at_least("Conflict between series", table["p_value"].min(), SIGNIFICANT, remedy, "warn")
     return Findings({"series_conflict": table}, (check,))
+
+
+def pointwise_loo(fits: pd.DataFrame, log_density: Tensor) -> Findings:
+    """PSIS-LOO, from the density of each log index by draw. A series of one value has nothing to predict it."""
+    usable = (fits.groupby("series")["year"].transform("size") > 1).to_numpy()
+    if not usable.any():
+        return Findings()
+    log_likelihood = (log_density - np.log(fits["index"].to_numpy())).T[usable]
+    elpd, shapes = left_out(log_likelihood)
+    return Findings(
+        {"pointwise_loo": fits.loc[usable, ["series", "year"]].assign(elpd=elpd, pareto_k=shapes)}
+    )

@@ -1,4 +1,4 @@
-"""Would earlier assessments have said the same, and could they have foreseen the next index values?"""
+"""Would earlier assessments have said the same, and could they have predicted the next index values?"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from assess.checks import Check
-from assess.models.arrays import Tensor
-
-from .findings import Findings, named
+from assess.models.common.arrays import Tensor
+from assess.models.common.check import Check, Findings
+from assess.models.common.wording import named
 
 QUANTITIES = ("biomass", "B_over_BMSY", "F", "F_over_FMSY", "depletion")
 CHECKED = {"biomass": "Mohn's rho, biomass", "B_over_BMSY": "Mohn's rho, B/Bmsy"}
@@ -36,17 +35,15 @@ def mohns_rho(full: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
         for peel in peels
     ).merge(full[["quantity", "year", "median"]].rename(columns={"median": "full"}))
     ends = paths.query("year == peel and full > 0")  # a year without catch has no relative error in F
-    rho = (
-        (ends["median"] / ends["full"] - 1)
-        .groupby(ends["quantity"], sort=False)
-        .agg(rho="mean", peels="size")
-    )
+    errors = ends["median"] / ends["full"] - 1
+    rho = errors.groupby(ends["quantity"], sort=False).agg(rho="mean", peels="size")
     checks = []
     for quantity, name in CHECKED.items():
         value = rho.at[quantity, "rho"]
         remedy = (
-            f"New data have kept revising this {'down' if value > 0 else 'up'}wards, so the present estimate and the "
-            f"TAC may be too {'high' if value > 0 else 'low'}: look for a change in catchability or in catch reporting."
+            f"Each new year of data has tended to {'lower' if value > 0 else 'raise'} this estimate, so the present "
+            f"estimate and the TAC may be too {'high' if value > 0 else 'low'}. Look for a change in catchability "
+            "or in catch reporting."
         )
         within, limit = (Check.at_most, RHO_LIMITS[1]) if value >= 0 else (Check.at_least, RHO_LIMITS[0])
         checks.append(within(name, value, limit, remedy, "warn"))
@@ -70,8 +67,8 @@ def hindcast(fits: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
     )
     by_series = by_series.assign(mase=by_series["error"] / by_series["naive_error"]).reset_index()
     remedy = (
-        f"The model foresees {named(by_series.query('mase > 1')['series']) or 'the indices'} no better than a guess "
-        "of no change: trust the projections little, and assess again soon."
+        f"The model predicts next year's value of {named(by_series.query('mase > 1')['series']) or 'the indices'} no "
+        "better than repeating the last value would. Treat the projections with caution, and assess again soon."
     )
     with np.errstate(all="ignore"):
         check = Check.at_most(
@@ -85,20 +82,16 @@ def retrospective(full: pd.DataFrame, fits: pd.DataFrame, peels: Sequence[Peel],
     failed = [str(peel.year) for peel in peels if not peel.converged]
     empty = [peel for peel in peels if peel.year >= fits["year"].max()]
     faults = {
-        f"those to {', '.join(failed)} did not converge (raise sampler.draws)": failed,
-        f"{len(empty)} remove no index value (raise diagnostics.peels by as many)": empty,
-        f"{wanted - len(peels)} more would leave too few index values": wanted > len(peels),
+        f"The peels that end in {', '.join(failed)} did not converge. Raise sampler.draws.": failed,
+        f"The last years have no index values, so {len(empty)} of the peels are the same as the full fit. Raise "
+        f"diagnostics.peels by {len(empty)}.": empty,
+        f"The indices are too short for {wanted - len(peels)} of the {wanted} peels.": wanted > len(peels),
     }
-    found = " and ".join(text for text, holds in faults.items() if holds) or "some may be missing"
+    found = " ".join(text for text, holds in faults.items() if holds)
+    remedy = f"Mohn's rho and the hindcast rest on too few sound retrospective fits (peels). {found}"
     sound = sum(peel.converged and peel.year < fits["year"].max() for peel in peels)
-    remedy = f"Rho and MASE say less than they should, since of the peels {found}."
-    findings = Findings(
-        checks=(
-            Check.at_least("Sound peels", sound, min(wanted, USUAL_PEELS), remedy, "warn").warning_if(
-                bool(failed)
-            ),
-        )
-    )
+    check = Check.at_least("Sound peels", sound, min(wanted, USUAL_PEELS), remedy, "warn")
+    findings = Findings(checks=[check.warning_if(bool(failed))])
     if len(peels) == len(empty):
         return findings
     forecasts = [peel.forecasts for peel in peels if peel.forecasts is not None]

@@ -6,14 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.checks import Check
 from assess.checks.order import ONE_SERIES
-from assess.errors import quoted
-from assess.models.arrays import Tensor, Values
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.check import Check, Findings
+from assess.models.common.wording import UNCLEAR, quoted
 
-from .findings import Findings
-
-UNCLEAR = 0.1  # either side of a half
 LEAST_CHANGE = 0.25  # in a probability. A status that was near even may cross a half for next to nothing
 EVENTS = {"p_overfished": "being overfished", "p_overfishing": "overfishing"}
 RATIOS = ("B_over_BMSY", "F_over_FMSY")
@@ -70,7 +67,11 @@ def without_a_minor_series(
 def _flipped(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
     """Across a half, and out of the range that the headline calls unclear."""
     crossed = (event for event in EVENTS if (row[event] > 0.5) != (whole[event] > 0.5))
-    return [e for e in crossed if abs(row[e] - 0.5) > UNCLEAR and abs(row[e] - whole[e]) >= LEAST_CHANGE]
+    return [
+        e
+        for e in crossed
+        if not UNCLEAR[0] <= row[e] <= UNCLEAR[1] and abs(row[e] - whole[e]) >= LEAST_CHANGE
+    ]
 
 
 def _told(row: Mapping[str, float], whole: Mapping[str, float]) -> str:
@@ -91,13 +92,13 @@ def series_influence(draws: Values, without: Mapping[str, Without], threshold: f
     sentences = [_told(row, whole) for row in rows if _flipped(row, whole)]
     if sentences:
         sentences.append(
-            "Make sure that each series so named measures abundance, and is not effort, dates or errors. "
-            "If it does, show a run without it, with [data] drop_series."
+            "Make sure that such a series measures abundance, and does not hold effort, dates or errors. "
+            "If it does measure abundance, also show a run without it, using [data] drop_series."
         )
     checks = [Check.at_most(ONE_SERIES, table["flips"].sum(), 0, " ".join(sentences), "warn")]
     if unknown := [name for name, each in without.items() if each.draws is None]:
         remedy = (
-            f"There was no sound fit without {quoted(unknown)}, so the status may rest on it. "
+            f"The stock could not be fitted without {quoted(unknown)}, so the status may depend on that series. "
             "Try a run with [data] drop_series."
         )
         checks.append(Check.at_most("Fits without a series", len(unknown), 0, remedy, "warn"))

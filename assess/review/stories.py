@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from assess.checks import Check
-from assess.draws import varies
-from assess.errors import roughly
-from assess.models.arrays import Tensor, Values
-from assess.models.priors import Prior, Priors
-
-from .findings import Findings
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.check import Check, Findings
+from assess.models.common.draws import varies
+from assess.models.common.priors import Prior, Priors
+from assess.models.common.wording import roughly
 
 QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
 LEAST_SHARE = 0.05
@@ -21,9 +19,7 @@ FEWEST_DRAWS = 400
 def valley(values: Tensor, ess: float) -> tuple[float, float] | None:
     """The depth and the place of the deepest dip between two peaks, if chance cannot explain it."""
     counts, edges = np.histogram(values, BINS, tuple(np.quantile(values, [0.002, 0.998])))
-    near = (
-        np.convolve(counts, np.ones(WINDOW), "same") * ess / len(values)
-    )  # independent draws around each bin
+    near = np.convolve(counts, np.ones(WINDOW), "same") * ess / len(values)  # independent draws by bin
     peak = np.minimum(np.maximum.accumulate(near), np.maximum.accumulate(near[::-1])[::-1])
     below = np.cumsum(counts) / len(values)
     is_real = (near < DIP * peak) & (peak - near > 4 * np.sqrt(peak + near))
@@ -52,7 +48,7 @@ def _decider(priors: Priors, draws: Values, is_main: Tensor) -> str:
             gap = abs(main.mean() - other.mean()) / np.hypot(main.std(), other.std())
             gaps.append((gap, name, np.exp(np.median(main)), np.exp(np.median(other))))
     _, name, first, second = max(gaps, default=(0, "K", np.nan, np.nan))
-    return f"A firmer prior on {name}, which is {roughly(first)} in the first and {roughly(second)} in the second"
+    return f"They differ most in {name} ({roughly(first)} and {roughly(second)}), so a narrower prior on it"
 
 
 def stories(priors: Priors, draws: Values, ess: float, is_weighed: bool) -> Findings:
@@ -68,12 +64,12 @@ def stories(priors: Priors, draws: Values, ess: float, is_weighed: bool) -> Find
     )
     first, second = (
         f"{f' ({row.share:.0%} of the posterior)' if is_weighed else ''}, K is {roughly(row.K)}, "
-        f"B/Bmsy {roughly(row.B_over_BMSY)} and F/Fmsy {roughly(row.F_over_FMSY)}"
+        f"B/Bmsy is {roughly(row.B_over_BMSY)} and F/Fmsy is {roughly(row.F_over_FMSY)}"
         for row in table.itertuples()
     )
     remedy = (
-        f"The data tell two stories{'' if is_weighed else ', whose shares the sampler could not settle'}. In one"
-        f"{first}. In the other{second}. {_decider(priors, draws, is_main)}, would settle it."
+        f"The posterior has two peaks{'' if is_weighed else ', whose shares the sampler could not settle'}. In one"
+        f"{first}. In the other{second}. {_decider(priors, draws, is_main)} would decide between them."
     )
     return Findings(
         {"stories": table}, (Check("Two stories", np.mean(~is_main), LEAST_SHARE, "warn", remedy),)

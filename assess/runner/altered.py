@@ -9,10 +9,12 @@ import pymc as pm
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from assess.errors import InputError, quoted
-from assess.models.priors import Priors
-from assess.scenario import Run
-from assess.scenario.priors import parse_prior
+from assess.errors import InputError
+from assess.models.common.priors import Priors
+from assess.models.common.wording import quoted
+from assess.samplers.flat import FlatModel
+from assess.scenario.run import Run
+from assess.scenario.written_priors import parse_prior
 
 from .replaced import replaced_variables
 
@@ -25,16 +27,16 @@ class Altered:
     added: Sequence[str]
     replaced: Sequence[str]
 
-    @property
-    def held(self) -> list[Any]:
-        """The run's variables that PyMC would no longer put in a posterior."""
-        return [
-            self.model[name] for name in self.replaced if self.model[name] not in self.model.unobserved_RVs
-        ]
+    def flat(self) -> FlatModel:
+        """It holds on to the replaced variables, which PyMC would no longer put in a posterior."""
+        replaced = [self.model[name] for name in self.replaced]
+        return FlatModel(
+            self.model, held=[each for each in replaced if each not in self.model.unobserved_RVs]
+        )
 
 
 def _build(run: Run) -> pm.Model:
-    return run.model.build(run.stock.without_unused().arrays(), run.priors, run.options)
+    return replace(run, inputs=run.stock.without_unused()).model.build()
 
 
 def build_traceable(run: Run) -> pm.Model:
@@ -49,7 +51,7 @@ def _run_of(model: pm.Model) -> Run:
         if hasattr(variable.tag, "run"):
             return variable.tag.run
     raise InputError(
-        "This model is not a stock's from build_model. Fit it with pm.sample or assess.sample_sir."
+        "This is not a stock model from assess.build_model. Fit it with pm.sample or assess.sample_sir."
     )
 
 
@@ -72,7 +74,7 @@ def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> 
 
 def _priors(run: Run, altered: Altered) -> Priors:
     """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
-    priors, parameters = dict(run.priors), run.model.parameters(run.stock.arrays(), run.options)
+    priors, parameters = dict(run.priors), run.model.parameters()
     for name in (name for name in altered.replaced if name in priors):
         value = _constant(altered.model, name)
         numbers = [] if value is None else np.unique(value).tolist()
@@ -82,7 +84,7 @@ def _priors(run: Run, altered: Altered) -> Priors:
             priors[name] = fixed[0]
         elif name == next(iter(run.priors)):
             raise InputError(
-                f'"{name}" may be fixed, but the checks need its prior. Give build_model another.'
+                f'"{name}" can only be set to one number here. To change its prior, use build_model.'
             )
         else:
             del priors[name]
@@ -114,7 +116,7 @@ def _with_index(run: Run, values: np.ndarray) -> Run:
         raise InputError(f'"index" needs {len(stock.indices)} values above zero, one for each observation.')
     notice = "The index values are those given to pm.observe, and not those of the files."
     stock = replace(stock, indices=stock.indices.assign(index=values), checksums={})
-    return replace(run, stock=stock, notices=[*run.notices, notice])
+    return replace(run, inputs=stock, notices=[*run.notices, notice])
 
 
 def _noted(run: Run, altered: Altered) -> Run:
@@ -126,7 +128,7 @@ def _noted(run: Run, altered: Altered) -> Run:
     )
     return replace(
         run,
-        stock=run.stock.without_unused(),
+        inputs=run.stock.without_unused(),
         priors=_priors(run, altered),
         notices=[*run.notices, notice],
         diagnostics=run.diagnostics.model_copy(update={"peels": 0, "drop_each_series": False}),
@@ -152,7 +154,7 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
     if not np.array_equal(index, _constant(original, "index")):
         if altered.added or altered.replaced:
             raise InputError(
-                "Other index values cannot go with other changes. Give them to read_stock instead."
+                "pm.observe cannot replace the index values of a model that has other changes. Give them to read_stock."
             )
         return _with_index(run, index), None
     if not altered.added and not altered.replaced:

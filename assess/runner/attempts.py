@@ -7,12 +7,11 @@ from time import perf_counter
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.checks import Check, any_failed
 from assess.checks.diagnosis import diagnosis
-from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, MIN_ESS, chain_diagnostics, nuts_checks
+from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, nuts_checks
 from assess.checks.order import RETRY
+from assess.models.common.check import MIN_ESS, Check, any_failed
 from assess.samplers.charted import chart_of, preferred_chart
 from assess.samplers.flat import FlatModel
 from assess.samplers.from_chains import FromChains
@@ -69,7 +68,7 @@ class Attempt:
         return 1.5 * shortfall * self.sample.positions.shape[1]
 
 
-def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> NDArray[np.float64]:
+def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> np.ndarray:
     """A hard boundary traps the chains that start near it, so start them within the posterior."""
     return resample(flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
 
@@ -85,19 +84,17 @@ def _checked(job: Job, nuts: Nuts, chains: Chains, missed: Points, draws: int, s
         positions = positions[inside]
         statistics = xr.Dataset({name: (v.dims, v.to_numpy()[inside]) for name, v in statistics.items()})
     posterior = job.posterior(positions)
-    diagnostics = chain_diagnostics(posterior)
+    diagnostics = job.diagnostics(posterior)
     checks = nuts_checks(diagnostics, chains[1])
     if len(missed):
         remedy = (
-            "No chain reached a peak that may have mass. Raise sampler.draws, with retry on, to weigh it."
+            "No chain reached one of the posterior's peaks. Raise sampler.draws, and leave sampler.retry on."
         )
         checks.append(Check.at_most("Missed mode", 1, 0, remedy))
     return Sample(positions, posterior, statistics, diagnostics, checks, seconds)
 
 
-def _attempt(
-    job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[NDArray[np.float64]] = ()
-) -> Attempt:
+def _attempt(job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[np.ndarray] = ()) -> Attempt:
     """`known` are places where earlier chains settled, so that a mode which they found is not lost."""
     start, rng = perf_counter(), np.random.default_rng(job.seed)
     modes = _viable_draws(job.flat, rng) if job.flat.boundaries else nuts.modes(rng, known)
@@ -148,7 +145,7 @@ class _Recovery:
         for _ in range(2):
             if self.last.has_failed and self.last.wanted_draws <= LONGEST * self.last.settings.draws:
                 draws = ceil(self.last.wanted_draws)
-                self._take(_sampled_on(self.job, self.last, draws), f"sampled on to {draws:,} draws a chain")
+                self._take(_sampled_on(self.job, self.last, draws), f"continued to {draws:,} draws a chain")
 
     def _change_coordinates(self) -> None:
         """To the chart after any failure, and from it if the chains mix badly. The better of the two is kept."""
@@ -161,10 +158,10 @@ class _Recovery:
             known = np.vstack([known, *(last.nuts.to_model(mode[None]) for mode in last.missed)])
             longer = {"draws": CHART_COST * self.asked.draws, "tune": CHART_COST * self.asked.tune}
             attempt = _attempt(self.job, Nuts(flat), self.asked.model_copy(update=longer), known)
-            self._take(attempt, "sampled in the yearly steps of the biomass")
+            self._take(attempt, "sampled again, in the step coordinates (the yearly changes in biomass)")
         elif chart := chart_of(flat):
             attempt = _attempt(self.job, Nuts(flat, chart), self.asked, chart.centred(known))
-            self._take(attempt, "sampled in coordinates that follow the indices")
+            self._take(attempt, "sampled again, in the filtered coordinates (which follow the indices)")
         if self.last.has_failed and self.last.efficiency < last.efficiency:
             self.last = last
         else:
@@ -190,7 +187,7 @@ class _Recovery:
             }
             safer |= {"draws": last.draws if has_better_cure else max(2 * asked.draws, last.draws)}
             attempt = _attempt(self.job, self.last.nuts, asked.model_copy(update=safer))
-            self._take(attempt, f"sampled with {', '.join(f'{k} = {v}' for k, v in safer.items())}")
+            self._take(attempt, f"sampled again with {', '.join(f'{k} = {v}' for k, v in safer.items())}")
             self._sample_on()
 
     def _weigh(self) -> Sample:
@@ -201,7 +198,7 @@ class _Recovery:
             if not any_failed(sample.checks):
                 break
         self.steps.append(
-            f"weighed by SMC from all that the chains found, with {particles:,} particles a run"
+            f"sampled by SMC, started from the chains' draws, with {particles:,} particles in each run"
         )
         return replace(sample, title="SMC, started from NUTS")
 
@@ -212,7 +209,7 @@ class _Recovery:
         sample = self._weigh() if self.last.has_failed and self._can_weigh else self.last.sample
         story = f"The first attempt failed ({self.failures}). The run was {', then '.join(self.steps)}."
         if any_failed(sample.checks):
-            names = [rv.name for rv in self.job.flat.model.free_RVs]
+            names = [rv.name for rv in self.job.flat.model.free_RVs if rv.name not in self.job.model.internal]
             story += diagnosis(self.last.sample.posterior, self.last.sample.statistics, names)
         return replace(
             sample, checks=[*sample.checks, Check(RETRY, 1, 0, "warn", story)], seconds=self.seconds

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.checks.importance import smc_checks
-from assess.checks.mcmc import chain_diagnostics
+from assess.checks.mcmc import chain_diagnostics, smc_checks
+from assess.models.common.draws import pooled
+from assess.models.common.interface import Model, Peak
 from assess.samplers.flat import FlatModel
+from assess.samplers.marginal import MarginalModel
 from assess.samplers.progress import progress_bar
 from assess.samplers.smc import Kernel
+from assess.samplers.terms import log_prior_of
 
 from .sample import Sample
 
@@ -20,11 +24,30 @@ from .sample import Sample
 @dataclass(frozen=True)
 class Job:
     flat: FlatModel
-    posterior: Callable[[NDArray[np.float64]], xr.Dataset]  # from positions by chain and draw
+    posterior: Callable[[np.ndarray], xr.Dataset]  # from positions by chain and draw
     seed: int
     cores: int
     progress: bool
-    is_nested: bool = False  # whether Laplace's method goes along a grid of the first parameter
+    model: type[Model] = Model  # for what it says of its variables
+
+    def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
+        return chain_diagnostics(posterior, {*self.model.internal, *self.model.redundant})
+
+    @cached_property
+    def marginal(self) -> MarginalModel:
+        return MarginalModel(self.flat, self.model.random_effects)
+
+    @cached_property
+    def mode(self) -> np.ndarray:
+        return self.marginal.mode()
+
+    @cached_property
+    def peak(self) -> Peak:
+        found, model = self.marginal.conditional(self.mode[None]), self.flat.model
+        fixed = [rv for rv in model.free_RVs if rv.name != self.model.random_effects]
+        [log_prior] = self.flat.function([log_prior_of(model, fixed)])(found.points)
+        values = pooled(self.flat.posterior(found.points[None]))
+        return Peak(values, float(found.log_density[0] - log_prior[0]), self.marginal.slope(self.mode))
 
 
 def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:
@@ -38,6 +61,6 @@ def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:
     names = ("log_marginal_likelihood", "stages", "unmoved")
     statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
     posterior = job.posterior(positions)
-    diagnostics = chain_diagnostics(posterior)
+    diagnostics = job.diagnostics(posterior)
     checks = smc_checks(diagnostics, statistics, remedy)
     return Sample(positions, posterior, statistics, diagnostics, checks, seconds)

@@ -7,7 +7,7 @@ import pymc as pm
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors, toposort
 
-from assess.models.laws import LawVariable
+from assess.models.common.law_variable import LawVariable
 
 PASSING_ON = ("ViewOp", "Identity")  # PyMC adds and removes these when it copies a model
 

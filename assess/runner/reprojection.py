@@ -6,21 +6,22 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from assess.checks import Check
 from assess.checks.common_sense import advice_check
-from assess.draws import pooled
-from assess.models.interface import Parameter
-from assess.projection import projection_tables
+from assess.data.validation import validate
+from assess.library_warnings import quietly
+from assess.models.common.check import Check, Findings
+from assess.models.common.draws import pooled
+from assess.models.common.interface import Parameter
+from assess.models.common.presentation import Outcome
+from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
-from assess.quiet import quietly
-from assess.results.saved import Outcome, assemble
-from assess.results.tables import check_table, status_ess
-from assess.review.findings import Findings
+from assess.results.run_tables import check_table
+from assess.results.saved import assemble
+from assess.results.stock_tables import status_ess
 from assess.review.prior_effects import prior_effects
-from assess.scenario.priors import parse_prior
-from assess.scenario.projection import POLICY_KEYS, ProjectionSettings
-from assess.scenario.run import population_model
-from assess.settings import validate
+from assess.scenario.projection_settings import POLICY_KEYS, ProjectionSettings
+from assess.scenario.run import model_named
+from assess.scenario.written_priors import parse_prior
 
 ANY_PARAMETER = Parameter("", None, may_be_improper=True, may_be_zero=True)
 
@@ -43,16 +44,14 @@ def _rechecked(old: pd.DataFrame, new: list[Check]) -> pd.DataFrame:
 def reproject(result: xr.DataTree, outcome: Outcome, policies: Mapping[str, Any]) -> xr.DataTree:
     saved, draws = outcome.settings, pooled(result["posterior"].to_dataset())
     settings, last = _settings(saved["projection"], policies), result["constant_data"]["catch"].isel(year=-1)
-    options = population_model(saved["model"]).options.model_validate(saved["options"])
-    ess = status_ess(outcome.tables["summary"])
-    tables = dict(outcome.tables)
-    tables |= projection_tables(
-        options, draws, int(last["year"]), float(last.sum()), settings, saved["seed"], ess
-    )
+    model_class: Any = model_named(saved["model"])
+    model = model_class(model_class.Options.model_validate(saved["options"]), data=None)  # not needed here
+    project, ess = Projector(model, draws, settings, saved["seed"]), status_ess(outcome.tables["summary"])
+    tables = {**outcome.tables, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}
     effects = Findings()
     if saved["diagnostics"]["review"]:
         priors = {name: parse_prior(name, given, ANY_PARAMETER) for name, given in saved["priors"].items()}
-        effects = prior_effects(priors, Projector(options, draws, settings, saved["seed"]), tables)
+        effects = prior_effects(priors, project, tables)
     tables |= {
         **effects.tables,
         "checks": _rechecked(tables["checks"], [advice_check(tables), *effects.checks]),

@@ -6,21 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from assess.checks import Check
-from assess.draws import scalars, varies
+from assess.models.common.check import Check
+from assess.models.common.draws import scalars, varies
 
 
 @dataclass(frozen=True)
 class Sample:
-    positions: NDArray[np.float64]
+    positions: np.ndarray
     posterior: xr.Dataset
     statistics: xr.Dataset
     diagnostics: pd.DataFrame  # ess and r_hat, by quantity
     checks: Sequence[Check]
     seconds: float  # spent sampling, without compilation
     title: str = ""  # of the method, if it is not just the one that was asked for
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.positions.reshape(-1, self.positions.shape[-1])
 
 
 def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:

@@ -4,16 +4,15 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from assess.models.interface import Chart
+from assess.models.common.coordinates import Chart
 from assess.native import Tape
 from assess.native.scalars import scalars_at
 from assess.native.trace import Traced, Tracer, traced_inputs
 
 from .flat import FlatModel, NoViableDraw
 from .functions import BatchFunction, Points, native_gradient, value_and_gradient
-from .prior import ImproperPrior, PriorSampler
+from .prior_draws import ImproperPrior, PriorSampler
 
 
 class Charted:
@@ -40,7 +39,7 @@ class Charted:
         [logp] = tracer.evaluate([flat.logp], known)
         self.native = native_gradient(tape, tape("add", int(logp.positions), correction.position))
 
-    def __call__(self, points: Points) -> list[NDArray[np.float64]]:
+    def __call__(self, points: Points) -> list[np.ndarray]:
         return value_and_gradient(self.native, points)
 
     @property
@@ -58,7 +57,7 @@ class Charted:
     def _input_values(self) -> BatchFunction:
         return self.flat.function(self._inputs)
 
-    def _mapped(self, points: Points) -> tuple[Points, NDArray[np.float64]]:
+    def _mapped(self, points: Points) -> tuple[Points, np.ndarray]:
         own, columns = points[:, : len(self.flat.centre)].copy(), np.ascontiguousarray(points.T)
         inputs = [np.ascontiguousarray(values.T) for values in self._input_values(own)]
         with np.errstate(all="ignore"):
@@ -68,7 +67,7 @@ class Charted:
         own[:, self._own] = np.transpose(values)
         return own, correction
 
-    def log_terms(self, points: Points) -> list[NDArray[np.float64]]:
+    def log_terms(self, points: Points) -> list[np.ndarray]:
         """As the model's own, with the chart's correction counted in the prior."""
         own, correction = self._mapped(points)
         log_prior, log_likelihood, natural_log_prior = self.flat.log_terms(own)
@@ -80,7 +79,7 @@ class Charted:
         points[:, self._own] = 0
         return points
 
-    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_model(self, points: np.ndarray) -> np.ndarray:
         """The same points, which lie along the last axis, in the model's own coordinates."""
         return self._mapped(points.reshape(-1, points.shape[-1]))[0].reshape(*points.shape[:-1], -1)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pytensor
-from numpy.typing import NDArray
 
 from .fallback import one_by_one, with_switches
 from .functions import Points, Shapes, native_function, unflatten
@@ -13,14 +12,14 @@ from .functions import Points, Shapes, native_function, unflatten
 SPREADS = (0, 0.3, 1, 1)  # of the trial points around the model's centre
 
 
-def _by_pytensor(shapes: Shapes, outputs: Sequence[Any], points: Points) -> list[NDArray[np.float64]]:
+def _by_pytensor(shapes: Shapes, outputs: Sequence[Any], points: Points) -> list[np.ndarray]:
     """In plain Python, which needs no compiling."""
     inputs, mode = list(shapes), pytensor.Mode("py", None)
     function = pytensor.function(inputs, with_switches(outputs, inputs), mode=mode, on_unused_input="ignore")
     return one_by_one(function, unflatten(points, list(shapes.values())))
 
 
-def agrees_with_pytensor(shapes: Shapes, outputs: Sequence[Any], centre: NDArray[np.float64]) -> bool:
+def agrees_with_pytensor(shapes: Shapes, outputs: Sequence[Any], centre: np.ndarray) -> bool:
     """Where there is no density, NaN and minus infinity are as one. Raises Unsupported as tracing does."""
     noise = np.random.default_rng(0).standard_normal((len(SPREADS), len(centre)))
     points = centre + np.array(SPREADS)[:, None] * noise

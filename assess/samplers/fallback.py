@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import toposort
 
-type Batches = list[NDArray[np.float64]]  # one for each variable, with the points along the first axis
+type Batches = list[np.ndarray]  # one for each variable, with the points along the first axis
 
 
 def with_switches(outputs: Sequence[Any], inputs: Sequence[Any]) -> list[Any]:

@@ -8,14 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
-from numpy.typing import NDArray
 
 from assess.errors import InputError
-from assess.models.interface import Boundary
+from assess.models.common.coordinates import Boundary
 
 from .cross_check import agrees_with_pytensor
 from .functions import BatchFunction, Compiler, Gradient, Points, unflatten
-from .prior import PriorSampler
+from .prior_draws import PriorSampler
 from .terms import general_terms, own_terms
 
 
@@ -23,13 +22,13 @@ class NoViableDraw(RuntimeError):
     pass
 
 
-def _own_start(model: pm.Model) -> list[NDArray[np.float64]]:
+def _own_start(model: pm.Model) -> list[np.ndarray]:
     """This package's models put their typical values at zero, and name every dim."""
     dims = model.named_vars_to_dims
     return [np.zeros([len(model.coords[dim]) for dim in dims.get(rv.name, ())]) for rv in model.free_RVs]
 
 
-def _general_start(model: pm.Model) -> list[NDArray[np.float64]]:
+def _general_start(model: pm.Model) -> list[np.ndarray]:
     with pytensor.config.change_flags(mode="FAST_COMPILE"):  # evaluated once: not worth compiling
         point = model.initial_point(random_seed=0)
     return [point[model.rvs_to_values[rv].name] for rv in model.free_RVs]
@@ -93,7 +92,7 @@ class FlatModel:
         remedy = remedy or "Widen the priors so that they allow the data."
         return NoViableDraw(f"Not one of {count:,} draws has a likelihood above zero. {remedy}")
 
-    def split(self, points: Points) -> list[NDArray[np.float64]]:
+    def split(self, points: Points) -> list[np.ndarray]:
         """One array for each of the model's value variables."""
         return unflatten(points, list(self.shapes.values()))
 
@@ -109,7 +108,7 @@ class FlatModel:
     def _named_values(self) -> BatchFunction:
         return self.function_of_parameters(self._reported)
 
-    def posterior(self, points: NDArray[np.float64]) -> xr.Dataset:
+    def posterior(self, points: np.ndarray) -> xr.Dataset:
         """Every parameter and deterministic, from points laid out as (chain, draw, parameter)."""
         chains, draws, size = points.shape
         values = self._named_values(points.reshape(-1, size))

@@ -1,7 +1,6 @@
 """A start for SMC that covers all that NUTS has found, so that each mode comes to have its true share."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
 from .functions import Points
@@ -15,7 +14,7 @@ WIDEN = 1.3
 class FromChains:
     """An even mixture of a t for each chain, and one for each mode that the chains missed."""
 
-    def __init__(self, nuts: Nuts, chains: NDArray[np.float64], missed: Points) -> None:
+    def __init__(self, nuts: Nuts, chains: np.ndarray, missed: Points) -> None:
         self.flat, self._nuts = nuts.flat, nuts
         self._density = nuts.chart or nuts.flat.logp_and_gradient
         self._parts = [StudentT.fitted_to(chain, np.zeros(len(chain)), WIDEN) for chain in chains]
@@ -26,7 +25,7 @@ class FromChains:
         parts = [part.draw(own, rng) for part, own in zip(self._parts, counts, strict=True)]
         return rng.permutation(np.concatenate(parts))
 
-    def _log_parts(self, points: Points) -> NDArray[np.float64]:
+    def _log_parts(self, points: Points) -> np.ndarray:
         return np.array([part.logpdf(points) for part in self._parts]) - np.log(len(self._parts))
 
     def terms(self, points: Points) -> tuple[Vector, Vector]:
@@ -41,5 +40,5 @@ class FromChains:
         mixture = (shares * [part.gradient(points) for part in self._parts]).sum(axis=0)
         return beta * posterior + (1 - beta) * mixture
 
-    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_model(self, points: np.ndarray) -> np.ndarray:
         return self._nuts.to_model(points)

@@ -8,28 +8,27 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 
 from assess.native import NativeFunction, Tape, Unsupported, trace
 
 from .fallback import Fallback
 
 type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in which a vector holds them
-type Points = NDArray[np.float64]  # a row for each point
-type BatchFunction = Callable[[Points], list[NDArray[np.float64]]]
+type Points = np.ndarray  # a row for each point
+type BatchFunction = Callable[[Points], list[np.ndarray]]
 
 
 class SlowPath(UserWarning):
     """The answer will be the same, but long in coming."""
 
 
-def unflatten(rows: Points, shapes: Sequence[tuple[int, ...]]) -> list[NDArray[np.float64]]:
+def unflatten(rows: Points, shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
     ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
     pieces = np.split(rows, ends[:-1], axis=1)
     return [piece.reshape(len(rows), *shape) for piece, shape in zip(pieces, shapes, strict=True)]
 
 
-def flatten(arrays: Sequence[NDArray[np.float64]]) -> Points:
+def flatten(arrays: Sequence[np.ndarray]) -> Points:
     return np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1)
 
 
@@ -52,7 +51,7 @@ def native_gradient(tape: Tape, position: int) -> NativeFunction:
     return NativeFunction(tape, [*outputs, tape("sub", total, total)])
 
 
-def value_and_gradient(native: NativeFunction, points: Points) -> list[NDArray[np.float64]]:
+def value_and_gradient(native: NativeFunction, points: Points) -> list[np.ndarray]:
     values = native(points)
     return [values[:, -2], values[:, :-2]]
 
@@ -70,7 +69,7 @@ class Gradient:
             self.shapes, [self.output, pt.concatenate([each.ravel() for each in gradients])]
         )
 
-    def __call__(self, points: Points) -> list[NDArray[np.float64]]:
+    def __call__(self, points: Points) -> list[np.ndarray]:
         return self._fallback(points) if self.native is None else value_and_gradient(self.native, points)
 
 

@@ -4,20 +4,19 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
 from .charted import Space
 from .functions import Points
 
-type Vector = NDArray[np.float64]
+type Vector = np.ndarray
 
 
 class StudentT:
     """A multivariate t. In many dimensions heavy tails waste most draws, so they get lighter there."""
 
-    def __init__(self, centre: Vector, scale: NDArray[np.float64]) -> None:
+    def __init__(self, centre: Vector, scale: np.ndarray) -> None:
         self.centre, self.df = centre, 4 + len(centre) ** 2 / 25
         variances, axes = np.linalg.eigh(scale)
         self._sds = np.sqrt(np.maximum(variances, 1e-14 * variances.max() + 1e-300))
@@ -46,13 +45,8 @@ class StudentT:
     def logpdf(self, points: Points) -> Vector:
         size, df = len(self.centre), self.df
         squares = (((points - self.centre) @ self._axes / self._sds) ** 2).sum(axis=1)
-        constant = (
-            gammaln((df + size) / 2)
-            - gammaln(df / 2)
-            - size / 2 * np.log(df * np.pi)
-            - np.log(self._sds).sum()
-        )
-        return constant - (df + size) / 2 * np.log1p(squares / df)
+        constant = gammaln((df + size) / 2) - gammaln(df / 2) - size / 2 * np.log(df * np.pi)
+        return constant - np.log(self._sds).sum() - (df + size) / 2 * np.log1p(squares / df)
 
     def gradient(self, points: Points) -> Points:
         """Of `logpdf`."""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .charted import Space
 from .functions import BatchFunction
@@ -15,14 +14,12 @@ NEWTON_STEPS = 15
 
 @dataclass(frozen=True)
 class Mode:
-    point: NDArray[np.float64]
-    covariance: NDArray[np.float64]  # the inverse Hessian, with unit variance where it does not curve down
+    point: np.ndarray
+    covariance: np.ndarray  # the inverse Hessian, with unit variance where it does not curve down
     distance: float  # from `point` to the top of the fitted parabola, in SDs; infinite if it has no top
 
 
-def invert_peak(
-    hessian: NDArray[np.float64], gradient: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], float]:
+def invert_peak(hessian: np.ndarray, gradient: np.ndarray) -> tuple[np.ndarray, float]:
     """The covariance and distance of a `Mode`, from the Hessian of minus the log density."""
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
     is_peak = curvatures > 1e-10
@@ -30,7 +27,7 @@ def invert_peak(
     return covariance, float(np.sqrt(gradient @ covariance @ gradient)) if is_peak.all() else np.inf
 
 
-def curvature_at(density: BatchFunction, point: NDArray[np.float64], free: slice = slice(None)) -> Mode:
+def curvature_at(density: BatchFunction, point: np.ndarray, free: slice = slice(None)) -> Mode:
     """The parabola through `point`, in the `free` parameters."""
     shifts = STEP * np.eye(len(point))[free]
     with np.errstate(all="ignore"):

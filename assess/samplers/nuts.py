@@ -12,7 +12,6 @@ import nutpie
 import pyarrow
 import pymc as pm
 import xarray as xr
-from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph.replace import graph_replace
 
@@ -24,7 +23,7 @@ from .functions import BatchFunction, Points
 from .importance import Vector
 from .starts import climb, summits
 
-type Chains = tuple[NDArray[np.float64], xr.Dataset]  # points by chain and draw, and the sampler's statistics
+type Chains = tuple[np.ndarray, xr.Dataset]  # points by chain and draw, and the sampler's statistics
 
 CLIFF = 1000  # below the highest mode, in log density
 SLIGHT = 10  # the same for a mode in a chart, where its height is about its log mass
@@ -32,6 +31,7 @@ MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more tha
 # Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
 # then takes longer steps. With a few skewed ones it does worse than the leapfrog.
 FEWEST_FOR_EXACT_NORMAL = 20
+RAW_DRAWS = {"return_raw_trace": True, "save_warmup": False, "store_unconstrained": True}
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
@@ -58,10 +58,8 @@ def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
 def _by_pytensor(flat: FlatModel, logp: Any) -> CompiledPyMCModel:
     """nutpie compiles only whole models, so the density goes in one of its own, over the flat vector."""
     with pm.Model(model=None) as model:
-        position, ends = (
-            pm.Flat("position", shape=len(flat.centre)),
-            np.cumsum([0, *map(prod, flat.shapes.values())]),
-        )
+        position = pm.Flat("position", shape=len(flat.centre))
+        ends = np.cumsum([0, *map(prod, flat.shapes.values())])
         parts = {
             value: position[start:end].reshape(shape)
             for (value, shape), (start, end) in zip(flat.shapes.items(), pairwise(ends), strict=True)
@@ -87,7 +85,7 @@ def _finished(runs: Sequence[Any]) -> list[Any]:
 
 
 def _chains(tables: Sequence[Any]) -> Chains:
-    def stacked(name: str) -> NDArray[Any]:
+    def stacked(name: str) -> np.ndarray:
         return np.stack([table.column(name).to_numpy() for table in tables])
 
     statistics = xr.Dataset({name: (("chain", "draw"), stacked(name)) for name in STATISTICS})
@@ -112,7 +110,7 @@ class Nuts:
         else:
             self._compiled = _by_pytensor(flat, softened)
 
-    def _row_by_row(self, points: Points) -> list[NDArray[np.float64]]:
+    def _row_by_row(self, points: Points) -> list[np.ndarray]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
 
     def modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
@@ -129,7 +127,7 @@ class Nuts:
         viable = self.density(scattered)[0] > lowest
         return scattered[viable] if viable.any() else modes
 
-    def unvisited(self, modes: Points, points: NDArray[np.float64], known: Iterable[Vector] = ()) -> Points:
+    def unvisited(self, modes: Points, points: np.ndarray, known: Iterable[Vector] = ()) -> Points:
         """The places that may have mass, though no draw came near.
 
         In a chart those are the high modes. Elsewhere height says little of mass, and they are those `known` to.
@@ -145,7 +143,7 @@ class Nuts:
         tops = [climb(self.density, mode, steps=500) for mode in modes if is_beyond(mode)]
         return np.array([top for height, top in tops if height > least and is_beyond(top)])
 
-    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_model(self, points: np.ndarray) -> np.ndarray:
         """By chain and draw, in the model's own coordinates."""
         return self.chart.to_model(points) if self.chart else points
 
@@ -155,14 +153,7 @@ class Nuts:
         )
         settings["adaptation"] = "low_rank" if len(self.centre) <= MOST_FOR_LOW_RANK else "diag"
         settings["exact_normal_trajectory"] = len(self.centre) >= FEWEST_FOR_EXACT_NORMAL
-        return nutpie.sample(
-            compiled,
-            blocking=False,
-            return_raw_trace=True,
-            save_warmup=False,
-            store_unconstrained=True,
-            **settings,
-        )
+        return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
 
     def sample(self, starts: Points, **settings: Any) -> Chains:
         """Each chain begins at one of `starts`, at random. Settings are nutpie's."""
@@ -178,9 +169,7 @@ class Nuts:
         return _chains(found)
 
 
-def within_boundaries(
-    flat: FlatModel, positions: NDArray[np.float64], most: int
-) -> tuple[NDArray[np.int64], ...]:
+def within_boundaries(flat: FlatModel, positions: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
     """An index of each chain's first draws that lie inside the model's hard boundaries.
 
     A hard boundary would end most trajectories as divergences, so NUTS samples a density that falls off
@@ -190,5 +179,5 @@ def within_boundaries(
     inside = [np.flatnonzero(row) for row in np.isfinite(log_likelihood).reshape(positions.shape[:2])]
     count = min(most, *map(len, inside))
     if count < 4:
-        raise RuntimeError('A chain stuck beyond a hard boundary of the model. Use method = "sir" or "smc".')
+        raise RuntimeError('A chain stayed where the stock has collapsed. Use method = "sir" or "smc".')
     return np.arange(len(inside))[:, None], np.array([row[:count] for row in inside])

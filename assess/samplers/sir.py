@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import batched
 from typing import Any
 
@@ -13,21 +13,20 @@ import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_observations
 
-from assess.checks import any_failed
-from assess.checks.importance import importance_checks
-from assess.cores import available_cores
+from assess.data.validation import validate
+from assess.engines.this_computer import available_cores
 from assess.errors import InputError
+from assess.models.common.check import any_failed
 from assess.scenario.schema import SirSettings
-from assess.settings import validate
 
 from .charted import Space
 from .flat import FlatModel
 from .functions import Points
 from .importance import Batch, ImportanceFunction, StudentT, effective_size
 from .mode import find_mode
-from .prior import ImproperPrior
+from .prior_draws import ImproperPrior
 from .progress import progress_bar
-from .weights import Reservoir
+from .weights import Reservoir, importance_checks
 
 BATCH_NUMBERS = 250_000  # points times parameters
 PILOT = 20_000
@@ -77,9 +76,7 @@ def _refitted(
         if np.isfinite(batch.log_weights).sum() < 2 * len(flat.centre) + 10:
             break
         widen = 2 ** min(1, 4 / len(flat.centre))  # in many dimensions, twofold would waste nearly every draw
-        function = ImportanceFunction(
-            StudentT.fitted_to(batch.points, batch.log_weights, widen), function.prior_share
-        )
+        function = replace(function, t=StudentT.fitted_to(batch.points, batch.log_weights, widen))
         ess = effective_size(np.exp(batch.log_weights - batch.log_weights.max()))
         if pilot / 50 < ess < 1.2 * last_ess:
             break
@@ -107,9 +104,8 @@ def resample(
         function = _refitted(flat, function, PILOT * min(attempt + 1, 5), rng)
         found = _pass(flat, _batches(flat, function, settings.proposals, rng, cores), settings, rng, progress)
         # A small resample is not the importance function's fault, and another round would not mend it.
-        if not any_failed(
-            importance_checks(found.statistics | {"ess": found.statistics["importance_ess"]}, "auto")
-        ):
+        of_weights = found.statistics | {"ess": found.statistics["importance_ess"]}
+        if not any_failed(importance_checks(of_weights, "auto")):
             break
     return Resample(found.points, found.statistics | {"rounds": attempt + 1})
 
@@ -140,14 +136,8 @@ def sample_sir(
     lays more draws out in rows. The diagnostics and the log marginal likelihood are in `sample_stats`.
     A check that fails raises a warning.
     """
-    given = {
-        "draws": draws,
-        "importance": importance,
-        "proposals": proposals,
-        "widen": widen,
-        "rounds": rounds,
-    }
-    settings = validate(SirSettings, given | {"chains": chains}, "sampler")
+    given = {"importance": importance, "proposals": proposals, "widen": widen, "rounds": rounds}
+    settings = validate(SirSettings, given | {"draws": draws, "chains": chains}, "sampler")
     flat = FlatModel(pm.modelcontext(model))
     try:
         found = resample(flat, settings, _generator(random_seed), cores or available_cores(), progressbar)
@@ -155,10 +145,8 @@ def sample_sir(
         raise InputError(f'{problem} Use importance="auto" or "t".') from None
     for check in importance_checks(found.statistics, importance):
         if check.status == "fail":
-            warnings.warn(
-                f"{check.name} is {check.value:.3g}, and the limit is {check.limit:g}. {check.remedy}",
-                stacklevel=2,
-            )
+            fault = f"{check.name} is {check.value:.3g}, and the limit is {check.limit:g}."
+            warnings.warn(f"{fault} {check.remedy}", stacklevel=2)
     groups = {
         "posterior": flat.posterior(found.points.reshape(chains, draws, -1)),
         "sample_stats": xr.Dataset(found.statistics),

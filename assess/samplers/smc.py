@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pymc.smc.kernels import SMC_KERNEL
 
 from .flat import FlatModel
@@ -42,7 +41,7 @@ class Bridge(Protocol):
 
     def gradient(self, points: Points, beta: float) -> Points: ...
 
-    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_model(self, points: np.ndarray) -> np.ndarray:
         """By chain and draw, in the model's own coordinates."""
 
 
@@ -64,7 +63,7 @@ class FromPrior:
     def gradient(self, points: Points, beta: float) -> Points:
         return self._tempered(np.column_stack([points, np.full(len(points), beta)]))[1][:, :-1]
 
-    def to_model(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_model(self, points: np.ndarray) -> np.ndarray:
         return points
 
 
@@ -122,7 +121,7 @@ class Kernel(SMC_KERNEL):
         self.tempered_posterior = points[np.arange(self.draws) % len(points)]
         self.prior_logp, self.likelihood_logp = self._terms(self.tempered_posterior)
 
-    def _accept(self, points: Points, log_correction: Vector) -> NDArray[np.bool_]:
+    def _accept(self, points: Points, log_correction: Vector) -> np.ndarray:
         log_prior, log_likelihood = self._terms(points)
         with np.errstate(invalid="ignore"):
             change = log_prior - self.prior_logp + self.beta * (log_likelihood - self.likelihood_logp)
@@ -132,14 +131,14 @@ class Kernel(SMC_KERNEL):
         self.likelihood_logp[accepted] = log_likelihood[accepted]
         return accepted
 
-    def _independence_step(self, fits: list[StudentT]) -> NDArray[np.bool_]:
+    def _independence_step(self, fits: list[StudentT]) -> np.ndarray:
         """Each half draws from the fit to the other. A fit to its own particles would favour where they are."""
         pairs = list(zip(fits[::-1], np.array_split(self.tempered_posterior, 2), strict=True))
         proposed = [t.draw(len(half), self.rng) for t, half in pairs]
         corrections = [t.logpdf(half) - t.logpdf(new) for (t, half), new in zip(pairs, proposed, strict=True)]
         return self._accept(np.concatenate(proposed), np.concatenate(corrections))
 
-    def _hamiltonian_step(self, root: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def _hamiltonian_step(self, root: np.ndarray) -> np.ndarray:
         """About a quarter turn, in the coordinates in which the particles have unit covariance."""
 
         def force(points: Points) -> Points:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from .charted import Charted, Space
@@ -32,12 +31,10 @@ def _scattered(flat: Space, density: BatchFunction, rng: np.random.Generator) ->
     raise flat.no_viable_draw(3 * CANDIDATES)
 
 
-def climb(
-    density: BatchFunction, start: NDArray[np.float64], steps: int
-) -> tuple[float, NDArray[np.float64]]:
+def climb(density: BatchFunction, start: np.ndarray, steps: int) -> tuple[float, np.ndarray]:
     wall = 1e3 - density(start[None])[0][0]  # a line search cannot back away from an infinite value
 
-    def cost(point: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         [logp], [gradient] = density(point[None])
         is_finite = np.isfinite(logp) and np.isfinite(gradient).all()
         return (-logp, -gradient) if is_finite else (wall, np.zeros_like(point))
@@ -49,7 +46,7 @@ def climb(
 
 
 def summits(
-    flat: Space, density: BatchFunction, rng: np.random.Generator, also: Iterable[NDArray[np.float64]] = ()
+    flat: Space, density: BatchFunction, rng: np.random.Generator, also: Iterable[np.ndarray] = ()
 ) -> Points:
     """Climb from the best of a wide scatter and from `also`, and keep the ends that matter, highest first."""
     also = [start for start in also if np.isfinite(density(start[None])[0][0])]

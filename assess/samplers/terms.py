@@ -8,7 +8,7 @@ import pymc as pm
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import clone_replace, rewrite_graph
 
-from assess.models.prior_variables import numbers
+from assess.models.common.arrays import numbers
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """What SIR keeps of a stream of weighted points. It keeps one number for each, and the resample."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from arviz_stats.base import array_stats
 
-from assess.checks.psis import FEWEST_DRAWS
+from assess.models.common.check import MIN_ESS, Check
+from assess.models.common.psis import FEWEST_DRAWS, MAX_PARETO_K
 
 from .functions import Points
 from .importance import Batch, Vector
@@ -89,3 +92,17 @@ class Reservoir:
             "log_marginal_likelihood": self.weights.log_sum - np.log(count),
             "log_marginal_likelihood_se": self.weights.cv / np.sqrt(count),
         }
+
+
+def importance_checks(statistics: Mapping[str, float], importance: str) -> list[Check]:
+    """They are here because SIR goes on to another round until they pass."""
+    other = 'use method = "nuts"' if importance == "auto" else 'set sampler.importance = "auto"'
+    remedy = f"A few proposals have most of the weight. Raise sampler.proposals, or {other}."
+    more_draws = "Raise sampler.draws." if statistics["importance_ess"] > 4 * MIN_ESS else remedy
+    return [
+        Check.at_most("Largest SIR weight", statistics["largest_weight"], 0.005, remedy),
+        Check.at_most("CV ratio", statistics["cv_ratio"], 10, remedy),
+        Check.at_least("SIR ESS", statistics["ess"], MIN_ESS, more_draws),
+        Check.at_most("Pareto k", statistics["pareto_k"], MAX_PARETO_K, remedy),
+        Check.at_least("Distinct draws", statistics["distinct_draws"], MIN_ESS, more_draws),
+    ]

@@ -5,15 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from assess.data.validation import validate
 from assess.errors import InputError
-from assess.models.arrays import Tensor
-from assess.models.priors import PARAMETERS, Prior
-from assess.settings import Settings, validate
+from assess.models.common.arrays import Tensor
+from assess.models.common.interface import Settings
+from assess.models.common.priors import PARAMETERS, Prior
 
-from .analysis import Analysis
-from .monte_carlo import monte_carlo_draws
-from .priors import as_written
+from .run import Run
 from .schema import RunSettings
+from .written_priors import as_written
 
 # For each parameter: the quantities that may supply it, and the values that it can take.
 TARGETS = {"r": (("r", "r_euler_lotka"), 0.0, np.inf), "z": (("steepness",), 0.2, 1.0)}
@@ -25,7 +25,7 @@ OTHER_SHAPE = (
 
 # The prior as it would be written, a notice, and whether it rests on simulated figures.
 type Fetched = tuple[Any, str, bool]
-type OpenRun = Callable[[str, str | None], Analysis]  # from a scenario's name and a run's
+type OpenRun = Callable[[str, str | None], Run]  # from a scenario's name and a run's
 
 
 class FromDemography(Settings):
@@ -77,7 +77,8 @@ def prior_from(open_run: OpenRun, name: str, source: FromDemography) -> Fetched:
             f'[priors] {name} cannot be the quantity "{quantity}". Choose {" or ".join(quantities)}.'
         )
     run = open_run(source.scenario, source.run)
-    every, origin = monte_carlo_draws(run)[quantity], f"{quantity} in {source.scenario}, run {run.name}"
+    every = run.model.draw(run.sampler.draws, run.written.seed)[0][quantity]
+    origin = f"{quantity} in {source.scenario}, run {run.name}"
     draws = every[every > lower]
     if len(draws) < len(every) / 2:
         raise InputError(

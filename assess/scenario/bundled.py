@@ -6,8 +6,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from assess.data.settings import FILE_KEYS
-from assess.errors import InputError, suggest
+from assess.data.data_settings import FILE_KEYS
+from assess.errors import InputError
+from assess.models.common.wording import suggest
 
 from .schema import DEFAULTS
 

@@ -1,16 +1,17 @@
 """How a run's changes combine with the base run."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from assess.data.stock import Stock
-from assess.errors import InputError, quoted
-from assess.settings import show, validate
+from assess.data.validation import show, validate
+from assess.errors import InputError
+from assess.models.common.wording import quoted
 
-from .analysis import KINDS, known_priors
-from .run import population_model, resolve_options
-from .schema import RunSettings
+from .resolve import Source, resolve_run
+from .run import Run, model_named
+from .schema import Changes, RunSettings
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -23,73 +24,38 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
-def _fitting_the_model(written: RunSettings, changes: Mapping[str, Any], stock: Stock) -> dict[str, Any]:
-    """The priors and options without those of the base run that this run's model has no use for."""
-    model = population_model(written.model)
-
-    def own(section: str, known: Any) -> dict[str, Any]:
-        return {
-            k: v for k, v in getattr(written, section).items() if k in known or k in changes.get(section, {})
-        }
-
-    options = own("options", model.options.model_fields)
-    chosen, _ = resolve_options(written.model_copy(update={"options": options}), model, stock.arrays())
-    return {"options": options, "priors": own("priors", model.parameters(stock.arrays(), chosen))}
-
-
-def _inherited(
-    base: RunSettings, written: RunSettings, changes: Mapping[str, Any], kept: dict[str, Any]
-) -> tuple[RunSettings, list[str]]:
-    """The settings cut down to `kept`, and a notice of what was lost."""
-    if written.sampler.get("method", "nuts") != base.sampler.get("method", "nuts"):
-        kept = kept | {"sampler": changes["sampler"]}
-    lost = [
-        f"{section}.{key}"
-        for section in kept
-        for key in getattr(written, section)
-        if key not in kept[section]
-    ]
-    notices = (
-        [f"These settings of the base run do not apply and were not used: {quoted(lost)}."] if lost else []
-    )
-    return written.model_copy(update=kept), notices
+def _lost(base: Run, merged: RunSettings, run: Run) -> Iterator[str]:
+    """A notice of whatever the run could not inherit."""
+    sections = {section: getattr(merged, section) for section in ("options", "priors", "sampler")}
+    if unused := [
+        f"{s}.{key}" for s, keys in sections.items() for key in keys if key not in getattr(run.written, s)
+    ]:
+        yield f"These settings of the base run do not apply and were not used: {quoted(unused)}."
+    by_default = base.options.model_fields_set - run.options.model_fields_set
+    for key in sorted(by_default & set(type(run.options).model_fields)):
+        setting = f"options.{key} = {show(getattr(base.options, key))}"
+        yield f"The base run has {setting} by default, but this run's changes turn that off. Set {setting} to keep it."
 
 
-def _merged(base: RunSettings, changes: Mapping[str, Any]) -> RunSettings:
-    written = validate(RunSettings, merge(base.model_dump(), changes))
-    if written.model != base.model and {written.model, base.model} & set(KINDS):
+def changed_run(
+    name: str, base: Run, written: RunSettings, changes: Changes, source: Source, refits: Changes
+) -> Run:
+    """`written` has the base run's settings before any prior was fetched from another scenario."""
+    settings = merged = validate(RunSettings, merge(written.model_dump(), changes))
+    if model_named(merged.model).kind() != model_named(written.model).kind():
         raise InputError(
-            f"the models {base.model} and {written.model} take different data. Give each its own scenario file."
+            f"the models {written.model} and {merged.model} take different data. Give each its own scenario file."
         )
-    return written
-
-
-def _has_default_ar1(written: RunSettings) -> bool:
-    options = population_model(written.model).options.model_construct(**written.options)
-    return written.defaults > 1 and options.calibrated(written.priors) != options
-
-
-def apply_changes(
-    base: RunSettings, changes: Mapping[str, Any], stock_of: Callable[[Any], Stock]
-) -> tuple[RunSettings, Stock, list[str]]:
-    """A run's settings, its stock, and a notice of whatever it could not inherit."""
-    written = _merged(base, changes)
-    stock = stock_of(written.data)
-    written, notices = _inherited(base, written, changes, _fitting_the_model(written, changes, stock))
-    if _has_default_ar1(base) and "process_variance" in written.priors and "ar1" not in written.options:
-        notices.append(
-            "With a process_variance of its own, this run also loses the base run's autocorrelation. "
-            "Set options.ar1 = true to keep that."
-        )
-    return written, stock, notices
-
-
-def change_analysis(base: RunSettings, changes: Mapping[str, Any]) -> tuple[RunSettings, list[str]]:
-    written = _merged(base, changes)
-    known = {*known_priors(written), *changes.get("priors", {})}
-    return _inherited(
-        base, written, changes, {"priors": {k: v for k, v in written.priors.items() if k in known}}
-    )
+    if merged.sampler.get("method", base.sampler.method) != base.sampler.method:
+        settings = merged.model_copy(update={"sampler": changes["sampler"]})
+    inherited = [
+        f"{section}.{key}"
+        for section in ("options", "priors")
+        for key in getattr(written, section)
+        if key not in changes.get(section, {})
+    ]
+    run = resolve_run(name, settings, source, refits, inherited)
+    return replace(run, notices=[*run.notices, *_lost(base, merged, run)])
 
 
 def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:

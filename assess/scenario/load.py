@@ -2,40 +2,44 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from assess import limits
+import pandas as pd
+
+from assess.data import limits
+from assess.data.data_settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
 from assess.data.encodings import decode
 from assess.data.estimated import Estimate
 from assess.data.files import read_bytes
-from assess.data.reader import read_table
-from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
-from assess.data.stock import Stock, assemble_stock
+from assess.data.inputs import Tables, read_inputs
+from assess.data.reader import frame_table, read_table
+from assess.data.stock import Stock
+from assess.data.stock_reader import assemble_stock
 from assess.data.table import Table
-from assess.errors import InputError, quoted, suggest
-from assess.settings import validate
+from assess.data.validation import validate
+from assess.errors import InputError
+from assess.models.catch_rates.bycatch import Bycatch
+from assess.models.common.interface import Model, Settings
+from assess.models.common.wording import quoted, suggest
+from assess.models.life_history.demography import Demography
 
-from .analysis import KINDS, Analysis, resolve_analysis
-from .biology_priors import prior_from, with_biology
+from .biology_priors import prior_from
 from .bundled import find_scenario
-from .changes import apply_changes, change_analysis, list_changes
-from .ensemble import ENSEMBLE, resolve_ensemble
-from .run import Run, population_model, resolve_run
-from .schema import RunSettings
-from .sensitivity import Changes, expand
-from .upstream import pending_estimate, saved_estimate
+from .changes import changed_run, list_changes
+from .ensemble_settings import resolve_ensemble
+from .resolve import BASE_REFITS, resolve_run
+from .run import Run
+from .schema import ENSEMBLE, Changes, RunSettings
+from .sensitivity import expand
 
-type AnyRun = Run | Analysis
+type OpenResult = Callable[[Path, str], Estimate]  # takes a saved bycatch run, and what to call it
 
 BASE = "base"
-# Each is a fit of its own, so the runs after the base have none unless they ask.
-EACH_SERIES = {"drop_each_series": True}
-BASE_REFITS = {"peels": 5, **EACH_SERIES}
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 
 
@@ -43,7 +47,7 @@ DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as f
 class Scenario:
     path: Path
     text: str
-    runs: Mapping[str, AnyRun]
+    runs: Mapping[str, Run]
     sources: "Sources"
     written: RunSettings  # of the base run, before any prior is fetched from another scenario
     variations: Mapping[str, Changes] = field(default_factory=dict)  # the [runs.NAME] tables
@@ -53,7 +57,7 @@ class Scenario:
         return f"Scenario {self.path.name}, with the runs {quoted(self.runs)}"
 
     @property
-    def base(self) -> AnyRun:
+    def base(self) -> Run:
         return next(iter(self.runs.values()))
 
     @property
@@ -61,24 +65,16 @@ class Scenario:
         """The data files that were read."""
         return [file for file, *_ in self.sources.tables]
 
-    def varied(self, variations: Mapping[str, Changes]) -> dict[str, AnyRun]:
+    def varied(self, variations: Mapping[str, Changes]) -> dict[str, Run]:
         """The base run under each set of changes."""
         runs = {}
         for name, changes in variations.items():
             with _located(f"{self.path.name}, run {name}"):
-                run, notices = self._changed(name, changes)
-            runs[name] = replace(run, changes=list_changes(changes), notices=[*run.notices, *notices])
+                run = changed_run(name, self.base, self.written, changes, self.sources, {})
+            runs[name] = replace(run, changes=list_changes(changes))
         return runs
 
-    def _changed(self, name: str, changes: Changes) -> tuple[AnyRun, list[str]]:
-        base = self.written
-        if base.model in KINDS:
-            written, notices = change_analysis(base, changes)
-            return resolve_analysis(name, written, self.sources.table), notices
-        written, stock, notices = apply_changes(base, changes, self.sources.stock)
-        return self.sources.run(name, written, stock), notices
-
-    def select(self, names: Sequence[str]) -> list[AnyRun]:
+    def select(self, names: Sequence[str]) -> list[Run]:
         """The named runs, or all of them."""
         for name in names:
             if name not in self.runs:
@@ -86,61 +82,81 @@ class Scenario:
         return [run for name, run in self.runs.items() if name in names or not names]
 
 
+@dataclass(eq=False)
 class Sources:
     """Reads each file once, however many runs use it."""
 
-    def __init__(self, folder: Path, results: Mapping[tuple[Path, str], Path]) -> None:
-        self.folder, self.results = folder, results
+    folder: Path
+    open_result: OpenResult
+    results: Mapping[tuple[Path, str], Path] = field(default_factory=dict)  # the bycatch runs fitted so far
+    stock: Stock | None = None  # one that was read already, and stands for any [data]
+
+    def __post_init__(self) -> None:
         self.tables: dict[tuple[Path, str | None, str | None, str], Table] = {}
         self.upstream: dict[Path, tuple[Scenario, set[str]]] = {}  # bycatch scenarios, and the runs wanted
+        self.frames: Mapping[str, pd.DataFrame] = {}  # that stand in for the files of these names
         self._stocks: dict[str, Stock] = {}
-        self._prior_from = cache(partial(prior_from, self._demography))
+        self.prior_from = cache(partial(prior_from, self._demography))
 
     def _path(self, name: str) -> Path:
         return self.folder / name.replace("\\", "/")
 
-    def stock(self, data: Mapping[str, Any]) -> Stock:
-        settings = validate(DataSettings, data, "data")
-        key = settings.model_dump_json()
-        if key not in self._stocks:
+    def inputs(self, model: type[Model], data: Mapping[str, Any], options: Settings) -> Stock | Tables:
+        if model.reads == "stock":
+            return self.stock or self.read_stock(validate(DataSettings, data, "data"))
+        if self.stock:
+            raise InputError(
+                f"The {model.name} model does not take a stock. Give it a scenario file of its own."
+            )
+        return read_inputs(model, data, options, self.table)
+
+    def read_stock(self, settings: DataSettings) -> Stock:
+        if (key := settings.model_dump_json()) not in self._stocks:
+            estimates = {fleet: self._estimate(source) for fleet, source in settings.estimated_fleets.items()}
             self._stocks[key] = assemble_stock(
-                settings, lambda name, key="year": self.table(name, settings, key), self._estimate
+                settings, lambda name, key="year": self.table(name, settings, key), estimates
             )
         return self._stocks[key]
 
     def table(self, name: str, settings: Files, column: str = "year") -> Table:
+        if name in self.frames:
+            return frame_table(self.frames[name], name, settings.decimal, column)
         key = (self._path(name), settings.decimal, settings.encoding, column)
         if key not in self.tables:
             self.tables[key] = read_table(*key)
         return self.tables[key]
 
-    def run(
-        self, name: str, written: RunSettings, stock: Stock, refits: Mapping[str, Any] | None = None
-    ) -> Run:
-        written, notices = with_biology(written, self._prior_from)
-        run = resolve_run(name, written, stock, refits)
-        return replace(run, notices=[*run.notices, *notices])
-
-    def _demography(self, scenario: str, run: str | None) -> Analysis:
+    def _demography(self, scenario: str, run: str | None) -> Run:
         path = self._path(scenario)
-        loaded = _load(
-            path if path.suffix or path.is_file() else find_scenario(scenario), {}, only_model="demography"
-        )
+        loaded = self._other(path if path.suffix or path.is_file() else find_scenario(scenario), Demography)
         if run is None and len(loaded.runs) > 1:
             raise InputError(f"{scenario} has several runs. Add run to the prior. {suggest('', loaded.runs)}")
-        return cast(Analysis, loaded.select([run] if run else [])[0])
+        return loaded.select([run] if run else [])[0]
+
+    def _other(self, path: Path, model: type[Model]) -> Scenario:
+        return read_scenario(path, Sources(path.parent, self.open_result), model)
 
     def _estimate(self, source: EstimatedFleet) -> Estimate:
         if source.scenario is None:
-            return saved_estimate(self._path(source.result or ""), source.result or "")
+            return self.open_result(self._path(source.result or ""), source.result or "")
         path, label = self._path(source.scenario), f"{source.scenario}, run {source.run}"
         if (path, source.run) in self.results:
-            return saved_estimate(self.results[path, source.run], label)
+            return self.open_result(self.results[path, source.run], label)
         if path not in self.upstream:
-            self.upstream[path] = _load(path, {}, only_model="bycatch"), set()
+            self.upstream[path] = self._other(path, Bycatch), set()
         scenario, wanted = self.upstream[path]
         wanted.add(source.run)
-        return pending_estimate(scenario.select([source.run])[0], label)
+        return _pending_estimate(scenario.select([source.run])[0], label)
+
+
+def _pending_estimate(run: Run, source: str) -> Estimate:
+    """A stand-in with the right years, so that the rest of a scenario can be validated before anything is fitted."""
+    if not run.model.years:
+        raise InputError(
+            f"{source} gives no yearly bycatch. Name a bycatch scenario that has an effort table."
+        )
+    rough = run.model.rough_bycatch()
+    return Estimate(pd.DataFrame([rough, rough]), source, simulated=run.written.simulated, is_pending=True)
 
 
 def _as_typed(path: str) -> str:
@@ -167,12 +183,8 @@ def _check_names(names: Sequence[Any]) -> None:
         )
     seen = {ENSEMBLE}
     for name in names:
-        if (
-            not isinstance(name, str)
-            or not re.fullmatch(r"\w[\w.+=-]*", name)
-            or DEVICE_NAMES.fullmatch(name)
-            or len(name.encode()) > 120
-        ):
+        is_plain = isinstance(name, str) and re.fullmatch(r"\w[\w.+=-]*", name)
+        if not is_plain or DEVICE_NAMES.fullmatch(name) or len(name.encode()) > 120:
             raise InputError(
                 f'the run "{name}" cannot name a file. Use up to 120 letters, digits, "-", "_" and ".".'
             )
@@ -195,7 +207,7 @@ def _located(place: str) -> Iterator[None]:
 def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, Changes]:
     """The named runs, then those that [sensitivity] and [grid] make."""
     found, named = list(scenario.variations.items()), {scenario.base.name: {}, **scenario.variations}
-    stock = getattr(scenario.base, "stock", None)
+    stock = scenario.base.stock if scenario.base.has_stock else None
     for section in ("sensitivity", "grid"):
         with _located(f"[{section}]"):
             found += expand(section, tables.get(section, {}), stock, named)
@@ -203,27 +215,23 @@ def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, 
     return dict(found)
 
 
-def _base_run(name: str, written: RunSettings, sources: Sources) -> AnyRun:
-    if written.model in KINDS:
-        return resolve_analysis(name, written, sources.table)
-    population_model(written.model)  # a misspelt model should not show as a fault in [data]
-    return sources.run(name, written, sources.stock(written.data), BASE_REFITS)
-
-
-def _load(path: Path, results: Mapping[tuple[Path, str], Path], only_model: str | None = None) -> Scenario:
+def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None = None) -> Scenario:
     notices = list[str]()
     text = decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
     with _located(path.name):
-        top, sources = _parse(text), Sources(path.parent, results)
+        top = _parse(text)
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
         named = tables.get("runs", {})
         if not isinstance(named, dict) or not all(isinstance(changes, dict) for changes in named.values()):
             raise InputError("each run must be a table of its own, as in [runs.low-r].")
         written = validate(RunSettings, top)
-        if only_model not in (None, written.model):
-            raise InputError(f'this use needs a scenario with model = "{only_model}". Name one.')
+        if only_model and written.model != only_model.name:
+            raise InputError(
+                f'this file has model = "{written.model}". Name a scenario with model = "{only_model.name}".'
+            )
         _check_names([name := tables.get("base_name", BASE)])
-        scenario = Scenario(path, text, {name: _base_run(name, written, sources)}, sources, written, named)
+        base = resolve_run(name, written, sources, BASE_REFITS)
+        scenario = Scenario(path, text, {name: base}, sources, written, named)
         variations = _all_variations(scenario, tables)
     runs = {**scenario.runs, **scenario.varied(variations)}
     with _located(path.name):
@@ -232,11 +240,6 @@ def _load(path: Path, results: Mapping[tuple[Path, str], Path], only_model: str 
     return replace(scenario, runs=runs, ensemble=ensemble)
 
 
-def load_scenario(name: str | Path) -> Scenario:
-    """Read a scenario file, or a bundled scenario by name, and validate every run."""
-    return _load(find_scenario(name), {})
-
-
 def with_results(scenario: Scenario, results: Mapping[tuple[Path, str], Path]) -> Scenario:
     """The scenario again, now that the bycatch runs that it names are saved in the given files."""
-    return _load(scenario.path, results)
+    return read_scenario(scenario.path, replace(scenario.sources, results=results))

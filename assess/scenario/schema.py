@@ -4,9 +4,12 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from assess import limits
-from assess.settings import Settings
+from assess.data import limits
+from assess.models.common.interface import Settings
 
+type Changes = dict[str, Any]  # to the settings, as they are written
+
+ENSEMBLE = "ensemble"  # the name of the pooled runs
 DEFAULTS = 2  # the present set. The first release had 1
 
 
@@ -86,6 +89,7 @@ SAMPLERS: dict[str, type[SamplerSettings]] = {
     "sir": SirSettings,
     "smc": SmcSettings,
     "laplace": LaplaceSettings,
+    "monte_carlo": MonteCarloSettings,
 }
 
 

@@ -8,14 +8,15 @@ from functools import reduce
 from itertools import product
 from typing import Any
 
-from assess import limits
+from assess.data import limits
 from assess.data.stock import Stock
-from assess.errors import InputError, suggest
-from assess.settings import show
+from assess.data.validation import show
+from assess.errors import InputError
+from assess.models.common.wording import suggest
 
 from .changes import merge
+from .schema import Changes
 
-type Changes = dict[str, Any]
 type Level = tuple[str, Changes]  # one value of one key: its part of a run's name, and what it changes
 
 LISTS_OF_NAMES = (("data", "drop_series"), ("data", "series"), ("data", "drop_fleets"))
@@ -73,7 +74,9 @@ def expand(
     # A named run is a starting point, so its changes come first and the other keys act on it.
     leaves = sorted(_leaves(table), key=lambda leaf: leaf[0] != ("runs",))
     if any(path == ("runs",) for path, _ in leaves) and (section != "grid" or len(leaves) == 1):
-        raise InputError("runs crosses named runs with other keys. Put it in [grid], beside at least one.")
+        raise InputError(
+            "runs combines named runs with other keys. Put it in [grid], with at least one other key."
+        )
     axes = [_axis(path, values, stock, named) for path, values in leaves]
     count = math.prod(map(len, axes)) if section == "grid" else sum(map(len, axes))
     if count > limits.RUNS:

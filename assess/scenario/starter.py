@@ -4,9 +4,12 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from assess.data.stock import Stock, read_stock
+from assess.data.data_settings import DataSettings
+from assess.data.reader import read_table
+from assess.data.stock import Stock
+from assess.data.stock_reader import assemble_stock
+from assess.data.validation import show
 from assess.errors import Unsettled
-from assess.settings import show
 
 from .bundled import OWN_NAME, PINNED, write_new
 
@@ -26,7 +29,7 @@ indices = {indices}
 # initial_depletion = {{ dist = "lognormal", range = [0.4, 0.8] }}  # B/K in the first year, if it was fished before
 
 [projection]
-# tacs = [100, 200, 300]  # catches to compare. Without them, multiples of the last catch are
+# tacs = [100, 200, 300]  # catches to compare. Without them, multiples of the last catch are compared
 """
 FOUND = """\
 fleets = {fleets}  # added up to give the catch
@@ -51,7 +54,8 @@ def _as_seen_from(folder: Path, file: Path) -> str:
 def start_scenario(folder: Path, catch: Path, indices: Path) -> Started:
     """The files stay where they are. If a line in [data] could settle a refusal, the file is written to hold it."""
     try:
-        stock, doubt = read_stock(catch, indices), ""
+        settings = DataSettings(catch=str(catch), indices=str(indices))
+        stock, doubt = assemble_stock(settings, lambda name: read_table(Path(name)), {}), ""
         columns = FOUND.format(fleets=show(list(stock.catch.columns)), series=show(stock.series))
     except Unsettled as problem:
         stock, doubt, columns = None, str(problem), UNSETTLED

@@ -1,13 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from assess.checks import Check
 from assess.checks.bounds import bound_checks
 from assess.checks.mcmc import chain_diagnostics, nuts_checks
-from assess.models.biomass import BiomassOptions
-from assess.models.interface import Parameter
-from assess.models.priors import Prior
+from assess.models.biomass.total_biomass import BiomassModel, BiomassOptions
+from assess.models.common.interface import Parameter
+from assess.models.common.priors import Prior
 from support import small_stock
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
@@ -50,6 +51,6 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
 @pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
 def test_catches_above_the_biomass_warn(typical, status):
     draws = {"F": typical * np.exp(NOISE / 5).reshape(800, 5), "F_MSY": np.full(800, 0.2)}
-    data = small_stock(last_year=1994).arrays()
-    concern, *_ = BiomassOptions().concerns(data, draws | {"depletion": np.ones((800, 5))})
-    assert Check.at_most(*concern, beyond="warn").status == status
+    model = BiomassModel(BiomassOptions(), small_stock(last_year=1994).arrays())
+    check = model.findings(SimpleNamespace(draws=draws | {"depletion": np.ones((800, 5))})).checks[0]
+    assert (check.name, check.status) == ("Catch above biomass", status)

@@ -4,11 +4,11 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.checks import Check
 from assess.checks.common_sense import advice_check
 from assess.checks.order import ADVICE
-from assess.report.wording import within_error
-from assess.results.tables import check_table
+from assess.models.common.check import Check
+from assess.models.common.wording import within_error
+from assess.results.run_tables import check_table
 from assess.review.stories import valley
 from support import quiet_fit, small_stock
 
@@ -35,7 +35,7 @@ def tables(tac, recent=10.0, narrowing=0.8):
         ),
         (tables(30), "warn", "only in steps"),
         (tables(2), "warn", "so deep a cut"),
-        (tables(np.nan), "warn", "stop the fishing"),
+        (tables(np.nan), "warn", "stop fishing"),
         (tables(5, recent=0), "warn", "Nothing was caught"),
     ],
 )

@@ -12,7 +12,7 @@ import assess
 from assess.data.life_table import read_life_table
 from assess.data.reader import read_table
 from assess.data.tows import read_effort, read_tows
-from assess.models.tows import TowOptions
+from assess.models.catch_rates.tow_model import TowOptions
 from support import write_scenario
 
 YEARS = pd.RangeIndex(2001, 2011, name="year")

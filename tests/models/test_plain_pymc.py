@@ -1,5 +1,6 @@
 """PyMC's own prediction and pointwise likelihood work on the population models."""
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
@@ -32,3 +33,8 @@ def test_prediction_and_log_likelihood(name, options):
     new = predicted["posterior_predictive"]["index"].to_numpy()
     inside = (new > fits["predicted_q025"].to_numpy()) & (new < fits["predicted_q975"].to_numpy())
     assert abs(inside.mean() - 0.95) < 4 * np.sqrt(0.95 * 0.05 / inside.size)
+
+
+def test_a_model_can_be_pickled_as_pymcs_samplers_do():
+    model = cloudpickle.loads(cloudpickle.dumps(assess.build_model(small_stock())))
+    assert pm.draw(model["index"], random_seed=1, mode="FAST_COMPILE").min() > 0

@@ -11,7 +11,7 @@ from scipy import special
 
 import assess
 from assess.api import _resolve
-from assess.models.interface import Boundary
+from assess.models.common.coordinates import Boundary
 from assess.native import NativeFunction, Tape, Unsupported, trace
 from assess.native.assembly import assemble
 from assess.native.machine import MANY_POINTS, MachineCode, compile_module
@@ -142,9 +142,7 @@ def test_machine_code_in_a_reference_cycle_frees_its_engine_before_its_context(m
 def test_other_data_masks_and_prior_values_reuse_the_machine_code():
     def compile_run(stock, median):
         run = _resolve(stock, {"priors": {"r": {"dist": "lognormal", "median": median, "log_sd": 0.3}}})
-        return Nuts(
-            FlatModel(run.model.build(stock.arrays(), run.priors, run.options, anchor_q=True), is_own=True)
-        )
+        return Nuts(FlatModel(run.model.build(for_sampling=True), is_own=True))
 
     stock = small_stock()
     compile_run(stock, 0.2)

@@ -4,9 +4,10 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.models.production import ProductionOptions
-from assess.projection import projection_tables
-from assess.scenario.projection import ProjectionSettings
+from assess.models.biomass.state_space import StateSpace, StateSpaceOptions
+from assess.projection.decision_tables import projection_tables
+from assess.projection.forward import Projector
+from assess.scenario.projection_settings import ProjectionSettings
 from support import quiet_fit, small_stock
 
 COUNT = 20_000
@@ -29,8 +30,9 @@ def project(depletion, process_sd=0.0, count=3, seed=1, options=None, **settings
     values["depletion_next"] = depletion + 0.4 * depletion * (1 - depletion) - 0.1
     draws = {name: np.full(count, float(value)) for name, value in values.items()}
     draws |= {"depletion": np.full((count, 1), depletion), "F": np.full((count, 1), 0.1 / depletion)}
+    model = StateSpace(StateSpaceOptions(**options or {}), None)
     return projection_tables(
-        ProductionOptions(**options or {}), draws, 2000, 10.0, ProjectionSettings(**settings), seed
+        Projector(model, draws, ProjectionSettings(**settings), seed), 2000, 10.0, np.inf
     )
 
 

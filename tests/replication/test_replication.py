@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.replication.outputs import compare
+from assess.replication.agreement import compare
 from assess.replication.published import published_values
-from assess.replication.runs import replication_runs
-from assess.runner import scenarios
+from assess.replication.published_runs import replication_runs
+from assess.runner import whole_scenario
 from support import assert_same_mean, command, invoke, quiet_fit
 from support.jags import fit_in_jags, needs_jags
 
@@ -47,7 +47,7 @@ def test_agreement_is_half_an_sd_plus_rounding(ours, agrees):
 def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
     runs, chosen = rebuilt[0], ["finetooth-lrsg-base", "finetooth-state_space-1"]
     others = dict.fromkeys(set(published_values()["run"]) - set(chosen), "Not in this test.")
-    monkeypatch.setattr(scenarios, "replication_runs", lambda: ([runs[name] for name in chosen], others))
+    monkeypatch.setattr(whole_scenario, "replication_runs", lambda: ([runs[name] for name in chosen], others))
     assert invoke("replicate", "--out", tmp_path).exit_code == invoke("report", tmp_path).exit_code == 0
     table = pd.read_csv(tmp_path / "replication.csv")
     assert list(table) == ["stock", "model", "scenario", "quantity", "published", "ours", "agrees"]

@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import patch
 
 import arviz as az
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 import xarray as xr
 
 import assess
-from assess.results.files import replacing
+from assess.results.atomic import write_atomically
 from assess.results.saved import FORMAT_VERSION
 from support import invoke, quiet_fit, small_stock
 
@@ -59,7 +60,7 @@ def test_every_format_version_still_opens(version, name, tmp_path):
     quantity, mean = next(assess.summarise(result)["mean"].items())
     assert mean == pytest.approx(float(result["posterior"][quantity].mean()))
     assert run.sampler.draws == result["posterior"].sizes["draw"]
-    if run.kind == "stock":
+    if run.has_stock:
         table = assess.table(assess.project(result, tacs=[3], horizons=[2]), "decision_table")
         assert table["tac"].tolist() == [3]
     assess.save(result, tmp_path / "runs" / "base.nc")
@@ -68,9 +69,8 @@ def test_every_format_version_still_opens(version, name, tmp_path):
 
 
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    path = tmp_path / "summary.csv"
+    path = tmp_path / "base.nc"
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
-        file.write(b"half of the ne")
-        raise KeyboardInterrupt
+    with pytest.raises(KeyboardInterrupt), patch("os.fsync", side_effect=KeyboardInterrupt):
+        write_atomically(path, b"new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

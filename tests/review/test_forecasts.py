@@ -62,4 +62,4 @@ def test_a_peel_forecasts_as_a_plain_simulation_from_the_shorter_record_does(tmp
     assert (
         header == "run,peel,series,year,years_ahead,observed,q025,median,q975,pit,log_score,naive_log_score"
     )
-    assert "of the 12 index values that they were not given" in (tmp_path / "report.html").read_text("utf-8")
+    assert "of the 12 index values that were left out" in (tmp_path / "report.html").read_text("utf-8")

@@ -9,9 +9,9 @@ from statsmodels.sandbox.stats.runs import runstest_1samp
 
 import assess
 from assess.checks.common_sense import advised
-from assess.models.bsp import BspOptions
-from assess.models.priors import lognormal
-from assess.review import loo, priors, residuals
+from assess.models.biomass.bsp import Bsp, BspOptions
+from assess.models.common.priors import lognormal
+from assess.review import prior_influence, residuals
 from assess.review.prior_effects import effect_table
 from support import quiet_fit, small_stock
 
@@ -43,22 +43,22 @@ def test_the_drift_between_series_is_the_trend_of_their_ratio():
 def test_power_scaling_and_narrowing_on_a_normal_posterior():
     """The prior of log K is N(0, 1), and the likelihood N(2, 1)."""
     y = stats.norm.ppf(np.random.default_rng(0).permutation(np.arange(0.5, 4000)) / 4000, 1, 0.5**0.5)
-    draws, prior = dict.fromkeys(("K", *priors.STATUS), np.exp(y)), {"K": lognormal(1, 1)}
+    draws, prior = dict.fromkeys(("K", *prior_influence.STATUS), np.exp(y)), {"K": lognormal(1, 1)}
     log_prior, log_likelihood = stats.norm.logpdf(y), stats.norm.logpdf(y, 2)
     groups = {"posterior": np.exp(y), "log_prior": log_prior, "log_likelihood": log_likelihood}
     tree = az.from_dict({group: {"K": values[None]} for group, values in groups.items()})
-    row = priors.power_scaling(prior, draws, log_likelihood).tables["prior_sensitivity"].iloc[0]
+    row = prior_influence.power_scaling(prior, draws, log_likelihood).tables["prior_sensitivity"].iloc[0]
     for column, group in (("to_prior", "prior"), ("to_data", "likelihood")):
         assert row[column] == pytest.approx(float(az.psense(tree, group=group)["K"]))
-    row = priors.prior_narrowing(prior, draws, {}).tables["prior_narrowing"].iloc[0]
+    row = prior_influence.prior_narrowing(prior, draws, {}).tables["prior_narrowing"].iloc[0]
     assert (row["narrowing"], row["shift"]) == pytest.approx((0.5, 1), abs=0.005)
 
 
 def test_the_effect_of_a_prior_on_a_normal_posterior():
     """With weight w on the N(0, 1) prior and a N(2, 1) likelihood, the mean is 2/(1 + w) and the variance half that."""
     y = stats.norm.ppf(np.arange(0.5, 20_000) / 20_000, 1, 0.5**0.5)
-    draws = dict.fromkeys(("K", *priors.STATUS), np.exp(y))
-    row = effect_table(priors.log_priors({"K": lognormal(1, 1)}, draws), draws, 1, y).iloc[0]
+    draws = dict.fromkeys(("K", *prior_influence.STATUS), np.exp(y))
+    row = effect_table(prior_influence.log_priors({"K": lognormal(1, 1)}, draws), draws, 1, y).iloc[0]
     low, high = (stats.norm.cdf(0, 2 / (1 + w), (1 + w) ** -0.5) for w in 2.0 ** np.array([-0.01, 0.01]))
     assert row["p_overfished"] == pytest.approx((high - low) / 0.02, abs=0.001)
     assert (row["tac"], np.log1p(row["MSY"])) == pytest.approx([-np.log(2) / 2] * 2, abs=0.001)
@@ -92,14 +92,14 @@ def test_loo_matches_exact_refits_of_a_normal_mean():
     y, count = np.array([0.1, -0.4, 0.9, 0.3, -1.0, 0.5]), 20_000
     mean = stats.norm.ppf(np.arange(0.5, count) / count, y.mean(), 6**-0.5)
     fits = pd.DataFrame({"series": "a", "year": range(6), "index": np.exp(y)})
-    ours = loo.pointwise_loo(fits, stats.norm.logpdf(y, mean[:, None])).tables["pointwise_loo"]["elpd"]
+    ours = residuals.pointwise_loo(fits, stats.norm.logpdf(y, mean[:, None])).tables["pointwise_loo"]["elpd"]
     np.testing.assert_allclose(ours, stats.norm.logpdf(y, (y.sum() - y) / 5, np.sqrt(1.2)) - y, atol=0.002)
 
 
 def test_the_bsp_predicts_each_value_with_a_q_and_error_fitted_without_it():
     data = small_stock(series=["survey a"]).without_unused().arrays()
     y = np.log(data.index)
-    ours = BspOptions(weighting="series").held_out(data, (y - y.mean())[None], y.var())[0]
+    ours = Bsp(BspOptions(weighting="series"), data).held_out((y - y.mean())[None], y.var())[0]
     for i, density in enumerate(ours):
         rest = np.delete(y, i)
         assert density == pytest.approx(

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import assess
-from assess.checks import any_failed
 from assess.checks.diagnosis import diagnosis
 from assess.checks.order import RETRY
+from assess.models.common.check import any_failed
 from assess.runner.attempts import run_nuts
 from assess.runner.job import Job
 from assess.samplers.flat import FlatModel
@@ -31,7 +31,7 @@ def test_chains_that_are_only_short_are_made_longer():
     assert "fail" in set(assess.diagnose(short)["status"])
     checks = assess.diagnose(longer)
     assert "fail" not in set(checks["status"])
-    assert "The run was sampled on to" in checks.at[RETRY, "remedy"]
+    assert "The run was continued to" in checks.at[RETRY, "remedy"]
     xr.testing.assert_equal(longer["posterior"]["K"].isel(draw=slice(200)), short["posterior"]["K"])
 
 
@@ -61,7 +61,7 @@ def test_two_stories_are_told_with_their_shares():
     stories = assess.table(result, "stories").sort_values("K")
     assert stories["K"].tolist() == pytest.approx([90, 250], rel=0.08)
     assert abs(stories["share"].iloc[0] - mass[0] / sum(mass)) < 4 * np.sqrt(0.25 / 400)  # the least ESS
-    assert "firmer prior on K" in assess.diagnose(result).at["Two stories", "remedy"]
+    assert "differ most in K" in assess.diagnose(result).at["Two stories", "remedy"]
 
 
 def test_a_diagnosis_names_the_parameter_at_fault():
@@ -69,7 +69,7 @@ def test_a_diagnosis_names_the_parameter_at_fault():
     values = {"K": noise[0] + [[0], [0], [0], [9]], "r": noise[1], "rho": noise[2]}
     posterior = xr.Dataset({name: (("chain", "draw"), v) for name, v in values.items()})
     text = diagnosis(posterior, xr.Dataset({"diverging": posterior["rho"] < -2}), list(values))
-    assert "apart, most of all in K" in text
+    assert "disagree, most of all on K" in text
     assert "gather where rho is low" in text
 
 

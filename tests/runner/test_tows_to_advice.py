@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.draws import pooled
+from assess.models.common.draws import pooled
 from assess.samplers.flat import FlatModel
 from support import copy_folder, invoke, write_scenario
 from support.tows import write_bycatch
@@ -59,7 +59,7 @@ def test_the_stock_model_gets_the_bycatchs_spread_and_correlation(out, tmp_path)
     ("extra", "message"),
     [
         (FLEET.format("scenario", "bycatch.toml"), "has no bycatch for 1990-1999"),
-        (FLEET.format("scenario", "stock.toml"), 'needs a scenario with model = "bycatch"'),
+        (FLEET.format("scenario", "stock.toml"), 'Name a scenario with model = "bycatch"'),
         (FLEET.format("result", "catch.csv"), "cannot be read as a saved run"),
         ('[data.estimated_fleets.trawl]\nscenario = "bycatch.toml"', "needs .*units_per_catch"),
     ],

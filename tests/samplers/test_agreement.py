@@ -60,7 +60,7 @@ def test_laplace_passes_on_a_nearly_normal_posterior_and_fails_on_a_skewed_one()
 def test_laplace_is_refused_for_the_state_space_model(tmp_path):
     ended = invoke("check", write_scenario(tmp_path, '[sampler]\nmethod = "laplace"'))
     assert ended.exit_code == 2
-    assert "not sound for the state_space model: the joint mode" in ended.output
+    assert "not sound for the state_space model, because the joint mode" in ended.output
 
 
 def test_a_planted_difference_gets_the_verdict_differs():

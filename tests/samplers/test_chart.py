@@ -6,7 +6,7 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.runner.stock_fit import flat_model
+from assess.runner.fit import Fit
 from assess.samplers.charted import Charted
 from support import assert_same_mean, quiet_fit, small_stock
 from support.jags import fit_in_jags, needs_jags
@@ -23,7 +23,7 @@ VARIANTS = {
 
 def charted(settings, until=np.inf):
     run = _resolve(small_stock(), settings)
-    return Charted(flat_model(run, run.stock.arrays().until(until)))
+    return Charted(Fit(run, run.model, 1, False).with_data(run.stock.arrays().until(until)).flat)
 
 
 def slopes(function, point, step=1e-6):
@@ -45,7 +45,7 @@ def test_the_density_is_the_models_times_the_jacobian(settings):
     run = _resolve(small_stock(), settings)
     data = run.stock.arrays()
     groups = data.grouped(run.options.shared_q)[0].series_of
-    weight = run.options.follows_biomass(data) / draw["observation_variance"].to_numpy()[data.series_of]
+    weight = run.model.follows_biomass / draw["observation_variance"].to_numpy()[data.series_of]
     expected = (
         chart.flat.logp_and_gradient(own)[0][0] + np.linalg.slogdet(slopes(chart.to_model, point)[:size])[1]
     )

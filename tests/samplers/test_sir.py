@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -135,8 +137,8 @@ def test_a_discrete_parameter_is_refused():
 @pytest.mark.parametrize("importance", ["prior", "auto"])
 def test_when_every_draw_collapses_the_error_names_the_prior(importance):
     run = assess.load_scenario("scs2002-complex").runs["bsp-sir"]
-    model = run.model.build(run.stock.arrays(), {**run.priors, "K": 3.0}, run.options)
-    with pytest.raises(NoViableDraw, match=r"collapses.*widen the prior on K"):
+    model = replace(run.model, priors={**run.priors, "K": 3.0}).build()
+    with pytest.raises(NoViableDraw, match=r"collapses.*Widen the prior on K"):
         sample(model, importance=importance, proposals=2000)
 
 

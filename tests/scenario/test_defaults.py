@@ -8,7 +8,7 @@ import pytest
 
 import assess
 from assess.api import _resolve
-from assess.models.priors import inverse_gamma, lognormal
+from assess.models.common.priors import inverse_gamma, lognormal
 from assess.results.saved import outcome_of
 from support import CATCH, INDICES, ROOT, assert_same_mean, invoke, quiet_fit, small_stock, write_scenario
 
@@ -97,7 +97,7 @@ def test_a_run_saved_by_the_first_release_had_its_defaults():
 def test_a_run_that_loses_the_autocorrelation_says_so(tmp_path):
     runs = "[runs.own]\npriors.process_variance = 0.01\n[runs.other]\npriors.r = 0.3"
     told = [
-        any("loses" in n for n in r.notices)
+        any("Set options.ar1 = true" in n for n in r.notices)
         for r in assess.load_scenario(write_scenario(tmp_path, runs)).runs.values()
     ]
     assert told == [False, True, False]

@@ -13,7 +13,6 @@ import pytest
 
 import assess
 from assess.runner.fitting import fit_run
-from assess.scenario import Analysis
 from assess.scenario.schema import DiagnosticsSettings
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -94,7 +93,7 @@ def quiet_fit(source, **settings):
     """Of the diagnostics, the review is off unless they are given, and the fits without each series unless named."""
     import warnings
 
-    if not isinstance(source, Analysis):
+    if getattr(source, "has_stock", True):
         settings["diagnostics"] = {"drop_each_series": False} | settings.get("diagnostics", {"review": False})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The check")

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,7 @@ def _write_model(folder, run):
         MODEL.format(priors="\n".join(priors), **variant, **DYNAMICS[run.model.name])
     )
     values = {"years": years, "catch": data.catch, "index": data.index, "series": data.series_of + 1}
-    values |= {"year": data.year_of + 1, "known": run.options.known_variance(data)}
+    values |= {"year": data.year_of + 1, "known": replace(run.model, data=data).known_variance}
     values["lagged"] = np.maximum(np.arange(years) - getattr(run.options, "lag", 0), 0) + 1
     values |= {"zero": np.zeros(years + 1 + len(data.series))} if is_jabba else {}
     (folder / "data.R").write_text(_r_values(values))
@@ -122,7 +123,7 @@ def _start_chain(folder, run, chain, iterations, thin):
 
 
 def quantities(run):
-    return ["K", *run.options.dynamics().parameters, "MSY", "B_MSY", "B_next", "depletion_next"]
+    return ["K", *run.model.dynamics.parameters, "MSY", "B_MSY", "B_next", "depletion_next"]
 
 
 def fit_in_jags(run, iterations, thin=5):

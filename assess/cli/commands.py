@@ -1,0 +1,231 @@
+"""The commands. They parse and print, and each imports what it needs, so that help is instant."""
+
+import atexit
+import gc
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from assess.engines.this_computer import collect_garbage_seldom
+from assess.errors import InputError
+from assess.report.drawing_process import start_drawing_process
+
+if TYPE_CHECKING:
+    from assess.runner.whole_scenario import Completion
+
+BAD_INPUT, INTERRUPTED = 2, 130
+SHARKS = "scs2002-complex"
+
+app = typer.Typer(
+    help="Bayesian fish stock assessment. Exit status: 0 done, 1 a run crashed, 2 bad input, "
+    "3 done but a convergence check failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled scenario.")
+]
+
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Fit this many runs at once.", show_default="one per core, for more than 8 runs"
+    ),
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit the runs on this Dask cluster.")]
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"stock-assess {version('stock-assess')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _plain_errors(as_json: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except InputError as problem:
+        if as_json:
+            print(json.dumps({"valid": False, "error": str(problem)}))
+        print(f"Error: {problem}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        print(
+            "\nInterrupted. The finished runs are saved, and the same command will fit the rest.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _finish(completion: "Completion") -> None:
+    from .terminal import show_results
+
+    show_results(completion.folder, completion.crashed, completion.unconverged)
+    raise typer.Exit(completion.exit_status)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The output folder.", show_default="results/NAME")
+    ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="RUN", help="Fit only this run. May be repeated.")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit, check and project every run of a scenario, and write its report."""
+    with _plain_errors():
+        from assess.engines.choice import choose_engine
+        from assess.runner.loading import load_scenario
+        from assess.runner.whole_scenario import default_folder, run_all
+
+        from . import terminal
+
+        loaded = load_scenario(scenario)
+        terminal.show_notices(loaded.select(only or []))
+        engine = choose_engine(jobs, scheduler, terminal.out.print)
+        _finish(run_all(loaded, out or default_folder(loaded), only or [], engine, terminal.out.print))
+
+
+@app.command()
+def check(
+    scenario: ScenarioName,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print every run's data and settings as JSON.")
+    ] = False,
+) -> None:
+    """Validate a scenario and show the data as understood. Fits nothing."""
+    with _plain_errors(as_json):
+        from assess.runner.loading import load_scenario
+
+        from .understood import show_understood, understood_as_json
+
+        loaded = load_scenario(scenario)
+        if as_json:
+            print(json.dumps(understood_as_json(loaded), indent=1))
+        else:
+            show_understood(loaded)
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """List the bundled scenarios."""
+    from assess.scenario.bundled import bundled_titles
+
+    for name, title in bundled_titles().items():
+        print(f"{name:<24}{title}")
+
+
+def _copy_bundled(folder: Path, name: str) -> None:
+    from assess.scenario.bundled import copy_scenario
+
+    path = copy_scenario(name, folder)
+    print(f"Wrote {path} and its data. Edit them, then: assess run {path}")
+    print("Its priors are for that stock alone. For files of your own, use --catch and --indices.")
+
+
+def _start_own(folder: Path, catch: Path, indices: Path) -> None:
+    from assess.scenario.starter import start_scenario
+
+    path, stock, doubt = start_scenario(folder, catch, indices)
+    if stock is None:
+        raise InputError(
+            f"{doubt}\n{path} has been written. Add that line to it, then run: assess check {folder}"
+        )
+    print(f"{stock!r}\nWrote {path}. Add what you know of the stock to it, then: assess run {folder}")
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put the scenario.")],
+    source: Annotated[
+        str,
+        typer.Option(
+            "--from", metavar="NAME", help="Without files, copy this bundled scenario and its data."
+        ),
+    ] = SHARKS,
+    catch: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of catches.")] = None,
+    indices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your table of indices. It may be the same file.")
+    ] = None,
+) -> None:
+    """Write a scenario for your own files, or copy a bundled one."""
+    with _plain_errors():
+        if catch and indices and source == SHARKS:
+            _start_own(folder, catch, indices)
+        elif catch or indices:
+            raise InputError(
+                "Give both --catch and --indices, which may be the same file, or else only --from."
+            )
+        else:
+            _copy_bundled(folder, source)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")],
+) -> None:
+    """Rebuild the tables, figures and report from saved results."""
+    with _plain_errors():
+        from assess.runner.whole_scenario import rebuild
+
+        from . import terminal
+
+        _finish(rebuild(folder, terminal.out.print))
+
+
+@app.command()
+def replicate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
+        "results/replication"
+    ),
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit the runs of the 2002 shark assessment again, and compare them with the published results."""
+    with _plain_errors():
+        from assess.engines.choice import choose_engine
+        from assess.runner import whole_scenario
+
+        from . import terminal
+
+        _finish(
+            whole_scenario.replicate(
+                out, choose_engine(jobs, scheduler, terminal.out.print), terminal.out.print
+            )
+        )
+
+
+def main() -> None:
+    collect_garbage_seldom()
+    atexit.register(gc.freeze)  # nor at the end
+    if sys.argv[1:2] in (["run"], ["report"]):
+        start_drawing_process()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # A user's names may not exist in the console's code page.
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="assess")

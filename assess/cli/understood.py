@@ -1,0 +1,102 @@
+"""What `assess check` shows: a scenario and its data as they were understood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.table import Table
+
+from assess.models.common.priors import describe
+from assess.models.common.wording import number, year_list
+from assess.scenario.load import Scenario
+from assess.scenario.run import Run
+
+from .terminal import out, show_notices
+
+
+def _table(title: str, columns: list[str], rows: list[list[str]]) -> None:
+    table = Table(title=title, title_justify="left", title_style="bold", box=None, pad_edge=False)
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    out.print(table, soft_wrap=False)
+    out.print()
+
+
+def _show_stock(base: Run) -> None:
+    catch, indices = base.stock.catch, base.frames["indices"]
+    fleets = [[name, *map(number, own.agg(["min", "max", "sum"]))] for name, own in catch.items()]
+    headings = [f"Fleet ({base.written.units})", "Lowest", "Highest", "Total"]
+    _table(f"Catches, {year_list(catch.index)}", headings, fleets)
+    series = [
+        [name, str(len(rows)), *map(number, rows["index"].agg(["min", "max"])), year_list(rows["year"])]
+        for name, rows in indices.groupby("series", sort=False)
+    ]
+    _table("Indices", ["Series", "Values", "Lowest", "Highest", "Years"], series)
+
+
+def _show_tables(base: Run) -> None:
+    def described(column: pd.Series) -> str:
+        if column.name == "year":
+            return year_list(column)
+        if pd.api.types.is_numeric_dtype(column):
+            return "{} to {}, total {}".format(*map(number, (column.min(), column.max(), column.sum())))
+        return ", ".join(f"{level} ({count})" for level, count in column.value_counts(sort=False).items())
+
+    for name, frame in base.frames.items():
+        if len(frame):
+            rows = [[key, described(column)] for key, column in frame.items()]
+            _table(f"{name}: {len(frame):,} rows", ["Column", "Values"], rows)
+
+
+def show_understood(scenario: Scenario) -> None:
+    runs = list(scenario.runs.values())
+    base = runs[0]
+    out.print(
+        f"{base.written.title}: {base.model.title}{', simulated data' * base.written.simulated}\n",
+        style="bold",
+    )
+    _show_stock(base) if base.has_stock else _show_tables(base)
+    _table("Priors", ["Parameter", "Prior"], [[name, describe(prior)] for name, prior in base.priors.items()])
+    if scenario.sources.upstream:
+        out.print(
+            "Until its bycatch scenario is fitted, an estimated fleet's catches are rough placeholders.\n"
+        )
+    _table("Runs", ["Run", "Changes"], [[run.name, "; ".join(run.changes)] for run in runs])
+    show_notices(runs)
+    out.print(f"{scenario.path.name} is valid.", style="green")
+
+
+def _stock_as_json(run: Run) -> dict[str, Any]:
+    catch, indices = run.stock.catch, run.stock.without_unused().indices
+    indices = indices.replace({np.nan: None})
+    return {
+        "years": catch.index.tolist(),
+        "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
+        "fleets": catch.replace({np.nan: None}).to_dict("list"),
+        "indices": {
+            name: rows[["year", "index", "log_se"]].to_dict("list")
+            for name, rows in indices.groupby("series", sort=False)
+        },
+    }
+
+
+def _inputs_as_json(run: Run) -> dict[str, Any]:
+    return {
+        name: frame.astype(object).where(frame.notna(), None).to_dict("list")
+        for name, frame in run.frames.items()
+    }
+
+
+def _run_as_json(run: Run) -> dict[str, Any]:
+    data, settings = _stock_as_json(run) if run.has_stock else _inputs_as_json(run), run.settings
+    keys = ("defaults", "priors", "options", "sampler", "projection", "diagnostics")
+    told = {"assumptions": list(run.assumptions), "notices": list(run.notices)}
+    return {"model": run.written.model, **data, **{key: settings[key] for key in keys}, **told}
+
+
+def understood_as_json(scenario: Scenario) -> dict[str, Any]:
+    heading = scenario.base.written.model_dump(include={"title", "units", "simulated"})
+    runs = {name: _run_as_json(run) for name, run in scenario.runs.items()}
+    return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble}

@@ -1,0 +1,144 @@
+"""A stock from its tables, and the settings that choose among their years, fleets and series."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from assess.errors import InputError
+from assess.models.common.wording import quoted, year_list
+
+from . import limits
+from .adjust import adjusted_catch, adjusted_indices
+from .catches import Fleets, read_catches
+from .data_settings import DataSettings
+from .estimated import Estimate, require_years
+from .impostors import Catch
+from .indices import read_indices
+from .life_table import read_life_table
+from .series import Choice, list_observations
+from .stock import Stock
+from .table import Table
+from .where import filtered_catch, require_columns
+
+
+def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
+    start, end = int(catch.index[0]), int(catch.index[-1])
+    first = start if settings.first_year is None else settings.first_year
+    last = end if settings.last_year is None else settings.last_year
+    for key, year in (("first_year", first), ("last_year", last)):
+        if not (end - limits.YEARS < year if key == "first_year" else start <= year) or year > end:
+            raise InputError(
+                f"[data] {key} is {year}, but {name} runs from {start} to {end}. Choose a year within it."
+            )
+    if last - first < 2:
+        raise InputError(
+            f"{name}: {first} to {last} is too short to fit. Give at least three years of catch."
+        )
+    if (first, last) != (start, end):
+        notices.append(f"{name} runs from {start} to {end}; the model covers {first} to {last}.")
+    if first < start:
+        notices.append(
+            f"The catches of {year_list(range(first, start))} are unknown, and are taken to be one constant, C0."
+        )
+    catch = catch.reindex(pd.RangeIndex(first, last + 1, name="year"))
+    if not (catch > 0).any(axis=None):
+        raise InputError(
+            f"{name}: every catch is zero, so nothing sets the size of the stock. Check the file."
+        )
+    return catch
+
+
+def _usable_indices(indices: pd.DataFrame, years: pd.Index, name: str, notices: list[str]) -> pd.DataFrame:
+    """Series that were not chosen stay in as unused, so that the model keeps its shape."""
+    outside, zero = ~indices["year"].isin(years), indices["index"] == 0
+    reasons = {
+        f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
+        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
+    }
+    for reason, unwanted in reasons.items():
+        if (unwanted & indices["used"]).any():
+            notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
+    indices = indices[~outside & ~zero].reset_index(drop=True)
+    counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
+    if counts.empty:
+        raise InputError(
+            f"{name}: no index value above zero is left within {years[0]}-{years[-1]}. Check its years and [data]."
+        )
+    if (counts == 1).any():
+        notices.append(
+            f"{name}: a series with a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
+        )
+    return indices
+
+
+def _fleets(settings: DataSettings, is_shared: bool) -> Fleets:
+    """`is_shared` says that the catches and the indices are in one table."""
+    return Fleets(
+        listed=settings.fleets or (),
+        may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
+        series=(settings.series or ()) if is_shared else (),
+        holds_indices=is_shared and settings.series is None,
+        has_first_year=settings.first_year is not None,
+        not_series=settings.drop_series,
+    )
+
+
+def _with_estimates(
+    catch: pd.DataFrame, estimates: Mapping[str, Estimate], settings: DataSettings, notices: list[str]
+) -> pd.DataFrame:
+    for fleet, estimate in estimates.items():
+        if fleet in catch.columns:
+            raise InputError(
+                f'[data] estimated_fleets: the catch table has "{fleet}" too. Leave it out with fleets, or rename one.'
+            )
+        units = settings.estimated_fleets[fleet].units_per_catch
+        catch = catch.assign(**{fleet: units * estimate.mean()})
+        notices.append(
+            f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
+            f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
+        )
+        if outside := set(estimate.draws.columns) - set(catch.index):
+            notices.append(
+                f'The bycatch of "{fleet}" in {year_list(outside)} is not used, as the catch table lacks those years. '
+                "The unknown early catch, C0, includes all fleets."
+            )
+        if estimate.warnings:
+            notices.append(f"The bycatch fit from {estimate.source} warned: {', '.join(estimate.warnings)}.")
+    return catch
+
+
+def assemble_stock(
+    settings: DataSettings, open_table: Callable[..., Table], estimates: Mapping[str, Estimate]
+) -> Stock:
+    catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
+    error_table = open_table(settings.standard_errors) if settings.standard_errors else None
+    life_table = open_table(settings.life_table, "age") if settings.life_table else None
+    tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
+    notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
+    require_columns([index_table, catch_table], settings.where)
+    is_shared = (catch_table.columns, catch_table.rows) == (index_table.columns, index_table.rows)
+    catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
+    catch = as_read = read_catches(catch_table, _fleets(settings, is_shared), notices)
+    catch = _with_estimates(catch, estimates, settings, notices)
+    record = adjusted_catch(catch, settings, notices)
+    catch = _chosen_years(record, catch_table.name, settings, notices)
+    estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
+    for fleet, estimate in estimates.items():
+        require_years(fleet, estimate, catch.index)
+    choice = Choice(settings.series, settings.drop_series, settings.where)
+    indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
+    indices = _usable_indices(indices, catch.index, index_table.name, notices)
+    indices = adjusted_indices(indices, settings, notices)
+    checksums = {table.name: table.sha256 for table in tables} | {
+        each.source: each.checksum for each in estimates.values()
+    }
+    return Stock(
+        catch,
+        indices,
+        settings,
+        list(dict.fromkeys(notices)),
+        {name: value for name, value in checksums.items() if value},
+        estimates,
+        read_life_table(life_table, notices) if life_table else {},
+        record[record.index < catch.index[0]].sum(axis=1).tolist(),
+    )

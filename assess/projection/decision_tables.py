@@ -1,0 +1,77 @@
+"""The stock's status, the decision table, the Kobe matrix, the projected trajectories and the advice."""
+
+import numpy as np
+import pandas as pd
+
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.draws import yearly_intervals
+
+from .advice import largest_tacs, p_star_catch, rebuilding
+from .forward import Future, Projector
+from .policies import policies
+
+
+def status(draws: Values, year: int, threshold: float) -> pd.DataFrame:
+    """The probabilities of the stock's status, and of the Kobe quadrants, which are always divided at B_MSY."""
+    low, overfishing = draws["B_over_BMSY"] < 1, draws["F_over_FMSY"] > 1
+    events = {
+        "p_overfished": draws["B_over_BMSY"] < threshold,
+        "p_overfishing": overfishing,
+        "p_green": ~low & ~overfishing,
+        "p_yellow": low & ~overfishing,
+        "p_orange": ~low & overfishing,
+        "p_red": low & overfishing,
+    }
+    shares = {name: event.mean() for name, event in events.items()}
+    return pd.DataFrame([{"year": year, **shares, "overfished_threshold": threshold}])
+
+
+def _outcomes(future: Future, draws: Values, threshold: float) -> pd.DataFrame:
+    """Expectations and probabilities, a row for each year."""
+    outcomes = {
+        "mean_catch": future.catch,
+        "mean_depletion": future.depletion,
+        "mean_B_over_BMSY": future.b_ratio,
+        "p_B_below_0.2K": future.depletion < 0.2,
+        "p_B_above_BMSY": future.b_ratio > 1,
+        "p_B_above_now": future.depletion > draws["depletion_last"][:, None],
+        "p_F_below_now": future.F < draws["F"][:, -1:] * (1 - 1e-6),  # an F that is held is not lower
+        "p_B_below_0.01K": future.depletion < 0.01,
+        "p_F_above_FMSY": future.overfishing,
+        "p_green": (future.b_ratio > 1) & ~future.overfishing,
+        "p_overfished": future.b_ratio < threshold,
+    }
+    return pd.DataFrame({name: values.mean(axis=0) for name, values in outcomes.items()})
+
+
+def _trajectories(future: Future, years: Tensor) -> pd.DataFrame:
+    quantities = {"B_over_BMSY": future.b_ratio, "F_over_FMSY": future.f_ratio, "catch": future.catch}
+    return yearly_intervals(quantities, years)
+
+
+def projection_tables(
+    project: Projector, last_year: int, last_catch: float, ess: float
+) -> dict[str, pd.DataFrame]:
+    """Horizon h is the year `last_year` + h. A policy applies from the first year after the interim."""
+    settings, draws, threshold = project.settings, project.draws, project.overfished_threshold
+    horizons = np.arange(1, max(settings.horizons) + 1)
+    yearly, paths = [], []
+    for policy in policies(settings, last_catch):
+        future = project(policy, len(horizons))
+        keys = {"policy": policy.label, "tac": policy.tac, "harvest_rate": policy.harvest_rate}
+        heading = pd.DataFrame({**keys, "horizon": horizons, "year": last_year + horizons})
+        yearly.append(
+            heading.astype({"tac": float, "harvest_rate": float}).join(_outcomes(future, draws, threshold))
+        )
+        paths.append(_trajectories(future, last_year + horizons).assign(policy=policy.label))
+    outcomes, trajectories = pd.concat(yearly, ignore_index=True), pd.concat(paths, ignore_index=True)
+    kobe = outcomes[["policy", "tac", "harvest_rate", "year", "p_green", "p_B_above_BMSY", "p_F_above_FMSY"]]
+    return {
+        "status": status(project.all_draws, last_year, threshold),
+        "decision_table": outcomes[outcomes["horizon"].isin(settings.horizons)].reset_index(drop=True),
+        "kobe_matrix": kobe,
+        "projections": trajectories[["policy", *trajectories.columns[:-1]]],
+        "advice": largest_tacs(project, last_year, min(ess, len(draws["K"]))),
+        "p_star": p_star_catch(project, last_year),
+        "rebuilding": rebuilding(kobe, settings.min_p_above_bmsy),
+    }

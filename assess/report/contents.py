@@ -1,0 +1,51 @@
+"""What the report holds for a saved run, as its model declares it."""
+
+from assess.models import MODELS
+from assess.models.common.interface import Model
+from assess.models.common.population import PopulationModel
+from assess.models.common.presentation import Outcome, Report
+from assess.scenario.run import model_named
+
+from .stock_report import stock_report
+
+WORKBOOK = "tables.xlsx"
+COMMON_TABLES = (
+    "runs",
+    "summary",
+    "checks",
+    "sampler_comparison",
+    "sensitivity",
+    "loo_comparison",
+    "model_comparison",
+)
+
+
+def _declared(model: type[Model]) -> Report:
+    return stock_report(model.report) if issubclass(model, PopulationModel) else model.report
+
+
+def report_of(outcome: Outcome) -> Report:
+    return _declared(model_named(outcome.settings["model"]))
+
+
+def table_names() -> set[str]:
+    """Of every CSV file that a run of any model may write."""
+    reports = map(_declared, MODELS.values())
+    return {*COMMON_TABLES, *(name for report in reports for name in (*report.tables, *report.stand_alone))}
+
+
+def headline(outcome: Outcome) -> str:
+    report = report_of(outcome)
+    return (
+        report.headline(outcome)
+        if outcome.converged
+        else f"{report.subject} is not known, because the fit did not converge."
+    )
+
+
+def titles(outcome: Outcome) -> dict[str, str]:
+    """Of the panels that show a stock by year."""
+    return {
+        name: title.format(units=outcome.settings["units"])
+        for name, title in report_of(outcome).titles.items()
+    }

@@ -1,0 +1,79 @@
+"""The runs' tables, joined into one CSV file of each kind and one workbook; and their figures."""
+
+import codecs
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+import pandas as pd
+
+from assess.models.common.presentation import Outcome
+from assess.results.atomic import write_atomically
+from assess.results.run_tables import without_idle_remedies
+
+from .contents import WORKBOOK, report_of
+from .workbook import Workbook
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def _spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    flags = {name: table[name].map({True: "true", False: "false"}) for name in table.select_dtypes(bool)}
+    return table.assign(
+        **{name: table[name].map(_as_text) for name in table.select_dtypes(["str", object])}, **flags
+    )
+
+
+def _marked_if_need_be(path: Path) -> None:
+    """Excel reads a file as UTF-8 only if it starts with a byte-order mark. One without accents needs none."""
+    if not (content := path.read_bytes()).isascii():
+        path.write_bytes(codecs.BOM_UTF8 + content)
+
+
+class OutputFiles(ExitStack):
+    """Rows go to disk as they come."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder = folder
+        self._files: dict[str, IO[bytes]] = {}
+        self._workbook = Workbook(self.enter_context((folder / WORKBOOK).open("wb")))
+        self.callback(self._workbook.close)
+
+    def append(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        path, is_new = self.folder / f"{name}.csv", name not in self._files
+        if is_new:
+            self.callback(_marked_if_need_be, path)
+            self._files[name] = self.enter_context(path.open("wb"))
+        text = _spreadsheet_safe(table).to_csv(
+            index=False, header=is_new, float_format="%.8g", lineterminator="\n"
+        )
+        self._files[name].write(text.encode())
+        self._workbook.append(name, table)
+        return table
+
+    def append_run(self, outcome: Outcome) -> None:
+        stand_alone = report_of(outcome).stand_alone
+        for name, table in outcome.tables.items():
+            if name == "checks":  # format version 1 kept the remedies of those that passed
+                table = without_idle_remedies(table)
+            if name in stand_alone:
+                table = table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
+            if (
+                name != "index" or outcome.converged
+            ):  # a stock scenario would read it without seeing the checks
+                self.append(name, table.assign(run=outcome.name)[["run", *table.columns]])
+
+    def append_crashes(self, errors: Mapping[str, str]) -> None:
+        for name, error in errors.items():
+            row = {"run": name, "check": "Run crashed", "value": 1, "limit": 0, "status": "fail"}
+            remedy = f"Correct the cause and run again. The error was: {error.splitlines()[0]}"
+            self.append("checks", pd.DataFrame([row | {"remedy": remedy}]))
+
+    def picture(self, name: str, png: bytes) -> Path:
+        write_atomically(path := self.folder / "figures" / f"{name}.png", png)
+        return path

@@ -1,0 +1,133 @@
+"""A stock's status and advice, in a sentence and a few lines of evidence."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
+from assess.checks.order import COMMON_SENSE, ONE_SERIES
+from assess.models.common.presentation import Outcome
+from assess.models.common.wording import (
+    interval,
+    level,
+    number,
+    percent,
+    quoted,
+    roughly,
+    verdict,
+    within_error,
+    year_list,
+)
+
+DOUBTS = {
+    "Biomass above K": "the biomass goes far above K",
+    "Initial depletion against catch": "the early catches put the initial depletion in doubt",
+    "Two stories": "the posterior has two peaks",
+}
+
+
+def cautions(outcome: Outcome) -> pd.DataFrame:
+    """The checks of common sense that warn. Of an unconverged fit, only what may explain that."""
+    checks = outcome.tables["checks"]
+    shown = COMMON_SENSE if outcome.converged else ["Two stories"]
+    return checks[checks["check"].isin(shown) & (checks["status"] == "warn")]
+
+
+def _advice_doubt(outcome: Outcome) -> str:
+    ratio, guessed = advice_doubts(outcome.tables)
+    if not ratio:
+        return "the advice is to stop fishing"
+    distance = (
+        "follows years without catch" if math.isinf(ratio) else f"is {roughly(ratio)} times the recent catch"
+    )
+    doubts = [distance] * (not FAR_BELOW <= ratio <= FAR_ABOVE) + ["rests on the priors"] * bool(guessed)
+    return f"the advice {' and '.join(doubts)}"
+
+
+def _doubt(check: str, outcome: Outcome) -> str:
+    if check != ONE_SERIES:
+        return DOUBTS.get(check) or _advice_doubt(outcome)
+    if "series_influence" not in outcome.tables:  # an ensemble
+        return "the status in one of the pooled runs depends on one series"
+    names = outcome.tables["series_influence"].query("flips")["series"]
+    return f"the status would change without {' or '.join(quoted([name]) for name in names)}"
+
+
+def stock_headline(outcome: Outcome) -> str:
+    status = outcome.tables["status"].iloc[0]
+    biomass = verdict(
+        status["p_overfished"], "the stock was {} not overfished", "the stock was {} overfished",
+        "it is unclear whether the stock was overfished",
+    )  # fmt: skip
+    fishing = verdict(
+        status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
+        "it is unclear whether overfishing was occurring",
+    )  # fmt: skip
+    doubts = [_doubt(name, outcome) for name in cautions(outcome)["check"]]
+    return f"In {int(status['year'])} {biomass}, and {fishing}." + f" But {'; '.join(doubts)}." * bool(doubts)
+
+
+def recent_catch(outcome: Outcome) -> str:
+    recent = recent_catches(outcome.tables["fleet_catches"])
+    return f"a mean catch of {number(recent.mean())} in {year_list(recent.index)}"
+
+
+def _tac(row: Mapping[str, Any], outcome: Outcome) -> str:
+    tac = within_error(row["tac"], row.get("tac_mc_error", math.nan))  # format version 1 has no error
+    return f"{tac} {outcome.settings['units']}, against {recent_catch(outcome)}"
+
+
+def _advice(outcome: Outcome) -> list[str]:
+    """For the longest horizon. An ensemble has none."""
+    if "advice" not in outcome.tables:
+        return []
+    throughout, at_end = outcome.tables["advice"].tail(2).to_dict("records")
+    settings = outcome.settings["projection"]
+    risks = (
+        f"P(B above Bmsy) at {level(settings['min_p_above_bmsy'])} or more and P(F above Fmsy) at "
+        f"{level(settings['max_p_overfishing'])} or less in every year from {at_end['first_year']} to {at_end['year']}"
+    )
+    if settings["interim_years"]:
+        risks += (
+            f", after {'the catches given' if settings['interim_catches'] else 'an unchanged F'} until then,"
+        )
+    if throughout["tac"] >= 0:
+        return [f"The largest TAC that keeps {risks} is {_tac(throughout, outcome)}."]
+    aim = f"keeps to the limit on overfishing and reaches the biomass target by {at_end['year']}"
+    second = (
+        f"The largest TAC that {aim} is {_tac(at_end, outcome)}"
+        if at_end["tac"] >= 0
+        else f"No TAC {aim} either. There was {recent_catch(outcome)}"
+    )
+    return [f"No TAC, not even zero, keeps {risks.rstrip(',')}. {second}."]
+
+
+def stock_evidence(outcome: Outcome) -> list[str]:
+    status = outcome.tables["status"].iloc[0]
+    b = "B" if outcome.record["measure"] == "biomass" else outcome.record["measure"]
+    times = "" if status["overfished_threshold"] == 1 else f"{status['overfished_threshold']:.3g} "
+    return [
+        f"The probability that it was overfished ({b} below {times}{b}msy) is {percent(status['p_overfished'])}. "
+        f"{b}/{b}msy was {interval(outcome.quantity('B_over_BMSY'))}.",
+        f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
+        f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
+        f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
+        *_advice(outcome),
+    ]
+
+
+def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
+    """By years ahead. The scores are over the values that have a naive one."""
+    held = skill["observed"].between(skill["q025"], skill["q975"])
+    scored = skill.assign(held=held, log_score=skill["log_score"].where(skill["naive_log_score"].notna()))
+    means = {key: (key, "mean") for key in ("log_score", "naive_log_score")}
+    return (
+        scored.groupby("years_ahead").agg(count=("held", "size"), held=("held", "sum"), **means).reset_index()
+    )
+
+
+def stock_basis(outcome: Outcome) -> str:
+    """A column that was fitted by mistake shows here."""
+    return f"Series fitted: {quoted(outcome.series)}."

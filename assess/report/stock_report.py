@@ -1,0 +1,108 @@
+"""The report that every population model gets."""
+
+from assess.models.common.presentation import PageFigure, Report, Section
+from assess.results.stock_tables import COMPARED
+
+from .status_text import stock_basis, stock_evidence, stock_headline
+
+TITLES = {
+    "B_over_BMSY": "B/Bmsy",
+    "F_over_FMSY": "F/Fmsy",
+    "biomass": "Biomass ({units})",
+    "depletion": "B/K",
+}
+MEANINGS = {
+    "MSY": "Maximum sustainable yield",
+    "B_MSY": "Biomass that gives MSY",
+    "F_MSY": "Harvest fraction that gives MSY",
+    "process_sd": "SD of the log process error",
+    "B_last": "Biomass at the start of {last}",
+    "depletion_last": "B/K at the start of {last}",
+    "B_over_BMSY": "B/Bmsy at the start of {last}",
+    "F_over_FMSY": "F/Fmsy in {last}",
+    "B_next": "Biomass at the start of {next}",
+    "depletion_next": "B/K at the start of {next}",
+    "initial_depletion": "Expected B/K in the first year",
+    "B_first": "Biomass at the start of the first year",
+    "B_last_over_B_first": "Biomass in {last} over that in the first year",
+    "catch_over_MSY": "Catch in {last} over MSY",
+}
+TABLES = (
+    *("trajectories", "projections", "fleet_catches", "index_fits", "prior_summary", "prior_posterior"),
+    *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
+    *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
+    *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
+    *("mohns_rho", "hindcast", "mase", "pointwise_loo"),
+)
+STAND_ALONE = ("advice", "p_star", "rebuilding", "status", "decision_table", "kobe_matrix")
+
+
+CAPTIONS = {
+    "catches": "Catches by fleet.",
+    "prior-posterior": "Priors and posteriors, on log scales. Where the two are alike, the data say little and "
+    "the prior decides.",
+    "series-parameters": "The parameters of each index series, on log scales.",
+    "index-fits": "Observed and fitted indices, on log scales.",
+    "residuals": "Residuals. A long run on one side of zero means that the model misses the trend of that series.",
+    "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
+    "kobe": "Kobe plot, with the probability of each quadrant in the last year.",
+    "projections": "Biomass under each policy, from the first year of the advice. Catches are in {units}.",
+    "process-deviations": "Process deviations, with 50% and 95% intervals. Several years below zero are a loss "
+    "of biomass that the recorded catches do not explain.",
+    "retrospective": "Retrospective analysis: the medians when the last years' index values are left out, and "
+    "Mohn's rho. A dotted line is a peel that did not converge.",
+    "hindcast": "Each peel's prediction of the next year's index. With a MASE below 1, the model predicts better "
+    "than repeating the last value would.",
+    "prior-predictive": "The prior draws that survive the catches, and the posterior: medians with 50% and 95% "
+    "intervals.",
+}
+
+
+def _figures(*names: str) -> list[PageFigure]:
+    return [PageFigure(name, CAPTIONS[name]) for name in names]
+
+
+def _where_tabled(*names: str) -> list[PageFigure]:
+    """Each is drawn from the table of the same name, which not every run has."""
+    return [PageFigure(name, CAPTIONS[name], needs=name.replace("-", "_")) for name in names]
+
+
+def _page(own: Report) -> list[Section]:
+    over_time = _where_tabled("process-deviations", "retrospective", "hindcast")
+    return [
+        Section("Data", [*_figures("catches"), "series.html"]),
+        *own.page,
+        Section(
+            "Priors and posteriors", ["prior_list.html", *_figures("prior-posterior", "series-parameters")]
+        ),
+        Section("Fit to the indices", _figures("index-fits", "residuals")),
+        Section("Biomass and fishing pressure", _figures("trajectories", "kobe")),
+        Section("Catch advice", ["advice.html"]),
+        Section("Projections", [*_figures("projections"), "decisions.html"]),
+        Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
+        Section(
+            "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="residual_tests"
+        ),
+        Section("Older convergence tests", ["chains.html"], needs="chain_tests"),
+        Section("Estimates", ["estimates.html"]),
+    ]
+
+
+def stock_report(own: Report) -> Report:
+    """With what the model itself adds."""
+    return Report(
+        subject="The status of the stock",
+        headline=stock_headline,
+        evidence=stock_evidence,
+        basis=stock_basis,
+        footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",
+        front=["checklist.html"],
+        page=_page(own),
+        main_figure="trajectories",
+        tables=[*TABLES, *own.tables],
+        stand_alone=[*STAND_ALONE, *own.stand_alone],
+        meanings={**MEANINGS, **own.meanings},
+        titles={**TITLES, **own.titles},
+        comparisons=["status", "loo"],
+        compared=COMPARED,
+    )

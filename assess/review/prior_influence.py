@@ -1,0 +1,104 @@
+"""How much of the answer comes from the priors?"""
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from assess.checks.common_sense import LEAST_NARROWING
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.check import Check, Findings
+from assess.models.common.draws import varies, yearly_intervals
+from assess.models.common.priors import Prior, Priors, log_kernel, single_parameters
+from assess.models.common.psis import FEWEST_DRAWS
+
+LEVELS = (np.arange(400) + 0.5) / 400
+POWERS = (0.99, 1.01)
+STATUS = ("B_over_BMSY", "F_over_FMSY", "MSY")
+COLLAPSED = 0.01  # B/K
+MOST_COLLAPSED = 0.9
+FEWEST_SURVIVORS = 50
+
+
+def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor, steady: Tensor) -> Findings:
+    """The stock as the priors and the catches alone have it, and what the indices add.
+
+    `prior` holds its draws, and `steady` their B/K without process error, which is no fault of the catches.
+    """
+    survives, bears = (paths.min(axis=1) > COLLAPSED for paths in (prior["depletion"], steady))
+    survives &= np.isfinite(prior["biomass"]).all(axis=1)  # a vague process error overflows
+    remedy = (
+        "Nearly every stock that the priors allow collapses under the catches, so the fit rests on the priors' far "
+        "tails. Check the units, and widen the prior on the size of the stock."
+    )
+    check = Check.at_most("Prior draws that collapse", 1 - bears.mean(), MOST_COLLAPSED, remedy, "warn")
+    if survives.sum() < FEWEST_SURVIVORS:
+        return Findings(checks=(check,)) + prior_narrowing(priors, draws, {})
+    kept = {name: values[survives] for name, values in prior.items()}
+    table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, years)
+    return Findings({"prior_predictive": table}, (check,)) + prior_narrowing(priors, draws, kept)
+
+
+def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Findings:
+    """On the log scale, from the prior draws that survive: ruling out collapse is no merit of the indices.
+
+    The first prior is that of the stock's size, which the check is about.
+    """
+    rows = []
+    for name, prior in single_parameters(priors, draws).items():
+        is_drawn = name in surviving and name != "depletion_in_year"
+        before = np.log(surviving[name] if is_drawn else prior.quantile(LEVELS))
+        after = np.log(draws[name])
+        shift = (after.mean() - before.mean()) / before.std()
+        rows.append((name, before.std(), after.std(), 1 - after.var() / before.var(), shift))
+    table = pd.DataFrame(
+        rows, columns=["parameter", "prior_log_sd", "posterior_log_sd", "narrowing", "shift"]
+    )
+    size = next(iter(priors))
+    remedy = f"The indices say little about the size of the stock, so the prior on {size} decides the TAC. Justify it."
+    checks = [
+        Check.at_least("Prior narrowing", narrowing, LEAST_NARROWING, remedy, "warn")
+        for narrowing in table.loc[table["parameter"] == size, "narrowing"]
+    ]
+    return Findings({"prior_narrowing": table} if rows else {}, tuple(checks))
+
+
+def log_priors(priors: Priors, draws: Values) -> dict[str, Tensor]:
+    """Each prior that has a shape to sharpen, up to a constant.
+
+    Those of scales are densities of the log: one that is flat in the log has no shape, and a wide uniform one has.
+    """
+    found = {}
+    for name, prior in priors.items():
+        if isinstance(prior, Prior):
+            values = draws.get(f"shared_{name}", draws[name])
+            y = np.log(values).reshape(len(values), -1)
+            is_natural = prior.dist in ("normal", "beta") or (
+                prior.is_flat and prior.upper < 10 * prior.lower
+            )
+            density = log_kernel(prior.dist, *prior.kernel_numbers, y) - y * is_natural
+            found[name] = density.sum(axis=1)
+    return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
+
+
+def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
+    weights = [np.exp(array_stats.power_scale_lw(log_density[None], power, axis=(0, 1))) for power in POWERS]
+    return [
+        float(array_stats.power_scale_sense(draws[name][None], *weights, *POWERS))
+        if varies(draws[name])
+        else 0.0
+        for name in STATUS
+    ]
+
+
+def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Findings:
+    """The power-scaling sensitivity of Kallioinen and others (2024), to each prior and to the likelihood."""
+    if len(log_likelihood) < FEWEST_DRAWS or not (densities := log_priors(priors, draws)):
+        return Findings()
+    to_data = _sensitivity(log_likelihood, draws)
+    rows = [
+        (name, *row)
+        for name, d in densities.items()
+        for row in zip(STATUS, _sensitivity(d, draws), to_data, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["prior", "quantity", "to_prior", "to_data"])
+    return Findings({"prior_sensitivity": table})

@@ -1,0 +1,58 @@
+"""What the fit of any population model goes on to: its tables, projections, checks and review."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess.checks.bounds import bound_checks
+from assess.checks.common_sense import advice_check, start_check
+from assess.models.common.check import Findings, any_failed
+from assess.models.common.draws import thinned
+from assess.projection.decision_tables import projection_tables
+from assess.projection.forward import Projector
+from assess.results import stock_tables
+from assess.results.stock_tables import status_ess
+from assess.review.stories import stories
+
+from .altered import Altered
+from .arviz_groups import arviz_groups
+from .fingerprint import data_fingerprint, sampler_free_fingerprint
+from .fit import Fit
+from .reviewing import review
+
+FIT_DRAWS = 500  # for the bands around the index fits
+
+
+def _tables(fit: Fit, project: Projector) -> dict[str, pd.DataFrame]:
+    run, model, data, draws = fit.run, fit.model, fit.model.data, fit.draws
+    some = np.ix_(thinned(len(draws["K"]), FIT_DRAWS), data.used)
+    log_median, variance = (values[some] for values in fit.predictions)
+    return {
+        "trajectories": stock_tables.trajectories(draws, data.years),
+        "fleet_catches": stock_tables.fleet_catches(run.stock),
+        "index_fits": stock_tables.index_fits(run.frames["indices"], log_median, np.sqrt(variance)),
+        "prior_summary": stock_tables.prior_table(run.priors, run.written.priors, model.parameters()),
+        "prior_posterior": stock_tables.prior_posterior(run.priors, draws),
+        "marginals": stock_tables.marginals(draws),
+        "kobe_draws": stock_tables.kobe_draws(draws),
+        **projection_tables(project, int(data.years[-1]), data.catch[-1], status_ess(fit.summary)),
+    }
+
+
+def assess_stock(fit: Fit, own: Findings, altered: Altered | None) -> tuple[Findings, dict[str, xr.Dataset]]:
+    """The model's `own` findings with those that every stock gets, and the groups of its saved result."""
+    run, model, draws = fit.run, fit.model, fit.draws
+    project = Projector(model, draws, run.projection, fit.seed)
+    tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
+    found = Findings(tables, bound_checks(run.priors, model.parameters(), fit.sample.posterior)) + own
+    start = start_check(model, draws, is_guessed, np.random.default_rng([fit.seed, 4]))
+    further = stories(
+        run.priors, draws, status_ess(fit.summary), is_weighed=not any_failed(fit.sample.checks)
+    )
+    further += review(fit, project, tables) if run.diagnostics.review else Findings()
+    facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
+    facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
+    found += Findings(checks=[start, advice_check(tables | further.tables)], facts=facts) + further
+    return found, arviz_groups(fit, altered.added if altered else ())

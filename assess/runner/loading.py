@@ -1,0 +1,44 @@
+"""Scenarios and stocks from their files, with any saved results that they name. Nothing here imports PyMC."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from assess.data.data_settings import DataSettings
+from assess.data.stock import Stock
+from assess.data.validation import validate
+from assess.errors import InputError
+from assess.results.estimates import saved_estimate
+from assess.scenario.bundled import find_scenario
+from assess.scenario.load import Scenario, Sources, read_scenario
+
+
+def load_scenario(name: str | Path) -> Scenario:
+    """Read a scenario file, or a bundled scenario by name, and validate every run."""
+    path = find_scenario(name)
+    return read_scenario(path, Sources(path.parent, saved_estimate))
+
+
+def read_stock(
+    catch: str | Path | pd.DataFrame, indices: str | Path | pd.DataFrame, **settings: Any
+) -> Stock:
+    """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
+    sources = {"catch": catch, "indices": indices} | {
+        key: settings.pop(key, None) for key in ("standard_errors", "life_table")
+    }
+    sources = {
+        key: s.to_frame(s.name or key) if isinstance(s, pd.Series) else s for key, s in sources.items()
+    }
+    labels = {
+        key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)
+        for key, s in sources.items()
+        if s is not None
+    }
+    chosen, files = validate(DataSettings, labels | settings, "data"), Sources(Path(), saved_estimate)
+    if any(fleet.result is None for fleet in chosen.estimated_fleets.values()):
+        raise InputError(
+            "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
+        )
+    files.frames = {labels[key]: each for key, each in sources.items() if isinstance(each, pd.DataFrame)}
+    return files.read_stock(chosen)

@@ -1,0 +1,158 @@
+"""Take a fitted stock through the review's diagnostics, refitting it where they need that."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from assess.models.common.arrays import Tensor
+from assess.models.common.check import Findings, any_failed
+from assess.models.common.draws import pooled, scalars, thinned
+from assess.models.common.population import PopulationModel
+from assess.models.common.priors import Prior, single_parameters
+from assess.projection.forward import Projector
+from assess.results.stock_tables import trajectories
+from assess.review import chains, prior_influence, residuals
+from assess.review.forecasts import forecast_skill
+from assess.review.prior_effects import prior_effects
+from assess.review.process_deviations import process_tests
+from assess.review.retrospective import Peel, retrospective
+from assess.review.series_influence import Without, series_influence, without_a_minor_series
+from assess.samplers.prior_draws import ImproperPrior
+from assess.samplers.progress import progress_bar
+from assess.scenario.schema import NutsSettings
+
+from .fit import Fit
+
+PRIOR_DRAWS = 2000
+POINTWISE_DRAWS = 2000
+SHORT_CHAINS = {"chains": 4, "draws": 500, "tune": 300, "target_accept": 0.9, "retry": False}
+
+
+def _peeled(fit: Fit, year: int) -> Fit | None:
+    """A series that the peel leaves too short for the model is left out whole. None if even that will not do."""
+    data = fit.model.data.until(year)
+    for each in (data, replace(data, used=data.used & (data.counts >= 3)[data.series_of])):
+        if each.used.sum() >= 3 and not (peel := fit.with_data(each)).model.objection():
+            return peel
+    return None
+
+
+def _fitted(peel: Fit) -> tuple[Fit, bool]:
+    """And whether it is sound. Short chains nearly always do. If not, it gets all the care of the run itself."""
+    sampler = peel.run.sampler
+    if sampler.method == "nuts":
+        short = peel.with_sampler(sampler.model_copy(update=SHORT_CHAINS))
+        value = {check.name: check.value for check in short.sample.checks}
+        is_close = value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02
+        if is_close and "Missed mode" not in value:
+            return short, True
+    return peel, not any_failed(peel.sample.checks)
+
+
+def peel_at(fit: Fit, year: int) -> Peel | None:
+    """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
+    if (peel := _peeled(fit, year)) is None:
+        return None
+    peel, is_sound = _fitted(peel)
+    data, (log_median, variance) = peel.model.data, peel.predictions
+    is_foreseen = data.informed(fit.model.shared_q)
+    predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
+    # With the year's own shock integrated out, even a precise index has a smooth predictive density.
+    shock, shock_variance = peel.model.last_shock(peel.draws)
+    forecasts = forecast_skill(
+        fit.model.data, year, is_foreseen, log_median - shock, np.sqrt(variance + shock_variance)
+    )
+    return Peel(year, trajectories(peel.draws, data.years), predicted, is_sound, forecasts)
+
+
+def _peels(fit: Fit) -> Iterator[Peel]:
+    count = fit.run.diagnostics.peels
+    with progress_bar("Peels", count, fit.progress) as advance:
+        for year in fit.model.data.years[::-1][1 : count + 1]:
+            if (peel := peel_at(fit, int(year))) is None:
+                return
+            yield peel
+            advance(1)
+
+
+def _fitted_without(fit: Fit, own: Tensor) -> Without:
+    """By NUTS whatever the run's method, as that is the quickest to tell which side of a half a probability is."""
+    refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
+    if refit.model.objection():
+        return Without(None, "none")
+    refit, is_sound = _fitted(
+        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings())
+    )
+    return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
+
+
+def _has_free_q(model: PopulationModel) -> bool:
+    """Otherwise a series' level says something of the stock's size, even if its trend says nothing."""
+    q = model.priors.get("q", Prior("flat_log"))
+    is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
+    return is_flat and not model.shared_q
+
+
+def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
+    data, (log_median, variance) = fit.model.data, fit.predictions
+    errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
+    found, places = {}, np.flatnonzero(data.active)
+    with progress_bar("Each series left out", len(places), fit.progress) as advance:
+        for place in places:
+            own = data.used & (data.series_of == place)
+            minor = _has_free_q(fit.model) and without_a_minor_series(
+                fit.draws, *errors, own[data.used], threshold
+            )
+            found[data.series[place]] = minor or _fitted_without(fit, own)
+            advance(1)
+    return found
+
+
+def _of_the_indices(fit: Fit, fits: pd.DataFrame, rng: np.random.Generator) -> Findings:
+    data, (log_median, variance) = fit.model.data, fit.predictions
+    residual, some = np.log(data.index) - log_median, thinned(len(variance), POINTWISE_DRAWS)
+    standardised = (residual / np.sqrt(variance))[:, data.used]
+    log_likelihood = -0.5 * (standardised**2 + np.log(variance[:, data.used])).sum(axis=1)
+    with np.errstate(all="ignore"):  # for the values that are not used
+        held_out = fit.model.held_out(residual[some], variance[some])[:, data.used]
+    return (
+        residuals.residual_tests(fits)
+        + residuals.predictive_checks(fits, standardised[some], rng)
+        + residuals.series_conflict(fits)
+        + prior_influence.power_scaling(fit.run.priors, fit.draws, log_likelihood)
+        + residuals.pointwise_loo(fits, held_out)
+    )
+
+
+def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
+    try:
+        prior = pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
+    except ImproperPrior:  # only in a model that a user has extended
+        return prior_influence.prior_narrowing(fit.run.priors, fit.draws, {})
+    return prior_influence.prior_tests(
+        fit.run.priors, fit.draws, prior, fit.model.data.years, fit.model.steady_paths(prior)
+    )
+
+
+def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
+    """`tables` has the catches, the fits, the status and the advice."""
+    priors, asked, draws, data = fit.run.priors, fit.run.diagnostics, fit.draws, fit.model.data
+    rng, fits = np.random.default_rng([fit.seed, 3]), tables["index_fits"]
+    found = (
+        _of_the_indices(fit, fits, rng) + _of_the_priors(fit, rng) + prior_effects(priors, project, tables)
+    )
+    if (deviations := fit.model.deviations(draws)) is not None:
+        found += process_tests(deviations, draws, data.years, rng)
+    if "diverging" in fit.sample.statistics:  # the draws are Markov chains
+        quantities = [*single_parameters(priors, draws), *prior_influence.STATUS]
+        found += chains.chain_tests(scalars(fit.sample.posterior, quantities))
+    if any_failed(fit.sample.checks):
+        return found
+    if asked.drop_each_series and sum(data.active) > 1:
+        threshold = project.overfished_threshold
+        found += series_influence(draws, _without_each_series(fit, threshold), threshold)
+    if asked.peels:
+        found += retrospective(tables["trajectories"], fits, list(_peels(fit)), asked.peels)
+    return found

@@ -1,0 +1,58 @@
+"""[projection]: the policies to try, and the risks that advice must keep to."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from assess.data import limits
+from assess.data.data_settings import NonNegative
+from assess.models.common.interface import Settings
+
+POLICY_KEYS = ("tacs", "catch_multipliers", "harvest_rates")
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+class HockeyStick(Settings):
+    """F rises from zero at `limit` to `target` at `trigger`. The first is of F_MSY, the others of B_MSY."""
+
+    target: float = Field(1.0, gt=0)
+    limit: NonNegative = 0.4
+    trigger: float = 1.0
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.limit >= self.trigger:
+            raise ValueError("Its limit must be below its trigger")
+        return self
+
+
+class ProjectionSettings(Settings):
+    horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
+    tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
+    catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
+    harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
+    hockey_stick: HockeyStick | None = None
+    interim_years: int = Field(0, ge=0)
+    interim_catches: list[NonNegative] = []
+    autocorrelation: float | None = Field(None, gt=-1, lt=1)
+    min_p_above_bmsy: Probability = 0.7
+    max_p_overfishing: Probability = 0.3
+    p_star: Probability | None = None
+    overfished_threshold: float | None = Field(None, gt=0, le=2)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults(cls, values: Any) -> Any:
+        if isinstance(values, dict) and not any(values.get(key) for key in POLICY_KEYS):
+            values = values | {"catch_multipliers": [0, 0.5, 1, 1.5, 2]}
+        if isinstance(values, dict) and isinstance(catches := values.get("interim_catches"), list):
+            values = {"interim_years": len(catches)} | values
+        return values
+
+    @model_validator(mode="after")
+    def _interim_fits(self) -> Self:
+        if self.interim_catches and len(self.interim_catches) != self.interim_years:
+            raise ValueError("Give one of interim_catches for each of the interim_years, or leave either out")
+        if min(self.horizons) <= self.interim_years:
+            raise ValueError("Every horizon must lie beyond the interim years")
+        return self

@@ -1,0 +1,138 @@
+"""From a run's settings as they were written to a `Run`. Every model takes this one route."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import Any, Protocol
+
+from assess.data.indices import require_errors
+from assess.data.inputs import Tables
+from assess.data.stock import Stock
+from assess.data.validation import show, validate
+from assess.errors import InputError
+from assess.models.common.interface import Model, Settings
+from assess.models.common.population import PopulationModel
+from assess.models.common.stock_data import StockData
+from assess.models.common.wording import suggest
+
+from .biology_priors import Fetched, FromDemography, with_biology
+from .projection_settings import ProjectionSettings
+from .run import Run, model_named
+from .schema import SAMPLERS, Changes, DiagnosticsSettings, RunSettings, SamplerSettings
+from .written_priors import require_known, resolve_priors
+
+SHORTER_CHAINS = {"draws": 700, "tune": 200}
+# Each is a fit of its own, so the runs after the base have none unless they ask.
+EACH_SERIES = {"drop_each_series": True}
+BASE_REFITS = {"peels": 5, **EACH_SERIES}
+
+
+class Source(Protocol):
+    def inputs(self, model: type[Model], data: Mapping[str, Any], options: Settings) -> Stock | Tables: ...
+
+    @property
+    def prior_from(self) -> Callable[[str, FromDemography], Fetched]: ...
+
+
+def _without_unusable(
+    written: RunSettings, section: str, known: Collection[str], inherited: Collection[str]
+) -> RunSettings:
+    given = getattr(written, section)
+    kept = {key: value for key, value in given.items() if key in known or f"{section}.{key}" not in inherited}
+    return written.model_copy(update={section: kept})
+
+
+def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
+    method = written.sampler.get("method", next(iter(model.samplers)))
+    if not isinstance(method, str) or method not in model.samplers:
+        if reason := model.unsound_samplers.get(str(method)):
+            raise InputError(
+                f'[sampler] method "{method}" is not sound for the {model.name} model, because {reason}. '
+                f"{suggest('', model.samplers)}"
+            )
+        raise InputError(
+            f"[sampler] has no method {show(method)} for the {model.name} model. {suggest(str(method), model.samplers)}"
+        )
+    mixes_fast = written.defaults > 1 and method == "nuts" and model.prefers_chart()
+    defaults = SHORTER_CHAINS if mixes_fast else model.samplers[method]
+    return validate(SAMPLERS[method], {**defaults, **written.sampler}, "sampler", f" for the method {method}")
+
+
+def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
+    """Errors must be there when the model uses them, and should not go unused without a word."""
+    indices, source = stock.without_unused().indices, stock.settings.standard_errors or stock.settings.indices
+    if model.uses_errors:
+        return require_errors(indices, source, "change [options]")
+    return [f"The CVs or standard errors in {source} are not used."] * bool(indices["log_se"].notna().any())
+
+
+def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettings:
+    is_off = given.get("review") is False
+    for key in (key for key in BASE_REFITS if is_off and given.get(key)):
+        raise InputError(f"[diagnostics] has {key}, but the review is off. Remove one of the two settings.")
+    return validate(DiagnosticsSettings, given if is_off else {**refits, **given}, "diagnostics")
+
+
+def _projection_notices(run: Run, data: StockData) -> list[str]:
+    notices = []
+    if run.projection.autocorrelation is not None and "process_variance" not in run.priors:
+        notices.append("[projection] autocorrelation is not used, as this model has no process error.")
+    if data.catch[-1] == 0 and run.projection.catch_multipliers:
+        notices.append(
+            "The last catch is zero, and so is every multiple of it. Set [projection] tacs to compare catches."
+        )
+    return notices
+
+
+def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
+    """With what only a stock has: its projection and its review."""
+    projection = validate(ProjectionSettings, run.written.projection, "projection")
+    diagnostics = _diagnostics(run.written.diagnostics, refits if model.is_quick else {})
+    run = replace(run, projection=projection, diagnostics=diagnostics)
+    notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model.data)]
+    if run.stock.settings.scale_series and model.shared_q:
+        raise InputError(
+            "[data] scale_series divides each series by its own mean, so they can no longer share a catchability. "
+            "Remove it, or [options] shared_q."
+        )
+    _refuse(None if run.stock.is_pending else model.infeasibility())
+    return replace(run, notices=notices)
+
+
+def _refuse(reason: str | None) -> None:
+    if reason:
+        raise InputError(reason)
+
+
+def resolve_run(
+    name: str, written: RunSettings, source: Source, refits: Changes, inherited: Collection[str] = ()
+) -> Run:
+    """`refits` are the [diagnostics] that take further fits, and that a stock's run has unless it says otherwise.
+
+    `inherited` names the base run's options and priors, which are dropped if this run has no use for them.
+    """
+    model_class = model_named(written.model)
+    written = _without_unusable(written, "options", model_class.Options.model_fields, inherited)
+    options = validate(model_class.Options, written.options, "options", f" for the {written.model} model")
+    inputs = source.inputs(model_class, written.data, options)
+    as_given = model_class(options, inputs.arrays())
+    model = as_given.with_defaults(written.priors, written.defaults)
+    _refuse(model.shortcoming())
+
+    parameters = model.parameters()
+    written = _without_unusable(written, "priors", parameters, inherited)
+    require_known(written.priors, parameters, model)
+    written, fetched = with_biology(written, source.prior_from)
+    written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})
+    priors, assumed = resolve_priors(written, parameters, is_drawn=not model.has_likelihood)
+    model = replace(model, priors=priors)
+
+    notices = [*inputs.notices, *replace(as_given, priors=priors).notices()]
+    sampler, assumptions = _sampler(written, model), [*assumed, *model.assumptions()]
+    run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
+    if isinstance(model, PopulationModel):
+        run = _as_assessment(run, model, refits)
+    elif written.projection or written.diagnostics:
+        section = "projection" if written.projection else "diagnostics"
+        raise InputError(f"[{section}] has no use for the {model.name} model. Remove it.")
+    _refuse(model.objection())
+    return replace(run, notices=[*run.notices, *fetched])

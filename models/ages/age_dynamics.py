@@ -1,0 +1,121 @@
+"""One year of an age-structured stock, written once for fitting, reference points and projection.
+
+Each month, natural mortality acts first and the fleets then fish in turn. Months with the same fleets have the
+same survival, so a stretch of them is summed as a geometric series. Ages lie along the last axis.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..common.arrays import Tensor, namespace
+from ..common.per_recruit import pups_per_recruit, survivorship
+
+LEAST = 1e-14  # of R0, added to every age so that a collapsed stock still has a logarithm
+
+
+def stretches(starts: Iterable[int]) -> list[range]:
+    """The months of the year, cut before each of `starts`."""
+    return [range(*ends) for ends in pairwise(sorted({1, 13, *starts}))]
+
+
+def power(x: Tensor, n: int) -> Tensor:
+    """By squaring, which is many times faster than the general power."""
+    if n == 1:
+        return x
+    half = power(x, n // 2)
+    return half * half * x if n % 2 else half * half
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A year's course, from the numbers at its start."""
+
+    present: list[Tensor]  # for each stretch, the sum over its months of the numbers that the fleets meet
+    at_pupping: Tensor
+    at_end: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Biology:
+    mortality: Tensor
+    fecundity: Tensor  # maturity times pups
+    pupping_month: int
+
+    @cached_property
+    def unfished(self) -> Tensor:
+        """The numbers at age for each recruit."""
+        return survivorship(np.exp(-self.mortality))
+
+    @cached_property
+    def unfished_pups(self) -> float:
+        """For each recruit."""
+        before_pupping = np.exp(-self.mortality * (self.pupping_month - 1) / 12)
+        return float(pups_per_recruit(self.mortality, self.fecundity * before_pupping))
+
+    def through_year(self, numbers: Tensor, months: Sequence[range], escapes: Sequence[Tensor]) -> Passage:
+        """`escapes` holds the monthly survival from fishing in each stretch of `months`."""
+        natural, present, at_pupping = np.exp(-self.mortality / 12), [], None
+        for stretch, escape in zip(months, escapes, strict=True):
+            at_pupping = numbers if stretch.start == self.pupping_month else at_pupping
+            survival = natural * escape
+            left = numbers * power(survival, len(stretch))
+            present.append(natural * (numbers - left) / (1 - survival))
+            numbers = left
+        return Passage(present, at_pupping, numbers)
+
+    def depletion(self, passage: Passage) -> Tensor:
+        """Spawning stock fecundity (SSF) over its unfished value, for numbers in units of R0."""
+        return (passage.at_pupping * (self.fecundity / self.unfished_pups)).sum(axis=-1)
+
+    def next_year(self, passage: Passage, alpha: Tensor) -> Tensor:
+        """The survivors a year older, and the Beverton-Holt recruits from this year's pups. In units of R0."""
+        left, spawners, xp = passage.at_end, self.depletion(passage), namespace(passage.at_end)
+        recruits = alpha * spawners / (1 + (alpha - 1) * spawners)
+        aged = [recruits[..., None], left[..., :-2], left[..., -2:-1] + left[..., -1:]]
+        return xp.concatenate(aged, axis=-1) + LEAST
+
+
+@dataclass(frozen=True)
+class CombinedFleet:
+    """All the fleets as one. `pattern` is the monthly fishing mortality by stretch and age at an F of 1."""
+
+    biology: Biology
+    months: list[range]
+    pattern: Tensor
+
+    def fish(self, numbers: Tensor, F: Tensor) -> tuple[Passage, Tensor]:
+        """The year's course, and the numbers caught at each age."""
+        escapes = [
+            np.exp(-np.asarray(F)[..., None] * self.pattern[..., i, :]) for i in range(len(self.months))
+        ]
+        passage = self.biology.through_year(numbers, self.months, escapes)
+        return passage, sum(met * (1 - escape) for met, escape in zip(passage.present, escapes, strict=True))
+
+    def equilibrium(self, F: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The spawning potential ratio (SPR), then SSF/SSF0, then the catch at age in units of R0."""
+        each, caught = self.fish(1.0, F)
+        per_recruit = survivorship(each.at_end)
+        spr = self.biology.depletion(Passage([], per_recruit * each.at_pupping, each.at_end))
+        recruits = (alpha - 1 / spr) / (alpha - 1)  # negative beyond collapse, which leads a search back
+        return spr, recruits * spr, recruits[..., None] * per_recruit * caught
+
+    def f_msy(self, alpha: Tensor, value: Tensor, most: float) -> Tensor:
+        """By golden-section search on log F. `value` is what an animal of each age counts for."""
+
+        def gain(log_f: Tensor) -> Tensor:
+            return self.equilibrium(np.exp(log_f), alpha)[2] @ value
+
+        ratio = (np.sqrt(5) - 1) / 2
+        outer, far = np.full(np.shape(alpha), np.log(1e-7)), np.full(np.shape(alpha), np.log(most))
+        best = outer + ratio * (far - outer)
+        height = gain(best)
+        for _ in range(32):
+            trial = far + ratio * (outer - far)
+            is_higher = (tried := gain(trial)) > height
+            outer, far = np.where(is_higher, outer, far), np.where(is_higher, best, trial)
+            best, height = np.where(is_higher, trial, best), np.maximum(tried, height)
+        return np.exp(best)

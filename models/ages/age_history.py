@@ -1,0 +1,87 @@
+"""The age-structured stock year by year as a PyMC graph, and the quantities that are read from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.arrays import Tensor, numbers, pm, pt
+from ..common.per_recruit import survivorship
+from ..common.stock_data import StockData
+from .age_dynamics import Passage
+from .age_effort import EstimatedEffort, KnownCatches
+from .age_fishing import Fishery
+from .age_options import Index
+from .age_schedules import Schedules
+
+
+@dataclass(frozen=True)
+class History:
+    """Years first, and numbers in units of R0."""
+
+    following: Tensor  # the numbers at age at the start of the next year
+    depletion: Tensor
+    fractions: Tensor
+    exposure: Tensor
+    present: Tensor  # by stretch and age
+    escapes: Tensor
+
+
+def project_history(
+    fishery: Fishery, fleets: KnownCatches | EstimatedEffort, months: list[range], alpha: Tensor, years: int
+) -> History:
+    """The year is one operation, since PyMC takes minutes over a graph with every year written out."""
+    from pytensor.compile.builders import OpFromGraph
+
+    biology = fishery.biology
+    at_age, row, slope = pt.vector(shape=biology.unfished.shape), pt.matrix(), pt.scalar()
+    fractions = fleets.fractions(at_age, row)
+    passage, exposure, escapes = fishery.fish(at_age, fractions, months)
+    outputs = [biology.next_year(passage, slope), biology.depletion(passage), fractions, exposure]
+    year = OpFromGraph([at_age, row, slope], [*outputs, pt.stack(passage.present), pt.stack(escapes)])
+    steps = [[numbers(biology.unfished)]]
+    for t in range(years):
+        steps.append(year(pt.specify_shape(steps[-1][0], biology.unfished.shape), fleets.rows[t], alpha))
+    return History(*(pt.stack(values) for values in zip(*steps[1:], strict=True)))
+
+
+def record_fishing(history: History, months: list[range], data: StockData, schedules: Schedules) -> None:
+    """F is the yearly fishing mortality of the age that suffers most."""
+    biology, monthly = schedules.biology, -pt.log(history.escapes)
+    lengths = np.array([len(stretch) for stretch in months], dtype=float)[:, None]
+    yearly = (lengths * monthly).sum(axis=1)
+    F = pm.Deterministic("F", yearly.max(axis=1), dims="year")
+    pm.Deterministic("F_last", F[-1])
+    starts, fished = [stretch.start for stretch in months], int(np.flatnonzero(data.catch)[-1])
+    seasons = np.array([starts.index(season.start) for season in schedules.seasons])
+    pm.Deterministic("fishing_pattern", monthly[fished][seasons] / F[fished], dims=("season", "age"))
+    early = (lengths * (np.array(starts) < biology.pupping_month)[:, None] * monthly).sum(axis=1)
+    to_pupping = pt.exp(-early - biology.mortality * (biology.pupping_month - 1) / 12)
+    per_recruit = survivorship(pt.exp(-yearly - biology.mortality)) * to_pupping
+    spr = pm.Deterministic("SPR", biology.depletion(Passage([], per_recruit, None)), dims="year")
+    pm.Deterministic("SPR_last", spr[-1])
+
+
+def record_stock(history: History, r0: Tensor, schedules: Schedules) -> None:
+    """Under the names that the other models give to biomass."""
+    unfished = pm.Deterministic("K", r0 * numbers(schedules.biology.unfished_pups))
+    depletion = pm.Deterministic("depletion", history.depletion, dims="year")
+    pm.Deterministic("biomass", depletion * unfished, dims="year")
+    pm.Deterministic("depletion_last", depletion[-1])
+    pm.Deterministic("B_last", depletion[-1] * unfished)
+    pm.Deterministic("N_last", r0 * history.following[-2].sum())
+    pm.Deterministic("numbers_next", history.following[-1], dims="age")
+
+
+def log_selected(history: History, months: list[range], data: StockData, schedules: Schedules) -> Tensor:
+    """What each observation follows: the selected numbers or weight, averaged over its series' months."""
+    everything = Index(selectivity=[1.0] * len(schedules.ages))  # for a series that is left out
+    indices = [schedules.options.series.get(name, everything) for name in data.series]
+    weights = [
+        np.outer(
+            [stretch.start in i.season for stretch in months],
+            schedules.selected(i) * schedules.counted_as(i.units),
+        )
+        / len(i.season)
+        for i in indices
+    ]
+    return pt.log((history.present[data.year_of] * numbers(weights)[data.series_of]).sum(axis=(1, 2)))

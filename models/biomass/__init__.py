@@ -1,0 +1,1 @@
+"""The population models that follow one total biomass."""

@@ -1,0 +1,163 @@
+"""The Bayesian surplus production (BSP) model: the state-space model's step, with observation error only.
+
+    P[1]   = initial_depletion
+    P[t+1] = P[t] + r P[t] (1 - P[t]^(m-1)) / (m-1) - C[t]/K
+    I[i,t] = q[i] K P[t] x exp(u[i,t]),   u ~ Normal(0, a variance that `weighting` sets)
+
+A stock that reaches zero has no likelihood. Neither q nor the variance is sampled: each takes its best value for
+the trajectory (Walters and Ludwig, 1994).
+"""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..common.arrays import Tensor, numbers, pm, pt
+from ..common.coordinates import Boundary
+from ..common.interface import Parameter
+from ..common.observation import lognormal_index, stock_model, sum_by_series
+from ..common.presentation import Report
+from .biomass_variables import depletion_prior, population_parameters, record_status, yearly_catch
+from .dynamics import trajectory
+from .state_space import (
+    SHAPE_PRIOR,
+    ProductionOptions,
+    SurplusProduction,
+    growth_parameters,
+    surplus_production,
+)
+from .total_biomass import BiomassModel
+
+SOFTNESS = 0.02  # in B/K: how far past collapse NUTS may stray
+COLLAPSE = (
+    "In every draw the stock collapses under the catches. Widen the prior on K towards larger values, "
+    "and check that it is in the units of the catches."
+)
+MEANINGS = {
+    "replacement_yield": "Catch in {last} that would keep the biomass level",
+    "catch_over_replacement_yield": "Catch in {last} over the replacement yield",
+}
+
+
+class BspOptions(ProductionOptions):
+    weighting: Literal["fixed", "common", "series", "inverse_cv"] = "common"
+    sigma: float = Field(1.0, gt=0)
+
+
+class Bsp(BiomassModel[BspOptions]):
+    name = "bsp"
+    title = "Bayesian surplus production model (BSP)"
+    Options = BspOptions
+    report = Report(meanings=MEANINGS)
+    conditional_priors = {**BiomassModel.conditional_priors, **SHAPE_PRIOR}
+
+    @cached_property
+    def dynamics(self) -> SurplusProduction:
+        return surplus_production(self.options)
+
+    @property
+    def uses_errors(self) -> bool:
+        return self.options.weighting == "inverse_cv"
+
+    def parameters(self) -> dict[str, Parameter]:
+        return self.scale_parameters() | growth_parameters(self.options)
+
+    def build(self, for_sampling: bool = False) -> "pm.Model":
+        data, priors, dynamics = self.data, self.priors, self.dynamics
+        with stock_model(data) as model:
+            p = population_parameters(priors, dynamics)  # K, r, initial_depletion, and any m
+            catch = yearly_catch(data, priors, self.options.catch_cv)
+
+            # Process: the stock follows its step exactly, and must survive every catch.
+            path = pt.stack(trajectory(dynamics, catch / p["K"], p, [1] * (len(data.years) + 1)))
+            _require_survival(dynamics.floor - dynamics.step(path[:-1], path[:-1], catch / p["K"], p))
+            depletion = pm.Deterministic("depletion", path[:-1], dims="year")
+            record_status(dynamics, p, depletion, catch, following=path[-1])
+            depletion_prior(depletion, data, priors, self.options.depletion_year)
+            surplus = dynamics.surplus_rate(depletion[-1], p) * depletion[-1] * p["K"]
+            replacement_yield = pm.Deterministic("replacement_yield", surplus)
+            pm.Deterministic("catch_over_replacement_yield", catch[-1] / replacement_yield)
+
+            # Observation: log q is the weighted mean of log(index / biomass).
+            log_biomass = pt.log(depletion) + pt.log(p["K"])
+            log_ratio = np.log(data.index) - log_biomass[data.year_of]
+            log_q = sum_by_series(self.q_weights * log_ratio, data)
+            variance = self._series_variance(log_ratio - log_q[data.series_of])
+            pm.Deterministic("q", pt.exp(log_q), dims="series")
+            pm.Deterministic("observation_variance", variance, dims="series")
+            each = (
+                variance[data.series_of] * self.relative_variance
+                if self.uses_errors
+                else variance[data.series_of]
+            )
+            lognormal_index(data.index, log_q[data.series_of] + log_biomass[data.year_of], each, data.used)
+        return model
+
+    def _series_variance(self, residuals: Tensor) -> Tensor:
+        """Fixed, or at its maximum likelihood value. For `common` that is the same as integrating it out."""
+        data = self.data
+        if self.options.weighting == "fixed":
+            return numbers(np.full(len(data.series), self.options.sigma**2))
+        squares = sum_by_series(numbers(data.used) * residuals**2, data)
+        if self.options.weighting == "common":
+            return (squares.sum() / numbers(data.used.sum())).repeat(len(data.series))
+        return (squares + numbers(data.counts == 0)) / numbers(np.maximum(data.counts, 1))
+
+    @property
+    def relative_variance(self) -> Tensor:
+        """Each observation's variance over the mean variance of its series."""
+        data = self.data
+        if not self.uses_errors:
+            return np.ones(len(data.index))
+        cv2 = np.where(data.used, np.expm1(data.log_se**2), 0)
+        mean = np.bincount(data.series_of, cv2) / np.maximum(data.counts, 1)
+        return np.divide(cv2, mean[data.series_of], out=np.ones_like(cv2), where=data.used)
+
+    @property
+    def q_weights(self) -> Tensor:
+        """Each observation's share in its series' log q."""
+        weight, series_of = self.data.used / self.relative_variance, self.data.series_of
+        return weight / np.maximum(np.bincount(series_of, weight), 1e-300)[series_of]
+
+    def held_out(self, residual: Tensor, variance: Tensor) -> Tensor:
+        """q and the error were fitted to the observation too, so this takes its deleted residual instead."""
+        from scipy import stats
+
+        data, weighting = self.data, self.options.weighting
+        kept, relative = 1 - self.q_weights, self.relative_variance
+        if weighting == "fixed":
+            return stats.norm.logpdf(residual / kept, scale=np.sqrt(variance / kept))
+        pool = np.zeros_like(data.series_of) if weighting == "common" else data.series_of
+        together = (pool[:, None] == pool) & data.used[:, None]
+        squares = residual**2 / relative
+        freedom = together.sum(axis=0) - 1 - (sum(data.active) if weighting == "common" else 1)
+        others = (squares @ together - squares / kept) / freedom
+        return stats.t.logpdf(residual / kept, freedom, scale=np.sqrt(others * relative / kept))
+
+    def objection(self) -> str | None:
+        data, weighting = self.data, self.options.weighting
+        subject = f'[options] weighting "{weighting}"'
+        # With fewer values a trajectory can fit exactly, and the likelihood is then infinite.
+        short = [name for name, count in zip(data.series, data.counts, strict=True) if 0 < count < 3]
+        if weighting in ("series", "inverse_cv") and short:
+            return f'{subject} needs three values in each series. Drop {", ".join(short)}, or use "common".'
+        if weighting == "common" and data.used.sum() - sum(data.active) < 4:
+            return f'{subject} has too few index values to estimate their error. Use "fixed", with a sigma.'
+        if self.uses_errors and (data.log_se[data.used] == 0).any():
+            return f"{subject} gives a CV of zero an infinite weight. Correct it in the index table."
+        if weighting != "fixed" and self.options.sigma != 1:
+            return f'[options] sigma has no effect with weighting "{weighting}". Remove it, or use "fixed".'
+        return super().objection()
+
+    def assumptions(self) -> list[str]:
+        if "weighting" in self.options.model_fields_set:
+            return []
+        return ['No weighting was given. Assumed: "common", one estimated error for all the indices.']
+
+
+def _require_survival(below_floor: Tensor) -> None:
+    shortfall = pt.maximum(below_floor, 0)
+    survival = pm.Potential("survival", pt.switch(shortfall.sum() > 0, -np.inf, 0.0))
+    survival.tag.boundary = Boundary(-0.5 * ((shortfall / SOFTNESS) ** 2).sum(), COLLAPSE)

@@ -1,0 +1,109 @@
+"""The mathematics of one total biomass, written once for fitting, simulation and projection."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..common.arrays import Tensor, Values, namespace
+
+FLOOR = 1e-4
+
+
+class Dynamics(Protocol):
+    """A population's one-year step and reference points, in terms of depletion P = B/K."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that `step` and `reference_points` look up."""
+
+    @property
+    def lag(self) -> int:
+        """How many years back `lagged` is."""
+
+    @property
+    def floor(self) -> float:
+        """The least expected B/K."""
+
+    def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
+        """Next year's B/K, given this year's and the lagged B/K, catch/K and the parameters."""
+
+    def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
+        """B_MSY/K and F_MSY."""
+
+
+def lagged_year(history: Sequence[Tensor], lag: int) -> Tensor:
+    """Years before the first count as the first."""
+    return history[max(len(history) - 1 - lag, 0)]
+
+
+def expected_next(dynamics: Dynamics, history: list[Tensor], harvest: Tensor, p: Values) -> Tensor:
+    """The step from the last B/K in `history`."""
+    depletion = dynamics.step(history[-1], lagged_year(history, dynamics.lag), harvest, p)
+    return namespace(depletion).maximum(depletion, dynamics.floor)
+
+
+def lagged_path(depletion: Tensor, lag: int, years: int) -> Tensor:
+    return depletion[np.maximum(np.arange(years) - lag, 0)] if lag else depletion
+
+
+def expected_path(dynamics: Dynamics, depletion: Tensor, harvest: Tensor, p: Values, years: int) -> Tensor:
+    """The step from every year of a known path at once."""
+    lagged = lagged_path(depletion, dynamics.lag, years)
+    return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), dynamics.floor)
+
+
+def process_deviations(dynamics: Dynamics, draws: Values) -> Tensor:
+    """By draw and year, the log of B/K over what the year before led one to expect."""
+    depletion = draws["depletion"].T
+    expected = expected_path(dynamics, depletion, draws["F"].T * depletion, draws, len(depletion))
+    return np.log(depletion / np.vstack([draws["initial_depletion"], expected[:-1]])).T
+
+
+def process_shocks(deviations: Tensor, draws: Values) -> tuple[Tensor, Tensor]:
+    """From the second year on, the part of each deviation that the one before did not foretell; and its SD."""
+    rho = np.reshape(draws.get("rho", 0.0), (-1, 1))
+    return deviations[:, 1:] - rho * deviations[:, :-1], draws["process_sd"][:, None] * np.sqrt(1 - rho**2)
+
+
+def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:
+    """Independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
+    errors = []
+    for shock in noise:
+        before = shock if before is None else rho * before + np.sqrt(1 - rho**2) * shock
+        errors.append(before)
+    return np.stack(np.broadcast_arrays(*errors))
+
+
+def trajectory(dynamics: Dynamics, harvest: Tensor, p: Values, errors: Sequence[Tensor]) -> list[Tensor]:
+    """B/K at the start of each year, given each year's multiplicative error. `harvest` has years last."""
+    history = [p["initial_depletion"] * errors[0]]
+    for year, error in enumerate(errors[1:]):
+        history.append(expected_next(dynamics, history, harvest[..., year], p) * error)
+    return history
+
+
+def simulate(dynamics: Dynamics, harvest: Tensor, p: Values, log_noise: Tensor) -> Tensor:
+    """`trajectory` as an array. Years lie along the last axis, draws before it."""
+    history = trajectory(dynamics, harvest, p, list(np.exp(np.moveaxis(log_noise, -1, 0))))
+    return np.stack(np.broadcast_arrays(*history), axis=-1)
+
+
+def status(dynamics: Dynamics, p: Values, depletion: Tensor, following: Tensor, last_catch: Tensor) -> Values:
+    """The management quantities, from B/K in the catch years and in the year after."""
+    K, last = p["K"], depletion[-1]
+    msy_depletion, f_msy = dynamics.reference_points(p)
+    return {
+        "MSY": f_msy * msy_depletion * K,
+        "B_MSY": msy_depletion * K,
+        "F_MSY": f_msy,
+        "B_last": last * K,
+        "depletion_last": last,
+        "B_over_BMSY": last / msy_depletion,
+        "F_over_FMSY": last_catch / (last * K) / f_msy,
+        "B_next": following * K,
+        "depletion_next": following,
+        "B_first": depletion[0] * K,
+        "B_last_over_B_first": last / depletion[0],
+        "catch_over_MSY": last_catch / (f_msy * msy_depletion * K),
+    }

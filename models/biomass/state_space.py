@@ -1,0 +1,178 @@
+"""The state-space surplus production model of Meyer and Millar (1999), as used by Cortés (2002) and JABBA.
+
+With depletion P = B/K, catch C and the index I of series i:
+
+    P[1]   = initial_depletion x exp(e[1])
+    P[t+1] = (P[t] + r P[t] (1 - P[t]^(m-1)) / (m-1) - C[t]/K) x exp(e[t+1]),   e ~ Normal(0, process_variance)
+    I[i,t] = q[i] K P[t] x exp(u[i,t]),                                u ~ Normal(0, observation_variance[i])
+
+The shape m is 2 for Schaefer's curve and 1 for Fox's. With `ar1`, the errors e have a lag-1 correlation rho.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
+from ..common.interface import Parameter
+from ..common.observation import lognormal_index, stock_model
+from ..common.priors import Prior, inverse_gamma, lognormal
+from .biomass_variables import depletion_prior, population_parameters, record_status, yearly_catch
+from .dynamics import FLOOR
+from .latent_model import LatentModel, LatentOptions
+from .latent_path import latent_depletion
+from .total_biomass import BiomassOptions
+
+NAMED_SHAPES = {"schaefer": 2.0, "fox": 1.0, "estimated": None}
+SHAPE_PRIOR = {"m": 'is for an estimated shape. Set [options] bmsy_over_k = "estimated"'}
+JABBA_PRIORS = {"q": Prior("flat"), "observation_variance": inverse_gamma(0.001, 0.001)}
+JABBA_FLOOR = 0.001
+
+
+def _from_fox(m: Tensor) -> Tensor:
+    """m - 1, kept off zero, where the formulas are 0/0 and have Fox's as their limit."""
+    return namespace(m).where(abs(m - 1) < 1e-8, 1e-8, m - 1)
+
+
+def msy_depletion(m: Tensor) -> Tensor:
+    """B_MSY/K = m^(-1/(m-1))."""
+    xp, x = namespace(m), _from_fox(m)
+    return xp.exp(-xp.log1p(x) / x)
+
+
+@dataclass(frozen=True)
+class SurplusProduction:
+    m: float | None = 2.0  # the shape; None if it is a parameter
+    plim: float = 0.0  # below this B/K, production falls off in proportion
+    floor: float = FLOOR
+    lag = 0
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ("r",) if self.m else ("r", "m")
+
+    def surplus_rate(self, depletion: Tensor, p: Values) -> Tensor:
+        """The year's surplus as a fraction of the biomass."""
+        xp = namespace(depletion, *p.values())
+        if self.m == 2:
+            rate = p["r"] * (1 - depletion)
+        else:
+            x = _from_fox(self.m or p["m"])
+            rate = -p["r"] * xp.expm1(x * xp.log(depletion)) / x
+        return rate * xp.minimum(depletion / self.plim, 1) if self.plim else rate
+
+    def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
+        return depletion + depletion * self.surplus_rate(depletion, p) - harvest
+
+    def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
+        m = self.m or p["m"]
+        peak = 0.5 if self.m == 2 else msy_depletion(m)
+        if not self.plim:
+            return peak, p["r"] / m
+        peak = namespace(peak).maximum(peak, self.plim)  # up to a plim of 0.5, production rises below it
+        return peak, self.surplus_rate(peak, p)
+
+
+class ProductionOptions(BiomassOptions):
+    bmsy_over_k: float | str = 0.5
+    plim: float = Field(0.0, ge=0, le=0.5)
+
+    @field_validator("bmsy_over_k", mode="before")
+    @classmethod
+    def _known_shape(cls, value: Any) -> Any:
+        if value in tuple(NAMED_SHAPES) or (isinstance(value, float) and 0.05 <= value <= 0.95):
+            return value
+        raise ValueError('Give a number from 0.05 to 0.95, or "schaefer", "fox" or "estimated"')
+
+
+def _shape_for(bmsy_over_k: float) -> float:
+    if bmsy_over_k == 0.5:
+        return 2.0
+    from scipy.optimize import brentq
+
+    return brentq(lambda m: msy_depletion(m) - bmsy_over_k, 1e-3, 1e3)
+
+
+def surplus_production(options: ProductionOptions, floor: float = FLOOR) -> SurplusProduction:
+    shape = options.bmsy_over_k
+    return SurplusProduction(
+        NAMED_SHAPES[shape] if isinstance(shape, str) else _shape_for(shape), options.plim, floor
+    )
+
+
+def growth_parameters(options: ProductionOptions) -> dict[str, Parameter]:
+    rate = {"r": Parameter("intrinsic rate of increase", lognormal(0.2, 0.5), largest_median=3)}
+    shape = {"m": Parameter("shape of the production curve", lognormal(2, 0.3))}
+    return rate | shape if options.bmsy_over_k == "estimated" else rate
+
+
+class StateSpaceOptions(LatentOptions, ProductionOptions):
+    jabba: bool = False
+
+
+class StateSpace(LatentModel[StateSpaceOptions]):
+    name = "state_space"
+    title = "State-space surplus production model"
+    Options = StateSpaceOptions
+    conditional_priors = {**LatentModel.conditional_priors, **SHAPE_PRIOR}
+
+    @cached_property
+    def dynamics(self) -> SurplusProduction:
+        return surplus_production(self.options, JABBA_FLOOR if self.options.jabba else FLOOR)
+
+    def parameters(self) -> dict[str, Parameter]:
+        found = self.scale_parameters() | growth_parameters(self.options) | self.error_parameters()
+        if not self.options.jabba:
+            return found
+        return {
+            name: replace(each, default=JABBA_PRIORS.get(name, each.default), calibrated=None)
+            for name, each in found.items()
+        }
+
+    def build(self, for_sampling: bool = False) -> "pm.Model":
+        data, priors, options = self.data, self.priors, self.options
+        with stock_model(data) as model:
+            p = population_parameters(priors, self.dynamics)  # K, r, initial_depletion, and any m and rho
+            catch = yearly_catch(data, priors, options.catch_cv)
+
+            # Process: each year's B/K is lognormal around the step from the year before.
+            depletion = latent_depletion(self.dynamics, p, catch, self.process_sd())
+            record_status(self.dynamics, p, depletion, catch)
+            depletion_prior(depletion, data, priors, options.depletion_year)
+
+            # Observation: each index value is lognormal around q K P.
+            log_biomass = (pt.log(depletion) + pt.log(p["K"]))[data.year_of]
+            variance = self.index_variance()
+            log_q = self.log_q(log_biomass, variance, for_sampling)
+            lognormal_index(data.index, log_q + log_biomass, variance, data.used)
+
+            if options.jabba:
+                pm.Potential("penalties", self._jabba_penalties(model))
+        return self.offer_coordinates(model)
+
+    def _jabba_penalties(self, model: "pm.Model") -> Tensor:
+        """-500 x², for x the log distance of B/K beyond 0.02..1.3, of sigma beyond 0.2, and of tau beyond 1."""
+        log_depletion, shared = pt.log(model["depletion"]), self.options.shared_variance
+        variance = model["shared_observation_variance" if shared else "observation_variance"]
+        overshoots = [
+            pt.maximum(np.log(0.02) - log_depletion, log_depletion - np.log(1.3)),
+            pt.log(model["process_sd"] / 0.2),
+            numbers(self.data.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2,
+        ]
+        return -500 * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)
+
+    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
+        """JABBA has independent process errors, and uses standard errors whenever it is given them."""
+        if not self.options.jabba:
+            return super().with_defaults(given_priors, defaults)
+        has_errors = np.isfinite(self.data.log_se[self.data.used]).any()
+        is_open = "use_cv" not in self.options.model_fields_set
+        return self.with_options(use_cv=True) if has_errors and is_open else self
+
+    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
+        """JABBA's penalties act on the years ahead too, so their shocks are not plain normal ones."""
+        return (0.0, 0.0) if self.options.jabba else super().last_shock(draws)

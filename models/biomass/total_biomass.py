@@ -1,0 +1,147 @@
+"""What the models of one total biomass share: the size of the stock, its future, and the checks on both."""
+
+import numpy as np
+from pydantic import Field
+
+from ..common.arrays import Tensor, Values
+from ..common.check import Check, Findings
+from ..common.interface import Fitted, Parameter, Settings
+from ..common.population import PopulationModel
+from ..common.priors import Prior, Priors, describe, log_sd_of, lognormal, quantile
+from ..common.stock_data import StockData
+from .dynamics import Dynamics, autocorrelated, simulate
+from .outlook import BiomassOutlook
+
+# The median and log SD of the initial depletion, for a record that opens with light catches or with heavy ones.
+ALMOST_UNFISHED, FISHED = (0.9, float(log_sd_of(0.25))), (0.5, 0.5)
+LIGHT_AND_HEAVY = (0.2, 0.4)  # as shares of the largest catch
+LEVELS = [0.001, 0.05, 0.5, 0.95, 0.999]  # the quantiles that span a prior
+FAR_ABOVE_K = 1.3  # where JABBA's penalty begins
+
+
+class BiomassOptions(Settings):
+    catch_cv: float = Field(0.0, ge=0, le=2)
+    depletion_year: int | None = None
+
+
+class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
+    """A subclass gives its `dynamics`. Fitting, simulation and projection all take that one step."""
+
+    internal = ("q_offset", "shared_q", "shared_observation_variance", "catch_error")
+    conditional_priors = {
+        "C0": "is for the years before the first catch. Set [data] first_year to such a year",
+        "depletion_in_year": "needs its year. Set [options] depletion_year",
+    }
+
+    @property
+    def dynamics(self) -> Dynamics:
+        raise NotImplementedError
+
+    def scale_parameters(self) -> dict[str, Parameter]:
+        """The size of the stock and where it stands. The defaults have JABBA's CVs, 1 and 0.25."""
+        recorded, year = self.data.catch[~np.isnan(self.data.catch)], self.options.depletion_year
+        start, from_catches = lognormal(*ALMOST_UNFISHED), _start_from_catches(self.data)
+        parameters = {
+            "K": Parameter("unfished biomass", lognormal(8 * recorded.max(), np.sqrt(np.log(2)))),
+            "initial_depletion": Parameter(
+                "B/K in the first year", start, largest_median=3, calibrated=from_catches
+            ),
+        }
+        if len(recorded) < len(self.data.catch):
+            parameters["C0"] = Parameter(
+                "yearly catch before the record starts", lognormal(recorded.mean(), 1)
+            )
+        if year is not None:
+            parameters["depletion_in_year"] = Parameter(f"B/K in {year}", None, largest_median=3)
+        return parameters
+
+    def notices(self) -> list[str]:
+        return ["[data] life_table is not used, as this model has no ages."] if self.data.life_table else []
+
+    def infeasibility(self) -> str | None:
+        return _too_small(self.dynamics, self.data, self.priors)
+
+    def objection(self) -> str | None:
+        year, years = self.options.depletion_year, self.data.years
+        if year is None:
+            return None
+        if year not in years:
+            return f"[options] depletion_year is {year}. Choose from {years[0]} to {years[-1]}."
+        prior = self.priors["depletion_in_year"]
+        if not isinstance(prior, Prior) or prior.lower > 0 or prior.upper < np.inf:
+            return (
+                "[options] depletion_year needs a prior without limits in [priors] depletion_in_year, because a "
+                "sampler cannot hold one year's biomass within limits. Give a lognormal prior with a 95% range."
+            )
+        return None
+
+    def findings(self, fit: Fitted) -> Findings:
+        draws, years = fit.draws, self.data.years
+        return Findings(checks=[_above_biomass(draws, years), _too_productive(draws), _above_k(draws, years)])
+
+    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
+        return BiomassOutlook.after(self.dynamics, draws, noise, rho)
+
+    def unfished(self, draws: Values, noise: Tensor) -> BiomassOutlook:
+        errors = np.exp(draws.get("process_sd", 0.0) * autocorrelated(noise, draws.get("rho", 0.0)))
+        return BiomassOutlook(self.dynamics, draws, [np.ones_like(draws["K"])], errors)
+
+
+def _start_from_catches(data: StockData) -> Prior:
+    """A fishery does not open at full strength, so heavy catches at the start mean a stock that was fished before."""
+    heaviest = max(data.opening_catch, data.earlier_catch[-10:].sum() / 10) / np.nanmax(data.catch)
+    median, log_sd = (
+        float(np.interp(heaviest, LIGHT_AND_HEAVY, ends))
+        for ends in zip(ALMOST_UNFISHED, FISHED, strict=True)
+    )
+    return lognormal(median, log_sd)
+
+
+def _too_small(dynamics: Dynamics, data: StockData, priors: Priors) -> str | None:
+    """Try the largest K, without process error, over a grid that spans the other priors."""
+    names = ("initial_depletion", *dynamics.parameters)
+    grid = np.meshgrid(*(quantile(priors[name], LEVELS) for name in names))
+    p = {name: values.ravel() for name, values in zip(names, grid, strict=True)}
+    largest = float(quantile(priors["K"], 0.99999))
+    catch = np.nan_to_num(data.catch, nan=float(quantile(priors.get("C0", 0.0), LEVELS[0])))
+    with np.errstate(all="ignore"):
+        paths = simulate(dynamics, catch / largest, p, np.zeros(len(data.years) + 1))
+    years_survived = np.cumprod(paths[:, 1:] > dynamics.floor, axis=1).sum(axis=1).max()
+    if years_survived == len(data.years):
+        return None
+    return (
+        f"[priors] K ({describe(priors['K'])}) cannot supply the catches, which reach {catch.max():.4g} a year and "
+        f"total {catch.sum():.4g}. Even with K = {largest:.4g} and the most favourable "
+        f"{' and '.join(dynamics.parameters)}, every draw collapses by {data.years[years_survived]}. "
+        "Widen the prior on K, or check that K and the catches are in the same units."
+    )
+
+
+def _above_biomass(draws: Values, years: Tensor) -> Check:
+    """The floor under the stock lets one be fitted that is too small for its catches."""
+    is_above = draws["F"] > 1
+    remedy = (
+        f"In some draws a year's catch, most often that of {years[is_above.sum(axis=0).argmax()]}, exceeds the "
+        "biomass at the start of the year. Check that catch, and any prior that keeps K small or q large."
+    )
+    return Check.at_most("Catch above biomass", is_above.any(axis=1).mean(), 0.05, remedy, "warn")
+
+
+def _too_productive(draws: Values) -> Check:
+    remedy = (
+        "In some draws Fmsy is above 1, which means catching more than the whole stock each year. F/Fmsy and the "
+        "advice then understate overfishing. Narrow the priors on productivity."
+    )
+    return Check.at_most("Fmsy above 1", (draws["F_MSY"] >= 1).mean(), 0.05, remedy, "warn")
+
+
+def _above_k(draws: Values, years: Tensor) -> Check:
+    """Good years can lift a stock above K for a while, but hardly this far."""
+    depletion = np.median(draws["depletion"], axis=0)
+    remedy = (
+        f"The biomass reaches {depletion.max():.2g} times the unfished biomass K in {years[depletion.argmax()]}, "
+        "so K and Bmsy are probably too low, and the status too good. The usual cause is an initial depletion that "
+        f"is too high (B/K is {depletion[0]:.2g} in {years[0]}). Give [priors] initial_depletion a lower range, "
+        "or look for a rise in catchability."
+    )
+    return Check.at_most("Biomass above K", depletion.max(), FAR_ABOVE_K, remedy, "warn")

@@ -1,0 +1,1 @@
+"""The models of tows, sets and indices: bycatch, standardised catch rates, and one index from many."""

@@ -1,0 +1,77 @@
+"""What a bycatch run shows: its findings in words, its tables and its page."""
+
+from ..common.presentation import QUANTILE_COLUMNS, Outcome, PageFigure, PageTable, Report, Section
+from ..common.wording import interval, number, percent, share, year_list
+
+
+def _headline(outcome: Outcome) -> str:
+    if "bycatch" not in outcome.tables:
+        return "The catch rates were fitted. Without an effort table they are not raised to yearly bycatch."
+    last = outcome.tables["bycatch"].iloc[-1]
+    return f"The bycatch in {last['year']:.0f} was {interval(last)} {outcome.settings['units']}."
+
+
+def _evidence(outcome: Outcome) -> list[str]:
+    zeros = outcome.tables["count_fit"].iloc[0]
+    predicted = f"{zeros['q025']:,.0f} to {zeros['q975']:,.0f}"
+    lines = [f"{zeros['observed']:,} tows caught nothing, and the model predicts {predicted}."]
+    if "bycatch" in outcome.tables:
+        yearly, shares = outcome.tables["bycatch"], outcome.tables["unobserved"]["share_of_bycatch"].fillna(0)
+        lines.append(f"Over {year_list(yearly['year'])} the mean is {number(yearly['mean'].mean())} a year.")
+        unobserved = percent(shares @ yearly["mean"] / yearly["mean"].sum())
+        lines.append(f"{unobserved} of that is predicted for years and strata without tows.")
+    return lines
+
+
+YEARLY_BYCATCH = PageTable(
+    lambda outcome: outcome.tables["bycatch"].merge(outcome.tables["unobserved"], on="year"),
+    {
+        "Year": lambda row: f"{row['year']}{' (back-calculated)' * row['back_calculated']}",
+        "Mean": "mean",
+        "CV": lambda row: number(row["sd"] / row["mean"], 2) if row["mean"] else "",
+        **QUANTILE_COLUMNS,
+        "Effort without tows": lambda row: share(row["share_of_effort"]),
+        "Bycatch without tows": lambda row: share(row["share_of_bycatch"]),
+    },
+    "In {units}. The last two columns are the shares that fall in strata with no tows that year.",
+    first_run_only=True,
+)
+ESTIMATES = PageTable(
+    lambda outcome: outcome.tables["summary"].query("~quantity.str.endswith(']')"),
+    {"Quantity": "quantity", "Mean": "mean", "SD": "sd", **QUANTILE_COLUMNS, "ESS": "ess"},
+    "effects.csv has the effects, with their values at the mode.",
+)
+BYCATCH = PageFigure(
+    "bycatch",
+    "The intervals include the uncertainty of the catch rates, the effort and the gear. The two design-based "
+    "estimates cover only the strata with tows, and are shown where those hold over half of the effort.",
+    needs="bycatch",
+)
+COVERAGE = PageFigure(
+    "coverage", "Tows in each year and stratum, for the 60 strata with the most effort.", needs="coverage"
+)
+COUNTS = PageFigure(
+    "counts",
+    "The number of tows with each catch, against the model's predictions. A point well outside its bar means "
+    "that the model misses the shape of the data.",
+)
+EFFECTS = PageFigure(
+    "effects",
+    "Effects on the log catch rate, with 95% intervals. Each level is measured from the mean of its factor's "
+    "levels. A trend is a slope per year.",
+)
+
+BYCATCH_REPORT = Report(
+    subject="The bycatch",
+    headline=_headline,
+    evidence=_evidence,
+    page=[
+        Section("Yearly bycatch", [BYCATCH, YEARLY_BYCATCH], needs="bycatch"),
+        Section("Coverage", [COVERAGE], needs="bycatch"),
+        Section("Zeros and counts", [COUNTS]),
+        Section("Effects", [EFFECTS, ESTIMATES]),
+    ],
+    tables=["bycatch", "coverage", "unobserved", "count_fit", "model_fit", "pointwise_loo"],
+    stand_alone=["design_based", "effects"],
+    comparisons=["aic"],
+)

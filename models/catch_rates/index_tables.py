@@ -1,0 +1,66 @@
+"""The tables and findings of an abundance index, and the table of any regression's effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.arrays import Tensor, Values
+from ..common.draws import intervals
+from ..common.presentation import Outcome
+from ..common.wording import number
+from .linear import Design
+
+
+def effects_table(part: str, design: Design, draws: Values, at_mode: Values) -> pd.DataFrame:
+    """A `contrast` is an effect less the mean of its factor's. The data set only that."""
+    values, contrasts = draws[part], draws[part].copy()
+    for term in design.terms:
+        if term.name not in ("intercept", "trend"):
+            mine = design.term_of == term.name
+            levels = mine.sum() + (term.prior.sd == np.inf)
+            contrasts[:, mine] -= values[:, mine].sum(axis=1, keepdims=True) / levels
+    spread = intervals(contrasts)
+    table = pd.DataFrame({"part": part, "factor": design.term_of, "term": design.labels})
+    table = table.assign(mode=at_mode[part][0], mean=values.mean(axis=0), sd=values.std(axis=0, ddof=1))
+    return table.assign(contrast=spread["median"], contrast_q025=spread["q025"], contrast_q975=spread["q975"])
+
+
+def index_tables(series: str, years: Any, estimate: Tensor, draws: Tensor) -> dict[str, pd.DataFrame]:
+    """`index` is in the long layout that a stock scenario reads. Its CV stands for the SD of the log."""
+    with np.errstate(over="ignore"):
+        cv = np.sqrt(np.expm1(np.minimum(np.log(draws).var(axis=0, ddof=1), 200)))
+    spread, yearly = intervals(draws), {"year": years, "index": estimate}
+    return {
+        "index": pd.DataFrame({"series": series, **yearly, "cv": cv, "no_catch": False}),
+        "index_intervals": pd.DataFrame({**yearly, "q025": spread["q025"], "q975": spread["q975"]}),
+    }
+
+
+def nominal(tows: pd.DataFrame) -> pd.DataFrame:
+    by = tows.assign(positive=tows["response"] > 0).groupby("year")
+    columns = {
+        "tows": by.size(),
+        "share_positive": by["positive"].mean(),
+        "nominal": by["response"].sum() / by["exposure"].sum(),
+    }
+    return pd.DataFrame(columns).reset_index()
+
+
+def index_headline(outcome: Outcome) -> str:
+    index = outcome.tables["index"]
+    years, ratio = index["year"], index["index"].iloc[-1] / index["index"].mean()
+    return f"In {years.iloc[-1]} the index was {ratio:.2f} times its mean since {years.iloc[0]}."
+
+
+def index_evidence(outcome: Outcome) -> list[str]:
+    index, factors = outcome.tables["index"], outcome.record.get("factors", {})
+    lines = [f"Its yearly CV runs from {number(index['cv'].min(), 2)} to {number(index['cv'].max(), 2)}."]
+    lines += [
+        f"The {'model' if part == 'effect' else f'{part} part'} includes {', '.join(['year', *names])}."
+        for part, names in factors.items()
+    ]
+    return [
+        *lines,
+        f'index.csv holds it as the series "{index["series"].iloc[0]}", for a stock scenario to read.',
+    ]

@@ -1,0 +1,1 @@
+"""What all the models share: their interface, priors, array helpers and wording."""

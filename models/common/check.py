@@ -1,0 +1,49 @@
+"""The result of one check, and of one part of an assessment."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import pandas as pd
+
+type Status = Literal["pass", "warn", "fail"]
+
+MIN_ESS = 400  # for any sampler
+
+
+@dataclass(frozen=True)
+class Check:
+    """`fail` means that the numbers cannot be trusted; `warn`, that a reader should know."""
+
+    name: str
+    value: float
+    limit: float
+    status: Status
+    remedy: str
+
+    # Written so that a value of NaN never passes.
+    @classmethod
+    def at_most(cls, name: str, value: float, limit: float, remedy: str, beyond: Status = "fail") -> Self:
+        return cls(name, float(value), limit, "pass" if value <= limit else beyond, remedy)
+
+    @classmethod
+    def at_least(cls, name: str, value: float, limit: float, remedy: str, beyond: Status = "fail") -> Self:
+        return cls(name, float(value), limit, "pass" if value >= limit else beyond, remedy)
+
+    def warning_if(self, condition: bool) -> Self:
+        """The same check, with a pass turned into a warning under `condition`."""
+        return replace(self, status="warn") if condition and self.status == "pass" else self
+
+
+def any_failed(checks: Iterable[Check]) -> bool:
+    return any(check.status == "fail" for check in checks)
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    checks: Sequence[Check] = ()
+    facts: dict[str, Any] = field(default_factory=dict)  # for the run's record
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(self.tables | other.tables, [*self.checks, *other.checks], self.facts | other.facts)

@@ -1,0 +1,68 @@
+"""Plain arrays out of a posterior."""
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from .arrays import Values
+
+
+def pooled(posterior: Values) -> dict[str, np.ndarray]:
+    """Each variable with its chains end to end along the first axis."""
+    return {name: values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in posterior.items()}
+
+
+def scalars(posterior: Values, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """(chain, draw) arrays, one for each element, under labels such as `K` and `q[SEAMAP]`."""
+    found = {}
+    for name in names:
+        variable = posterior[name]
+        values = variable.to_numpy().reshape(*variable.shape[:2], -1)
+        for i, labels in enumerate(product(*(variable[dim].to_numpy() for dim in variable.dims[2:]))):
+            found[f"{name}[{', '.join(map(str, labels))}]" if labels else name] = values[..., i]
+    return found
+
+
+def varies(draws: np.ndarray) -> bool:
+    """By more than rounding, which moves a quantity in which an uncertain input cancels out."""
+    return not np.ptp(draws) <= 1e-12 * abs(draws.flat[0])
+
+
+def thinned(count: int, most: int) -> np.ndarray:
+    """Evenly spaced positions among `count` draws."""
+    return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
+
+
+def intervals(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean, the median and the 50% and 95% equal-tailed intervals, over the first axis."""
+    quantiles = np.quantile(np.sort(draws.T), [0.025, 0.25, 0.5, 0.75, 0.975], axis=-1)  # faster once sorted
+    return {
+        "mean": draws.mean(axis=0),
+        **dict(zip(("q025", "q25", "median", "q75", "q975"), quantiles, strict=True)),
+    }
+
+
+def yearly_intervals(quantities: Mapping[str, np.ndarray], years: np.ndarray) -> pd.DataFrame:
+    """A row for each quantity and year, from arrays by draw and year."""
+    parts = (
+        pd.DataFrame({"quantity": name, "year": years, **intervals(v)}) for name, v in quantities.items()
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+def binned(name: str, edges: np.ndarray, *columns: np.ndarray) -> list[tuple]:
+    """The rows of a histogram: its name, the two ends of a bin, and that bin's value in each column."""
+    return [(name, *row) for row in zip(edges[:-1], edges[1:], *columns, strict=True)]
+
+
+def predictive_quantile(log_median: np.ndarray, sd: np.ndarray, level: float) -> np.ndarray:
+    """A quantile of the mixture of the draws' normal curves, by bisection: simulation would make ragged bands."""
+    low, high = (log_median - 4 * sd).min(axis=0), (log_median + 4 * sd).max(axis=0)
+    for _ in range(16):
+        middle = (low + high) / 2
+        is_below = ndtr((middle - log_median) / sd).mean(axis=0) < level
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return (low + high) / 2

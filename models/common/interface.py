@@ -1,0 +1,154 @@
+"""What a model says of itself: what it reads, builds and reports."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from .arrays import Tensor, Values, pm
+from .check import Check, Findings
+from .presentation import Report
+from .priors import Normal, Prior, Priors
+
+type Frames = Mapping[str, pd.DataFrame]
+
+
+class Settings(BaseModel):
+    """A table of a scenario file, in which an unknown key or a wrong type is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    meaning: str
+    # A function is given the priors before it. With None, the scenario must give one.
+    default: Prior | Normal | float | Callable[[Priors], Prior] | None
+    lower: float = 0.0  # the values that make sense at all
+    upper: float = np.inf
+    may_be_improper: bool = False
+    may_be_zero: bool = False
+    is_optional: bool = False  # the model does without it unless it is given a prior
+    largest_median: float = np.inf  # a larger one is a slip, such as a percentage
+    calibrated: Prior | None = None  # on real stocks. It replaces `default` under defaults = 2
+
+
+class Yearly(NamedTuple):
+    years: Sequence[int]
+    draws: Tensor  # by draw and year
+
+
+class Peak(NamedTuple):
+    """The posterior mode, with any random effects integrated out."""
+
+    values: Values  # as one draw
+    log_likelihood: float
+    slope: float  # near zero, if the search succeeded
+
+
+class Fitted(Protocol):
+    """What a model may ask of its fit."""
+
+    @property
+    def draws(self) -> Values: ...
+
+    @property
+    def peak(self) -> Peak: ...
+
+    @property
+    def seed(self) -> int: ...
+
+    def series_name(self, name: str) -> str:
+        """For an index that this run makes: with the run's name, and a label if the data are simulated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model[OptionsT: Settings, DataT]:
+    """A model with its options, data and priors.
+
+    `shortcoming` is asked first, and `objection` last before the fit. So the methods in between must cope with
+    options that it will refuse.
+    """
+
+    options: OptionsT
+    data: DataT
+    priors: Mapping[str, Any] = field(default_factory=dict)  # empty until `parameters` has been asked
+
+    name: ClassVar[str]  # as a scenario gives it
+    title: ClassVar[str]
+    Options: ClassVar[type[Settings]]  # its [options]
+    reads: ClassVar[str]  # "stock", or one of the READERS in assess/data/inputs.py
+    report: ClassVar[Report]  # what it adds to the tables, figures and page
+    conditional_priors: ClassVar[Mapping[str, str]] = {}  # those that need a setting, and how to get each
+
+    has_likelihood: ClassVar[bool] = True  # if so it has `build`, and if not, `draw`
+    samplers: ClassVar[Mapping[str, Mapping[str, Any]]] = {"nuts": {}}  # and its defaults for each
+    unsound_samplers: ClassVar[Mapping[str, str]] = {}  # and the reason for each
+    skewed: ClassVar[str | None] = None  # a first parameter, along which Laplace's method needs a grid
+    random_effects: ClassVar[str | None] = None  # a variable for Laplace's method to integrate out
+
+    internal: ClassVar[Collection[str]] = ()  # variables that are saved, but not summarised or checked
+    redundant: ClassVar[Collection[str]] = ()  # variables that follow from others that are checked
+    yearly_results: ClassVar[Sequence[str]] = ()  # variables by year that belong in the summary
+
+    @classmethod
+    def kind(cls) -> str:
+        """The runs of one scenario may differ in their model, but not in its kind."""
+        return cls.name
+
+    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
+        """With the options filled in whose defaults depend on the data or on the priors."""
+        return self
+
+    def shortcoming(self) -> str | None:
+        """What is wanting before the model even has parameters, and the cure."""
+        return None
+
+    def parameters(self) -> dict[str, Parameter]:
+        raise NotImplementedError
+
+    def objection(self) -> str | None:
+        """Why these options, data and priors cannot go together, and the cure."""
+        return None
+
+    def notices(self) -> list[str]:
+        """What a reader should know of the data and of the options as they were given."""
+        return []
+
+    def assumptions(self) -> list[str]:
+        """The defaults that matter enough to be told."""
+        return []
+
+    def worked_inputs(self) -> Frames:
+        """Inputs that it works out for itself, to be saved beside those that were read."""
+        return {}
+
+    def prefers_chart(self) -> bool:
+        """Whether NUTS should begin in the model's `Chart`, where a draw costs more and is worth far more."""
+        return False
+
+    def build(self, for_sampling: bool = False) -> "pm.Model":
+        """`for_sampling` allows a form that has the same posterior and is quicker to fit, but cannot predict."""
+        raise NotImplementedError
+
+    def draw(self, count: int, seed: int) -> tuple[Values, list[Check]]:
+        """The draws that are possible, and the checks on them."""
+        raise NotImplementedError
+
+    def derived(self, draws: Values, seed: int) -> Mapping[str, Tensor | Yearly]:
+        """The quantities that are worked out from the draws after sampling."""
+        return {}
+
+    def in_use(self) -> Mapping[str, Sequence[bool]]:
+        """For each dim that may have places without data, which places to keep in the posterior."""
+        return {}
+
+    def findings(self, fit: Fitted) -> Findings:
+        """Its own tables and checks."""
+        return Findings()
+
+    def with_options(self, **changes: Any) -> Self:
+        return replace(self, options=self.options.model_copy(update=changes))

@@ -1,0 +1,85 @@
+"""How a population is observed: lognormal indices, and the catchability of each series.
+
+Given the biomass, the likelihood of log q is a normal curve with a known centre and spread. Sampling
+the offset from that centre, in spreads, removes the correlation between q and K. Under a flat prior on
+log q the offset is exactly standard normal, which is the same as integrating q out.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import LOG_SQRT_2PI, Tensor, numbers, pm, pt
+from .interface import Parameter
+from .laws import Law
+from .prior_variables import LogPrior, parameter
+from .priors import Prior
+from .stock_data import StockData
+
+CATCHABILITY = Parameter("catchability of each series", Prior("flat_log"), may_be_improper=True)
+
+
+def stock_model(data: StockData) -> "pm.Model":
+    return pm.Model(coords={"year": data.years, "series": data.series, "observation": data.observations})
+
+
+def lognormal_index(index: Tensor, log_median: Tensor, variance: Tensor, used: ArrayLike) -> None:
+    """The observed variable `index`. An observation that is not `used` has a log likelihood of zero."""
+
+    def logp(value: Tensor, log_median: Tensor, variance: Tensor, used: Tensor) -> Tensor:
+        y = pt.log(value)
+        return (-0.5 * used) * ((y - log_median) ** 2 / variance + pt.log(variance) + 2 * (y + LOG_SQRT_2PI))
+
+    def random(log_median: Any, variance: Any, used: Any, rng: np.random.Generator, size: Any) -> Any:
+        return rng.lognormal(log_median, np.sqrt(variance), size)
+
+    law = Law("lognormal", logp, random, lambda log_median, *_: pt.exp(log_median))
+    law.variable("index", [log_median, variance, numbers(used)], "observation", observed=index)
+
+
+def sum_by_series(values: Tensor, data: StockData) -> Tensor:
+    return pt.zeros(len(data.series))[data.series_of].inc(values)
+
+
+def weighted_fit(data: StockData, log_ratio: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The centre and spread of each log q's likelihood, given each log(index/abundance) and its variance."""
+    weight = numbers(data.used) / variance
+    precision = sum_by_series(weight, data) + numbers(data.counts == 0)
+    return sum_by_series(weight * log_ratio, data) / precision, precision**-0.5
+
+
+def even_fit(data: StockData, log_ratio: Tensor, variance: Tensor) -> tuple[Tensor, Tensor]:
+    """The same for one variance in each series, which is far less work."""
+    counts = numbers(np.maximum(data.counts, 1))
+    return sum_by_series(numbers(data.used) * log_ratio, data) / counts, pt.sqrt(variance / counts)
+
+
+def log_catchability(
+    prior: Prior | float,
+    data: StockData,
+    fit: tuple[Tensor, Tensor],
+    anchor: bool,
+    name: str = "q",
+    dim: str = "series",
+) -> Tensor:
+    """Add `q` to the model, given the centre and spread of its likelihood.
+
+    With `anchor`, or an improper prior, the free variable is the standard normal `q_offset`, and a
+    potential makes up the difference from q's prior. The posterior is the same, but draws from the
+    model's prior then have a q that suits the data, which is what SMC and importance sampling need.
+    """
+    if not isinstance(prior, Prior):
+        return pt.log(parameter(name, prior, data.active, dim=dim))
+    log_prior, active = LogPrior(prior, data.active, dim), numbers(data.active)
+    best, spread = fit
+    centre = log_prior.soft_clip(best, spread)
+    if prior.is_proper and not anchor:
+        return pt.log(log_prior.variable(name, centre, spread))
+    offset = pm.Normal("q_offset", dims=dim)
+    unclipped = centre + spread * offset
+    log_q = log_prior.soft_clip(unclipped, spread)
+    density = log_prior.density(log_q) + log_prior.log_slope(unclipped, spread) + pt.log(spread)
+    pm.Potential("q_density", active * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
+    pm.Deterministic(name, pt.exp(log_q), dims=dim)
+    return log_q

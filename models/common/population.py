@@ -1,0 +1,93 @@
+"""What a population model adds to the interface, so that its stock can be projected and reviewed."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from .arrays import Tensor, Values
+from .interface import Model, Settings
+from .presentation import Report
+from .stock_data import Groups, StockData
+
+
+class Year(NamedTuple):
+    depletion: Tensor
+    catch: Tensor  # what was taken, which may be less than what was allowed
+    F: Tensor
+
+
+class Outlook(Protocol):
+    """The posterior draws of a stock as it enters a year after its data."""
+
+    @property
+    def depletion(self) -> Tensor: ...
+
+    def under_tac(self, tac: float) -> tuple[Year, "Outlook"]:
+        """This year, and the stock as it enters the next."""
+
+    def at_rate(self, F: Tensor) -> tuple[Year, "Outlook"]:
+        """The same for a given F."""
+
+
+class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
+    """Its PyMC model has the observed variable `index`, and the quantities that docs/outputs.md lists."""
+
+    reads = "stock"
+    report = Report()
+    samplers = {"nuts": {}, "sir": {}, "smc": {}, "laplace": {}}
+    redundant: ClassVar[Collection[str]] = ("biomass", "F", "SPR", "recruitment")
+
+    measure: ClassVar[str] = "biomass"  # what B stands for
+    is_quick: ClassVar[bool] = True  # enough to be given peels without being asked
+    most_projected: ClassVar[int] = 20_000  # draws
+
+    @classmethod
+    def kind(cls) -> str:
+        return "stock"
+
+    @property
+    def uses_errors(self) -> bool:
+        """Whether it needs each observation's CV or standard error."""
+        return False
+
+    @property
+    def shared_q(self) -> Groups:
+        """The series that have one catchability between them."""
+        return []
+
+    @property
+    def overfished_threshold(self) -> float:
+        """The B/B_MSY below which the stock is overfished, unless the scenario says otherwise."""
+        return 1.0
+
+    def infeasibility(self) -> str | None:
+        """Why no stock that the priors allow could have supplied the catches, and the cure."""
+        return None
+
+    def in_use(self) -> Mapping[str, Sequence[bool]]:
+        return {"series": self.data.active}
+
+    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> Outlook:
+        """The year after the last catch. Any process error is made from `noise`, by year and draw."""
+        raise NotImplementedError
+
+    def unfished(self, draws: Values, noise: Tensor) -> Outlook:
+        """The stock before any catch."""
+        raise NotImplementedError
+
+    def steady_paths(self, draws: Values) -> Tensor:
+        """B/K by draw and year, without process error."""
+        return draws["depletion"]
+
+    def deviations(self, draws: Values) -> Tensor | None:
+        """The log process errors by draw and year, if it has any."""
+        return None
+
+    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
+        """What its own year's process error added to each log index that lies ahead, and the variance of that."""
+        return 0.0, 0.0
+
+    def held_out(self, residual: Tensor, variance: Tensor) -> Tensor:
+        """The log density of each log index given the others, by draw. Here, they are independent."""
+        return -0.5 * (residual**2 / variance + np.log(2 * np.pi * variance))

@@ -1,0 +1,85 @@
+"""What a model adds to the tables, figures and page, as plain data. `assess.report` draws and writes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All of a result but its draws: enough for the report."""
+
+    record: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+
+    @property
+    def name(self) -> str:
+        return self.record["name"]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.record["settings"]
+
+    @property
+    def converged(self) -> bool:
+        return not (self.tables["checks"]["status"] == "fail").any()
+
+    @property
+    def series(self) -> list[str]:
+        """The indices that a stock, or any member of an ensemble, was fitted to."""
+        return self.record.get("series") or list(self.tables["index_fits"]["series"].unique())
+
+    def quantity(self, name: str) -> pd.Series:
+        return self.tables["summary"].set_index("quantity").loc[name]
+
+
+QUANTILE_COLUMNS = {"2.5%": "q025", "Median": "median", "97.5%": "q975"}
+
+
+class PageFigure(NamedTuple):
+    name: str  # one of the DRAWINGS in assess/report/figures.py
+    caption: str  # any caption may hold {units}
+    needs: str = "summary"  # a table without which the figure is left out
+
+
+class PageTable(NamedTuple):
+    """Each heading has a column's name, a name and its significant digits, or a function of the row."""
+
+    source: str | Callable[[Outcome], pd.DataFrame]  # a table's name, or rows to be worked out
+    columns: Mapping[str, str | tuple[str, int] | Callable[[Any], str]]
+    caption: str = ""
+    text: Sequence[str] = ("Meaning",)  # the headings to align left
+    first_run_only: bool = False
+
+
+class Section(NamedTuple):
+    heading: str
+    parts: Sequence[PageFigure | PageTable | str]  # a string names a template
+    needs: str = "summary"  # a table without which the section is left out
+
+
+@dataclass(frozen=True)
+class Report:
+    """A population model gives only what it adds to the report that every stock gets."""
+
+    subject: str = "The result"  # which "is not known" when a fit does not converge
+    headline: Callable[[Outcome], str] = lambda outcome: "The model was fitted."
+    evidence: Callable[[Outcome], list[str]] = lambda outcome: []
+    basis: Callable[[Outcome], str] = lambda outcome: ""  # follows the headline, converged or not
+    footnote: str = ""
+    front: Sequence[str] = ()  # templates for the top of the page
+    page: Sequence[Section] = ()
+    main_figure: str = ""  # if it is not the first on the page
+    tables: Sequence[str] = ()  # the names of its CSV files, but for the next
+    stand_alone: Sequence[str] = ()  # those that may be read alone, and so say `converged` and `simulated`
+    meanings: Mapping[str, str] = field(default_factory=dict)  # of the quantities in its summary
+    titles: Mapping[str, str] = field(default_factory=dict)  # of a stock's trajectories
+    comparisons: Sequence[str] = ()  # between runs, from those in assess/report/comparisons.py
+    compared: Sequence[str] = ()  # the quantities that those need
+
+    @property
+    def figures(self) -> dict[str, PageFigure]:
+        parts = (part for section in self.page for part in section.parts)
+        return {part.name: part for part in parts if isinstance(part, PageFigure)}

@@ -1,0 +1,88 @@
+"""The data that every population model takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+type Groups = str | list[list[str]]  # "all", or lists of series
+
+
+@dataclass(frozen=True)
+class UncertainCatch:
+    """A part of the catch that is lognormal, and correlated between years."""
+
+    mean: np.ndarray
+    log_root: np.ndarray  # times its transpose, the covariance of the logs
+
+
+@dataclass(frozen=True)
+class StockData:
+    """Catches by year, and index observations in long form."""
+
+    years: np.ndarray
+    catch: np.ndarray  # NaN in the years before the record starts
+    series: tuple[str, ...]
+    index: np.ndarray
+    series_of: np.ndarray  # each observation's position in `series`
+    year_of: np.ndarray  # and in `years`
+    log_se: np.ndarray  # its standard error on the log scale; NaN where none was given
+    used: np.ndarray  # False leaves it out without changing the model's shape
+    uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
+    fleets: Mapping[str, np.ndarray] = field(default_factory=dict)  # the parts of `catch`
+    life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    earlier_catch: np.ndarray = field(default_factory=lambda: np.zeros(0))  # left out by first_year
+    last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of observations used from each series."""
+        return np.bincount(self.series_of[self.used], minlength=len(self.series)).astype(float)
+
+    @property
+    def active(self) -> list[bool]:
+        """Whether each series has any observation in use."""
+        return [bool(count) for count in self.counts]
+
+    @property
+    def observations(self) -> list[str]:
+        return [
+            f"{self.series[i]} {self.years[t]}" for i, t in zip(self.series_of, self.year_of, strict=True)
+        ]
+
+    @property
+    def by_fleet(self) -> np.ndarray:
+        """The catches by year and fleet."""
+        return np.transpose(list(self.fleets.values()))
+
+    @property
+    def opening_catch(self) -> float:
+        """The mean of the first three years. Zero if they precede the record, as they are there to reach its start."""
+        return float(np.nan_to_num(self.catch[:3].mean()))
+
+    def until(self, year: int) -> Self:
+        """As if the indices had stopped after `year`."""
+        return replace(self, used=self.used & (self.years[self.year_of] <= year), last_seen=year)
+
+    def grouped(self, groups: Groups) -> tuple[Self, np.ndarray]:
+        """With each group of series, or "all", counted as one series; and where each old series went."""
+        merged = [self.series] if groups == "all" else groups
+        label = {name: " + ".join(group) for group in merged for name in group}
+        labels = [label.get(name, name) for name in self.series]
+        names = tuple(dict.fromkeys(labels))
+        place = np.array([names.index(name) for name in labels])
+        return replace(self, series=names, series_of=place[self.series_of]), place
+
+    def informed(self, shared_q: Groups) -> np.ndarray:
+        """For each observation, whether its q has any data."""
+        merged, _ = self.grouped(shared_q)
+        return np.array(merged.active)[merged.series_of]
+
+    def unknown_series(self, key: str, names: Sequence[str]) -> str | None:
+        """An objection to the first of an option's names that is not a series."""
+        for name in (name for name in names if name not in self.series):
+            return (
+                f'[options] {key} has "{name}", which is not a series. Choose from {", ".join(self.series)}.'
+            )
+        return None

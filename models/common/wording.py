@@ -1,0 +1,99 @@
+"""Names, numbers and probabilities as they appear in a sentence."""
+
+import math
+from collections.abc import Iterable
+from decimal import ROUND_FLOOR, Context
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+
+UNCLEAR = (0.4, 0.6)  # probabilities
+
+
+def quoted(names: Iterable[object]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else all of them."""
+    choices = list(choices)
+    folded = {choice.casefold(): choice for choice in choices}
+    if close := get_close_matches(name.casefold(), folded, n=1, cutoff=0.7):
+        return f'Did you mean "{folded[close[0]]}"?'
+    return f"Choose from {quoted(choices)}." if choices else "Remove it."
+
+
+def year_list(years: Iterable[int]) -> str:
+    """Years with their runs joined: 1981-1983, 1990."""
+    runs: list[list[int]] = []
+    for year in sorted(set(years)):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
+
+
+def roughly(value: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{value:.2g}'):,.12g}"
+
+
+def named(series: pd.Series, most: int = 5) -> str:
+    """Names for a remedy, which has to stay one sentence."""
+    names = list(series.unique())
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """Rounded to significant digits, with an exponent only when very large or small."""
+    if value is None or math.isnan(value):
+        return ""
+    if value == 0 or math.isinf(value) or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def within_error(value: float, error: float) -> str:
+    """Rounded down, so that a TAC keeps to its risks, to the digits that its Monte Carlo error allows."""
+    if not value > 0:
+        return number(value)
+    if error > 0.1 * value:
+        return f"about {number(value, 1)}"
+    size = math.floor(math.log10(value))
+    digits = 2 if math.isnan(error) else size - math.floor(math.log10(max(4 * error, 1e-300))) + 1
+    digits = min(max(digits, 2), 4)
+    return number(
+        float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value)))), digits
+    )
+
+
+def percent(probability: float) -> str:
+    """Draws cannot show that something is certain or impossible."""
+    return "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+
+
+def share(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.0%}"
+
+
+def level(probability: float) -> str:
+    """A probability that the user chose."""
+    return f"{100 * probability:.4g}%"
+
+
+def interval(row: Any, prefix: str = "") -> str:
+    median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
+    return (
+        median if math.isclose(row[prefix + "q025"], row[prefix + "q975"]) else f"{median} ({low} to {high})"
+    )
+
+
+def verdict(probability: float, no: str, yes: str, unclear: str) -> str:
+    """`no` and `yes` have a {} for the degree of confidence."""
+    if UNCLEAR[0] <= probability <= UNCLEAR[1]:
+        return unclear
+    confidence = "very likely" if abs(probability - 0.5) >= 0.4 else "probably"
+    return (yes if probability > 0.5 else no).format(confidence)

@@ -1,0 +1,1 @@
+"""The models that draw their results from life history, by Monte Carlo."""

@@ -1,0 +1,60 @@
+"""A toy population model, whole in this file: Ricker's curve with process error."""
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from assess.models.biomass.biomass_variables import population_parameters, record_status, yearly_catch
+from assess.models.biomass.dynamics import FLOOR
+from assess.models.biomass.latent_model import LatentModel, LatentOptions
+from assess.models.biomass.latent_path import latent_depletion
+from assess.models.common.arrays import namespace
+from assess.models.common.check import Findings
+from assess.models.common.interface import Parameter
+from assess.models.common.observation import lognormal_index, stock_model
+from assess.models.common.presentation import PageTable, Report, Section
+from assess.models.common.priors import lognormal
+
+
+class RickerStep:
+    parameters = ("growth",)
+    lag = 0
+    floor = FLOOR
+
+    def step(self, depletion, lagged, harvest, p):
+        return depletion * namespace(depletion).exp(p["growth"] * (1 - depletion)) - harvest
+
+    def reference_points(self, p):
+        peak = 0.5 - 0.07 * p["growth"]  # Hilborn's (1985) approximation
+        return peak, namespace(p["growth"]).expm1(p["growth"] * (1 - peak))
+
+
+class Ricker(LatentModel):
+    name = "ricker"
+    title = "Toy Ricker model"
+    Options = LatentOptions
+    dynamics = RickerStep()
+    report = Report(
+        tables=["doubling"],
+        page=[Section("Doubling time", [PageTable("doubling", {"Years to double": "years"})])],
+    )
+
+    def parameters(self):
+        growth = Parameter("log growth at low biomass", lognormal(0.3, 0.3))
+        return {**self.scale_parameters(), "growth": growth, **self.error_parameters()}
+
+    def build(self, for_sampling=False):
+        with stock_model(self.data) as model:
+            p = population_parameters(self.priors, self.dynamics)
+            catch = yearly_catch(self.data, self.priors, self.options.catch_cv)
+            depletion = latent_depletion(self.dynamics, p, catch, self.process_sd())
+            record_status(self.dynamics, p, depletion, catch)
+            log_biomass = pt.log(depletion * p["K"])[self.data.year_of]
+            variance = self.index_variance()
+            log_q = self.log_q(log_biomass, variance, for_sampling)
+            lognormal_index(self.data.index, log_q + log_biomass, variance, self.data.used)
+        return self.offer_coordinates(model)
+
+    def findings(self, fit):
+        doubling = pd.DataFrame({"years": [np.median(np.log(2) / fit.draws["growth"])]})
+        return super().findings(fit) + Findings({"doubling": doubling})
