@@ -51,7 +51,10 @@ def _resolve(source: Stock | Run, settings: dict[str, Any]) -> Run:
         raise InputError("The data cannot be changed here. Pass those settings to read_stock.")
     sources = Sources(Path(), saved_estimate, stock=stock)
     if isinstance(source, Stock):
-        return resolve_run("base", validate(RunSettings, settings), sources, EACH_SERIES)
+        written = validate(RunSettings, settings)
+        effort = {"effort_series": list(stock.reading.effort)} if stock.reading.effort else {}
+        written = written.model_copy(update={"options": effort | written.options})
+        return resolve_run("base", written, sources, EACH_SERIES)
     refits = EACH_SERIES if source.diagnostics.drop_each_series else {}
     return changed_run(source.name, source, source.written, settings, sources, refits)
 
@@ -81,7 +84,7 @@ def _recognised(source: Any, settings: dict[str, Any]) -> tuple[Run, Any]:
     """The run to fit, and the user's own model if that differs from the run's."""
     if isinstance(source, Stock | Run) or not isinstance(source, pm.Model):
         return _announced(_resolve(source, settings)), None
-    if built_in := {"model", "defaults", "priors", "options"} & set(settings):
+    if built_in := {"model", "defaults", "priors", "status_priors", "options"} & set(settings):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
     from .runner.altered import recognise  # imports PyMC
 

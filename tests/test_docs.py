@@ -85,5 +85,6 @@ def test_the_calibration_command_runs():
         "state_space",
         "bsp",
         "lrsg",
+        "timed",
         "bycatch",
     }

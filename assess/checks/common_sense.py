@@ -13,7 +13,7 @@ from assess.models.common.population import PopulationModel
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import roughly, year_list
 
-from .order import ADVICE
+from .order import ADVICE, CATCH_ONLY
 
 RECENT_YEARS = 3
 FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
@@ -37,6 +37,8 @@ def recent_catches(fleet_catches: pd.DataFrame) -> pd.Series:
 def _guessed_size(tables: Mapping[str, pd.DataFrame], least: float) -> str | None:
     """The parameter for the size of the stock, if the review found that the indices hardly inform it."""
     size = tables["prior_summary"]["parameter"][0]
+    if "index_fits" in tables and tables["index_fits"].empty:
+        return size
     if "prior_narrowing" not in tables:
         return None
     narrowing = tables["prior_narrowing"].set_index("parameter")["narrowing"]
@@ -64,7 +66,7 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
         fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
     if guessed:
         cure = (
-            ", and it rests on the priors: the indices say little about the size of the stock. "
+            ", and it rests on the priors: the data say little about the size of the stock. "
             f"Justify the prior on {guessed}, and show runs with others."
         )
     elif ratio > 1:
@@ -75,6 +77,15 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
         )
     within, limit = (Check.at_most, FAR_ABOVE) if ratio >= 1 else (Check.at_least, FAR_BELOW)
     return within(ADVICE, ratio, limit, fact + cure, "warn").warning_if(bool(guessed))
+
+
+def catch_only_check(model: PopulationModel) -> list[Check]:
+    priors = " and ".join(prior.meaning for prior in model.status_priors.values())
+    remedy = (
+        f"There is no index, so nothing here tests the prior on {priors}. The status and the advice follow from "
+        "it. Justify it, and show runs with other values."
+    )
+    return [] if model.data.series else [Check(CATCH_ONLY, 0, 1, "warn", remedy)]
 
 
 def _start_remedy(data: StockData, left: float, fitted: float, has_prior: bool) -> str:

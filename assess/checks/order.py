@@ -8,8 +8,10 @@ FIRST_FEW = 3  # warnings, for the terminal
 RETRY = "Retry with safer settings"
 ADVICE = "Advice against recent catch"
 ONE_SERIES = "Status without one series"
+CATCH_ONLY = "Catch only"
 # These go in the headline.
 COMMON_SENSE = (
+    CATCH_ONLY,
     ONE_SERIES,
     "Biomass above K",
     "Initial depletion against catch",

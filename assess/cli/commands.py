@@ -105,7 +105,8 @@ def run(
         from . import terminal
 
         loaded = load_scenario(scenario)
-        terminal.show_notices(loaded.select(only or []))
+        runs = loaded.select(only or [])
+        terminal.show_stocks(loaded, runs) if loaded.stocks else terminal.show_notices(runs)
         engine = choose_engine(jobs, scheduler, terminal.out.print)
         _finish(run_all(loaded, out or default_folder(loaded), only or [], engine, terminal.out.print))
 

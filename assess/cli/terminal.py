@@ -1,5 +1,6 @@
 """What the command line prints of a run: its notices and its findings."""
 
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -8,11 +9,13 @@ from rich.console import Console
 from assess.checks.order import FIRST_FEW, RETRY, by_importance
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import quoted
+from assess.report.comparison_text import region_headline
 from assess.report.contents import headline, report_of
 from assess.report.status_text import cautions
 from assess.results.ensemble import pool
 from assess.results.folder import Folder
 from assess.results.saved import read_outcome
+from assess.scenario.load import Scenario
 from assess.scenario.run import Run
 
 # Markup is off because users' names and [table] headings are full of brackets.
@@ -30,6 +33,19 @@ def show_notices(runs: list[Run]) -> None:
             for text in (text for text in texts if text not in seen):
                 seen.add(text)
                 out.print(f"{kind}{'' if run is runs[0] else f' ({run.name})'}: {text}", style="yellow")
+
+
+def show_stocks(scenario: Scenario, runs: list[Run]) -> None:
+    """The notices that hold for every stock, and the stocks that are refused. The rest would fill many screens."""
+    told = Counter(text for run in runs for text in {*run.assumptions, *run.notices})
+    for text in (text for text in [*runs[0].assumptions, *runs[0].notices] if told[text] == len(runs)):
+        out.print(f"For every stock: {text}", style="yellow")
+    if own := sum(count for count in told.values() if count < len(runs)):
+        out.print(
+            f"The stocks have {own} more notices and assumptions. See each one's report, or assess check --json."
+        )
+    for name, problem in scenario.refused.items():
+        err.print(f"The stock {scenario.stocks[name]} cannot be fitted: {problem}", style="red")
 
 
 def _show_status(outcome: Outcome) -> None:
@@ -59,6 +75,9 @@ def show_results(path: Path, crashed: dict[str, str], unconverged: list[str]) ->
         out.print(
             f"\n{agrees.sum()} of {len(agrees)} published values agree ({agrees.mean():.1%}).", style="bold"
         )
+    elif manifest.stocks:
+        table = pd.read_csv(folder.path / "stocks.csv").fillna({"warnings": ""})
+        out.print(f"\n{region_headline(table)}", style="bold")
     elif manifest.fingerprints:
         _show_status(read_outcome(folder.run_file(next(iter(manifest.fingerprints)))))
     if lacking := manifest.unpooled(unconverged):
@@ -66,7 +85,8 @@ def show_results(path: Path, crashed: dict[str, str], unconverged: list[str]) ->
     elif manifest.ensemble:
         _show_status(pool(folder, manifest.ensemble))
     for name, error in crashed.items():
-        err.print(f"The run {name} crashed: {error.splitlines()[0]}", style="red")
+        fate = "was not fitted" if name in manifest.refused else "crashed"
+        err.print(f"The run {name} {fate}: {error.splitlines()[0]}", style="red")
     if unconverged:
         err.print(
             f"Not converged, and not to be used: {', '.join(unconverged)}. checks.csv has the remedies.",

@@ -11,7 +11,7 @@ from assess.models.common.wording import number, year_list
 from assess.scenario.load import Scenario
 from assess.scenario.run import Run
 
-from .terminal import out, show_notices
+from .terminal import out, show_notices, show_stocks
 
 
 def _table(title: str, columns: list[str], rows: list[list[str]]) -> None:
@@ -30,10 +30,16 @@ def _show_stock(base: Run) -> None:
     headings = [f"Fleet ({base.written.units})", "Lowest", "Highest", "Total"]
     _table(f"Catches, {year_list(catch.index)}", headings, fleets)
     series = [
-        [name, str(len(rows)), *map(number, rows["index"].agg(["min", "max"])), year_list(rows["year"])]
+        [
+            name + " (effort)" * (name in base.stock.reading.effort),
+            str(len(rows)),
+            *map(number, rows["index"].agg(["min", "max"])),
+            year_list(rows["year"]),
+        ]
         for name, rows in indices.groupby("series", sort=False)
     ]
-    _table("Indices", ["Series", "Values", "Lowest", "Highest", "Years"], series)
+    if series:
+        _table("Indices", ["Series", "Values", "Lowest", "Highest", "Years"], series)
 
 
 def _show_tables(base: Run) -> None:
@@ -50,7 +56,32 @@ def _show_tables(base: Run) -> None:
             _table(f"{name}: {len(frame):,} rows", ["Column", "Values"], rows)
 
 
+def _show_region(scenario: Scenario) -> None:
+    def row(run: Run) -> list[str]:
+        indices, catch = run.frames["indices"], run.stock.catch
+        given = [name for name in run.priors if name not in run.assumed_priors]
+        return [
+            run.name,
+            year_list(catch.index),
+            number(catch.sum(axis=1).max()),
+            str(len(indices)),
+            ", ".join(given),
+        ]
+
+    runs = list(scenario.runs.values())
+    _table("Stocks", ["Run", "Years", "Highest catch", "Index values", "Priors given"], list(map(row, runs)))
+    show_stocks(scenario, runs)
+    out.print(
+        f"{len(runs)} of {len(scenario.stocks)} stocks are valid.",
+        style="red" if scenario.refused else "green",
+    )
+
+
 def show_understood(scenario: Scenario) -> None:
+    _show_region(scenario) if scenario.stocks else _show_runs(scenario)
+
+
+def _show_runs(scenario: Scenario) -> None:
     runs = list(scenario.runs.values())
     base = runs[0]
     out.print(
@@ -76,7 +107,7 @@ def _stock_as_json(run: Run) -> dict[str, Any]:
         "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
         "fleets": catch.replace({np.nan: None}).to_dict("list"),
         "indices": {
-            name: rows[["year", "index", "log_se"]].to_dict("list")
+            name: rows[["year", "index", "log_se", "timing"]].to_dict("list")
             for name, rows in indices.groupby("series", sort=False)
         },
     }
@@ -91,12 +122,20 @@ def _inputs_as_json(run: Run) -> dict[str, Any]:
 
 def _run_as_json(run: Run) -> dict[str, Any]:
     data, settings = _stock_as_json(run) if run.has_stock else _inputs_as_json(run), run.settings
-    keys = ("defaults", "priors", "options", "sampler", "projection", "diagnostics")
+    keys = ("defaults", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
     told = {"assumptions": list(run.assumptions), "notices": list(run.notices)}
-    return {"model": run.written.model, **data, **{key: settings[key] for key in keys}, **told}
+    return {
+        "model": run.written.model,
+        **data,
+        **{key: settings[key] for key in keys if key in settings},
+        **told,
+    }
 
 
 def understood_as_json(scenario: Scenario) -> dict[str, Any]:
-    heading = scenario.base.written.model_dump(include={"title", "units", "simulated"})
+    heading = (scenario.written if scenario.stocks else scenario.base.written).model_dump(
+        include={"title", "units", "simulated"}
+    )
     runs = {name: _run_as_json(run) for name, run in scenario.runs.items()}
-    return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble}
+    region = {"stocks": scenario.stocks, "refused": scenario.refused} if scenario.stocks else {}
+    return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble, **region}

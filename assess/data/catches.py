@@ -1,7 +1,7 @@
 """The catch table: a year column, then one column per fleet."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from assess.models.common.wording import quoted, year_list
 
 from . import layouts
 from .fleets import candidates, doubtful_by_name, refuse_mixed_units, strangers
+from .seasons import by_year, season_column, seasons_of
 from .table import Table
 from .times import dated, refuse_several_stocks, unique_years
 from .totals import without_totals
@@ -77,12 +78,17 @@ def _by_year(
     table = dated(table, columns, notices)
     if len(table.columns) > len(columns) + 1 and not set(columns) & set(fleets.may_be_empty):
         table = _within_record(table, columns, fleets, notices)
-    years = unique_years(table, cure="Give one row for each year, with a column for each fleet")
-    _check_years(table, years)
+    seasons, cure = seasons_of(table), "Give one row for each year, with a column for each fleet"
+    years = unique_years(table, cure=cure) if seasons is None else seasons.index
     catch = pd.DataFrame(
         {fleet: table.numbers(fleet) for fleet in columns}, index=pd.Index(years, name="year")
     )
-    return table, catch.fillna({fleet: 0 for fleet in fleets.may_be_empty if fleet in catch})
+    catch = catch.fillna({fleet: 0 for fleet in fleets.may_be_empty if fleet in catch})
+    if seasons is not None:
+        _check_values(table, catch.drop(columns=[] if fleets.listed else strangers(table, columns)))
+        table, catch = by_year(table, catch, seasons, notices)
+    _check_years(table, list(catch.index))
+    return table, catch
 
 
 def _refuse(table: Table, doubts: list[str], sure: list[str], fleets: Fleets) -> Unsettled:
@@ -100,6 +106,8 @@ def _may_not_be(columns: list[str]) -> list[str]:
 def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFrame:
     """Catches by year and fleet, in order of year."""
     table = layouts.catch_rows(table)
+    if season := season_column(table):
+        table = replace(table, filters=(*table.filters, season))
     if known := layouts.known_fleets(table):
         refuse_several_stocks(table)
     listed = fleets.listed or known

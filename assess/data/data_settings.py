@@ -42,14 +42,17 @@ class BycatchFiles(TowFiles):
     target_catch: str | None = None
 
 
-class IndexFiles(Files):
-    indices: str
+class IndexChoice(Files):
     standard_errors: str | None = None
     series: list[str] | None = None
     drop_series: list[str] = []
     where: dict[str, str] = {}
     first_year: int | None = None
     last_year: int | None = None
+
+
+class IndexFiles(IndexChoice):
+    indices: str
 
 
 class AnalyticFiles(Files):
@@ -62,10 +65,13 @@ class AnalyticFiles(Files):
     last_year: int | None = None
 
 
-class DataSettings(IndexFiles):
+class DataSettings(IndexChoice):
     """Of a stock."""
 
     catch: str
+    indices: str | None = None  # a stock may have catches alone
+    stock_column: str | None = None
+    stocks: str | None = None
     life_table: str | None = None
     fleets: list[str] | None = None
     estimated_fleets: dict[str, EstimatedFleet] = {}
@@ -76,6 +82,6 @@ class DataSettings(IndexFiles):
 
 
 FILE_KEYS = (
-    *("catch", "indices", "life_table", "standard_errors"),
+    *("catch", "indices", "life_table", "standard_errors", "stocks"),
     *("tows", "effort", "target_catch", "scenario", "result"),
 )

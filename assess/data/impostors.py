@@ -34,7 +34,7 @@ from .vocabulary import (
 )
 
 FEWEST_FOR_A_PATTERN = 8  # values
-AS_A_RATE = "Divide the catch by the effort, and give that catch rate as the index."
+AS_EFFORT = "To fit effort as effort, name it in [options] effort_series."
 STEADY = 0.3  # a log SD
 # From the ways in which a date is stored as a number to its year: 1990.5, 199007, 19900701, and Excel's and R's days.
 DATE_CODES = ((0, 1), (0, 100), (0, 10_000), (1900, 365.25), (1970, 365.25))
@@ -180,7 +180,7 @@ def _effort(column: Column) -> Verdict | None:
         is_named = "effort" in column.words and not column.words & (RATE - {"index"})
         return Verdict("may be effort", is_clear=False) if is_named and "/" not in column.name else None
     if column.words & {"effort"} or column.is_just(EFFORT) or plain(column.name) in ("obse", "daysatsea"):
-        return Verdict("is effort", cure=AS_A_RATE)
+        return Verdict("is effort", cure=AS_EFFORT)
     is_gear = plain(column.name) in GEAR and (column.is_whole or column.values.max() >= 100)
     if is_gear or column.words & EFFORT or plain(column.name) in ("e", "eff"):
         return Verdict("may be effort", is_clear=False)

@@ -51,19 +51,24 @@ def require_errors(indices: pd.DataFrame, source: str, otherwise: str) -> list[s
 
 
 def _in_use(
-    frame: pd.DataFrame, name: str, known: list[str], choice: Choice, notices: list[str]
+    frame: pd.DataFrame, name: str, known: list[str], choice: Choice, catch: Catch | None, notices: list[str]
 ) -> pd.Series:
     if unwanted := [series for series in known if not choice.takes(series)]:
         notices.append(f"{name}: not among the series chosen, and left out: {quoted(unwanted)}.")
     chosen = ~frame["series"].isin(unwanted)
+    if catch and choice.effort:  # effort would repeat the catch rate that was made from it
+        rates = frame["year"].map(catch.by_fleet.sum(axis=1)) / frame["index"].where(frame["index"] > 0)
+        frame = frame.assign(index=rates.where(frame["series"].isin(choice.effort), frame["index"]))
     return chosen & ~frame["series"].isin(copies(frame[chosen], name, choice.listed is not None, notices))
 
 
 def read_indices(
     table: Table, errors: Table | None, choice: Choice, notices: list[str], catch: Catch | None = None
 ) -> pd.DataFrame:
-    """Columns: series, year, index, log_se, the row of the file, and used. Zeros are still in."""
-    table = _own_output(layouts.index_rows(filtered(table, choice.where, notices), notices), notices)
+    """Columns: series, year, index, log_se, timing, the row of the file, and used. Zeros are still in."""
+    table = _own_output(
+        layouts.index_rows(filtered(table, choice.where, notices), choice.effort, notices), notices
+    )
     if known := layouts.known_series(table):
         refuse_several_stocks(table)
         choice = replace(choice, listed=choice.listed or known)
@@ -82,4 +87,4 @@ def read_indices(
     frame = frame.sort_values(
         ["series", "year"], key=lambda c: c.str.casefold() if c.name == "series" else c, ignore_index=True
     )
-    return frame.assign(used=_in_use(frame, table.name, names, choice, notices))
+    return frame.assign(used=_in_use(frame, table.name, names, choice, catch, notices))

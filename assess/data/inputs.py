@@ -95,7 +95,10 @@ def _require_overlap(indices: pd.DataFrame, name: str) -> None:
 def _indices(files: Any, open_table: OpenTable, dropped: list[str], notices: list[str]) -> pd.DataFrame:
     errors = open_table(files.standard_errors) if files.standard_errors else None
     require_columns([table := open_table(files.indices)], files.where)
-    return read_indices(table, errors, Choice(files.series, dropped, files.where), notices)
+    indices = read_indices(table, errors, Choice(files.series, dropped, files.where), notices)
+    if indices.loc[indices["used"], "timing"].any():
+        notices.append(f"{table.name}: this model goes by whole years, so the times of year are not used.")
+    return indices.drop(columns="timing")
 
 
 def _series(files: IndexFiles, options: JoinOptions, open_table: OpenTable, notices: list[str]) -> Frames:

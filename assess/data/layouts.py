@@ -1,5 +1,6 @@
 """The files of CMSY and SPiCT, whose columns have fixed meanings."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -47,22 +48,25 @@ def catch_rows(table: Table) -> Table:
     if not own.rows:
         raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
     lengths = own.numbers(end) - own.numbers(start)
-    for row in np.flatnonzero(~np.isclose(lengths, 1, atol=0.01))[:1]:
-        raise own.error(row, f"this catch is for {lengths[row]:g} years. Give one row for each whole year.")
-    cells = zip(own.text(start), own.text(value), strict=True)
-    rows = [(number, list(pair)) for (number, _), pair in zip(own.rows, cells, strict=True)]
-    return replace(own, columns=[start, "catch"], rows=rows)
+    for row in np.flatnonzero(~((lengths > 0) & (lengths < 1.01)))[:1]:
+        raise own.error(
+            row, f"this catch is for {lengths[row]:g} years. Give a row for each year, or each season."
+        )
+    kept = [start, value] if (lengths > 0.99).all() else [start, value, end]
+    rows = [(number, [cells[own.columns.index(column)] for column in kept]) for number, cells in own.rows]
+    return replace(own, columns=[start, "catch", *kept[2:]], rows=rows, filters=(*own.filters, *kept[2:]))
 
 
-def index_rows(table: Table, notices: list[str]) -> Table:
+def index_rows(table: Table, effort: Collection[str], notices: list[str]) -> Table:
     """Of a SPiCT data file, the indices as a long table. As there, an interval stands for its midpoint."""
     if not (columns := _spict_columns(table)):
         return table
     start, end, fleet, value = columns
     fleets, times = _spict_fleets(table, fleet), (table.numbers(start) + table.numbers(end)) / 2
-    if SPICT_EFFORT in fleets:
+    if SPICT_EFFORT in fleets and not effort:
         notices.append(
-            f"{table.name}: fleet {SPICT_EFFORT} is effort, which is not modelled, and was left out."
+            f"{table.name}: fleet {SPICT_EFFORT} is effort, and was left out. To fit it, set [options] "
+            f'effort_series = ["fleet {SPICT_EFFORT}"].'
         )
     if table.matching({"stdevfac"}):
         notices.append(f'{table.name}: "stdevfac" holds relative weights, not CVs, and is not used.')
@@ -70,7 +74,7 @@ def index_rows(table: Table, notices: list[str]) -> Table:
     rows = [
         (number, [f"fleet {code:g}", f"{time:.10g}".replace(".", mark), cell])
         for (number, _), code, time, cell in zip(table.rows, fleets, times, table.text(value), strict=True)
-        if SPICT_CATCH < code < SPICT_EFFORT
+        if SPICT_CATCH < code < SPICT_EFFORT or f"fleet {code:g}" in effort
     ]
     if not rows:
         raise InputError(f"{table.name} has no index. Add rows with a fleet number from 2 to 998.")

@@ -7,11 +7,12 @@ import pandas as pd
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 
-from .impostors import Catch, judge_declared
+from .impostors import AS_EFFORT, Catch, judge_declared
 from .index_errors import error_column, log_errors
 from .numbers import readings
 from .series import Choice, Series, dropped, each_series, observations, require_known
 from .table import Table, plain
+from .time_of_year import times_of_year, timing_column
 from .vocabulary import ABUNDANCE, CV, LOG_SE
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
@@ -55,15 +56,16 @@ def _without_impostors(
     table: Table, frame: pd.DataFrame, choice: Choice, catch: Catch | None, notices: list[str]
 ) -> pd.DataFrame:
     by_year = frame.pivot(index="year", columns="series", values="index").dropna(axis=1, how="all")
-    found = {
-        name: each for name in filter(choice.takes, by_year) if (each := judge_declared(name, by_year, catch))
-    }
+    indices = (name for name in by_year if choice.takes(name) and name not in choice.effort)
+    found = {name: each for name in indices if (each := judge_declared(name, by_year, catch))}
     for name, verdict in found.items():
         said = f'{table.name}: the series "{name}" {verdict.reason}'
         if (choice.listed and verdict.cure) or (not choice.listed and len(found) == by_year.shape[1]):
-            raise InputError(f"{said}, and is not an index. Give a catch rate or a survey in its place.")
+            cure = AS_EFFORT if verdict.cure == AS_EFFORT else "Give a catch rate or a survey in its place."
+            raise InputError(f"{said}, and is not an index. {cure}")
         notices.append(
             f"{said}, {'but is fitted as [data] series lists it' if choice.listed else 'and was left out'}."
+            + f" {AS_EFFORT}" * (verdict.cure == AS_EFFORT)
         )
     return frame if choice.listed else frame[~frame["series"].isin(found)]
 
@@ -77,19 +79,25 @@ def read_long(
         )
     names = _series_names(table, series) if series else [value] * len(table.rows)
     require_known(table, choice, list(dict.fromkeys(names)))
-    known = {"run", "no_catch", table.year_column, series, value, error_column(table)}
+    beside = timing_column(table, value, [value])
+    known = {"run", "no_catch", table.year_column, series, value, error_column(table), beside}
     if unused := [column for column in table.columns if column not in known]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
     notices += table.time_notices()
 
     def read(name: str) -> pd.DataFrame:
         part = table.where([other == name for other in names])
-        return observations(part, name, value).assign(log_se=log_errors(part))
+        timing = times_of_year(
+            part, value, [table.year_column, beside], notices if choice.takes(name) else []
+        )
+        return observations(part, name, value, timing).assign(log_se=log_errors(part))
 
     frame = each_series(dict.fromkeys(names), read, choice)
     frame = _without_impostors(table, frame, choice, catch, notices)
     frame = dropped(frame, frame["index"].isna(), f"{table.name}: left out for having no value", notices)
-    for name in (name for name in choice.listed or [] if name not in set(frame["series"])):
+    for name in (
+        name for name in [*(choice.listed or []), *choice.effort] if name not in set(frame["series"])
+    ):
         raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
     return frame, [
         name for name in dict.fromkeys(names) if name in set(frame["series"]) or not choice.takes(name)

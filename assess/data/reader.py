@@ -23,9 +23,14 @@ KEYS = {"year": YEAR | TIME, "age": AGE}  # the column by which a header is know
 MOST_NOTICES = 20
 
 
+def _is_key(key: str, cell: str) -> bool:
+    """Any other key than those is the very name of a column of labels."""
+    return plain(cell) in KEYS.get(key, {plain(key)})
+
+
 def _is_like_a_header(key: str, cells: list[str]) -> bool:
     is_comment = cells[0].startswith("##")
-    return sum(map(bool, cells)) > 1 and any(plain(cell) in KEYS[key] for cell in cells) and not is_comment
+    return sum(map(bool, cells)) > 1 and any(_is_key(key, cell) for cell in cells) and not is_comment
 
 
 def _padded(cells: list[str], count: int) -> list[str]:
@@ -38,13 +43,14 @@ def _header_position(key: str, rows: list[Row]) -> int | None:
         if _is_like_a_header(key, cells):
             below = [cells for _, cells in rows[position + 1 : position + 4]]
             is_title = bool(below) and _is_like_a_header(key, below[0])
-            if not is_title and (not below or any(readings(cell) for cells in below for cell in cells)):
+            has_numbers = any(readings(cell) for cells in below for cell in cells)
+            if not is_title and (has_numbers or not below or key not in KEYS):
                 return position
     return None
 
 
 def _key_position(key: str, header: list[str]) -> int:
-    found = [position for position, cell in enumerate(header) if plain(cell) in KEYS[key]]
+    found = [position for position, cell in enumerate(header) if _is_key(key, cell)]
     return min(found, key=lambda position: plain(header[position]) in TIME)
 
 
@@ -114,6 +120,8 @@ def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[s
         is_summary = plain(cells[0]) in TOTAL or (cells[0].startswith("#") and not fault_in(cells[0]))
         if is_summary and not any(map(as_year, cells[year : year + 1])):
             return False
+        if key not in KEYS and sum(map(bool, cells)) > 1:
+            return True
         return any(readings(cell) or cell[:1].isdigit() or fault_in(cell) for cell in cells)
 
     body = [row for row in rows[start + 1 :] if is_data(row[1])]

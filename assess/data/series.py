@@ -16,6 +16,8 @@ from .times import unique_years
 
 type Series = tuple[pd.DataFrame, list[str]]  # the observations, and the names in the order of the file
 
+COLUMNS = ["series", "year", "index", "log_se", "timing", "row"]
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -24,19 +26,20 @@ class Choice:
     listed: list[str] | None = None
     dropped: Sequence[str] = ()
     where: Mapping[str, str] = field(default_factory=dict)
+    effort: Sequence[str] = ()  # what [options] says is effort, which needs no other listing
 
     def takes(self, name: str) -> bool:
-        return name not in self.dropped and (self.listed is None or name in self.listed)
+        return name not in self.dropped and (self.listed is None or name in (*self.listed, *self.effort))
 
 
-def observations(table: Table, series: str, column: str) -> pd.DataFrame:
+def observations(table: Table, series: str, column: str, timing: np.ndarray) -> pd.DataFrame:
     values = table.numbers(column)
     for row in np.flatnonzero((values < 0) & ~np.isin(values, MISSING_CODES))[:1]:
         raise table.error(
             row, f'the index "{series}" is {values[row]:g}. It cannot be negative: leave it empty if unknown.'
         )
     years, rows = unique_years(table, f' of "{series}"'), [number for number, _ in table.rows]
-    return pd.DataFrame({"series": series, "year": years, "index": values, "log_se": np.nan, "row": rows})
+    return pd.DataFrame(dict(zip(COLUMNS, (series, years, values, np.nan, timing, rows), strict=True)))
 
 
 def each_series(names: Iterable[str], read: Callable[[str], pd.DataFrame], choice: Choice) -> pd.DataFrame:
@@ -48,15 +51,16 @@ def each_series(names: Iterable[str], read: Callable[[str], pd.DataFrame], choic
         except InputError:
             if choice.takes(name):
                 raise
-    return pd.concat(frames) if frames else pd.DataFrame(columns=["series", "year", "index", "log_se", "row"])
+    return pd.concat(frames) if frames else pd.DataFrame(columns=COLUMNS)
 
 
 def require_known(table: Table, choice: Choice, known: Sequence[str]) -> None:
     if len(known) > limits.SERIES:
         raise InputError(f"{table.name} has over {limits.SERIES} series. Check its layout.")
-    for key, names in (("series", choice.listed or []), ("drop_series", choice.dropped)):
+    keys = {"[data] series": choice.listed or [], "[data] drop_series": choice.dropped}
+    for key, names in (keys | {"[options] effort_series": choice.effort}).items():
         for name in (name for name in names if name not in known):
-            raise InputError(f'[data] {key}: {table.name} has no series "{name}". {suggest(name, known)}')
+            raise InputError(f'{key}: {table.name} has no series "{name}". {suggest(name, known)}')
 
 
 def dropped(frame: pd.DataFrame, unwanted: pd.Series, reason: str, notices: list[str]) -> pd.DataFrame:

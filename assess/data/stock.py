@@ -1,11 +1,13 @@
 """A stock's catches and indices, as they were read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from assess.errors import InputError
 from assess.models.common.interface import Frames
 from assess.models.common.stock_data import StockData, UncertainCatch
 from assess.models.common.wording import quoted
@@ -14,9 +16,16 @@ from .data_settings import DataSettings
 from .estimated import Estimate
 
 
+class Reading(NamedTuple):
+    """What the model and its options decide of how a stock's tables are read."""
+
+    effort: tuple[str, ...] = ()  # the series that hold effort
+    looks_ahead: bool = True  # whether an index in the year after the last catch is kept
+
+
 @dataclass(frozen=True)
 class Stock:
-    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se and used."""
+    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing and used."""
 
     catch: pd.DataFrame
     indices: pd.DataFrame
@@ -26,6 +35,23 @@ class Stock:
     estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the fleets with uncertain catches
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
     earlier_catch: Sequence[float] = ()  # the totals of the years that first_year left out
+    reading: Reading = field(default_factory=Reading)
+    read_again: Callable[[Reading], "Stock"] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker has no use for the tables behind `read_again`, which may hold a whole region's stocks."""
+        return vars(self) | {"read_again": None}
+
+    def as_read_for(self, reading: Reading) -> "Stock":
+        """A notebook reads its stock before it chooses a model."""
+        is_ahead = (self.indices["year"] > self.catch.index[-1]).any()
+        if reading.effort == self.reading.effort and (reading.looks_ahead or not is_ahead):
+            return self
+        if self.read_again is None:
+            raise InputError(
+                "These settings change how the stock's files are read. Read them again with read_stock."
+            )
+        return self.read_again(reading)
 
     @property
     def series(self) -> list[str]:
@@ -63,6 +89,8 @@ class Stock:
             year_of=self.indices["year"].to_numpy() - self.catch.index[0],
             log_se=self.indices["log_se"].to_numpy(),
             used=self.indices["used"].to_numpy(),
+            timing=self.indices["timing"].to_numpy(),
+            effort=self.reading.effort,
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
             life_table=self.life_table,
             earlier_catch=np.array(self.earlier_catch, dtype=float),
@@ -74,5 +102,5 @@ class Stock:
 
     def __repr__(self) -> str:
         years = f"{self.catch.index[0]}-{self.catch.index[-1]}"
-        head = f"Stock: catches {years} from {quoted(self.catch.columns)}; indices {quoted(self.series)}"
+        head = f"Stock: catches {years} from {quoted(self.catch.columns)}; indices {quoted(self.series) or 'none'}"
         return "\n".join([head, *(f"Notice: {notice}" for notice in self.notices)])

@@ -1,6 +1,7 @@
 """A stock from its tables, and the settings that choose among their years, fleets and series."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import pandas as pd
 
@@ -15,8 +16,8 @@ from .estimated import Estimate, require_years
 from .impostors import Catch
 from .indices import read_indices
 from .life_table import read_life_table
-from .series import Choice, list_observations
-from .stock import Stock
+from .series import COLUMNS, Choice, list_observations
+from .stock import Reading, Stock
 from .table import Table
 from .where import filtered_catch, require_columns
 
@@ -48,17 +49,23 @@ def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notice
     return catch
 
 
-def _usable_indices(indices: pd.DataFrame, years: pd.Index, name: str, notices: list[str]) -> pd.DataFrame:
+def _usable_indices(
+    indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading, name: str, notices: list[str]
+) -> pd.DataFrame:
     """Series that were not chosen stay in as unused, so that the model keeps its shape."""
-    outside, zero = ~indices["year"].isin(years), indices["index"] == 0
+    years, is_effort = catch.index, indices["series"].isin(reading.effort)
+    is_newest = (indices["year"] == years[-1] + 1) & ~is_effort & reading.looks_ahead
+    outside, zero = ~indices["year"].isin(years) & ~is_newest, indices["index"] == 0
+    unfished = is_effort & ~zero & indices["year"].isin(years[catch.sum(axis=1, skipna=False) == 0])
     reasons = {
         f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
         "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
+        "effort in years without catch was left out, as a lognormal error cannot fit an F of zero": unfished,
     }
     for reason, unwanted in reasons.items():
         if (unwanted & indices["used"]).any():
             notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
-    indices = indices[~outside & ~zero].reset_index(drop=True)
+    indices = indices[~outside & ~zero & ~unfished].reset_index(drop=True)
     counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
     if counts.empty:
         raise InputError(
@@ -68,15 +75,27 @@ def _usable_indices(indices: pd.DataFrame, years: pd.Index, name: str, notices: 
         notices.append(
             f"{name}: a series with a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
         )
+    if effort := [series for series in reading.effort if series in counts]:
+        notices.append(f"{name}: fitted as effort, which is taken to be proportional to F: {quoted(effort)}.")
     return indices
 
 
-def _fleets(settings: DataSettings, is_shared: bool) -> Fleets:
+def _no_indices(settings: DataSettings, reading: Reading) -> pd.DataFrame:
+    keys = {f"[data] {key}": getattr(settings, key) for key in ("standard_errors", "series", "drop_series")}
+    for key in (key for key, value in (keys | {"[options] effort_series": reading.effort}).items() if value):
+        raise InputError(f'{key} is given, but [data] has no "indices". Add the table of indices.')
+    kinds = (str, int, float, float, float, int, bool)
+    return pd.DataFrame(
+        {name: pd.Series(dtype=kind) for name, kind in zip([*COLUMNS, "used"], kinds, strict=True)}
+    )
+
+
+def _fleets(settings: DataSettings, reading: Reading, is_shared: bool) -> Fleets:
     """`is_shared` says that the catches and the indices are in one table."""
     return Fleets(
         listed=settings.fleets or (),
         may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
-        series=(settings.series or ()) if is_shared else (),
+        series=[*(settings.series or ()), *reading.effort] if is_shared else (),
         holds_indices=is_shared and settings.series is None,
         has_first_year=settings.first_year is not None,
         not_series=settings.drop_series,
@@ -108,27 +127,39 @@ def _with_estimates(
 
 
 def assemble_stock(
-    settings: DataSettings, open_table: Callable[..., Table], estimates: Mapping[str, Estimate]
+    settings: DataSettings,
+    open_table: Callable[..., Table],
+    estimates: Mapping[str, Estimate],
+    reading: Reading,
 ) -> Stock:
-    catch_table, index_table = open_table(settings.catch), open_table(settings.indices)
+    read_again = partial(assemble_stock, settings, open_table, estimates)
+    catch_table = open_table(settings.catch)
+    index_table = open_table(settings.indices) if settings.indices else None
     error_table = open_table(settings.standard_errors) if settings.standard_errors else None
     life_table = open_table(settings.life_table, "age") if settings.life_table else None
     tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
-    require_columns([index_table, catch_table], settings.where)
-    is_shared = (catch_table.columns, catch_table.rows) == (index_table.columns, index_table.rows)
+    require_columns([index_table or catch_table, catch_table], settings.where)
+    is_shared = index_table is not None and (catch_table.columns, catch_table.rows) == (
+        index_table.columns,
+        index_table.rows,
+    )
     catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
-    catch = as_read = read_catches(catch_table, _fleets(settings, is_shared), notices)
+    catch = as_read = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
     catch = _with_estimates(catch, estimates, settings, notices)
     record = adjusted_catch(catch, settings, notices)
     catch = _chosen_years(record, catch_table.name, settings, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
-    choice = Choice(settings.series, settings.drop_series, settings.where)
-    indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
-    indices = _usable_indices(indices, catch.index, index_table.name, notices)
-    indices = adjusted_indices(indices, settings, notices)
+    if index_table:
+        choice = Choice(settings.series, settings.drop_series, settings.where, reading.effort)
+        indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
+        within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
+        indices = _usable_indices(indices, catch, within, index_table.name, notices)
+        indices = adjusted_indices(indices, settings, notices)
+    else:
+        indices = _no_indices(settings, reading)
     checksums = {table.name: table.sha256 for table in tables} | {
         each.source: each.checksum for each in estimates.values()
     }
@@ -141,4 +172,6 @@ def assemble_stock(
         estimates,
         read_life_table(life_table, notices) if life_table else {},
         record[record.index < catch.index[0]].sum(axis=1).tolist(),
+        reading,
+        read_again,
     )

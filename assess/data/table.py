@@ -169,8 +169,7 @@ class Table:
     def time_notices(self) -> list[str]:
         times = (cell for cell in dict.fromkeys(self.text(self.year_column)) if is_decimal_time(cell))
         return [
-            f'{self.name}: each time in "{self.year_column}" counts as its year, so {time} is {as_year(time)}. '
-            "The time of year is not modelled."
+            f'{self.name}: "{self.year_column}" holds times within the year, so {time} is in {as_year(time)}.'
             for time in islice(times, 1)
         ]
 

@@ -71,4 +71,8 @@ def validate[S: BaseModel](schema: type[S], values: Any, section: str = "", scop
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        if isinstance(problem["input"], dict) and problem["type"].endswith("_type"):
+            # The key takes a table too, and the fault is within that.
+            same_key = (each for each in error.errors() if each["loc"][:1] == problem["loc"][:1])
+            problem = max(same_key, key=lambda each: len(each["loc"]))
         raise InputError(_explain(problem, schema, section, scope)) from None

@@ -12,14 +12,14 @@ from .times import STOCK_WORDS
 POPULATIONS = STOCK_WORDS | {"area", "region", "zone", "division", "population"}
 
 
-def _column(table: Table, name: str) -> str | None:
+def column_named(table: Table, name: str) -> str | None:
     """In any letter case, since two files seldom agree on that."""
     return next((column for column in table.columns if column.casefold() == name.casefold()), None)
 
 
 def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
     columns = list(dict.fromkeys(column for table in tables for column in table.columns))
-    for name in (name for name in where if not any(_column(table, name) for table in tables)):
+    for name in (name for name in where if not any(column_named(table, name) for table in tables)):
         files = " or ".join(dict.fromkeys(table.name for table in tables))
         raise InputError(f'[data] where: there is no column "{name}" in {files}. {suggest(name, columns)}')
 
@@ -27,7 +27,7 @@ def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
 def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
     """By those of the columns that this table has."""
     for name, wanted in where.items():
-        if not (column := _column(table, name)):
+        if not (column := column_named(table, name)):
             continue
         cells = table.labels(column)
         if wanted not in cells:
@@ -53,20 +53,26 @@ def _without_strays(table: Table) -> Table:
 
 def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:
     """In a catch table with one row a year: a flag beside the indices, or a label such as "all" that they lack."""
-    column, theirs, years = _column(table, name), _column(for_indices, name), table.filled(table.year_column)
+    column, theirs, years = (
+        column_named(table, name),
+        column_named(for_indices, name),
+        table.filled(table.year_column),
+    )
     if not (column and theirs) or len(set(years)) < len(years) or column in table.mentioning(STOCK_WORDS):
         return False
     is_flag = table.rows == for_indices.rows and column not in table.mentioning(POPULATIONS)
     return is_flag or not set(table.text(column)) & set(for_indices.text(theirs))
 
 
-def filtered_catch(table: Table, where: Mapping[str, str], for_indices: Table, notices: list[str]) -> Table:
-    spared = [name for name in where if _is_about_indices(table, name, for_indices)]
+def filtered_catch(
+    table: Table, where: Mapping[str, str], for_indices: Table | None, notices: list[str]
+) -> Table:
+    spared = [name for name in where if for_indices and _is_about_indices(table, name, for_indices)]
     if spared:
         notices.append(
             f"{table.name} has one row a year, so its catches were not filtered by {quoted(spared)}."
         )
-    labels = tuple(filter(None, (_column(table, name) for name in spared)))
+    labels = tuple(filter(None, (column_named(table, name) for name in spared)))
     return filtered(
         replace(table, filters=labels), {k: v for k, v in where.items() if k not in spared}, notices
     )

@@ -8,10 +8,12 @@ import pandas as pd
 from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted, suggest
 
-from .impostors import AS_A_RATE, Catch, Column, Verdict, judge
-from .numbers import MISSING_CODES, fault_in
+from .impostors import AS_EFFORT, Catch, Column, Verdict, judge
+from .numbers import MISSING_CODES, fault_in, is_missing
+from .seasons import season_column
 from .series import Choice, Series, each_series, observations, require_known
-from .table import Table, as_year, without_units, words
+from .table import Table, as_year, is_decimal_time, without_units, words
+from .time_of_year import times_of_year, timing_column, unclaimed_times
 from .times import dated, index_times, own_time
 from .validation import show
 from .vocabulary import REMARKS
@@ -86,14 +88,15 @@ def _listed_columns(
 
 def _refuse_doubts(table: Table, doubts: dict[str, Verdict], indices: list[str]) -> None:
     are, them = ("they are", "them") if len(doubts) > 1 else ("it is", "it")
+    if_effort = f" {AS_EFFORT}" * any("effort" in verdict.reason for verdict in doubts.values())
     if not indices:
         raise Unsettled(
             f"{table.name} has no column that is surely an index: {_said(doubts)}. Give a file of catch rates or "
-            f"survey results. If {are} one of those after all, list {them} in [data] series."
+            f"survey results. If {are} one of those after all, list {them} in [data] series.{if_effort}"
         )
     raise Unsettled(
         f"{table.name}: {_said(doubts)}. To leave {them} out, add this line under [data]: series = {show(indices)}\n"
-        f"If {are} an index of abundance after all, add {them} to that list."
+        f"If {are} an index of abundance after all, add {them} to that list.{if_effort}"
     )
 
 
@@ -109,11 +112,14 @@ def _unlisted_columns(
         _refuse_doubts(table, doubts, [c for c in indices if table.filled(c) and c not in table.faults])
     if not indices:
         has_effort = any("effort" in verdict.reason for verdict in others.values())
-        cure = AS_A_RATE if has_effort else "Add one for each series."
+        cure = AS_EFFORT if has_effort else "Add one for each series."
         raise InputError(f"{table.name} has no index column{f': {_said(others)}' * bool(others)}. {cure}")
     if others:
         has_errors = any("error" in verdict.reason for verdict in others.values())
-        notices.append(f"{table.name}: not read as an index: {_said(others)}.{f' {ERRORS_GO}' * has_errors}")
+        cures = [ERRORS_GO] * has_errors + [AS_EFFORT] * any(
+            each.cure == AS_EFFORT for each in others.values()
+        )
+        notices.append(" ".join([f"{table.name}: not read as an index: {_said(others)}.", *cures]))
     for name, faint in ((name, verdict) for name in indices if (verdict := found[name])):
         notices.append(f'{table.name}: "{name}" is fitted as an index, though it {faint.reason}.')
     for name in (name for name in indices if words(name)[-1:] in (["se"], ["sd"])):
@@ -121,11 +127,27 @@ def _unlisted_columns(
     return indices
 
 
+def _without_other_seasons(table: Table, name: str) -> Table:
+    """Beside catches by season, a yearly series leaves most of its rows empty."""
+    is_seasonal = season_column(table) or any(map(is_decimal_time, table.text(table.year_column)))
+    return table.where([not is_missing(cell) for cell in table.text(name)]) if is_seasonal else table
+
+
 def read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[str]) -> Series:
-    require_known(table, Choice(None, choice.dropped), [c for c in table.columns if c != table.year_column])
+    require_known(
+        table,
+        Choice(None, choice.dropped, effort=choice.effort),
+        [c for c in table.columns if c != table.year_column],
+    )
     listed = choice.listed or []
-    table = table.styled_by(listed)
+    table = table.styled_by([*listed, *choice.effort] if listed else [])
     found = _verdicts(table, catch)
+    for name in choice.effort:
+        if name not in found or name in table.time_columns:
+            raise InputError(
+                f'[options] effort_series: "{name}" holds catches or times in {table.name}. Take it out.'
+            )
+        found[name] = None
     if listed:
         names = _listed_columns(table, found, listed, notices)
     else:
@@ -134,11 +156,21 @@ def read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[s
 
     def read(name: str) -> pd.DataFrame:
         own = dated(table, [name], notices if choice.takes(name) else [], times.get(name, ""))
-        return observations(own, name, name)
+        own = _without_other_seasons(own, name)
+        beside = timing_column(own, name, [each for each in names if each not in choice.effort])
+        return observations(
+            own,
+            name,
+            name,
+            times_of_year(
+                own, name, [times.get(name, own.year_column), beside], notices if choice.takes(name) else []
+            ),
+        )
 
     frame = each_series(names, read, choice).dropna(subset="index")
+    notices += unclaimed_times(table, [name for name in names if name not in choice.effort])
     empty = [name for name in names if not table.filled(name)]
-    for name in (name for name in empty if name in listed or empty == names):
+    for name in (name for name in empty if name in (*listed, *choice.effort) or empty == names):
         raise InputError(f'{table.name}: "{name}" has no values. Fill them in, or fit another series.')
     if empty:
         notices.append(f"{table.name}: left out for having no values: {quoted(empty)}.")

@@ -8,6 +8,7 @@ from assess.models.common.draws import yearly_intervals
 
 from .advice import largest_tacs, p_star_catch, rebuilding
 from .forward import Future, Projector
+from .ices_rule import ices_advice, ices_policy
 from .policies import policies
 
 
@@ -56,7 +57,11 @@ def projection_tables(
     settings, draws, threshold = project.settings, project.draws, project.overfished_threshold
     horizons = np.arange(1, max(settings.horizons) + 1)
     yearly, paths = [], []
-    for policy in policies(settings, last_catch):
+    ess, tried, of_ices = min(ess, len(draws["K"])), policies(settings, last_catch), {}
+    if rule := settings.ices_rule:
+        of_ices["ices_advice"] = advice = ices_advice(project, rule, last_year, ess)
+        tried.append(ices_policy(project, rule, advice["catch"].item()))
+    for policy in tried:
         future = project(policy, len(horizons))
         keys = {"policy": policy.label, "tac": policy.tac, "harvest_rate": policy.harvest_rate}
         heading = pd.DataFrame({**keys, "horizon": horizons, "year": last_year + horizons})
@@ -71,7 +76,8 @@ def projection_tables(
         "decision_table": outcomes[outcomes["horizon"].isin(settings.horizons)].reset_index(drop=True),
         "kobe_matrix": kobe,
         "projections": trajectories[["policy", *trajectories.columns[:-1]]],
-        "advice": largest_tacs(project, last_year, min(ess, len(draws["K"]))),
+        "advice": largest_tacs(project, last_year, ess),
         "p_star": p_star_catch(project, last_year),
         "rebuilding": rebuilding(kobe, settings.min_p_above_bmsy),
+        **of_ices,
     }

@@ -49,13 +49,14 @@ class Projector:
         return years, outlook
 
     def __call__(self, policy: Policy, horizon: int) -> Future:
-        years, _ = self._fish(self.start, [policy] * (horizon - len(self._interim)))
+        yearly = policy.yearly(horizon - len(self._interim))
+        years, _ = self._fish(self.start, yearly)
         depletion, catch, F = (np.transpose(values) for values in zip(*self._interim, *years, strict=True))
         msy_depletion, f_msy = self.draws["B_MSY"] / self.draws["K"], self.draws["F_MSY"]
         f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
         # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
         interim_tacs = self.settings.interim_catches or [0] * self.settings.interim_years
-        is_short = catch < 0.99 * np.array([*interim_tacs, *[policy.tac or 0] * len(years)])
+        is_short = catch < 0.99 * np.array([*interim_tacs, *(each.tac or 0 for each in yearly)])
         return Future(
             depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short
         )

@@ -1,5 +1,6 @@
 """Catch policies."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.population import Outlook, Year
 from assess.scenario.projection_settings import HockeyStick, ProjectionSettings
+
+type Rule = Callable[[Tensor], Tensor]  # from B/B_MSY to F/F_MSY
 
 
 @dataclass(frozen=True)
@@ -16,15 +19,25 @@ class Policy:
     label: str
     tac: float | None = None
     harvest_rate: Tensor = None
-    rule: HockeyStick | None = None
+    rule: Rule | None = None
+    first_tac: float | None = None  # in place of the rule, in its first year
 
     def apply(self, outlook: Outlook, draws: Values) -> tuple[Year, Outlook]:
-        if rule := self.rule:
-            b_ratio = outlook.depletion * draws["K"] / draws["B_MSY"]
+        if self.rule:
             return outlook.at_rate(
-                np.interp(b_ratio, [rule.limit, rule.trigger], [0, rule.target]) * draws["F_MSY"]
+                self.rule(outlook.depletion * draws["K"] / draws["B_MSY"]) * draws["F_MSY"]
             )
         return outlook.at_rate(self.harvest_rate) if self.tac is None else outlook.under_tac(self.tac)
+
+    def yearly(self, years: int) -> list["Policy"]:
+        first = self if self.first_tac is None else Policy("", self.first_tac)
+        return [first, *[self] * (years - 1)]
+
+
+def hockey_stick(stick: HockeyStick) -> Policy:
+    return Policy(
+        "Hockey stick", rule=lambda b: np.interp(b, [stick.limit, stick.trigger], [0, stick.target])
+    )
 
 
 def policies(settings: ProjectionSettings, last_catch: float) -> list[Policy]:
@@ -33,5 +46,5 @@ def policies(settings: ProjectionSettings, last_catch: float) -> list[Policy]:
         Policy(f"{times:.10g} x last catch", times * last_catch) for times in settings.catch_multipliers
     ]
     rates = [Policy(f"F = {rate:.10g}", harvest_rate=rate) for rate in sorted(settings.harvest_rates)]
-    rules = [Policy("Hockey stick", rule=settings.hockey_stick)] if settings.hockey_stick else []
+    rules = [hockey_stick(settings.hockey_stick)] if settings.hockey_stick else []
     return list(dict.fromkeys([*sorted(fixed, key=lambda policy: policy.tac or 0), *rates, *rules]))

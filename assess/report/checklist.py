@@ -1,11 +1,11 @@
 """The checklist at the front of a stock's report: each test, its result, and what that means for the advice."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from assess.checks.order import COMMON_SENSE, ONE_SERIES, by_importance
+from assess.checks.order import CATCH_ONLY, COMMON_SENSE, ONE_SERIES, by_importance
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import number
 
@@ -112,6 +112,7 @@ PLAUSIBILITY = (
 IN_REVIEW = "|".join(item.checks for item in REVIEW)
 P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")
 LABELS = {
+    CATCH_ONLY: "Series fitted",
     **dict.fromkeys(P_VALUES, "Lowest p"),
     "Process deviations": "p",
     "Prior narrowing": "Share of variance removed",
@@ -129,7 +130,7 @@ def _result(check: pd.Series) -> str:
     # Near its limit, rounding would hide which side a value is on.
     is_near = abs(check["value"] - check["limit"]) < 0.05 * abs(check["limit"])
     value = number(check["value"], 4 if is_near or check["check"] == "R-hat" else 2) or "undefined"
-    if check["check"] in ("Sound peels", ONE_SERIES, "Fits without a series"):
+    if check["check"] in ("Sound peels", CATCH_ONLY, ONE_SERIES, "Fits without a series"):
         value = f"{check['value']:.0f}"
     if check["check"] in P_VALUES and check["value"] < 0.001:
         value = "below 0.001"
@@ -152,6 +153,8 @@ def checklist(outcome: Outcome) -> list[dict[str, str]]:
     """Failures, then the warnings by their effect on the advice, then the rest."""
     checks = by_importance(outcome.tables["checks"])
     items = [*(REVIEW if outcome.settings["diagnostics"]["review"] else ()), *PLAUSIBILITY]
+    if not outcome.series:  # nothing is fitted, so most of the review has nothing to test
+        items = [replace(item, excuse="") for item in items]
     found = [checks[checks["check"].str.fullmatch(item.checks)] for item in items]
     convergence = Item("Convergence", "", "The draws represent the posterior.")
     shown = [(convergence, checks.drop(index=pd.concat(found).index))]

@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import pandas as pd
+
+from assess.checks.order import CATCH_ONLY
+
 MOST_IN_FOREST = 60
 
 
@@ -45,3 +49,20 @@ def alterations(across: Any) -> list[str]:
             f"{first['run']}, but {own}. Set [projection] overfished_threshold to compare them on equal terms."
         )
     return lines
+
+
+def region_headline(table: pd.DataFrame) -> str:
+    """`table` is stocks.csv."""
+    fitted = table[table["converged"]]
+    low, high = fitted["B_over_BMSY"] < 1, fitted["F_over_FMSY"] > 1
+    status = (
+        f" By their medians, B is below Bmsy in {low.sum()} of them, F is above Fmsy in {high.sum()}, "
+        f"and both hold in {(low & high).sum()}."
+    )
+    guessed = fitted["warnings"].str.contains(CATCH_ONLY).sum()
+    alone = f" For {guessed} with catches alone, the status is that of the prior and not a finding."
+    return (
+        f"{len(fitted)} of {len(table)} stocks were fitted and converged."
+        + status * bool(len(fitted))
+        + alone * bool(guessed)
+    )

@@ -11,6 +11,7 @@ from .stock_report import stock_report
 WORKBOOK = "tables.xlsx"
 COMMON_TABLES = (
     "runs",
+    "stocks",
     "summary",
     "checks",
     "sampler_comparison",

@@ -24,6 +24,7 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "series-parameters": fit_figures.series_parameters,
     "index-fits": fit_figures.index_fits,
     "residuals": fit_figures.residuals,
+    "catchability": fit_figures.catchability,
     "trajectories": status_figures.trajectories,
     "kobe": status_figures.kobe,
     "projections": status_figures.projections,
@@ -45,7 +46,7 @@ def draw(outcome: Outcome, name: str) -> Figure | None:
     figures = report_of(outcome).figures
     if name not in figures:
         raise InputError(f'There is no figure "{name}". {suggest(name, figures)}')
-    if figures[name].needs not in outcome.tables:
+    if not len(outcome.tables.get(figures[name].needs, ())):
         return None
     with styled():
         figure = DRAWINGS[name](outcome)
@@ -77,3 +78,8 @@ def draw_across(table: pd.DataFrame, simulated: bool) -> dict[str, bytes]:
     with styled():
         drawn = {"forest": run_figures.forest(table), "kobe": run_figures.kobe(table)}
         return {name: to_png(stamp(figure, True, simulated)) for name, figure in drawn.items()}
+
+
+def draw_stocks(table: pd.DataFrame, simulated: bool) -> bytes:
+    with styled():
+        return to_png(stamp(run_figures.kobe_of_stocks(table), True, simulated))

@@ -19,6 +19,7 @@ from .canvas import (
     panels,
     plain_ticks,
     reference_line,
+    ribbon,
     shortened,
     year_ticks,
 )
@@ -100,7 +101,10 @@ def _series_panels(outcome: Outcome, height: float) -> tuple[Figure, list[tuple[
     columns = columns_for(len(series))
     figure, grid = panels(len(series), columns, height * (1.6 if len(series) < 3 else 1), left=0.65, gap=0.6)
     for axes, (name, rows) in zip(grid, series, strict=True):
-        axes.set(title=shortened(name, 28), xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7))
+        axes.set(
+            title=shortened(name, 28) + " (effort)" * (name in outcome.effort),
+            xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7),
+        )
         year_ticks(axes, 4)
     return figure, [(axes, rows) for axes, (_, rows) in zip(grid, series, strict=True)]
 
@@ -128,6 +132,18 @@ def residuals(outcome: Outcome) -> Figure:
         axes.set_ylim(-reach, reach)
         reference_line(axes, 0)
         plain_ticks(axes.yaxis, 4)
+    legend(figure)
+    return figure
+
+
+def catchability(outcome: Outcome) -> Figure:
+    series = outcome.tables["catchability"].groupby("series", sort=False)
+    figure, grid = panels(len(series), columns_for(len(series)), 1.5)
+    for axes, (name, rows) in zip(grid, series, strict=True):
+        ribbon(axes, rows)
+        reference_line(axes)
+        axes.set(title=f"Relative q: {shortened(name, 22)}", ylim=(0, None))
+        by_year(axes, 4)
     legend(figure)
     return figure
 

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,9 @@ from .checklist import IN_REVIEW, checklist
 KOBE_YEARS = 15  # columns that fit a printed page
 
 
-def _embedded(path: Path) -> str:
-    return f"data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}"
+def _embedded(png: Path | bytes) -> str:
+    content = png.read_bytes() if isinstance(png, Path) else png
+    return f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
 
 def _runs_by_text(pairs: Iterable[tuple[Any, str]]) -> dict[Any, list[str]]:
@@ -60,6 +62,7 @@ def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
     return [{heading: _cell(row, column) for heading, column in table.columns.items()} for row in rows]
 
 
+@cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("assess.report"), autoescape=True, undefined=jinja2.StrictUndefined,

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from assess.checks.order import CATCH_ONLY
 from assess.models.common.presentation import Outcome
 
 from .canvas import legend, log_ticks, panels, plain_ticks, shortened
@@ -16,6 +17,7 @@ from .comparison_text import MOST_IN_FOREST
 from .status_figures import kobe_background
 
 DASHES = ("-", "--", ":", "-.")
+FARTHEST = 4  # B/B_MSY or F/F_MSY, in the Kobe plot of many stocks
 
 
 def label(outcome: Outcome) -> str:
@@ -86,18 +88,42 @@ def kobe(table: pd.DataFrame) -> Figure:
     axes.vlines(first[b], first["F_over_FMSY_q025"], first["F_over_FMSY_q975"], color="black", linewidth=0.8)
     for rows, look in _kinds(table):
         axes.plot(rows[b], rows[f], markeredgecolor="white", markeredgewidth=0.4, **look)
-    _number_points(axes, table[[b, f]])
+    _label_points(axes, table[[b, f]].set_axis(table.index + 1), room=0.025)
     legend(figure)
     return figure
 
 
-def _number_points(axes: Axes, points: pd.DataFrame) -> None:
-    """Give each run its number in the table, unless that would cover another."""
-    taken = np.empty((0, 2))
-    for position, point in points.iterrows():
+def kobe_of_stocks(table: pd.DataFrame) -> Figure:
+    """A few stocks far out would squeeze the rest, so those are drawn at the edge."""
+    table = table[table["converged"]].set_index("stock")
+    points = table[["B_over_BMSY", "F_over_FMSY"]]
+    shown = points.clip(upper=FARTHEST)
+    figure, [axes] = panels(1, 1, 5.0, top=0.4)
+    kobe_background(axes, *shown.max())
+    is_far, is_guess = (points > FARTHEST).any(axis=1), table["warnings"].str.contains(CATCH_ONLY)
+    for rows, marker, colour, name in (
+        (~is_far & ~is_guess, "o", BLUE, "Fitted to an index"),
+        (~is_far & is_guess, "s", GREY, "Catch only"),
+        (is_far, "^", VERMILION, f"Beyond {FARTHEST}, and drawn there"),
+    ):
+        if rows.any():
+            axes.plot(
+                *shown[rows].to_numpy().T, marker, color=colour, mec="white", mew=0.4, ms=5.5, label=name
+            )
+    _label_points(
+        axes, shown, room=0.12, taken=[(0.02, 0.01), (0.1, 0.01), (0.9, 0.01)]
+    )  # by the corners' names
+    legend(figure)
+    return figure
+
+
+def _label_points(axes: Axes, points: pd.DataFrame, room: float, taken: Any = ()) -> None:
+    """Give each point its label, unless that would cover another. `room` is a share of the width."""
+    taken = np.reshape(taken, (-1, 2))
+    for name, point in points.iterrows():
         place = point.to_numpy() / [axes.get_xlim()[1], axes.get_ylim()[1]]
-        if not (np.abs(taken - place) < [0.025, 0.035]).all(axis=1).any():
+        if not (np.abs(taken - place) < [room, 0.035]).all(axis=1).any():
             axes.annotate(
-                str(position + 1), tuple(point), xytext=(3, 3), textcoords="offset points", size=7.5
+                shortened(str(name), 14), tuple(point), xytext=(3, 3), textcoords="offset points", size=7.5
             )
             taken = np.vstack([taken, place])

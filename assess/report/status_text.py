@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
-from assess.checks.order import COMMON_SENSE, ONE_SERIES
+from assess.checks.order import CATCH_ONLY, COMMON_SENSE, ONE_SERIES
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import (
     interval,
@@ -22,6 +22,7 @@ from assess.models.common.wording import (
 )
 
 DOUBTS = {
+    CATCH_ONLY: "the status in one of the pooled runs is that of its prior, and not a finding",
     "Biomass above K": "the biomass goes far above K",
     "Initial depletion against catch": "the early catches put the initial depletion in doubt",
     "Two stories": "the posterior has two peaks",
@@ -65,8 +66,14 @@ def stock_headline(outcome: Outcome) -> str:
         status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
         "it is unclear whether overfishing was occurring",
     )  # fmt: skip
-    doubts = [_doubt(name, outcome) for name in cautions(outcome)["check"]]
-    return f"In {int(status['year'])} {biomass}, and {fishing}." + f" But {'; '.join(doubts)}." * bool(doubts)
+    opening = (
+        "In"
+        if outcome.series
+        else "With catches alone, the status is that of the prior and not a finding: in"
+    )
+    names = (name for name in cautions(outcome)["check"] if outcome.series or name != CATCH_ONLY)
+    doubts = "; ".join(_doubt(name, outcome) for name in names)
+    return f"{opening} {int(status['year'])} {biomass}, and {fishing}." + f" But {doubts}." * bool(doubts)
 
 
 def recent_catch(outcome: Outcome) -> str:
@@ -104,6 +111,14 @@ def _advice(outcome: Outcome) -> list[str]:
     return [f"No TAC, not even zero, keeps {risks.rstrip(',')}. {second}."]
 
 
+def _by_ices_rule(outcome: Outcome) -> list[str]:
+    return [
+        f"The ICES rule gives a catch of {within_error(row['catch'], row['catch_mc_error'])} "
+        f"{outcome.settings['units']} in {row['year']}."
+        for row in outcome.tables.get("ices_advice", pd.DataFrame()).to_dict("records")
+    ]
+
+
 def stock_evidence(outcome: Outcome) -> list[str]:
     status = outcome.tables["status"].iloc[0]
     b = "B" if outcome.record["measure"] == "biomass" else outcome.record["measure"]
@@ -115,6 +130,7 @@ def stock_evidence(outcome: Outcome) -> list[str]:
         f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
         f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
         *_advice(outcome),
+        *_by_ices_rule(outcome),
     ]
 
 
@@ -130,4 +146,5 @@ def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
 
 def stock_basis(outcome: Outcome) -> str:
     """A column that was fitted by mistake shows here."""
-    return f"Series fitted: {quoted(outcome.series)}."
+    names = (quoted([name]) + " (effort)" * (name in outcome.effort) for name in outcome.series)
+    return f"Series fitted: {', '.join(names) or 'none'}."

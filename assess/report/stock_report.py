@@ -32,9 +32,9 @@ TABLES = (
     *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
     *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
-    *("mohns_rho", "hindcast", "mase", "pointwise_loo"),
+    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability"),
 )
-STAND_ALONE = ("advice", "p_star", "rebuilding", "status", "decision_table", "kobe_matrix")
+STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
 
 
 CAPTIONS = {
@@ -44,6 +44,7 @@ CAPTIONS = {
     "series-parameters": "The parameters of each index series, on log scales.",
     "index-fits": "Observed and fitted indices, on log scales.",
     "residuals": "Residuals. A long run on one side of zero means that the model misses the trend of that series.",
+    "catchability": "Each changing catchability, relative to that of its first year. Effort is F over q.",
     "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
     "kobe": "Kobe plot, with the probability of each quadrant in the last year.",
     "projections": "Biomass under each policy, from the first year of the advice. Catches are in {units}.",
@@ -62,6 +63,10 @@ def _figures(*names: str) -> list[PageFigure]:
     return [PageFigure(name, CAPTIONS[name]) for name in names]
 
 
+def _of_indices(*names: str) -> list[PageFigure]:
+    return [PageFigure(name, CAPTIONS[name], needs="index_fits") for name in names]
+
+
 def _where_tabled(*names: str) -> list[PageFigure]:
     """Each is drawn from the table of the same name, which not every run has."""
     return [PageFigure(name, CAPTIONS[name], needs=name.replace("-", "_")) for name in names]
@@ -73,15 +78,20 @@ def _page(own: Report) -> list[Section]:
         Section("Data", [*_figures("catches"), "series.html"]),
         *own.page,
         Section(
-            "Priors and posteriors", ["prior_list.html", *_figures("prior-posterior", "series-parameters")]
+            "Priors and posteriors",
+            ["prior_list.html", *_figures("prior-posterior"), *_of_indices("series-parameters")],
         ),
-        Section("Fit to the indices", _figures("index-fits", "residuals")),
+        Section(
+            "Fit to the indices",
+            [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")],
+            needs="index_fits",
+        ),
         Section("Biomass and fishing pressure", _figures("trajectories", "kobe")),
         Section("Catch advice", ["advice.html"]),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
         Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
         Section(
-            "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="residual_tests"
+            "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
         ),
         Section("Older convergence tests", ["chains.html"], needs="chain_tests"),
         Section("Estimates", ["estimates.html"]),

@@ -1,5 +1,6 @@
 """The tables as one Excel workbook, a sheet for each CSV file."""
 
+import math
 from datetime import datetime
 from typing import IO, Any
 
@@ -40,7 +41,7 @@ class Workbook:
             for place, cell in enumerate(cells):
                 if isinstance(cell, bool):
                     sheet.write_boolean(row, place, cell)
-                elif isinstance(cell, str) or cell in (float("inf"), -float("inf")):
+                elif isinstance(cell, str) or (isinstance(cell, float) and math.isinf(cell)):
                     sheet.write_string(row, place, str(cell))
                 elif pd.notna(cell):
                     sheet.write_number(row, place, cell)

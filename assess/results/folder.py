@@ -23,6 +23,8 @@ class Manifest:
     generated: list[str] = field(default_factory=list)  # by [sensitivity] and [grid]; not shown in full
     ensemble: dict[str, float] = field(default_factory=dict)
     is_replication: bool = False
+    stocks: dict[str, str] = field(default_factory=dict)  # if each run is a stock: its name in the files
+    refused: dict[str, str] = field(default_factory=dict)  # the stocks that could not be read, and why
 
     def unpooled(self, unconverged: Collection[str]) -> list[str]:
         """The members that stand in the way of the ensemble. Pooling the rest would change the weights."""
@@ -40,6 +42,9 @@ class Folder:
     @property
     def report(self) -> Path:
         return self.path / "report.html"
+
+    def stock_page(self, name: str) -> Path:
+        return self.path / "stocks" / f"{name}.html"
 
     def run_file(self, name: str) -> Path:
         return self.runs / f"{name}.nc"

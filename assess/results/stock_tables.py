@@ -7,7 +7,8 @@ import pandas as pd
 
 from assess.data.stock import Stock
 from assess.models.common.arrays import Values
-from assess.models.common.draws import binned, intervals, predictive_quantile, thinned, yearly_intervals
+from assess.models.common.draws import binned, intervals, thinned, yearly_intervals
+from assess.models.common.index_noise import Noise
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior, Priors, single_parameters
 
@@ -44,15 +45,15 @@ def fleet_catches(stock: Stock) -> pd.DataFrame:
     return stock.catch.rename_axis(columns="fleet").stack().rename("catch").reset_index()
 
 
-def index_fits(indices: pd.DataFrame, log_median: np.ndarray, sd: np.ndarray) -> pd.DataFrame:
-    """`log_median` and `sd` describe each observation's lognormal, by draw."""
+def index_fits(indices: pd.DataFrame, log_median: np.ndarray, sd: np.ndarray, noise: Noise) -> pd.DataFrame:
+    """`log_median` and `sd` describe the log of each observation, by draw."""
     fitted = intervals(np.exp(log_median))
     return indices[["series", "year", "index", "log_se"]].assign(
         fitted=fitted["median"],
         fitted_q025=fitted["q025"],
         fitted_q975=fitted["q975"],
-        predicted_q025=np.exp(predictive_quantile(log_median, sd, 0.025)),
-        predicted_q975=np.exp(predictive_quantile(log_median, sd, 0.975)),
+        predicted_q025=np.exp(noise.predictive_quantile(log_median, sd, 0.025)),
+        predicted_q975=np.exp(noise.predictive_quantile(log_median, sd, 0.975)),
         log_residual=np.log(indices["index"] / fitted["median"]),
     )
 
@@ -89,10 +90,12 @@ def marginals(draws: Values) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "from", "to", "density"])
 
 
-def prior_table(priors: Priors, given: Collection[str], parameters: Mapping[str, Parameter]) -> pd.DataFrame:
+def prior_table(
+    priors: Priors, assumed: Collection[str], parameters: Mapping[str, Parameter]
+) -> pd.DataFrame:
     rows = []
     for name, prior in priors.items():
-        row = {"parameter": name, "meaning": parameters[name].meaning, "assumed": name not in given}
+        row = {"parameter": name, "meaning": parameters[name].meaning, "assumed": name in assumed}
         if isinstance(prior, Prior):
             levels = prior.quantile([0.025, 0.5, 0.975]) if prior.is_proper else [np.nan] * 3
             row |= {"prior": str(prior), **dict(zip(("q025", "median", "q975"), levels, strict=True))}

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp
 
 from assess.models.common.arrays import Tensor
-from assess.models.common.draws import predictive_quantile
+from assess.models.common.index_noise import NORMAL, Noise
 from assess.models.common.stock_data import StockData
 
 YEARS_AHEAD = 3
@@ -23,10 +23,15 @@ def naive_log_score(years: Tensor, log_index: Tensor, year: int, value: float) -
 
 
 def forecast_skill(
-    data: StockData, last_seen: int, is_foreseen: Tensor, log_median: Tensor, sd: Tensor
+    data: StockData,
+    last_seen: int,
+    is_foreseen: Tensor,
+    log_median: Tensor,
+    sd: Tensor,
+    noise: Noise = NORMAL,
 ) -> pd.DataFrame | None:
-    """`log_median` and `sd` give each index value's lognormal, by draw. The scores are densities of its log."""
-    years, log_index = data.years[data.year_of], np.log(data.index)
+    """`log_median` and `sd` give the distribution of each log index, by draw. The scores are its densities."""
+    years, log_index = data.index_years, np.log(data.index)
     ahead = np.flatnonzero(data.used & is_foreseen & (years > last_seen) & (years <= last_seen + YEARS_AHEAD))
     if not len(ahead):
         return None
@@ -40,9 +45,9 @@ def forecast_skill(
             "year": years[ahead],
             "years_ahead": years[ahead] - last_seen,
             "observed": data.index[ahead],
-            **{name: np.exp(predictive_quantile(log_median, sd, p)) for name, p in QUANTILES.items()},
-            "pit": ndtr(z).mean(axis=0),
-            "log_score": logsumexp(stats.norm.logpdf(z) - np.log(sd), axis=0) - np.log(len(z)),
+            **{name: np.exp(noise.predictive_quantile(log_median, sd, p)) for name, p in QUANTILES.items()},
+            "pit": noise.cdf(z).mean(axis=0),
+            "log_score": logsumexp(noise.log_density(z * sd, sd**2), axis=0) - np.log(len(z)),
             "naive_log_score": [
                 naive_log_score(years[past], log_index[past], years[i], log_index[i])
                 for i, past in zip(ahead, pasts, strict=True)

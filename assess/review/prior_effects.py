@@ -56,6 +56,8 @@ def _check(table: pd.DataFrame, is_cut: bool) -> Check:
 
 def prior_effects(priors: Priors, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
     """The TAC's change is a share of itself or of the recent catch, so that a tiny TAC raises no alarm."""
+    if tables["index_fits"].empty:  # the priors then decide all, however little a sharper one would change
+        return Findings()
     if len(project.draws["K"]) < FEWEST_DRAWS or not (densities := log_priors(priors, project.draws)):
         return Findings()
     advice, recent = advised(tables["advice"]), recent_catches(tables["fleet_catches"]).mean()

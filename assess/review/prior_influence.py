@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
+from scipy.special import softmax
 
 from assess.checks.common_sense import LEAST_NARROWING
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies, yearly_intervals
+from assess.models.common.population import PopulationModel
 from assess.models.common.priors import Prior, Priors, log_kernel, single_parameters
 from assess.models.common.psis import FEWEST_DRAWS
 
@@ -19,11 +21,28 @@ MOST_COLLAPSED = 0.9
 FEWEST_SURVIVORS = 50
 
 
-def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor, steady: Tensor) -> Findings:
-    """The stock as the priors and the catches alone have it, and what the indices add.
+def _admitted(model: PopulationModel, prior: Values, survives: Tensor, rng: np.random.Generator) -> Tensor:
+    """The positions of the prior draws that survive, resampled by any status priors. Empty if too few count."""
+    places = np.flatnonzero(survives)
+    if len(places) < FEWEST_SURVIVORS:
+        return places[:0]
+    if not model.status_priors:
+        return places
+    log_weights = sum(
+        log_kernel(each.dist, *each.kernel_numbers, np.log(prior[name][places]))
+        for name, each in model.status_priors.items()
+    )
+    weights = softmax(log_weights)
+    return (
+        rng.choice(places, len(places), p=weights)
+        if 1 / (weights @ weights) >= FEWEST_SURVIVORS
+        else places[:0]
+    )
 
-    `prior` holds its draws, and `steady` their B/K without process error, which is no fault of the catches.
-    """
+
+def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.random.Generator) -> Findings:
+    """The stock as the priors and the catches alone have it, and what the indices add. `prior` holds its draws."""
+    steady = model.steady_paths(prior)  # a collapse by process error is no fault of the catches
     survives, bears = (paths.min(axis=1) > COLLAPSED for paths in (prior["depletion"], steady))
     survives &= np.isfinite(prior["biomass"]).all(axis=1)  # a vague process error overflows
     remedy = (
@@ -31,9 +50,12 @@ def prior_tests(priors: Priors, draws: Values, prior: Values, years: Tensor, ste
         "tails. Check the units, and widen the prior on the size of the stock."
     )
     check = Check.at_most("Prior draws that collapse", 1 - bears.mean(), MOST_COLLAPSED, remedy, "warn")
-    if survives.sum() < FEWEST_SURVIVORS:
+    if not model.data.series:  # the posterior is then this prior
+        return Findings(checks=(check,))
+    priors, years = model.priors, model.data.years
+    if not len(admitted := _admitted(model, prior, survives, rng)):
         return Findings(checks=(check,)) + prior_narrowing(priors, draws, {})
-    kept = {name: values[survives] for name, values in prior.items()}
+    kept = {name: values[admitted] for name, values in prior.items()}
     table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, years)
     return Findings({"prior_predictive": table}, (check,)) + prior_narrowing(priors, draws, kept)
 
@@ -45,7 +67,7 @@ def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Finding
     """
     rows = []
     for name, prior in single_parameters(priors, draws).items():
-        is_drawn = name in surviving and name != "depletion_in_year"
+        is_drawn = name in surviving
         before = np.log(surviving[name] if is_drawn else prior.quantile(LEVELS))
         after = np.log(draws[name])
         shift = (after.mean() - before.mean()) / before.std()

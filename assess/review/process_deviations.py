@@ -20,8 +20,11 @@ def _strongest_spell(z: Tensor) -> Tensor:
     return np.max([np.abs(sums[:, n:] - sums[:, :-n]).max(axis=1) / np.sqrt(n) for n in lengths], axis=0)
 
 
-def process_tests(deviations: Tensor, draws: Values, years: Tensor, rng: np.random.Generator) -> Findings:
-    shocks = np.divide(*process_shocks(deviations, draws))[thinned(len(deviations), DRAWS)]
+def process_tests(
+    deviations: Tensor, draws: Values, years: Tensor, first: int, rng: np.random.Generator
+) -> Findings:
+    """`first` is the position of the year in which the process error begins."""
+    shocks = np.divide(*process_shocks(deviations[:, first:], draws))[thinned(len(deviations), DRAWS)]
     p_value = np.mean(_strongest_spell(rng.standard_normal(shocks.shape)) >= _strongest_spell(shocks))
     remedy = (
         "For some years the biomass changed in a way that catches and growth do not explain, and the projections "

@@ -8,6 +8,7 @@ from scipy.special import ndtr, stdtr
 
 from assess.models.common.arrays import Tensor
 from assess.models.common.check import Check, Findings
+from assess.models.common.index_noise import Noise
 from assess.models.common.psis import left_out
 from assess.models.common.wording import named
 
@@ -61,9 +62,11 @@ DISCREPANCIES = {
 }
 
 
-def predictive_checks(fits: pd.DataFrame, standardised: Tensor, rng: np.random.Generator) -> Findings:
+def predictive_checks(
+    fits: pd.DataFrame, standardised: Tensor, noise: Noise, rng: np.random.Generator
+) -> Findings:
     """How often would new data stray as far as these? `standardised` holds the residuals over their SD, by draw."""
-    replicated, rows = rng.standard_normal(standardised.shape), []
+    replicated, rows = noise.draw(rng, standardised.shape), []
     for name, own in fits.groupby("series", sort=False).indices.items():
         for kind, measure in DISCREPANCIES.items():
             if len(own) >= FEWEST_FOR_RUNS or kind != "autocorrelation":

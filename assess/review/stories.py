@@ -42,7 +42,9 @@ def _split(draws: Values, ess: float) -> Tensor | None:
 def _decider(priors: Priors, draws: Values, is_main: Tensor) -> str:
     """The prior whose parameter differs most between the stories, in SDs. A q only mirrors the stock's size."""
     gaps = []
-    for name in (name for name, prior in priors.items() if isinstance(prior, Prior) and name != "q"):
+    for name in (
+        name for name, prior in priors.items() if isinstance(prior, Prior) and name.split("[")[0] != "q"
+    ):
         for values in draws[name].reshape(len(is_main), -1).T:
             main, other = np.log(values[is_main]), np.log(values[~is_main])
             gap = abs(main.mean() - other.mean()) / np.hypot(main.std(), other.std())

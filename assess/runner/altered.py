@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
@@ -42,12 +43,13 @@ def _build(run: Run) -> pm.Model:
 def build_traceable(run: Run) -> pm.Model:
     """The run is noted on a constant of the graph, since every copy of a model shares those."""
     model = _build(run)
-    model["index"].owner.inputs[-1].tag.run = run
+    constants = (each for each in ancestors([model["F"]]) if isinstance(each, Constant))
+    next(each for each in constants if each.ndim == 1 and each.dtype == "float64").tag.run = run
     return model
 
 
 def _run_of(model: pm.Model) -> Run:
-    for variable in ancestors([model["index"]] if "index" in model.named_vars else []):
+    for variable in ancestors(model.named_vars.values()):
         if hasattr(variable.tag, "run"):
             return variable.tag.run
     raise InputError(
@@ -74,7 +76,12 @@ def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> 
 
 def _priors(run: Run, altered: Altered) -> Priors:
     """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
-    priors, parameters = dict(run.priors), run.model.parameters()
+    priors, parameters = dict(run.priors), run.model.all_parameters()
+    priors = {
+        name: each
+        for name, each in priors.items()
+        if "[" not in name or name.split("[")[0] not in altered.replaced
+    }
     for name in (name for name in altered.replaced if name in priors):
         value = _constant(altered.model, name)
         numbers = [] if value is None else np.unique(value).tolist()
@@ -115,7 +122,7 @@ def _with_index(run: Run, values: np.ndarray) -> Run:
     if values.shape != (len(stock.indices),) or not np.all((values > 0) & np.isfinite(values)):
         raise InputError(f'"index" needs {len(stock.indices)} values above zero, one for each observation.')
     notice = "The index values are those given to pm.observe, and not those of the files."
-    stock = replace(stock, indices=stock.indices.assign(index=values), checksums={})
+    stock = replace(stock, indices=stock.indices.assign(index=values), checksums={}, read_again=None)
     return replace(run, inputs=stock, notices=[*run.notices, notice])
 
 
@@ -150,8 +157,9 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
     added = [name for name in model.named_vars if name not in original.named_vars]
     altered = Altered(model, added, replaced_variables(original, model, parameters))
     _require_replaceable(original, run, altered.replaced)
-    index = _constant(model, "index")
-    if not np.array_equal(index, _constant(original, "index")):
+    if run.stock.series and not np.array_equal(
+        index := _constant(model, "index"), _constant(original, "index")
+    ):
         if altered.added or altered.replaced:
             raise InputError(
                 "pm.observe cannot replace the index values of a model that has other changes. Give them to read_stock."

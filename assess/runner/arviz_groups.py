@@ -18,11 +18,12 @@ PREDICTIVE_DRAWS = 100  # in each chain
 
 def _input_groups(stock: Stock) -> dict[str, xr.Dataset]:
     indices = stock.indices
-    labels = {"observation": stock.arrays().observations}
+    labels = {"observation": np.array(stock.arrays().observations, dtype=str)}
     constants = {
         "catch": (("year", "fleet"), stock.catch.to_numpy()),
-        "index_series": ("observation", list(indices["series"])),
+        "index_series": ("observation", np.array(list(indices["series"]), dtype=str)),
         "index_year": ("observation", indices["year"].to_numpy()),
+        "index_timing": ("observation", indices["timing"].to_numpy()),
         "index_log_se": ("observation", indices["log_se"].to_numpy()),
     }
     return {
@@ -49,8 +50,11 @@ def _densities(fit: Fit, own: Values, variables: Sequence[Tensor], added: Sequen
 def _group(arrays: dict[str, Tensor], observations: xr.DataArray) -> xr.Dataset:
     """Single precision halves the file, and is far finer than the Monte Carlo error."""
     index = {"index": (("chain", "draw", "observation"), arrays.pop("index"))} if "index" in arrays else {}
-    others = {
-        name: (("chain", "draw", *(f"{name}_dim_{i}" for i in range(values.ndim - 2))), values)
+    others = {  # netCDF allows no slash in a name, and a series may have one
+        name.replace("/", " per "): (
+            ("chain", "draw", *(f"{name}_dim_{i}" for i in range(values.ndim - 2))),
+            values,
+        )
         for name, values in arrays.items()
     }
     group = xr.Dataset(index | others, {"observation": observations} if index else {}).astype("float32")
@@ -66,15 +70,19 @@ def arviz_groups(fit: Fit, added: Sequence[str]) -> dict[str, xr.Dataset]:
         log_density = fit.model.held_out(np.log(data.index) - log_median, variance) - np.log(data.index)
     some = thinned(fit.sample.positions.shape[1], PREDICTIVE_DRAWS)
     centre, spread = (_by_chain(fit, each[:, data.used])[:, some] for each in (log_median, np.sqrt(variance)))
+    noise = fit.model.noise.draw(np.random.default_rng([fit.seed, 5]), centre.shape)
     groups = {
         "log_likelihood": _densities(fit, {"index": log_density[:, data.used]}, model.observed_RVs, added),
         "log_prior": _densities(fit, log_priors(fit.run.priors, fit.draws), model.free_RVs, added),
-        "posterior_predictive": {"index": np.random.default_rng([fit.seed, 5]).lognormal(centre, spread)},
+        "posterior_predictive": {"index": np.exp(centre + spread * noise)},
     }
+    if not data.series:
+        groups = {name: {k: v for k, v in arrays.items() if k != "index"} for name, arrays in groups.items()}
     found = _input_groups(fit.run.stock.without_unused())
     observations = found["observed_data"]["observation"]
     found |= {name: _group(arrays, observations) for name, arrays in groups.items() if arrays}
     if observed := {name: values for name, values in find_observations(model).items() if name in added}:
         found["observed_data"] = found["observed_data"].merge(fit.flat.labelled(observed))
-    found["posterior_predictive"] = found["posterior_predictive"].assign_coords(draw=some)
+    if data.series:
+        found["posterior_predictive"] = found["posterior_predictive"].assign_coords(draw=some)
     return found

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from assess.checks.bounds import bound_checks
-from assess.checks.common_sense import advice_check, start_check
+from assess.checks.common_sense import advice_check, catch_only_check, start_check
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import thinned
 from assess.projection.decision_tables import projection_tables
@@ -25,15 +25,25 @@ from .reviewing import review
 FIT_DRAWS = 500  # for the bands around the index fits
 
 
+def _index_fits(fit: Fit) -> pd.DataFrame:
+    model, data = fit.model, fit.model.data
+    some = np.ix_(thinned(len(fit.draws["K"]), FIT_DRAWS), data.used)
+    log_median, variance = (values[some] for values in fit.predictions)
+    return stock_tables.index_fits(
+        fit.run.frames["indices"], log_median, np.sqrt(variance), model.noise
+    ).assign(
+        timing=np.broadcast_to(model.timing, data.used.shape)[data.used],
+        effort=data.is_of(data.effort)[data.used],
+    )
+
+
 def _tables(fit: Fit, project: Projector) -> dict[str, pd.DataFrame]:
     run, model, data, draws = fit.run, fit.model, fit.model.data, fit.draws
-    some = np.ix_(thinned(len(draws["K"]), FIT_DRAWS), data.used)
-    log_median, variance = (values[some] for values in fit.predictions)
     return {
         "trajectories": stock_tables.trajectories(draws, data.years),
         "fleet_catches": stock_tables.fleet_catches(run.stock),
-        "index_fits": stock_tables.index_fits(run.frames["indices"], log_median, np.sqrt(variance)),
-        "prior_summary": stock_tables.prior_table(run.priors, run.written.priors, model.parameters()),
+        "index_fits": _index_fits(fit),
+        "prior_summary": stock_tables.prior_table(run.priors, run.assumed_priors, model.all_parameters()),
         "prior_posterior": stock_tables.prior_posterior(run.priors, draws),
         "marginals": stock_tables.marginals(draws),
         "kobe_draws": stock_tables.kobe_draws(draws),
@@ -46,7 +56,7 @@ def assess_stock(fit: Fit, own: Findings, altered: Altered | None) -> tuple[Find
     run, model, draws = fit.run, fit.model, fit.draws
     project = Projector(model, draws, run.projection, fit.seed)
     tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
-    found = Findings(tables, bound_checks(run.priors, model.parameters(), fit.sample.posterior)) + own
+    found = Findings(tables, bound_checks(run.priors, model.all_parameters(), fit.sample.posterior)) + own
     start = start_check(model, draws, is_guessed, np.random.default_rng([fit.seed, 4]))
     further = stories(
         run.priors, draws, status_ess(fit.summary), is_weighed=not any_failed(fit.sample.checks)
@@ -54,5 +64,8 @@ def assess_stock(fit: Fit, own: Findings, altered: Altered | None) -> tuple[Find
     further += review(fit, project, tables) if run.diagnostics.review else Findings()
     facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
-    found += Findings(checks=[start, advice_check(tables | further.tables)], facts=facts) + further
+    found += (
+        Findings(checks=[*catch_only_check(model), start, advice_check(tables | further.tables)], facts=facts)
+        + further
+    )
     return found, arviz_groups(fit, altered.added if altered else ())

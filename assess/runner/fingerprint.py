@@ -24,7 +24,7 @@ def fingerprint(run: Run) -> str:
 
 def sampler_free_fingerprint(run: Run) -> str:
     """Equal for runs that have the same posterior."""
-    return _digest(run, [run.settings[key] for key in ("model", "priors", "options")])
+    return _digest(run, [run.settings.get(key) for key in ("model", "priors", "status_priors", "options")])
 
 
 def data_fingerprint(run: Run) -> str:

@@ -77,7 +77,7 @@ class Fit:
 
     @cached_property
     def draws(self) -> Values:
-        return pooled(self.sample.posterior)
+        return pooled(self.sample.posterior, self.run.priors)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -86,6 +86,8 @@ class Fit:
     @cached_property
     def predictions(self) -> list[Tensor]:
         """The log median and the log variance of every index value, used or not, by draw."""
+        if not self.model.data.series:
+            return [np.empty((len(self.sample.points), 0))] * 2
         index = self.flat.model["index"]
         log_median, variance, _ = index.owner.op.dist_params(index.owner)
         return self.flat.function_of_parameters([log_median, variance])(self.sample.points)

@@ -1,12 +1,13 @@
 """Scenarios and stocks from their files, with any saved results that they name. Nothing here imports PyMC."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from assess.data.data_settings import DataSettings
-from assess.data.stock import Stock
+from assess.data.stock import Reading, Stock
 from assess.data.validation import validate
 from assess.errors import InputError
 from assess.results.estimates import saved_estimate
@@ -21,9 +22,17 @@ def load_scenario(name: str | Path) -> Scenario:
 
 
 def read_stock(
-    catch: str | Path | pd.DataFrame, indices: str | Path | pd.DataFrame, **settings: Any
+    catch: str | Path | pd.DataFrame,
+    indices: str | Path | pd.DataFrame | None,
+    *,
+    effort_series: Sequence[str] = (),
+    **settings: Any,
 ) -> Stock:
-    """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table."""
+    """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table.
+
+    `indices` is None for catches alone. `effort_series` stands for the option of that
+    name, in a table that holds nothing but effort.
+    """
     sources = {"catch": catch, "indices": indices} | {
         key: settings.pop(key, None) for key in ("standard_errors", "life_table")
     }
@@ -41,4 +50,6 @@ def read_stock(
             "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
         )
     files.frames = {labels[key]: each for key, each in sources.items() if isinstance(each, pd.DataFrame)}
-    return files.read_stock(chosen)
+    return files.read_stock(
+        chosen, Reading((effort_series,) if isinstance(effort_series, str) else tuple(effort_series))
+    )

@@ -11,7 +11,6 @@ from assess.data.validation import validate
 from assess.library_warnings import quietly
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import pooled
-from assess.models.common.interface import Parameter
 from assess.models.common.presentation import Outcome
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
@@ -21,9 +20,7 @@ from assess.results.stock_tables import status_ess
 from assess.review.prior_effects import prior_effects
 from assess.scenario.projection_settings import POLICY_KEYS, ProjectionSettings
 from assess.scenario.run import model_named
-from assess.scenario.written_priors import parse_prior
-
-ANY_PARAMETER = Parameter("", None, may_be_improper=True, may_be_zero=True)
+from assess.scenario.stock_priors import saved_priors
 
 
 def _settings(old: Mapping[str, Any], policies: Mapping[str, Any]) -> ProjectionSettings:
@@ -42,15 +39,18 @@ def _rechecked(old: pd.DataFrame, new: list[Check]) -> pd.DataFrame:
 
 @quietly()
 def reproject(result: xr.DataTree, outcome: Outcome, policies: Mapping[str, Any]) -> xr.DataTree:
-    saved, draws = outcome.settings, pooled(result["posterior"].to_dataset())
+    saved, priors = outcome.settings, saved_priors(outcome.settings)
+    draws = pooled(result["posterior"].to_dataset(), priors)
     settings, last = _settings(saved["projection"], policies), result["constant_data"]["catch"].isel(year=-1)
     model_class: Any = model_named(saved["model"])
     model = model_class(model_class.Options.model_validate(saved["options"]), data=None)  # not needed here
     project, ess = Projector(model, draws, settings, saved["seed"]), status_ess(outcome.tables["summary"])
-    tables = {**outcome.tables, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}
+    kept = {
+        name: table for name, table in outcome.tables.items() if name != "ices_advice"
+    }  # which may be off now
+    tables = {**kept, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}
     effects = Findings()
     if saved["diagnostics"]["review"]:
-        priors = {name: parse_prior(name, given, ANY_PARAMETER) for name, given in saved["priors"].items()}
         effects = prior_effects(priors, project, tables)
     tables |= {
         **effects.tables,

@@ -9,8 +9,8 @@ import pandas as pd
 from assess.models.common.arrays import Tensor
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import pooled, scalars, thinned
-from assess.models.common.population import PopulationModel
-from assess.models.common.priors import Prior, single_parameters
+from assess.models.common.priors import single_parameters
+from assess.models.common.stock_data import StockData
 from assess.projection.forward import Projector
 from assess.results.stock_tables import trajectories
 from assess.review import chains, prior_influence, residuals
@@ -62,7 +62,12 @@ def peel_at(fit: Fit, year: int) -> Peel | None:
     # With the year's own shock integrated out, even a precise index has a smooth predictive density.
     shock, shock_variance = peel.model.last_shock(peel.draws)
     forecasts = forecast_skill(
-        fit.model.data, year, is_foreseen, log_median - shock, np.sqrt(variance + shock_variance)
+        fit.model.data,
+        year,
+        is_foreseen,
+        log_median - shock,
+        np.sqrt(variance + shock_variance),
+        fit.model.noise,
     )
     return Peel(year, trajectories(peel.draws, data.years), predicted, is_sound, forecasts)
 
@@ -88,13 +93,6 @@ def _fitted_without(fit: Fit, own: Tensor) -> Without:
     return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
 
 
-def _has_free_q(model: PopulationModel) -> bool:
-    """Otherwise a series' level says something of the stock's size, even if its trend says nothing."""
-    q = model.priors.get("q", Prior("flat_log"))
-    is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
-    return is_flat and not model.shared_q
-
-
 def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
     data, (log_median, variance) = fit.model.data, fit.predictions
     errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
@@ -102,7 +100,7 @@ def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
     with progress_bar("Each series left out", len(places), fit.progress) as advance:
         for place in places:
             own = data.used & (data.series_of == place)
-            minor = _has_free_q(fit.model) and without_a_minor_series(
+            minor = fit.model.has_free_q(data.series[place]) and without_a_minor_series(
                 fit.draws, *errors, own[data.used], threshold
             )
             found[data.series[place]] = minor or _fitted_without(fit, own)
@@ -110,17 +108,28 @@ def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
     return found
 
 
+def _as_abundance(fits: pd.DataFrame, data: StockData) -> pd.DataFrame:
+    """Effort runs against the indices, and the catch over it runs with them."""
+    if not data.effort:
+        return fits
+    rates = fits["year"].map(pd.Series(data.catch, data.years)) / fits["index"]
+    flipped = fits.assign(index=rates, log_residual=-fits["log_residual"].where(rates.notna()))
+    return fits.mask(fits["effort"], flipped, axis=0)
+
+
 def _of_the_indices(fit: Fit, fits: pd.DataFrame, rng: np.random.Generator) -> Findings:
-    data, (log_median, variance) = fit.model.data, fit.predictions
+    if fits.empty:
+        return Findings()
+    data, noise, (log_median, variance) = fit.model.data, fit.model.noise, fit.predictions
     residual, some = np.log(data.index) - log_median, thinned(len(variance), POINTWISE_DRAWS)
     standardised = (residual / np.sqrt(variance))[:, data.used]
-    log_likelihood = -0.5 * (standardised**2 + np.log(variance[:, data.used])).sum(axis=1)
+    log_likelihood = noise.log_density(residual[:, data.used], variance[:, data.used]).sum(axis=1)
     with np.errstate(all="ignore"):  # for the values that are not used
         held_out = fit.model.held_out(residual[some], variance[some])[:, data.used]
     return (
         residuals.residual_tests(fits)
-        + residuals.predictive_checks(fits, standardised[some], rng)
-        + residuals.series_conflict(fits)
+        + residuals.predictive_checks(fits, standardised[some], noise, rng)
+        + residuals.series_conflict(_as_abundance(fits, data))
         + prior_influence.power_scaling(fit.run.priors, fit.draws, log_likelihood)
         + residuals.pointwise_loo(fits, held_out)
     )
@@ -131,9 +140,7 @@ def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
         prior = pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
     except ImproperPrior:  # only in a model that a user has extended
         return prior_influence.prior_narrowing(fit.run.priors, fit.draws, {})
-    return prior_influence.prior_tests(
-        fit.run.priors, fit.draws, prior, fit.model.data.years, fit.model.steady_paths(prior)
-    )
+    return prior_influence.prior_tests(fit.model, fit.draws, prior, rng)
 
 
 def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
@@ -143,8 +150,8 @@ def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> 
     found = (
         _of_the_indices(fit, fits, rng) + _of_the_priors(fit, rng) + prior_effects(priors, project, tables)
     )
-    if (deviations := fit.model.deviations(draws)) is not None:
-        found += process_tests(deviations, draws, data.years, rng)
+    if (deviations := fit.model.deviations(draws)) is not None and data.series:
+        found += process_tests(deviations, draws, data.years, fit.model.first_noisy_year, rng)
     if "diverging" in fit.sample.statistics:  # the draws are Markov chains
         quantities = [*single_parameters(priors, draws), *prior_influence.STATUS]
         found += chains.chain_tests(scalars(fit.sample.posterior, quantities))
@@ -153,6 +160,6 @@ def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> 
     if asked.drop_each_series and sum(data.active) > 1:
         threshold = project.overfished_threshold
         found += series_influence(draws, _without_each_series(fit, threshold), threshold)
-    if asked.peels:
+    if asked.peels and data.series:
         found += retrospective(tables["trajectories"], fits, list(_peels(fit)), asked.peels)
     return found

@@ -30,7 +30,7 @@ class Completion:
     """How a scenario ended."""
 
     folder: Path
-    crashed: dict[str, str]  # each run's error
+    crashed: dict[str, str]  # each run's error, and that of each stock that could not be read
     unconverged: list[str]
 
     @property
@@ -109,16 +109,22 @@ def _bring_up_to_date(
     return Manifest(current, missing, dict(sorted(crashed.items())))
 
 
-def _report(folder: Folder, manifest: Manifest) -> Completion:
+def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
     # These import Matplotlib.
     from assess.replication.agreement import write_replication
     from assess.report.outputs import write_outputs
+    from assess.report.region import write_region
 
     with publishing(folder.path) as stage:
-        (write_replication if manifest.is_replication else write_outputs)(folder, manifest, stage)
+        if manifest.stocks:
+            write_region(folder, manifest, stage, tell)
+        else:
+            (write_replication if manifest.is_replication else write_outputs)(folder, manifest, stage)
     outcomes = (read_outcome(folder.run_file(name), ["checks"]) for name in manifest.fingerprints)
     return Completion(
-        folder.path, manifest.crashed, [outcome.name for outcome in outcomes if not outcome.converged]
+        folder.path,
+        manifest.refused | manifest.crashed,
+        [outcome.name for outcome in outcomes if not outcome.converged],
     )
 
 
@@ -127,7 +133,7 @@ def _withdraw(scenario: Scenario, folder: Folder, failed: Folder, tell: Tell) ->
     tell(reason := f"The stock was not fitted: the bycatch fit in {failed.path.name} failed.")
     manifest = Manifest({}, crashed=dict.fromkeys(scenario.runs, reason), scenario_name=scenario.path.name)
     folder.write_manifest(manifest)
-    _report(folder, manifest)
+    _report(folder, manifest, tell)
 
 
 def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
@@ -152,9 +158,11 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
             scenario_text=scenario.text,
             generated=[name for name in scenario.runs if name not in named],
             ensemble=dict(scenario.ensemble),
+            stocks=dict(scenario.stocks),
+            refused=dict(scenario.refused),
         )
         folder.write_manifest(manifest)
-        return _report(folder, manifest)
+        return _report(folder, manifest, tell)
 
 
 def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
@@ -164,7 +172,7 @@ def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
         manifest = _bring_up_to_date(runs, runs, folder, engine, tell)
         manifest = replace(manifest, missing=left_out, is_replication=True)
         folder.write_manifest(manifest)
-        return _report(folder, manifest)
+        return _report(folder, manifest, tell)
 
 
 def rebuild(out: Path, tell: Tell) -> Completion:
@@ -173,4 +181,4 @@ def rebuild(out: Path, tell: Tell) -> Completion:
     if not any(folder.runs.glob("*.nc")):
         raise InputError(f"{out} holds no saved runs. Give the folder that assess run wrote to.")
     with folder.locked(tell):
-        return _report(folder, folder.read_manifest())
+        return _report(folder, folder.read_manifest(), tell)

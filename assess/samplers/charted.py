@@ -25,6 +25,7 @@ class Charted:
         [rv] = flat.charted
         self.flat, self.centre = flat, np.append(flat.centre, np.zeros(rv.tag.chart.extra))
         self._chart: Chart = rv.tag.chart
+        self.has_telling_peaks = self._chart.has_telling_peaks
         self._inputs = flat.model.replace_rvs_by_values(list(self._chart.inputs.values()))
         value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre), flat.compiler.is_own)
         known, tracer = traced_inputs(tape, flat.shapes), Tracer(tape)

@@ -130,14 +130,14 @@ class Nuts:
     def unvisited(self, modes: Points, points: np.ndarray, known: Iterable[Vector] = ()) -> Points:
         """The places that may have mass, though no draw came near.
 
-        In a chart those are the high modes. Elsewhere height says little of mass, and they are those `known` to.
+        In most charts those are the high modes. Elsewhere height says little of mass, and they are those `known` to.
         """
         low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
 
         def is_beyond(place: Vector) -> bool:
             return bool(np.any((place < low) | (place > high)))
 
-        if not self.chart:
+        if not (self.chart and self.chart.has_telling_peaks):
             return np.array([place for place in known if is_beyond(place)])
         least = self.density(modes[:1])[0][0] - SLIGHT
         tops = [climb(self.density, mode, steps=500) for mode in modes if is_beyond(mode)]

@@ -63,7 +63,10 @@ def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
     lines = []
     for name, change in changes.items():
         key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else show(name)
-        if not isinstance(change, Mapping):
+        if isinstance(change, list) and change and all(isinstance(each, Mapping) for each in change):
+            tables = (f"{{ {', '.join(list_changes(each))} }}" for each in change)
+            lines.append(f"{prefix}{key} = [{', '.join(tables)}]")
+        elif not isinstance(change, Mapping):
             lines.append(f"{prefix}{key} = {show(change)}")
         elif "dist" in change:
             lines.append(f"{prefix}{key} = {{ {', '.join(list_changes(change))} }}")

@@ -18,7 +18,7 @@ from assess.data.estimated import Estimate
 from assess.data.files import read_bytes
 from assess.data.inputs import Tables, read_inputs
 from assess.data.reader import frame_table, read_table
-from assess.data.stock import Stock
+from assess.data.stock import Reading, Stock
 from assess.data.stock_reader import assemble_stock
 from assess.data.table import Table
 from assess.data.validation import validate
@@ -32,15 +32,15 @@ from .biology_priors import prior_from
 from .bundled import find_scenario
 from .changes import changed_run, list_changes
 from .ensemble_settings import resolve_ensemble
+from .many_stocks import KEYS, resolve_stocks
 from .resolve import BASE_REFITS, resolve_run
-from .run import Run
-from .schema import ENSEMBLE, Changes, RunSettings
+from .run import Run, model_named
+from .schema import DEVICE_NAMES, ENSEMBLE, Changes, RunSettings
 from .sensitivity import expand
 
 type OpenResult = Callable[[Path, str], Estimate]  # takes a saved bycatch run, and what to call it
 
 BASE = "base"
-DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Scenario:
     written: RunSettings  # of the base run, before any prior is fetched from another scenario
     variations: Mapping[str, Changes] = field(default_factory=dict)  # the [runs.NAME] tables
     ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
+    stocks: Mapping[str, str] = field(default_factory=dict)  # if each run is a stock: its name in the files
+    refused: Mapping[str, str] = field(default_factory=dict)  # those of them that cannot be fitted, and why
 
     def __repr__(self) -> str:
         return f"Scenario {self.path.name}, with the runs {quoted(self.runs)}"
@@ -77,6 +79,8 @@ class Scenario:
     def select(self, names: Sequence[str]) -> list[Run]:
         """The named runs, or all of them."""
         for name in names:
+            if name in self.refused:
+                raise InputError(f"{self.path.name}, stock {name}: {self.refused[name]}")
             if name not in self.runs:
                 raise InputError(f'{self.path.name} has no run "{name}". {suggest(name, self.runs)}')
         return [run for name, run in self.runs.items() if name in names or not names]
@@ -101,20 +105,29 @@ class Sources:
     def _path(self, name: str) -> Path:
         return self.folder / name.replace("\\", "/")
 
-    def inputs(self, model: type[Model], data: Mapping[str, Any], options: Settings) -> Stock | Tables:
+    def inputs(
+        self, model: type[Model], data: Mapping[str, Any], options: Settings, reading: Reading
+    ) -> Stock | Tables:
         if model.reads == "stock":
-            return self.stock or self.read_stock(validate(DataSettings, data, "data"))
+            if self.stock:
+                return self.stock.as_read_for(reading)
+            return self.read_stock(validate(DataSettings, data, "data"), reading)
         if self.stock:
             raise InputError(
                 f"The {model.name} model does not take a stock. Give it a scenario file of its own."
             )
         return read_inputs(model, data, options, self.table)
 
-    def read_stock(self, settings: DataSettings) -> Stock:
-        if (key := settings.model_dump_json()) not in self._stocks:
+    def read_stock(self, settings: DataSettings, reading: Reading) -> Stock:
+        if settings.stock_column or settings.stocks:
+            raise InputError(
+                "[data] stock_column and stocks belong at the top of a scenario file, and make a run of each stock. "
+                "To read one stock, use where."
+            )
+        if (key := settings.model_dump_json() + repr(reading)) not in self._stocks:
             estimates = {fleet: self._estimate(source) for fleet, source in settings.estimated_fleets.items()}
             self._stocks[key] = assemble_stock(
-                settings, lambda name, key="year": self.table(name, settings, key), estimates
+                settings, lambda name, key="year": self.table(name, settings, key), estimates, reading
             )
         return self._stocks[key]
 
@@ -228,6 +241,15 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
         if only_model and written.model != only_model.name:
             raise InputError(
                 f'this file has model = "{written.model}". Name a scenario with model = "{only_model.name}".'
+            )
+        if any(key in written.data for key in KEYS) and model_named(written.model).reads == "stock":
+            for key in tables:
+                raise InputError(
+                    f"[data] makes a run of each stock, so the file cannot have {key} too. Remove it."
+                )
+            stocks = resolve_stocks(written, sources, sources.table)
+            return Scenario(
+                path, text, stocks.runs, sources, written, stocks=stocks.names, refused=stocks.refused
             )
         _check_names([name := tables.get("base_name", BASE)])
         base = resolve_run(name, written, sources, BASE_REFITS)

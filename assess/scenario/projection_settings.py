@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from assess.data import limits
 from assess.data.data_settings import NonNegative
@@ -26,12 +26,28 @@ class HockeyStick(Settings):
         return self
 
 
+class IcesRule(Settings):
+    """F is `target` above `trigger`, falls in proportion to the biomass below it, and is zero under `limit`."""
+
+    target: float = Field(1.0, gt=0)  # times F_MSY
+    trigger: float = Field(0.5, gt=0)  # times B_MSY, as is the limit
+    limit: NonNegative = 0.3
+    percentile: float = Field(35, ge=1, le=99)  # of the catch that this F takes
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.limit > self.trigger:
+            raise ValueError("Its limit cannot be above its trigger")
+        return self
+
+
 class ProjectionSettings(Settings):
     horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
     tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
     catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
     harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
     hockey_stick: HockeyStick | None = None
+    ices_rule: IcesRule | None = None
     interim_years: int = Field(0, ge=0)
     interim_catches: list[NonNegative] = []
     autocorrelation: float | None = Field(None, gt=-1, lt=1)
@@ -48,6 +64,11 @@ class ProjectionSettings(Settings):
         if isinstance(values, dict) and isinstance(catches := values.get("interim_catches"), list):
             values = {"interim_years": len(catches)} | values
         return values
+
+    @field_validator("ices_rule", mode="before")
+    @classmethod
+    def _on_or_off(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
 
     @model_validator(mode="after")
     def _interim_fits(self) -> Self:

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 from assess.data.indices import require_errors
 from assess.data.inputs import Tables
-from assess.data.stock import Stock
-from assess.data.validation import show, validate
+from assess.data.stock import Reading, Stock
+from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
 from assess.models.common.interface import Model, Settings
 from assess.models.common.population import PopulationModel
@@ -18,16 +18,20 @@ from .biology_priors import Fetched, FromDemography, with_biology
 from .projection_settings import ProjectionSettings
 from .run import Run, model_named
 from .schema import SAMPLERS, Changes, DiagnosticsSettings, RunSettings, SamplerSettings
+from .stock_priors import spread_over_series, status_priors
 from .written_priors import require_known, resolve_priors
 
 SHORTER_CHAINS = {"draws": 700, "tune": 200}
 # Each is a fit of its own, so the runs after the base have none unless they ask.
 EACH_SERIES = {"drop_each_series": True}
+OF_A_STOCK = ("projection", "diagnostics", "status_priors")
 BASE_REFITS = {"peels": 5, **EACH_SERIES}
 
 
 class Source(Protocol):
-    def inputs(self, model: type[Model], data: Mapping[str, Any], options: Settings) -> Stock | Tables: ...
+    def inputs(
+        self, model: type[Model], data: Mapping[str, Any], options: Settings, reading: Reading
+    ) -> Stock | Tables: ...
 
     @property
     def prior_from(self) -> Callable[[str, FromDemography], Fetched]: ...
@@ -39,6 +43,25 @@ def _without_unusable(
     given = getattr(written, section)
     kept = {key: value for key, value in given.items() if key in known or f"{section}.{key}" not in inherited}
     return written.model_copy(update={section: kept})
+
+
+def reading_for(written: RunSettings, model: type[Model]) -> Reading:
+    """Effort stays effort in a run whose model cannot fit it, so that it is refused and not taken for an index."""
+    effort = as_toml_would_give(written.options.get("effort_series", []))
+    names = [name for name in effort if isinstance(name, str)] if isinstance(effort, list) else []
+    looks_ahead = issubclass(model, PopulationModel) and model.looks_ahead and written.defaults > 1
+    return Reading(tuple(dict.fromkeys(names)), looks_ahead)
+
+
+def _options(written: RunSettings, model: type[Model]) -> tuple[RunSettings, Settings]:
+    """An option that the model refuses may still be given empty, which is how a run switches it off."""
+    for key in (key for key in written.options if key in model.unsound_options and written.options[key]):
+        raise InputError(
+            f"[options] {key} is not sound for the {model.name} model, because {model.unsound_options[key]}."
+        )
+    kept = {key: value for key, value in written.options.items() if key not in model.unsound_options}
+    options = validate(model.Options, kept, "options", f" for the {written.model} model")
+    return written.model_copy(update={"options": kept}), options
 
 
 def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
@@ -61,7 +84,7 @@ def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
     """Errors must be there when the model uses them, and should not go unused without a word."""
     indices, source = stock.without_unused().indices, stock.settings.standard_errors or stock.settings.indices
     if model.uses_errors:
-        return require_errors(indices, source, "change [options]")
+        return require_errors(indices, source or "", "change [options]")
     return [f"The CVs or standard errors in {source} are not used."] * bool(indices["log_se"].notna().any())
 
 
@@ -86,7 +109,9 @@ def _projection_notices(run: Run, data: StockData) -> list[str]:
 def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
     """With what only a stock has: its projection and its review."""
     projection = validate(ProjectionSettings, run.written.projection, "projection")
-    diagnostics = _diagnostics(run.written.diagnostics, refits if model.is_quick else {})
+    diagnostics = _diagnostics(
+        run.written.diagnostics, refits if model.is_quick and model.data.series else {}
+    )
     run = replace(run, projection=projection, diagnostics=diagnostics)
     notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model.data)]
     if run.stock.settings.scale_series and model.shared_q:
@@ -111,9 +136,10 @@ def resolve_run(
     `inherited` names the base run's options and priors, which are dropped if this run has no use for them.
     """
     model_class = model_named(written.model)
+    reading = reading_for(written, model_class)
     written = _without_unusable(written, "options", model_class.Options.model_fields, inherited)
-    options = validate(model_class.Options, written.options, "options", f" for the {written.model} model")
-    inputs = source.inputs(model_class, written.data, options)
+    written, options = _options(written, model_class)
+    inputs = source.inputs(model_class, written.data, options, reading)
     as_given = model_class(options, inputs.arrays())
     model = as_given.with_defaults(written.priors, written.defaults)
     _refuse(model.shortcoming())
@@ -123,16 +149,18 @@ def resolve_run(
     require_known(written.priors, parameters, model)
     written, fetched = with_biology(written, source.prior_from)
     written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})
-    priors, assumed = resolve_priors(written, parameters, is_drawn=not model.has_likelihood)
-    model = replace(model, priors=priors)
+    given, parameters = spread_over_series(written.priors, parameters, getattr(model.data, "series", ()))
+    stated = written.model_copy(update={"priors": given})
+    priors, assumed = resolve_priors(stated, parameters, is_drawn=not model.has_likelihood)
+    model = replace(model, priors=(priors := priors | status_priors(written.status_priors)))
 
     notices = [*inputs.notices, *replace(as_given, priors=priors).notices()]
     sampler, assumptions = _sampler(written, model), [*assumed, *model.assumptions()]
     run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
+    run = replace(run, assumed_priors=[name for name in parameters if name not in given])
     if isinstance(model, PopulationModel):
         run = _as_assessment(run, model, refits)
-    elif written.projection or written.diagnostics:
-        section = "projection" if written.projection else "diagnostics"
+    elif section := next((key for key in OF_A_STOCK if getattr(written, key)), None):
         raise InputError(f"[{section}] has no use for the {model.name} model. Remove it.")
     _refuse(model.objection())
     return replace(run, notices=[*run.notices, *fetched])

@@ -1,6 +1,6 @@
 """One run of any model, validated and with every default filled in. It is plain data, and can be pickled."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -15,7 +15,7 @@ from assess.models.common.wording import suggest
 
 from .projection_settings import ProjectionSettings
 from .schema import DiagnosticsSettings, RunSettings, SamplerSettings
-from .written_priors import as_written
+from .stock_priors import written_out
 
 
 def model_named(name: Any) -> type[Model]:
@@ -37,6 +37,7 @@ class Run:
     projection: ProjectionSettings = field(default_factory=ProjectionSettings)  # only a stock uses these two
     diagnostics: DiagnosticsSettings = field(default_factory=DiagnosticsSettings)
     changes: Sequence[str] = ()  # from the base run
+    assumed_priors: Collection[str] = ()  # the names of those that are defaults
 
     def __repr__(self) -> str:
         priors = [f"{name}: {describe(prior)}" for name, prior in self.priors.items()]
@@ -65,11 +66,13 @@ class Run:
         """The run as a scenario file would state it with nothing left to default."""
         settings = self.written.model_dump() | {
             "data": self.inputs.settings.model_dump(exclude_defaults=True),
-            "priors": {name: as_written(prior) for name, prior in self.priors.items()},
+            "priors": written_out(self.priors),
             "options": self.options.model_dump(exclude_none=True),
             "sampler": self.sampler.model_dump(),
         }
         if self.has_stock:
             settings["projection"] = self.projection.model_dump(exclude_none=True)
             settings["diagnostics"] = self.diagnostics.model_dump()
+        if not settings["status_priors"]:
+            del settings["status_priors"]
         return settings

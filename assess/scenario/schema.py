@@ -1,5 +1,6 @@
 """The keys of a scenario file. [data] is described beside its reader, and [options] beside each model."""
 
+import re
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,6 +11,7 @@ from assess.models.common.interface import Settings
 type Changes = dict[str, Any]  # to the settings, as they are written
 
 ENSEMBLE = "ensemble"  # the name of the pooled runs
+DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 DEFAULTS = 2  # the present set. The first release had 1
 
 
@@ -27,6 +29,7 @@ class RunSettings(Settings):
     seed: int = Field(1, ge=0, lt=2**63)
     data: dict[str, Any] = {}
     priors: dict[str, Any] = {}
+    status_priors: list[dict[str, Any]] = []
     options: dict[str, Any] = {}
     sampler: dict[str, Any] = {}
     projection: dict[str, Any] = {}

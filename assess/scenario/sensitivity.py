@@ -36,8 +36,13 @@ def _word(value: Any) -> str:
 
 def _level(path: tuple[str, ...], value: Any, stock: Stock | None) -> Level:
     label = f"{_word('.'.join(path[1:] or path))}={_word(value)}"
+    if stock and path == ("data", "series") and isinstance(value, str):
+        effort = [
+            name for name in stock.reading.effort if name != value
+        ]  # which needs no listing to be fitted
+        return label, {"data": {"series": [value], **({"drop_series": effort} if effort else {})}}
     if stock and path in LISTS_OF_NAMES and isinstance(value, str):
-        value = [value] if path[1] == "series" else [*getattr(stock.settings, path[1]), value]
+        value = [*getattr(stock.settings, path[1]), value]
     return label, reduce(lambda inner, key: {key: inner}, reversed(path), value)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from assess.data.data_settings import DataSettings
 from assess.data.reader import read_table
-from assess.data.stock import Stock
+from assess.data.stock import Reading, Stock
 from assess.data.stock_reader import assemble_stock
 from assess.data.validation import show
 from assess.errors import Unsettled
@@ -55,7 +55,7 @@ def start_scenario(folder: Path, catch: Path, indices: Path) -> Started:
     """The files stay where they are. If a line in [data] could settle a refusal, the file is written to hold it."""
     try:
         settings = DataSettings(catch=str(catch), indices=str(indices))
-        stock, doubt = assemble_stock(settings, lambda name: read_table(Path(name)), {}), ""
+        stock, doubt = assemble_stock(settings, lambda name: read_table(Path(name)), {}, Reading()), ""
         columns = FOUND.format(fleets=show(list(stock.catch.columns)), series=show(stock.series))
     except Unsettled as problem:
         stock, doubt, columns = None, str(problem), UNSETTLED

@@ -136,7 +136,9 @@ def _fixed(given: Any, parameter: Parameter) -> float:
     return float(given)
 
 
-def parse_prior(name: str, given: Any, parameter: Parameter, is_drawn: bool = False) -> Prior | float:
+def parse_prior(
+    name: str, given: Any, parameter: Parameter, is_drawn: bool = False, section: str = "[priors]"
+) -> Prior | float:
     """A prior that `is_drawn` from, and never fitted, may have corners."""
     given = as_toml_would_give(given)
     try:
@@ -151,7 +153,7 @@ def parse_prior(name: str, given: Any, parameter: Parameter, is_drawn: bool = Fa
                 f"a median of {median:.4g} is too large for the {parameter.meaning}. Is it a percentage?"
             )
     except InputError as problem:
-        raise InputError(f"[priors] {name}: {problem}") from None
+        raise InputError(f"{section} {name}: {problem}") from None
     return prior
 
 

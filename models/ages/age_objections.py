@@ -16,6 +16,27 @@ from .age_schedules import REQUIRED_COLUMNS, Schedules
 
 MOST_AGES = 200
 
+_ONE_Q = "its indices have a constant catchability. Split the series in two, or use a biomass model"
+UNSOUND_OPTIONS = {
+    "timing": "each of its indices is averaged over a range of months. Give those in series.NAME.months",
+    "effort_series": "it has no single F for effort to follow. Give catch over effort as an index, with a selectivity",
+    **dict.fromkeys(("q_creep", "q_break", "q_walk"), _ONE_Q),
+    "student_t": "it weights its indices by a lognormal CV. Use series.NAME.multiplier, or a biomass model",
+    "process_error_from": "it has no process error. Remove it",
+    "depletion_bounds": "its stock starts unfished and cannot grow beyond that. Remove it",
+}
+
+
+def for_biomass_models(data: StockData) -> str | None:
+    if data.effort:
+        return f"The age-structured model cannot fit effort, because {UNSOUND_OPTIONS['effort_series']}."
+    if not data.series:
+        return (
+            "The age-structured model needs an index, because it cannot take a status prior in its place. "
+            "Add [data] indices, or use a biomass model."
+        )
+    return None
+
 
 def _of_the_life_table(table: dict[str, list[float]]) -> Iterator[str]:
     if not set(REQUIRED_COLUMNS) <= set(table):

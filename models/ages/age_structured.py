@@ -21,16 +21,31 @@ import numpy as np
 from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.check import Findings
 from ..common.interface import Fitted, Parameter
-from ..common.observation import CATCHABILITY, log_catchability, lognormal_index, stock_model, weighted_fit
+from ..common.observation import (
+    OF_SERIES,
+    catchability,
+    log_catchability,
+    lognormal_index,
+    stock_model,
+    weighted_fit,
+)
 from ..common.per_recruit import steepness
 from ..common.population import PopulationModel
 from ..common.prior_variables import parameter
-from ..common.priors import log_sd_of, lognormal
+from ..common.priors import by_series, log_sd_of, lognormal
 from .age_dynamics import CombinedFleet, stretches
 from .age_effort import EstimatedEffort, KnownCatches
 from .age_fishing import Fishery
 from .age_history import log_selected, project_history, record_fishing, record_stock
-from .age_objections import catch_check, peak_check, shortcomings, too_few_recruits, unused_options
+from .age_objections import (
+    UNSOUND_OPTIONS,
+    catch_check,
+    for_biomass_models,
+    peak_check,
+    shortcomings,
+    too_few_recruits,
+    unused_options,
+)
 from .age_options import AgeOptions, Index
 from .age_outlook import AgeOutlook, reference_points
 from .age_report import AGE_REPORT
@@ -52,7 +67,8 @@ class AgeStructured(PopulationModel[AgeOptions]):
     is_quick = False
     most_projected = 2000
     skewed = "R0"
-    internal = ("q_offset", "effort_offset", "numbers_next", "fishing_pattern", "catch_shortfall")
+    internal = (*OF_SERIES, "effort_offset", "numbers_next", "fishing_pattern", "catch_shortfall")
+    unsound_options = UNSOUND_OPTIONS
 
     @cached_property
     def schedules(self) -> Schedules:
@@ -80,7 +96,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
             "pup_survival": Parameter("survival of pups at low density", survival, lower=least, upper=1),
             "index_cv": Parameter("overall CV of the indices", lognormal(1 if self.uses_errors else 0.5, 1)),
             **(EFFORT if self.options.catch_cv else {}),
-            "q": CATCHABILITY,
+            "q": catchability(self.data, []),
         }
 
     def _typical_r0(self) -> float:
@@ -120,7 +136,8 @@ class AgeStructured(PopulationModel[AgeOptions]):
                 (numbers(self.point_weights) * parameter("index_cv", priors["index_cv"])) ** 2
             )
             best_q = weighted_fit(data, np.log(data.index) - log_abundance, variance)
-            log_q = log_catchability(priors["q"], data, best_q, for_sampling)
+            q_prior = by_series(priors, "q", [[name] for name in data.series])
+            log_q = log_catchability(q_prior, data, best_q, for_sampling)
             lognormal_index(data.index, log_q[data.series_of] + log_abundance, variance, data.used)
         return model
 
@@ -163,14 +180,27 @@ class AgeStructured(PopulationModel[AgeOptions]):
         )
 
     def shortcoming(self) -> str | None:
-        return next((f"[options] {text}" for text in shortcomings(self.schedules, self.data)), None)
+        wanting = (f"[options] {text}" for text in shortcomings(self.schedules, self.data))
+        return for_biomass_models(self.data) or next(wanting, None)
+
+    def objection(self) -> str | None:
+        if not self.status_priors:
+            return None
+        return (
+            "[[status_priors]] cannot be used with the age-structured model, because it starts unfished and finds "
+            "its reference points only after the fit. Remove them, or use a biomass model."
+        )
 
     def infeasibility(self) -> str | None:
         return too_few_recruits(self.fishery, self.data, self.priors)
 
     def notices(self) -> list[str]:
         start = f"The stock is taken to be unfished in {self.data.years[0]}, and its recruitment to have no noise."
-        return [start, *unused_options(self.options, self.data)]
+        times = (
+            "The times of year in the index table are not used. Give [options] series.NAME.months instead."
+        )
+        is_timed = bool(np.any(self.data.timing * self.data.used))
+        return [start, *[times] * is_timed, *unused_options(self.options, self.data)]
 
     def assumptions(self) -> list[str]:
         given = self.options.model_fields_set

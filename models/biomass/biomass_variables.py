@@ -1,10 +1,12 @@
 """The PyMC variables that every model of one total biomass has."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..common.arrays import Tensor, Values, numbers, pm, pt
-from ..common.prior_variables import LogPrior, parameter
-from ..common.priors import Prior, Priors, log_sd_of
+from ..common.prior_variables import parameter
+from ..common.priors import Priors, log_sd_of
 from ..common.stock_data import StockData
 from .dynamics import Dynamics, expected_path, status
 
@@ -15,12 +17,25 @@ def population_parameters(priors: Priors, dynamics: Dynamics) -> dict[str, Tenso
     return {name: parameter(name, priors[name], start=2 if name == "K" else 0) for name in names}
 
 
-def yearly_catch(data: StockData, priors: Priors, catch_cv: float) -> Tensor:
+def _by_year(values: float | Mapping[str, float], years: np.ndarray) -> Tensor:
+    """Each of a table's values holds from its year on."""
+    if not isinstance(values, Mapping):
+        return values
+    starts, levels = zip(*sorted((int(year), value) for year, value in values.items()), strict=True)
+    return np.array(levels)[np.maximum(np.searchsorted(starts, years, side="right") - 1, 0)]
+
+
+def continued(catch: Tensor, years: int) -> Tensor:
+    """With the last catch repeated, for a stock that is followed beyond its catches."""
+    return pt.concatenate([catch, *[catch[-1:]] * years]) if years else catch
+
+
+def yearly_catch(data: StockData, priors: Priors, catch_cv: float | Mapping[str, float]) -> Tensor:
     """The catch in each year. The years before the record starts share one unknown, C0."""
     catch = numbers(np.nan_to_num(data.catch))
     if catch_cv:
         recorded = np.nan_to_num(data.catch - sum(part.mean for part in data.uncertain))
-        log_sd = numbers(log_sd_of(catch_cv))
+        log_sd = numbers(log_sd_of(_by_year(catch_cv, data.years)))
         catch = catch + numbers(recorded) * pt.expm1(log_sd * pm.Normal("catch_error", dims="year"))
     if "C0" in priors:
         catch = catch + numbers(np.isnan(data.catch)) * parameter("C0", priors["C0"])
@@ -33,7 +48,7 @@ def yearly_catch(data: StockData, priors: Priors, catch_cv: float) -> Tensor:
 def record_status(
     dynamics: Dynamics, p: Values, depletion: Tensor, catch: Tensor, following: Tensor = None
 ) -> None:
-    """Name the trajectories and the management quantities. `following` is the B/K expected after the last catch."""
+    """Name the trajectories and the management quantities. `following` is B/K in the year after the last catch."""
     if following is None:
         years = len(pm.modelcontext(None).coords["year"])
         following = expected_path(dynamics, depletion, catch / p["K"], p, years)[-1]
@@ -41,11 +56,3 @@ def record_status(
     pm.Deterministic("F", catch / biomass, dims="year")
     for name, value in status(dynamics, p, depletion, following, catch[-1]).items():
         pm.Deterministic(name, value)
-
-
-def depletion_prior(depletion: Tensor, data: StockData, priors: Priors, year: int | None) -> None:
-    """Outside knowledge of one year's B/K. It weighs the trajectories as an observation would."""
-    if year is not None and isinstance(prior := priors["depletion_in_year"], Prior):
-        value = pm.Deterministic("depletion_in_year", depletion[year - data.years[0]])
-        is_known = numbers(year <= data.last_seen)
-        pm.Potential("depletion_density", is_known * LogPrior(prior).density(pt.log(value)))

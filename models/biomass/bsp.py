@@ -8,6 +8,7 @@ A stock that reaches zero has no likelihood. Neither q nor the variance is sampl
 the trajectory (Walters and Ludwig, 1994).
 """
 
+from collections import Counter
 from functools import cached_property
 from typing import Literal
 
@@ -19,7 +20,7 @@ from ..common.coordinates import Boundary
 from ..common.interface import Parameter
 from ..common.observation import lognormal_index, stock_model, sum_by_series
 from ..common.presentation import Report
-from .biomass_variables import depletion_prior, population_parameters, record_status, yearly_catch
+from .biomass_variables import continued, population_parameters, record_status, yearly_catch
 from .dynamics import trajectory
 from .state_space import (
     SHAPE_PRIOR,
@@ -39,6 +40,16 @@ MEANINGS = {
     "replacement_yield": "Catch in {last} that would keep the biomass level",
     "catch_over_replacement_yield": "Catch in {last} over the replacement yield",
 }
+_BEST_FIT = "it takes the best-fitting q and error for each trajectory"
+UNSAMPLED = dict.fromkeys(
+    ("q", "observation_variance"),
+    f"cannot be given for the BSP model, because {_BEST_FIT}. Use the state-space model",
+)
+UNSOUND_OPTIONS = {
+    "q_walk": f"{_BEST_FIT}, and a walk could fit the index with no error at all. Use the state-space model",
+    "student_t": f"{_BEST_FIT}, by formulas that hold only for normal errors. Use the state-space model",
+    "process_error_from": "it has no process error. Remove it",
+}
 
 
 class BspOptions(ProductionOptions):
@@ -51,7 +62,8 @@ class Bsp(BiomassModel[BspOptions]):
     title = "Bayesian surplus production model (BSP)"
     Options = BspOptions
     report = Report(meanings=MEANINGS)
-    conditional_priors = {**BiomassModel.conditional_priors, **SHAPE_PRIOR}
+    conditional_priors = {**BiomassModel.conditional_priors, **SHAPE_PRIOR, **UNSAMPLED}
+    unsound_options = UNSOUND_OPTIONS
 
     @cached_property
     def dynamics(self) -> SurplusProduction:
@@ -62,38 +74,46 @@ class Bsp(BiomassModel[BspOptions]):
         return self.options.weighting == "inverse_cv"
 
     def parameters(self) -> dict[str, Parameter]:
-        return self.scale_parameters() | growth_parameters(self.options)
+        return self.scale_parameters() | growth_parameters(self.options) | self.changing_q.parameters()
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
-        data, priors, dynamics = self.data, self.priors, self.dynamics
+        data, priors, dynamics, years = self.data, self.priors, self.dynamics, len(self.data.years)
         with stock_model(data) as model:
             p = population_parameters(priors, dynamics)  # K, r, initial_depletion, and any m
             catch = yearly_catch(data, priors, self.options.catch_cv)
 
             # Process: the stock follows its step exactly, and must survive every catch.
-            path = pt.stack(trajectory(dynamics, catch / p["K"], p, [1] * (len(data.years) + 1)))
-            _require_survival(dynamics.floor - dynamics.step(path[:-1], path[:-1], catch / p["K"], p))
-            depletion = pm.Deterministic("depletion", path[:-1], dims="year")
-            record_status(dynamics, p, depletion, catch, following=path[-1])
-            depletion_prior(depletion, data, priors, self.options.depletion_year)
+            beyond = max(self.design.years_ahead - 1, 0)
+            harvest = continued(catch, beyond) / p["K"]
+            path = pt.stack(trajectory(dynamics, harvest, p, [1] * (years + 1 + beyond)))
+            _require_survival(dynamics.floor - dynamics.step(path[:years], path[:years], catch / p["K"], p))
+            depletion = pm.Deterministic("depletion", path[:years], dims="year")
+            record_status(dynamics, p, depletion, catch, following=path[years])
+            self.add_outside_knowledge(p, catch)
             surplus = dynamics.surplus_rate(depletion[-1], p) * depletion[-1] * p["K"]
             replacement_yield = pm.Deterministic("replacement_yield", surplus)
             pm.Deterministic("catch_over_replacement_yield", catch[-1] / replacement_yield)
 
-            # Observation: log q is the weighted mean of log(index / biomass).
-            log_biomass = pt.log(depletion) + pt.log(p["K"])
-            log_ratio = np.log(data.index) - log_biomass[data.year_of]
-            log_q = sum_by_series(self.q_weights * log_ratio, data)
-            variance = self._series_variance(log_ratio - log_q[data.series_of])
-            pm.Deterministic("q", pt.exp(log_q), dims="series")
-            pm.Deterministic("observation_variance", variance, dims="series")
-            each = (
-                variance[data.series_of] * self.relative_variance
-                if self.uses_errors
-                else variance[data.series_of]
-            )
-            lognormal_index(data.index, log_q[data.series_of] + log_biomass[data.year_of], each, data.used)
+            if data.series:
+                self._observe(self.design.at_their_times(pt.log(path) + pt.log(p["K"])), catch)
         return model
+
+    def _observe(self, log_biomass: Tensor, catch: Tensor) -> None:
+        """Each series' log q is the weighted mean of its log(index / biomass)."""
+        data, log_biomass = self.data, self.changing_q.applied_to(log_biomass, self.priors)
+        log_ratio = self.design.log_rates(catch) - log_biomass
+        log_q = sum_by_series(self.q_weights * log_ratio, data)
+        variance = self._series_variance(log_ratio - log_q[data.series_of])
+        pm.Deterministic("q", pt.exp(log_q), dims="series")
+        pm.Deterministic("observation_variance", variance, dims="series")
+        each = (
+            variance[data.series_of] * self.relative_variance
+            if self.uses_errors
+            else variance[data.series_of]
+        )
+        lognormal_index(
+            data.index, self.design.flipped(log_q[data.series_of] + log_biomass, catch), each, data.used
+        )
 
     def _series_variance(self, residuals: Tensor) -> Tensor:
         """Fixed, or at its maximum likelihood value. For `common` that is the same as integrating it out."""
@@ -125,6 +145,8 @@ class Bsp(BiomassModel[BspOptions]):
         """q and the error were fitted to the observation too, so this takes its deleted residual instead."""
         from scipy import stats
 
+        if not self.data.series:
+            return residual
         data, weighting = self.data, self.options.weighting
         kept, relative = 1 - self.q_weights, self.relative_variance
         if weighting == "fixed":
@@ -138,12 +160,16 @@ class Bsp(BiomassModel[BspOptions]):
 
     def objection(self) -> str | None:
         data, weighting = self.data, self.options.weighting
+        if not data.series:
+            return super().objection()
         subject = f'[options] weighting "{weighting}"'
         # With fewer values a trajectory can fit exactly, and the likelihood is then infinite.
-        short = [name for name, count in zip(data.series, data.counts, strict=True) if 0 < count < 3]
+        breaks = Counter(name for name, _ in self.changing_q.breaks)  # each uses up one value
+        counts = zip(data.series, data.counts, strict=True)
+        short = [name for name, count in counts if 0 < count < 3 + breaks[name]]
         if weighting in ("series", "inverse_cv") and short:
             return f'{subject} needs three values in each series. Drop {", ".join(short)}, or use "common".'
-        if weighting == "common" and data.used.sum() - sum(data.active) < 4:
+        if weighting == "common" and data.used.sum() - sum(data.active) < 4 + breaks.total():
             return f'{subject} has too few index values to estimate their error. Use "fixed", with a sigma.'
         if self.uses_errors and (data.log_se[data.used] == 0).any():
             return f"{subject} gives a CV of zero an infinite weight. Correct it in the index table."
@@ -152,7 +178,7 @@ class Bsp(BiomassModel[BspOptions]):
         return super().objection()
 
     def assumptions(self) -> list[str]:
-        if "weighting" in self.options.model_fields_set:
+        if "weighting" in self.options.model_fields_set or not self.data.series:
             return []
         return ['No weighting was given. Assumed: "common", one estimated error for all the indices.']
 

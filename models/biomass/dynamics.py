@@ -8,6 +8,7 @@ import numpy as np
 from ..common.arrays import Tensor, Values, namespace
 
 FLOOR = 1e-4
+QUIET_SD = 0.01  # of the process error in the years before it is said to begin, as in JABBA
 
 
 class Dynamics(Protocol):

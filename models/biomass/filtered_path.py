@@ -12,14 +12,14 @@ given the path, which leaves the model's own q, and its prior, as they are.
 Each number below may be an array of draws, or a scalar that is being compiled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Tensor, Values
-from .dynamics import Dynamics, expected_next, lagged_year
+from .dynamics import QUIET_SD, Dynamics, expected_next, lagged_year
 
 NUDGE = 0.05  # of B/K, for the slope of the step
 LEAST_SURVIVAL = 0.25  # the filter's stand-in for the step bends away from collapse around this share
@@ -30,6 +30,7 @@ class Seen(NamedTuple):
 
     precision: Tensor
     information: Tensor  # the precision times the mean
+    link: Tensor = None  # the precision between this year and the last, from indices taken between the two
 
 
 class Line(NamedTuple):
@@ -45,6 +46,14 @@ class Pull(NamedTuple):
     kept: Tensor  # the share of its mean and variance that is left
     information: Tensor
     resistance: Tensor  # the information that is lost for each unit of expected log B/K
+    link: Tensor  # and for each unit of last year's, if any
+
+
+def _error_law(p: Values, year: int, quiet: int) -> tuple[Tensor, Tensor]:
+    """The correlation of a year's process error with the one before, and the variance that is new."""
+    if year > quiet:
+        return p["rho"], p["shock_variance"]
+    return 0.0, p["first_variance"] if year == quiet else QUIET_SD**2
 
 
 def _stand_in(dynamics: Dynamics, now: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
@@ -54,14 +63,16 @@ def _stand_in(dynamics: Dynamics, now: Tensor, lagged: Tensor, harvest: Tensor, 
     return least + 0.5 * (excess + np.sqrt(excess * excess + 0.25 * least * least))
 
 
-def linearise(dynamics: Dynamics, p: Values, seen: Sequence[Seen]) -> list[Line]:
+def linearise(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Line]:
     """The step from each year but the last, around the forward filter's estimate of log B/K.
 
     That need only be rough, so a larger variance stands in for the errors' autocorrelation.
     """
-    mean, variance = np.log(p["initial_depletion"]), p["first_variance"]
-    yearly_variance, lines, history = variance * (1 + 2 * p["rho"]), [], []
-    for (precision, information), harvest in zip(seen[:-1], p["harvest"], strict=False):
+    mean, variance = np.log(p["initial_depletion"]), _error_law(p, 0, quiet)[1]
+    yearly_variance, lines, history = p["first_variance"] * (1 + 2 * p["rho"]), [], []
+    for year, ((precision, information, _), harvest) in enumerate(zip(seen[:-1], p["harvest"], strict=False)):
+        links = (each.link for each in seen[year : year + 2] if each.link is not None)
+        precision = sum(links, precision)  # as if the neighbouring years were like this one
         variance = variance / (1 + precision * variance)
         mean = mean + variance * (information - precision * mean)
         history.append(np.exp(mean))
@@ -69,20 +80,20 @@ def linearise(dynamics: Dynamics, p: Values, seen: Sequence[Seen]) -> list[Line]
         following = _stand_in(dynamics, now, lagged, harvest, p)
         slope = (_stand_in(dynamics, now * (1 + NUDGE), lagged, harvest, p) / following - 1) * (1 / NUDGE)
         lines.append(Line(np.log(following) - slope * mean, slope))
-        mean, variance = np.log(following), slope * slope * variance + yearly_variance
+        mean, variance = np.log(following), slope * slope * variance
+        variance = variance + (yearly_variance if year + 1 >= quiet else QUIET_SD**2)
     return lines
 
 
-def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line]) -> list[Pull]:
+def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line], quiet: int) -> list[Pull]:
     """The backward information filter. x is log B/K and e its error: xx, xe and ee make up their precision."""
-    rho, found = p["rho"], []
-    (xx, x), xe, ee, e = seen[-1], 0.0, 0.0, 0.0
+    found, (xx, x, _), xe, ee, e = [], seen[-1], 0.0, 0.0, 0.0
     for year in reversed(range(len(seen))):
-        shock_variance = p["shock_variance"] if year else p["first_variance"]
+        (rho, shock_variance), link = _error_law(p, year, quiet), seen[year].link
         resistance, information = xx + xe, x + e  # a shock moves x and e alike
         precision = resistance + xe + ee
         kept = 1 / (1 + shock_variance * precision)
-        found.append(Pull(kept, information, resistance))
+        found.append(Pull(kept, information, resistance, link))
         if year:
             (intercept, slope), absorbed = lines[year - 1], shock_variance * (kept * resistance)
             xx, x, xe = xx - absorbed * resistance, x - absorbed * information, kept * resistance
@@ -90,20 +101,27 @@ def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line]) -> list[Pull]:
             e = rho * (kept * information - xe * intercept)
             xx = slope * slope * xx + seen[year - 1].precision
             xe, ee = slope * (rho * xe), rho * rho * (kept * precision)
+        if link is not None:
+            spread = shock_variance * kept
+            xx = xx + link * (2 * slope * (1 - absorbed) - spread * link)
+            x = x - link * (intercept + spread * (information - resistance * intercept))
+            xe = xe + rho * (kept * link)
     return found[::-1]
 
 
 def guided_path(
-    dynamics: Dynamics, p: Values, guides: Sequence[Pull], normals: Sequence[Tensor]
+    dynamics: Dynamics, p: Values, guides: Sequence[Pull], normals: Sequence[Tensor], quiet: int
 ) -> tuple[list[Tensor], Tensor]:
     """Log B/K by year, and the log Jacobian. After the last index, the normals are the process errors."""
-    path, history, error, log_jacobian = [], list[Tensor](), 0.0, 0.0
+    path, history, error, log_jacobian = list[Tensor](), list[Tensor](), 0.0, 0.0
     for year, (guide, normal) in enumerate(zip(guides, normals, strict=True)):
-        variance = p["shock_variance"] if year else p["first_variance"]
+        rho, variance = _error_law(p, year, quiet)
         expected = np.log(
             expected_next(dynamics, history, p["harvest"][year - 1], p) if year else p["initial_depletion"]
         )
-        mean = guide.kept * (p["rho"] * error + variance * (guide.information - guide.resistance * expected))
+        pull = guide.information - guide.resistance * expected
+        pull = pull if guide.link is None else pull - guide.link * path[-1]
+        mean = guide.kept * (rho * error + variance * pull)
         sd = np.sqrt(variance * guide.kept)
         error, log_jacobian = mean + sd * normal, log_jacobian + np.log(sd)
         path.append(expected + error)
@@ -118,24 +136,47 @@ class FilteredPath:
     dynamics: Dynamics
     series_of: Sequence[int]
     year_of: Sequence[int]
+    is_timed: Sequence[bool]  # whether each observation was taken later than the start of its year
+    known_years: Sequence[int]  # those with a status prior
+    quiet: int  # the number of years before the process error begins
+
+    def _observations(self, p: Values) -> Iterator[tuple[int, int, Tensor, Tensor, Tensor]]:
+        """Each one's series, year, time of year or None, weight and value."""
+        for i, (series, year) in enumerate(zip(self.series_of, self.year_of, strict=True)):
+            yield (
+                series,
+                year,
+                p["timing"][i] if self.is_timed[i] else None,
+                p["weight"][i],
+                p["log_index"][i],
+            )
 
     def _seen(self, p: Values, levels: Sequence[Tensor]) -> list[Seen]:
         precision, information = ([0.0] * len(p["harvest"]) for _ in range(2))
-        for series, year, weight, value in zip(
-            self.series_of, self.year_of, p["weight"], p["log_index"], strict=True
-        ):
-            precision[year] = precision[year] + weight
-            information[year] = information[year] + weight * (value - levels[series])
-        return list(map(Seen, precision, information))
+        links = dict[int, Tensor]()
+
+        def add(year: int, weight: Tensor, weighted_value: Tensor) -> None:
+            precision[year], information[year] = precision[year] + weight, information[year] + weighted_value
+
+        for series, year, time, weight, value in self._observations(p):
+            weighted = weight * (value - levels[series])
+            if time is None:
+                add(year, weight, weighted)
+            else:
+                add(year, weight * ((1 - time) * (1 - time)), weighted * (1 - time))
+                add(year + 1, weight * (time * time), weighted * time)
+                links[year + 1] = links.get(year + 1, 0.0) + weight * (time * (1 - time))
+        for i, year in enumerate(self.known_years):
+            add(year, p["known_weight"][i], p["known_weight"][i] * p["known_value"][i])
+        return list(map(Seen, precision, information, map(links.get, range(len(precision)))))
 
     def _log_density(self, p: Values, levels: Sequence[Tensor], path: Sequence[Tensor]) -> Tensor:
         """Of the levels given the path: normal, around the best fit. Without data, a standard normal."""
         precision, total = list(p["is_empty"]), [0.0] * len(levels)
-        for series, year, weight, value in zip(
-            self.series_of, self.year_of, p["weight"], p["log_index"], strict=True
-        ):
+        for series, year, time, weight, value in self._observations(p):
+            fitted = path[year] if time is None else path[year] + time * (path[year + 1] - path[year])
             precision[series] = precision[series] + weight
-            total[series] = total[series] + weight * (value - path[year])
+            total[series] = total[series] + weight * (value - fitted)
         misses = [level - own / weight for level, own, weight in zip(levels, total, precision, strict=True)]
         return 0.5 * sum(
             np.log(w * (0.5 / np.pi)) - w * miss * miss for w, miss in zip(precision, misses, strict=True)
@@ -145,8 +186,8 @@ class FilteredPath:
         self, p: Values, normals: Sequence[Tensor], levels: Sequence[Tensor]
     ) -> tuple[list[Tensor], Tensor]:
         seen = self._seen(p, levels)
-        guides = pulls(p, seen, linearise(self.dynamics, p, seen))
-        path, log_jacobian = guided_path(self.dynamics, p, guides, normals)
+        guides = pulls(p, seen, linearise(self.dynamics, p, seen, self.quiet), self.quiet)
+        path, log_jacobian = guided_path(self.dynamics, p, guides, normals, self.quiet)
         before = [np.log(p["initial_depletion"]), *path[:-1]]
         steps = [(now - last) / p["step_size"] for now, last in zip(path, before, strict=True)]
         log_jacobian = log_jacobian - len(steps) * np.log(p["step_size"])

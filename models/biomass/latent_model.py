@@ -5,35 +5,22 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator
 
 from ..common.arrays import Tensor, Values, numbers, pm, pt
+from ..common.index_noise import Noise
 from ..common.interface import Parameter
-from ..common.observation import CATCHABILITY, even_fit, log_catchability, weighted_fit
+from ..common.observation import catchability, even_fit, log_catchability, lognormal_index, weighted_fit
 from ..common.prior_variables import parameter
-from ..common.priors import Prior, inverse_gamma, lognormal, quantile
+from ..common.priors import Prior, by_series, inverse_gamma, lognormal, quantile
 from ..common.stock_data import Groups, StockData
+from .biomass_options import LatentOptions
+from .biomass_variables import continued, record_status
 from .dynamics import process_deviations, process_shocks, simulate
+from .latent_path import latent_depletion, process_errors
 from .path_coordinates import filtered_chart
-from .total_biomass import BiomassModel, BiomassOptions
+from .total_biomass import BiomassModel
 
 SLIGHT_PROCESS_SD = 0.15  # yearly steps are good coordinates if the prior keeps the SD below this
-
-
-class LatentOptions(BiomassOptions):
-    use_cv: bool = False
-    added_sd: float = Field(0.0, ge=0, le=10)
-    shared_q: Groups = []
-    shared_variance: Groups = []
-    ar1: bool = False
-
-    @field_validator("shared_q", "shared_variance", mode="before")
-    @classmethod
-    def _groups(cls, value: Any) -> Any:
-        groups = value if isinstance(value, list) else [None]
-        if value == "all" or all(isinstance(group, list) and len(group) > 1 for group in groups):
-            return value
-        raise ValueError('Give "all", or groups of two or more series, as in [["early", "late"]]')
 
 
 class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
@@ -57,8 +44,23 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
 
     @property
     def follows_biomass(self) -> np.ndarray:
-        """For each observation, whether it is of that year's biomass."""
+        """For each observation, whether it is of the biomass."""
         return np.ones_like(self.data.used)
+
+    @property
+    def walking_series(self) -> Collection[str]:
+        if self.options.q_walk != "all":
+            return list(dict.fromkeys(self.options.q_walk))
+        return [name for name in self.data.series if self.data.is_of([name]).sum() > 1]
+
+    @property
+    def noise(self) -> Noise:
+        return Noise(self.options.student_t)
+
+    @property
+    def first_noisy_year(self) -> int:
+        start = self.options.process_error_from
+        return max(start - int(self.data.years[0]), 0) if isinstance(start, int) else 0
 
     @property
     def known_variance(self) -> np.ndarray:
@@ -69,26 +71,38 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """A process variance of the user's own was chosen for independent errors, unless they say otherwise."""
         is_free = "ar1" not in self.options.model_fields_set and "process_variance" not in given_priors
-        return self.with_options(ar1=True) if is_free and defaults > 1 else self
+        model = self.with_first_index_year()
+        return model.with_options(ar1=True) if is_free and defaults > 1 else model
+
+    def with_first_index_year(self) -> Self:
+        """Settled once, so that a peel or a fit without one series keeps it."""
+        if self.options.process_error_from != "first_index" or not self.data.series:
+            return self
+        return self.with_options(process_error_from=int(self.data.index_years[self.data.used].min()))
 
     def error_parameters(self) -> dict[str, Parameter]:
         correlation = Prior("beta", {"alpha": 2, "beta": 2}, 0, 1)
         rho = Parameter("lag-1 correlation of the process errors", correlation, upper=1)
-        return {
+        of_process = {
             "process_variance": Parameter(
                 "variance of the log process error",
                 inverse_gamma(4, 0.01),
                 calibrated=lognormal(0.15**2, 1.0),
             ),
             **({"rho": rho} if self.options.ar1 else {}),
+        }
+        of_indices = {
             "observation_variance": Parameter(
                 "variance of each series' log error",
                 inverse_gamma(2, 0.1),
                 may_be_zero=bool(np.all(self.known_variance[self.data.used] > 0)),
                 calibrated=lognormal(0.15**2, 1.6),
+                groups=self.data.groups_in_use(self.options.shared_variance),
             ),
-            "q": CATCHABILITY,
+            "q": catchability(self.data, self.shared_q),
+            **self.changing_q.parameters(),
         }
+        return of_process | of_indices if self.data.series else of_process
 
     def objection(self) -> str | None:
         for key, groups in (("shared_q", self.shared_q), ("shared_variance", self.options.shared_variance)):
@@ -98,67 +112,103 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
             if len(set(names)) < len(names):
                 twice = max(names, key=names.count)
                 return f'[options] {key} has "{twice}" twice. Put each series in one group at most.'
+        start, years = self.options.process_error_from, self.data.years
+        if start == "first_index" or (isinstance(start, int) and start >= years[-1]):
+            return f"[options] process_error_from needs a year before {years[-1]}, or an index that starts by then."
         return super().objection()
 
     def prefers_chart(self) -> bool:
-        return bool(quantile(self.priors["process_variance"], 0.975) > SLIGHT_PROCESS_SD**2)
+        is_large = quantile(self.priors["process_variance"], 0.975) > SLIGHT_PROCESS_SD**2
+        return bool(self.data.series and (is_large or self.first_noisy_year))
 
-    def process_sd(self) -> Tensor:
+    def latent_path(self, p: Values, catch: Tensor) -> Tensor:
+        """B/K in each catch year, and as far beyond as any index reaches. Its status is recorded too."""
+        model, dynamics, ahead = pm.modelcontext(None), self.dynamics, self.design.years_ahead
         variance = parameter("process_variance", self.priors["process_variance"])
-        return pm.Deterministic("process_sd", pt.sqrt(variance))
+        sd, quiet = pm.Deterministic("process_sd", pt.sqrt(variance)), self.first_noisy_year
+        if not ahead:
+            depletion = latent_depletion(dynamics, p, catch, sd, "depletion", "year", quiet)
+            record_status(dynamics, p, depletion, catch)
+            return depletion
+        count, longer = len(self.data.years), continued(catch, ahead)
+        years = self.data.years[0] + np.arange(count + ahead)
+        model.add_coords({"path_year": years, "year_ahead": years[count:]})
+        path = latent_depletion(dynamics, p, longer, sd, "path", "path_year", quiet)
+        errors = process_errors(dynamics, p, path, longer, len(years))
+        pm.Deterministic("error_ahead", errors[count:], dims="year_ahead")
+        record_status(
+            dynamics, p, pm.Deterministic("depletion", path[:count], dims="year"), catch, path[count]
+        )
+        return path
 
     def index_variance(self) -> Tensor:
         """Of each log index: that of its series, which is estimated, plus any that is known."""
 
-        def add(data: StockData, name: str, dim: str) -> None:
-            parameter(name, self.priors["observation_variance"], data.active, dim=dim)
+        def add(data: StockData, prior: Any, name: str, dim: str) -> None:
+            parameter(name, prior, data.active, dim=dim)
 
         variance = self._by_series("observation_variance", self.options.shared_variance, add)[
             self.data.series_of
         ]
         return variance + numbers(self.known_variance) if self._has_known_errors else variance
 
-    def log_q(self, log_abundance: Tensor, variance: Tensor, for_sampling: bool) -> Tensor:
+    def log_q(self, log_ratio: Tensor, variance: Tensor, for_sampling: bool) -> Tensor:
         """Of each observation's series. The arguments set only the coordinates that q is sampled in."""
-        log_ratio = np.log(self.data.index) - log_abundance
 
-        def add(data: StockData, name: str, dim: str) -> None:
+        def add(data: StockData, prior: Any, name: str, dim: str) -> None:
             if self._has_known_errors or self.shared_q:
                 fit = weighted_fit(data, log_ratio, variance)
             else:
                 fit = even_fit(data, log_ratio, pm.modelcontext(None)["observation_variance"])
-            log_catchability(self.priors["q"], data, fit, for_sampling, name, dim)
+            log_catchability(prior, data, fit, for_sampling, name, dim)
 
         return pt.log(self._by_series("q", self.shared_q, add))[self.data.series_of]
+
+    def observe(self, log_abundance: Tensor, catch: Tensor, for_sampling: bool) -> None:
+        """Each index value, or catch over effort, is lognormal around its q times the abundance that it measures."""
+        design, variance = self.design, self.index_variance()
+        log_abundance = self.changing_q.applied_to(log_abundance, self.priors)
+        log_q = self.log_q(design.log_rates(catch) - log_abundance, variance, for_sampling)
+        log_median = design.flipped(log_q + log_abundance, catch)
+        lognormal_index(self.data.index, log_median, variance, self.data.used, self.noise)
 
     @property
     def _has_known_errors(self) -> bool:
         return self.options.use_cv or self.options.added_sd > 0
 
-    def _by_series(self, name: str, groups: Groups, add: Callable[[StockData, str, str], None]) -> Tensor:
-        """A parameter of each series. `add` takes the data, a name and a dim, and puts one in the model."""
-        model = pm.modelcontext(None)
+    def _by_series(
+        self, name: str, groups: Groups, add: Callable[[StockData, Any, str, str], None]
+    ) -> Tensor:
+        """A parameter of each series. `add` takes the data, the prior, a name and a dim, and puts one in the model."""
+        model, (merged, place) = pm.modelcontext(None), self.data.grouped(groups)
+        members = [np.array(self.data.series)[place == at].tolist() for at in range(len(merged.series))]
+        prior = by_series(self.priors, name, members)
         if not groups:
-            add(self.data, name, "series")
+            add(self.data, prior, name, "series")
             return model[name]
-        merged, place = self.data.grouped(groups)
         model.add_coord(f"{name}_group", merged.series)
-        add(merged, f"shared_{name}", f"{name}_group")
+        add(merged, prior, f"shared_{name}", f"{name}_group")
         return pm.Deterministic(name, model[f"shared_{name}"][place], dims="series")
 
-    def offer_coordinates(self, model: "pm.Model") -> "pm.Model":
+    def offer_coordinates(self, path: Tensor) -> None:
         """Let the samplers build the path of the biomass from the indices too."""
+        if not self.data.series:
+            return
         of_biomass = replace(self.data, used=self.data.used & self.follows_biomass).grouped(self.shared_q)[0]
-        model["depletion"].tag.chart = filtered_chart(model, self.dynamics, of_biomass, self.prefers_chart())
-        return model
+        chart = filtered_chart(
+            path, self.dynamics, self.design, of_biomass, self.status_priors, self.first_noisy_year
+        )
+        # A random walk's density peaks at a large SD with small steps, where there is next to no mass.
+        path.tag.chart = replace(
+            chart, is_preferred=self.prefers_chart(), has_telling_peaks=not self.walking_series
+        )
 
     def in_use(self) -> Mapping[str, Sequence[bool]]:
         groups = {
-            "series": [],
             "q_group": self.shared_q,
             "observation_variance_group": self.options.shared_variance,
         }
-        return {dim: self.data.grouped(merged)[0].active for dim, merged in groups.items()}
+        return {**super().in_use(), **{dim: self.data.grouped(own)[0].active for dim, own in groups.items()}}
 
     def steady_paths(self, draws: Values) -> Tensor:
         catch = np.where(
@@ -170,6 +220,12 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         return process_deviations(self.dynamics, draws)
 
     def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
-        shocks, sd = process_shocks(self.deviations(draws), draws)
-        is_moved = self.follows_biomass & (self.data.year_of > 0)
-        return is_moved * shocks[:, self.data.year_of - 1], is_moved * sd**2
+        """Only a shock that no index in use has seen is still a plain normal one. With bounds on B/K, none is."""
+        if self.depletion_bounds or self.noise.df:
+            return 0.0, 0.0
+        ahead = [draws["error_ahead"]] if "error_ahead" in draws else []
+        shocks, sd = process_shocks(np.hstack([self.deviations(draws), *ahead]), draws)
+        design, year = self.design, self.design.last_year_of
+        is_free = year > max(year[self.data.used].max(initial=0), self.first_noisy_year)
+        share = self.follows_biomass * is_free * design.sign * np.where(design.timing > 0, design.timing, 1)
+        return share * shocks[:, year - 1], share**2 * sd**2

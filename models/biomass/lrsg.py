@@ -9,19 +9,19 @@ With depletion P = B/K, catch C, steepness z and a = (1 - z) / 4z:
 The first year and the errors e and u are those of the state-space surplus production model.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
-import numpy as np
 from pydantic import Field
 
 from ..common.arrays import Tensor, Values, pm, pt
 from ..common.interface import Parameter
-from ..common.observation import lognormal_index, stock_model
+from ..common.observation import stock_model
 from ..common.priors import Prior
-from .biomass_variables import depletion_prior, population_parameters, record_status, yearly_catch
+from .biomass_options import LatentOptions
+from .biomass_variables import population_parameters, yearly_catch
 from .dynamics import FLOOR, lagged_path
-from .latent_model import LatentModel, LatentOptions
-from .latent_path import latent_depletion
+from .latent_model import LatentModel
 
 
 def _a(p: Values) -> Tensor:
@@ -63,7 +63,11 @@ class Lrsg(LatentModel[LrsgOptions]):
 
     @property
     def follows_biomass(self) -> Tensor:
-        return ~np.isin(self.data.series, self.options.recruitment_series)[self.data.series_of]
+        return ~self.data.is_of(self.options.recruitment_series)
+
+    @property
+    def yearly_series(self) -> Collection[str]:
+        return [*self.data.effort, *self.options.recruitment_series]
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -80,22 +84,28 @@ class Lrsg(LatentModel[LrsgOptions]):
             catch = yearly_catch(data, priors, options.catch_cv)
 
             # Process: each year's B/K is lognormal around the survivors plus the recruits.
-            depletion = latent_depletion(self.dynamics, p, catch, self.process_sd())
-            record_status(self.dynamics, p, depletion, catch)
-            depletion_prior(depletion, data, priors, options.depletion_year)
+            depletion = self.latent_path(p, catch)
+            self.add_outside_knowledge(p, catch)
 
             # Observation: each index value is lognormal around q times the biomass or the recruits.
-            log_abundance = (pt.log(depletion) + pt.log(p["K"]))[data.year_of]
-            if options.recruitment_series:
-                recruits = p["K"] * recruitment(lagged_path(depletion, options.lag, len(data.years)), p)
-                log_recruits = pt.log(pm.Deterministic("recruitment", recruits, dims="year"))
-                log_abundance = pt.switch(self.follows_biomass, log_abundance, log_recruits[data.year_of])
-            variance = self.index_variance()
-            log_q = self.log_q(log_abundance, variance, for_sampling)
-            lognormal_index(data.index, log_q + log_abundance, variance, data.used)
-        return self.offer_coordinates(model)
+            if data.series:
+                self.observe(self._log_abundance(depletion, p), catch, for_sampling)
+            self.offer_coordinates(depletion)
+        return model
+
+    def _log_abundance(self, depletion: Tensor, p: Values) -> Tensor:
+        log_biomass = self.design.at_their_times(pt.log(depletion) + pt.log(p["K"]))
+        if not self.options.recruitment_series:
+            return log_biomass
+        years = len(self.data.years)
+        parents = lagged_path(depletion, self.options.lag, years + self.design.years_ahead)
+        recruits = p["K"] * recruitment(parents, p)
+        pm.Deterministic("recruitment", recruits[:years], dims="year")
+        return pt.switch(self.follows_biomass, log_biomass, pt.log(recruits)[self.data.year_of])
 
     def objection(self) -> str | None:
+        for name in set(self.options.recruitment_series) & set(self.data.effort):
+            return f'[options] has "{name}" in both recruitment_series and effort_series. Take it out of one.'
         unknown = self.data.unknown_series("recruitment_series", self.options.recruitment_series)
         return unknown or super().objection()
 

@@ -29,10 +29,19 @@ class BiomassOutlook:
         """`noise` is standard normal, by year and draw. `rho` replaces any that was fitted."""
         log_errors = draws.get("process_sd", 0.0) * noise
         correlation = draws.get("rho", 0.0) if rho is None else rho
-        if np.any(correlation):
-            log_errors = autocorrelated(log_errors, correlation, process_deviations(dynamics, draws)[:, -1])
-        errors = np.exp(log_errors)
-        following = _unless_collapsed(dynamics, draws["depletion_next"], errors[0])
+        fitted = (
+            draws["error_ahead"].T if "error_ahead" in draws else noise[:0]
+        )  # an index has seen these years
+        log_errors = log_errors[len(fitted) :]
+        if np.any(correlation) and len(log_errors):
+            before = fitted[-1] if len(fitted) else process_deviations(dynamics, draws)[:, -1]
+            log_errors = autocorrelated(log_errors, correlation, before)
+        errors, expected = np.exp(np.vstack([fitted, log_errors])), draws["depletion_next"]
+        if len(
+            fitted
+        ):  # B_next then has its error. The margin keeps a stock at the floor from rounding above it
+            expected = expected / errors[0] * (1 - 1e-12)
+        following = _unless_collapsed(dynamics, expected, errors[0])
         return cls(dynamics, draws, [*draws["depletion"].T, following], errors[1:])
 
     @property

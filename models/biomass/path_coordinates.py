@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from ..common.arrays import Tensor, numbers, pm, pt
+from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.coordinates import Chart, Coordinates
+from ..common.prior_variables import LogPrior
 from ..common.stock_data import StockData
 from .dynamics import Dynamics
 from .filtered_path import FilteredPath
+from .index_design import IndexDesign
+from .status_priors import StatusPriors, status_of
 
 WIDEST_STEP = 0.25
 
@@ -40,22 +43,52 @@ class RandomWalkSteps(Coordinates):
         return (pt.log(self.backward(value, *inputs)) + pt.log(step_size(sd))).sum(axis=-1)
 
 
-def filtered_chart(model: "pm.Model", dynamics: Dynamics, data: StockData, is_preferred: bool) -> Chart:
+def _of_indices(model: "pm.Model", design: IndexDesign, data: StockData, catch: Tensor) -> Values:
     """`data` uses the observations that follow the biomass, and has one series for each catchability."""
-    catch, sd = model["depletion"].owner.op.dist_params(model["depletion"].owner)[:2]
     variance = model["index"].owner.op.dist_params(model["index"].owner)[1]
-    rho, log_index = model.named_vars.get("rho", 0.0), np.log(data.index)
-    typical = np.bincount(data.series_of, data.used * log_index) / np.maximum(data.counts, 1)
+    log_index = np.log(data.index)
+    typical_catch = np.log(np.nanmean(data.catch)) * (design.sign < 0)
+    typical = np.bincount(data.series_of, data.used * (design.sign * log_index + typical_catch))
+    typical = (typical / np.maximum(data.counts, 1))[data.series_of]
+    centred = design.flipped(numbers(log_index - design.sign * typical + design.sign * np.log(0.5)), catch)
+    return {
+        "log_index": centred - pt.log(model["relative_q"])
+        if "relative_q" in model.named_vars
+        else centred,  # levels near zero
+        "weight": numbers(data.used) / variance,
+        "is_empty": numbers(data.counts == 0),
+        **({"timing": numbers(design.timing)} if design.timing.any() else {}),
+    }
+
+
+def _of_status(p: Values, dynamics: Dynamics, priors: StatusPriors, data: StockData, catch: Tensor) -> Values:
+    """Each status prior as a normal curve in log B/K."""
+    values, weights = [], []
+    for prior in priors.values():
+        law = LogPrior(prior)
+        at_k = status_of(prior.of, dynamics, p, numbers(1), catch[prior.year - data.years[0]])
+        values.append((law.centre - pt.log(at_k)) * (-1 if prior.of == "F_over_FMSY" else 1))
+        weights.append(numbers(prior.year <= data.last_seen) / law.spread**2)
+    return {"known_value": pt.stack(values), "known_weight": pt.stack(weights)}
+
+
+def filtered_chart(
+    path: Tensor, dynamics: Dynamics, design: IndexDesign, data: StockData, priors: StatusPriors, quiet: int
+) -> Chart:
+    """For the `path` of the model in context. `data` is as `_of_indices` takes it."""
+    model, (catch, sd) = pm.modelcontext(None), path.owner.op.dist_params(path.owner)[:2]
+    p = {name: model[name] for name in ("initial_depletion", *dynamics.parameters)}
+    rho = model.named_vars.get("rho", 0.0)
     inputs = {
-        **{name: model[name] for name in ("initial_depletion", *dynamics.parameters)},
+        **p,
         "harvest": catch / model["K"],
         "rho": pt.as_tensor(rho),
         "first_variance": sd**2,
         "shock_variance": sd**2 * (1 - rho**2),
         "step_size": step_size(sd)[0],
-        "log_index": numbers(log_index - typical[data.series_of] + np.log(0.5)),  # so levels are near zero
-        "weight": numbers(data.used) / variance,
-        "is_empty": numbers(data.counts == 0),
+        **_of_indices(model, design, data, catch),
+        **(_of_status(p | {"K": model["K"]}, dynamics, priors, data, catch) if priors else {}),
     }
-    to_steps = FilteredPath(dynamics, data.series_of.tolist(), data.year_of.tolist())
-    return Chart(inputs, len(data.series), to_steps, is_preferred)
+    known = [prior.year - int(data.years[0]) for prior in priors.values()]
+    places = data.series_of.tolist(), data.year_of.tolist(), (design.timing > 0).tolist()
+    return Chart(inputs, len(data.series), FilteredPath(dynamics, *places, known, quiet), is_preferred=False)

@@ -7,9 +7,10 @@ With depletion P = B/K, catch C and the index I of series i:
     I[i,t] = q[i] K P[t] x exp(u[i,t]),                                u ~ Normal(0, observation_variance[i])
 
 The shape m is 2 for Schaefer's curve and 1 for Fox's. With `ar1`, the errors e have a lag-1 correlation rho.
+index_design.py has the indices that are taken later in the year, and effort; changing_q.py has a q that changes.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -19,18 +20,18 @@ from pydantic import Field, field_validator
 
 from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
 from ..common.interface import Parameter
-from ..common.observation import lognormal_index, stock_model
+from ..common.observation import stock_model
 from ..common.priors import Prior, inverse_gamma, lognormal
-from .biomass_variables import depletion_prior, population_parameters, record_status, yearly_catch
+from .biomass_options import BiomassOptions, LatentOptions
+from .biomass_variables import population_parameters, yearly_catch
 from .dynamics import FLOOR
-from .latent_model import LatentModel, LatentOptions
-from .latent_path import latent_depletion
-from .total_biomass import BiomassOptions
+from .latent_model import LatentModel
+from .status_priors import PENALTY
 
 NAMED_SHAPES = {"schaefer": 2.0, "fox": 1.0, "estimated": None}
 SHAPE_PRIOR = {"m": 'is for an estimated shape. Set [options] bmsy_over_k = "estimated"'}
 JABBA_PRIORS = {"q": Prior("flat"), "observation_variance": inverse_gamma(0.001, 0.001)}
-JABBA_FLOOR = 0.001
+JABBA_FLOOR, JABBA_BOUNDS = 0.001, (0.02, 1.3)
 
 
 def _from_fox(m: Tensor) -> Tensor:
@@ -140,30 +141,30 @@ class StateSpace(LatentModel[StateSpaceOptions]):
             catch = yearly_catch(data, priors, options.catch_cv)
 
             # Process: each year's B/K is lognormal around the step from the year before.
-            depletion = latent_depletion(self.dynamics, p, catch, self.process_sd())
-            record_status(self.dynamics, p, depletion, catch)
-            depletion_prior(depletion, data, priors, options.depletion_year)
+            depletion = self.latent_path(p, catch)
+            self.add_outside_knowledge(p, catch)
 
-            # Observation: each index value is lognormal around q K P.
-            log_biomass = (pt.log(depletion) + pt.log(p["K"]))[data.year_of]
-            variance = self.index_variance()
-            log_q = self.log_q(log_biomass, variance, for_sampling)
-            lognormal_index(data.index, log_q + log_biomass, variance, data.used)
+            # Observation: each index value is lognormal around q K P, with P at its time of year.
+            if data.series:
+                log_biomass = self.design.at_their_times(pt.log(depletion) + pt.log(p["K"]))
+                self.observe(log_biomass, catch, for_sampling)
 
             if options.jabba:
                 pm.Potential("penalties", self._jabba_penalties(model))
-        return self.offer_coordinates(model)
+            self.offer_coordinates(depletion)
+        return model
+
+    @property
+    def depletion_bounds(self) -> Sequence[float] | None:
+        return self.options.depletion_bounds or (JABBA_BOUNDS if self.options.jabba else None)
 
     def _jabba_penalties(self, model: "pm.Model") -> Tensor:
-        """-500 x², for x the log distance of B/K beyond 0.02..1.3, of sigma beyond 0.2, and of tau beyond 1."""
-        log_depletion, shared = pt.log(model["depletion"]), self.options.shared_variance
-        variance = model["shared_observation_variance" if shared else "observation_variance"]
-        overshoots = [
-            pt.maximum(np.log(0.02) - log_depletion, log_depletion - np.log(1.3)),
-            pt.log(model["process_sd"] / 0.2),
-            numbers(self.data.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2,
-        ]
-        return -500 * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)
+        """On the log distance of sigma beyond 0.2, and of tau beyond 1."""
+        overshoots, shared = [pt.log(model["process_sd"] / 0.2)], self.options.shared_variance
+        if self.data.series:
+            variance = model["shared_observation_variance" if shared else "observation_variance"]
+            overshoots.append(numbers(self.data.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2)
+        return -PENALTY * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """JABBA has independent process errors, and uses standard errors whenever it is given them."""
@@ -171,8 +172,5 @@ class StateSpace(LatentModel[StateSpaceOptions]):
             return super().with_defaults(given_priors, defaults)
         has_errors = np.isfinite(self.data.log_se[self.data.used]).any()
         is_open = "use_cv" not in self.options.model_fields_set
-        return self.with_options(use_cv=True) if has_errors and is_open else self
-
-    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
-        """JABBA's penalties act on the years ahead too, so their shocks are not plain normal ones."""
-        return (0.0, 0.0) if self.options.jabba else super().last_shock(draws)
+        model = self.with_first_index_year()
+        return model.with_options(use_cv=True) if has_errors and is_open else model

@@ -1,16 +1,23 @@
 """What the models of one total biomass share: the size of the stock, its future, and the checks on both."""
 
-import numpy as np
-from pydantic import Field
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 
-from ..common.arrays import Tensor, Values
+import numpy as np
+
+from ..common.arrays import Tensor, Values, pm
 from ..common.check import Check, Findings
-from ..common.interface import Fitted, Parameter, Settings
+from ..common.interface import Fitted, Parameter
+from ..common.observation import OF_SERIES
 from ..common.population import PopulationModel
-from ..common.priors import Prior, Priors, describe, log_sd_of, lognormal, quantile
+from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, lognormal, quantile
 from ..common.stock_data import StockData
+from .biomass_options import BiomassOptions
+from .changing_q import CONDITIONAL_PRIORS, ChangingQ
 from .dynamics import Dynamics, autocorrelated, simulate
+from .index_design import IndexDesign
 from .outlook import BiomassOutlook
+from .status_priors import add_bounds, add_status_priors, status_objection
 
 # The median and log SD of the initial depletion, for a record that opens with light catches or with heavy ones.
 ALMOST_UNFISHED, FISHED = (0.9, float(log_sd_of(0.25))), (0.5, 0.5)
@@ -19,23 +26,65 @@ LEVELS = [0.001, 0.05, 0.5, 0.95, 0.999]  # the quantiles that span a prior
 FAR_ABOVE_K = 1.3  # where JABBA's penalty begins
 
 
-class BiomassOptions(Settings):
-    catch_cv: float = Field(0.0, ge=0, le=2)
-    depletion_year: int | None = None
-
-
 class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     """A subclass gives its `dynamics`. Fitting, simulation and projection all take that one step."""
 
-    internal = ("q_offset", "shared_q", "shared_observation_variance", "catch_error")
+    internal = (*OF_SERIES, "catch_error", "path", "error_ahead", "relative_q", "q_steps")
+    looks_ahead = True
     conditional_priors = {
         "C0": "is for the years before the first catch. Set [data] first_year to such a year",
         "depletion_in_year": "needs its year. Set [options] depletion_year",
+        **CONDITIONAL_PRIORS,
     }
 
     @property
     def dynamics(self) -> Dynamics:
         raise NotImplementedError
+
+    @property
+    def yearly_series(self) -> Collection[str]:
+        """Those that stand for a whole year, and not for a time within it."""
+        return self.data.effort
+
+    @property
+    def walking_series(self) -> Collection[str]:
+        return ()
+
+    @cached_property
+    def design(self) -> IndexDesign:
+        return IndexDesign(self.data, self.options, self.yearly_series)
+
+    @cached_property
+    def changing_q(self) -> ChangingQ:
+        return ChangingQ(self.data, self.options, self.shared_q, self.walking_series)
+
+    @property
+    def timing(self) -> Tensor:
+        return np.where(self.data.is_of(self.yearly_series), np.nan, self.design.timing)
+
+    @property
+    def status_priors(self) -> dict[str, StatusPrior]:
+        prior, year = self.priors.get("depletion_in_year"), self.options.depletion_year
+        if year is None or not isinstance(prior, Prior):
+            return super().status_priors
+        own = StatusPrior(prior.dist, prior.params, prior.lower, prior.upper, "depletion", year)
+        return {"depletion_in_year": own, **super().status_priors}
+
+    @property
+    def depletion_bounds(self) -> Sequence[float] | None:
+        return self.options.depletion_bounds
+
+    def add_outside_knowledge(self, p: Values, catch: Tensor) -> None:
+        """The status priors, and any bounds on B/K."""
+        add_status_priors(self.status_priors, self.dynamics, self.data, p, catch)
+        if self.depletion_bounds:
+            add_bounds(pm.modelcontext(None)["depletion"], self.depletion_bounds)
+
+    def has_free_q(self, series: str) -> bool:
+        return super().has_free_q(series) and series not in self.changing_q.series
+
+    def in_use(self) -> Mapping[str, Sequence[bool]]:
+        return {"series": self.data.active, "observation": list(self.data.used)}
 
     def scale_parameters(self) -> dict[str, Parameter]:
         """The size of the stock and where it stands. The defaults have JABBA's CVs, 1 and 0.25."""
@@ -55,29 +104,30 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
             parameters["depletion_in_year"] = Parameter(f"B/K in {year}", None, largest_median=3)
         return parameters
 
+    def shortcoming(self) -> str | None:
+        return self.changing_q.objection()
+
     def notices(self) -> list[str]:
-        return ["[data] life_table is not used, as this model has no ages."] if self.data.life_table else []
+        ages = ["[data] life_table is not used, as this model has no ages."] * bool(self.data.life_table)
+        return [*ages, *self.design.notices(), *self.changing_q.notices()]
 
     def infeasibility(self) -> str | None:
         return _too_small(self.dynamics, self.data, self.priors)
 
     def objection(self) -> str | None:
-        year, years = self.options.depletion_year, self.data.years
-        if year is None:
-            return None
-        if year not in years:
+        cvs, years = self.options.catch_cv, self.data.years
+        if isinstance(cvs, dict) and min(map(int, cvs)) > (first := years[~np.isnan(self.data.catch)][0]):
+            return f"[options] catch_cv gives no CV for {first}. Add one, which may be 0."
+        if (year := self.options.depletion_year) is not None and year not in years:
             return f"[options] depletion_year is {year}. Choose from {years[0]} to {years[-1]}."
-        prior = self.priors["depletion_in_year"]
-        if not isinstance(prior, Prior) or prior.lower > 0 or prior.upper < np.inf:
-            return (
-                "[options] depletion_year needs a prior without limits in [priors] depletion_in_year, because a "
-                "sampler cannot hold one year's biomass within limits. Give a lognormal prior with a 95% range."
-            )
-        return None
+        if isinstance(self.priors.get("depletion_in_year"), float):
+            return "[priors] depletion_in_year cannot be fixed. Give a prior without limits, such as a lognormal."
+        return status_objection(self.status_priors, self.data) or self.design.objection()
 
     def findings(self, fit: Fitted) -> Findings:
         draws, years = fit.draws, self.data.years
-        return Findings(checks=[_above_biomass(draws, years), _too_productive(draws), _above_k(draws, years)])
+        checks = [_above_biomass(draws, years), _too_productive(draws), _above_k(draws, years)]
+        return Findings(self.changing_q.tables(draws), checks)
 
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
         return BiomassOutlook.after(self.dynamics, draws, noise, rho)

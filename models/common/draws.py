@@ -2,24 +2,33 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from .arrays import Values
 
 
-def pooled(posterior: Values) -> dict[str, np.ndarray]:
-    """Each variable with its chains end to end along the first axis."""
-    return {name: values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in posterior.items()}
+def _variable(posterior: Values, name: str) -> Any:
+    """A name such as `q[SEAMAP]` stands for one series' part of a variable."""
+    whole, _, series = name.partition("[")
+    return posterior[name] if name in posterior else posterior[whole].sel(series=series[:-1], drop=True)
+
+
+def pooled(posterior: Values, priors: Iterable[str] = ()) -> dict[str, np.ndarray]:
+    """Each variable with its chains end to end along the first axis, and each part that has one of `priors`."""
+    series = posterior["series"].to_numpy() if "series" in posterior else ()
+    parts = [name for name in priors if name.partition("[")[2][:-1] in series]
+    variables = {name: _variable(posterior, name) for name in [*posterior, *parts]}
+    return {name: values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in variables.items()}
 
 
 def scalars(posterior: Values, names: Iterable[str]) -> dict[str, np.ndarray]:
     """(chain, draw) arrays, one for each element, under labels such as `K` and `q[SEAMAP]`."""
     found = {}
     for name in names:
-        variable = posterior[name]
+        variable = _variable(posterior, name)
         values = variable.to_numpy().reshape(*variable.shape[:2], -1)
         for i, labels in enumerate(product(*(variable[dim].to_numpy() for dim in variable.dims[2:]))):
             found[f"{name}[{', '.join(map(str, labels))}]" if labels else name] = values[..., i]
@@ -56,13 +65,3 @@ def yearly_intervals(quantities: Mapping[str, np.ndarray], years: np.ndarray) ->
 def binned(name: str, edges: np.ndarray, *columns: np.ndarray) -> list[tuple]:
     """The rows of a histogram: its name, the two ends of a bin, and that bin's value in each column."""
     return [(name, *row) for row in zip(edges[:-1], edges[1:], *columns, strict=True)]
-
-
-def predictive_quantile(log_median: np.ndarray, sd: np.ndarray, level: float) -> np.ndarray:
-    """A quantile of the mixture of the draws' normal curves, by bisection: simulation would make ragged bands."""
-    low, high = (log_median - 4 * sd).min(axis=0), (log_median + 4 * sd).max(axis=0)
-    for _ in range(16):
-        middle = (low + high) / 2
-        is_below = ndtr((middle - log_median) / sd).mean(axis=0) < level
-        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-    return (low + high) / 2

@@ -34,6 +34,11 @@ class Parameter:
     is_optional: bool = False  # the model does without it unless it is given a prior
     largest_median: float = np.inf  # a larger one is a slip, such as a percentage
     calibrated: Prior | None = None  # on real stocks. It replaces `default` under defaults = 2
+    groups: Sequence[Sequence[str]] = ()  # if it has a value for each series: those that share one
+
+    def of_one(self) -> Self:
+        """For a single series."""
+        return replace(self, meaning=self.meaning.replace("each series", "this series"), groups=())
 
 
 class Yearly(NamedTuple):
@@ -83,6 +88,7 @@ class Model[OptionsT: Settings, DataT]:
     reads: ClassVar[str]  # "stock", or one of the READERS in assess/data/inputs.py
     report: ClassVar[Report]  # what it adds to the tables, figures and page
     conditional_priors: ClassVar[Mapping[str, str]] = {}  # those that need a setting, and how to get each
+    unsound_options: ClassVar[Mapping[str, str]] = {}  # those of other models that it refuses, and why
 
     has_likelihood: ClassVar[bool] = True  # if so it has `build`, and if not, `draw`
     samplers: ClassVar[Mapping[str, Mapping[str, Any]]] = {"nuts": {}}  # and its defaults for each

@@ -11,30 +11,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import LOG_SQRT_2PI, Tensor, numbers, pm, pt
+from .index_noise import NORMAL, Noise
 from .interface import Parameter
 from .laws import Law
-from .prior_variables import LogPrior, parameter
+from .prior_variables import LogPrior, partly_fixed
 from .priors import Prior
-from .stock_data import StockData
+from .stock_data import Groups, StockData
 
-CATCHABILITY = Parameter("catchability of each series", Prior("flat_log"), may_be_improper=True)
+# Variables that serve only to sample the parameters of the series.
+OF_SERIES = (
+    *("q_offset", "shared_q", "shared_observation_variance"),
+    *("free_q", "free_shared_q", "free_observation_variance", "free_shared_observation_variance"),
+)
+
+
+def catchability(data: StockData, shared: Groups) -> Parameter:
+    groups = data.groups_in_use(shared)
+    return Parameter("catchability of each series", Prior("flat_log"), may_be_improper=True, groups=groups)
 
 
 def stock_model(data: StockData) -> "pm.Model":
     return pm.Model(coords={"year": data.years, "series": data.series, "observation": data.observations})
 
 
-def lognormal_index(index: Tensor, log_median: Tensor, variance: Tensor, used: ArrayLike) -> None:
+def lognormal_index(
+    index: Tensor, log_median: Tensor, variance: Tensor, used: ArrayLike, noise: Noise = NORMAL
+) -> None:
     """The observed variable `index`. An observation that is not `used` has a log likelihood of zero."""
 
     def logp(value: Tensor, log_median: Tensor, variance: Tensor, used: Tensor) -> Tensor:
         y = pt.log(value)
+        if noise.df:
+            return used * (noise.log_density(y - log_median, variance) - y)
         return (-0.5 * used) * ((y - log_median) ** 2 / variance + pt.log(variance) + 2 * (y + LOG_SQRT_2PI))
 
     def random(log_median: Any, variance: Any, used: Any, rng: np.random.Generator, size: Any) -> Any:
-        return rng.lognormal(log_median, np.sqrt(variance), size)
+        shape = np.broadcast_shapes(size or (), log_median.shape, variance.shape)
+        return np.exp(log_median + np.sqrt(variance) * noise.draw(rng, shape))
 
-    law = Law("lognormal", logp, random, lambda log_median, *_: pt.exp(log_median))
+    law = Law("log_t" if noise.df else "lognormal", logp, random, lambda log_median, *_: pt.exp(log_median))
     law.variable("index", [log_median, variance, numbers(used)], "observation", observed=index)
 
 
@@ -56,7 +71,7 @@ def even_fit(data: StockData, log_ratio: Tensor, variance: Tensor) -> tuple[Tens
 
 
 def log_catchability(
-    prior: Prior | float,
+    prior: Prior | float | list[Prior | float],
     data: StockData,
     fit: tuple[Tensor, Tensor],
     anchor: bool,
@@ -69,17 +84,21 @@ def log_catchability(
     potential makes up the difference from q's prior. The posterior is the same, but draws from the
     model's prior then have a q that suits the data, which is what SMC and importance sampling need.
     """
-    if not isinstance(prior, Prior):
-        return pt.log(parameter(name, prior, data.active, dim=dim))
-    log_prior, active = LogPrior(prior, data.active, dim), numbers(data.active)
-    best, spread = fit
-    centre = log_prior.soft_clip(best, spread)
-    if prior.is_proper and not anchor:
-        return pt.log(log_prior.variable(name, centre, spread))
-    offset = pm.Normal("q_offset", dims=dim)
-    unclipped = centre + spread * offset
-    log_q = log_prior.soft_clip(unclipped, spread)
-    density = log_prior.density(log_q) + log_prior.log_slope(unclipped, spread) + pt.log(spread)
-    pm.Potential("q_density", active * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
-    pm.Deterministic(name, pt.exp(log_q), dims=dim)
-    return log_q
+    each, (best, spread) = prior if isinstance(prior, list) else [prior] * len(data.series), fit
+    is_fitted = [has and isinstance(one, Prior) for has, one in zip(data.active, each, strict=True)]
+    logs = {}
+
+    def add(name: str, priors: list[Prior]) -> Tensor:
+        log_prior = LogPrior(priors, data.active, dim)
+        centre = log_prior.soft_clip(best, spread)
+        if log_prior.is_proper and not anchor:
+            return log_prior.variable(name, centre, spread)
+        offset = pm.Normal("q_offset", dims=dim)
+        unclipped = centre + spread * offset
+        logs[name] = log_q = log_prior.soft_clip(unclipped, spread)
+        density = log_prior.density(log_q) + log_prior.log_slope(unclipped, spread) + pt.log(spread)
+        pm.Potential("q_density", numbers(is_fitted) * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
+        return pm.Deterministic(name, pt.exp(log_q), dims=dim)
+
+    q = partly_fixed(name, each, dim, add)
+    return logs.get(name, pt.log(q))

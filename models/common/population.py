@@ -6,8 +6,10 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from .arrays import Tensor, Values
-from .interface import Model, Settings
+from .index_noise import NORMAL, Noise
+from .interface import Model, Parameter, Settings
 from .presentation import Report
+from .priors import Prior, StatusPrior
 from .stock_data import Groups, StockData
 
 
@@ -41,6 +43,7 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     measure: ClassVar[str] = "biomass"  # what B stands for
     is_quick: ClassVar[bool] = True  # enough to be given peels without being asked
     most_projected: ClassVar[int] = 20_000  # draws
+    looks_ahead: ClassVar[bool] = False  # whether it can fit an index in the year after the last catch
 
     @classmethod
     def kind(cls) -> str:
@@ -55,6 +58,41 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     def shared_q(self) -> Groups:
         """The series that have one catchability between them."""
         return []
+
+    @property
+    def timing(self) -> Tensor:
+        """The time of year whose biomass each observation is compared with. NaN where there is no single time."""
+        return np.nan
+
+    @property
+    def noise(self) -> Noise:
+        return NORMAL
+
+    @property
+    def status_priors(self) -> dict[str, StatusPrior]:
+        return {name: prior for name, prior in self.priors.items() if isinstance(prior, StatusPrior)}
+
+    @property
+    def first_noisy_year(self) -> int:
+        """The position of the year in which its process error begins."""
+        return 0
+
+    def all_parameters(self) -> dict[str, Parameter]:
+        """With those that only the priors bring in: a status prior, or one series' own."""
+        found = self.parameters()
+        for name in (name for name in self.priors if name not in found):
+            prior = self.priors[name]
+            is_status = isinstance(prior, StatusPrior)
+            found[name] = (
+                Parameter(prior.meaning, None) if is_status else found[name.partition("[")[0]].of_one()
+            )
+        return found
+
+    def has_free_q(self, series: str) -> bool:
+        """If so, the series' level says nothing of the stock's size, and its errors are independent and normal."""
+        q = self.priors.get(f"q[{series}]", self.priors.get("q", Prior("flat_log")))
+        is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
+        return is_flat and not self.shared_q and not self.noise.df
 
     @property
     def overfished_threshold(self) -> float:
@@ -90,4 +128,4 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
 
     def held_out(self, residual: Tensor, variance: Tensor) -> Tensor:
         """The log density of each log index given the others, by draw. Here, they are independent."""
-        return -0.5 * (residual**2 / variance + np.log(2 * np.pi * variance))
+        return self.noise.log_density(residual, variance)

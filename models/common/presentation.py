@@ -29,7 +29,14 @@ class Outcome:
     @property
     def series(self) -> list[str]:
         """The indices that a stock, or any member of an ensemble, was fitted to."""
-        return self.record.get("series") or list(self.tables["index_fits"]["series"].unique())
+        if "series" in self.record:
+            return self.record["series"]
+        return list(self.tables["index_fits"]["series"].unique())
+
+    @property
+    def effort(self) -> list[str]:
+        """Those of them that hold effort."""
+        return self.settings.get("options", {}).get("effort_series", [])
 
     def quantity(self, name: str) -> pd.Series:
         return self.tables["summary"].set_index("quantity").loc[name]

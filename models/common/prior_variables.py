@@ -1,6 +1,6 @@
 """Priors as PyMC variables, sampled on a log scale that is shifted and stretched to about unit size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from scipy.special import betaln, gammaln
 from .arrays import LOG_SQRT_2PI, Tensor, numbers, pm, pt
 from .coordinates import Standardise, Stretched
 from .laws import Law
-from .priors import Prior, inverse_gamma, log_kernel
+from .priors import Prior, inverse_gamma, log_kernel, lognormal
 
 FAR = 700.0  # stands for an infinite bound on the log scale; exp(FAR) is still a float
+IDLE = lognormal(1, 0.1)  # for a variable that nothing depends on
 
 
 def _log_integral(prior: Prior) -> float:
@@ -54,24 +55,33 @@ def _stand_in(prior: Prior) -> Prior:
 
 
 class LogPrior:
-    """A prior as a distribution of y = log x: for a scalar, or along `dim` where that is `active`."""
+    """A prior as a distribution of y = log x: for a scalar, or along `dim` where that is `active`.
 
-    def __init__(self, prior: Prior, active: Sequence[bool] | None = None, dim: str = "series") -> None:
-        self.prior, self.dim = prior, None if active is None else dim
-        self.each = (
-            None if active is None else [prior if is_active else _stand_in(prior) for is_active in active]
-        )
-        known = {
-            id(one): _coefficients(one) for one in {id(one): one for one in self.each or [prior]}.values()
-        }
-        table = np.array(known[id(prior)] if self.each is None else [known[id(one)] for one in self.each])
-        self.a, self.b, self.log_norm, lower, upper, self.centre, self.spread = map(numbers, table.T)
-        self.lower = lower if prior.lower > 0 else None
-        self.upper = upper if prior.upper < np.inf else None
+    Along a dim, each place may have a prior of its own.
+    """
+
+    def __init__(
+        self, prior: Prior | Sequence[Prior], active: Sequence[bool] | None = None, dim: str = "series"
+    ) -> None:
+        self.dim = None if active is None else dim
+        self.each = [prior] * len(active or [True]) if isinstance(prior, Prior) else list(prior)
+        self.is_proper = all(one.is_proper for one in self.each)
+        self.families = [one.dist for one in self.each]
+        has_lower, has_upper = any(p.lower > 0 for p in self.each), any(p.upper < np.inf for p in self.each)
+        if active is not None:
+            self.each = [one if has else _stand_in(one) for one, has in zip(self.each, active, strict=True)]
+        known = {id(one): _coefficients(one) for one in {id(one): one for one in self.each}.values()}
+        table = np.array([known[id(one)] for one in self.each]).T
+        coefficients = map(numbers, table if self.dim else table[:, 0])
+        self.a, self.b, self.log_norm, lower, upper, self.centre, self.spread = coefficients
+        self.lower, self.upper = lower if has_lower else None, upper if has_upper else None
 
     def density(self, y: Tensor) -> Tensor:
         """The log density of y, within the bounds."""
-        return log_kernel(self.prior.dist, self.a, self.b, y) - self.log_norm
+        if len(set(self.families)) == 1:
+            return log_kernel(self.families[0], self.a, self.b, y) - self.log_norm
+        parts = [log_kernel(dist, self.a[i], self.b[i], y[..., i]) for i, dist in enumerate(self.families)]
+        return pt.stack(parts, axis=-1) - self.log_norm
 
     def _overshoots(self, x: Tensor, spread: Tensor) -> list[tuple[int, Tensor]]:
         """For each bound: the way back from it, and how many spreads x lies beyond it."""
@@ -101,8 +111,8 @@ class LogPrior:
 
     def random(self, *_: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         uniform = rng.random(size)
-        if self.each is None:
-            return self.prior.quantile(uniform)
+        if self.dim is None:
+            return self.each[0].quantile(uniform)
         return np.stack([prior.quantile(uniform[..., i]) for i, prior in enumerate(self.each)], axis=-1)
 
     def variable(self, name: str, centre: Tensor = None, spread: Tensor = None, start: int = 0) -> Tensor:
@@ -111,22 +121,44 @@ class LogPrior:
         PyMC's own samplers start `start` spreads above the centre.
         """
         law = Law(
-            self.prior.dist,
+            "_".join(dict.fromkeys(self.families)),
             self.logp,
             self.random,
             lambda centre, spread: pt.exp(self.soft_clip(centre + start * spread, spread)),
         )
         scale = [self.centre if centre is None else centre, self.spread if spread is None else spread]
-        transform = Stretched if centre is None and not self.prior.params else Standardise
+        transform = Stretched if centre is None and not any(one.params for one in self.each) else Standardise
         return law.variable(name, scale, self.dim, default_transform=transform(self))
 
 
+def partly_fixed(
+    name: str, priors: Sequence[Prior | float], dim: str, add: Callable[[str, Any], Any]
+) -> Tensor:
+    """A parameter along `dim`, some of whose places may be fixed. `add` takes a name and priors, and adds the rest."""
+    fixed = np.array([0.0 if isinstance(prior, Prior) else prior for prior in priors])
+    is_free = [isinstance(prior, Prior) for prior in priors]
+    if all(is_free):
+        return add(name, priors)
+    if not any(is_free):
+        return pm.Deterministic(name, numbers(fixed), dims=dim)
+    free = add(f"free_{name}", [prior if isinstance(prior, Prior) else IDLE for prior in priors])
+    return pm.Deterministic(name, numbers(is_free) * free + numbers(fixed), dims=dim)
+
+
 def parameter(
-    name: str, prior: Prior | float, active: Sequence[bool] | None = None, start: int = 0, dim: str = "series"
+    name: str,
+    prior: Prior | float | list[Prior | float],
+    active: Sequence[bool] | None = None,
+    start: int = 0,
+    dim: str = "series",
 ) -> Tensor:
     """Add a scalar parameter to the model or, with `active`, one for each place along `dim`."""
-    if isinstance(prior, Prior):
-        return LogPrior(prior, active, dim).variable(name, start=start)
-    if active is None:
-        return pm.Deterministic(name, numbers(prior))
-    return pm.Deterministic(name, numbers(np.full(len(active), prior)), dims=dim)
+
+    def add(name: str, priors: Any) -> Tensor:
+        return LogPrior(priors, active, dim).variable(name, start=start)
+
+    if isinstance(prior, list):
+        return partly_fixed(name, prior, dim, add)
+    if active is not None:
+        return partly_fixed(name, [prior] * len(active), dim, add)
+    return add(name, prior) if isinstance(prior, Prior) else pm.Deterministic(name, numbers(prior))

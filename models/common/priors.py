@@ -1,6 +1,6 @@
 """Priors: on positive parameters, stated on the natural scale, and on the effects of a regression."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,8 @@ PARAMETERS = {
     "beta": ("alpha", "beta"),
     "triangular": ("mode",),
 }
+
+STATUS_NAMES = {"depletion": "B/K", "B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy"}
 
 
 def _triangle(lower: float, mode: float, upper: float) -> tuple[Curve, Curve]:
@@ -119,6 +121,18 @@ class Prior:
 
 
 @dataclass(frozen=True)
+class StatusPrior(Prior):
+    """Outside knowledge of the stock in one year. It weighs the trajectories as an observation would."""
+
+    of: str = "depletion"
+    year: int = 0
+
+    @property
+    def meaning(self) -> str:
+        return f"{STATUS_NAMES[self.of]} in {self.year}"
+
+
+@dataclass(frozen=True)
 class Normal:
     """A prior on the real line. An infinite SD makes it flat."""
 
@@ -174,4 +188,15 @@ def describe(prior: object) -> str:
 
 def single_parameters(priors: Priors, draws: Values) -> dict[str, Prior]:
     """The priors of those that are estimated, and are one number."""
-    return {name: each for name, each in priors.items() if isinstance(each, Prior) and draws[name].ndim == 1}
+    proper = {name: each for name, each in priors.items() if isinstance(each, Prior) and each.is_proper}
+    return {name: each for name, each in proper.items() if draws[name].ndim == 1}
+
+
+def by_series(
+    priors: Priors, name: str, groups: Sequence[Sequence[str]]
+) -> "Prior | float | list[Prior | float]":
+    """The prior that all series share, or else that of each group of them. One without data is fixed at 1."""
+    if name in priors:
+        return priors[name]
+    keys = ([f"{name}[{series}]" for series in group] for group in groups)
+    return [next((priors[key] for key in own if key in priors), 1.0) for own in keys]

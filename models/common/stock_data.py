@@ -1,6 +1,6 @@
 """The data that every population model takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -26,7 +26,7 @@ class StockData:
     series: tuple[str, ...]
     index: np.ndarray
     series_of: np.ndarray  # each observation's position in `series`
-    year_of: np.ndarray  # and in `years`
+    year_of: np.ndarray  # and in `years`, or one beyond them
     log_se: np.ndarray  # its standard error on the log scale; NaN where none was given
     used: np.ndarray  # False leaves it out without changing the model's shape
     uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
@@ -34,6 +34,8 @@ class StockData:
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
     earlier_catch: np.ndarray = field(default_factory=lambda: np.zeros(0))  # left out by first_year
     last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
+    timing: np.ndarray | float = 0.0  # each observation's time of year, as the files give it
+    effort: tuple[str, ...] = ()  # the series that hold effort, and not an index of abundance
 
     @property
     def counts(self) -> np.ndarray:
@@ -47,9 +49,15 @@ class StockData:
 
     @property
     def observations(self) -> list[str]:
-        return [
-            f"{self.series[i]} {self.years[t]}" for i, t in zip(self.series_of, self.year_of, strict=True)
-        ]
+        return [f"{self.series[i]} {year}" for i, year in zip(self.series_of, self.index_years, strict=True)]
+
+    @property
+    def index_years(self) -> np.ndarray:
+        return self.years[0] + self.year_of
+
+    def is_of(self, series: Collection[str]) -> np.ndarray:
+        """For each observation, whether it belongs to one of these series."""
+        return np.array([name in series for name in self.series], dtype=bool)[self.series_of]
 
     @property
     def by_fleet(self) -> np.ndarray:
@@ -63,7 +71,7 @@ class StockData:
 
     def until(self, year: int) -> Self:
         """As if the indices had stopped after `year`."""
-        return replace(self, used=self.used & (self.years[self.year_of] <= year), last_seen=year)
+        return replace(self, used=self.used & (self.index_years <= year), last_seen=year)
 
     def grouped(self, groups: Groups) -> tuple[Self, np.ndarray]:
         """With each group of series, or "all", counted as one series; and where each old series went."""
@@ -71,18 +79,27 @@ class StockData:
         label = {name: " + ".join(group) for group in merged for name in group}
         labels = [label.get(name, name) for name in self.series]
         names = tuple(dict.fromkeys(labels))
-        place = np.array([names.index(name) for name in labels])
+        place = np.array([names.index(name) for name in labels], dtype=int)
         return replace(self, series=names, series_of=place[self.series_of]), place
+
+    def groups_in_use(self, groups: Groups) -> list[list[str]]:
+        """The series of each group that has data, with those that have data first. A series alone is a group too."""
+        merged, place = self.grouped(groups)
+        ordered = sorted(range(len(self.series)), key=lambda i: not self.active[i])
+        return [[self.series[i] for i in ordered if place[i] == at] for at in np.flatnonzero(merged.active)]
 
     def informed(self, shared_q: Groups) -> np.ndarray:
         """For each observation, whether its q has any data."""
         merged, _ = self.grouped(shared_q)
         return np.array(merged.active)[merged.series_of]
 
-    def unknown_series(self, key: str, names: Sequence[str]) -> str | None:
+    def unknown_series(self, key: str, names: Collection[str]) -> str | None:
         """An objection to the first of an option's names that is not a series."""
         for name in (name for name in names if name not in self.series):
-            return (
-                f'[options] {key} has "{name}", which is not a series. Choose from {", ".join(self.series)}.'
+            cure = (
+                f"Choose from {', '.join(self.series)}"
+                if self.series
+                else "Remove it, as there are no indices"
             )
+            return f'[options] {key} has "{name}", which is not a series. {cure}.'
         return None

@@ -10,7 +10,16 @@ import pytest
 
 import assess
 from assess.review.series_influence import LEAST_CHANGE
-from support import EXTERNAL, assert_same_mean, invoke, needs_external_data, quiet_fit, write_scenario
+from support import (
+    EXTERNAL,
+    assert_same_mean,
+    copy_folder,
+    invoke,
+    needs_external_data,
+    quiet_fit,
+    write_scenario,
+    write_toml,
+)
 
 HERE = Path(__file__).parent
 TRUE = pd.read_csv(HERE / "survey-time-fitted-as-index" / "stock.csv")
@@ -51,10 +60,45 @@ def test_a_refusal_names_its_cause(name, message):
     assert message in checked(name)["error"]
 
 
-def test_a_decimal_time_counts_as_its_year():
-    run = checked("decimal-years")["runs"]["base"]
-    assert run["indices"]["summer"]["year"] == list(range(1995, 2020))
-    assert "1995.5 is 1995" in run["notices"][0]
+def test_a_decimal_time_is_compared_with_the_biomass_in_the_middle_of_its_year():
+    result = quiet_fit(assess.load_scenario(HERE / "decimal-years").base)
+    posterior, fits = result["posterior"], assess.table(result, "index_fits")
+    middle = posterior["q"] * np.sqrt(posterior["biomass"].sel(year=[1995, 1996]).prod("year"))
+    assert (list(fits["year"]), set(fits["timing"])) == (list(range(1995, 2020)), {0.5})
+    assert fits.at[0, "fitted"] == pytest.approx(float(middle.median()), rel=0.01)
+
+
+def test_the_newest_survey_is_fitted_and_lowers_the_advice():
+    run = assess.load_scenario(HERE / "index-after-last-catch").base
+    without = assess.read_stock(
+        *(HERE / "index-after-last-catch" / f"{n}.csv" for n in ("catch", "index")), last_year=2020
+    )
+    results = quiet_fit(run), quiet_fit(without)
+    assert [assess.table(each, "index_fits")["year"].max() for each in results] == [2021, 2020]
+    newest, older = (assess.table(each, "advice").iloc[-1] for each in results)
+    assert older["tac"] - newest["tac"] > 2 * np.hypot(newest["tac_mc_error"], older["tac_mc_error"])
+    # The projection starts from the biomass that the survey saw, and not from a fresh draw of that year's error.
+    first = (
+        assess.table(results[0], "projections").query("quantity == 'B_over_BMSY' and year == 2021").iloc[0]
+    )
+    fitted = 2 * results[0]["posterior"]["path"].sel(path_year=2021)
+    assert first["median"] == pytest.approx(float(fitted.median()))
+
+
+def test_each_series_takes_its_own_prior():
+    result = quiet_fit(assess.load_scenario(HERE / "prior-per-series").base, diagnostics={})
+    priors, summary = assess.table(result, "prior_summary").set_index("parameter"), assess.summarise(result)
+    for name, median in (("observation_variance[north]", 0.01), ("observation_variance[south]", 0.1)):
+        assert priors.at[name, "median"] == pytest.approx(median)
+        assert priors.at[name, "q025"] < summary.at[name, "median"] < priors.at[name, "q975"]
+        assert name in set(assess.table(result, "prior_narrowing")["parameter"])
+
+
+def test_effort_that_is_declared_finds_the_true_status(tmp_path):
+    folder = copy_folder(HERE / "effort-fitted-as-index", tmp_path / "case")
+    text = (folder / "scenario.toml").read_text() + '[options]\neffort_series = ["days_at_sea"]'
+    row = assess.summarise(quiet_fit(assess.load_scenario(write_toml(folder, text)).base)).loc["B_over_BMSY"]
+    assert row["q025"] < 0.23 < row["q975"] < 1
 
 
 def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
@@ -115,7 +159,10 @@ def test_the_sole_gets_the_status_of_its_index_alone():
     frame = pd.read_csv(path)
     stocks = (
         assess.read_stock(path, path),
-        assess.read_stock(frame[["year", "catch"]], frame[["year", "index1"]]),
+        assess.read_stock(
+            frame[["year", "catch"]],
+            frame[["year.index1", "index1"]].dropna().set_axis(["year", "index1"], axis=1),
+        ),
     )
     with warnings.catch_warnings(action="ignore"):
         rows = [assess.summarise(quiet_fit(stock, defaults=1)).loc["B_over_BMSY"] for stock in stocks]

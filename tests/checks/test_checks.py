@@ -6,7 +6,8 @@ import xarray as xr
 
 from assess.checks.bounds import bound_checks
 from assess.checks.mcmc import chain_diagnostics, nuts_checks
-from assess.models.biomass.total_biomass import BiomassModel, BiomassOptions
+from assess.models.biomass.biomass_options import BiomassOptions
+from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior
 from support import small_stock

@@ -38,7 +38,7 @@ def read(folder, text, indices=None, **settings):
         ("Year,CPUE,Year,Catch\n1991,5,1990,10\n1992,4,1991,30\n,,1992,20\n", {}),
         ("year,catch,year.index1,index1\n1990,10,1991.2,5\n1991,30,1992.2,4\n1992,20,NA,NA\n", {}),
         ("time;catch;cpue\n1990,5;10;\n1991,5;30;5\n1992,5;20;4\n", {}),
-        ("year,catch,cpue,notes\n1990,10,,low, or not\n1991,30,5,\n1992,20,4,\n1993,,3,\n", {}),
+        ("year,catch,cpue,notes\n1990,10,,low, or not\n1991,30,5,\n1992,20,4,\n1994,,3,\n", {}),
         ("year,catch,cpue\n1989,,6\n1990,10,\n1991,30,5\n1992,20,4\n", {"first_year": 1990}),
         *(
             (f"year,catch,{time},cpue\n1990,10,1991.5,5\n1991,30,1992.5,4\n1992,20,,\n", settings)
@@ -71,7 +71,7 @@ def test_each_value_goes_to_its_own_year(text, settings, tmp_path):
 
 def test_a_decimal_time_and_effort_are_told(tmp_path):
     told = " ".join(read(tmp_path, DATA_FILE).notices)
-    assert "counts as its year, so 1991.5 is 1991" in told
+    assert "so 1991.5 is in 1991" in told
     assert "fleet 999 is effort" in told
 
 
@@ -84,7 +84,7 @@ def test_a_decimal_time_and_effort_are_told(tmp_path):
             "row 2: the catch for 1989 is missing.* first_year = 1990",
         ),
         (STOCKS, None, 'where = { Stock = "cod-1" }'),
-        (DATA_FILE.replace("1990,1991,1,", "1990,1990.25,1,"), None, "row 3: this catch is for 0.25 years"),
+        (DATA_FILE.replace("1990,1991,1,", "1989,1991,1,"), None, "row 3: this catch is for 2 years"),
         (
             DATA_FILE.replace("1991.9,1992.5", "1991.9,1991.9"),
             None,

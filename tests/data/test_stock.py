@@ -30,11 +30,11 @@ def test_a_cv_becomes_an_error_on_the_log_scale(tmp_path):
 
 
 def test_what_is_left_out_is_told(tmp_path):
-    stock = read(tmp_path, THREE_YEARS, "year,a,b\n1989,1,\n1990,0,4\n1991,2,-999\n1992,3,5\n1993,4,\n")
+    stock = read(tmp_path, THREE_YEARS, "year,a,b\n1989,1,\n1990,0,4\n1991,2,-999\n1992,3,5\n1994,4,\n")
     assert observations(stock) == [["a", 1991, 2], ["a", 1992, 3], ["b", 1990, 4], ["b", 1992, 5]]
     told = " ".join(stock.notices)
     assert "missing: b 1991" in told
-    assert "1990-1992 were left out: a 1989, 1993" in told
+    assert "1990-1992 were left out: a 1989, 1994" in told
     assert "zero index values" in told
 
 

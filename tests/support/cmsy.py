@@ -40,3 +40,17 @@ def authors_priors(name, folder=FOLDER):
         "r": {"dist": "lognormal", "range": [about["r.low"], about["r.hi"]]},
         "initial_depletion": {"dist": "lognormal", "range": [about["stb.low"], about["stb.hi"]]},
     }
+
+
+def write_region(out, listing, settings="", folder=FOLDER):
+    """A scenario of all the stocks. `listing` is the ID file, or a table like it."""
+    records = (folder / "Stocks_Catch_EU_1.csv").resolve().as_posix()
+    keys = {
+        "catch": records,
+        "indices": records,
+        "stock_column": "Stock",
+        "stocks": listing.resolve().as_posix(),
+    }
+    data = "\n".join(f'{key} = "{value}"' for key, value in keys.items())
+    (out / "region.toml").write_text(f"{settings}\n[data]\n{data}\n", "utf-8")
+    return out / "region.toml"

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from assess.models.biomass.biomass_variables import population_parameters, record_status, yearly_catch
+from assess.models.biomass.biomass_options import LatentOptions
+from assess.models.biomass.biomass_variables import population_parameters, yearly_catch
 from assess.models.biomass.dynamics import FLOOR
-from assess.models.biomass.latent_model import LatentModel, LatentOptions
-from assess.models.biomass.latent_path import latent_depletion
+from assess.models.biomass.latent_model import LatentModel
 from assess.models.common.arrays import namespace
 from assess.models.common.check import Findings
 from assess.models.common.interface import Parameter
-from assess.models.common.observation import lognormal_index, stock_model
+from assess.models.common.observation import stock_model
 from assess.models.common.presentation import PageTable, Report, Section
 from assess.models.common.priors import lognormal
 
@@ -47,13 +47,10 @@ class Ricker(LatentModel):
         with stock_model(self.data) as model:
             p = population_parameters(self.priors, self.dynamics)
             catch = yearly_catch(self.data, self.priors, self.options.catch_cv)
-            depletion = latent_depletion(self.dynamics, p, catch, self.process_sd())
-            record_status(self.dynamics, p, depletion, catch)
-            log_biomass = pt.log(depletion * p["K"])[self.data.year_of]
-            variance = self.index_variance()
-            log_q = self.log_q(log_biomass, variance, for_sampling)
-            lognormal_index(self.data.index, log_q + log_biomass, variance, self.data.used)
-        return self.offer_coordinates(model)
+            depletion = self.latent_path(p, catch)
+            self.observe(self.design.at_their_times(pt.log(depletion * p["K"])), catch, for_sampling)
+            self.offer_coordinates(depletion)
+        return model
 
     def findings(self, fit):
         doubling = pd.DataFrame({"years": [np.median(np.log(2) / fit.draws["growth"])]})

@@ -1,0 +1,132 @@
+"""A table with a row for each stock, which gives its years and priors. CMSY's ID file is one."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest
+
+from .numbers import is_missing
+from .table import Table, plain
+from .where import column_named
+
+YEARS = {"first_year": {"firstyear", "startyear"}, "last_year": {"lastyear", "endyear"}}
+RANGE_END = re.compile(r"(.+?)[._ ](low|hi|high)", re.IGNORECASE)
+PRIORS = {"stb": "initial_depletion", "k": "K", "c0": "C0"}  # any other name is that of its parameter
+STATUS_RANGES = ("intb", "endb")  # of B/K, in the year int.yr and in the last year
+# FishBase's classes, with CMSY's range of r for each (Froese and others, 2017).
+RESILIENCE = {"high": [0.6, 1.5], "medium": [0.2, 0.8], "low": [0.05, 0.5], "very low": [0.015, 0.1]}
+INDEX_TYPES = ("cpue", "biomass", "none")
+ABSOLUTE_Q = {"dist": "lognormal", "median": 1, "log_sd": 0.01}
+OTHERS = {"resilience", "intyr", "ecreep", "btype"}
+
+
+@dataclass(frozen=True)
+class Listed:
+    """What the table says of one stock, in a scenario's terms."""
+
+    data: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+    depletion: dict[int | None, dict[str, Any]] = field(
+        default_factory=dict
+    )  # priors by year. None is the last
+    has_index: bool = True
+    notices: list[str] = field(default_factory=list)
+
+
+def _word(row: Table, key: str, choices: Collection[str]) -> str | None:
+    if not (column := row.find({key}, key)) or is_missing(cell := row.labels(column)[0]):
+        return None
+    if cell.casefold() not in choices:
+        raise row.error(0, f'"{cell}" in the column "{column}" is not known. {suggest(cell, choices)}')
+    return cell.casefold()
+
+
+def _number(row: Table, names: set[str]) -> float | None:
+    column = row.find(names, " or ".join(sorted(names)))
+    return None if column is None or np.isnan(value := row.numbers(column)[0]) else float(value)
+
+
+def _year(row: Table, names: set[str]) -> int | None:
+    if (value := _number(row, names)) is not None and not value.is_integer():
+        raise row.error(0, f'{value:g} in the column "{row.matching(names)[0]}" is not a year. Correct it.')
+    return None if value is None else int(value)
+
+
+def _ranges(row: Table) -> dict[str, list[float]]:
+    """From each pair of columns such as r.low and r.hi."""
+    ends = dict[str, dict[bool, float]]()
+    for column in row.columns:
+        if (match := RANGE_END.fullmatch(column)) and not np.isnan(value := row.numbers(column)[0]):
+            ends.setdefault(match[1].casefold(), {})[match[2].casefold() == "low"] = float(value)
+    for name, pair in ends.items():
+        if len(pair) < 2 or not 0 < pair[True] < pair[False]:
+            raise row.error(
+                0, f'the range of "{name}" needs a low end above zero, and a higher high end. Correct it.'
+            )
+    return {name: [pair[True], pair[False]] for name, pair in ends.items()}
+
+
+def _depletion(row: Table, ranges: dict[str, list[float]]) -> dict[int | None, dict[str, Any]]:
+    """Normal priors, since a lognormal would put most of a range such as 0.01 to 0.4 near its low end."""
+    year = _year(row, {"intyr"})
+    if "intb" in ranges and year is None:
+        raise row.error(0, 'the range of "intb" needs its year. Give it in the column "int.yr".')
+    years = {"intb": year, "endb": None}
+    return {years[name]: {"dist": "normal", "range": ranges[name]} for name in years if name in ranges}
+
+
+def listed(table: Table, column: str, stock: str) -> Listed:
+    row = table.where([cell == stock for cell in table.labels(column)])
+    if not row.rows:
+        return Listed(
+            notices=[f'{table.name} has no row for "{stock}", so it takes the scenario\'s own settings.']
+        )
+    if len(row.rows) > 1:
+        raise row.error(1, f'"{stock}" is repeated from row {row.rows[0][0]}. Keep one row for each stock.')
+    ranges, notices = _ranges(row), [*table.notices, *_unused(table, column)]
+    if (resilience := _word(row, "resilience", RESILIENCE)) and "r" not in ranges:
+        ranges["r"] = RESILIENCE[resilience]
+        notices.append(
+            f'{table.name} gives no range for r, so that of the resilience "{resilience}" is used.'
+        )
+    priors = {
+        PRIORS.get(name, name): {"dist": "lognormal", "range": ends}
+        for name, ends in ranges.items()
+        if name not in STATUS_RANGES
+    }
+    kind, creep = _word(row, "btype", INDEX_TYPES), _number(row, {"ecreep"})
+    creep = 0.0 if kind == "biomass" else creep  # its q is known
+    return Listed(
+        {key: year for key, names in YEARS.items() if (year := _year(row, names)) is not None},
+        priors | ({"q": ABSOLUTE_Q} if kind == "biomass" else {}),
+        {} if creep is None else {"q_creep": creep / 100},
+        _depletion(row, ranges),
+        kind != "none",
+        notices,
+    )
+
+
+def _unused(table: Table, column: str) -> list[str]:
+    known = OTHERS.union(*YEARS.values())
+    others = [
+        c for c in table.columns if c != column and plain(c) not in known and not RANGE_END.fullmatch(c)
+    ]
+    return [f"{table.name}: columns not used: {quoted(others)}."] if others else []
+
+
+def stock_names(table: Table, column: str) -> list[str]:
+    """In the order of the file."""
+    if not (own := column_named(table, column)):
+        raise InputError(
+            f'[data] stock_column: {table.name} has no column "{column}". {suggest(column, table.columns)}'
+        )
+    names = table.labels(own)
+    if "" in names:
+        raise table.error(names.index(""), "the stock has no name. Write the name in every row.")
+    return list(dict.fromkeys(names))

@@ -1,0 +1,40 @@
+"""stocks.csv: a row for each stock of a region."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.checks.common_sense import advised, recent_catches
+from assess.checks.order import by_importance
+from assess.models.common.presentation import Outcome
+
+MEDIANS = ("B_over_BMSY", "F_over_FMSY", "MSY")
+COLUMNS = ["stock", "converged", "last_year", *MEDIANS, "tac", "recent_catch", "warnings"]
+
+
+def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
+    """A fit that did not converge has no status and no advice. If no TAC meets the risks, it is zero."""
+    tables, checks = outcome.tables, by_importance(outcome.tables["checks"]).query("status != 'pass'")
+    names = [
+        f"{name} (failed)" if status == "fail" else name
+        for name, status in checks[["check", "status"]].to_numpy()
+    ]
+    found = {name: outcome.quantity(name)["median"] for name in MEDIANS}
+    found["tac"] = np.nan_to_num(advised(tables["advice"])["tac"])
+    return {
+        "stock": stock,
+        "converged": outcome.converged,
+        "last_year": tables["status"]["year"][0],
+        **(found if outcome.converged else {}),
+        "recent_catch": recent_catches(tables["fleet_catches"]).mean(),
+        "warnings": "; ".join(names),
+    }
+
+
+def unfitted_row(stock: str, reason: str) -> dict[str, Any]:
+    return {"stock": stock, "converged": False, "warnings": f"Not fitted: {reason}"}
+
+
+def stock_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"last_year": "Int64"})

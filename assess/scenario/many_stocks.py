@@ -1,0 +1,159 @@
+"""[data] stock_column and stocks: a run for each stock of a long file. One that is refused does not stop the others."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from assess.data import layouts, limits
+from assess.data.data_settings import DataSettings
+from assess.data.stock_list import Listed, listed, stock_names
+from assess.data.table import Table
+from assess.data.validation import validate
+from assess.data.vocabulary import CATCH, OTHER_REMOVALS, RATE
+from assess.data.where import column_named
+from assess.errors import InputError
+
+from .changes import list_changes, merge
+from .resolve import BASE_REFITS, Source, reading_for, resolve_run
+from .run import Run, model_named
+from .schema import DEVICE_NAMES, ENSEMBLE, RunSettings
+
+KEYS = ("stock_column", "stocks")
+OF_INDICES = {
+    "data": ("indices", "standard_errors", "series", "drop_series"),
+    "priors": ("q", "observation_variance", "q_change", "q_walk_sd"),
+    "options": ("timing", "effort_series", "q_creep", "q_break", "q_walk", "shared_q", "shared_variance"),
+}
+LONGEST_NAME = 25  # characters, which may take four bytes each
+
+
+@dataclass(frozen=True)
+class Stocks:
+    """Each by the name of its run."""
+
+    names: Mapping[str, str]  # as in the files
+    runs: Mapping[str, Run]
+    refused: Mapping[str, str]  # and why
+
+
+def run_names(stocks: Sequence[str]) -> dict[str, str]:
+    """Names that can be those of files, on any system, each with its stock."""
+    names, taken = {}, {ENSEMBLE}
+    for stock in stocks:
+        name = stem = re.sub(r"[^\w.+=-]+", "_", stock).strip("._+=-")[:LONGEST_NAME].rstrip(".") or "stock"
+        count = 1
+        while name.casefold() in taken or DEVICE_NAMES.fullmatch(name.split(".")[0]):
+            count += 1
+            name = f"{stem.replace('.', '_')}-{count}"
+        taken.add(name.casefold())
+        names[name] = stock
+    return names
+
+
+@dataclass(frozen=True)
+class _Region:
+    written: RunSettings  # without the keys that make it one of many stocks
+    column: str
+    catch: Table
+    indices: Table | None
+    listing: Table | None
+    source: Source
+
+    def _rows(self, table: Table, stock: str) -> Table:
+        own = table.labels(column_named(table, self.column) or "")
+        return table.where([cell == stock for cell in own])
+
+    def _require_one_spelling(self, stock: str) -> None:
+        for table in filter(None, (self.catch, self.indices, self.listing)):
+            names = stock_names(table, self.column)
+            for twin in (
+                name for name in names if stock not in names and name.casefold() == stock.casefold()
+            ):
+                raise InputError(f'"{stock}" is spelt "{twin}" in {table.name}. Use one spelling.')
+
+    def _has_index(self, stock: str) -> bool:
+        """Whether it has a value in any column of the index table that could be an index."""
+        if self.indices is None:
+            return False
+        rows = self._rows(self.indices, stock)
+        others = {column_named(rows, self.column), rows.year_column, *self.written.data.get("fleets", ())}
+        others |= set(rows.mentioning(CATCH | OTHER_REMOVALS)) - set(rows.mentioning(RATE))
+        return any(map(rows.filled, layouts.known_series(rows) or set(rows.columns) - others))
+
+    def _settings(self, stock: str, row: Listed, has_index: bool) -> dict[str, Any]:
+        changes = {
+            "data": row.data | {"where": {self.column: stock}},
+            "priors": row.priors,
+            "options": row.options,
+        }
+        title = stock if self.written.title == RunSettings().title else f"{self.written.title}: {stock}"
+        settings = merge(self.written.model_dump(), changes | {"title": title})
+        for section, keys in () if has_index else OF_INDICES.items():
+            settings[section] = {key: value for key, value in settings[section].items() if key not in keys}
+        return settings
+
+    def _last_year(self, written: RunSettings) -> int:
+        model = model_named(written.model)
+        stock = self.source.inputs(model, written.data, model.Options(), reading_for(written, model))
+        return int(stock.frames["catch"]["year"].max())
+
+    def run(self, name: str, stock: str) -> Run:
+        self._require_one_spelling(stock)
+        if not self._rows(self.catch, stock).rows:
+            raise InputError(f'{self.catch.name} has no row for "{stock}". Add its catches.')
+        row = (
+            listed(self.listing, column_named(self.listing, self.column) or "", stock)
+            if self.listing
+            else Listed()
+        )
+        has_index = row.has_index and self._has_index(stock)
+        settings = self._settings(stock, row, has_index)
+        last = self._last_year(validate(RunSettings, settings)) if None in row.depletion else 0
+        known = [{"year": year or last, "of": "depletion", **prior} for year, prior in row.depletion.items()]
+        known = list({each["year"]: each for each in known}.values())  # int.yr may be the last year
+        others = (each for each in settings["status_priors"] if not _is_among(each, known))
+        settings["status_priors"] = [*others, *known]
+        run = resolve_run(name, validate(RunSettings, settings), self.source, BASE_REFITS)
+        alone = ["The files have no index for this stock, so its catches are fitted alone."]
+        changes = {"data": row.data, "priors": row.priors, "options": row.options} | (
+            {"status_priors": known} if known else {}
+        )
+        notices = [*run.notices, *row.notices, *alone * (self.indices is not None and not has_index)]
+        return replace(run, notices=notices, changes=list_changes(changes))
+
+
+def _is_among(prior: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> bool:
+    return any((prior.get("year"), prior.get("of")) == (each["year"], each["of"]) for each in others)
+
+
+def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..., Table]) -> Stocks:
+    files = validate(DataSettings, written.data, "data")
+    column = files.stock_column or "Stock"
+    if files.estimated_fleets:
+        raise InputError(
+            "[data] estimated_fleets is for one stock, and would be added to them all. Remove it."
+        )
+    catch = open_table(files.catch, files)
+    indices, errors = (
+        open_table(name, files) if name else None for name in (files.indices, files.standard_errors)
+    )
+    listing = open_table(files.stocks, files, column) if files.stocks else None
+    tables = (table for table in (listing, catch, indices, errors) if table)
+    stocks = list(dict.fromkeys(name for table in tables for name in stock_names(table, column)))
+    stocks = [name for key, name in files.where.items() if key.casefold() == column.casefold()] or stocks
+    if len(stocks) > limits.RUNS:
+        raise InputError(
+            f'the column "{column}" has over {limits.RUNS:,} stocks. Check it, or split the files.'
+        )
+    data = {key: value for key, value in written.data.items() if key not in KEYS}
+    region = _Region(written.model_copy(update={"data": data}), column, catch, indices, listing, source)
+    names, runs, refused = run_names(stocks), {}, {}
+    for name, stock in names.items():
+        try:
+            runs[name] = region.run(name, stock)
+        except InputError as problem:
+            refused[name] = str(problem)
+    if not runs:
+        raise InputError(f'no stock can be fitted. For "{stocks[0]}": {next(iter(refused.values()))}')
+    return Stocks(names, runs, refused)
