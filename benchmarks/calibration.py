@@ -39,18 +39,32 @@ SETTINGS = {  # the variances, rho, z and s have their default priors
     "bsp": GROWTH
     + '[options]\nweighting = "common"\n[sampler]\nmethod = "sir"\nproposals = 50_000\ndraws = 2000\n',
     "lrsg": "[options]\nlag = 3\n",
+    # A survey in August that goes on a year beyond the catches, effort, and a catch rate whose q drifts.
+    "timed": GROWTH + '[options]\ntiming.a = 0.6\neffort_series = ["effort"]\nq_walk = ["b"]\n',
 }
 BINS = 10
 
 
-def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], np.ndarray]:
-    """The quantities to rank, and two indices."""
+def timed_series(biomass: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """`biomass` runs two years beyond the catches."""
+    steps = rng.normal(0, 0.05 * rng.lognormal(0, 0.5), len(CATCH) - 1)
+    medians = {
+        "a": 0.001 * biomass[:-1] ** 0.4 * biomass[1:] ** 0.6,
+        "b": 0.3 * biomass[:-2] * np.exp(np.cumsum([0, *steps])),
+        "effort": CATCH / biomass[:-2] / 1e-4,
+    }
+    noisy = {name: x * rng.lognormal(0, 0.15 * rng.lognormal(0, 0.8), len(x)) for name, x in medians.items()}
+    return pd.DataFrame({name: pd.Series(values) for name, values in noisy.items()})
+
+
+def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], pd.DataFrame]:
+    """The quantities to rank, and the series."""
     K, start, r = rng.lognormal(np.log([1000, 0.9, 0.25]), [0.5, 0.15, 0.4])
     z, s = rng.uniform([0.2, 0.6], [0.9, 0.95])
     a, sigma = (1 - z) / (4 * z), 0 if model == "bsp" else 0.15 * rng.lognormal(0, 0.5)
     rho, error = rng.beta(2, 2), rng.normal(0, sigma)
     path = [start * np.exp(error)]
-    for catch in CATCH:
+    for catch in [*CATCH, *CATCH[-1:].repeat(model == "timed")]:
         now, parents = path[-1], path[max(len(path) - 4, 0)]
         grown = (
             s * now + (1 - s) * parents / (a + (1 - a) * parents)
@@ -60,15 +74,21 @@ def true_stock(model: str, rng: np.random.Generator) -> tuple[dict[str, float], 
         error = rho * error + rng.normal(0, sigma * np.sqrt(1 - rho**2))
         path.append(max(grown - catch / K, 1e-4) * np.exp(error))
     tau = np.exp(rng.uniform(-3, -0.5)) if model == "bsp" else 0.15 * rng.lognormal(0, 0.8, 2)
-    indices = K * np.c_[path[:-1]] * [0.001, 0.3] * rng.lognormal(0, tau, (len(CATCH), 2))
+    indices = K * np.c_[path[: len(CATCH)]] * [0.001, 0.3] * rng.lognormal(0, tau, (len(CATCH), 2))
+    series = (
+        timed_series(K * np.array(path), rng)
+        if model == "timed"
+        else pd.DataFrame(indices, columns=["a", "b"])
+    )
+    last = path[len(CATCH) - 1]
     msy_depletion, f_msy = (
         (a**0.5 / (1 + a**0.5), (1 - s) * (a**-0.5 - 1)) if model == "lrsg" else (0.5, r / 2)
     )
     truth = {"K": K, **({"z": z} if model == "lrsg" else {"r": r}), "MSY": f_msy * msy_depletion * K}
-    truth |= {"B_over_BMSY": path[-2] / msy_depletion, "F_over_FMSY": CATCH[-1] / (K * path[-2]) / f_msy}
+    truth |= {"B_over_BMSY": last / msy_depletion, "F_over_FMSY": CATCH[-1] / (K * last) / f_msy}
     # The BSP has no collapsed stocks. Elsewhere they are set aside by their data alone, which leaves the ranks uniform.
-    has_collapsed = min(path) <= 1e-4 if model == "bsp" else indices[-1, 0] < 0.02 * indices[0, 0]
-    return true_stock(model, rng) if has_collapsed else (truth, indices)
+    has_collapsed = min(path) <= 1e-4 if model == "bsp" else series["a"].iloc[-1] < 0.02 * series["a"][0]
+    return true_stock(model, rng) if has_collapsed else (truth, series)
 
 
 def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bool]:
@@ -76,9 +96,10 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
     years = pd.RangeIndex(1996, 2021, name="year")
     tables = {
         "catch": pd.DataFrame({"catch": CATCH}, years),
-        "indices": pd.DataFrame(indices, years, ["a", "b"]),
+        "indices": indices.set_axis(pd.Index(1996 + indices.index, name="year")),
     }
-    top, extra = f'model = "{model}"\nseed = {seed}\nsimulated = true', f"[priors]\n{SHARED}{SETTINGS[model]}"
+    name = "state_space" if model == "timed" else model
+    top, extra = f'model = "{name}"\nseed = {seed}\nsimulated = true', f"[priors]\n{SHARED}{SETTINGS[model]}"
     run = assess.load_scenario(
         write_scenario(folder, extra, top, **{k: t.to_csv() for k, t in tables.items()})
     ).base

@@ -9,9 +9,7 @@ The defaults were chosen on the odd-numbered stocks, so the even-numbered ones a
 import argparse
 import contextlib
 import io
-import subprocess
 import sys
-import tarfile
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -22,14 +20,12 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from timing import ROOT
+from timing import ROOT, first_release
 
 import assess
 from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
-from assess.runner.fit import Fit
 from support import cmsy, quiet_fit
 
-FIRST_RELEASE = "6c02858"
 WITHHELD = 3  # index values
 ALMOST_UNFISHED = {"initial_depletion": {"dist": "lognormal", "median": 0.9, "cv": 0.25}}
 
@@ -53,71 +49,83 @@ TRIALS = {
 }
 
 
-def last_values_foreseen(stock, settings: dict) -> pd.DataFrame:
+def last_values_forecast(run) -> dict[str, pd.DataFrame]:
     """The one peel that withholds them, without the fit to the whole series."""
     # Imported here, since the first release's workers load this file too.
-    from assess.api import _resolve
     from assess.library_warnings import quietly
+    from assess.runner.fit import Fit
     from assess.runner.reviewing import peel_at
 
-    run = _resolve(stock, settings)
-    fit = Fit(run, run.model, 1, False)
     with quietly():
-        return peel_at(fit, int(stock.indices["year"].iloc[-WITHHELD - 1])).forecasts
+        peel = peel_at(Fit(run, run.model, 1, False), int(run.stock.indices["year"].iloc[-WITHHELD - 1]))
+    return {"forecasts": peel.forecasts.assign(stock=run.name)}
 
 
-def fitted(stock, settings: dict) -> dict[str, pd.DataFrame]:
+def timed_fit(trial: Trial, folder: Path, name: str) -> dict[str, pd.DataFrame]:
+    """Through the functions that the first release has too, since it cannot read many stocks at once."""
+    stock = cmsy.real_stock(name, folder)
+    priors = {"priors": cmsy.authors_priors(name, folder)} if trial.has_authors_priors else {}
     start = process_time()
     with contextlib.redirect_stdout(io.StringIO()):
-        result = quiet_fit(stock, **settings)
+        result = quiet_fit(stock, **priors, **trial.settings)
     seconds, checks = process_time() - start, assess.diagnose(result).reset_index()
-    converged = "fail" not in set(checks["status"])
-    row = {"converged": converged, "cpu_seconds": seconds}
-    row |= {name: float(result["posterior"][name].median()) for name in ("B_over_BMSY", "F_over_FMSY")}
-    tables = {"fits": pd.DataFrame([row]), "checks": checks}
-    if converged and "forecast_skill" in result["tables"]:
-        tables["every_peel"] = assess.table(result, "forecast_skill")
-    return tables
+    row = {"stock": name, "converged": "fail" not in set(checks["status"]), "cpu_seconds": seconds}
+    row |= {key: float(result["posterior"][key].median()) for key in ("B_over_BMSY", "F_over_FMSY")}
+    return {"fits": pd.DataFrame([row]), "checks": checks.assign(stock=name)}
 
 
-def one_stock(trial: Trial, folder: Path, name: str) -> dict[str, pd.DataFrame]:
-    stock = cmsy.real_stock(name, folder)
-    settings = (
-        {"priors": cmsy.authors_priors(name, folder)} if trial.has_authors_priors else {}
-    ) | trial.settings
-    tables = {} if trial.is_forecast_only else fitted(stock, settings)
-    if not trial.is_raced:
-        tables["forecasts"] = last_values_foreseen(stock, settings)
-    half = "odd" if cmsy.catalogue(folder).at[name, "number"] % 2 else "even"
-    return {key: table.assign(stock=name, half=half) for key, table in tables.items()}
+def raced(label: str, names: list[str], folder: Path) -> dict[str, list]:
+    with contextlib.ExitStack() as stack:
+        earlier, pending = first_release(stack.enter_context(tempfile.TemporaryDirectory())), {}
+        for name, path in {label: [], f"{label}-first-release": [earlier]}.items():
+            pool = ProcessPoolExecutor(max(available_cores() // 2, 1), SPAWN, defer_to_parent)
+            with mock.patch.object(sys, "path", [*path, *sys.path]):  # which a worker takes as it starts
+                pending[name] = stack.enter_context(pool).map(
+                    partial(timed_fit, TRIALS[label], folder), names
+                )
+        return {name: list(results) for name, results in pending.items()}
 
 
-def first_release(folder: str) -> str:
-    """Laid out for import."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    for part in ("models", "scenarios"):
-        Path(folder, part).rename(Path(folder, "assess", part))
-    return folder
+def as_one_region(trial: Trial, names: list[str], folder: Path, out: Path) -> list[dict[str, pd.DataFrame]]:
+    """The ID file's ranges for later years are left out: they were set by people who had seen the withheld values."""
+    from assess.scenario.changes import list_changes
+
+    out.mkdir(exist_ok=True)
+    priors = ["r.low", "r.hi", "stb.low", "stb.hi"] * trial.has_authors_priors
+    cmsy.catalogue(folder)[["StartYear", "EndYear", *priors]].to_csv(out / "listing.csv")
+    scenario = cmsy.write_region(out, out / "listing.csv", "\n".join(list_changes(trial.settings)), folder)
+    with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
+        found = list(pool.map(last_values_forecast, assess.load_scenario(scenario).select(names)))
+    if trial.is_forecast_only:
+        return found
+    assess.run_scenario(scenario, out, only=names, jobs=available_cores())
+    files = {
+        "fits": out / "stocks.csv",
+        "checks": out / "checks.csv",
+        "every_peel": out / "forecast_skill.csv",
+    }
+    tables = {
+        key: pd.read_csv(file).rename(columns={"run": "stock"})
+        for key, file in files.items()
+        if file.exists()
+    }
+    tables["fits"] = tables["fits"][tables["fits"]["stock"].isin(names)].assign(cpu_seconds=np.nan)
+    return [*found, tables]
 
 
 def run_trial(label: str, names: list[str], folder: Path, out: Path) -> None:
-    trial, pending = TRIALS[label], {}
-    with contextlib.ExitStack() as stack:
-        paths = {label: []}
-        if trial.is_raced:
-            paths[f"{label}-first-release"] = [
-                first_release(stack.enter_context(tempfile.TemporaryDirectory()))
-            ]
-        for name, path in paths.items():
-            pool = ProcessPoolExecutor(max(available_cores() // len(paths), 1), SPAWN, defer_to_parent)
-            with mock.patch.object(sys, "path", [*path, *sys.path]):  # which a worker takes as it starts
-                pending[name] = stack.enter_context(pool).map(partial(one_stock, trial, folder), names)
-        for name, found in ((name, list(results)) for name, results in pending.items()):
-            for key in {key for tables in found for key in tables}:
-                table = pd.concat(tables[key] for tables in found if key in tables)
-                table.assign(trial=name).to_csv(out / f"{name}.{key}.csv", index=False)
+    trial, halves = TRIALS[label], (cmsy.catalogue(folder)["number"] % 2).map({1: "odd", 0: "even"})
+    results = (
+        raced(label, names, folder)
+        if trial.is_raced
+        else {label: as_one_region(trial, names, folder, out / label)}
+    )
+    for name, found in results.items():
+        for key in {key for tables in found for key in tables}:
+            table = pd.concat(tables[key] for tables in found if key in tables)
+            table.assign(half=table["stock"].map(halves), trial=name).to_csv(
+                out / f"{name}.{key}.csv", index=False
+            )
 
 
 def by_half(table: pd.DataFrame, *keys: str):

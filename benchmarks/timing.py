@@ -1,14 +1,27 @@
 """A command's time and memory. Importing this puts the tests' helpers on the path."""
 
+import io
 import os
 import resource
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from time import perf_counter
 
 ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "6c02858"
 sys.path.insert(0, str(ROOT / "tests"))
+
+
+def first_release(folder: str) -> str:
+    """Laid out for import."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    for part in ("models", "scenarios"):
+        Path(folder, part).rename(Path(folder, "assess", part))
+    return folder
 
 
 def timed_run(scenario: Path, out: Path, *arguments: str, **environment: str) -> tuple[float, float]:
