@@ -11,6 +11,7 @@ import contextlib
 import io
 import sys
 import tempfile
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,7 +25,7 @@ from timing import ROOT, first_release
 
 import assess
 from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
-from support import cmsy, quiet_fit
+from support import cmsy
 
 WITHHELD = 3  # index values
 ALMOST_UNFISHED = {"initial_depletion": {"dist": "lognormal", "median": 0.9, "cv": 0.25}}
@@ -66,8 +67,8 @@ def timed_fit(trial: Trial, folder: Path, name: str) -> dict[str, pd.DataFrame]:
     stock = cmsy.real_stock(name, folder)
     priors = {"priors": cmsy.authors_priors(name, folder)} if trial.has_authors_priors else {}
     start = process_time()
-    with contextlib.redirect_stdout(io.StringIO()):
-        result = quiet_fit(stock, **priors, **trial.settings)
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        result = assess.fit(stock, progress=False, **priors, **trial.settings)
     seconds, checks = process_time() - start, assess.diagnose(result).reset_index()
     row = {"stock": name, "converged": "fail" not in set(checks["status"]), "cpu_seconds": seconds}
     row |= {key: float(result["posterior"][key].median()) for key in ("B_over_BMSY", "F_over_FMSY")}
