@@ -7,26 +7,12 @@ from assess.errors import InputError
 from assess.models.common.wording import year_list
 
 from .table import TOTAL, Table, is_decimal_time, plain
-from .time_of_year import fractions
+from .time_of_year import PARTS, fractions
 from .totals import MOST_ROWS
 
-SEASON = {
-    "season",
-    "seas",
-    "quarter",
-    "qtr",
-    "month",
-    "semester",
-    "trimester",
-    "half",
-    "mes",
-    "mois",
-    "monat",
-}
-
-
+SEASONS_IN_A_YEAR = PARTS | {"qtr": 4}
+SEASON = {"season", "seas", "semester", "trimester", "half", *SEASONS_IN_A_YEAR}
 WHOLE_YEAR = TOTAL | {"annual", "year", "yearly"}
-PARTS = {"quarter": 4, "qtr": 4, "month": 12, "mes": 12, "mois": 12, "monat": 12}
 
 
 def season_column(table: Table) -> str | None:
@@ -67,8 +53,8 @@ def _refuse_totals(table: Table, catch: pd.DataFrame, seasons: pd.Series) -> Non
 
 def _check_count(table: Table, seasons: pd.Series, notices: list[str]) -> None:
     most = seasons.groupby(level=0).size().max()
-    for column in set(table.matching(PARTS)) & set(table.filters):
-        if most > (parts := PARTS[plain(column)]):
+    for column in set(table.matching(SEASONS_IN_A_YEAR)) & set(table.filters):
+        if most > (parts := SEASONS_IN_A_YEAR[plain(column)]):
             raise InputError(
                 f'{table.name}: "{column}" has {most} values in a year, and not {parts}. Remove the others.'
             )

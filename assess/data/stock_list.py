@@ -81,15 +81,19 @@ def _depletion(row: Table, ranges: dict[str, list[float]]) -> dict[int | None, d
     return {years[name]: {"dist": "normal", "range": ranges[name]} for name in years if name in ranges}
 
 
+def rows_of(table: Table, column: str, stock: str) -> Table:
+    return table.where([cell == stock for cell in table.labels(column_named(table, column) or column)])
+
+
 def listed(table: Table, column: str, stock: str) -> Listed:
-    row = table.where([cell == stock for cell in table.labels(column)])
+    row = rows_of(table, column, stock)
     if not row.rows:
         return Listed(
             notices=[f'{table.name} has no row for "{stock}", so it takes the scenario\'s own settings.']
         )
     if len(row.rows) > 1:
         raise row.error(1, f'"{stock}" is repeated from row {row.rows[0][0]}. Keep one row for each stock.')
-    ranges, notices = _ranges(row), [*table.notices, *_unused(table, column)]
+    ranges, notices = _ranges(row), [*table.notices, *_unused(table, column_named(table, column) or column)]
     if (resilience := _word(row, "resilience", RESILIENCE)) and "r" not in ranges:
         ranges["r"] = RESILIENCE[resilience]
         notices.append(

@@ -76,10 +76,10 @@ def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> 
 
 def _priors(run: Run, altered: Altered) -> Priors:
     """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
-    priors, parameters = dict(run.priors), run.model.all_parameters()
+    parameters = run.model.all_parameters()
     priors = {
         name: each
-        for name, each in priors.items()
+        for name, each in run.priors.items()
         if "[" not in name or name.split("[")[0] not in altered.replaced
     }
     for name in (name for name in altered.replaced if name in priors):

@@ -45,9 +45,8 @@ def reproject(result: xr.DataTree, outcome: Outcome, policies: Mapping[str, Any]
     model_class: Any = model_named(saved["model"])
     model = model_class(model_class.Options.model_validate(saved["options"]), data=None)  # not needed here
     project, ess = Projector(model, draws, settings, saved["seed"]), status_ess(outcome.tables["summary"])
-    kept = {
-        name: table for name, table in outcome.tables.items() if name != "ices_advice"
-    }  # which may be off now
+    # The ICES rule may be off now, and its table would then not be replaced.
+    kept = {name: table for name, table in outcome.tables.items() if name != "ices_advice"}
     tables = {**kept, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}
     effects = Findings()
     if saved["diagnostics"]["review"]:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from assess.data import layouts, limits
 from assess.data.data_settings import DataSettings
-from assess.data.stock_list import Listed, listed, stock_names
+from assess.data.stock_list import Listed, listed, rows_of, stock_names
 from assess.data.table import Table
 from assess.data.validation import validate
 from assess.data.vocabulary import CATCH, OTHER_REMOVALS, RATE
@@ -60,23 +61,22 @@ class _Region:
     listing: Table | None
     source: Source
 
-    def _rows(self, table: Table, stock: str) -> Table:
-        own = table.labels(column_named(table, self.column) or "")
-        return table.where([cell == stock for cell in own])
+    @cached_property
+    def _names_by_file(self) -> list[tuple[str, list[str]]]:
+        tables = filter(None, (self.catch, self.indices, self.listing))
+        return [(table.name, stock_names(table, self.column)) for table in tables]
 
     def _require_one_spelling(self, stock: str) -> None:
-        for table in filter(None, (self.catch, self.indices, self.listing)):
-            names = stock_names(table, self.column)
-            for twin in (
-                name for name in names if stock not in names and name.casefold() == stock.casefold()
-            ):
-                raise InputError(f'"{stock}" is spelt "{twin}" in {table.name}. Use one spelling.')
+        for file, names in self._names_by_file:
+            twins = [name for name in names if name.casefold() == stock.casefold()]
+            if twins and stock not in twins:
+                raise InputError(f'"{stock}" is spelt "{twins[0]}" in {file}. Use one spelling.')
 
     def _has_index(self, stock: str) -> bool:
         """Whether it has a value in any column of the index table that could be an index."""
         if self.indices is None:
             return False
-        rows = self._rows(self.indices, stock)
+        rows = rows_of(self.indices, self.column, stock)
         others = {column_named(rows, self.column), rows.year_column, *self.written.data.get("fleets", ())}
         others |= set(rows.mentioning(CATCH | OTHER_REMOVALS)) - set(rows.mentioning(RATE))
         return any(map(rows.filled, layouts.known_series(rows) or set(rows.columns) - others))
@@ -100,13 +100,9 @@ class _Region:
 
     def run(self, name: str, stock: str) -> Run:
         self._require_one_spelling(stock)
-        if not self._rows(self.catch, stock).rows:
+        if not rows_of(self.catch, self.column, stock).rows:
             raise InputError(f'{self.catch.name} has no row for "{stock}". Add its catches.')
-        row = (
-            listed(self.listing, column_named(self.listing, self.column) or "", stock)
-            if self.listing
-            else Listed()
-        )
+        row = listed(self.listing, self.column, stock) if self.listing else Listed()
         has_index = row.has_index and self._has_index(stock)
         settings = self._settings(stock, row, has_index)
         last = self._last_year(validate(RunSettings, settings)) if None in row.depletion else 0

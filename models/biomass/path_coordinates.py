@@ -50,11 +50,12 @@ def _of_indices(model: "pm.Model", design: IndexDesign, data: StockData, catch: 
     typical_catch = np.log(np.nanmean(data.catch)) * (design.sign < 0)
     typical = np.bincount(data.series_of, data.used * (design.sign * log_index + typical_catch))
     typical = (typical / np.maximum(data.counts, 1))[data.series_of]
+    # Each series is centred, so that its level is near zero.
     centred = design.flipped(numbers(log_index - design.sign * typical + design.sign * np.log(0.5)), catch)
+    if "relative_q" in model.named_vars:
+        centred = centred - pt.log(model["relative_q"])
     return {
-        "log_index": centred - pt.log(model["relative_q"])
-        if "relative_q" in model.named_vars
-        else centred,  # levels near zero
+        "log_index": centred,
         "weight": numbers(data.used) / variance,
         "is_empty": numbers(data.counts == 0),
         **({"timing": numbers(design.timing)} if design.timing.any() else {}),
