@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts and others, 2018) of the state-space, BSP, LRSG and bycatch models.
+"""Simulation-based calibration (Talts and others, 2018) of the population and bycatch models.
 
 python benchmarks/calibration.py [DATA_SETS] [MODEL]...     writes docs/figures/calibration.png, and prints a table
 
@@ -11,6 +11,7 @@ import io
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,10 @@ from assess.library_warnings import quietly
 from assess.models.common.check import any_failed
 from assess.models.common.draws import pooled
 from assess.report import canvas
+from assess.report.colours import BLUE, GREY
 from assess.runner.fit import Fit
-from support import write_scenario
+from assess.scenario.changes import list_changes
+from support import bony_fish, write_scenario
 from support.tows import made_up, write_bycatch
 
 CATCH = np.interp(np.arange(25), [0, 12, 16, 24], [10, 75, 75, 30])
@@ -108,6 +111,16 @@ def simulated_stock(model: str, seed: int, folder: Path) -> tuple[dict, dict, bo
         return truth, fit.draws, any_failed(fit.sample.checks)
 
 
+def simulated_ages(seed: int, folder: Path) -> tuple[dict, dict, bool]:
+    """A bony fish whose recruitment varies."""
+    tables, truth = bony_fish.simulated(np.random.default_rng([seed, 9]))
+    top = "\n".join(list_changes(bony_fish.SETTINGS | {"seed": seed}))
+    run = assess.load_scenario(write_scenario(folder, "", top, **tables)).base
+    fit = Fit(run, run.model, 1, False)
+    with quietly():
+        return truth, fit.draws, any_failed(fit.sample.checks)
+
+
 def simulated_bycatch(seed: int, folder: Path) -> tuple[dict, dict, bool]:
     tows, effort, yearly = made_up(seed, from_prior=True)
     run = assess.load_scenario(write_bycatch(folder, "cell_effect = true", tows, effort)).base
@@ -130,11 +143,10 @@ def ranks(model: str, seed: int) -> list[dict]:
         threadpool_limits(1),
         contextlib.redirect_stdout(io.StringIO()),
     ):
-        truth, draws, failed = (
-            simulated_bycatch(seed, Path(name))
-            if model == "bycatch"
-            else simulated_stock(model, seed, Path(name))
+        fitted = {"ages": simulated_ages, "bycatch": simulated_bycatch}.get(
+            model, partial(simulated_stock, model)
         )
+        truth, draws, failed = fitted(seed, Path(name))
     return [
         {"model": model, "quantity": q, "rank": np.mean(draws[q] < truth[q]), "failed": failed} for q in truth
     ]
@@ -150,10 +162,8 @@ def draw(table: pd.DataFrame, count: int) -> bytes:
     with canvas.styled():
         figure, grid = canvas.panels(len(groups), 5, 0.75, left=0.4, gap=0.25, top=0.75)
         for axes, (names, rank) in zip(grid, groups, strict=True):
-            band = axes.axhspan(
-                *stats.binom.interval(0.99, count, 1 / BINS), color=canvas.GREY, alpha=0.2, lw=0
-            )
-            bars = axes.stairs(*np.histogram(rank, BINS, (0, 1)), color=canvas.BLUE, linewidth=1.5)
+            band = axes.axhspan(*stats.binom.interval(0.99, count, 1 / BINS), color=GREY, alpha=0.2, lw=0)
+            bars = axes.stairs(*np.histogram(rank, BINS, (0, 1)), color=BLUE, linewidth=1.5)
             axes.set(xticks=[], yticks=[], ylim=(0, 2.2 * count / BINS))
             axes.set_title("\n".join(names), size=8)
         canvas.legend(figure, [(bars, "Rank of the truth, low to high"), (band, "99% of uniform ranks")])
@@ -161,7 +171,7 @@ def draw(table: pd.DataFrame, count: int) -> bytes:
 
 
 if __name__ == "__main__":
-    count, models = int(next(iter(sys.argv[1:]), 200)), sys.argv[2:] or [*SETTINGS, "bycatch"]
+    count, models = int(next(iter(sys.argv[1:]), 200)), sys.argv[2:] or [*SETTINGS, "ages", "bycatch"]
     jobs = [(model, seed) for model in models for seed in range(count)]
     with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
         table = pd.DataFrame(row for rows in pool.map(ranks, *zip(*jobs, strict=True)) for row in rows)

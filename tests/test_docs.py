@@ -86,5 +86,6 @@ def test_the_calibration_command_runs():
         "bsp",
         "lrsg",
         "timed",
+        "ages",
         "bycatch",
     }

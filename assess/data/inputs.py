@@ -149,7 +149,8 @@ def _index_ends(files: AnalyticFiles, open_table: OpenTable, notices: list[str])
 def _life_history(files: AnalyticFiles, _: Settings, open_table: OpenTable, notices: list[str]) -> Frames:
     frames = {}
     if files.life_table:
-        frames["life_table"] = pd.DataFrame(read_life_table(open_table(files.life_table, "age"), notices))
+        table = open_table(files.life_table, "age")
+        frames["life_table"] = pd.DataFrame(read_life_table(table, notices, ("M", "maturity", "pups")))
     if files.indices:
         frames["indices"] = _index_ends(files, open_table, notices)
     return frames

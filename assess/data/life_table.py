@@ -1,4 +1,6 @@
-"""A life table: a row for each age from 1 to the plus group."""
+"""A life table: a row for each age from the recruits to the plus group."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,16 +10,21 @@ from assess.models.common.per_recruit import COLUMNS
 from .table import AGE, Table
 
 
-def _ages(table: Table) -> list[float]:
+def _ages(table: Table, has_pups: bool) -> list[float]:
     cells = [cell.rstrip("+") for cell in table.labels(table.find(AGE, "age") or "")]
     ages = [
-        float(cell.replace(",", ".")) if cell.replace(",", "").replace(".", "", 1).isdecimal() else 0
+        float(cell.replace(",", ".")) if cell.replace(",", "").replace(".", "", 1).isdecimal() else -1
         for cell in cells
     ]
-    if sorted(ages) != list(range(1, len(ages) + 1)) or len(ages) < 3:
+    first = 0 if 0 in ages and not has_pups else 1
+    if sorted(ages) != list(range(first, first + len(ages))) or len(ages) < 3:
         raise InputError(
             f"{table.name} needs one row for each age from 1 to the plus group, and three at least. "
-            "Age 0 is not a row: its survival is the prior pup_survival."
+            + (
+                "Age 0 is not a row: its survival is the prior pup_survival."
+                if has_pups
+                else "It may start at 0."
+            )
         )
     return ages
 
@@ -32,15 +39,20 @@ def _column(table: Table, column: str, name: str) -> np.ndarray:
     return values
 
 
-def read_life_table(table: Table, notices: list[str]) -> dict[str, list[float]]:
-    """The known columns under their usual names, and any others, which may be selectivities, under their own."""
+def read_life_table(table: Table, notices: list[str], needed: Sequence[str] = ()) -> dict[str, list[float]]:
+    """The known columns under their usual names, and any others, which may be selectivities, under their own.
+
+    A table that starts at 0 has its `age` too.
+    """
     found = {name: table.find(aliases, name) for name, aliases in COLUMNS.items()}
-    for name in (name for name, column in found.items() if column is None and name != "weight"):
-        raise InputError(f'{table.name} has no column "{name}". It needs age, M, maturity and pups.')
-    names, order = {column: name for name, column in found.items()}, np.argsort(_ages(table))
+    for name in (name for name in needed if found[name] is None):
+        raise InputError(f'{table.name} has no column "{name}". It needs age, {", ".join(needed)}.')
+    ages = _ages(table, has_pups=found["pups"] is not None)
+    names, order = {column: name for name, column in found.items()}, np.argsort(ages)
     notices += [
         f'{table.name}: the column "{column}" holds words and is not used.' for column in table.remark_columns
     ]
     passed_over = [*table.matching(AGE), *(column for column in table.remark_columns if column not in names)]
     columns = {names.get(column, column): column for column in table.columns if column not in passed_over}
-    return {name: _column(table, column, name)[order].tolist() for name, column in columns.items()}
+    life = {name: _column(table, column, name)[order].tolist() for name, column in columns.items()}
+    return life | ({"age": sorted(ages)} if 0 in ages else {})

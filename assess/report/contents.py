@@ -1,5 +1,8 @@
 """What the report holds for a saved run, as its model declares it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from assess.models import MODELS
 from assess.models.common.interface import Model
 from assess.models.common.population import PopulationModel
@@ -21,17 +24,18 @@ COMMON_TABLES = (
 )
 
 
-def _declared(model: type[Model]) -> Report:
-    return stock_report(model.report) if issubclass(model, PopulationModel) else model.report
+def _declared(model: type[Model], options: Mapping[str, Any]) -> Report:
+    own = model.report_for(options)
+    return stock_report(own) if issubclass(model, PopulationModel) else own
 
 
 def report_of(outcome: Outcome) -> Report:
-    return _declared(model_named(outcome.settings["model"]))
+    return _declared(model_named(outcome.settings["model"]), outcome.settings.get("options", {}))
 
 
 def table_names() -> set[str]:
     """Of every CSV file that a run of any model may write."""
-    reports = map(_declared, MODELS.values())
+    reports = (_declared(model, {}) for model in MODELS.values())
     return {*COMMON_TABLES, *(name for report in reports for name in (*report.tables, *report.stand_alone))}
 
 

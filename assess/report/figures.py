@@ -20,6 +20,7 @@ from .contents import report_of
 DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "catches": fit_figures.catches,
     "selectivity": fit_figures.selectivity,
+    "recruitment": fit_figures.recruitment,
     "prior-posterior": fit_figures.prior_posterior,
     "series-parameters": fit_figures.series_parameters,
     "index-fits": fit_figures.index_fits,
@@ -31,6 +32,7 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "process-deviations": review_figures.process_deviations,
     "retrospective": review_figures.retrospective,
     "hindcast": review_figures.hindcast,
+    "profile": review_figures.profile,
     "prior-predictive": review_figures.prior_predictive,
     "bycatch": catch_rate_figures.bycatch,
     "coverage": catch_rate_figures.coverage,

@@ -148,6 +148,18 @@ def catchability(outcome: Outcome) -> Figure:
     return figure
 
 
+def recruitment(outcome: Outcome) -> Figure:
+    figure, [numbers, deviations] = panels(2, 2, 1.6)
+    for axes, quantity in ((numbers, "recruitment"), (deviations, "deviation")):
+        ribbon(axes, outcome.tables["recruitment"].groupby("quantity").get_group(quantity))
+        by_year(axes, 6)
+    numbers.set(title="Recruits", ylim=(0, None))
+    deviations.set_title("Log deviation")
+    reference_line(deviations, 0)
+    legend(figure)
+    return figure
+
+
 def selectivity(outcome: Outcome) -> Figure:
     kinds = outcome.tables["at_age"].groupby("kind", sort=False)
     figure, grid = panels(len(kinds), 1, 1.3, top=0.3)
@@ -155,9 +167,7 @@ def selectivity(outcome: Outcome) -> Figure:
         curves = rows.groupby("name", sort=False)["value"].agg(tuple)
         for i, (values, names) in enumerate(curves.groupby(curves, sort=False).groups.items()):
             label = shortened(", ".join(names), 44)
-            axes.plot(
-                range(1, len(values) + 1), values, "-o", color=COLOURS[i % 7], markersize=2.5, label=label
-            )
+            axes.plot(rows["age"].unique(), values, "-o", color=COLOURS[i % 7], markersize=2.5, label=label)
         axes.set(title=f"{kind.capitalize()}, by age", ylim=(0, None))
         axes.set_position(axes.get_position().shrunk(0.58, 1))
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1.1), fontsize=7)

@@ -23,6 +23,7 @@ from .colours import COLOURS, GREY, ORANGE, VERMILION
 from .contents import titles
 
 YEARS_SHOWN = 25
+PROFILE_TOP = 10.0
 
 
 def _recent(rows: pd.DataFrame, peels: int) -> pd.DataFrame:
@@ -83,4 +84,30 @@ def prior_predictive(outcome: Outcome) -> Figure:
         axes.set(title=titles(outcome)[quantity], ylim=(0, None))
         by_year(axes, 6)
     legend(figure)
+    return figure
+
+
+def profile(outcome: Outcome) -> Figure:
+    table = outcome.tables["profile"]
+    total, size = table[table["kind"] == "total"], table["parameter"].iloc[0]
+    groups = {"By series": table["kind"] == "series", "By prior": table["kind"].isin(["prior", "other"])}
+    groups = {title: chosen for title, chosen in groups.items() if chosen.any()} or {
+        "Total": table["kind"] == ""
+    }
+    figure, grid = panels(len(groups), 1, 2.2, top=0.3)
+    for axes, (title, chosen) in zip(grid, groups.items(), strict=True):
+        lines = [*axes.plot(total["value"], total["change"], color="black", linewidth=2)]
+        parts = sorted(table[chosen].groupby("component"), key=lambda part: -part[1]["change"].median())
+        for i, (_, rows) in enumerate(parts):
+            look: dict[str, Any] = {"color": COLOURS[i % 6], "linestyle": ("-", "--", ":")[i // 6 % 3]}
+            lines += axes.plot(rows["value"], rows["change"], linewidth=1.3, **look)
+        top = min(max(3.0, 1.05 * table["change"].max()), PROFILE_TOP)
+        axes.set(
+            title=f"{title}: rise in the negative log likelihood", xlabel=size, xscale="log", ylim=(0, top)
+        )
+        axes.set_position(axes.get_position().shrunk(0.7, 1))
+        names = ["Total", *(shortened(name, 30) for name, _ in parts)][:16]
+        axes.legend(lines[:16], names, loc="upper left", bbox_to_anchor=(1, 1.08), fontsize=7)
+        reference_line(axes, 1.92)
+        log_ticks(axes.xaxis, 7)
     return figure

@@ -32,7 +32,7 @@ TABLES = (
     *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
     *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
-    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability"),
+    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "profile"),
 )
 STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
 
@@ -54,6 +54,9 @@ CAPTIONS = {
     "Mohn's rho. A dotted line is a peel that did not converge.",
     "hindcast": "Each peel's prediction of the next year's index. With a MASE below 1, the model predicts better "
     "than repeating the last value would.",
+    "profile": "Likelihood profile: how much worse each part fits, as the size of the stock is fixed at each value "
+    "and the rest are fitted again. A flat line says nothing of the size, and lines whose lowest points lie far "
+    "apart are in conflict. The dashed line is at 1.92.",
     "prior-predictive": "The prior draws that survive the catches, and the posterior: medians with 50% and 95% "
     "intervals.",
 }
@@ -90,6 +93,7 @@ def _page(own: Report) -> list[Section]:
         Section("Catch advice", ["advice.html"]),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
         Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
+        Section("Likelihood profile", _where_tabled("profile"), needs="profile"),
         Section(
             "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
         ),

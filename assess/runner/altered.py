@@ -131,14 +131,16 @@ def _noted(run: Run, altered: Altered) -> Run:
     changes += [f"given other values for {quoted(altered.replaced)}"] * bool(altered.replaced)
     notice = (
         f"The model was {' and '.join(changes)}, so the settings alone do not reproduce this result, "
-        "and it is not fitted again for peels or without each series."
+        "and it is not fitted again for peels, for a profile or without each series."
     )
     return replace(
         run,
         inputs=run.stock.without_unused(),
         priors=_priors(run, altered),
         notices=[*run.notices, notice],
-        diagnostics=run.diagnostics.model_copy(update={"peels": 0, "drop_each_series": False}),
+        diagnostics=run.diagnostics.model_copy(
+            update={"peels": 0, "drop_each_series": False, "profile": False}
+        ),
     )
 
 

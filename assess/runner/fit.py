@@ -86,11 +86,14 @@ class Fit:
     @cached_property
     def predictions(self) -> list[Tensor]:
         """The log median and the log variance of every index value, used or not, by draw."""
+        return self.predictions_at(self.sample.points)
+
+    def predictions_at(self, points: Tensor) -> list[Tensor]:
         if not self.model.data.series:
-            return [np.empty((len(self.sample.points), 0))] * 2
+            return [np.empty((len(points), 0))] * 2
         index = self.flat.model["index"]
         log_median, variance, _ = index.owner.op.dist_params(index.owner)
-        return self.flat.function_of_parameters([log_median, variance])(self.sample.points)
+        return self.flat.function_of_parameters([log_median, variance])(points)
 
     @property
     def peak(self) -> Peak:

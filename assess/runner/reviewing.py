@@ -17,10 +17,12 @@ from assess.review import chains, prior_influence, residuals
 from assess.review.forecasts import forecast_skill
 from assess.review.prior_effects import prior_effects
 from assess.review.process_deviations import process_tests
+from assess.review.profile import profile_table
 from assess.review.retrospective import Peel, retrospective
 from assess.review.series_influence import Without, series_influence, without_a_minor_series
 from assess.samplers.prior_draws import ImproperPrior
 from assess.samplers.progress import progress_bar
+from assess.samplers.ridge import ridge
 from assess.scenario.schema import NutsSettings
 
 from .fit import Fit
@@ -143,6 +145,17 @@ def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
     return prior_influence.prior_tests(fit.model, fit.draws, prior, rng)
 
 
+def _profile(fit: Fit) -> Findings:
+    heights, points = ridge(fit.flat, fit.sample.points)
+    peaks, (log_median, variance) = (
+        pooled(fit.posterior(points[None]), fit.run.priors),
+        fit.predictions_at(points),
+    )
+    with np.errstate(all="ignore"):  # for the values that are not used
+        of_indices = fit.model.noise.log_density(np.log(fit.model.data.index) - log_median, variance)
+    return Findings({"profile": profile_table(fit.model, peaks, heights, of_indices)})
+
+
 def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
     """`tables` has the catches, the fits, the status and the advice."""
     priors, asked, draws, data = fit.run.priors, fit.run.diagnostics, fit.draws, fit.model.data
@@ -157,6 +170,8 @@ def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> 
         found += chains.chain_tests(scalars(fit.sample.posterior, quantities))
     if any_failed(fit.sample.checks):
         return found
+    if asked.profile:
+        found += _profile(fit)
     if asked.drop_each_series and sum(data.active) > 1:
         threshold = project.overfished_threshold
         found += series_influence(draws, _without_each_series(fit, threshold), threshold)

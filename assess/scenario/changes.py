@@ -7,6 +7,7 @@ from typing import Any
 
 from assess.data.validation import show, validate
 from assess.errors import InputError
+from assess.models.ages.age_options import RISES
 from assess.models.common.wording import quoted
 
 from .resolve import Source, resolve_run
@@ -15,11 +16,13 @@ from .schema import Changes, RunSettings
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key. A prior that names its `dist`, or a whole selectivity curve, replaces the old one."""
+    """Tables merge key by key. A prior that names its `dist`, or a whole logistic curve, replaces the old one."""
     merged = dict(base)
     for key, change in changes.items():
         are_tables = isinstance(change, Mapping) and isinstance(base.get(key), Mapping)
-        is_partial = are_tables and "dist" not in change and not {"a50", "a95"} <= set(change)
+        is_partial = (
+            are_tables and "dist" not in change and not any(set(keys) <= set(change) for keys in RISES)
+        )
         merged[key] = merge(base[key], change) if is_partial else change
     return merged
 
@@ -48,6 +51,10 @@ def changed_run(
         )
     if merged.sampler.get("method", base.sampler.method) != base.sampler.method:
         settings = merged.model_copy(update={"sampler": changes["sampler"]})
+    if merged.defaults == 1 and merged.model != written.model:
+        unknown = set(model_named(merged.model).later_priors) - set(changes.get("priors", {}))
+        priors = {name: prior for name, prior in merged.priors.items() if name not in unknown}
+        settings = settings.model_copy(update={"priors": priors})
     inherited = [
         f"{section}.{key}"
         for section in ("options", "priors")

@@ -11,7 +11,6 @@ from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
 from assess.models.common.interface import Model, Settings
 from assess.models.common.population import PopulationModel
-from assess.models.common.stock_data import StockData
 from assess.models.common.wording import suggest
 
 from .biology_priors import Fetched, FromDemography, with_biology
@@ -90,16 +89,16 @@ def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
 
 def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettings:
     is_off = given.get("review") is False
-    for key in (key for key in BASE_REFITS if is_off and given.get(key)):
+    for key in (key for key in (*BASE_REFITS, "profile") if is_off and given.get(key)):
         raise InputError(f"[diagnostics] has {key}, but the review is off. Remove one of the two settings.")
     return validate(DiagnosticsSettings, given if is_off else {**refits, **given}, "diagnostics")
 
 
-def _projection_notices(run: Run, data: StockData) -> list[str]:
+def _projection_notices(run: Run, model: PopulationModel) -> list[str]:
     notices = []
-    if run.projection.autocorrelation is not None and "process_variance" not in run.priors:
+    if run.projection.autocorrelation is not None and not model.has_process_error:
         notices.append("[projection] autocorrelation is not used, as this model has no process error.")
-    if data.catch[-1] == 0 and run.projection.catch_multipliers:
+    if model.data.catch[-1] == 0 and run.projection.catch_multipliers:
         notices.append(
             "The last catch is zero, and so is every multiple of it. Set [projection] tacs to compare catches."
         )
@@ -113,12 +112,14 @@ def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
         run.written.diagnostics, refits if model.is_quick and model.data.series else {}
     )
     run = replace(run, projection=projection, diagnostics=diagnostics)
-    notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model.data)]
+    notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model)]
     if run.stock.settings.scale_series and model.shared_q:
         raise InputError(
             "[data] scale_series divides each series by its own mean, so they can no longer share a catchability. "
             "Remove it, or [options] shared_q."
         )
+    if diagnostics.profile and isinstance(run.priors[size := next(iter(run.priors))], float):
+        raise InputError(f"[diagnostics] profile goes over {size}, which is fixed. Give {size} a prior.")
     _refuse(None if run.stock.is_pending else model.infeasibility())
     return replace(run, notices=notices)
 
@@ -145,7 +146,9 @@ def resolve_run(
     _refuse(model.shortcoming())
 
     parameters = model.parameters()
-    written = _without_unusable(written, "priors", parameters, inherited)
+    own = {name for name in written.priors if f"priors.{name}" not in inherited}
+    usable = [name for name, parameter in parameters.items() if parameter.rival not in own]
+    written = _without_unusable(written, "priors", usable, inherited)
     require_known(written.priors, parameters, model)
     written, fetched = with_biology(written, source.prior_from)
     written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})

@@ -100,3 +100,4 @@ class DiagnosticsSettings(Settings):
     review: bool = True
     peels: int = Field(0, ge=0, le=limits.PEELS)
     drop_each_series: bool = False
+    profile: bool = False

@@ -192,7 +192,12 @@ def resolve_priors(
     priors, assumed = dict[str, Any](), []
     for name, parameter in parameters.items():
         default = parameter.calibrated if parameter.calibrated and written.defaults > 1 else parameter.default
-        if name in written.priors and isinstance(default, Normal):
+        if parameter.rival in written.priors:
+            if name in written.priors:
+                raise InputError(
+                    f"[priors] has both {name} and {parameter.rival}. Each sets the other: keep one."
+                )
+        elif name in written.priors and isinstance(default, Normal):
             priors[name] = _parse_normal(name, written.priors[name], parameter)
         elif name in written.priors:
             priors[name] = parse_prior(name, written.priors[name], parameter, is_drawn)

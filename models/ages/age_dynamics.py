@@ -14,6 +14,7 @@ import numpy as np
 from ..common.arrays import Tensor, namespace
 from ..common.per_recruit import pups_per_recruit, survivorship
 
+HIGHEST_F = 5.0  # where a TAC counts as more than the stock can supply
 LEAST = 1e-14  # of R0, added to every age so that a collapsed stock still has a logarithm
 
 
@@ -42,7 +43,7 @@ class Passage:
 @dataclass(frozen=True, eq=False)
 class Biology:
     mortality: Tensor
-    fecundity: Tensor  # maturity times pups
+    fecundity: Tensor  # maturity times pups, or times weight
     pupping_month: int
 
     @cached_property
@@ -68,13 +69,13 @@ class Biology:
         return Passage(present, at_pupping, numbers)
 
     def depletion(self, passage: Passage) -> Tensor:
-        """Spawning stock fecundity (SSF) over its unfished value, for numbers in units of R0."""
+        """The spawning output over its unfished value, for numbers in units of R0."""
         return (passage.at_pupping * (self.fecundity / self.unfished_pups)).sum(axis=-1)
 
-    def next_year(self, passage: Passage, alpha: Tensor) -> Tensor:
-        """The survivors a year older, and the Beverton-Holt recruits from this year's pups. In units of R0."""
+    def next_year(self, passage: Passage, alpha: Tensor, strength: Tensor = 1) -> Tensor:
+        """The survivors a year older, and the Beverton-Holt recruits times their `strength`. In units of R0."""
         left, spawners, xp = passage.at_end, self.depletion(passage), namespace(passage.at_end)
-        recruits = alpha * spawners / (1 + (alpha - 1) * spawners)
+        recruits = strength * alpha * spawners / (1 + (alpha - 1) * spawners)
         aged = [recruits[..., None], left[..., :-2], left[..., -2:-1] + left[..., -1:]]
         return xp.concatenate(aged, axis=-1) + LEAST
 
@@ -89,19 +90,24 @@ class CombinedFleet:
 
     def fish(self, numbers: Tensor, F: Tensor) -> tuple[Passage, Tensor]:
         """The year's course, and the numbers caught at each age."""
-        escapes = [
-            np.exp(-np.asarray(F)[..., None] * self.pattern[..., i, :]) for i in range(len(self.months))
-        ]
+        xp = namespace(F)
+        F = (np.asarray(F) if xp is np else F)[..., None]
+        escapes = [xp.exp(-F * self.pattern[..., i, :]) for i in range(len(self.months))]
         passage = self.biology.through_year(numbers, self.months, escapes)
         return passage, sum(met * (1 - escape) for met, escape in zip(passage.present, escapes, strict=True))
 
-    def equilibrium(self, F: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The spawning potential ratio (SPR), then SSF/SSF0, then the catch at age in units of R0."""
+    def per_recruit(self, F: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The spawning potential ratio (SPR), and by age the numbers at the start of a year and those caught."""
         each, caught = self.fish(1.0, F)
-        per_recruit = survivorship(each.at_end)
-        spr = self.biology.depletion(Passage([], per_recruit * each.at_pupping, each.at_end))
+        numbers = survivorship(each.at_end)
+        spr = self.biology.depletion(Passage([], numbers * each.at_pupping, each.at_end))
+        return spr, numbers, numbers * caught
+
+    def equilibrium(self, F: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The SPR, then the depletion, then the catch at age in units of R0."""
+        spr, _, caught = self.per_recruit(F)
         recruits = (alpha - 1 / spr) / (alpha - 1)  # negative beyond collapse, which leads a search back
-        return spr, recruits * spr, recruits[..., None] * per_recruit * caught
+        return spr, recruits * spr, recruits[..., None] * caught
 
     def f_msy(self, alpha: Tensor, value: Tensor, most: float) -> Tensor:
         """By golden-section search on log F. `value` is what an animal of each age counts for."""

@@ -8,7 +8,7 @@ from ..common.arrays import Tensor, numbers, pm, pt
 from ..common.per_recruit import survivorship
 from ..common.stock_data import StockData
 from .age_dynamics import Passage
-from .age_effort import EstimatedEffort, KnownCatches
+from .age_effort import Catches
 from .age_fishing import Fishery
 from .age_options import Index
 from .age_schedules import Schedules
@@ -18,7 +18,8 @@ from .age_schedules import Schedules
 class History:
     """Years first, and numbers in units of R0."""
 
-    following: Tensor  # the numbers at age at the start of the next year
+    start: Tensor  # the numbers at age in the first year
+    following: Tensor  # and at the start of the year after each
     depletion: Tensor
     fractions: Tensor
     exposure: Tensor
@@ -27,21 +28,25 @@ class History:
 
 
 def project_history(
-    fishery: Fishery, fleets: KnownCatches | EstimatedEffort, months: list[range], alpha: Tensor, years: int
+    fishery: Fishery, fleets: Catches, months: list[range], alpha: Tensor, start: Tensor, strengths: Tensor
 ) -> History:
-    """The year is one operation, since PyMC takes minutes over a graph with every year written out."""
+    """From the numbers at the `start`. `strengths` are those of each year's offspring, or None.
+
+    The year is one operation, since PyMC takes minutes over a graph with every year written out.
+    """
     from pytensor.compile.builders import OpFromGraph
 
-    biology = fishery.biology
-    at_age, row, slope = pt.vector(shape=biology.unfished.shape), pt.matrix(), pt.scalar()
+    biology, shape = fishery.biology, fishery.biology.unfished.shape
+    at_age, row, slope, strength = pt.vector(shape=shape), pt.matrix(), pt.scalar(), pt.scalar()
     fractions = fleets.fractions(at_age, row)
     passage, exposure, escapes = fishery.fish(at_age, fractions, months)
-    outputs = [biology.next_year(passage, slope), biology.depletion(passage), fractions, exposure]
-    year = OpFromGraph([at_age, row, slope], [*outputs, pt.stack(passage.present), pt.stack(escapes)])
-    steps = [[numbers(biology.unfished)]]
-    for t in range(years):
-        steps.append(year(pt.specify_shape(steps[-1][0], biology.unfished.shape), fleets.rows[t], alpha))
-    return History(*(pt.stack(values) for values in zip(*steps[1:], strict=True)))
+    outputs = [biology.next_year(passage, slope, strength), biology.depletion(passage), fractions, exposure]
+    outputs += [pt.stack(passage.present), pt.stack(escapes)]
+    year, steps = OpFromGraph([at_age, row, slope, strength], outputs), [[start]]
+    for t in range(len(fleets.catch)):
+        own = numbers(1) if strengths is None else strengths[t]
+        steps.append(year(pt.specify_shape(steps[-1][0], shape), fleets.rows[t], alpha, own))
+    return History(start, *(pt.stack(values) for values in zip(*steps[1:], strict=True)))
 
 
 def record_fishing(history: History, months: list[range], data: StockData, schedules: Schedules) -> None:
@@ -70,6 +75,9 @@ def record_stock(history: History, r0: Tensor, schedules: Schedules) -> None:
     pm.Deterministic("B_last", depletion[-1] * unfished)
     pm.Deterministic("N_last", r0 * history.following[-2].sum())
     pm.Deterministic("numbers_next", history.following[-1], dims="age")
+    if "year_class" in pm.modelcontext(None).coords:
+        recruits = pt.concatenate([history.start[:1], history.following[:-1, 0]])
+        pm.Deterministic("recruitment", r0 * recruits, dims="year")
 
 
 def log_selected(history: History, months: list[range], data: StockData, schedules: Schedules) -> Tensor:

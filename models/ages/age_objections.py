@@ -6,15 +6,16 @@ import numpy as np
 
 from ..common.arrays import Values
 from ..common.check import Check
-from ..common.per_recruit import COLUMNS
+from ..common.per_recruit import alpha_of
 from ..common.priors import Priors, quantile
 from ..common.stock_data import StockData
+from .age_dynamics import HIGHEST_F
 from .age_fishing import Fishery
-from .age_options import AgeOptions, Gear
-from .age_outlook import HIGHEST_F
-from .age_schedules import REQUIRED_COLUMNS, Schedules
+from .age_options import FEWEST_AGES, MOST_AGES, AgeOptions, Gear
+from .age_schedules import Schedules
 
-MOST_AGES = 200
+LEAST_REACHED = 0.05  # by a curve at any age. Less is a slip of units
+_NO_LENGTHS = "there are no lengths. Give growth, or a column length in the life table."
 
 _ONE_Q = "its indices have a constant catchability. Split the series in two, or use a biomass model"
 UNSOUND_OPTIONS = {
@@ -22,8 +23,8 @@ UNSOUND_OPTIONS = {
     "effort_series": "it has no single F for effort to follow. Give catch over effort as an index, with a selectivity",
     **dict.fromkeys(("q_creep", "q_break", "q_walk"), _ONE_Q),
     "student_t": "it weights its indices by a lognormal CV. Use series.NAME.multiplier, or a biomass model",
-    "process_error_from": "it has no process error. Remove it",
-    "depletion_bounds": "its stock starts unfished and cannot grow beyond that. Remove it",
+    "process_error_from": "its only process error is in recruitment. Remove it",
+    "depletion_bounds": "its recruitment already keeps the stock within bounds. Remove it",
 }
 
 
@@ -38,23 +39,66 @@ def for_biomass_models(data: StockData) -> str | None:
     return None
 
 
-def _of_the_life_table(table: dict[str, list[float]]) -> Iterator[str]:
-    if not set(REQUIRED_COLUMNS) <= set(table):
-        yield "there is no life table with M, maturity and pups by age. Name its file in [data] life_table."
-    if len({len(values) for values in table.values()}) > 1 or not 3 <= len(table["M"]) <= MOST_AGES:
+def _of_the_ages(schedules: Schedules, data: StockData) -> Iterator[str]:
+    options, ages = schedules.options, schedules.ages
+    if not options.ages and not options.life_table:
+        yield (
+            "there is no life table. Name its file in [data] life_table, or describe the fish with ages, M, "
+            "maturity, growth and length_weight."
+        )
+    counts = {len(values) for values in options.life_table.values()}
+    if len(counts) > 1 or not FEWEST_AGES <= len(ages) <= MOST_AGES:
         yield f"life_table needs the same number of ages in each list, from 3 to {MOST_AGES}. Correct them."
-    if min(table["M"]) <= 0 or max(table["maturity"]) > 1 or min(map(min, table.values())) < 0:
+    first = data.life_table.get("age", [1])[0] if data.life_table else ages[0]
+    if counts - {len(ages)} or first != ages[0]:
+        yield f"ages is {options.ages}, but the life table has other ages. Correct either, or remove ages."
+    if schedules.has_pups and ages[0] == 0:
+        yield "a life table with pups starts at age 1, as pup_survival covers the first year. Remove age 0."
+
+
+def _of_the_biology(schedules: Schedules) -> Iterator[str]:
+    options, no_lengths = schedules.options, schedules.lengths is None
+    for key, by_length in (
+        ("length_weight", options.length_weight),
+        ("maturity", "l50" in (options.maturity or ())),
+    ):
+        if by_length and no_lengths:
+            yield f"{key} goes by length, but {_NO_LENGTHS}"
+    life = schedules.life
+    for name in (name for name in ("M", "maturity") if name not in life):
+        yield f"there is no {name}. Give it as an option, or as a column of the life table."
+    if "pups" not in life and "weight" not in life:
+        yield (
+            'the life table has no column "pups", and none "weight" for a spawning biomass. Add either, or give '
+            "growth and length_weight."
+        )
+    if min(life["M"]) <= 0 or max(life["maturity"]) > 1 or min(map(min, life.values())) < 0:
         yield "life_table needs M above zero, maturity as a fraction, and nothing negative. Correct it."
+    if not schedules.has_pups and max(life["maturity"]) < LEAST_REACHED:
+        yield "hardly any fish is mature, even in the plus group. Check maturity, and the unit of its lengths."
 
 
 def _of_a_gear(schedules: Schedules, place: str, gear: Gear | None) -> Iterator[str]:
-    ages, columns = len(schedules.ages), ", ".join(schedules.options.life_table)
+    ages, columns = len(schedules.ages), ", ".join(schedules.life)
     if gear is None:
         yield f"{place} is missing. Give its selectivity, as in {place} = {{ selectivity = {{ a50 = 2, a95 = 4 }} }}."
     elif isinstance(name := gear.selectivity, str) and schedules.column(name) is None:
         yield f'{place}: the life table has no column "{name}". Choose from {columns}.'
+    elif isinstance(gear.selectivity, dict) and "l50" in gear.selectivity and schedules.lengths is None:
+        yield f"{place}: its selectivity goes by length, but {_NO_LENGTHS}"
+    elif (
+        isinstance(gear.selectivity, dict)
+        and "l50" in gear.selectivity
+        and not _suits_lengths(schedules, gear)
+    ):
+        longest = schedules.lengths.max()
+        yield f"{place}: it takes hardly any fish, as the longest is {longest:.3g}. Check the unit of l50 and l95."
     elif not (gear.selectivity and _is_whole(schedules.selected(gear), ages)):
         yield f"{place}: give a selectivity of zero or more for each of the {ages} ages, not all zero."
+
+
+def _suits_lengths(schedules: Schedules, gear: Gear) -> bool:
+    return schedules.unscaled(gear).max() >= LEAST_REACHED
 
 
 def _is_whole(selected: np.ndarray, ages: int) -> bool:
@@ -78,14 +122,15 @@ def _of_the_periods(options: AgeOptions, data: StockData) -> Iterator[str]:
 def shortcomings(schedules: Schedules, data: StockData) -> Iterator[str]:
     """Take only the first: each test relies on those before it."""
     options = schedules.options
-    yield from _of_the_life_table(options.life_table)
+    yield from _of_the_ages(schedules, data)
+    yield from _of_the_biology(schedules)
     in_use = [name for name, is_active in zip(data.series, data.active, strict=True) if is_active]
     for name in data.fleets:
         yield from _of_a_gear(schedules, f'fleets."{name}"', options.fleets.get(name))
     for name in dict.fromkeys([*in_use, *options.series]):
         yield from _of_a_gear(schedules, f'series."{name}"', options.series.get(name))
     units = [options.catch_units, options.maximise, *(index.units for index in options.series.values())]
-    if "weight" in units and "weight" not in options.life_table:
+    if "weight" in units and "weight" not in schedules.life:
         yield "a catch, an index or the yield is in weight, but the life table has no weight at age. Add that column."
     if options.weighting == "rank" and (
         unranked := [name for name in in_use if not options.series[name].rank]
@@ -94,14 +139,17 @@ def shortcomings(schedules: Schedules, data: StockData) -> Iterator[str]:
     if options.weighting == "cv" and (data.log_se[data.used] == 0).any():
         yield 'weighting "cv" gives a CV of zero an infinite weight. Correct it in the index table.'
     yield from _of_the_periods(options, data)
-    if (pups := schedules.biology.unfished_pups) <= 1.01:
+    if schedules.has_pups and (pups := schedules.biology.unfished_pups) <= 1.01:
         yield f"a recruit leaves only {pups:.3g} pups in its life, so the stock cannot grow. Check the life table."
 
 
 def too_few_recruits(fishery: Fishery, data: StockData, priors: Priors) -> str | None:
     """Try the largest and most productive stock that the priors allow."""
-    r0, survival = (float(quantile(priors[name], 0.99999)) for name in ("R0", "pup_survival"))
-    numbers = fishery.biology.unfished
+    r0, numbers = float(quantile(priors["R0"], 0.99999)), fishery.biology.unfished
+    if "steepness" in priors:
+        alpha = alpha_of(quantile(priors["steepness"], 0.99999))
+    else:
+        alpha = quantile(priors["pup_survival"], 0.99999) * fishery.biology.unfished_pups
     for year, catch in zip(data.years, data.by_fleet / r0, strict=True):
         passage, exposure, _ = fishery.fish(numbers, fractions := fishery.fractions_for(numbers, catch))
         if fractions @ exposure < 0.9 * catch.sum():
@@ -109,30 +157,14 @@ def too_few_recruits(fishery: Fishery, data: StockData, priors: Priors) -> str |
                 f"[priors] R0 cannot supply the catches. Even with R0 = {r0:.4g}, the catch of {year} cannot be "
                 "taken. Widen the prior on R0, which is in numbers, or check [options] catch_units."
             )
-        numbers = fishery.biology.next_year(passage, survival * fishery.biology.unfished_pups)
+        numbers = fishery.biology.next_year(passage, np.array(alpha))
     return None
 
 
-def unused_options(options: AgeOptions, data: StockData) -> Iterator[str]:
-    strays = [f"fleets.{name}" for name in options.fleets if name not in data.fleets]
-    strays += [f"series.{name}" for name in options.series if name not in data.series]
-    yield from (
-        f"[options] {name} is not used, as this run's data have no fleet or series of that name."
-        for name in strays
-    )
-    gears = [*options.fleets.values(), *options.series.values()]
-    named = {gear.selectivity.casefold() for gear in gears if isinstance(gear.selectivity, str)}
-    for key in (key for key in options.life_table if key not in COLUMNS and key.casefold() not in named):
-        yield f"[options] life_table.{key} is not used: it is neither a selectivity nor one of {', '.join(COLUMNS)}."
-    if options.weighting != "rank" and any(index.rank for index in options.series.values()):
-        yield '[options] the ranks are not used, as weighting is not "rank".'
-
-
 def catch_check(draws: Values, data: StockData, catch_cv: float) -> Check:
+    missed = draws.get("catch_shortfall", 0) > 0.01
     if catch_cv:
-        missed = np.abs(draws["total_catch"].sum(axis=1) / data.catch.sum() - 1) > catch_cv
-    else:
-        missed = draws["catch_shortfall"] > 0.01
+        missed |= np.abs(draws["total_catch"].sum(axis=1) / data.catch.sum() - 1) > catch_cv
     remedy = (
         "In some draws the modelled catches differ from the recorded ones, usually because the stock is too small. "
         "Check the units, the selectivities and the prior on R0."

@@ -1,15 +1,45 @@
-"""The age-structured model's [options]: its life table, and how each fleet and index samples the ages."""
+"""The age-structured model's [options]: its biology, and how each fleet and index samples the ages."""
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from ..common.interface import Settings
 from ..common.per_recruit import COLUMNS
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Units = Literal["numbers", "weight"]
-CURVE_KEYS = ({"a50", "a95"}, {"a50", "a95", "fall50", "fall95"})
+Positive = Annotated[float, Field(gt=0)]
+FEWEST_AGES, MOST_AGES = 3, 200
+RISES = (("a50", "a95"), ("l50", "l95"))  # by age, and by length
+FALL = ("fall50", "fall95")
+
+
+def _logistic_keys(curve: Any, may_fall: bool) -> Any:
+    if not isinstance(curve, dict):
+        return curve
+    if set(curve) not in [{*rise, *fall} for rise in RISES for fall in ((), FALL if may_fall else ())]:
+        dome = ", and for a dome also fall50 and fall95" * may_fall
+        raise ValueError(f"A curve takes a50 and a95 by age, or l50 and l95 by length{dome}")
+    for half, most in (pair for pair in (*RISES, FALL) if pair[0] in curve):
+        if all(isinstance(curve[key], int | float) for key in (half, most)) and curve[most] <= curve[half]:
+            raise ValueError(f"{most} must be above {half}")
+    return curve
+
+
+class Growth(Settings):
+    """Von Bertalanffy's: length = linf (1 - exp(-k (age - t0)))."""
+
+    linf: Positive
+    k: Positive
+    t0: float = 0.0
+
+
+class LengthWeight(Settings):
+    """weight = a length^b."""
+
+    a: Positive
+    b: float = Field(gt=0, le=5)
 
 
 class Gear(Settings):
@@ -19,18 +49,7 @@ class Gear(Settings):
     @field_validator("selectivity", mode="before")
     @classmethod
     def _is_a_curve(cls, value: Any) -> Any:
-        if isinstance(value, dict) and set(value) not in CURVE_KEYS:
-            raise ValueError("A curve takes a50 and a95, and for a dome also fall50 and fall95")
-        return value
-
-    @model_validator(mode="after")
-    def _rises_then_falls(self) -> Self:
-        curve = self.selectivity
-        if isinstance(curve, dict) and (
-            curve["a95"] <= curve["a50"] or curve.get("fall95", 1) <= curve.get("fall50", 0)
-        ):
-            raise ValueError("a95 must be above a50, and fall95 above fall50")
-        return self
+        return _logistic_keys(value, may_fall=True)
 
     @property
     def season(self) -> set[int]:
@@ -52,9 +71,17 @@ class Index(Gear):
     rank: float | None = Field(None, gt=0)
     multiplier: float = Field(1.0, gt=0)
 
+    def in_weight_by_default(self) -> Self:
+        return self if "units" in self.model_fields_set else self.model_copy(update={"units": "weight"})
+
 
 class AgeOptions(Settings):
     life_table: dict[str, list[float]] = {}
+    ages: list[int] | None = Field(None, min_length=2, max_length=2)  # of the recruits, and the plus group
+    M: float | None = Field(None, gt=0, le=5)
+    maturity: dict[str, float] | None = None
+    growth: Growth | None = None
+    length_weight: LengthWeight | None = None
     pupping_month: Month = 1
     fleets: dict[str, Fleet] = {}
     series: dict[str, Index] = {}
@@ -62,8 +89,24 @@ class AgeOptions(Settings):
     maximise: Units | None = None
     weighting: Literal["equal", "cv", "rank"] = "equal"
     catch_cv: float = Field(0.0, ge=0, le=2)
+    effort_process: bool = False
     modern_year: int | None = None
     historic_catch_cv: float | None = Field(None, gt=0, le=2)
+
+    @field_validator("maturity", mode="before")
+    @classmethod
+    def _is_a_curve(cls, value: Any) -> Any:
+        return _logistic_keys(value, may_fall=False)
+
+    @field_validator("ages")
+    @classmethod
+    def _from_recruits(cls, ages: list[int] | None) -> list[int] | None:
+        if ages and (ages[0] not in (0, 1) or not FEWEST_AGES <= ages[1] - ages[0] + 1 <= MOST_AGES):
+            raise ValueError(
+                "Recruits enter in the year after spawning, so start at 0 or 1, and let the selectivity leave out "
+                f"the young. End at the plus group, with {FEWEST_AGES} to {MOST_AGES} ages in all"
+            )
+        return ages
 
     @field_validator("life_table")
     @classmethod

@@ -7,15 +7,16 @@ from typing import Self
 import numpy as np
 
 from ..common.arrays import Tensor, Values
+from ..common.draws import autocorrelated
 from ..common.population import Year
-from .age_dynamics import CombinedFleet
+from .age_dynamics import HIGHEST_F, CombinedFleet
+from .age_recruitment import log_strength
 
-HIGHEST_F = 5.0  # where a TAC counts as more than the stock can supply
 SECANT_STEPS = 8
 
 
 def reference_points(fleet: CombinedFleet, draws: Values, catch_weight: Tensor, value: Tensor) -> Values:
-    """With B standing for SSF. MSY is in the catches' units, at the F that maximises the yield by `value`."""
+    """B is the spawning output. MSY is in the catches' units, at the F that maximises the yield by `value`."""
     f_msy = fleet.f_msy(draws["alpha"], value, HIGHEST_F)
     spr, depletion, caught = fleet.equilibrium(f_msy, draws["alpha"])
     following = fleet.biology.depletion(fleet.fish(draws["numbers_next"], draws["F_last"])[0])
@@ -31,6 +32,16 @@ def reference_points(fleet: CombinedFleet, draws: Values, catch_weight: Tensor, 
     }
 
 
+def future_strengths(draws: Values, noise: Tensor, rho: float | None) -> Tensor:
+    """`noise` is standard normal, by year and draw. None if recruitment does not vary."""
+    if "recruitment_deviation" not in draws or not len(noise):
+        return None
+    deviations = draws["recruitment_sd"] * noise
+    if rho:
+        deviations = autocorrelated(deviations, rho, draws["recruitment_deviation"][:, -1])
+    return np.exp(log_strength(deviations, draws["recruitment_sd"]))
+
+
 @dataclass(frozen=True)
 class AgeOutlook:
     fleet: CombinedFleet
@@ -38,6 +49,7 @@ class AgeOutlook:
     catch_weight: Tensor
     numbers: Tensor  # in units of R0
     F: Tensor  # of the year before
+    strengths: Tensor = None  # of the year classes to come, by year and draw, if recruitment varies
 
     @cached_property
     def depletion(self) -> Tensor:
@@ -48,7 +60,9 @@ class AgeOutlook:
         F = np.broadcast_to(F, self.F.shape)
         passage, caught = self.fleet.fish(self.numbers, F)
         year = Year(self.fleet.biology.depletion(passage), self.draws["R0"] * (caught @ self.catch_weight), F)
-        return year, replace(self, numbers=self.fleet.biology.next_year(passage, self.draws["alpha"]), F=F)
+        strength, later = (1, None) if self.strengths is None else (self.strengths[0], self.strengths[1:])
+        following = self.fleet.biology.next_year(passage, self.draws["alpha"], strength)
+        return year, replace(self, numbers=following, F=F, strengths=later)
 
     def _catch(self, F: Tensor) -> Tensor:
         return self.draws["R0"] * (self.fleet.fish(self.numbers, F)[1] @ self.catch_weight)

@@ -1,20 +1,23 @@
-"""The age-structured production model of the SEDAR 13 and SEDAR 34 shark assessments.
+"""The age-structured production model of the SEDAR 13 and SEDAR 34 shark assessments, for any fish.
 
-With numbers N at age a, which are unfished in the first year, and S = SSF/SSF0:
+With numbers N at age a, and S the spawning output over its unfished value:
 
+    first year    N is unfished, or in equilibrium at S = initial_depletion
     each month    N[a] <- N[a] exp(-M[a]/12) x the product over fleets of (1 - fraction[f,t] selectivity[f,a])
-    at pupping    SSF[t] = the sum over ages of N[a] maturity[a] pups[a]
-    next year     N[1] = R0 alpha S / (1 + (alpha - 1) S), and the others are a year older, up to a plus group
+    at spawning   output[t] = the sum over ages of N[a] maturity[a] x pups[a], or x weight[a] if there are no pups
+    next year     recruits = R0 alpha S / (1 + (alpha - 1) S) x exp(e[t] - recruitment_sd^2 / 2)
+                  and the others are a year older, up to a plus group
     indices       I[i,t] = q[i] x the selected numbers or weight in its months x exp(u[i,t])
 
-alpha is pup_survival times the pups that a recruit leaves without fishing, and u is normal with the variance
-log(1 + (weight[i,t] index_cv)^2). Each fleet's fractions take its catches, exactly or within `catch_cv`.
+alpha is 4 steepness / (1 - steepness), or pup_survival times the pups that a recruit leaves without fishing.
+e is normal with the SD recruitment_sd, if that is given, and u with the variance log(1 + (weight[i,t] index_cv)^2).
+Each fleet's fractions take its catches, exactly or within `catch_cv`.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,20 +26,22 @@ from ..common.check import Findings
 from ..common.interface import Fitted, Parameter
 from ..common.observation import (
     OF_SERIES,
-    catchability,
     log_catchability,
     lognormal_index,
     stock_model,
     weighted_fit,
 )
-from ..common.per_recruit import steepness
+from ..common.per_recruit import alpha_of, steepness
 from ..common.population import PopulationModel
+from ..common.presentation import Report
 from ..common.prior_variables import parameter
-from ..common.priors import by_series, log_sd_of, lognormal
+from ..common.priors import by_series
+from . import age_recruitment
 from .age_dynamics import CombinedFleet, stretches
-from .age_effort import EstimatedEffort, KnownCatches
+from .age_effort import catches
 from .age_fishing import Fishery
 from .age_history import log_selected, project_history, record_fishing, record_stock
+from .age_notices import of_the_options, of_the_stock, unused_options
 from .age_objections import (
     UNSOUND_OPTIONS,
     catch_check,
@@ -44,31 +49,42 @@ from .age_objections import (
     peak_check,
     shortcomings,
     too_few_recruits,
-    unused_options,
 )
 from .age_options import AgeOptions, Index
-from .age_outlook import AgeOutlook, reference_points
-from .age_report import AGE_REPORT
+from .age_outlook import AgeOutlook, future_strengths, reference_points
+from .age_parameters import CONDITIONAL_PRIORS, EFFORT, age_parameters
+from .age_report import age_report
 from .age_schedules import Schedules
-
-# Wide, so that effort follows the catches and does not stand in for an index.
-EFFORT = {
-    "effort_sd": Parameter("SD of the yearly innovation in log effort", 1.0),
-    "effort_rho": Parameter("lag-1 correlation of log effort", 0.8, upper=1, may_be_zero=True),
-}
+from .age_start import depleted, opening_fleet
 
 
 class AgeStructured(PopulationModel[AgeOptions]):
     name = "age_structured"
     title = "Age-structured production model"
     Options = AgeOptions
-    report = AGE_REPORT
-    measure = "SSF"
     is_quick = False
     most_projected = 2000
     skewed = "R0"
-    internal = (*OF_SERIES, "effort_offset", "numbers_next", "fishing_pattern", "catch_shortfall")
+    internal = (
+        *OF_SERIES,
+        *("effort_offset", "numbers_next", "fishing_pattern", "catch_shortfall"),
+        *("recruitment_offset", "recruitment_deviation"),
+    )
     unsound_options = UNSOUND_OPTIONS
+    conditional_priors = CONDITIONAL_PRIORS
+    later_priors = ("initial_depletion",)
+
+    @classmethod
+    def report_for(cls, options: Mapping[str, Any]) -> Report:
+        return age_report(has_pups="pups" in options.get("life_table", {}))
+
+    @property
+    def measure(self) -> str:
+        return "SSF" if self.schedules.has_pups else "SSB"
+
+    @property
+    def has_process_error(self) -> bool:
+        return age_recruitment.varies(self.priors)
 
     @cached_property
     def schedules(self) -> Schedules:
@@ -87,23 +103,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
         return max(1 - float(self.schedules.biology.mortality.mean()), 0.5)
 
     def parameters(self) -> dict[str, Parameter]:
-        biology = self.schedules.biology
-        least = 1.001 / biology.unfished_pups  # with less, the stock could not replace itself
-        like_yearlings = lognormal(max(float(np.exp(-biology.mortality[0])), least), log_sd_of(0.3))
-        survival = replace(like_yearlings, lower=least, upper=1.0)
-        return {
-            "R0": Parameter("unfished number of recruits", lognormal(self._typical_r0(), 1.5)),
-            "pup_survival": Parameter("survival of pups at low density", survival, lower=least, upper=1),
-            "index_cv": Parameter("overall CV of the indices", lognormal(1 if self.uses_errors else 0.5, 1)),
-            **(EFFORT if self.options.catch_cv else {}),
-            "q": catchability(self.data, []),
-        }
-
-    def _typical_r0(self) -> float:
-        """The unfished stock of which the largest catch would be an eighth, as for the other models' K."""
-        months = [len(fleet.season) for fleet in self.fishery.fleets]
-        per_recruit = self.fishery.available(self.schedules.biology.unfished) / months
-        return 8 * float((self.data.by_fleet / per_recruit).sum(axis=1).max())
+        return age_parameters(self.schedules, self.fishery, self.data)
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, options, schedules = self.data, self.priors, self.options, self.schedules
@@ -113,19 +113,13 @@ class AgeStructured(PopulationModel[AgeOptions]):
         with stock_model(data) as model:
             model.add_coords({"age": schedules.ages, "fleet": list(data.fleets), "season": seasons})
 
-            # Recruitment follows the Beverton-Holt curve exactly.
-            r0 = parameter("R0", priors["R0"], start=2)
-            survival = parameter("pup_survival", priors["pup_survival"])
-            alpha = pm.Deterministic("alpha", survival * numbers(schedules.biology.unfished_pups))
-            pm.Deterministic("steepness", steepness(alpha))
+            # Recruitment follows the Beverton-Holt curve, times the strength of each year class.
+            r0, alpha = parameter("R0", priors["R0"], start=2), self._alpha()
+            at_start, later = age_recruitment.year_classes(priors, data.years, len(schedules.ages))
 
-            # The fleets take their catches, year by year from an unfished stock.
-            fleets = (
-                EstimatedEffort(self.fishery, data, r0, options, priors)
-                if options.catch_cv
-                else KnownCatches(self.fishery, data, r0)
-            )
-            history = project_history(self.fishery, fleets, months, alpha, len(data.years))
+            # The fleets take their catches, year by year.
+            start, fleets = self._start(alpha) * at_start, catches(self.fishery, data, r0, options, priors)
+            history = project_history(self.fishery, fleets, months, alpha, start, later)
             fleets.observe(history.fractions, history.exposure)
             record_stock(history, r0, schedules)
             record_fishing(history, months, data, schedules)
@@ -140,6 +134,22 @@ class AgeStructured(PopulationModel[AgeOptions]):
             log_q = log_catchability(q_prior, data, best_q, for_sampling)
             lognormal_index(data.index, log_q[data.series_of] + log_abundance, variance, data.used)
         return model
+
+    def _alpha(self) -> Tensor:
+        """The maximum lifetime reproductive rate."""
+        if "steepness" in self.priors:
+            return pm.Deterministic("alpha", alpha_of(parameter("steepness", self.priors["steepness"])))
+        survival = parameter("pup_survival", self.priors["pup_survival"])
+        alpha = pm.Deterministic("alpha", survival * numbers(self.schedules.biology.unfished_pups))
+        pm.Deterministic("steepness", steepness(alpha))
+        return alpha
+
+    def _start(self, alpha: Tensor) -> Tensor:
+        """The expected numbers at age in the first year, in units of R0."""
+        if "initial_depletion" not in self.priors:
+            return numbers(self.schedules.biology.unfished)
+        depletion = parameter("initial_depletion", self.priors["initial_depletion"])
+        return depleted(opening_fleet(self.fishery, self.data.by_fleet), depletion, alpha)
 
     @property
     def point_weights(self) -> Tensor:
@@ -160,9 +170,8 @@ class AgeStructured(PopulationModel[AgeOptions]):
         return reference_points(self._combined(draws), draws, self.fishery.weight, value)
 
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> AgeOutlook:
-        return AgeOutlook(
-            self._combined(draws), draws, self.fishery.weight, draws["numbers_next"], draws["F_last"]
-        )
+        state = draws["numbers_next"], draws["F_last"], future_strengths(draws, noise, rho)
+        return AgeOutlook(self._combined(draws), draws, self.fishery.weight, *state)
 
     def unfished(self, draws: Values, noise: Tensor) -> AgeOutlook:
         at_age = np.broadcast_to(self.schedules.biology.unfished, draws["numbers_next"].shape)
@@ -170,14 +179,28 @@ class AgeStructured(PopulationModel[AgeOptions]):
 
     def findings(self, fit: Fitted) -> Findings:
         checks = [catch_check(fit.draws, self.data, self.options.catch_cv), peak_check(fit.draws)]
-        return Findings({"at_age": self.schedules.table()}, checks)
+        tables = {"at_age": self.schedules.table()}
+        if self.has_process_error:
+            tables["recruitment"] = age_recruitment.recruitment_table(fit.draws, self.data.years)
+        return Findings(tables, checks)
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """The life table comes in, and the fleets that were left out go, so that the options stand alone."""
-        fleets = {name: self.options.fleets[name] for name in self.data.fleets if name in self.options.fleets}
-        return self.with_options(
-            life_table={**self.data.life_table, **self.options.life_table}, fleets=fleets
-        )
+        options, table = self.options, {**self.data.life_table, **self.options.life_table}
+        fleets = {name: options.fleets[name] for name in self.data.fleets if name in options.fleets}
+        found: dict[str, Any] = {}
+        if ages := table.pop("age", None) if "age" in self.data.life_table else None:
+            found["ages"] = [int(ages[0]), int(ages[-1])]
+        if defaults == 1 or set(EFFORT) & set(given_priors):
+            found["effort_process"] = True
+        series = options.series
+        if (
+            "pups" not in table
+        ):  # a stock that is measured by its biomass is caught and surveyed by weight too
+            found["catch_units"] = "weight"
+            series = {name: index.in_weight_by_default() for name, index in series.items()}
+        unset = {key: value for key, value in found.items() if key not in options.model_fields_set}
+        return self.with_options(life_table=table, fleets=fleets, series=series, **unset)
 
     def shortcoming(self) -> str | None:
         wanting = (f"[options] {text}" for text in shortcomings(self.schedules, self.data))
@@ -187,25 +210,26 @@ class AgeStructured(PopulationModel[AgeOptions]):
         if not self.status_priors:
             return None
         return (
-            "[[status_priors]] cannot be used with the age-structured model, because it starts unfished and finds "
-            "its reference points only after the fit. Remove them, or use a biomass model."
+            "[[status_priors]] cannot be used with the age-structured model, because it finds its reference points "
+            "only after the fit. Remove them, or use a biomass model. For the first year, give initial_depletion."
         )
 
     def infeasibility(self) -> str | None:
         return too_few_recruits(self.fishery, self.data, self.priors)
 
     def notices(self) -> list[str]:
-        start = f"The stock is taken to be unfished in {self.data.years[0]}, and its recruitment to have no noise."
-        times = (
-            "The times of year in the index table are not used. Give [options] series.NAME.months instead."
-        )
-        is_timed = bool(np.any(self.data.timing * self.data.used))
-        return [start, *[times] * is_timed, *unused_options(self.options, self.data)]
+        filled = self.with_defaults(self.priors, defaults=2)
+        return [
+            *of_the_stock(filled.schedules, self.data, self.priors),
+            *of_the_options(self.options, filled.schedules, self.data),
+            *unused_options(self.options, self.data),
+        ]
 
     def assumptions(self) -> list[str]:
         given = self.options.model_fields_set
+        spawning = "the pups are born" if self.schedules.has_pups else "the fish spawn"
         defaults = {
-            "pupping_month": "the pups are born at the start of January",
+            "pupping_month": f"{spawning} at the start of January",
             "catch_units": "the catches are in numbers",
             "catch_cv": "the catches are known exactly",
         }

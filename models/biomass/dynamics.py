@@ -67,15 +67,6 @@ def process_shocks(deviations: Tensor, draws: Values) -> tuple[Tensor, Tensor]:
     return deviations[:, 1:] - rho * deviations[:, :-1], draws["process_sd"][:, None] * np.sqrt(1 - rho**2)
 
 
-def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:
-    """Independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
-    errors = []
-    for shock in noise:
-        before = shock if before is None else rho * before + np.sqrt(1 - rho**2) * shock
-        errors.append(before)
-    return np.stack(np.broadcast_arrays(*errors))
-
-
 def trajectory(dynamics: Dynamics, harvest: Tensor, p: Values, errors: Sequence[Tensor]) -> list[Tensor]:
     """B/K at the start of each year, given each year's multiplicative error. `harvest` has years last."""
     history = [p["initial_depletion"] * errors[0]]

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import LOG_SQRT_2PI, Tensor, Values, pm, pt
+from ..common.draws import autocorrelated
 from ..common.laws import Law
-from .dynamics import QUIET_SD, Dynamics, autocorrelated, expected_path, simulate
+from .dynamics import QUIET_SD, Dynamics, expected_path, simulate
 from .path_coordinates import RandomWalkSteps
 
 

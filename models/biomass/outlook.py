@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from ..common.arrays import Tensor, Values
+from ..common.draws import autocorrelated
 from ..common.population import Year
-from .dynamics import Dynamics, autocorrelated, lagged_year, process_deviations
+from .dynamics import Dynamics, lagged_year, process_deviations
 
 GONE = 1e-200  # a B/K that stands for none, and still has a log and an F
 

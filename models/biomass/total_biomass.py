@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Tensor, Values, pm
 from ..common.check import Check, Findings
+from ..common.draws import autocorrelated
 from ..common.interface import Fitted, Parameter
 from ..common.observation import OF_SERIES
 from ..common.population import PopulationModel
@@ -14,7 +15,7 @@ from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, log
 from ..common.stock_data import StockData
 from .biomass_options import BiomassOptions
 from .changing_q import CONDITIONAL_PRIORS, ChangingQ
-from .dynamics import Dynamics, autocorrelated, simulate
+from .dynamics import Dynamics, simulate
 from .index_design import IndexDesign
 from .outlook import BiomassOutlook
 from .status_priors import add_bounds, add_status_priors, status_objection

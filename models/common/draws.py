@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Values
+from .arrays import Tensor, Values
 
 
 def _variable(posterior: Values, name: str) -> Any:
@@ -65,3 +65,12 @@ def yearly_intervals(quantities: Mapping[str, np.ndarray], years: np.ndarray) ->
 def binned(name: str, edges: np.ndarray, *columns: np.ndarray) -> list[tuple]:
     """The rows of a histogram: its name, the two ends of a bin, and that bin's value in each column."""
     return [(name, *row) for row in zip(edges[:-1], edges[1:], *columns, strict=True)]
+
+
+def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:
+    """Independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
+    errors = []
+    for shock in noise:
+        before = shock if before is None else rho * before + np.sqrt(1 - rho**2) * shock
+        errors.append(before)
+    return np.stack(np.broadcast_arrays(*errors))

@@ -33,6 +33,7 @@ class Parameter:
     may_be_zero: bool = False
     is_optional: bool = False  # the model does without it unless it is given a prior
     largest_median: float = np.inf  # a larger one is a slip, such as a percentage
+    rival: str = ""  # another that says the same thing in other terms, so that only one can have a prior
     calibrated: Prior | None = None  # on real stocks. It replaces `default` under defaults = 2
     groups: Sequence[Sequence[str]] = ()  # if it has a value for each series: those that share one
 
@@ -88,6 +89,7 @@ class Model[OptionsT: Settings, DataT]:
     reads: ClassVar[str]  # "stock", or one of the READERS in assess/data/inputs.py
     report: ClassVar[Report]  # what it adds to the tables, figures and page
     conditional_priors: ClassVar[Mapping[str, str]] = {}  # those that need a setting, and how to get each
+    later_priors: ClassVar[Collection[str]] = ()  # under defaults = 1, not inherited from another model
     unsound_options: ClassVar[Mapping[str, str]] = {}  # those of other models that it refuses, and why
 
     has_likelihood: ClassVar[bool] = True  # if so it has `build`, and if not, `draw`
@@ -104,6 +106,11 @@ class Model[OptionsT: Settings, DataT]:
     def kind(cls) -> str:
         """The runs of one scenario may differ in their model, but not in its kind."""
         return cls.name
+
+    @classmethod
+    def report_for(cls, options: Mapping[str, Any]) -> Report:
+        """For a saved run with these options."""
+        return cls.report
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """With the options filled in whose defaults depend on the data or on the priors."""

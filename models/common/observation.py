@@ -96,8 +96,10 @@ def log_catchability(
         offset = pm.Normal("q_offset", dims=dim)
         unclipped = centre + spread * offset
         logs[name] = log_q = log_prior.soft_clip(unclipped, spread)
-        density = log_prior.density(log_q) + log_prior.log_slope(unclipped, spread) + pt.log(spread)
-        pm.Potential("q_density", numbers(is_fitted) * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
+        slope, mask = log_prior.log_slope(unclipped, spread), numbers(is_fitted)
+        density = log_prior.density(log_q) + slope + pt.log(spread)
+        potential = pm.Potential("q_density", mask * (density + 0.5 * offset**2 + LOG_SQRT_2PI), dims=dim)
+        potential.tag.log_jacobian = mask * (slope + pt.log(spread))  # which a profile leaves out
         return pm.Deterministic(name, pt.exp(log_q), dims=dim)
 
     q = partly_fixed(name, each, dim, add)

@@ -1,4 +1,4 @@
-"""A life table from age 1 to a plus group, and what follows from it for each recruit. Ages lie along the last axis."""
+"""A life table up to a plus group, and what follows from it for each recruit. Ages lie along the last axis."""
 
 import numpy as np
 
@@ -30,3 +30,7 @@ def pups_per_recruit(mortality: Tensor, fecundity: Tensor) -> Tensor:
 def steepness(alpha: Tensor) -> Tensor:
     """Of the Beverton-Holt curve, from the maximum lifetime reproductive rate."""
     return alpha / (alpha + 4)
+
+
+def alpha_of(steepness: Tensor) -> Tensor:
+    return 4 * steepness / (1 - steepness)

@@ -40,7 +40,6 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     samplers = {"nuts": {}, "sir": {}, "smc": {}, "laplace": {}}
     redundant: ClassVar[Collection[str]] = ("biomass", "F", "SPR", "recruitment")
 
-    measure: ClassVar[str] = "biomass"  # what B stands for
     is_quick: ClassVar[bool] = True  # enough to be given peels without being asked
     most_projected: ClassVar[int] = 20_000  # draws
     looks_ahead: ClassVar[bool] = False  # whether it can fit an index in the year after the last catch
@@ -48,6 +47,15 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     @classmethod
     def kind(cls) -> str:
         return "stock"
+
+    @property
+    def measure(self) -> str:
+        """What B stands for."""
+        return "biomass"
+
+    @property
+    def has_process_error(self) -> bool:
+        return "process_variance" in self.priors
 
     @property
     def uses_errors(self) -> bool:

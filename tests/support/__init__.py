@@ -120,3 +120,19 @@ def row_of(draws):
 def write_toml(folder, text, name="scenario.toml"):
     (folder / name).write_text(text, "utf-8")
     return folder / name
+
+
+def at_mode(run, **fixed):
+    """The quantities of a stock at the peak of the posterior of its parameters' logs."""
+    from assess.models.common.draws import pooled
+    from assess.samplers.flat import FlatModel
+    from assess.samplers.mode import find_mode
+    from assess.samplers.ridge import on_log_scales
+    from assess.samplers.starts import climb
+
+    model = replace(run.model, priors={**run.priors, **fixed})
+    flat = FlatModel(model.build(), is_own=True)
+    start = find_mode(flat, np.random.default_rng(1)).point
+    _, peak = climb(flat.compiler.gradient(flat.shapes, on_log_scales(flat)), start, steps=2000)
+    draws = pooled(flat.posterior(peak[None, None]))
+    return {name: values[0] for name, values in (draws | model.derived(draws, 1)).items()}

@@ -1,17 +1,21 @@
 """SEDAR 13's age-structured inputs as scenarios. docs/validation.md states the assumptions."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 
-from . import EXTERNAL
+from . import EXTERNAL, write_toml
 
 # The report prints no selectivity numbers for the sharpnose fleets. Longlines take what the longline observer
 # index does, nets what the gillnet observer index does, and shrimp trawls what the trawl surveys do.
+# Its figures show that last selectivity for the recreational catch.
 SHARPNOSE_FLEETS = {
-    "com_longline": 1, "com_nets": 4, "com_lines": 1, "bll_discards": 1, "recreational": 1, "shrimp_bycatch": 3,
+    "com_longline": 1, "com_nets": 4, "com_lines": 1, "bll_discards": 1, "recreational": 3, "shrimp_bycatch": 3,
 }  # fmt: skip
+# Its figures show the selectivity of juveniles for the blacknose's shrimp trawls, whatever its table says.
+BLACKNOSE_AS_FITTED = {"shrimp_bycatch": 3}
 SENSITIVITY_SERIES = {"sharpnose": [], "blacknose": ["PC_LL", "GN_logs"]}
 
 
@@ -34,7 +38,7 @@ def write_sedar13(folder, stock, extra=""):
         dict(assigned.query("kind == @kind")[["series", "selectivity"]].values) for kind in ("index", "catch")
     )
     gears = [f'series.{name}.selectivity = "curve{curve}"' for name, curve in indices.items()]
-    for name, curve in (fleets or SHARPNOSE_FLEETS).items():
+    for name, curve in (fleets | BLACKNOSE_AS_FITTED if fleets else SHARPNOSE_FLEETS).items():
         effort = "constant" if "shrimp" in name else "linear"
         gears.append(f'fleets.{name} = {{ selectivity = "curve{curve}", historic_effort = "{effort}" }}')
     (folder / "scenario.toml").write_text(f"""title = "SEDAR 13 {stock}"
@@ -56,3 +60,18 @@ modern_year = 1972
 {chr(10).join(gears)}
 {extra}""")
     return folder / "scenario.toml"
+
+
+def sharpnose_emulation(folder):
+    """An emulation of what the report's program seems to have done, and not a sound model. See docs/validation.md.
+
+    The indices get next to no weight, and a gamma prior on q stands for AD Model Builder's penalty on its bounds.
+    """
+    text = write_sedar13(folder, "sharpnose").read_text().replace("catch_cv = 0.3\nmodern_year = 1972", "")
+    priors = """[priors]
+index_cv = 15.06
+q = { dist = "gamma", shape = 0.0865, rate = 1 }
+R0 = { dist = "loguniform", lower = 1e5, upper = 1e10 }
+"""
+    text = re.sub(r', historic_effort = "\w+"', "", text).replace("[priors]\n", priors)
+    return write_toml(folder, text, "emulation.toml")

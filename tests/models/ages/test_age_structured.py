@@ -20,8 +20,8 @@ from assess.models.ages.age_schedules import Schedules
 from assess.models.ages.age_structured import AgeStructured
 from assess.models.common.draws import pooled
 from assess.samplers.flat import FlatModel
-from support import ROOT, needs_external_data, quiet_fit
-from support.sedar13 import write_sedar13
+from support import ROOT, at_mode, needs_external_data, quiet_fit
+from support.sedar13 import sharpnose_emulation, write_sedar13
 
 SIMULATION = runpy.run_path(str(ROOT / "scenarios/simulated_ages/simulate.py"))
 TRUTH = {"R0": 200_000, "pup_survival": 0.7, "index_cv": 0.15}
@@ -248,3 +248,12 @@ def test_sharpnose_has_the_published_pups_per_recruit(tmp_path):
         write_sedar13(tmp_path, "sharpnose")
     ).base.model.schedules.biology.unfished_pups
     assert 2.845 / 0.765 < pups < 2.855 / 0.755
+
+
+@pytest.mark.slow
+@needs_external_data
+def test_an_emulation_of_sedar_13s_weights_and_penalty_gives_its_sharpnose(tmp_path):
+    """An emulation, not a fit to believe. With sound weights, R0 is ten times the published one."""
+    mode = at_mode(assess.load_scenario(sharpnose_emulation(tmp_path)).base)
+    published = {"R0": 3.24e6, "B_over_BMSY": 1.49, "F_over_FMSY": 0.70}
+    assert {name: mode[name] for name in published} == pytest.approx(published, rel=0.1)

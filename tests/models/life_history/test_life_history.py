@@ -148,7 +148,7 @@ def test_the_analytic_test_from_a_life_table_and_an_uncertain_index(tmp_path):
 def test_a_bad_life_table_is_refused(tmp_path, life, message):
     (tmp_path / "life.csv").write_text(life)
     with pytest.raises(assess.InputError, match=rf"life\.csv.*{message}"):
-        small_stock(life_table=tmp_path / "life.csv")
+        assess.load_scenario(write_toml(tmp_path, 'model = "analytic"\ndata.life_table = "life.csv"'))
 
 
 def test_the_critical_depletion_is_exact_when_only_the_initial_one_is_uncertain(tmp_path):
