@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess.errors import InputError
 from assess.models.catch_rates.hierarchical_index import JoinOptions
-from assess.models.catch_rates.tow_model import TowOptions
+from assess.models.catch_rates.tow_options import TowOptions
 from assess.models.common.interface import Frames, Model, Settings
 from assess.models.common.wording import quoted, suggest, year_list
 

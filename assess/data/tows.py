@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
-from assess.models.catch_rates.tow_model import TowOptions
+from assess.models.catch_rates.tow_options import Predictors, TowOptions
 from assess.models.common.wording import quoted, suggest, year_list
 
 from .numbers import MISSING_CODES, is_missing, readings
@@ -54,9 +54,28 @@ def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> np.n
     return values
 
 
+def _refuse_codes(table: Table, column: str, values: np.ndarray) -> None:
+    """A temperature may be -1, and one longitude among others -99."""
+    is_code = np.isin(values, MISSING_CODES) & (values < -1)
+    for row in np.flatnonzero(is_code & ((values < -99) | (values[~is_code] >= 0).all()))[:1]:
+        raise table.error(
+            row, f'"{column}" is {values[row]:g}, a code for missing. Give it, or remove the row.'
+        )
+
+
+def _measurements(table: Table, name: str, options: TowOptions) -> np.ndarray:
+    column = _column(table, name, f"[options] {'smooths' if name in options.smooths else 'covariates'}")
+    values = table.numbers(column)
+    for row in np.flatnonzero(np.isnan(values))[:1]:
+        raise table.error(row, f'"{column}" is missing. Give it, or remove the row.')
+    _refuse_codes(table, column, values)
+    return values
+
+
 def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     """Each row's level. ICES rectangles such as 31E5 are not numbers."""
-    column = _column(table, name, "[options] factors")
+    is_factor = name in Predictors(options, table.columns).strata
+    column = _column(table, name, f"[options] {'factors' if is_factor else 'random_effects'}")
     cells = table.labels(column)
     for cell in (cell for cell in dict.fromkeys(cells) if is_missing(cell) and cell.casefold() != "null"):
         raise table.error(cells.index(cell), f'"{column}" is missing. Give its level, or remove the row.')
@@ -65,12 +84,7 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     values = table.numbers(column)
     if name not in options.bins:
         return _numbered_levels(table, cells, values)
-    # A temperature may be -1, and one longitude among others -99.
-    is_code = np.isin(values, MISSING_CODES) & (values < -1)
-    for row in np.flatnonzero(is_code & ((values < -99) | (values[~is_code] >= 0).all()))[:1]:
-        raise table.error(
-            row, f'"{column}" is {values[row]:g}, a code for missing. Give it, or remove the row.'
-        )
+    _refuse_codes(table, column, values)
     names = bin_names(options.bins[name])
     return [names[i] for i in np.searchsorted(sorted(options.bins[name]), values, side="right")]
 
@@ -85,7 +99,11 @@ def _numbered_levels(table: Table, cells: list[str], values: np.ndarray) -> list
                 cells.index(cell),
                 f'"{cell}" and "{earlier}" are the same number. Spell them alike, or start such codes with a letter.',
             )
-    return [f"{value:.12g}" for value in values]
+    # A long code, such as a trip's, has more digits than a float.
+    return [
+        cell.lstrip("0") if cell.isdecimal() and len(cell.lstrip("0")) > 12 else f"{value:.12g}"
+        for cell, value in zip(cells, values, strict=True)
+    ]
 
 
 def bin_names(breaks: list[float]) -> list[str]:
@@ -103,9 +121,10 @@ def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
                 cells.index(level),
                 f'"{level}" is also spelt "{earlier}". Use one spelling.',
             )
-    if len(levels) > MOST_LEVELS:
+    if len(levels) > MOST_LEVELS and name in Predictors(options, table.columns).strata:
         raise InputError(
-            f'{table.name}: "{name}" has {len(levels)} levels. Group its numbers with [options] bins.{name} = [...].'
+            f'{table.name}: "{name}" has {len(levels)} levels. Group its numbers with [options] bins.{name} = [...], '
+            "or move it to smooths or random_effects."
         )
     if name in options.bins:
         if not set(levels) <= set(bin_names(options.bins[name])):
@@ -119,15 +138,23 @@ def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
 
 
 def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataFrame:
-    """Columns: year, the factors, exposure and response."""
+    """Columns: year, the predictors, exposure and response."""
+    predictors = Predictors(options, table.columns)
     for name, breaks in options.bins.items():
-        if name not in options.factors or not breaks or len(set(breaks)) < len(breaks):
+        if (
+            name not in (*predictors.strata, *predictors.clusters)
+            or not breaks
+            or len(set(breaks)) < len(breaks)
+        ):
             raise InputError(
-                f'[options] bins: "{name}" must be among the factors, with one or more distinct break points.'
+                f'[options] bins: "{name}" must be among the factors or the random effects, '
+                "with one or more distinct break points."
             )
-    tows = pd.DataFrame(
-        {"year": _years(table, notices), **{name: _factor(table, name, options) for name in options.factors}}
-    )
+    tows = pd.DataFrame({"year": _years(table, notices)})
+    for name in predictors.all:
+        if _named(table, name) and _named(table, name) == _named(table, options.response):
+            raise InputError(f'[options] has "{name}" as both the response and a term. Keep one.')
+        tows[name] = (_measurements if name in options.numeric else _factor)(table, name, options)
     tows["exposure"] = (
         amounts(table, options.exposure, "[options] exposure", may_be_zero=False) if options.exposure else 1.0
     )
@@ -163,7 +190,7 @@ def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[
     if factors:
         seen = tows[["year", *factors]].drop_duplicates().merge(effort[factors].drop_duplicates())
         seen = seen[seen["year"].isin(effort["year"])].merge(
-            effort[["year", *factors]], how="left", indicator=True
+            effort[["year", *factors]].drop_duplicates(), how="left", indicator=True
         )
         if len(gaps := seen[seen["_merge"] == "left_only"].drop(columns="_merge")):
             some = "; ".join(gaps.head(5).astype(str).agg(" ".join, axis=1))
@@ -173,16 +200,37 @@ def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[
     return notices
 
 
-def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
-    """Columns: year, the factors, effort, effort_sd, gear and gear_sd."""
-    effort = pd.DataFrame({"year": _years(table, notices)})
-    for name in options.factors:
+def _conditions(table: Table, tows: pd.DataFrame, predictors: Predictors, notices: list[str]) -> pd.DataFrame:
+    """What each row of effort is predicted from. With more than factors in it, a row may be one set of a logbook."""
+    effort, options = pd.DataFrame({"year": _years(table, notices)}), predictors.options
+    for name in predictors.strata:
         effort[name] = _effort_levels(table, name, tows, options)
-    for row in np.flatnonzero(effort.duplicated())[:1]:
-        raise table.error(
-            row,
-            "this year and stratum appear twice. Add their effort into one row, or add a factor.",
-        )
+    for name in options.numeric:
+        effort[name] = _measurements(table, name, options)
+    for name in (name for name in predictors.clusters if _named(table, name)):
+        effort[name] = _factor(table, name, options)
+        notices += _unmatched_levels(table, name, effort[name], tows[name])
+    if len(effort.columns) == 1 + len(predictors.strata):
+        for row in np.flatnonzero(effort.duplicated())[:1]:
+            raise table.error(
+                row, "this year and stratum appear twice. Add their effort into one row, or add a factor."
+            )
+    return effort
+
+
+def _unmatched_levels(table: Table, name: str, fleet: pd.Series, observed: pd.Series) -> list[str]:
+    if not (lacking := observed.cat.categories.difference(fleet.cat.categories)).size:
+        return []
+    return [
+        f'{table.name} has no effort for {len(lacking)} of the levels of "{name}" that have tows, such as '
+        f"{quoted(lacking[:3])}. Check that the two tables spell them alike."
+    ]
+
+
+def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
+    """Columns: year, the predictors, effort, effort_sd, gear and gear_sd. Those of a random effect are optional."""
+    predictors = Predictors(options, list(tows))
+    effort = _conditions(table, tows, predictors, notices)
     if not _named(table, "effort"):
         unit = (
             f'in the unit of the tows\' "{options.exposure}"' if options.exposure else "as a number of tows"
@@ -202,10 +250,10 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
         notices.append(
             f'{table.name}: the effort is multiplied by "{column}", such as the nets on each boat.'
         )
-    notices += _gaps(table, effort, tows, options.factors)
+    notices += _gaps(table, effort, tows, predictors.strata)
     used = {table.year_column, *(column for name in effort.columns for column in _named(table, name))}
     if unused := [column for column in table.columns if column not in used]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
     if not effort[["effort_sd", "gear_sd"]].any(axis=None):
         notices.append(f"{table.name} has no effort_sd or gear_sd, so the effort is taken to be exact.")
-    return effort.sort_values(["year", *options.factors], ignore_index=True)
+    return effort.sort_values(["year", *predictors.strata], ignore_index=True, kind="stable")

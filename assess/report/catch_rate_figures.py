@@ -1,5 +1,7 @@
 """Figures of bycatch and of abundance indices."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,12 +9,24 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from assess.models.catch_rates.tow_options import Predictors, TowOptions
 from assess.models.common.presentation import Outcome
 
-from .canvas import by_year, legend, log_ticks, panels, plain_ticks, reference_line, shortened, year_ticks
+from .canvas import (
+    band,
+    by_year,
+    legend,
+    log_ticks,
+    panels,
+    plain_ticks,
+    reference_line,
+    shortened,
+    year_ticks,
+)
 from .colours import BLUE, COLOURS, GREY, ORANGE, VERMILION
 
 MOST_STRATA = 60
+QUARTILE = 0.6745  # of a standard normal
 
 
 def _yearly(axes: Axes, rows: pd.DataFrame, centre: str, label: str) -> None:
@@ -39,6 +53,10 @@ def bycatch(outcome: Outcome) -> Figure:
     return figure
 
 
+def _stratum_columns(outcome: Outcome) -> list[str]:
+    return Predictors(TowOptions(factors=outcome.settings["options"]["factors"]), known=()).strata
+
+
 def coverage(outcome: Outcome) -> Figure:
     rows = outcome.tables["coverage"]
     strata = list(
@@ -61,7 +79,7 @@ def coverage(outcome: Outcome) -> Figure:
     axes.set_yticks(range(len(strata)), labels, size=7)
     axes.set_ylim(len(strata) - 0.5, -0.5)
     year_ticks(axes)
-    axes.set_title(", ".join(outcome.settings["options"]["factors"]))
+    axes.set_title(", ".join(_stratum_columns(outcome)))
     levels = [level for level in (1, 3, 10, 30, 100, 300, 1000) if level <= most][-5:]
     keys = [Line2D([], [], marker="s", linestyle="", color=squares.cmap(scale(level))) for level in levels]
     names = [f"{level} tow{'s' * (level > 1)}" for level in levels]
@@ -83,23 +101,84 @@ def counts(outcome: Outcome) -> Figure:
     return figure
 
 
+def _of_part(name: str, part: str) -> str:
+    return shortened(name, 30) + f" ({part})" * (part != "effect")
+
+
+def _named_levels(axes: Axes, rows: pd.DataFrame) -> None:
+    levels = [shortened(term.removeprefix(rows["factor"].iloc[0]).strip(), 16) for term in rows["term"]]
+    places = np.arange(len(rows))
+    axes.vlines(places, rows["contrast_q025"], rows["contrast_q975"], color=BLUE)
+    axes.plot(places, rows["contrast"], "o", color=BLUE, markersize=3.5)
+    step = -(-sum(len(level) + 3 for level in levels) // 52)
+    axes.set_xticks(places[::step], levels[::step])
+
+
+def _ranked_levels(axes: Axes, rows: pd.DataFrame) -> None:
+    rows, places = rows.sort_values("contrast"), np.arange(len(rows))
+    band(axes, places, rows["contrast_q025"], rows["contrast_q975"], BLUE, 0.3)
+    axes.plot(places, rows["contrast"], color=BLUE)
+    axes.set(xticks=[], xlabel=f"{len(rows):,} levels, from lowest to highest")
+
+
 def effects(outcome: Outcome) -> Figure | None:
     """As differences within each factor, since only those are set by the data."""
-    table = outcome.tables["effects"].query("factor != 'intercept'")
+    table, curves = outcome.tables["effects"], outcome.tables.get("effect_curves", {"factor": []})
+    table = table[~table["factor"].isin(["intercept", *curves["factor"]])]
     factors = table.groupby(["part", "factor"], sort=False)
     if not len(factors):
         return None
     figure, grid = panels(len(factors), 2, 1.2, top=0.4)
     for axes, ((part, name), rows) in zip(grid, factors, strict=True):
-        levels = [shortened(term.removeprefix(name).strip(), 16) for term in rows["term"]]
-        places = np.arange(len(rows))
-        axes.vlines(places, rows["contrast_q025"], rows["contrast_q975"], color=BLUE)
-        axes.plot(places, rows["contrast"], "o", color=BLUE, markersize=3.5)
-        step = -(-sum(len(level) + 3 for level in levels) // 52)
-        axes.set_xticks(places[::step], levels[::step])
-        axes.set(title=name if part == "effect" else f"{name} ({part})", xlim=(-0.6, len(rows) - 0.4))
+        (_ranked_levels if len(rows) > MOST_STRATA and name != "year" else _named_levels)(axes, rows)
+        axes.set(title=_of_part(name, part), xlim=(-0.6, len(rows) - 0.4))
         reference_line(axes, 0)
         plain_ticks(axes.yaxis, 4)
+    return figure
+
+
+def effect_curves(outcome: Outcome) -> Figure:
+    curves = outcome.tables["effect_curves"].groupby(["part", "factor"], sort=False)
+    figure, grid = panels(len(curves), 2, 1.4, top=0.4)
+    for axes, ((part, name), rows) in zip(grid, curves, strict=True):
+        band(axes, rows["value"], rows["q025"], rows["q975"], BLUE, 0.25)
+        axes.plot(rows["value"], rows["median"], color=BLUE)
+        axes.set_title(_of_part(name, part))
+        reference_line(axes, 0)
+        plain_ticks(axes.xaxis, 6)
+        plain_ticks(axes.yaxis, 4)
+    return figure
+
+
+def steps(outcome: Outcome) -> Figure | None:
+    fits = [rows for _, rows in outcome.tables["index_steps"].groupby("step")]
+    if len(fits) < 2:
+        return None
+    figure, grid = panels(len(fits) - 1, 2, 1.3)
+    for axes, (before, after) in zip(grid, pairwise(fits), strict=True):
+        axes.plot(before["year"], before["index"], "--", color=ORANGE, label="With the terms before it")
+        axes.plot(after["year"], after["index"], color=BLUE, label="With this term too")
+        axes.set(title=f"+ {shortened(after['term'].iloc[0], 40)}")
+        axes.set_ylim(0, 1.05 * max(rows["index"].max() for rows in fits))
+        by_year(axes, 6, 4)
+    legend(figure)
+    return figure
+
+
+def quantile_residuals(outcome: Outcome) -> Figure:
+    rows = dict(list(outcome.tables["quantile_residuals"].groupby("against")))
+    figure, [normal, expected, year] = panels(3, 3, 1.6, left=0.5, top=0.35, gap=0.45)
+    normal.axline((0, 0), slope=1, color="black", linewidth=0.7, linestyle="--")
+    normal.plot(rows["normal"]["value"], rows["normal"]["median"], "o", color=BLUE, markersize=2)
+    normal.set(title="Against a normal curve", xlabel="Normal quantile")
+    for axes, own in ((expected, rows["expected"]), (year, rows["year"])):
+        axes.vlines(own["value"], own["q25"], own["q75"], color=BLUE, alpha=0.5)
+        axes.plot(own["value"], own["median"], "o", color=BLUE, markersize=2.5)
+        for level in (-QUARTILE, 0, QUARTILE):
+            reference_line(axes, level)
+    expected.set(title="By expected catch", xlabel="Rank, from 0 to 1")
+    year.set_title("By year")
+    year_ticks(year, 4)
     return figure
 
 

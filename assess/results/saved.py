@@ -24,11 +24,11 @@ def frame_group(frame: pd.DataFrame) -> xr.Dataset:
     for place, (name, column) in enumerate(frame.items()):
         safe = name if name.isidentifier() and name != "row" else f"column_{place}"
         if pd.api.types.is_numeric_dtype(column):
-            variables[safe] = xr.Variable("row", column.to_numpy())
+            variables[safe] = xr.Variable("row", column.to_numpy(), {"long_name": name})
         else:
             codes, levels = pd.factorize(column)
             variables[safe] = xr.Variable(
-                "row", codes.astype("int16"), {"long_name": name, "levels": json.dumps(list(levels))}
+                "row", codes.astype("int32"), {"long_name": name, "levels": json.dumps(list(levels))}
             )
     return xr.Dataset(variables)
 

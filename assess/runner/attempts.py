@@ -12,11 +12,11 @@ from assess.checks.diagnosis import diagnosis
 from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, nuts_checks
 from assess.checks.order import RETRY
 from assess.models.common.check import MIN_ESS, Check, any_failed
-from assess.samplers.charted import chart_of, preferred_chart
+from assess.samplers.charted import chart_of
 from assess.samplers.flat import FlatModel
 from assess.samplers.from_chains import FromChains
 from assess.samplers.functions import Points
-from assess.samplers.nuts import MOST_FOR_LOW_RANK, Chains, Nuts, within_boundaries
+from assess.samplers.nuts import MOST_FOR_LOW_RANK, Chains, Nuts, nuts_for, within_boundaries
 from assess.samplers.sir import resample
 from assess.samplers.smc import Kernel
 from assess.scenario.schema import NutsSettings, SirSettings
@@ -209,7 +209,7 @@ class _Recovery:
         sample = self._weigh() if self.last.has_failed and self._can_weigh else self.last.sample
         story = f"The first attempt failed ({self.failures}). The run was {', then '.join(self.steps)}."
         if any_failed(sample.checks):
-            names = [rv.name for rv in self.job.flat.model.free_RVs if rv.name not in self.job.model.internal]
+            names = [name for name in self.job.flat.parameter_names if name not in self.job.internal]
             story += diagnosis(self.last.sample.posterior, self.last.sample.statistics, names)
         return replace(
             sample, checks=[*sample.checks, Check(RETRY, 1, 0, "warn", story)], seconds=self.seconds
@@ -217,5 +217,5 @@ class _Recovery:
 
 
 def run_nuts(job: Job, settings: NutsSettings) -> Sample:
-    first = _attempt(job, Nuts(job.flat, preferred_chart(job.flat)), settings)
+    first = _attempt(job, nuts_for(job.flat), settings)
     return _Recovery(job, first).finish() if first.has_failed and settings.retry else first.sample

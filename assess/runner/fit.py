@@ -12,7 +12,7 @@ import xarray as xr
 from assess.errors import InputError
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import pooled
-from assess.models.common.interface import Peak, Yearly
+from assess.models.common.interface import Yearly
 from assess.models.common.stock_data import StockData
 from assess.results.run_tables import summary_table
 from assess.scenario.run import Run
@@ -37,14 +37,18 @@ class Fit:
     @cached_property
     def flat(self) -> "FlatModel":
         from assess.samplers.flat import FlatModel
+        from assess.samplers.given_density import GivenModel
 
+        if density := self.model.density:
+            return GivenModel(density)
         return self.given_flat or FlatModel(self.model.build(for_sampling=True), is_own=True)
 
     @cached_property
     def job(self) -> "Job":
         from .job import Job
 
-        return Job(self.flat, self.posterior, self.seed, self.cores, self.progress, type(self.model))
+        variables = self.model.internal, self.model.redundant, self.model.skewed
+        return Job(self.flat, self.posterior, self.seed, self.cores, self.progress, *variables)
 
     @cached_property
     def sample(self) -> Sample:
@@ -94,10 +98,6 @@ class Fit:
         index = self.flat.model["index"]
         log_median, variance, _ = index.owner.op.dist_params(index.owner)
         return self.flat.function_of_parameters([log_median, variance])(points)
-
-    @property
-    def peak(self) -> Peak:
-        return self.job.peak
 
     @property
     def seed(self) -> int:

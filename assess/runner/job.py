@@ -1,8 +1,7 @@
 """What every method of sampling takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -10,13 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from assess.checks.mcmc import chain_diagnostics, smc_checks
-from assess.models.common.draws import pooled
-from assess.models.common.interface import Model, Peak
 from assess.samplers.flat import FlatModel
-from assess.samplers.marginal import MarginalModel
 from assess.samplers.progress import progress_bar
 from assess.samplers.smc import Kernel
-from assess.samplers.terms import log_prior_of
 
 from .sample import Sample
 
@@ -28,26 +23,13 @@ class Job:
     seed: int
     cores: int
     progress: bool
-    model: type[Model] = Model  # for what it says of its variables
+    # What the model says of its variables.
+    internal: Collection[str] = ()
+    redundant: Collection[str] = ()
+    skewed: str | None = None
 
     def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
-        return chain_diagnostics(posterior, {*self.model.internal, *self.model.redundant})
-
-    @cached_property
-    def marginal(self) -> MarginalModel:
-        return MarginalModel(self.flat, self.model.random_effects)
-
-    @cached_property
-    def mode(self) -> np.ndarray:
-        return self.marginal.mode()
-
-    @cached_property
-    def peak(self) -> Peak:
-        found, model = self.marginal.conditional(self.mode[None]), self.flat.model
-        fixed = [rv for rv in model.free_RVs if rv.name != self.model.random_effects]
-        [log_prior] = self.flat.function([log_prior_of(model, fixed)])(found.points)
-        values = pooled(self.flat.posterior(found.points[None]))
-        return Peak(values, float(found.log_density[0] - log_prior[0]), self.marginal.slope(self.mode))
+        return chain_diagnostics(posterior, {*self.internal, *self.redundant})
 
 
 def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:

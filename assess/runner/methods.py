@@ -9,6 +9,7 @@ import xarray as xr
 
 from assess.checks.approximation import laplace_checks, marginal_laplace_checks
 from assess.samplers.charted import preferred_chart
+from assess.samplers.given_density import GivenModel
 from assess.samplers.laplace import nested_normals, one_normal
 from assess.samplers.mode import find_mode
 from assess.samplers.sir import resample
@@ -39,20 +40,19 @@ def run_smc(job: Job, settings: SmcSettings) -> Sample:
     return smc_sample(job, kernel, settings.chains, 'Raise sampler.draws, or use method = "nuts"')
 
 
-def _marginal_laplace(job: Job, settings: LaplaceSettings) -> Sample:
+def _marginal_laplace(job: Job, flat: GivenModel, settings: LaplaceSettings) -> Sample:
     start, pairs = perf_counter(), -(-settings.chains * settings.draws // 2)
-    covariance, distance = job.marginal.covariance(job.mode)
-    points, share = job.marginal.draws(job.mode, covariance, pairs, np.random.default_rng(job.seed))
-    posterior = job.posterior(points[None])
+    points, share = flat.laplace_draws(pairs, np.random.default_rng(job.seed))
+    posterior, distance = job.posterior(points[None]), flat.density.distance
     statistics = xr.Dataset({"distance_from_mode": distance, "importance_share": share})
     checks, seconds = marginal_laplace_checks(distance, share), perf_counter() - start
     return Sample(points[None], posterior, statistics, equal_ess(posterior, pairs), checks, seconds)
 
 
 def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
-    if job.model.random_effects:
-        return _marginal_laplace(job, settings)
-    is_nested = job.flat.model.free_RVs[0].name == job.model.skewed and len(job.flat.centre) > 1
+    if isinstance(job.flat, GivenModel):
+        return _marginal_laplace(job, job.flat, settings)
+    is_nested = job.flat.parameter_names[0] == job.skewed and len(job.flat.centre) > 1
     job.flat.logp_and_gradient(job.flat.centre[None])
     start, rng = perf_counter(), np.random.default_rng(job.seed)
     mode, approximate = find_mode(job.flat, rng), nested_normals if is_nested else one_normal

@@ -79,6 +79,10 @@ class FlatModel:
         return PriorSampler(self.model, self.compiler)
 
     @property
+    def parameter_names(self) -> Sequence[str]:
+        return [rv.name for rv in self.model.free_RVs]
+
+    @property
     def boundaries(self) -> list[Boundary]:
         return [term.tag.boundary for term in self.model.potentials if hasattr(term.tag, "boundary")]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import batched, pairwise
 from math import prod
 from types import SimpleNamespace
@@ -13,13 +14,15 @@ import pyarrow
 import pymc as pm
 import xarray as xr
 from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.compiled_pyfunc import from_pyfunc
 from pytensor.graph.replace import graph_replace
 
 from assess.native import NativeFunction
 
-from .charted import Charted
+from .charted import Charted, preferred_chart
 from .flat import FlatModel
 from .functions import BatchFunction, Points
+from .given_density import GivenModel
 from .importance import Vector
 from .starts import climb, summits
 
@@ -94,6 +97,10 @@ def _chains(tables: Sequence[Any]) -> Chains:
     return points.reshape(chains, draws, -1), statistics.assign_coords(chain=range(chains), draw=range(draws))
 
 
+def _one_of(starts: Points, seed: int) -> Vector:
+    return np.random.default_rng(seed).choice(starts)
+
+
 class Nuts:
     """A model compiled for NUTS, which can be sampled more than once. Its points are the chart's, if it has one."""
 
@@ -148,9 +155,7 @@ class Nuts:
         return self.chart.to_model(points) if self.chart else points
 
     def _launch(self, starts: Points, **settings: Any) -> Any:
-        compiled = dataclasses.replace(
-            self._compiled, initial_point_func=lambda seed: np.random.default_rng(seed).choice(starts)
-        )
+        compiled = dataclasses.replace(self._compiled, initial_point_func=partial(_one_of, starts))
         settings["adaptation"] = "low_rank" if len(self.centre) <= MOST_FOR_LOW_RANK else "diag"
         settings["exact_normal_trajectory"] = len(self.centre) >= FEWEST_FOR_EXACT_NORMAL
         return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
@@ -167,6 +172,37 @@ class Nuts:
                 [self._launch(end[None], chains=1, seed=seed, cores=1, **settings) for end, seed in few]
             )
         return _chains(found)
+
+
+class GivenNuts(Nuts):
+    """For a density that is given in NumPy. Its mode is at its centre, and its coordinates need no rotating."""
+
+    def __init__(self, flat: GivenModel) -> None:
+        self.flat, self.chart, self.centre, self.is_native = flat, None, flat.centre, False
+        self.density, self._given = flat.logp_and_gradient, flat.density
+
+    def modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
+        return self.centre[None]
+
+    def _launch(self, starts: Points, **settings: Any) -> Any:
+        compiled = from_pyfunc(
+            len(self.centre),
+            make_logp_fn=lambda: self._given,
+            make_expand_fn=lambda *_: (
+                lambda point: {"first": point[:1]}
+            ),  # nutpie insists on keeping something
+            expanded_dtypes=[np.dtype(float)],
+            expanded_shapes=[(1,)],
+            expanded_names=["first"],
+            make_initial_point_fn=partial(_one_of, starts),
+        )
+        settings |= {"adaptation": "diag", "exact_normal_trajectory": True}
+        settings |= {} if self._given.suits_threads else {"cores": 1}  # threads would only queue for Python
+        return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
+
+
+def nuts_for(flat: FlatModel) -> Nuts:
+    return GivenNuts(flat) if isinstance(flat, GivenModel) else Nuts(flat, preferred_chart(flat))
 
 
 def within_boundaries(flat: FlatModel, positions: np.ndarray, most: int) -> tuple[np.ndarray, ...]:

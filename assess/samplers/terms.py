@@ -41,11 +41,6 @@ def _jacobians(model: pm.Model, variables: list[Any]) -> list[Any]:
     ]
 
 
-def log_prior_of(model: pm.Model, variables: list[Any]) -> Any:
-    """Some variables' part of the prior of one of this package's models."""
-    return model.replace_rvs_by_values([_total(_densities(variables) + _jacobians(model, variables))])[0]
-
-
 def own_terms(model: pm.Model) -> LogTerms:
     """For this package's models, whose variables each state their density in a form that is stable as it is.
 

@@ -1,82 +1,124 @@
-"""The negative binomial bycatch model of SEDAR21-DW-16, for any factors.
+"""The bycatch model of SEDAR21-DW-16, for any terms: the regression of tow_regression.py, raised to the fleet.
 
-    log rate[cell] = intercept + the effect of its year, or a trend + the effects of its factors + cell_effect
-    catch[tow]     ~ NegativeBinomial(mean = exposure[tow] x rate[its cell], dispersion)
-    bycatch[year]  = gear[year] x the sum over cells of effort[cell] x rate[cell]
+    log rate      = intercept + time + the other terms + cell_effect
+    bycatch[year] = gear[year] x the sum over the effort table of effort x the expected catch per unit of exposure
 
 A cell is a year with a level of each factor. The optional cell effects are Normal(0, cell_sd^2).
 """
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Tensor, Values, pm, pt
+from ..common.arrays import Values
 from ..common.check import Findings
 from ..common.interface import Fitted, Parameter, Yearly
 from ..common.priors import Normal
 from ..common.wording import suggest, year_list
+from . import effect_terms
 from .bycatch_report import BYCATCH_REPORT
-from .bycatch_strata import BycatchOptions, Strata
-from .bycatch_tables import bycatch_findings
-from .counts import CountRegression
+from .bycatch_tables import fit_findings, yearly_findings
 from .design_based import back_calculate
-from .linear import Vector, levels_of
-from .linear_variables import scalar
-from .tow_model import TowModel, effect_of, fraction_notices
+from .linear import Spread, Term, levels_of
+from .raising import Strata, Totals, yearly_bycatch
+from .regression_tables import regression_findings
+from .tow_model import effect_of
+from .tow_options import TowOptions
+from .tow_regression import TowRegression
 
 
-class Bycatch(TowModel[BycatchOptions]):
+class BycatchOptions(TowOptions):
+    family: Literal["negative_binomial", "tweedie", "delta_lognormal", "delta_gamma"] = "negative_binomial"
+    time: Literal["year", "random_walk", "trend", "none"] = "year"
+    break_year: int | None = None
+    cell_effect: bool = False
+    merge_levels: dict[str, dict[str, list[str]]] = {}  # factor -> new level -> the levels that it replaces
+
+
+class Bycatch(TowRegression[BycatchOptions]):
     name = "bycatch"
-    title = "Negative binomial bycatch model"
+    title = "Bycatch model"
     Options = BycatchOptions
     reads = "tows and effort"
     report = BYCATCH_REPORT
     samplers = {"nuts": {"draws": 750, "tune": 400, "target_accept": 0.85}, "laplace": {"draws": 2000}}
-    redundant = ("unobserved_bycatch",)
+    redundant = ("unobserved_bycatch", "realised_bycatch")
     yearly_results = ("bycatch",)
+
+    def default_prior(self, name: str) -> Normal:
+        """The report's. Its intercept is for sharks an hour, so the models that it did not fit have a flat one."""
+        if name == "intercept":
+            is_the_reports = self.options.family == "negative_binomial" and self.options.time != "random_walk"
+            return Normal(1, 1) if is_the_reports else Normal()
+        return (
+            Normal()
+            if name == "trend"
+            else Normal(0, np.sqrt(5) if name.casefold() in ("area", "depth") else 1)
+        )
+
+    def may_be_flat(self, name: str) -> bool:
+        return name != "logit_power"
+
+    def parameters(self) -> dict[str, Parameter]:
+        of_cells = {"log_cell_precision": effect_of("log_cell_precision", Normal(0, np.sqrt(0.29)))}
+        return super().parameters() | (of_cells if self.options.cell_effect else {})
+
+    @property
+    def effect_years(self) -> list[int]:
+        return sorted({*self.tows["year"].unique(), *self.data["effort"]["year"].unique()})
+
+    def time_terms(self) -> list[Term]:
+        if self.options.time == "trend":
+            return [
+                effect_terms.trend(self.tows["year"].min(), self.options.break_year, self.priors["trend"])
+            ]
+        return [] if self.options.time == "none" else super().time_terms()
+
+    def further_terms(self) -> list[Term]:
+        if not self.options.cell_effect:
+            return []
+        spread = Spread("log_cell_precision", self.priors["log_cell_precision"], power=1)
+        return [effect_terms.random_effect("cell", self.merged(self.tows)[self.strata.keys], spread)]
+
+    def merged(self, rows: pd.DataFrame) -> pd.DataFrame:
+        for name, merges in self.options.merge_levels.items():
+            new_name = {old: new for new, olds in merges.items() for old in olds}
+            levels = dict.fromkeys(new_name.get(level, level) for level in levels_of(self.tows[name]))
+            rows = rows.assign(
+                **{name: pd.Categorical(rows[name].astype(str).replace(new_name), list(levels))}
+            )
+        return rows
 
     @cached_property
     def strata(self) -> Strata:
-        return Strata(self.tows, self.data["effort"], self.options, self.priors)
+        return Strata(self.tows, self.data["effort"], self.predictors.strata)
 
-    def parameters(self) -> dict[str, Parameter]:
-        """The report's priors. It leaves the dispersion free, but flat on its log would be improper."""
-        priors = {"intercept": Normal(1, 1)}
-        priors |= {"year": {"year": Normal(0, 1)}, "trend": {"trend": Normal()}, "none": {}}[
-            self.options.time
-        ]
-        for name in self.options.factors:
-            priors[name] = Normal(0, np.sqrt(5) if name.casefold() in ("area", "depth") else 1)
-        priors["log_dispersion"] = Normal(0, 5)
-        if self.options.cell_effect:
-            priors["log_cell_precision"] = Normal(0, np.sqrt(0.29))
-        return {name: effect_of(name, prior, name != "log_cell_precision") for name, prior in priors.items()}
+    @cached_property
+    def merged_strata(self) -> Strata:
+        """With the effort's smooths held within the range of the tows, beyond which a spline means nothing."""
+        effort = self.merged(self.data["effort"])
+        for name in (name for name in self.options.smooths if not self.options.period(name)):
+            effort = effort.assign(**{name: effort[name].clip(self.tows[name].min(), self.tows[name].max())})
+        return Strata(self.merged(self.tows), effort, self.predictors.strata)
 
-    def build(self, for_sampling: bool = False) -> "pm.Model":
-        (groups, tows), has_cells = self.strata.grouping, self.options.cell_effect
-        regression = CountRegression(self.strata.design, groups, tows, has_cells)
-        with pm.Model(coords={"cell": self.strata.cell_names} if has_cells else {}) as model:
-            log_rate = regression.effects()
-            log_dispersion = regression.log_dispersion(self.priors["log_dispersion"])
-            if has_cells:
-                prior = self.priors["log_cell_precision"]
-                log_precision = scalar("log_cell_precision", prior, prior.mean, min(prior.sd, 0.3))
-                pm.Deterministic("cell_sd", pt.exp(-log_precision / 2))
-                log_rate = log_rate + regression.cell_effects(log_precision, log_rate)
-            regression.observe(log_rate, log_dispersion, for_sampling)
-        return model
+    def totals(self, draws: Values, rng: np.random.Generator) -> Totals:
+        return yearly_bycatch(self.parts, self.strata, self.merged_strata, draws, rng)
 
     def derived(self, draws: Values, seed: int) -> dict[str, Yearly]:
         if self.strata.effort.empty:
             return {}
-        totals, unobserved = yearly_bycatch(self.strata, draws, np.random.default_rng([seed, 1]))
+        totals, earlier = self.totals(draws, np.random.default_rng([seed, 1])), []
         if "target_catch" in self.data:
             target = self.data["target_catch"].set_index("year")["catch"]
-            _, earlier = back_calculate(totals, sorted(set(self.strata.effort["year"])), target)
-            totals, unobserved = np.hstack([earlier, totals]), np.hstack([earlier, unobserved])
-        return {"bycatch": Yearly(self.years, totals), "unobserved_bycatch": Yearly(self.years, unobserved)}
+            earlier = [back_calculate(totals.expected, sorted(set(self.strata.effort["year"])), target)[1]]
+        names = ("bycatch", "unobserved_bycatch", "realised_bycatch")
+        return {
+            name: Yearly(self.years, np.hstack([*earlier, own]))
+            for name, own in zip(names, totals, strict=True)
+        }
 
     @property
     def years(self) -> list[int]:
@@ -87,7 +129,7 @@ class Bycatch(TowModel[BycatchOptions]):
 
     def rough_bycatch(self) -> pd.Series:
         """By year, from the mean catch rate and without a fit."""
-        effort, factors = self.data["effort"], self.options.factors
+        effort, factors = self.data["effort"], self.predictors.strata
         commercial = self.tows.merge(effort[factors].drop_duplicates()) if factors else self.tows
         rate = commercial["response"].sum() / max(commercial["exposure"].sum(), np.finfo(float).tiny)
         return (
@@ -96,7 +138,12 @@ class Bycatch(TowModel[BycatchOptions]):
         )
 
     def findings(self, fit: Fitted) -> Findings:
-        return bycatch_findings(self.strata, fit, self.years)
+        found = regression_findings(self, fit) + fit_findings(self, fit)
+        return (
+            found + yearly_findings(self.strata, self.merged_strata, fit.draws, self.years)
+            if self.years
+            else found
+        )
 
     def shortcoming(self) -> str | None:
         options, first, last = self.options, self.tows["year"].min(), self.tows["year"].max()
@@ -107,46 +154,41 @@ class Bycatch(TowModel[BycatchOptions]):
         ):
             return f"[options] break_year is {options.break_year}. Choose from {first + 1} to {last}."
         for name, merges in options.merge_levels.items():
-            if name not in options.factors:
-                return f'[options] merge_levels: "{name}" is not a factor. {suggest(name, options.factors)}'
+            if name not in self.predictors.strata:
+                return f'[options] merge_levels: "{name}" is not a factor. {suggest(name, self.predictors.strata)}'
             known = levels_of(self.tows[name])
             for level in (level for olds in merges.values() for level in olds if level not in known):
                 return f'[options] merge_levels: no tow has {name} "{level}". {suggest(level, known)}'
-        return None
-
-    def objection(self) -> str | None:
-        groups, tows = self.strata.grouping
-        if self.strata.design.is_identified(groups.loc[tows.loc[tows["response"] > 0, "group"].unique()]):
-            return None
-        return (
-            "[priors]: the tows cannot tell apart all the effects that have flat priors. That happens when a year "
-            "or level has no catch, or two factors always go together. Give those effects normal priors."
-        )
+        return super().shortcoming()
 
     def notices(self) -> list[str]:
-        notices = list(fraction_notices(self.tows))
+        notices = list(self.common_notices())
         if self.options.break_year is not None and self.options.time != "trend":
             notices.append('[options] break_year is not used, since time is not "trend".')
         if unseen := set(self.data["effort"]["year"]) - set(self.tows["year"]):
             notices.append(
                 f"There is effort but no tow in {year_list(unseen)}. The model predicts those years."
             )
-        return notices
+        return notices + ([] if self.strata.effort.empty else list(self._raising_notices()))
 
-
-def _uncertain(mean: Vector, sd: Vector, draws: int, rng: np.random.Generator) -> Tensor:
-    """Lognormal draws with the given means and SDs."""
-    variance = np.log1p(np.divide(sd, mean, out=np.zeros_like(sd), where=mean > 0) ** 2)
-    return mean * np.exp(np.sqrt(variance) * rng.standard_normal((draws, len(mean))) - variance / 2)
-
-
-def yearly_bycatch(strata: Strata, draws: Values, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-    """Gear x the sum over strata of effort x catch rate, by draw and year; and the part from strata without tows."""
-    totals, unobserved, count = [], [], len(draws["effect"])
-    for _, rows in strata.merged(strata.effort).groupby("year"):
-        effort = _uncertain(rows["effort"].to_numpy(), rows["effort_sd"].to_numpy(), count, rng)
-        gear = _uncertain(rows["gear"].to_numpy()[:1], rows["gear_sd"].to_numpy()[:1], count, rng)
-        cells = gear * effort * np.exp(strata.log_rate(draws, rows, rng))
-        totals.append(cells.sum(axis=1))
-        unobserved.append(cells[:, strata.cell_of(rows) < 0].sum(axis=1))
-    return np.transpose(totals), np.transpose(unobserved)
+    def _raising_notices(self) -> Iterator[str]:
+        effort, table = self.strata.effort, self.strata.table
+        for name in self.options.random_effects:
+            if not set(self.predictors.columns(name)) <= set(effort):
+                yield (
+                    f'The effort table does not give "{name}", so the bycatch is averaged over that random effect. '
+                    "If the fleet has few of its levels, give the effort by them."
+                )
+        for name in self.options.acyclic:
+            if count := int((~effort[name].between(self.tows[name].min(), self.tows[name].max())).sum()):
+                what = (
+                    "its effect is extrapolated"
+                    if name in self.options.covariates
+                    else "its effect is held level"
+                )
+                yield f'In {count:,} rows of the effort table "{name}" is beyond the range of the tows. There {what}.'
+        if len(over := table[table["exposure"] > 1.01 * table["effort"]]):
+            yield (
+                f"The tows have more exposure than the fleet has effort in {len(over)} strata, of "
+                f"{year_list(over['year'])}. Check that the two are in the same unit."
+            )

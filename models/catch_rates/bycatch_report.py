@@ -2,6 +2,7 @@
 
 from ..common.presentation import QUANTILE_COLUMNS, Outcome, PageFigure, PageTable, Report, Section
 from ..common.wording import interval, number, percent, share, year_list
+from .regression_report import CURVES, DIAGNOSTICS, ESTIMATES, TABLES
 
 
 def _headline(outcome: Outcome) -> str:
@@ -20,6 +21,11 @@ def _evidence(outcome: Outcome) -> list[str]:
         lines.append(f"Over {year_list(yearly['year'])} the mean is {number(yearly['mean'].mean())} a year.")
         unobserved = percent(shares @ yearly["mean"] / yearly["mean"].sum())
         lines.append(f"{unobserved} of that is predicted for years and strata without tows.")
+    if "realised_bycatch" in outcome.tables:
+        last = outcome.tables["realised_bycatch"].iloc[-1]
+        lines.append(
+            f"The observed catch of {last['year']:.0f}, plus a prediction for the rest, comes to {interval(last)}."
+        )
     return lines
 
 
@@ -36,10 +42,12 @@ YEARLY_BYCATCH = PageTable(
     "In {units}. The last two columns are the shares that fall in strata with no tows that year.",
     first_run_only=True,
 )
-ESTIMATES = PageTable(
-    lambda outcome: outcome.tables["summary"].query("~quantity.str.endswith(']')"),
-    {"Quantity": "quantity", "Mean": "mean", "SD": "sd", **QUANTILE_COLUMNS, "ESS": "ess"},
-    "effects.csv has the effects, with their values at the mode.",
+REALISED = PageTable(
+    "realised_bycatch",
+    {"Year": "year", "Observed": "observed", "Mean": "mean", **QUANTILE_COLUMNS},
+    "The realised bycatch, in {units}: the observed catch, plus a prediction for the unobserved effort that has the "
+    "chance of each tow in it. The table above has the expected catch of the whole effort.",
+    first_run_only=True,
 )
 BYCATCH = PageFigure(
     "bycatch",
@@ -57,8 +65,8 @@ COUNTS = PageFigure(
 )
 EFFECTS = PageFigure(
     "effects",
-    "Effects on the log catch rate, with 95% intervals. Each level is measured from the mean of its factor's "
-    "levels. A trend is a slope per year.",
+    "Effects on the log catch rate, or on the log odds of a catch, with 95% intervals. Each level is "
+    "measured from the mean of its factor's levels. A trend is a slope per year.",
 )
 
 BYCATCH_REPORT = Report(
@@ -66,12 +74,13 @@ BYCATCH_REPORT = Report(
     headline=_headline,
     evidence=_evidence,
     page=[
-        Section("Yearly bycatch", [BYCATCH, YEARLY_BYCATCH], needs="bycatch"),
+        Section("Yearly bycatch", [BYCATCH, YEARLY_BYCATCH, REALISED], needs="bycatch"),
         Section("Coverage", [COVERAGE], needs="bycatch"),
         Section("Zeros and counts", [COUNTS]),
-        Section("Effects", [EFFECTS, ESTIMATES]),
+        Section("Effects", [EFFECTS, CURVES, ESTIMATES]),
+        *DIAGNOSTICS,
     ],
-    tables=["bycatch", "coverage", "unobserved", "count_fit", "model_fit", "pointwise_loo"],
-    stand_alone=["design_based", "effects"],
+    tables=["bycatch", "coverage", "unobserved", "count_fit", "model_fit", "pointwise_loo", *TABLES],
+    stand_alone=["design_based", "effects", "realised_bycatch"],
     comparisons=["aic"],
 )

@@ -1,120 +1,149 @@
 """The tables and checks of a fitted bycatch model."""
 
 import hashlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc
 
 from ..common.arrays import Tensor, Values
 from ..common.check import Check, Findings
 from ..common.draws import intervals, thinned
 from ..common.interface import Fitted, Frames
 from ..common.psis import MAX_PARETO_K, left_out
-from . import negative_binomial
-from .bycatch_strata import Strata
+from .catch_model import Catch
 from .design_based import delta_lognormal_estimate, ratio_estimate
-from .index_tables import effects_table
-from .linear import Design
-from .tow_model import mode_check
+from .effect_terms import labelled
+from .linear import distinct, rank
+from .mixed_model import MixedModel
+from .quadrature import quadrature_nodes
+from .raising import Strata
+from .regression_tables import mode_check
+from .tow_model import grouped
+from .tow_regression import TowRegression
 
-LOO_DRAWS = 1000
-COUNT_DRAWS = 100
+LOO_DRAWS, FEWEST_LOO_DRAWS, LOO_CELLS = 1000, 200, 20_000_000  # many tows get fewer draws
+COUNT_DRAWS, FEWEST_COUNT_DRAWS, COUNT_CELLS = 100, 20, 1_000_000
 CLASSES = {"0": 0, "1": 1, "2": 2, "3-5": 5, "6-10": 10, "11-30": 30, "31-100": 100}  # and their upper ends
 NODES = 500  # at a time
 
 
-def _node_means(
-    strata: Strata, draws: Values, most: int, rng: np.random.Generator
-) -> tuple[pd.DataFrame, Tensor, Tensor]:
-    """The quadrature nodes, each group's catch rate by draw, and the dispersion by draw."""
-    some = {name: values[thinned(len(values), most)] for name, values in draws.items()}
-    groups, tows = strata.grouping
-    rate = np.exp(strata.log_rate(some, groups, rng))
-    return negative_binomial.quadrature_nodes(tows), rate, np.exp(some["log_dispersion"])[:, None]
+class Nodes:
+    """The tows, with their zeros replaced by quadrature. Each node stands for `count` of them."""
+
+    def __init__(self, model: TowRegression) -> None:
+        groups, tows = grouped(model.tows, model.predictors.all)
+        self.parts, self.table = model.parts, quadrature_nodes(tows)
+        self.matrices = [part.design.matrix(model.merged(groups)) for part in self.parts]
+
+    def catches(self, draws: Values, count: int) -> Iterator[tuple[pd.DataFrame, Catch]]:
+        """A few nodes at a time, with their distributions under `count` of the draws."""
+        some = {name: values[thinned(len(values), count)] for name, values in draws.items()}
+        coefficients = [np.ascontiguousarray(part.coefficients(some).T) for part in self.parts]
+        for start in range(0, len(self.table), NODES):
+            nodes = self.table.iloc[start : start + NODES]
+            pairs = zip(self.matrices, coefficients, strict=True)
+            yield (
+                nodes,
+                Catch.of(
+                    self.parts, [(rows[nodes["group"].to_numpy()] @ own).T for rows, own in pairs], some
+                ),
+            )
 
 
-def pointwise_loo(strata: Strata, draws: Values, rng: np.random.Generator) -> pd.DataFrame:
-    """PSIS-LOO for one tow at each quadrature node, which stands for `count` of them."""
-    nodes, rate, dispersion = _node_means(strata, draws, LOO_DRAWS, rng)
-    elpd, shapes = np.empty(len(nodes)), np.zeros(len(nodes))
-    for start in range(0, len(nodes), NODES):
-        some = nodes.iloc[start : start + NODES]
-        mean = rate[:, some["group"]] * some["exposure"].to_numpy()
-        log_likelihood = negative_binomial.log_density(some["response"].to_numpy(), mean, dispersion).T
+def pointwise_loo(nodes: Nodes, draws: Values) -> pd.DataFrame:
+    """PSIS-LOO for one tow at each node."""
+    elpd, shapes = np.empty(len(nodes.table)), np.zeros(len(nodes.table))
+    for some, catch in nodes.catches(draws, np.clip(LOO_CELLS // len(elpd), FEWEST_LOO_DRAWS, LOO_DRAWS)):
+        log_likelihood = catch.log_density(some["response"].to_numpy(), some["exposure"].to_numpy()).T
         elpd[some.index], shapes[some.index] = left_out(log_likelihood, least_range=1)
-    return nodes.assign(elpd=elpd, pareto_k=shapes)
+    return nodes.table.assign(elpd=elpd, pareto_k=shapes)
 
 
-def model_fit(strata: Strata, log_likelihood: float, pointwise: pd.DataFrame) -> pd.DataFrame:
+def model_fit(model: TowRegression, pointwise: pd.DataFrame) -> pd.DataFrame:
     """As in the report, AIC counts what the tows could estimate without priors, but not the dispersion."""
-    count = int(np.linalg.matrix_rank(strata.design.matrix(strata.grouping[0]))) + strata.options.cell_effect
-    digest = hashlib.sha256(strata.tows[["year", "exposure", "response"]].to_numpy().tobytes())
+    count = (
+        sum(rank(part.matrix[:, part.design.is_fixed]) + len(part.theta_priors) for part in model.parts) - 1
+    )
+    # The probability of a count cannot be compared with the density of a weight.
+    kind = b"" if model.parts[-1].family.is_count else b"weights"
+    digest = hashlib.sha256(model.tows[["year", "exposure", "response"]].to_numpy().tobytes() + kind)
+    log_likelihood = model.density.log_likelihood
     row = {"tows": digest.hexdigest()[:12], "log_likelihood": log_likelihood, "parameters": count}
     row |= {"aic": 2 * count - 2 * log_likelihood, "elpd_loo": pointwise["count"] @ pointwise["elpd"]}
     high = pointwise.loc[~(pointwise["pareto_k"] <= MAX_PARETO_K), "count"].sum()
     return pd.DataFrame([row | {"high_pareto_k": high}])
 
 
-def count_fit(strata: Strata, draws: Values, rng: np.random.Generator) -> pd.DataFrame:
-    """How many tows caught each number, against data sets that the model predicts. Fractions are rounded up."""
-    nodes, rate, dispersion = _node_means(strata, draws, COUNT_DRAWS, rng)
-    top = min(np.searchsorted(list(CLASSES.values()), strata.tows["response"].max()) + 1, len(CLASSES))
-    names, ends = list(CLASSES)[:top], list(CLASSES.values())[:top]
-    p = dispersion / (dispersion + rate[:, nodes["group"]] * nodes["exposure"].to_numpy())
-    shares = np.diff(
-        [np.zeros_like(p), *(betainc(dispersion, end + 1, p) for end in ends), np.ones_like(p)], axis=0
-    )
-    mean, variance = shares @ nodes["count"].to_numpy(), (shares * (1 - shares)) @ nodes["count"].to_numpy()
+def count_fit(nodes: Nodes, draws: Values, response: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
+    """How many tows caught each number, against data sets that the model predicts. Fractions are rounded up.
+
+    Weights are only zero or not.
+    """
+    top = min(np.searchsorted(list(CLASSES.values()), response.max()) + 1, len(CLASSES))
+    top = top if nodes.parts[-1].family.is_count else 1
+    names, ends, mean, variance = list(CLASSES)[:top], list(CLASSES.values())[:top], np.zeros(1), np.zeros(1)
+    for some, catch in nodes.catches(
+        draws, np.clip(COUNT_CELLS // len(nodes.table), FEWEST_COUNT_DRAWS, COUNT_DRAWS)
+    ):
+        shares = np.diff(
+            [catch.cdf(end, some["exposure"].to_numpy()) for end in ends], axis=0, prepend=0, append=1
+        )
+        mean = mean + shares @ some["count"].to_numpy()
+        variance = variance + (shares * (1 - shares)) @ some["count"].to_numpy()
     # A sum of many unequal chances is close to the binomial with the same mean and variance.
     chance = np.clip(1 - variance / np.maximum(mean, 1e-300), 1e-6, 1)
     trials = np.round(mean / chance).astype(np.int64)
     predicted = rng.binomial(trials, np.minimum(mean / np.maximum(trials, 1), 1), (10, *mean.shape))
     low, high = np.quantile(predicted, [0.025, 0.975], axis=(0, 2))
-    observed = np.bincount(np.searchsorted(ends, strata.tows["response"]), minlength=len(ends) + 1)
+    observed = np.bincount(np.searchsorted(ends, response), minlength=len(ends) + 1)
     columns = {"observed": observed, "expected": mean.mean(axis=1), "q025": low, "q975": high}
     return pd.DataFrame({"catch": [*names, f"over {ends[-1]}"], **columns})
 
 
-def _coverage(strata: Strata) -> pd.DataFrame:
-    """For each row of the effort table: the tows in the cell that predicts it."""
-    (groups, tows), effort, factors = strata.grouping, strata.effort, strata.options.factors
-    stratum = effort[factors].astype(str).agg(", ".join, axis=1) if factors else "all"
-    table = pd.DataFrame(
-        {"year": effort["year"], "stratum": stratum, "effort": effort["effort"] * effort["gear"]}
-    )
-    cell, cell_of_tow = strata.cell_of(strata.merged(effort)), groups["cell"].to_numpy()[tows["group"]]
-    for name, weights in (("tows", None), ("exposure", tows["exposure"])):
-        table[name] = np.where(cell >= 0, np.bincount(cell_of_tow, weights)[cell], 0)
-    return table
+def _coverage(strata: Strata, merged: Strata) -> pd.DataFrame:
+    """For each stratum of the effort table: the tows in the cell that predicts it."""
+    table, first_rows = strata.table, np.unique(distinct(strata.effort, strata.keys)[1], return_index=True)[1]
+    stratum = labelled(table[list(strata.factors)]) if strata.factors else "all"
+    seen = {name: merged.of_each_row(name)[first_rows] for name in ("tows", "exposure")}
+    return pd.DataFrame({"year": table["year"], "stratum": stratum, "effort": table["effort"], **seen})
 
 
-def yearly_tables(strata: Strata, draws: Values, years: Any) -> dict[str, pd.DataFrame]:
-    totals, coverage = draws["bycatch"], _coverage(strata)
+def _by_year(totals: Tensor, years: Sequence[int]) -> pd.DataFrame:
     spread = intervals(totals)
     yearly = {"year": years, "mean": spread["mean"], "sd": totals.std(axis=0, ddof=1)}
+    return pd.DataFrame(yearly | {key: spread[key] for key in ("q025", "median", "q975")})
+
+
+def _unobserved(coverage: pd.DataFrame, draws: Values, years: Sequence[int]) -> pd.DataFrame:
     unseen = coverage["effort"] * (coverage["tows"] == 0)
     by_year = coverage.assign(unseen=unseen).groupby("year")[["effort", "unseen"]].sum()
     with np.errstate(invalid="ignore"):
         shares = {
             "share_of_effort": (by_year["unseen"] / by_year["effort"]).reindex(years).to_numpy(),
-            "share_of_bycatch": draws["unobserved_bycatch"].mean(axis=0) / spread["mean"],
+            "share_of_bycatch": draws["unobserved_bycatch"].mean(axis=0) / draws["bycatch"].mean(axis=0),
         }
-    tows, effort, factors = strata.merged(strata.tows), strata.merged(strata.effort), strata.options.factors
+    return pd.DataFrame({"year": years, **shares, "back_calculated": ~np.isin(years, by_year.index)})
+
+
+def yearly_findings(strata: Strata, merged: Strata, draws: Values, years: Sequence[int]) -> Findings:
+    coverage, effort = _coverage(strata, merged), merged.table[[*merged.keys, "effort"]].assign(gear=1.0)
+    observed = strata.table.groupby("year")["response"].sum().reindex(years, fill_value=0)
     estimators = {"ratio": ratio_estimate, "delta_lognormal": delta_lognormal_estimate}
-    return {
-        "bycatch": pd.DataFrame(yearly | {key: spread[key] for key in ("q025", "median", "q975")}),
+    tables = {
+        "bycatch": _by_year(draws["bycatch"], years),
+        "realised_bycatch": _by_year(draws["realised_bycatch"], years).assign(observed=observed.to_numpy()),
         "coverage": coverage,
-        "unobserved": pd.DataFrame(
-            {"year": years, **shares, "back_calculated": ~np.isin(years, by_year.index)}
-        ),
+        "unobserved": _unobserved(coverage, draws, years),
         "design_based": pd.concat(
-            (each(tows, effort, factors).assign(estimator=name) for name, each in estimators.items()),
+            (
+                each(merged.tows, effort, merged.factors).assign(estimator=name)
+                for name, each in estimators.items()
+            ),
             ignore_index=True,
         ),
     }
+    return Findings(tables, _effort_checks(tables))
 
 
 def _effort_checks(tables: Frames) -> list[Check]:
@@ -131,27 +160,29 @@ def _effort_checks(tables: Frames) -> list[Check]:
     ]
 
 
-def _prior_conflict(design: Design, draws: Tensor) -> Check:
+def _prior_conflict(parts: Sequence[MixedModel], draws: Values) -> Check:
     """The report's priors suit catches per hour of about that size, and other units may be far from them."""
-    distances = np.abs(draws.mean(axis=0) - design.mean) / design.sd
+    distance, label = max(
+        pair
+        for part in parts
+        for design in [part.design.fixed]
+        for pair in zip(
+            np.abs(draws[part.name].mean(axis=0) - design.mean) / design.sd, design.labels, strict=True
+        )
+    )
     remedy = (
-        f'The estimate of "{design.labels[int(np.argmax(distances))]}" is {distances.max():.1f} standard deviations '
+        f'The estimate of "{label}" is {distance:.1f} standard deviations '
         "of its prior away from the prior's mean, so the prior and the data disagree. Widen that prior."
     )
-    return Check.at_most("Prior conflict", distances.max(), 3, remedy, beyond="warn")
+    return Check.at_most("Prior conflict", distance, 3, remedy, beyond="warn")
 
 
-def bycatch_findings(strata: Strata, fit: Fitted, years: Sequence[int]) -> Findings:
-    draws, rng = fit.draws, np.random.default_rng([fit.seed, 2])
-    pointwise = pointwise_loo(strata, draws, rng)
+def fit_findings(model: TowRegression, fit: Fitted) -> Findings:
+    nodes, rng = Nodes(model), np.random.default_rng([fit.seed, 2])
+    pointwise = pointwise_loo(nodes, fit.draws)
     tables = {
-        "effects": effects_table("effect", strata.design, draws, fit.peak.values),
-        "model_fit": model_fit(strata, fit.peak.log_likelihood, pointwise),
-        "count_fit": count_fit(strata, draws, rng),
+        "model_fit": model_fit(model, pointwise),
+        "count_fit": count_fit(nodes, fit.draws, model.tows["response"], rng),
         "pointwise_loo": pointwise,
     }
-    checks = [_prior_conflict(strata.design, draws["effect"])]
-    if years:
-        tables |= yearly_tables(strata, draws, years)
-        checks += _effort_checks(tables)
-    return Findings(tables, [*checks, mode_check(fit.peak, "AIC", "warn")])
+    return Findings(tables, [_prior_conflict(model.parts, fit.draws), mode_check(model, "AIC", "warn")])

@@ -3,9 +3,10 @@
 from ..common.presentation import PageFigure, PageTable, Report, Section
 from ..common.wording import share
 from .index_tables import index_evidence, index_headline
+from .regression_report import CURVES, DIAGNOSTICS, ESTIMATES, TABLES
 
 INDEX = PageFigure(
-    "index", "Standardised and nominal catch rates. The gap between them is what the factors explain."
+    "index", "Standardised and nominal catch rates. The gap between them is what the other terms explain."
 )
 YEARLY_INDEX = PageTable(
     lambda outcome: outcome.tables["nominal"].merge(outcome.tables["index"], on="year"),
@@ -37,8 +38,8 @@ DEVIANCE = PageTable(
 )
 EFFECTS = PageFigure(
     "effects",
-    "Effects on the log odds of a catch and on the log of its size, with 95% intervals. Each level is measured "
-    "from the mean of its factor's levels.",
+    "Effects on the log scale, or on the log odds of a catch, with 95% intervals. Each level is measured from the "
+    "mean of its factor's levels.",
 )
 
 CPUE_REPORT = Report(
@@ -48,8 +49,9 @@ CPUE_REPORT = Report(
     page=[
         Section("The index", [INDEX, YEARLY_INDEX]),
         Section("Choice of factors", [DEVIANCE], needs="deviance"),
-        Section("Effects", [EFFECTS]),
+        Section("Effects", [EFFECTS, CURVES, ESTIMATES]),
+        *DIAGNOSTICS,
     ],
-    tables=["index", "deviance"],
+    tables=["index", "deviance", *TABLES],
     stand_alone=["index_intervals", "nominal", "effects"],
 )

@@ -18,8 +18,9 @@ from ..common.observation import lognormal_index
 from ..common.presentation import Outcome, PageFigure, PageTable, Report, Section
 from ..common.prior_variables import parameter
 from ..common.priors import Normal, Prior
+from .effect_terms import factor
 from .index_tables import index_evidence, index_headline, index_tables
-from .linear import Design, factor, levels_of, normal_scoring
+from .linear import Design, levels_of
 from .linear_variables import coefficients
 from .tow_model import Regression, effect_of
 
@@ -87,7 +88,7 @@ class HierarchicalIndex(Regression[JoinOptions]):
             [factor("year", years, priors["year"]), factor("series", list(series), priors["series"])]
         )
         known = rows["log_se"].to_numpy() ** 2 if self.options.use_cv else np.zeros(len(rows))
-        pilot = design.pilot(rows, np.log(index), normal_scoring(np.log(index), 1 / (known + 0.1)))
+        pilot = design.least_squares(rows, np.log(index), 1 / (known + 0.1))
         labels = [f"{name} {year}" for name, year in zip(rows["series"], rows["year"], strict=True)]
         with pm.Model(coords={"year": years, "series": list(series), "observation": labels}) as model:
             effect = coefficients("effect", design, *pilot)

@@ -1,29 +1,14 @@
-"""The tables and findings of an abundance index, and the table of any regression's effects."""
+"""The tables and findings of an abundance index."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Tensor, Values
+from ..common.arrays import Tensor
 from ..common.draws import intervals
 from ..common.presentation import Outcome
 from ..common.wording import number
-from .linear import Design
-
-
-def effects_table(part: str, design: Design, draws: Values, at_mode: Values) -> pd.DataFrame:
-    """A `contrast` is an effect less the mean of its factor's. The data set only that."""
-    values, contrasts = draws[part], draws[part].copy()
-    for term in design.terms:
-        if term.name not in ("intercept", "trend"):
-            mine = design.term_of == term.name
-            levels = mine.sum() + (term.prior.sd == np.inf)
-            contrasts[:, mine] -= values[:, mine].sum(axis=1, keepdims=True) / levels
-    spread = intervals(contrasts)
-    table = pd.DataFrame({"part": part, "factor": design.term_of, "term": design.labels})
-    table = table.assign(mode=at_mode[part][0], mean=values.mean(axis=0), sd=values.std(axis=0, ddof=1))
-    return table.assign(contrast=spread["median"], contrast_q025=spread["q025"], contrast_q975=spread["q975"])
 
 
 def index_tables(series: str, years: Any, estimate: Tensor, draws: Tensor) -> dict[str, pd.DataFrame]:

@@ -1,56 +1,67 @@
-"""Linear predictors over factors, for the models of tows, sets and indices."""
+"""Linear predictors, for the models of tows, sets and indices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..common.arrays import Tensor
+from ..common.arrays import Tensor, namespace, numbers, pt
 from ..common.priors import Normal
 
 type Vector = np.ndarray
+type Matrix = Any  # dense or sparse
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The unknown SD that a term's coefficients share. Their precision is exp(`power` x the parameter)."""
+
+    parameter: str
+    prior: Normal
+    power: float = -2  # for the log of the SD
 
 
 @dataclass(frozen=True)
 class Term:
-    """Coefficients of which each row of a table takes one, times a number."""
-
     name: str
-    levels: Sequence[str]
-    prior: Normal
-    of_rows: Callable[[pd.DataFrame], tuple[np.ndarray, Vector]]  # which coefficient, and times what
+    kind: Literal["intercept", "trend", "factor", "slope", "smooth", "walk", "random"]
+    columns: Sequence[str]  # of the table of tows
+    levels: Sequence[str]  # a label for each coefficient
+    basis: Callable[[pd.DataFrame], Matrix]  # what each row multiplies the coefficients by
+    prior: Normal | Spread
 
-
-def intercept(prior: Normal) -> Term:
-    return Term(
-        "intercept", [""], prior, lambda rows: (np.zeros(len(rows), dtype=np.int64), np.ones(len(rows)))
-    )
-
-
-def factor(name: str, levels: Sequence[object], prior: Normal) -> Term:
-    """Every level has an effect. With a flat prior that could not be told from the intercept, so the first is zero."""
-    free = list(levels if prior.sd < np.inf else levels[1:])
-
-    def of_rows(rows: pd.DataFrame) -> tuple[np.ndarray, Vector]:
-        codes = pd.Index(free).get_indexer(np.asarray(rows[name]))
-        return np.maximum(codes, 0), (codes >= 0).astype(float)
-
-    return Term(name, [str(level) for level in free], prior, of_rows)
+    @property
+    def spread(self) -> Spread | None:
+        return self.prior if isinstance(self.prior, Spread) else None
 
 
 def levels_of(column: pd.Series) -> list[Any]:
-    return (
-        list(column.cat.categories)
-        if isinstance(column.dtype, pd.CategoricalDtype)
-        else sorted(column.unique())
-    )
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype)
+    return list(column.cat.categories) if is_ordered else sorted(column.unique())
 
 
-def normal_scoring(values: Vector, weight: Vector) -> Callable[[Vector], tuple[Vector, Vector]]:
-    """For `Design.pilot`, when the values are normal with precisions `weight`."""
-    return lambda fitted: (weight * (values - fitted), weight)
+def distinct(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """The combinations of these columns that occur, in order; and which of them each row has."""
+    if not columns:
+        return rows.iloc[:1][[]], np.zeros(len(rows), dtype=np.int64)
+    codes = rows.groupby(list(columns), observed=True).ngroup().to_numpy()
+    return rows.iloc[np.unique(codes, return_index=True)[1]][list(columns)].reset_index(drop=True), codes
+
+
+def indicator(codes: np.ndarray, count: int) -> Matrix:
+    """A one in each row, in the column that its code gives. A code of -1 gives none."""
+    rows = np.flatnonzero(codes >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=(len(codes), count))
+
+
+def rank(matrix: Matrix) -> int:
+    product = (matrix.T @ matrix).toarray()
+    lengths = np.sqrt(np.maximum(np.diag(product), 1e-300))
+    return int(np.linalg.matrix_rank(product / np.outer(lengths, lengths), 1e-10, hermitian=True))
 
 
 class Design:
@@ -59,48 +70,49 @@ class Design:
     def __init__(self, terms: Sequence[Term]) -> None:
         self.terms = [term for term in terms if term.levels]
         self.labels = [f"{term.name} {level}".strip() for term in self.terms for level in term.levels]
-        self.term_of = np.array([term.name for term in self.terms for _ in term.levels])
-        self.mean, self.sd = np.array([(t.prior.mean, t.prior.sd) for t in self.terms for _ in t.levels]).T
-        self._starts = np.cumsum([0, *(len(term.levels) for term in self.terms)])
+        sizes = [len(term.levels) for term in self.terms]
+        self.places = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        self.is_fixed = np.repeat([not term.spread for term in self.terms], sizes)
+        priors = (term.prior if isinstance(term.prior, Normal) else Normal() for term in self.terms)
+        self.mean, self.sd = np.repeat([(prior.mean, prior.sd) for prior in priors], sizes, axis=0).T
 
-    def _entries(self, rows: pd.DataFrame) -> list[tuple[np.ndarray, Vector]]:
-        entries = (term.of_rows(rows) for term in self.terms)
-        return [
-            (start + codes, values) for start, (codes, values) in zip(self._starts, entries, strict=False)
-        ]
+    @cached_property
+    def fixed(self) -> "Design":
+        """The terms whose priors are given outright."""
+        return Design([term for term in self.terms if not term.spread])
+
+    def only(self, names: Collection[str]) -> "Design":
+        return Design([term for term in self.terms if term.name in names])
+
+    def factored(self, rows: pd.DataFrame) -> tuple[Matrix, Matrix]:
+        """Two matrices whose product is `matrix`. Each term's basis is held only once for each value that occurs."""
+        picks, bases = [], []
+        for term in self.terms:
+            values, codes = distinct(rows, term.columns)
+            picks.append(indicator(codes, len(values)))
+            bases.append(sparse.csr_array(term.basis(values)))
+        return sparse.hstack(picks, format="csr"), sparse.block_diag(bases, format="csr")
+
+    def matrix(self, rows: pd.DataFrame) -> Matrix:
+        picks, bases = self.factored(rows)
+        return picks @ bases
 
     def predictor(self, coefficients: Tensor, rows: pd.DataFrame) -> Tensor:
         """For draws or for a graph. The coefficients, and then the rows, lie along the last axis."""
-        parts = [
-            coefficients[..., which] if np.all(by == 1) else coefficients[..., which] * by
-            for which, by in self._entries(rows)
-        ]
-        return sum(parts[1:], parts[0])
-
-    def matrix(self, rows: pd.DataFrame) -> np.ndarray:
-        matrix = np.zeros((len(rows), len(self.labels)))
-        for which, by in self._entries(rows):
-            matrix[np.arange(len(rows)), which] = by
-        return matrix
+        if namespace(coefficients) is np:
+            return (self.matrix(rows) @ coefficients.T).T
+        cells = self.matrix(rows).tocoo()
+        return pt.zeros(len(rows))[cells.row].inc(coefficients[cells.col] * numbers(cells.data))
 
     def is_identified(self, rows: pd.DataFrame) -> bool:
         """Whether the rows determine every coefficient that has a flat prior."""
-        flat = self.matrix(rows)[:, self.sd == np.inf]
-        return not flat.size or np.linalg.matrix_rank(flat) == flat.shape[1]
+        flat = [term for term in self.terms if isinstance(term.prior, Normal) and term.prior.sd == np.inf]
+        return not flat or rank(matrix := Design(flat).matrix(rows)) == matrix.shape[1]
 
-    def pilot(
-        self, rows: pd.DataFrame, start: Vector, scoring: Callable[[Vector], tuple[Vector, Vector]]
-    ) -> tuple[Vector, Tensor]:
-        """A rough fit by Fisher scoring, and a root of its covariance. It only sets the sampler's coordinates.
-
-        `start` is a guess at each row's predictor, and `scoring` gives each row's score and information.
-        """
-        matrix, precision, predictor = self.matrix(rows), self.sd**-2.0, start
-        for _ in range(25):
-            score, information = scoring(predictor)
-            curvature = (matrix.T * information) @ matrix + np.diag(precision + 1e-6)
-            centre = np.linalg.solve(
-                curvature, matrix.T @ (information * predictor + score) + precision * self.mean
-            )
-            predictor = predictor + np.clip(matrix @ centre - predictor, -1, 1)
-        return centre, np.linalg.cholesky(np.linalg.inv(curvature))
+    def least_squares(self, rows: pd.DataFrame, values: Vector, weight: Vector) -> tuple[Vector, Matrix]:
+        """The coefficients, and a root of their covariance, for normal values of precision `weight`."""
+        matrix, precision = self.matrix(rows).toarray(), self.sd**-2.0
+        covariance = np.linalg.inv((matrix.T * weight) @ matrix + np.diag(precision + 1e-6))
+        return covariance @ (matrix.T @ (weight * values) + precision * self.mean), np.linalg.cholesky(
+            covariance
+        )

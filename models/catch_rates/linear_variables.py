@@ -1,4 +1,4 @@
-"""Normal variables, sampled in coordinates in which a pilot fit makes them about standard."""
+"""A regression's variables for PyMC, sampled in coordinates in which a first fit makes them about standard."""
 
 from typing import Any
 
@@ -8,7 +8,10 @@ from ..common.arrays import LOG_SQRT_2PI, Tensor, numbers, pm, pt
 from ..common.coordinates import Coordinates
 from ..common.laws import Law
 from ..common.priors import Normal
+from .families import Family
 from .linear import Design, Vector
+from .marginal_fit import MarginalFit
+from .mixed_model import MixedModel
 
 
 class Shifted(Coordinates):
@@ -74,7 +77,7 @@ def coefficients(name: str, design: Design, centre: Vector, root: Any) -> Tensor
     return law.variable(name, [numbers(centre)], f"{name}_term", default_transform=Whitened(centre, root))
 
 
-def random_effects(name: str, dim: str, log_precision: Tensor, information: Tensor, pull: Tensor) -> Tensor:
+def _penalised(name: str, dim: str, log_precision: Tensor, information: Vector, pull: Vector) -> Tensor:
     """Zero-mean normal effects, sampled about their likely values: centred where data are rich, and not elsewhere.
 
     Each effect's likelihood is taken to have the given `information`, and the slope `pull` at zero.
@@ -89,5 +92,42 @@ def random_effects(name: str, dim: str, log_precision: Tensor, information: Tens
     precision = pt.exp(log_precision) + numbers(information)
     law = Law("normal", logp, random, lambda log_precision, centre, spread: centre)
     return law.variable(
-        name, [log_precision, pull / precision, precision**-0.5], dim, default_transform=Shifted()
+        name, [log_precision, numbers(pull) / precision, precision**-0.5], dim, default_transform=Shifted()
     )
+
+
+def add_effects(part: MixedModel, fit: MarginalFit) -> tuple[Tensor, list[Tensor]]:
+    """Add a mixed model's parameters. Gives the eta of each group, and the family's theta."""
+    peak, design, model = fit.peak, part.design, pm.modelcontext(None)
+    in_head = np.flatnonzero(design.is_fixed)
+    root = np.linalg.cholesky(peak.curvature.covariance[np.ix_(in_head, in_head)])
+    variables = {part.name: coefficients(part.name, design.fixed, peak.coefficients[in_head], root)}
+    scales = zip(part.theta_priors.items(), peak.theta, np.sqrt(np.diag(fit.covariance)), strict=True)
+    theta = {name: scalar(name, prior, centre, spread) for (name, prior), centre, spread in scales}
+    precision = 1 / peak.curvature.variances
+    information = np.maximum(precision - part.precisions(peak.theta), 0)
+    for term, spread, place in part.penalised:
+        log_precision, name = spread.power * theta[part.prefixed(spread.parameter)], part.variable(term)
+        pm.Deterministic(part.prefixed(f"{term.name}_sd"), pt.exp(-log_precision / 2))
+        model.add_coord(part.dim(term), term.levels)
+        pull = (precision * peak.centre)[place]
+        variables[name] = _penalised(name, part.dim(term), log_precision, information[place], pull)
+    ordered = [variables[name] for name in dict.fromkeys(map(part.variable, design.terms))]
+    return design.predictor(pt.concatenate(ordered), part.groups), [
+        theta[name] for name in part.family.parameters
+    ]
+
+
+def observe(name: str, dim: str, family: Family, eta: Tensor, theta: list[Tensor]) -> None:
+    """Every tow, from the eta of each group."""
+
+    def logp(value: Tensor, eta: Tensor, *theta: Tensor) -> Tensor:
+        return family.log_density(value, eta, theta)
+
+    def random(eta: Any, *theta: Any, rng: np.random.Generator, size: Any) -> Any:
+        return family.random(eta, theta, rng, size)
+
+    pm.modelcontext(None).add_coord(dim, np.arange(len(family.y)))
+    of_tows = eta[family.rows["group"].to_numpy()] + numbers(np.log(family.exposure))
+    law = Law(family.name, logp, random, lambda eta, *_: pt.exp(eta))
+    law.variable(name, [of_tows, *theta], dim, observed=family.y)

@@ -1,69 +1,85 @@
-"""Forward selection of factors by deviance, as in Cortés (2002). The fits are by maximum likelihood."""
+"""Forward selection of factors by deviance, as in Cortés (2002). The fits are by maximum likelihood.
 
-import warnings
-from collections.abc import Sequence
-from typing import Any
+Covariates and the slopes and bends of smooths are in every fit, unpenalised. Random effects are in none.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from ..common.priors import Normal
-from .linear import Design, factor, intercept, levels_of
-from .negative_binomial import rough_log_dispersion
+from .linear import Design, Vector, rank
+from .marginal_fit import Marginal
+from .mixed_model import MixedModel
 
 SIGNIFICANCE = 0.05
 LEAST_CUT = 0.01  # in the deviance per degree of freedom
+VAGUE = 300  # a prior SD that only keeps the effect of a level without catches finite
 
 
-def _fit(rows: pd.DataFrame, factors: Sequence[str], family: str, dispersion: float = 1.0) -> Any:
-    from scipy.linalg import orth
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    design = Design(
-        [intercept(Normal()), *(factor(name, levels_of(rows[name]), Normal()) for name in ["year", *factors])]
-    )
-    response, offset = rows["response"].to_numpy(), np.log(rows["exposure"].to_numpy())
-    distribution = {
-        "binomial": families.Binomial(),
-        "poisson": families.Poisson(),
-        "gamma": families.Gamma(families.links.Log()),
-        "lognormal": families.Gaussian(),
-        "negative_binomial": families.NegativeBinomial(alpha=1 / dispersion),
-    }[family]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a level with only zeros or none, whose deviance is still right
-        y = np.log(response) if family == "lognormal" else response
-        return GLM(y, orth(design.matrix(rows)), distribution, offset=offset).fit()
+class Deviance(NamedTuple):
+    deviance: float
+    df: int
+    scale: float
 
 
-def _dispersion(rows: pd.DataFrame, factors: Sequence[str]) -> float:
-    """That of the fullest model, held fixed so that the deviances can be compared."""
-    dispersion = 1.0
-    for _ in range(3):
-        mean = _fit(rows, factors, "negative_binomial", dispersion).fittedvalues
-        dispersion = float(np.exp(rough_log_dispersion(rows.assign(count=1.0), np.maximum(mean, 1e-100))))
-    return dispersion
+def _unpenalised(model: MixedModel) -> MixedModel:
+    terms = [term for term in model.design.terms if term.kind != "random"]
+    sds = [VAGUE / (model.groups[term.name].std() if term.kind == "slope" else 1) for term in terms]
+    terms = [replace(term, prior=Normal(0, sd)) for term, sd in zip(terms, sds, strict=True)]
+    return replace(model, design=Design(terms), priors=dict.fromkeys(model.family.parameters, Normal(0, 10)))
 
 
-def _row(step: int, name: str, fit: Any, before: Any) -> dict[str, Any]:
-    from scipy.stats import chi2
+def _held_theta(fullest: MixedModel) -> Vector:
+    """A shape stays at that of the fullest model, so that the deviances can be compared. A scale is set to 1."""
+    if fullest.family.name == "negative_binomial":
+        return np.round(4 * Marginal(fullest).fit().peak.theta) / 4  # roughly, as only its constancy matters
+    if fullest.family.name == "tweedie":
+        return Marginal(fullest).fit().peak.theta * [0, 1]
+    return np.zeros(len(fullest.family.parameters))
 
+
+def _deviance(model: MixedModel, theta: Vector, saturated: float) -> Deviance:
+    family, marginal = model.family, Marginal(model)
+    eta = model.eta(marginal.conditional(theta, marginal.start()).coefficients)
+    deviance, df = 2 * (saturated - family.summed(eta, theta)[0]), len(family.y) - rank(model.matrix)
+    misfit = deviance if family.name == "lognormal" else df
+    if family.name in ("gamma", "tweedie"):  # Pearson's
+        mean = family.exposure * np.exp(eta[family.rows["group"]])
+        misfit = ((family.y - mean) ** 2 / family.variance(mean, theta)).sum()
+    return Deviance(deviance, df, misfit / max(df, 1))
+
+
+def _row(step: int, name: str, fit: Deviance, before: Deviance) -> dict[str, Any]:
     with np.errstate(all="ignore"):
-        per_df, earlier = (np.float64(each.deviance) / each.df_resid for each in (fit, before))
-        p_value = chi2.sf((before.deviance - fit.deviance) / fit.scale, before.df_resid - fit.df_resid)
-        cut = 1 - per_df / earlier if earlier > 1e-6 else 0.0  # a perfect fit cannot be bettered
-    sizes = {"df": int(fit.df_resid), "deviance": fit.deviance, "deviance_per_df": per_df}
+        per_df, earlier = (np.float64(each.deviance) / each.df for each in (fit, before))
+        gain = np.float64(max(before.deviance - fit.deviance, 0)) / fit.scale
+        p_value = chdtrc(before.df - fit.df, gain) if before.df > fit.df else np.nan
+        cut = 1 - per_df / earlier if earlier > 1e-5 else 0.0  # a perfect fit cannot be bettered
+    sizes = {"df": fit.df, "deviance": fit.deviance, "deviance_per_df": per_df}
     return {"step": step, "factor": name, **sizes, "cut": cut, "p_value": p_value, "added": step == 0}
 
 
-def forward_selection(rows: pd.DataFrame, candidates: Sequence[str], family: str) -> pd.DataFrame:
+def forward_selection(
+    model_with: Callable[[Sequence[str]], MixedModel], candidates: Sequence[str]
+) -> pd.DataFrame:
     """The deviance table. Year is kept; each step adds the significant factor that cuts most, if that is enough."""
-    dispersion = _dispersion(rows, candidates) if family == "negative_binomial" else 1.0
-    chosen, current = list[str](), _fit(rows, [], family, dispersion)
+    fullest = _unpenalised(model_with(candidates))
+    theta, family = _held_theta(fullest), fullest.family
+    each_alone = type(family)(family.rows.assign(group=np.arange(len(family.y))))
+    saturated = each_alone.summed(family.saturated(), theta)[0]
+
+    def fitted(factors: Sequence[str]) -> Deviance:
+        return _deviance(_unpenalised(model_with(factors)), theta, saturated)
+
+    chosen, current = list[str](), fitted([])
     table = [_row(0, "year", current, current)]
     while remaining := [name for name in candidates if name not in chosen]:
-        fits = {name: _fit(rows, [*chosen, name], family, dispersion) for name in remaining}
+        fits = {name: fitted([*chosen, name]) for name in remaining}
         tried = [_row(len(chosen) + 1, name, fit, current) for name, fit in fits.items()]
         table += tried
         if not (good := [row for row in tried if row["p_value"] < SIGNIFICANCE and row["cut"] >= LEAST_CUT]):

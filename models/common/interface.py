@@ -47,12 +47,23 @@ class Yearly(NamedTuple):
     draws: Tensor  # by draw and year
 
 
-class Peak(NamedTuple):
-    """The posterior mode, with any random effects integrated out."""
+class Density(Protocol):
+    """A model's posterior in NumPy, for data too many to compile. It is about standard normal in its coordinates."""
 
-    values: Values  # as one draw
-    log_likelihood: float
-    slope: float  # near zero, if the search succeeded
+    size: int
+    distance: float  # of the origin from the mode, in SDs
+    is_marginal: np.ndarray  # for each coordinate: False if Laplace's method integrates it out
+    suits_threads: bool  # whether NumPy, and not Python, takes most of its time
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density, up to a constant, and its gradient."""
+
+    def values(self, points: np.ndarray) -> dict[str, Tensor]:
+        """The variables of the PyMC model, by point."""
+
+    @property
+    def dims(self) -> Mapping[str, tuple[str, Sequence[str]]]:
+        """The dim and its labels, for each variable that is a vector."""
 
 
 class Fitted(Protocol):
@@ -60,9 +71,6 @@ class Fitted(Protocol):
 
     @property
     def draws(self) -> Values: ...
-
-    @property
-    def peak(self) -> Peak: ...
 
     @property
     def seed(self) -> int: ...
@@ -96,9 +104,7 @@ class Model[OptionsT: Settings, DataT]:
     samplers: ClassVar[Mapping[str, Mapping[str, Any]]] = {"nuts": {}}  # and its defaults for each
     unsound_samplers: ClassVar[Mapping[str, str]] = {}  # and the reason for each
     skewed: ClassVar[str | None] = None  # a first parameter, along which Laplace's method needs a grid
-    random_effects: ClassVar[str | None] = None  # a variable for Laplace's method to integrate out
 
-    internal: ClassVar[Collection[str]] = ()  # variables that are saved, but not summarised or checked
     redundant: ClassVar[Collection[str]] = ()  # variables that follow from others that are checked
     yearly_results: ClassVar[Sequence[str]] = ()  # variables by year that belong in the summary
 
@@ -111,6 +117,16 @@ class Model[OptionsT: Settings, DataT]:
     def report_for(cls, options: Mapping[str, Any]) -> Report:
         """For a saved run with these options."""
         return cls.report
+
+    @property
+    def internal(self) -> Collection[str]:
+        """The variables that are saved, but not summarised or checked."""
+        return ()
+
+    @property
+    def density(self) -> Density | None:
+        """The same posterior as that of `build`, if the samplers are to take it in this form."""
+        return None
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """With the options filled in whose defaults depend on the data or on the priors."""

@@ -4,15 +4,13 @@ import pytest
 from scipy import integrate, stats
 
 import assess
-from assess.models.catch_rates import negative_binomial
-from assess.models.catch_rates.bycatch import yearly_bycatch
-from assess.models.catch_rates.bycatch_tables import pointwise_loo
+from assess.models.catch_rates import quadrature
+from assess.models.catch_rates.bycatch_tables import Nodes, pointwise_loo
+from assess.models.catch_rates.linear import rank
 from assess.models.common.draws import pooled
-from assess.samplers.flat import FlatModel
-from assess.samplers.marginal import MarginalModel
-from assess.samplers.terms import log_prior_of
 from assess.scenarios.blacknose_bycatch import simulate
 from support import EXTERNAL, ROOT, needs_external_data, quiet_fit, write_toml
+from support.logbooks import logbooks, write_logbooks
 from support.tows import made_up, write_bycatch
 
 
@@ -35,55 +33,43 @@ def test_quadrature_of_the_zeros_keeps_within_its_bound(log_odds):
     tows = pd.DataFrame(
         {"group": np.repeat([0, 1, 2, 3], [3000, 3, 3, 50]), "exposure": exposure, "response": 0.0}
     )
-    nodes = negative_binomial.quadrature_nodes(tows)
+    nodes = quadrature.quadrature_nodes(tows)
     exact = np.bincount(tows["group"], np.log1p(np.exp(log_odds) * exposure))
     summed = np.bincount(nodes["group"], nodes["count"] * np.log1p(np.exp(log_odds) * nodes["exposure"]))
     assert len(nodes) < 50
-    assert np.abs(summed / exact - 1).max() < negative_binomial.RELATIVE_ERROR < 5e-4
+    assert np.abs(summed / exact - 1).max() < quadrature.RELATIVE_ERROR < 5e-4
+
+
+def plain_log_likelihood(tows, p, cell_effect):
+    effect = p["effect"].to_series()
+    of_levels = (effect[[f"{key} {level}" for level in tows[key]]].to_numpy() for key in ("year", "zone"))
+    mean = tows["exposure"].to_numpy() * np.exp(effect["intercept"] + sum(of_levels) + cell_effect)
+    r = np.exp(p["log_dispersion"].item())
+    return stats.nbinom.logpmf(tows["response"], r, r / (r + mean))
 
 
 def test_the_likelihood_matches_scipy_in_both_forms(fitted):
-    data = fitted[0].model.strata
-    tows, (groups, grouped) = data.tows, data.grouping
-    for each_tow, relative in ((True, 1e-12), (False, negative_binomial.RELATIVE_ERROR)):
-        flat = FlatModel(fitted[0].model.build(for_sampling=not each_tow), is_own=True)
-        x = np.random.default_rng(0).normal(size=(1, len(flat.centre)))
-        p = flat.posterior(x[None]).isel(chain=0, draw=0)
-        effect = p["effect"].to_series()
-        log_rate = effect["intercept"] + sum(
-            effect[[f"{key} {level}" for level in tows[key]]].to_numpy() for key in ("year", "zone")
-        )
-        mean = tows["exposure"] * np.exp(
-            log_rate + p["cell_effect"].to_numpy()[groups["cell"][grouped["group"]]]
-        )
-        r = np.exp(p["log_dispersion"].item())
-        assert flat.log_terms(x)[1] == pytest.approx(
-            stats.nbinom.logpmf(tows["response"], r, r / (r + mean)).sum(), rel=relative
-        )
+    tows, [part] = fitted[0].frames["tows"], fitted[0].model.parts
+    posterior = fitted[1]["posterior"].to_dataset().isel(chain=[0], draw=[0])
+    p, draws = posterior.squeeze(["chain", "draw"]), pooled(posterior)
+    cells = [f"{year}, {zone}" for year, zone in zip(tows["year"], tows["zone"], strict=True)]
+    plain = plain_log_likelihood(tows, p, p["cell_effect"].sel(cell=cells).to_numpy())
+    eta, theta, family = part.eta(part.coefficients(draws)[0]), draws["log_dispersion"], part.family
+    each_tow = family.log_density(family.y, eta[family.rows["group"]] + np.log(family.exposure), theta)
+    np.testing.assert_allclose(each_tow, plain, rtol=1e-10)
+    assert family.summed(eta, theta)[0] == pytest.approx(plain.sum(), rel=quadrature.RELATIVE_ERROR)
 
 
 def test_laplace_integrates_the_cell_effects_out(fitted):
     """Against numerical integration of each cell, where maximising would be wrong by several units."""
-    data = fitted[0].model.strata
-    flat = FlatModel(fitted[0].model.build(), is_own=True)
-    marginal = MarginalModel(flat, "cell_effect")
-    found = marginal.conditional(np.zeros((1, (~marginal.is_random).sum())))
-    p, (groups, tows) = pooled(flat.posterior(found.points[None])), data.grouping
-    r, sd, grid = np.exp(p["log_dispersion"][0]), p["cell_sd"][0], np.linspace(-4, 4, 401)[:, None]
-    mean = (
-        np.exp(data.design.predictor(p["effect"][0], groups)[tows["group"]] + grid)
-        * tows["exposure"].to_numpy()
-    )
+    tows, density, grid = fitted[0].frames["tows"], fitted[0].model.density, np.linspace(-4, 4, 401)[:, None]
+    p = fitted[1]["posterior"].to_dataset().isel(chain=0, draw=0)
+    p = p.assign({name: p[name].copy(data=values[0]) for name, values in density.at_mode.items()})
     by_cell = (
-        pd.DataFrame(stats.nbinom.logpmf(tows["response"], r, r / (r + mean)).T)
-        .groupby(tows["group"])
-        .sum()
-        .to_numpy()
-        .T
+        pd.DataFrame(plain_log_likelihood(tows, p, grid).T).groupby([tows["year"], tows["zone"]]).sum().T
     )
-    exact = np.log(integrate.trapezoid(np.exp(by_cell) * stats.norm.pdf(grid, 0, sd), grid, axis=0)).sum()
-    [log_prior] = flat.function([log_prior_of(flat.model, flat.model.free_RVs[:-1])])(found.points)
-    assert abs(found.log_density[0] - log_prior[0] - exact) < 0.01 * len(groups)
+    exact = integrate.trapezoid(np.exp(by_cell) * stats.norm.pdf(grid, 0, p["cell_sd"]), grid, axis=0)
+    assert abs(density.log_likelihood - np.log(exact).sum()) < 0.01 * len(exact)
 
 
 @needs_external_data
@@ -115,12 +101,8 @@ def test_yearly_bycatch_carries_new_cells_effort_and_gear(fitted):
     """The last year has effort but no tows. Given the parameters, its total has the moments of a sum of lognormals."""
     run, result = fitted
     one = result["posterior"].isel(chain=0, draw=0)
-    draws = {
-        name: np.broadcast_to(one[name], (50_000, *one[name].shape)) for name in ("effect", "cell_effect")
-    }
-    totals, _ = yearly_bycatch(
-        run.model.strata, draws | {"cell_sd": np.full(50_000, 0.5)}, np.random.default_rng(0)
-    )
+    draws = {name: np.broadcast_to(values, (50_000, *values.shape)) for name, values in one.items()}
+    totals = run.model.totals(draws | {"cell_sd": np.full(50_000, 0.5)}, np.random.default_rng(0)).expected
     effect, effort = one["effect"].to_series(), run.frames["effort"].query("year == 2005")
     log_rates = (
         effect["intercept"] + effect["year 2005"] + effect[[f"zone {zone}" for zone in effort["zone"]]]
@@ -143,16 +125,16 @@ def test_loo_at_the_nodes_matches_arviz_on_every_tow(fitted):
     whole = pm.compute_log_likelihood(
         some, model=assess.build_model(run), progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}
     )
-    nodes = pointwise_loo(run.model.strata, pooled(some["posterior"].to_dataset()), np.random.default_rng(0))
+    nodes = pointwise_loo(Nodes(run.model), pooled(some["posterior"].to_dataset()))
     assert nodes["count"] @ nodes["elpd"] == pytest.approx(
-        az.loo(whole, reff=1).elpd, rel=negative_binomial.RELATIVE_ERROR
+        az.loo(whole, reff=1).elpd, rel=quadrature.RELATIVE_ERROR
     )
 
 
 def test_the_trend_jumps_at_the_break(tmp_path):
-    data = base_run(write_bycatch(tmp_path, 'time = "trend"\nbreak_year = 2003')).model.strata
+    [part] = base_run(write_bycatch(tmp_path, 'time = "trend"\nbreak_year = 2003')).model.parts
     rows = pd.DataFrame({"year": [2000, 2002, 2003, 2005], "zone": "a"})
-    assert data.design.matrix(rows)[:, 1:3].tolist() == [[1, 0], [3, 0], [0, 4], [0, 6]]
+    assert part.design.matrix(rows).toarray()[:, 1:3].tolist() == [[1, 0], [3, 0], [0, 4], [0, 6]]
 
 
 def test_the_bundled_tows_are_what_the_script_simulates():
@@ -161,7 +143,7 @@ def test_the_bundled_tows_are_what_the_script_simulates():
     )
     run = base_run("blacknose-bycatch")
     assert (len(run.frames["tows"]), run.written.simulated) == (30_548, True)
-    assert np.linalg.matrix_rank(run.model.strata.design.matrix(run.model.strata.grouping[0])) == 11
+    assert rank(run.model.parts[0].matrix) == 11
 
 
 @pytest.mark.parametrize(
@@ -214,3 +196,74 @@ def test_gaps_in_the_effort_table_are_told(tmp_path):
     told = " ".join(base_run(write_bycatch(tmp_path, effort=effort)).notices)
     assert "no rows for 2001" in told
     assert "taken to be zero: 2003 b" in told
+
+
+def fleet_and_sample(share, seed=1):
+    """Every set of a simulated fleet as the effort table, and those of them that were observed."""
+    rows = logbooks(3000, 12, seed, years=5)
+    return (
+        rows.rename(columns={"hooks": "effort"}).drop(columns=["catch", "weight"]),
+        rows.sample(frac=share, random_state=seed),
+        rows,
+    )
+
+
+@pytest.mark.parametrize("family", ["negative_binomial", "tweedie", "delta_lognormal", "delta_gamma"])
+def test_the_realised_bycatch_has_the_moments_of_the_unobserved_tows_drawn_one_by_one(tmp_path, family):
+    (effort, seen, every), rng = fleet_and_sample(0.5), np.random.default_rng(0)
+    response = "catch" if family == "negative_binomial" else "weight"
+    options = f'family = "{family}"\nresponse = "{response}"\nfactors = ["area"]'
+    effort = effort.groupby(["year", "area"], as_index=False)["effort"].sum()
+    model = base_run(write_logbooks(tmp_path, seen, options, "bycatch", effort)).model
+    mode, rest, count = model.density.at_mode, every.drop(seen.index).query("year == 2002"), 4000
+    realised = model.totals({k: np.repeat(v, count, axis=0) for k, v in mode.items()}, rng).realised[:, 2]
+    plain = 1
+    for part in model.parts:
+        eta = part.design.predictor(mode[part.name][0], rest) + (part.name != "presence") * np.log(
+            rest["hooks"]
+        )
+        plain = plain * part.family.random(eta.to_numpy(), part.family_theta(mode), rng, (count, len(rest)))
+    plain = plain.sum(axis=1) + seen.query("year == 2002")[response].sum()
+    assert abs(realised.mean() - plain.mean()) < 4 * np.sqrt(2 / count) * plain.std()
+    assert realised.std() == pytest.approx(plain.std(), rel=4 / np.sqrt(count))
+
+
+def test_a_fleet_that_is_observed_whole_has_a_known_bycatch(tmp_path):
+    effort, seen, _ = fleet_and_sample(1)
+    options = 'factors = ["area"]\nsmooths = ["depth"]\nrandom_effects = ["vessel"]'
+    options += '\n[sampler]\nmethod = "laplace"\ndraws = 200'
+    result = quiet_fit(base_run(write_logbooks(tmp_path, seen, options, "bycatch", effort)))
+    realised, expected, true = (
+        *(assess.table(result, n) for n in ("realised_bycatch", "bycatch")),
+        seen.groupby("year")["catch"].sum(),
+    )
+    for column in ("observed", "q025", "q975"):
+        assert realised[column].tolist() == true.tolist()
+    assert (np.abs(expected["mean"] - true.to_numpy()) < expected["sd"]).all()
+
+
+def test_a_random_effect_that_the_effort_does_not_give_is_averaged_over(tmp_path):
+    effort, seen, _ = fleet_and_sample(0.3)
+    totals = []
+    for table in (
+        effort.drop(columns="vessel"),
+        effort.assign(vessel=[f"new {i}" for i in range(len(effort))]),
+    ):
+        options = 'family = "delta_gamma"\ncovariates = ["depth"]\nrandom_effects = ["vessel"]'
+        run = base_run(write_logbooks(tmp_path, seen, options, "bycatch", table))
+        draws = {name: np.repeat(values, 200, axis=0) for name, values in run.model.density.at_mode.items()}
+        totals.append(run.model.totals(draws, np.random.default_rng(0)).expected.sum(axis=1))
+        assert sum("vessel" in notice and "effort" in notice for notice in run.notices) >= 1
+    assert abs(totals[0].mean() - totals[1].mean()) < 4 * stats.sem(totals[1]) < 0.01 * totals[0].mean()
+
+
+@pytest.mark.parametrize("family", ["negative_binomial", "tweedie", "delta_lognormal"])
+def test_a_random_walk_for_a_rare_species_does_not_depend_on_the_unit_of_exposure(tmp_path, family):
+    (tows, effort, _), totals = made_up(), []
+    tows["catch"] *= (tows.index % 8 == 0) & (tows["year"] != 2002)
+    for unit in (1, 1000):
+        tables = tows.assign(hours=unit * tows["hours"]), effort.assign(gear=2.0 * unit, gear_sd=0.0)
+        model = base_run(write_bycatch(tmp_path, f'time = "random_walk"\nfamily = "{family}"', *tables)).model
+        totals.append(model.totals(model.density.at_mode, np.random.default_rng(0)).expected[0])
+    np.testing.assert_allclose(*totals, rtol=1e-3)
+    assert totals[0][2] > 0.1 * totals[0].mean()  # the year without a catch borrows from its neighbours

@@ -7,10 +7,11 @@ from io import StringIO
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
 
 import assess
-from assess.models.catch_rates.selection import forward_selection
-from assess.samplers.flat import FlatModel
 from support import EXTERNAL, INDICES, invoke, needs_external_data, quiet_fit, write_scenario, write_toml
 from support.tows import made_up
 
@@ -58,29 +59,29 @@ def test_the_dogfish_index_matches_glm_in_r(tmp_path, family):
     assert assess.table(result, "deviance")["deviance"][1] == pytest.approx(theirs["deviance"][0])
 
 
-@pytest.mark.parametrize("family", ["delta_lognormal", "delta_gamma", "delta_poisson"])
-def test_sufficient_statistics_give_the_likelihood_of_pymcs_distributions(tmp_path, family):
-    path = write_cpue(tmp_path, made_up()[0], f'factors = ["zone"]\nselect = false\nfamily = "{family}"')
-    model = assess.load_scenario(path).base.model
-    short, whole = FlatModel(model.build(for_sampling=True), is_own=True), model.build()
-    x = np.random.default_rng(0).normal(size=(1, len(short.centre)))
-    point = {variable.name: value[0] for variable, value in zip(short.shapes, short.split(x), strict=True)}
-    assert short.logp_and_gradient(x)[0].item() == pytest.approx(
-        whole.compile_logp(mode="FAST_COMPILE")(point)
-    )
-
-
-@pytest.mark.parametrize("family", ["binomial", "poisson", "lognormal", "gamma", "negative_binomial"])
-def test_selection_keeps_the_factor_that_matters(family):
+@pytest.mark.parametrize("family", ["delta_poisson", "delta_lognormal", "delta_gamma", "negative_binomial"])
+def test_selection_keeps_the_factor_that_matters_as_statsmodels_would(tmp_path, family):
     rng = np.random.default_rng(0)
-    rows = pd.DataFrame({name: rng.integers(3, size=3000) for name in ("year", "noise", "real")}).assign(
-        exposure=1.0
-    )
-    counts = rng.poisson(np.exp(rows["real"] - 0.5))
-    response = {"binomial": counts > 0, "lognormal": counts + 1, "gamma": counts + 1}.get(family, counts)
-    table = forward_selection(rows.assign(response=response.astype(float)), ["noise", "real"], family)
-    assert table.loc[table["added"], "factor"].tolist() == ["year", "real"]
-    assert table["df"].tolist() == [2997, 2995, 2995, 2993]
+    rows = pd.DataFrame({name: rng.integers(3, size=3000) for name in ("year", "noise", "real")})
+    rows = rows.assign(year=rows["year"] + 2000, hours=1.0, catch=rng.poisson(np.exp(rows["real"] - 0.5)))
+    path = write_cpue(tmp_path, rows, f'factors = ["noise", "real"]\nfamily = "{family}"')
+    for table in assess.load_scenario(path).base.model.selection.values():
+        assert table.loc[table["added"], "factor"].tolist() == ["year", "real"]
+        assert np.diff(table["df"]).tolist() == [-2, 0, -2]
+    if family != "negative_binomial":
+        response, law = {
+            "delta_poisson": ("catch", families.Poisson()),
+            "delta_lognormal": ("np.log(catch)", families.Gaussian()),
+            "delta_gamma": ("catch", families.Gamma(families.links.Log())),
+        }[family]
+        less, more = (
+            GLM.from_formula(f"{response} ~ C(year){term}", rows.query("catch > 0"), family=law).fit()
+            for term in ("", " + C(noise)")
+        )
+        p_value = stats.chi2.sf((less.deviance - more.deviance) / more.scale, 2)
+        assert table.loc[1, ["deviance", "p_value"]].tolist() == pytest.approx(
+            [more.deviance, p_value], rel=1e-4
+        )
 
 
 @pytest.mark.parametrize("family", ["delta_gamma", "negative_binomial"])
