@@ -13,7 +13,7 @@ from .flat import FlatModel
 from .functions import Compiler, Points
 from .importance import effective_size
 
-WEIGHED = 1000  # draws
+WEIGHED = 500  # draws
 
 
 class GivenModel(FlatModel):

@@ -56,7 +56,7 @@ def unused_options(options: AgeOptions, data: StockData) -> Iterator[str]:
     )
     gears = [*options.fleets.values(), *options.series.values()]
     named = {gear.selectivity.casefold() for gear in gears if isinstance(gear.selectivity, str)}
-    named |= {"length"}
+    named |= {"age", "length"}
     for key in (key for key in options.life_table if key not in COLUMNS and key.casefold() not in named):
         yield f"[options] life_table.{key} is not used: it is neither a selectivity nor one of {', '.join(COLUMNS)}."
     if options.effort_process and not options.catch_cv:

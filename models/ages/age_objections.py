@@ -49,9 +49,12 @@ def _of_the_ages(schedules: Schedules, data: StockData) -> Iterator[str]:
     counts = {len(values) for values in options.life_table.values()}
     if len(counts) > 1 or not FEWEST_AGES <= len(ages) <= MOST_AGES:
         yield f"life_table needs the same number of ages in each list, from 3 to {MOST_AGES}. Correct them."
-    first = data.life_table.get("age", [1])[0] if data.life_table else ages[0]
-    if counts - {len(ages)} or first != ages[0]:
-        yield f"ages is {options.ages}, but the life table has other ages. Correct either, or remove ages."
+    listed = options.life_table.get("age", list(range(1, len(ages) + 1) if data.life_table else ages))
+    if counts - {len(ages)} or listed != list(ages) or ages[0] > 1:
+        yield (
+            f"the ages run from {ages[0]} to {ages[-1]}, but the life table has other ages. Give it each age in "
+            "turn from 0 or 1, and correct or remove ages."
+        )
     if schedules.has_pups and ages[0] == 0:
         yield "a life table with pups starts at age 1, as pup_survival covers the first year. Remove age 0."
 

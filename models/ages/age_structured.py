@@ -189,7 +189,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
         options, table = self.options, {**self.data.life_table, **self.options.life_table}
         fleets = {name: options.fleets[name] for name in self.data.fleets if name in options.fleets}
         found: dict[str, Any] = {}
-        if ages := table.pop("age", None) if "age" in self.data.life_table else None:
+        if ages := table.get("age"):
             found["ages"] = [int(ages[0]), int(ages[-1])]
         if defaults == 1 or set(EFFORT) & set(given_priors):
             found["effort_process"] = True

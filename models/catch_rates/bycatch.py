@@ -44,7 +44,7 @@ class Bycatch(TowRegression[BycatchOptions]):
     Options = BycatchOptions
     reads = "tows and effort"
     report = BYCATCH_REPORT
-    samplers = {"nuts": {"draws": 750, "tune": 400, "target_accept": 0.85}, "laplace": {"draws": 2000}}
+    samplers = {"nuts": {"draws": 750, "tune": 200, "target_accept": 0.85}, "laplace": {"draws": 2000}}
     redundant = ("unobserved_bycatch", "realised_bycatch")
     yearly_results = ("bycatch",)
 
@@ -105,7 +105,7 @@ class Bycatch(TowRegression[BycatchOptions]):
         return Strata(self.merged(self.tows), effort, self.predictors.strata)
 
     def totals(self, draws: Values, rng: np.random.Generator) -> Totals:
-        return yearly_bycatch(self.parts, self.strata, self.merged_strata, draws, rng)
+        return yearly_bycatch(self.parts, self.merged_strata, self.merged(self.strata.observed), draws, rng)
 
     def derived(self, draws: Values, seed: int) -> dict[str, Yearly]:
         if self.strata.effort.empty:
@@ -187,8 +187,22 @@ class Bycatch(TowRegression[BycatchOptions]):
                     else "its effect is held level"
                 )
                 yield f'In {count:,} rows of the effort table "{name}" is beyond the range of the tows. There {what}.'
-        if len(over := table[table["exposure"] > 1.01 * table["effort"]]):
+        for name in (name for name in self.options.smooths if self.options.period(name)):
+            if count := _far_on_the_cycle(effort[name], self.tows[name], self.options.period(name)):
+                yield (
+                    f'In {count:,} rows of the effort table "{name}" is far from that of any tow. Its effect there '
+                    "rests on the prior, which may inflate the bycatch."
+                )
+        if len(over := table.query("exposure > 1.01 * effort > 0")):
             yield (
                 f"The tows have more exposure than the fleet has effort in {len(over)} strata, of "
                 f"{year_list(over['year'])}. Check that the two are in the same unit."
             )
+
+
+def _far_on_the_cycle(values: pd.Series, seen: pd.Series, period: float) -> int:
+    """How many are a tenth of a cycle from all that were seen, or a whole cycle from some."""
+    turns = np.concatenate([np.unique(seen % period) + shift for shift in (-period, 0, period)])
+    after = np.searchsorted(turns, x := values.to_numpy() % period)
+    is_far = np.minimum(turns[after] - x, x - turns[after - 1]) > period / 10
+    return int((is_far | ~values.between(seen.max() - period, seen.min() + period)).sum())

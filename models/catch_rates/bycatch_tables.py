@@ -128,7 +128,7 @@ def _unobserved(coverage: pd.DataFrame, draws: Values, years: Sequence[int]) -> 
 
 def yearly_findings(strata: Strata, merged: Strata, draws: Values, years: Sequence[int]) -> Findings:
     coverage, effort = _coverage(strata, merged), merged.table[[*merged.keys, "effort"]].assign(gear=1.0)
-    observed = strata.table.groupby("year")["response"].sum().reindex(years, fill_value=0)
+    observed = strata.observed.groupby("year")["response"].sum().reindex(years, fill_value=0)
     estimators = {"ratio": ratio_estimate, "delta_lognormal": delta_lognormal_estimate}
     tables = {
         "bycatch": _by_year(draws["bycatch"], years),

@@ -20,7 +20,7 @@ from .linear import distinct, levels_of
 from .mixed_model import MixedModel
 from .regression_tables import mode_check, regression_findings
 from .selection import forward_selection
-from .standardised import is_one_sided, linked, standardised_index
+from .standardised import every_combination, is_one_sided, linked, standardised_index
 from .tow_options import TowOptions
 from .tow_regression import TowRegression
 
@@ -116,7 +116,7 @@ class Cpue(TowRegression[CpueOptions]):
     def _gap_in_an_interaction(self) -> str | None:
         """The index needs a rate for each of the levels that interact with the year, in every year."""
         columns = self._with_the_year
-        wanted = self.tows[["year"]].drop_duplicates().merge(distinct(self.tows, columns[1:])[0], how="cross")
+        wanted = every_combination(self.tows, self.effect_years, columns[1:])
         is_delta = self.options.family.startswith("delta_")
         rows = self.tows[self.tows["response"] > 0] if is_delta else self.tows
         for crossing in (

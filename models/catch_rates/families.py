@@ -211,9 +211,11 @@ class NegativeBinomial(Family):
 
     def summed(self, eta: Vector, theta: Theta) -> Summed:
         r, log_odds = np.exp(theta[0]), eta - theta[0]
-        odds = np.exp(log_odds)[self.group] * self.node_exposure
+        odds = self.node_exposure * np.exp(log_odds).take(self.group)
         logs, weight = np.log1p(odds), self.node_catch + r * self.count
-        score = self.caught - np.bincount(self.group, weight * odds / (1 + odds))
+        odds /= 1 + odds  # in place, as fresh arrays take much of the time
+        odds *= weight
+        score = self.caught - np.bincount(self.group, odds)
         ways = self.times @ (special.gammaln(self.values + r) - special.gammaln(r))
         by_r = self.times @ (special.digamma(self.values + r) - special.digamma(r)) - self.count @ logs
         return ways + self.caught @ log_odds - weight @ logs + self.constant, score, [r * by_r - score.sum()]

@@ -75,6 +75,7 @@ class Design:
         self.is_fixed = np.repeat([not term.spread for term in self.terms], sizes)
         priors = (term.prior if isinstance(term.prior, Normal) else Normal() for term in self.terms)
         self.mean, self.sd = np.repeat([(prior.mean, prior.sd) for prior in priors], sizes, axis=0).T
+        self.precision = self.sd**-2.0
 
     @cached_property
     def fixed(self) -> "Design":
@@ -111,7 +112,7 @@ class Design:
 
     def least_squares(self, rows: pd.DataFrame, values: Vector, weight: Vector) -> tuple[Vector, Matrix]:
         """The coefficients, and a root of their covariance, for normal values of precision `weight`."""
-        matrix, precision = self.matrix(rows).toarray(), self.sd**-2.0
+        matrix, precision = self.matrix(rows).toarray(), self.precision
         covariance = np.linalg.inv((matrix.T * weight) @ matrix + np.diag(precision + 1e-6))
         return covariance @ (matrix.T @ (weight * values) + precision * self.mean), np.linalg.cholesky(
             covariance

@@ -107,7 +107,7 @@ class MixedModel:
 
     def precisions(self, theta: Vector) -> Vector:
         """Of each coefficient's prior."""
-        precisions = self.design.sd**-2.0
+        precisions = self.design.precision.copy()
         for at, (_, spread, place) in enumerate(self.penalised, len(self.family.parameters)):
             precisions[place] = np.exp(spread.power * theta[at])
         return precisions
@@ -120,7 +120,7 @@ class MixedModel:
     def log_prior(self, coefficients: Vector, theta: Vector) -> float:
         """Of the fixed effects and theta, up to a constant."""
         design, (means, precisions) = self.design, self._theta_prior
-        return -(design.sd**-2.0 @ (coefficients - design.mean) ** 2 + precisions @ (theta - means) ** 2) / 2
+        return -(design.precision @ (coefficients - design.mean) ** 2 + precisions @ (theta - means) ** 2) / 2
 
     def log_joint(self, coefficients: Vector, theta: Vector) -> tuple[float, Vector, Vector]:
         """And its slopes in the coefficients and in theta."""

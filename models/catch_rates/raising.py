@@ -6,6 +6,7 @@ The effort table has year, the predictors, effort, effort_sd, gear and gear_sd. 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,14 @@ class Strata:
         table = effort.groupby(self.keys, observed=True)[["effort"]].sum().join(seen).fillna(0)
         return table.astype({"tows": int}).reset_index()
 
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """The fleet's tows. Where they have more exposure than it has effort, they count for just that effort."""
+        fished = self.table[self.table["effort"] > 0]
+        shares = fished[self.keys].assign(count=np.fmin(fished["effort"] / fished["exposure"], 1))
+        tows = self.tows.merge(shares, on=self.keys)
+        return tows.assign(exposure=tows["exposure"] * tows.pop("count"))
+
     def of_each_row(self, column: str) -> Vector:
         """Of the effort table: its stratum's."""
         return self.table[column].to_numpy()[distinct(self.effort, self.keys)[1]]
@@ -71,22 +80,18 @@ class Prediction:
     def __init__(self, part: MixedModel, draws: Values, rows: pd.DataFrame, rng: np.random.Generator) -> None:
         terms, self.rng_key = part.design.terms, int(rng.integers(2**62))
         is_given = [set(term.columns) <= set(rows) for term in terms]
-        given = [term for term, has in zip(terms, is_given, strict=True) if has]
-        sds = {
-            term.name: draws[part.prefixed(f"{term.name}_sd")][:, None]
-            for term in terms
-            if term.kind == "random"
-        }
-        self.variance = sum(sds[term.name] ** 2 for term, has in zip(terms, is_given, strict=True) if not has)
-        self.matrix = Design(given).matrix(rows)
+        self.matrix = Design(list(compress(terms, is_given))).matrix(rows)
         chosen = np.repeat(is_given, [len(term.levels) for term in terms])
         self.coefficients = np.ascontiguousarray(part.coefficients(draws)[:, chosen].T)
-        self.new_levels = []
-        for term in (term for term in given if term.kind == "random"):
-            levels, codes = distinct(rows, term.columns)
-            self.new_levels.append(
-                (sds[term.name], np.where(term.basis(levels).sum(axis=1)[codes], -1, codes))
-            )
+        self.new_levels, self.left_out = [], []
+        for term in (term for term in terms if term.kind == "random"):
+            sd = draws[part.prefixed(f"{term.name}_sd")][:, None]
+            if set(term.columns) <= set(rows):
+                levels, codes = distinct(rows, term.columns)
+                self.new_levels.append((sd, np.where(term.basis(levels).sum(axis=1)[codes], -1, codes)))
+            else:
+                self.left_out.append((term, sd))
+        self.variance = sum(sd**2 for _, sd in self.left_out)
 
     def _new_effects(self, places: slice) -> Iterator[tuple[np.ndarray, Tensor]]:
         """Each level has a seed of its own, so that it has one effect in all its rows."""
@@ -105,39 +110,79 @@ class Prediction:
 def _with_chance(mean: Tensor, variance: Tensor, is_count: bool, rng: np.random.Generator) -> Tensor:
     """A sum of many catches, as the negative binomial or the gamma with its mean and variance."""
     with np.errstate(all="ignore"):
-        scale = np.fmax(variance / mean - is_count, 1e-9 * mean + 1e-300)
+        scale = np.fmax(np.where(mean > 0, variance / mean, 0) - is_count, 1e-9 * mean + 1e-300)
         total = rng.gamma(np.nan_to_num(mean / scale), scale)
     return np.where(total < 1e15, rng.poisson(np.fmin(total, 1e15)), total) if is_count else total
 
 
-def yearly_bycatch(
-    parts: Sequence[MixedModel], strata: Strata, merged: Strata, draws: Values, rng: np.random.Generator
-) -> Totals:
-    """Gear x the sum over the rows of effort x catch rate. `merged` has the levels that the model tells apart."""
-    effort, count, tows = merged.effort, len(draws[parts[0].name]), strata.tows
-    predictions = [Prediction(part, draws, effort, rng) for part in parts]
-    observed = strata.of_each_row("exposure") / np.maximum(strata.of_each_row("effort"), 1e-300)
-    observed, has_no_tows = observed * effort["effort"] * effort["gear"], merged.of_each_row("tows") == 0
-    typical = (tows["exposure"] ** 2).sum() / tows["exposure"].sum()  # the tow that a unit of effort falls in
-    catches, totals = strata.table.groupby("year")["response"].sum(), []
-    for year, rows in effort.groupby("year"):
-        gear = _uncertain(rows["gear"].to_numpy()[:1], rows["gear_sd"].to_numpy()[:1], count, rng)
-        sums = np.zeros((4, count))
-        for start in range(rows.index[0], rows.index[-1] + 1, ROWS):
-            places = slice(start, min(start + ROWS, rows.index[-1] + 1))
-            etas, some = [each.eta(places) for each in predictions], effort.iloc[places]
-            catch = Catch.of(parts, etas, draws, [each.variance for each in predictions])
-            fished = gear * _uncertain(some["effort"].to_numpy(), some["effort_sd"].to_numpy(), count, rng)
-            rate, rest = catch.rate, np.maximum(fished - observed.to_numpy()[places], 0)
-            whole = fished * rate
-            terms = (
-                whole,
-                whole[:, has_no_tows[places]],
-                rest * rate,
-                rest / typical * catch.variance(typical),
-            )
-            sums += [term.sum(axis=1) for term in terms]
-        totals.append(
-            [*sums[:2], catches[year] + _with_chance(sums[2], sums[3], parts[-1].family.is_count, rng)]
+def _typical(exposures: pd.Series) -> float:
+    """The size of the tow, or of the trip, that a unit of effort falls in."""
+    return (exposures**2).sum() / exposures.sum()
+
+
+class Fleet:
+    """The rows of the effort table, and the observed tows as rows too, since their catch needs no prediction."""
+
+    def __init__(
+        self,
+        parts: Sequence[MixedModel],
+        merged: Strata,
+        observed: pd.DataFrame,
+        draws: Values,
+        rng: np.random.Generator,
+    ) -> None:
+        effort, tows = merged.effort.assign(tows=merged.of_each_row("tows")), merged.tows
+        conditions = [name for name in merged.effort if name in tows]
+        seen = observed.groupby(conditions, observed=True, as_index=False)["exposure"].sum()
+        rows = pd.concat([effort, seen], ignore_index=True).sort_values(
+            "year", kind="stable", ignore_index=True
         )
+        self.rows = rows.fillna(dict.fromkeys(["effort", "effort_sd", "exposure", "tows"], 0.0))
+        self.parts, self.draws, self.tow = parts, draws, _typical(tows["exposure"])
+        self.predictions = [Prediction(part, draws, self.rows, rng) for part in parts]
+        self.clusters = [
+            (
+                part.name,
+                sd,
+                _typical(tows.groupby(list({"year", *term.columns}), observed=True)["exposure"].sum()),
+            )
+            for part, prediction in zip(parts, self.predictions, strict=True)
+            for term, sd in prediction.left_out
+        ]
+
+    def _noise(self, catch: Catch, rate: Tensor) -> Tensor:
+        """The variance of the catch for each unit of effort: from the tows, and from random effects not given."""
+        noise = catch.variance(self.tow) / self.tow
+        for part, sd, size in self.clusters:
+            of_log_rate = sd * (1 - catch.chance) if catch.chance is not None and part == "presence" else sd
+            noise = noise + size * rate**2 * np.expm1(of_log_rate**2)
+        return noise
+
+    def sums(self, places: slice, gear: Tensor, rng: np.random.Generator) -> list[Tensor]:
+        """The expected catch; that of strata without tows; and the mean and variance of the unobserved catch."""
+        etas, rows = [each.eta(places) for each in self.predictions], self.rows.iloc[places]
+        catch = Catch.of(self.parts, etas, self.draws, [each.variance for each in self.predictions])
+        rate = catch.rate
+        fished = gear * _uncertain(rows["effort"].to_numpy(), rows["effort_sd"].to_numpy(), len(rate), rng)
+        whole, rest = fished * rate, fished - rows["exposure"].to_numpy()
+        terms = whole, whole[:, rows["tows"].to_numpy() == 0], rest * rate, rest * self._noise(catch, rate)
+        return [term.sum(axis=1) for term in terms]
+
+
+def yearly_bycatch(
+    parts: Sequence[MixedModel],
+    merged: Strata,
+    observed: pd.DataFrame,
+    draws: Values,
+    rng: np.random.Generator,
+) -> Totals:
+    """Gear x the sum over the rows of effort x catch rate. The levels are those that the model tells apart."""
+    fleet, count, totals = Fleet(parts, merged, observed, draws, rng), len(draws[parts[0].name]), []
+    for year, rows in fleet.rows.groupby("year"):
+        gear = _uncertain(rows["gear"].to_numpy()[:1], rows["gear_sd"].to_numpy()[:1], count, rng)
+        first, end = rows.index[0], rows.index[-1] + 1
+        chunks = [slice(start, min(start + ROWS, end)) for start in range(first, end, ROWS)]
+        whole, without_tows, mean, variance = np.sum([fleet.sums(each, gear, rng) for each in chunks], axis=0)
+        rest = _with_chance(np.maximum(mean, 0), variance, parts[-1].family.is_count, rng)
+        totals.append([whole, without_tows, observed.loc[observed["year"] == year, "response"].sum() + rest])
     return Totals(*np.transpose(totals, (1, 2, 0)))

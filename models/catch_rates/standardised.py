@@ -55,9 +55,16 @@ def _weights(part: MixedModel, grid: pd.DataFrame) -> Tensor:
     return weights
 
 
+def every_combination(tows: pd.DataFrame, years: Sequence[int], columns: Sequence[str]) -> pd.DataFrame:
+    """Of the years and the columns' levels."""
+    grid = pd.DataFrame({"year": years})
+    for column in columns:
+        grid = grid.merge(distinct(tows, [column])[0], how="cross")
+    return grid
+
+
 def _grid(parts: Sequence[MixedModel], years: Sequence[int]) -> pd.DataFrame:
-    levels, _ = distinct(parts[0].groups, linked("year", _crossings(parts))[1:])
-    return pd.DataFrame({"year": years}).merge(levels, how="cross")
+    return every_combination(parts[0].groups, years, linked("year", _crossings(parts))[1:])
 
 
 def _index(parts: Sequence[MixedModel], draws: Values, grid: pd.DataFrame) -> Tensor:

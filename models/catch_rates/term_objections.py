@@ -10,6 +10,7 @@ from .tow_options import Predictors
 
 FEWEST_VALUES = 4  # for a smooth
 FEW_LEVELS = 5
+MOST_VALUES = 53  # of a number that is also the level of a random effect, such as the week
 MOST_DENSE = 5000  # coefficients, but for those of the largest random effect
 
 
@@ -37,6 +38,13 @@ def of_the_columns(tows: pd.DataFrame, predictors: Predictors, time: str) -> Ite
     """Take only the first."""
     for name in predictors.options.numeric:
         yield from _of_a_number(tows, name, predictors, time)
+    for name in predictors.options.random_effects:
+        for column in set(predictors.columns(name)) & set(predictors.options.numeric):
+            if tows[column].nunique() > MOST_VALUES:
+                yield (
+                    f'[options] random_effects: "{name}" would have a level for each value of "{column}". There are '
+                    "no random slopes. Remove it, or use a column of a few classes."
+                )
     sizes = {name: _levels(tows, name, predictors) for name in predictors.options.random_effects}
     for name in (name for name, size in sizes.items() if size < 2):
         yield f'[options] random_effects: "{name}" has the same level in every tow. Remove it.'

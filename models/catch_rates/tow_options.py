@@ -1,5 +1,6 @@
 """The [options] that the models of tows share, and the columns that they name."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -11,6 +12,7 @@ from ..common.interface import Settings
 # Names that the model's own tables and priors use.
 RESERVED = {"year", "exposure", "response", "group", "count", "run", "intercept", "trend", "tows", "cell"}
 RESERVED |= {"effort", "effort_sd", "gear", "gear_sd", "rate", "se"}
+OF_PRIORS = re.compile("log_dispersion|log_cell_precision|logit_power|log_.*_sd")
 PERIODS = {"month": 12.0, "hour": 24.0}
 
 
@@ -36,9 +38,9 @@ class TowOptions(Settings):
         for name in names:
             parts = _split(name)
             own = [part for part in parts if part != "year" or len(parts) == 1]
-            if taken := [part for part in own if part.casefold() in RESERVED or part.startswith("log_")]:
+            if taken := [part for part in own if part.casefold() in RESERVED or OF_PRIORS.fullmatch(part)]:
                 raise ValueError(
-                    f'"{taken[0]}" cannot name a term. The year is one already; rename any other column'
+                    f'"{taken[0]}" is a name of the model\'s own. The year is a term already; rename any other'
                 )
             if len(set(parts)) < len(parts):
                 raise ValueError(f'"{name}" has a column twice. Remove one')

@@ -201,3 +201,8 @@ def test_a_stock_with_variable_recruitment_is_recovered_and_reported(tmp_path):
     }
     again = assess.project(result, tacs=[0])
     pd.testing.assert_frame_equal(assess.table(again, "advice"), assess.table(result, "advice"))
+
+
+def test_ages_that_are_written_in_the_options_are_used(tmp_path):
+    table = {"age": [float(age) for age in range(10)]}
+    assert fish_run(tmp_path, without=["options.ages"], options={"life_table": table}).options.ages == [0, 9]

@@ -267,3 +267,23 @@ def test_a_random_walk_for_a_rare_species_does_not_depend_on_the_unit_of_exposur
         totals.append(model.totals(model.density.at_mode, np.random.default_rng(0)).expected[0])
     np.testing.assert_allclose(*totals, rtol=1e-3)
     assert totals[0][2] > 0.1 * totals[0].mean()  # the year without a catch borrows from its neighbours
+
+
+def test_the_observed_catch_replaces_the_prediction_for_the_very_vessels_that_were_observed(tmp_path):
+    """One is observed whole, and the other, whose rate is a tenth, hardly. A survey has no effort."""
+    rows = [("a", "fleet", 1.0, 10)] * 1000 + [("b", "fleet", 1.0, 1)] * 100 + [("b", "survey", 1.0, 5)] * 100
+    seen = pd.DataFrame(rows, columns=["vessel", "source", "hooks", "catch"]).assign(year=2000)
+    effort = pd.DataFrame({"year": 2000, "vessel": list("abb"), "source": ["fleet", "fleet", "survey"]})
+    options = 'factors = ["source"]\nrandom_effects = ["vessel"]\ntime = "random_walk"'
+    model = base_run(
+        write_logbooks(tmp_path, seen, options, "bycatch", effort.assign(effort=[1000, 1000, 0]))
+    ).model
+    draws = {name: np.repeat(values, 2000, axis=0) for name, values in model.density.at_mode.items()}
+    assert model.totals(draws, np.random.default_rng(0)).realised.mean() == pytest.approx(11_000, rel=0.005)
+
+
+def test_effort_in_months_without_tows_is_told(tmp_path):
+    effort, seen, _ = fleet_and_sample(0.3)
+    for rows, is_told in ((seen, False), (seen.query("4 < month < 9"), True)):
+        run = base_run(write_logbooks(tmp_path, rows, 'smooths = ["month"]', "bycatch", effort))
+        assert any("far from that of any tow" in notice for notice in run.notices) == is_told

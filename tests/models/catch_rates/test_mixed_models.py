@@ -233,9 +233,11 @@ def test_a_run_with_every_term_is_reported(tmp_path):
         ({}, 'smooths = ["area"]', r'row 2: "\w+" in the column "area"'),
         ({}, 'covariates = ["yearly"]', "cannot be told from the year's"),
         ({}, 'covariates = ["catch"]', "both the response and a term"),
-        ({}, 'random_effects = ["year"]', "The year is one already"),
+        ({}, 'random_effects = ["year"]', "The year is a term already"),
         ({}, 'random_effects = ["year:zone"]', 'no column "zone", which .* random_effects needs'),
         ({}, 'factors = ["year:area"]\nrandom_effects = ["area"]', "both the factors and the random_effects"),
+        ({}, 'covariates = ["depth"]\nrandom_effects = ["vessel:depth"]', "no random slopes"),
+        ({}, 'factors = ["year:area", "area:vessel"]', "has no catch in"),
         ({}, 'factors = ["depth"]', "or move it to smooths or random_effects"),
     ],
 )
