@@ -34,6 +34,8 @@ MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more tha
 # Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
 # then takes longer steps. With a few skewed ones it does worse than the leapfrog.
 FEWEST_FOR_EXACT_NORMAL = 20
+# In radians. On a standard normal, a draw is independent of the last after a quarter turn, and U-turns come late.
+TURN = 2.5
 RAW_DRAWS = {"return_raw_trace": True, "save_warmup": False, "store_unconstrained": True}
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
@@ -196,7 +198,8 @@ class GivenNuts(Nuts):
             expanded_names=["first"],
             make_initial_point_fn=partial(_one_of, starts),
         )
-        settings |= {"adaptation": "diag", "exact_normal_trajectory": True}
+        settings |= {"adaptation": "diag", "exact_normal_trajectory": True, "target_integration_time": TURN}
+        settings["mindepth"] = 1  # or a step that is longer than the turn would leave none to take
         settings |= {} if self._given.suits_threads else {"cores": 1}  # threads would only queue for Python
         return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
 
