@@ -193,7 +193,8 @@ def test_a_stock_with_variable_recruitment_is_recovered_and_reported(tmp_path):
     result = assess.load(tmp_path / "out/runs/base.nc")
     for name, true in TRUTH.items():
         row = assess.summarise(result).loc[name]
-        assert abs(row["mean"] - true) < 3 * row["sd"] < true, name
+        assert abs(row["mean"] - true) < 3 * row["sd"], name
+        assert row["cv"] < 0.4, name  # the log SD of R0's prior
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert ("SSB/SSBmsy" in page, "SSF" in page.split("<img")[0]) == (True, False)
     assert {"base-recruitment.png", "base-profile.png"} <= {
