@@ -194,9 +194,8 @@ class AgeStructured(PopulationModel[AgeOptions]):
         if defaults == 1 or set(EFFORT) & set(given_priors):
             found["effort_process"] = True
         series = options.series
-        if (
-            "pups" not in table
-        ):  # a stock that is measured by its biomass is caught and surveyed by weight too
+        if "pups" not in table:
+            # A stock that is measured by its biomass is caught and surveyed by weight too.
             found["catch_units"] = "weight"
             series = {name: index.in_weight_by_default() for name, index in series.items()}
         unset = {key: value for key, value in found.items() if key not in options.model_fields_set}

@@ -45,7 +45,7 @@ class Catch:
         variances: Sequence[Tensor] = (0, 0),
     ) -> "Catch":
         """`variances` are those of any random effects that the `etas` leave out, and that are averaged over."""
-        chance = parts[0].family.mean(etas[0], [], variances[0]) if len(parts) > 1 else None
+        chance = Binomial.chance(etas[0], variances[0]) if len(parts) > 1 else None
         eta = etas[-1] + variances[len(parts) - 1] / 2
         return cls(parts[-1].family, eta, parts[-1].family_theta(draws), chance)
 

@@ -56,9 +56,8 @@ class Family:
         """For draws or for a graph."""
         raise NotImplementedError
 
-    def mean(self, eta: Tensor, theta: Theta, variance: Tensor = 0.0) -> Tensor:
-        """Averaged over normal effects of that `variance`."""
-        return np.exp(eta + variance / 2)
+    def mean(self, eta: Tensor, theta: Theta) -> Tensor:
+        return np.exp(eta)
 
     def variance(self, mean: Tensor, theta: Theta) -> Tensor:
         raise NotImplementedError
@@ -91,7 +90,9 @@ class Binomial(Family):
     def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         return y * eta - namespace(eta).logaddexp(0, eta)
 
-    def mean(self, eta: Tensor, theta: Theta, variance: Tensor = 0.0) -> Tensor:
+    @staticmethod
+    def chance(eta: Tensor, variance: Tensor) -> Tensor:
+        """Averaged over normal effects of that `variance`."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(15 if np.any(variance) else 1)
         chances = (
             w * special.expit(eta + x * np.sqrt(variance)) for x, w in zip(nodes, weights, strict=True)
@@ -179,8 +180,8 @@ class Lognormal(Family):
         xp = namespace(y, eta)
         return (theta[0] - xp.exp(theta[0]) * (xp.log(y) - eta) ** 2) / 2 - LOG_SQRT_2PI - xp.log(y)
 
-    def mean(self, eta: Tensor, theta: Theta, variance: Tensor = 0.0) -> Tensor:
-        return np.exp(eta + (variance + np.exp(-theta[0])) / 2)
+    def mean(self, eta: Tensor, theta: Theta) -> Tensor:
+        return np.exp(eta + np.exp(-theta[0]) / 2)
 
     def variance(self, mean: Tensor, theta: Theta) -> Tensor:
         return mean**2 * np.expm1(np.exp(-theta[0]))

@@ -85,6 +85,10 @@ class Design:
     def only(self, names: Collection[str]) -> "Design":
         return Design([term for term in self.terms if term.name in names])
 
+    def is_of(self, names: Collection[str]) -> np.ndarray:
+        """For each coefficient, whether `only` would keep it."""
+        return np.array([term.name in names for term in self.terms for _ in term.levels])
+
     def factored(self, rows: pd.DataFrame) -> tuple[Matrix, Matrix]:
         """Two matrices whose product is `matrix`. Each term's basis is held only once for each value that occurs."""
         picks, bases = [], []

@@ -6,7 +6,6 @@ The effort table has year, the predictors, effort, effort_sd, gear and gear_sd. 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 
 from ..common.arrays import Tensor, Values
 from .catch_model import Catch
-from .linear import Design, Vector, distinct
+from .linear import Vector, distinct
 from .mixed_model import MixedModel
 
 ROWS = 500  # of the effort table at a time
@@ -42,11 +41,9 @@ class Strata:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The effort of each stratum, with the gear in it, and its tows' count, exposure and response."""
+        """The effort of each stratum, with the gear in it, and its tows' count and exposure."""
         effort = self.effort.assign(effort=self.effort["effort"] * self.effort["gear"])
-        seen = (
-            self.tows.assign(tows=1).groupby(self.keys, observed=True)[["tows", "exposure", "response"]].sum()
-        )
+        seen = self.tows.assign(tows=1).groupby(self.keys, observed=True)[["tows", "exposure"]].sum()
         table = effort.groupby(self.keys, observed=True)[["effort"]].sum().join(seen).fillna(0)
         return table.astype({"tows": int}).reset_index()
 
@@ -79,14 +76,13 @@ class Prediction:
 
     def __init__(self, part: MixedModel, draws: Values, rows: pd.DataFrame, rng: np.random.Generator) -> None:
         terms, self.rng_key = part.design.terms, int(rng.integers(2**62))
-        is_given = [set(term.columns) <= set(rows) for term in terms]
-        self.matrix = Design(list(compress(terms, is_given))).matrix(rows)
-        chosen = np.repeat(is_given, [len(term.levels) for term in terms])
-        self.coefficients = np.ascontiguousarray(part.coefficients(draws)[:, chosen].T)
+        given = [term.name for term in terms if set(term.columns) <= set(rows)]
+        self.matrix = part.design.only(given).matrix(rows)
+        self.coefficients = np.ascontiguousarray(part.coefficients(draws)[:, part.design.is_of(given)].T)
         self.new_levels, self.left_out = [], []
         for term in (term for term in terms if term.kind == "random"):
             sd = draws[part.prefixed(f"{term.name}_sd")][:, None]
-            if set(term.columns) <= set(rows):
+            if term.name in given:
                 levels, codes = distinct(rows, term.columns)
                 self.new_levels.append((sd, np.where(term.basis(levels).sum(axis=1)[codes], -1, codes)))
             else:

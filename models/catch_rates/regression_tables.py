@@ -65,10 +65,7 @@ def _curve(part: MixedModel, name: str, seen: pd.Series, draws: Values) -> pd.Da
     """A covariate's or a smooth's effect, from its mean over the tows."""
     design = part.design.only([name])
     grid = pd.DataFrame({name: np.linspace(seen.min(), seen.max(), CURVE_POINTS)})
-    is_own = np.repeat(
-        [term.name == name for term in part.design.terms], [len(t.levels) for t in part.design.terms]
-    )
-    spread = intervals(design.predictor(part.coefficients(draws)[:, is_own], grid))
+    spread = intervals(design.predictor(part.coefficients(draws)[:, part.design.is_of([name])], grid))
     columns = {key: spread[key] for key in ("q025", "median", "q975")}
     return pd.DataFrame({"part": part.name, "factor": name, "value": grid[name], **columns})
 
