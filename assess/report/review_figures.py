@@ -102,12 +102,11 @@ def profile(outcome: Outcome) -> Figure:
             look: dict[str, Any] = {"color": COLOURS[i % 6], "linestyle": ("-", "--", ":")[i // 6 % 3]}
             lines += axes.plot(rows["value"], rows["change"], linewidth=1.3, **look)
         top = min(max(3.0, 1.05 * table["change"].max()), PROFILE_TOP)
-        axes.set(
-            title=f"{title}: rise in the negative log likelihood", xlabel=size, xscale="log", ylim=(0, top)
-        )
+        axes.set(title=f"{title}: rise in the negative log likelihood", xscale="log", ylim=(0, top))
         axes.set_position(axes.get_position().shrunk(0.7, 1))
         names = ["Total", *(shortened(name, 30) for name, _ in parts)][:16]
         axes.legend(lines[:16], names, loc="upper left", bbox_to_anchor=(1, 1.08), fontsize=7)
         reference_line(axes, 1.92)
         log_ticks(axes.xaxis, 7)
+    grid[-1].set_xlabel(size)
     return figure

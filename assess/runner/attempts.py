@@ -28,7 +28,7 @@ SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
 LONGEST = 5  # times the draws that were asked for
 CHART_COST = 4  # of a gradient, against one in the model's own coordinates
 APART = 1.05  # an R-hat that more draws will hardly mend
-SMALL_STEPS = 0.995  # as a target_accept
+SMALL_STEPS, SMALLEST_STEPS = 0.995, 0.999  # as a target_accept
 BEYOND_SMALL_STEPS = 0.02  # the share of divergences that they seldom cure
 FEWEST_DRAWS = 200  # with fewer in a chain, a failure says nothing of its cause
 
@@ -53,9 +53,20 @@ class Attempt:
         return len(self.missed) > 0 or not self.value("R-hat") <= APART
 
     @property
+    def has_few_divergences(self) -> bool:
+        return MAX_DIVERGENT < self.value("Divergences") <= BEYOND_SMALL_STEPS and not self.is_apart
+
+    @property
     def efficiency(self) -> float:
         work = float(self.chains[1]["n_steps"].sum()) * (CHART_COST if self.nuts.chart else 1)
         return self.value("Bulk ESS") / work
+
+    def is_better_than(self, other: "Attempt") -> bool:
+        """Steps that diverge more than a chart miss a part of the posterior, which flatters their efficiency."""
+        is_flattered = not self.nuts.chart and self.value("Divergences") > max(
+            other.value("Divergences"), MAX_DIVERGENT
+        )
+        return self.efficiency > other.efficiency and not is_flattered
 
     @property
     def wanted_draws(self) -> float:
@@ -162,7 +173,7 @@ class _Recovery:
         elif chart := chart_of(flat):
             attempt = _attempt(self.job, Nuts(flat, chart), self.asked, chart.centred(known))
             self._take(attempt, "sampled again, in the filtered coordinates (which follow the indices)")
-        if self.last.has_failed and self.last.efficiency < last.efficiency:
+        if self.last.has_failed and last.is_better_than(self.last):
             self.last = last
         else:
             self._sample_on()
@@ -173,16 +184,13 @@ class _Recovery:
         is_small = size <= MOST_FOR_LOW_RANK and self.asked.draws >= max(FEWEST_DRAWS, 4 * size)
         return self.last.nuts.is_native and is_small
 
-    def _shorten_steps(self) -> None:
+    def _shorten_steps(self, target_accept: float) -> None:
         """Chains that stay apart are for SMC, if that can be had. So is all but a few divergences in a chart."""
         has_better_cure = self._can_weigh and (self.last.nuts.chart is not None or self.last.is_apart)
-        is_few = (
-            MAX_DIVERGENT < self.last.value("Divergences") <= BEYOND_SMALL_STEPS and not self.last.is_apart
-        )
-        if self.last.has_failed and (is_few or not has_better_cure):
+        if self.last.has_failed and (self.last.has_few_divergences or not has_better_cure):
             asked, last = self.asked, self.last.settings
             safer = {
-                "target_accept": max(SMALL_STEPS, asked.target_accept),
+                "target_accept": max(target_accept, asked.target_accept),
                 "tune": max(2 * asked.tune, last.tune),
             }
             safer |= {"draws": last.draws if has_better_cure else max(2 * asked.draws, last.draws)}
@@ -205,7 +213,9 @@ class _Recovery:
     def finish(self) -> Sample:
         self._sample_on()
         self._change_coordinates()
-        self._shorten_steps()
+        self._shorten_steps(SMALL_STEPS)
+        if self.last.has_few_divergences and self.last.settings.target_accept < SMALLEST_STEPS:
+            self._shorten_steps(SMALLEST_STEPS)  # SMC does badly in the narrow places that cause them
         sample = self._weigh() if self.last.has_failed and self._can_weigh else self.last.sample
         story = f"The first attempt failed ({self.failures}). The run was {', then '.join(self.steps)}."
         if any_failed(sample.checks):

@@ -36,6 +36,7 @@ MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more tha
 FEWEST_FOR_EXACT_NORMAL = 20
 # In radians. On a standard normal, a draw is independent of the last after a quarter turn, and U-turns come late.
 TURN = 2.5
+LONGEST_STEP = 1.3  # near half a turn, a step only mirrors the draw, and the spread never mixes
 RAW_DRAWS = {"return_raw_trace": True, "save_warmup": False, "store_unconstrained": True}
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
@@ -199,7 +200,7 @@ class GivenNuts(Nuts):
             make_initial_point_fn=partial(_one_of, starts),
         )
         settings |= {"adaptation": "diag", "exact_normal_trajectory": True, "target_integration_time": TURN}
-        settings["mindepth"] = 1  # or a step that is longer than the turn would leave none to take
+        settings |= {"max_step_size": LONGEST_STEP, "mindepth": 1}
         settings |= {} if self._given.suits_threads else {"cores": 1}  # threads would only queue for Python
         return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
 

@@ -287,3 +287,11 @@ def test_effort_in_months_without_tows_is_told(tmp_path):
     for rows, is_told in ((seen, False), (seen.query("4 < month < 9"), True)):
         run = base_run(write_logbooks(tmp_path, rows, 'smooths = ["month"]', "bycatch", effort))
         assert any("far from that of any tow" in notice for notice in run.notices) == is_told
+
+
+@pytest.mark.slow
+def test_a_nearly_normal_posterior_mixes_at_the_first_attempt():
+    """There the steps grow until each only mirrors the draw, unless they are limited."""
+    checks = assess.diagnose(quiet_fit(base_run("blacknose-bycatch")))
+    assert "Retry with safer settings" not in checks.index
+    assert checks.at["Tail ESS", "value"] > 1000
