@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.stats import ks_2samp
 
 from assess.models.common.check import Check
 from assess.models.common.draws import scalars
@@ -12,6 +11,8 @@ CURE = 'Use method = "nuts".'
 
 def _largest_gap(ours: xr.Dataset, exact: xr.Dataset) -> tuple[float, str]:
     """The largest error in the probability that any one quantity lies below any one value."""
+    from scipy.stats import ks_2samp  # slow to import, and needed only for this method
+
     names = [str(name) for name, values in ours.items() if values.ndim == 2]
     left, right = scalars(ours, names), scalars(exact, names)
     return max(

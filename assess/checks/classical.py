@@ -14,7 +14,8 @@ SERIES_WEIGHTS = np.array([1, 1 / 2, 3 / 8, 5 / 16])
 
 def autocovariance(chain: Tensor, lags: Tensor) -> Tensor:
     centred = chain - chain.mean()
-    return np.array([centred[lag:] @ centred[: len(chain) - lag] for lag in lags]) / len(chain)
+    padded = np.concatenate([centred, np.zeros(max(lags))])
+    return np.correlate(padded, centred)[np.asarray(lags)] / len(chain)
 
 
 def spectrum_at_zero(chain: Tensor) -> float:

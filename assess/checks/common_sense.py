@@ -1,7 +1,6 @@
 """Would someone who knows the fishery believe the stock's start, and the advice?"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ from assess.models.common.arrays import Values
 from assess.models.common.check import Check
 from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
+from assess.models.common.presentation import advised
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import roughly, year_list
 
@@ -22,12 +22,6 @@ DRAWS = 1000
 GROWTH_YEARS = 10  # that a fishery is taken to need, to reach its first recorded catches
 MUCH_LESS = 0.75
 MOST_CONTRADICTED = 0.75
-
-
-def advised(advice: pd.DataFrame) -> dict[str, Any]:
-    """The row that leads: of the longest horizon, and for every year if any TAC can meet that."""
-    throughout, at_end = advice.tail(2).to_dict("records")
-    return throughout if throughout["tac"] >= 0 else at_end
 
 
 def recent_catches(fleet_catches: pd.DataFrame) -> pd.Series:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.stats import rankdata
 
 from assess.models.common.draws import scalars, varies
 from assess.models.common.wording import roughly
@@ -15,6 +14,8 @@ OFF_CENTRE = 0.2  # of the mean rank of some draws, as a share of all
 
 def diagnosis(posterior: xr.Dataset, statistics: xr.Dataset, parameters: Sequence[str]) -> str:
     """A sentence on the parameter that most marks out one chain, and one on that which marks the divergences."""
+    from scipy.stats import rankdata  # slow to import, and seldom needed
+
     names = [name for name in parameters if "year" not in posterior[name].dims]
     draws = {label: values for label, values in scalars(posterior, names).items() if varies(values)}
     ranks = {label: rankdata(v).reshape(v.shape) / v.size - 0.5 for label, v in draws.items()}

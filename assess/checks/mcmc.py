@@ -1,45 +1,30 @@
 """Convergence checks for the chains of NUTS and SMC (Vehtari and others, 2021)."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from itertools import batched
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from assess.models.common.check import MIN_ESS, Check
 from assess.models.common.draws import scalars, varies
 
+from .mixing import mixing
+
+AT_A_TIME = 24  # quantities, which then stay in the processor's cache
 MAX_R_HAT = 1.01
 MAX_DIVERGENT = 0.0025
 
 
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
-    """ArviZ's rank normalisation, done for all quantities at once, which halves the time."""
-    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
-    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
-
-
-def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = ()) -> pd.DataFrame:
+def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = (), cores: int = 1) -> pd.DataFrame:
     """Bulk and tail ESS and R-hat, for everything that varies."""
     found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in unchecked])
     varying = {label: draws for label, draws in found.items() if varies(draws)} or found
-    draws = np.stack(list(varying.values()))
-    folded = np.abs(draws - np.median(draws, axis=(1, 2), keepdims=True))
-    bulk, spread = _normal_scores(draws), _normal_scores(folded)
-    # ArviZ's tail ESS, with the quantiles of all quantities taken at once.
-    tails = draws <= np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
-    with np.errstate(all="ignore"):
-        columns = {
-            "ess": array_stats.ess(bulk, method="mean"),
-            "tail_ess": np.minimum(*array_stats.ess(tails.astype(float), method="mean")),
-            "r_hat": np.maximum(
-                array_stats.rhat(bulk, method="split"), array_stats.rhat(spread, method="split")
-            ),
-        }
-    return pd.DataFrame(columns, index=list(varying))
+    with ThreadPoolExecutor(cores) as threads:
+        rows = list(threads.map(mixing, map(np.stack, batched(varying.values(), AT_A_TIME))))
+    return pd.DataFrame(np.vstack(rows), list(varying), ["ess", "tail_ess", "r_hat"])
 
 
 def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
@@ -59,7 +44,8 @@ def ess_check(name: str, ess: pd.Series, remedy: str) -> Check:
 
 def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check]:
     divergent = float(statistics["diverging"].mean())
-    energy = float(np.min(array_stats.bfmi(statistics["energy"].to_numpy())))
+    energies = statistics["energy"].to_numpy()
+    energy = float(np.min((np.diff(energies) ** 2).mean(axis=1) / energies.var(axis=1, ddof=1)))
     return [
         r_hat_check(diagnostics, "Raise sampler.tune and sampler.draws, or narrow a vague prior"),
         ess_check("Bulk ESS", diagnostics["ess"], "Raise sampler.draws"),

@@ -199,6 +199,26 @@ def report(
 
 
 @app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="The output folder of the earlier assessment.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="That of the later one.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path("results/comparison"),
+) -> None:
+    """Show what changed between two assessments, and how far each change moves the status and the advice."""
+    with _plain_errors():
+        from assess.engines.choice import choose_engine
+        from assess.runner import bridge
+
+        from . import terminal
+
+        ended = bridge.compare(
+            old, new, out, choose_engine(None, None, terminal.out.print), terminal.out.print
+        )
+        terminal.show_bridge(ended.folder, [*ended.crashed, *ended.unconverged])
+        raise typer.Exit(ended.exit_status)
+
+
+@app.command()
 def replicate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
         "results/replication"

@@ -11,6 +11,7 @@ from platform import python_version
 LIBRARIES = ("stock-assess", "pymc", "pytensor", "nutpie", "llvmlite", "arviz", "numpy", "scipy")
 
 
+@cache
 def library_versions() -> dict[str, str]:
     return {"python": python_version(), **{name: version(name) for name in LIBRARIES}}
 

@@ -7,7 +7,7 @@ PyTensor's own compiler.
 """
 
 from .machine import NativeFunction
+from .reuse import trace, traced
 from .tape import Tape, Unsupported
-from .trace import trace
 
-__all__ = ["NativeFunction", "Tape", "Unsupported", "trace"]
+__all__ = ["NativeFunction", "Tape", "Unsupported", "trace", "traced"]

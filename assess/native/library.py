@@ -1,6 +1,7 @@
 """The functions that machine code calls: the C library's, and SciPy's."""
 
 import ctypes
+import re
 import sys
 from collections.abc import Iterator
 from functools import cache
@@ -38,18 +39,33 @@ def link_c_library() -> None:
             llvm.add_symbol(name, ctypes.cast(library[name], ctypes.c_void_p).value)
 
 
-@cache
-def _link_scipy(name: str) -> None:
-    """Cython exports a C function for each type of argument, labelled with its signature."""
-    from scipy.special import cython_special
-
+def _exported(module: Any, name: str, signature: str) -> int:
+    """Cython exports a C function for each type of argument, labelled with its signature, which is a pattern here."""
     label_of = _python_function("PyCapsule_GetName", ctypes.c_char_p, ctypes.py_object)
     address_of = _python_function("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    wanted = f"double ({'double, ' * IN_SCIPY[name]}int __pyx_skip_dispatch)".encode()
-    for key, capsule in cython_special.__pyx_capi__.items():
-        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and label_of(capsule) == wanted:
-            return llvm.add_symbol(f"scipy.{name}", address_of(capsule, wanted))
+    for key, capsule in module.__pyx_capi__.items():
+        label = label_of(capsule)
+        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and re.match(
+            signature, label.decode()
+        ):
+            return address_of(capsule, label)
     raise RuntimeError(f"This version of SciPy has no C function {name}. Install another.")
+
+
+@cache
+def _link_scipy(name: str) -> None:
+    from scipy.special import cython_special
+
+    signature = re.escape(f"double ({'double, ' * IN_SCIPY[name]}int __pyx_skip_dispatch)")
+    llvm.add_symbol(f"scipy.{name}", _exported(cython_special, name, signature))
+
+
+@cache
+def matrix_product_address() -> int:
+    """Of BLAS's dgemv, with sizes of 32 bits."""
+    from scipy.linalg import cython_blas
+
+    return _exported(cython_blas, "dgemv", re.escape("void (char *, int *, int *, "))
 
 
 def declaration(name: str) -> Iterator[str]:

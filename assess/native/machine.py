@@ -11,7 +11,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from .assembly import assemble
-from .library import link_c_library
+from .library import link_c_library, matrix_product_address
 from .tape import Step, Tape
 
 LANES = 4
@@ -56,10 +56,18 @@ class _Compiled:
         self.code, self.workspace = compile_module(tuple(tape.steps), tuple(outputs), lanes)
         self.batch = BATCH(self.code.address("batch"))
         self.data = np.repeat(np.array(tape.data, dtype=float), lanes)
-        self.lanes, self.outputs = lanes, len(outputs)
+        self.lanes, self.outputs, self._data_address = lanes, len(outputs), self.data.ctypes.data
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         count, inputs = points.shape
+        if self.lanes == 1 and count:  # an optimiser comes here for every point
+            x, out = (
+                np.ascontiguousarray(points, dtype=float),
+                np.empty(count * self.outputs + self.workspace),
+            )
+            start, size = out.ctypes.data, count * self.outputs
+            self.batch(count, x.ctypes.data, self._data_address, start, start + 8 * size)
+            return out[:size].reshape(count, -1)
         groups = -(-count // self.lanes)
         padded = np.pad(points, ((0, groups * self.lanes - count), (0, 0))) if count % self.lanes else points
         x = np.ascontiguousarray(padded.reshape(groups, self.lanes, inputs).swapaxes(1, 2), dtype=float)
@@ -81,6 +89,11 @@ class NativeFunction:
     def address(self, name: str) -> int:
         """Where an entry point of runtime.ll lies. It is valid while this object lives."""
         return self._single.code.address(name)
+
+    def packet(self, centre: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """What the entry point `whitened_density` takes in place of the data."""
+        addresses = np.array([matrix_product_address(), self.data.ctypes.data], dtype=np.uint64)
+        return np.concatenate([addresses.view(float), centre, root.ravel(order="F")])
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         if points.ndim != 2 or points.shape[1] != len(self._tape.inputs):

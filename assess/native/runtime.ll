@@ -106,3 +106,39 @@ define i64 @keep_position(i64 %inputs, i64 %stored, ptr %x, ptr %out, ptr %data)
   call ptr @memcpy(ptr %out, ptr %x, i64 %bytes)
   ret i64 0
 }
+
+; y = A x + beta y, or the same with A transposed, by BLAS.
+define internal void @multiply(ptr %dgemv, i8 %how, i64 %size, ptr %a, ptr %x, double %beta, ptr %y) {
+  %how_at = alloca i8
+  %size_at = alloca i32
+  %stride_at = alloca i32
+  %alpha_at = alloca double
+  %beta_at = alloca double
+  %short_size = trunc i64 %size to i32
+  store i8 %how, ptr %how_at
+  store i32 %short_size, ptr %size_at
+  store i32 1, ptr %stride_at
+  store double 1.0, ptr %alpha_at
+  store double %beta, ptr %beta_at
+  call void %dgemv(ptr %how_at, ptr %size_at, ptr %size_at, ptr %alpha_at, ptr %a, ptr %size_at, ptr %x,
+                   ptr %stride_at, ptr %beta_at, ptr %y, ptr %stride_at)
+  ret void
+}
+
+; @log_density of z, where x = centre + root z. The packet holds the address of BLAS's dgemv, that of the
+; tape's data, the centre, and the root by columns. 78 and 84 are the letters N and T.
+define i64 @whitened_density(i64 %inputs, ptr %z, ptr %gradient, ptr %logp, ptr %packet) {
+  %dgemv = load ptr, ptr %packet
+  %data_at = getelementptr double, ptr %packet, i64 1
+  %data = load ptr, ptr %data_at
+  %centre = getelementptr double, ptr %packet, i64 2
+  %root = getelementptr double, ptr %centre, i64 %inputs
+  %bytes = mul i64 %inputs, 8
+  %x = call ptr @malloc(i64 %bytes)
+  call ptr @memcpy(ptr %x, ptr %centre, i64 %bytes)
+  call void @multiply(ptr %dgemv, i8 78, i64 %inputs, ptr %root, ptr %z, double 1.0, ptr %x)
+  %status = call i64 @log_density(i64 %inputs, ptr %x, ptr %x, ptr %logp, ptr %data)
+  call void @multiply(ptr %dgemv, i8 84, i64 %inputs, ptr %root, ptr %x, double 0.0, ptr %gradient)
+  call void @free(ptr %x)
+  ret i64 %status
+}

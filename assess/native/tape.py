@@ -1,7 +1,7 @@
 """A straight-line program of scalar operations, and its reverse-mode gradient."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 from .derivatives import DERIVATIVES
 
@@ -37,6 +37,11 @@ class Tape:
             self._known[step] = len(self.steps)
             self.steps.append(step)
         return self._known[step]
+
+    def finished(self) -> Self:
+        """Without the index of its steps, which is as large as they are and serves only to add more."""
+        self._known = {}
+        return self
 
     def literal(self, value: float) -> int:
         return self._record(("literal", float(value)))

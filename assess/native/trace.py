@@ -26,6 +26,7 @@ class Traced:
     positions: Positions
 
 
+SHAPES = ("Shape", "Shape_i")
 # Operations that only move the elements of their first input.
 MOVES = (
     *("DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ViewOp", "Repeat", "ExtractDiag"),
@@ -44,11 +45,11 @@ class Tracer:
 
         def value(variable: Any) -> Any:
             if variable not in values:
-                values[variable] = _leaf_value(variable)
+                values[variable] = leaf_value(variable)
             return values[variable]
 
         for node in toposort(outputs, blockers=list(known)):
-            values.update(zip(node.outputs, self._apply(node, [value(v) for v in node.inputs]), strict=True))
+            values.update(zip(node.outputs, self.apply(node, [value(v) for v in node.inputs]), strict=True))
         return [value(output) for output in outputs]
 
     def positions(self, value: Any) -> Positions:
@@ -63,14 +64,19 @@ class Tracer:
             self._lifted[id(value)] = value, positions
         return self._lifted[id(value)][1]
 
-    def _apply(self, node: Any, inputs: list[Any]) -> list[Any]:
+    def cells(self, numbers: Any) -> Positions:
+        """Where an array of numbers lies among the tape's data. Empty if nothing needed it."""
+        positions = self._lifted[id(numbers)][1].flat if id(numbers) in self._lifted else ()
+        return np.array([self.tape.steps[position][1] for position in positions], dtype=np.int64)
+
+    def apply(self, node: Any, inputs: list[Any]) -> list[Any]:
         op, kind = node.op, type(node.op).__name__
         if isinstance(op, OpFromGraph):
             return self.evaluate(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
         if not any(isinstance(value, Traced) for value in inputs):
             return self._compute(node, inputs)
-        if kind in ("Shape", "Shape_i"):
-            return _perform(node, [np.empty(inputs[0].positions.shape)])
+        if kind in SHAPES:
+            return perform(node, [np.empty(inputs[0].positions.shape)])
         if kind in MOVES:
             return self._move(node, *inputs)
         return [Traced(np.asarray(self._arithmetic(node, inputs), dtype=np.int64))]
@@ -79,12 +85,12 @@ class Tracer:
         """Work on data alone, done once so that equal results share their tape positions."""
         key = (node.op, *map(id, inputs))
         if key not in self._computed:
-            self._computed[key] = inputs, _perform(node, inputs)
+            self._computed[key] = inputs, perform(node, inputs)
         return self._computed[key][1]
 
     def _move(self, node: Any, elements: Any, *settings: Any) -> list[Traced]:
         _require_numbers(settings)
-        moved = _perform(node, [self.positions(elements).astype(float), *settings])
+        moved = perform(node, [self.positions(elements).astype(float), *settings])
         return [Traced(np.asarray(each).astype(np.int64)) for each in moved]
 
     def _arithmetic(self, node: Any, inputs: list[Any]) -> Any:
@@ -145,7 +151,7 @@ class Tracer:
         result = self.positions(target).copy()
         select = getattr(pt.subtensor, type(node.op).__name__.replace("Inc", ""))
         selection = select(node.op.idx_list).make_node(node.inputs[0], *node.inputs[2:])
-        [cells] = _perform(selection, [np.arange(result.size).reshape(result.shape), *indices])
+        [cells] = perform(selection, [np.arange(result.size).reshape(result.shape), *indices])
         if getattr(node.op, "ignore_duplicates", False):
             raise Unsupported(f"the operation {type(node.op).__name__}")
         for cell, step in np.broadcast(cells, self.positions(change)):
@@ -160,7 +166,7 @@ class Tracer:
         return select(valid, self.positions(log_density), self.tape.literal(-np.inf))
 
 
-def _leaf_value(variable: Any) -> Any:
+def leaf_value(variable: Any) -> Any:
     if isinstance(variable, Constant):
         return variable.data
     if hasattr(variable, "get_value") and hasattr(variable, "dtype"):
@@ -173,7 +179,7 @@ def _require_numbers(values: Sequence[Any]) -> None:
         raise Unsupported("an index or a shape that depends on the parameters")
 
 
-def _perform(node: Any, inputs: list[Any]) -> list[Any]:
+def perform(node: Any, inputs: list[Any]) -> list[Any]:
     if node.op.destroy_map or type(node.op).__name__ == "Scan":
         raise Unsupported(f"the operation {type(node.op).__name__}")
     storage: list[list[Any]] = [[None] for _ in node.outputs]
@@ -192,10 +198,5 @@ def traced_inputs(tape: Tape, shapes: dict[Any, tuple[int, ...]]) -> dict[Any, T
     }
 
 
-def trace(
-    shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any], takes_shortcuts: bool = False
-) -> tuple[Tape, list[Positions]]:
-    """A tape whose inputs are the given variables, and the outputs' positions on it."""
-    tape = Tape(sum(int(np.prod(shape)) for shape in shapes.values()), takes_shortcuts)
-    tracer = Tracer(tape)
-    return tape, [tracer.positions(value) for value in tracer.evaluate(outputs, traced_inputs(tape, shapes))]
+def size_of(shapes: dict[Any, tuple[int, ...]]) -> int:
+    return sum(int(np.prod(shape)) for shape in shapes.values())

@@ -5,6 +5,7 @@ import pandas as pd
 
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import yearly_intervals
+from assess.models.common.presentation import advised
 
 from .advice import largest_tacs, p_star_catch, rebuilding
 from .forward import Future, Projector
@@ -57,7 +58,8 @@ def projection_tables(
     settings, draws, threshold = project.settings, project.draws, project.overfished_threshold
     horizons = np.arange(1, max(settings.horizons) + 1)
     yearly, paths = [], []
-    ess, tried, of_ices = min(ess, len(draws["K"])), policies(settings, last_catch), {}
+    tacs = largest_tacs(project, last_year, ess := min(ess, len(draws["K"])))
+    tried, of_ices = policies(settings, last_catch, advised(tacs)["tac"]), {}
     if rule := settings.ices_rule:
         of_ices["ices_advice"] = advice = ices_advice(project, rule, last_year, ess)
         tried.append(ices_policy(project, rule, advice["catch"].item()))
@@ -76,7 +78,7 @@ def projection_tables(
         "decision_table": outcomes[outcomes["horizon"].isin(settings.horizons)].reset_index(drop=True),
         "kobe_matrix": kobe,
         "projections": trajectories[["policy", *trajectories.columns[:-1]]],
-        "advice": largest_tacs(project, last_year, ess),
+        "advice": tacs,
         "p_star": p_star_catch(project, last_year),
         "rebuilding": rebuilding(kobe, settings.min_p_above_bmsy),
         **of_ices,

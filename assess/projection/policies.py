@@ -40,11 +40,21 @@ def hockey_stick(stick: HockeyStick) -> Policy:
     )
 
 
-def policies(settings: ProjectionSettings, last_catch: float) -> list[Policy]:
+def is_of_advice(label: str) -> bool:
+    return label.casefold().endswith("advice")
+
+
+def policies(settings: ProjectionSettings, last_catch: float, advice: float = np.nan) -> list[Policy]:
+    """Those that follow the advised TAC come last, and are left out if there is none."""
+    around = [
+        Policy("Advice" if times == 1 else f"{times:.10g} x advice", times * advice)
+        for times in sorted(settings.advice_multipliers)
+        if advice > 0
+    ]
     fixed = [Policy(f"TAC {tac:.10g}", tac) for tac in settings.tacs]
     fixed += [
         Policy(f"{times:.10g} x last catch", times * last_catch) for times in settings.catch_multipliers
     ]
     rates = [Policy(f"F = {rate:.10g}", harvest_rate=rate) for rate in sorted(settings.harvest_rates)]
     rules = [hockey_stick(settings.hockey_stick)] if settings.hockey_stick else []
-    return list(dict.fromkeys([*sorted(fixed, key=lambda policy: policy.tac or 0), *rates, *rules]))
+    return list(dict.fromkeys([*sorted(fixed, key=lambda policy: policy.tac or 0), *rates, *rules, *around]))

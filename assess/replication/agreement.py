@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from assess.report.canvas import legend, panels, reference_line, styled, to_png
 from assess.report.colours import BLUE, VERMILION
 from assess.report.output_files import OutputFiles
-from assess.report.page import render
-from assess.results.atomic import write_atomically
+from assess.report.page import render, write_report
 from assess.results.folder import Folder, Manifest
 from assess.results.saved import read_outcome
 
@@ -73,4 +72,4 @@ def write_replication(folder: Folder, manifest: Manifest, stage: Path) -> None:
         manifest=manifest,
         figure=figure,
     )
-    write_atomically(stage / folder.report.name, page.encode())
+    write_report(stage, page)

@@ -21,7 +21,10 @@ SERIES = {
     "NMFS LL SEW": "NMFS LL SE WGM",
 }
 # Half an SD is a coarse yardstick, and nobody reads these runs' projections.
-QUICK = {"sampler": {"draws": 1000, "tune": 500, "target_accept": 0.95}, "projection": {"horizons": [1]}}
+QUICK = {
+    "sampler": {"ess": 400, "draws": 1000, "tune": 300, "target_accept": 0.95},
+    "projection": {"horizons": [1]},
+}
 RANGE = r"= ?([\d.]+)-([\d.]+)"
 
 

@@ -132,14 +132,16 @@ def band(axes: Axes, years: Any, low: Any, high: Any, colour: str, alpha: float,
     axes.fill_between(years, low, high, color=colour, alpha=alpha, linewidth=0, label=label)
 
 
-def ribbon(axes: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str = "Median") -> None:
-    """The median by year within its 50% and 95% intervals."""
-    axes.plot(rows["year"], rows["median"], color=colour, label=label)
+def ribbon(
+    axes: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str = "Median", along: str = "year"
+) -> None:
+    """The median within its 50% and 95% intervals."""
+    axes.plot(rows[along], rows["median"], color=colour, label=label)
     for low, high, alpha, name in (
         ("q25", "q75", 0.35, "50% interval"),
         ("q025", "q975", 0.18, "95% interval"),
     ):
-        band(axes, rows["year"], rows[low], rows[high], colour, alpha, name * (colour == BLUE))
+        band(axes, rows[along], rows[low], rows[high], colour, alpha, name * (colour == BLUE))
 
 
 def reference_line(axes: Axes, level: float = 1) -> None:

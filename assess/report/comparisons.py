@@ -13,9 +13,7 @@ from assess.results.model_comparison import loo_refusal, rank_by_aic, rank_by_lo
 from assess.results.sampler_comparison import sampler_table
 from assess.results.saved import read_outcome
 
-from .canvas import to_png
 from .contents import report_of
-from .figures import draw_across, draw_samplers
 from .output_files import OutputFiles
 
 type Shown = dict[str, Any] | None
@@ -28,6 +26,8 @@ def _pointwise(folder: Folder, name: str) -> pd.DataFrame:
 
 
 def _by_status(folder: Folder, runs: list[Outcome], files: OutputFiles) -> Shown:
+    from .figures import draw_across  # Matplotlib, which a single run can leave to the drawing process
+
     table = files.append("sensitivity", across_runs(runs))
     drawn = draw_across(table, any(outcome.settings["simulated"] for outcome in runs))
     return {
@@ -71,6 +71,8 @@ def compare_by_sampler(
     for place, group in enumerate(groups):
         table, figure = files.append("sampler_comparison", sampler_table(group)), None
         if place < MOST_SAMPLER_FIGURES:
+            from .figures import draw_samplers, to_png  # likewise
+
             whole = [read_outcome(folder.run_file(outcome.name)) for outcome in group]
             figure = files.picture(f"{group[0].name}-samplers", to_png(draw_samplers(whole)))
         yield {"table": table, "figure": figure}

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from assess.models import MODELS
 from assess.models.common.interface import Model
 from assess.models.common.population import PopulationModel
@@ -54,3 +56,8 @@ def titles(outcome: Outcome) -> dict[str, str]:
         name: title.format(units=outcome.settings["units"])
         for name, title in report_of(outcome).titles.items()
     }
+
+
+def total_catch(outcome: Outcome) -> pd.Series:
+    """By year. NaN before the record starts."""
+    return outcome.tables["fleet_catches"].groupby("year")["catch"].sum(min_count=1)

@@ -1,31 +1,41 @@
 """A second process that shares the drawing of figures, which is the larger part of a short command.
 
-The command line opens it at the start, so that it has imported Matplotlib by the time the fits are done.
+The command line opens it at the start, so that it has imported Matplotlib by the time the first fit is done.
 Without it, or if it fails, this process draws everything.
 """
 
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from threading import Thread
+from threading import Lock, Thread
+from typing import Any
 
 from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
 
 type Order = tuple[Path, str]  # a saved run, and the name of one of its figures
 
 _helper: Connection | None = None
+_turn = Lock()  # to speak to the helper
+_early: deque[tuple[Hashable, Any]] = deque()
+_drawn_early: dict[Hashable, bytes | None] = {}  # by the run's fingerprint and the figure's name
+
+
+def _png(run: Any, name: str) -> bytes | None:
+    from .figures import png_of  # imports Matplotlib
+
+    return png_of(run, name)
 
 
 def _serve(connection: Connection) -> None:
     defer_to_parent()
     with suppress(Exception):  # the parent then draws that figure itself, and shows any error
-        from .figures import saved_png  # the slow import that this process is started early for
+        from .figures import png_of  # the slow import that this process is started early for
 
         while True:
-            connection.send(saved_png(*connection.recv()))
+            connection.send(png_of(*connection.recv()))
     os._exit(0)
 
 
@@ -37,26 +47,43 @@ def start_drawing_process() -> None:
         theirs.close()
 
 
+def _keep_helper_busy(waiting: deque[tuple[Hashable, Any]], done: dict[Hashable, bytes | None]) -> Thread:
+    def work() -> None:
+        with _turn, suppress(IndexError, EOFError, OSError):
+            while _helper:
+                key, order = waiting.popleft()
+                _helper.send(order)
+                done[key] = _helper.recv()
+
+    thread = Thread(target=work, daemon=True)
+    thread.start()
+    return thread
+
+
+def draw_early(outcome: Any, names: Sequence[str]) -> None:
+    """The figures of the first run that asks, while its peels are still being fitted."""
+    if _helper and not _early and not _drawn_early:
+        _early.extend(((outcome.record["fingerprint"], name), (outcome, name)) for name in names)
+        _keep_helper_busy(_early, _drawn_early)
+
+
 def commission(
-    orders: Sequence[Order], draw: Callable[[Path, str], bytes | None]
+    orders: Sequence[Order], fingerprints: Mapping[Path, str]
 ) -> Callable[[], dict[Order, bytes | None]]:
     """Set the helper to work. The function that comes back draws what is left, and gives all the pictures."""
-    waiting, done = deque(orders), dict[Order, bytes | None]()
-
-    def keep_helper_busy() -> None:
-        with suppress(IndexError, EOFError, OSError):
-            while _helper:
-                _helper.send(order := waiting.popleft())
-                done[order] = _helper.recv()
-
-    thread = Thread(target=keep_helper_busy, daemon=True)
-    thread.start()
+    _early.clear()
+    with _turn:
+        early = {(path, name): _drawn_early.get((fingerprints.get(path), name)) for path, name in orders}
+    done: dict[Hashable, bytes | None] = {order: png for order, png in early.items() if png}
+    waiting = deque[tuple[Hashable, Any]]((order, order) for order in orders if order not in done)
+    thread = _keep_helper_busy(waiting, done)
 
     def collect() -> dict[Order, bytes | None]:
         with suppress(IndexError):  # the helper may have just taken the last
-            while order := waiting.pop():
-                done[order] = draw(*order)
+            while True:
+                key, order = waiting.pop()
+                done[key] = _png(*order)
         thread.join()
-        return {order: done[order] if order in done else draw(*order) for order in orders}
+        return {order: done[order] if order in done else _png(*order) for order in orders}
 
     return collect

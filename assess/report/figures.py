@@ -12,7 +12,15 @@ from assess.models.common.presentation import Outcome
 from assess.models.common.wording import suggest
 from assess.results.saved import read_outcome
 
-from . import catch_rate_figures, fit_figures, life_figures, review_figures, run_figures, status_figures
+from . import (
+    catch_rate_figures,
+    fit_figures,
+    life_figures,
+    posterior_figures,
+    review_figures,
+    run_figures,
+    status_figures,
+)
 from .canvas import stamp, styled, to_png
 from .contents import report_of
 
@@ -26,6 +34,11 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "index-fits": fit_figures.index_fits,
     "residuals": fit_figures.residuals,
     "catchability": fit_figures.catchability,
+    "indices": fit_figures.indices,
+    "chains": posterior_figures.chains,
+    "joint-posterior": posterior_figures.joint_posterior,
+    "summary": status_figures.summary,
+    "production": status_figures.production,
     "trajectories": status_figures.trajectories,
     "kobe": status_figures.kobe,
     "projections": status_figures.projections,
@@ -65,10 +78,11 @@ def _read(path: Path, version: tuple[int, int]) -> Outcome:
     return read_outcome(path)
 
 
-def saved_png(path: Path, name: str) -> bytes | None:
-    """One figure of a saved run. The run is read once for all its figures, and again if its file is replaced."""
-    status = path.stat()
-    figure = draw(_read(path, (status.st_ino, status.st_mtime_ns)), name)
+def png_of(run: Path | Outcome, name: str) -> bytes | None:
+    """One figure. A saved run is read once for all its figures, and again if its file is replaced."""
+    if isinstance(run, Path):
+        run = _read(run, (run.stat().st_ino, run.stat().st_mtime_ns))
+    figure = draw(run, name)
     return to_png(figure) if figure else None
 
 

@@ -24,7 +24,9 @@ from .canvas import (
     year_ticks,
 )
 from .colours import BLUE, COLOURS, GREY, ORANGE, VERMILION
+from .contents import titles, total_catch
 
+MARKERS, MOST_NAMED = "os^v", 28  # for more series than colours
 HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
 
 
@@ -120,6 +122,26 @@ def index_fits(outcome: Outcome) -> Figure:
         axes.set_yscale("log")
         log_ticks(axes.yaxis, 4)
     legend(figure)
+    return figure
+
+
+def indices(outcome: Outcome) -> Figure:
+    """The fitted stock sets each series' level, since two series need not share any year."""
+    series, catch = outcome.tables["index_fits"].groupby("series", sort=False), total_catch(outcome)
+    stock = outcome.tables["trajectories"].query("quantity == 'B_over_BMSY'").set_index("year")["median"]
+    figure, [axes] = panels(1, 1, 2.6, top=0.5 + 0.17 * (min(len(series), MOST_NAMED) // 4))
+    entries = [(axes.plot(stock, color="black", linewidth=2, zorder=3)[0], "Fitted median")]
+    for i, (name, rows) in enumerate(series):
+        values = rows["year"].map(catch) / rows["index"] if name in outcome.effort else rows["index"]
+        level = np.exp(np.log(rows["year"].map(stock) / values).mean())
+        look: dict[str, Any] = {"color": COLOURS[i % 7], "marker": MARKERS[i // 7 % len(MARKERS)]}
+        entries.append(
+            (axes.plot(rows["year"], level * values, linewidth=0.6, ms=3, **look)[0], shortened(name, 24))
+        )
+    axes.set(title=f"Indices, scaled to {titles(outcome)['B_over_BMSY']}", yscale="log")
+    log_ticks(axes.yaxis)
+    year_ticks(axes)
+    legend(figure, entries[: MOST_NAMED + 1], 4)
     return figure
 
 

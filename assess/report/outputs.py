@@ -5,7 +5,6 @@ from pathlib import Path
 
 from assess.models.common.presentation import Outcome
 from assess.results.across import run_list
-from assess.results.atomic import write_atomically
 from assess.results.ensemble import pool
 from assess.results.folder import Folder, Manifest
 from assess.results.sampler_comparison import sampler_groups
@@ -14,9 +13,8 @@ from assess.results.saved import read_outcome
 from .comparisons import compare_by_sampler, compare_runs
 from .contents import report_of
 from .drawing_process import commission
-from .figures import saved_png
 from .output_files import OutputFiles
-from .page import render_page
+from .page import render_page, write_report
 
 MOST_DETAILED = 8
 
@@ -43,9 +41,11 @@ def write_outputs(folder: Folder, manifest: Manifest, stage: Path) -> None:
     overview = [_brief(folder, name) for name in manifest.fingerprints]
     unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
     groups = sampler_groups(overview)
-    in_full = {folder.run_file(o.name): report_of(o).figures for o in _in_full(overview, groups, manifest)}
+    shown = _in_full(overview, groups, manifest)
+    in_full = {folder.run_file(o.name): report_of(o).figures_for(is_first=o is shown[0]) for o in shown}
     # The figures are drawn while the tables are written.
-    collect = commission([(path, name) for path, names in in_full.items() for name in names], saved_png)
+    orders = [(path, name) for path, names in in_full.items() for name in names]
+    collect = commission(orders, {folder.run_file(o.name): o.record["fingerprint"] for o in overview})
     with OutputFiles(stage) as files:
         if overview:
             files.append("runs", run_list(overview))
@@ -64,4 +64,4 @@ def write_outputs(folder: Folder, manifest: Manifest, stage: Path) -> None:
     page = render_page(
         manifest, overview, lead=sections[0]["outcome"] if sections else None, unpooled=unpooled, **parts
     )
-    write_atomically(stage / folder.report.name, page.encode())
+    write_report(stage, page)

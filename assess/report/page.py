@@ -13,11 +13,13 @@ import pandas as pd
 from assess.checks.order import COMMON_SENSE, by_importance
 from assess.models.common import wording
 from assess.models.common.presentation import Outcome, PageFigure, PageTable
+from assess.results.atomic import write_atomically
 from assess.results.folder import Manifest
 from assess.scenario.changes import list_changes
 
 from . import comparison_text, contents, status_text
 from .checklist import IN_REVIEW, checklist
+from .outline import with_outline
 
 KOBE_YEARS = 15  # columns that fit a printed page
 
@@ -85,7 +87,14 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
+    return with_outline(_environment().get_template(template).render(**values))
+
+
+def write_report(folder: Path, page: str) -> None:
+    from .word import as_word  # slow to import
+
+    write_atomically(folder / "report.html", page.encode())
+    write_atomically(folder / "report.docx", as_word(page))
 
 
 def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -> str:

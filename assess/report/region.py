@@ -19,9 +19,9 @@ from assess.results.stock_rows import stock_row, stock_table, unfitted_row
 
 from .contents import report_of
 from .drawing_process import commission
-from .figures import draw_stocks, saved_png
+from .figures import draw_stocks
 from .output_files import OutputFiles
-from .page import render, render_page
+from .page import render, render_page, write_report
 
 AT_A_TIME = 8  # stocks, so that memory stays level and two processes can share the figures
 
@@ -56,7 +56,7 @@ def _write_stocks(
         for name, outcome in stale.items()
         for each in report_of(outcome).figures
     ]
-    collect = commission(orders, saved_png)
+    collect = commission(orders, {})
     files.append("runs", run_list(outcomes))
     for outcome in outcomes:
         files.append_run(outcome)
@@ -90,4 +90,4 @@ def write_region(folder: Folder, manifest: Manifest, stage: Path, tell: Callable
     page = render(
         "region.html", manifest=manifest, table=table.set_axis(list(manifest.stocks)), about=about, kobe=kobe
     )
-    write_atomically(stage / folder.report.name, page.encode())
+    write_report(stage, page)

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
-from assess.checks.order import CATCH_ONLY, COMMON_SENSE, ONE_SERIES
-from assess.models.common.presentation import Outcome
+from assess.checks.order import CATCH_ONLY, COMMON_SENSE, FIRST_FEW, ONE_SERIES, by_importance
+from assess.models.common.presentation import Outcome, advised
 from assess.models.common.wording import (
     interval,
     level,
@@ -86,6 +86,30 @@ def _tac(row: Mapping[str, Any], outcome: Outcome) -> str:
     return f"{tac} {outcome.settings['units']}, against {recent_catch(outcome)}"
 
 
+def _to_rebuild(row: Mapping[str, Any], outcome: Outcome) -> str:
+    """For a stock that no catch could put safely above B_MSY at once."""
+    settings, is_low = outcome.settings["projection"], outcome.quantity("B_over_BMSY")["median"] < 1
+    aim = f"P(B above Bmsy) to {level(settings['min_p_above_bmsy'])} by {row['year']}"
+    opening = (
+        "Rebuilding advice" if is_low else "The stock is too near Bmsy to keep safely above it from the start"
+    )
+    if row["tac"] >= 0:
+        return (
+            f"{opening}: the largest TAC from {row['first_year']}{_interim(settings)} that brings {aim}, and keeps "
+            f"P(F above Fmsy) at {level(settings['max_p_overfishing'])} or less, is {_tac(row, outcome)}."
+        )
+    return (
+        f"{opening}: no catch from {row['first_year']}{_interim(settings).rstrip(',')}. "
+        f"Even that does not bring {aim}, but only to {percent(row['p_B_above_BMSY'])}. "
+        f"There was {recent_catch(outcome)}."
+    )
+
+
+def _interim(settings: Mapping[str, Any]) -> str:
+    before = "the catches given" if settings["interim_catches"] else "an unchanged F"
+    return f", after {before} until then," * bool(settings["interim_years"])
+
+
 def _advice(outcome: Outcome) -> list[str]:
     """For the longest horizon. An ensemble has none."""
     if "advice" not in outcome.tables:
@@ -96,19 +120,9 @@ def _advice(outcome: Outcome) -> list[str]:
         f"P(B above Bmsy) at {level(settings['min_p_above_bmsy'])} or more and P(F above Fmsy) at "
         f"{level(settings['max_p_overfishing'])} or less in every year from {at_end['first_year']} to {at_end['year']}"
     )
-    if settings["interim_years"]:
-        risks += (
-            f", after {'the catches given' if settings['interim_catches'] else 'an unchanged F'} until then,"
-        )
     if throughout["tac"] >= 0:
-        return [f"The largest TAC that keeps {risks} is {_tac(throughout, outcome)}."]
-    aim = f"keeps to the limit on overfishing and reaches the biomass target by {at_end['year']}"
-    second = (
-        f"The largest TAC that {aim} is {_tac(at_end, outcome)}"
-        if at_end["tac"] >= 0
-        else f"No TAC {aim} either. There was {recent_catch(outcome)}"
-    )
-    return [f"No TAC, not even zero, keeps {risks.rstrip(',')}. {second}."]
+        return [f"The largest TAC that keeps {risks}{_interim(settings)} is {_tac(throughout, outcome)}."]
+    return [_to_rebuild(at_end, outcome)]
 
 
 def _by_ices_rule(outcome: Outcome) -> list[str]:
@@ -124,13 +138,35 @@ def stock_evidence(outcome: Outcome) -> list[str]:
     b = "B" if outcome.record["measure"] == "biomass" else outcome.record["measure"]
     times = "" if status["overfished_threshold"] == 1 else f"{status['overfished_threshold']:.3g} "
     return [
+        *_advice(outcome),
+        *_by_ices_rule(outcome),
         f"The probability that it was overfished ({b} below {times}{b}msy) is {percent(status['p_overfished'])}. "
         f"{b}/{b}msy was {interval(outcome.quantity('B_over_BMSY'))}.",
         f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
         f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
         f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
-        *_advice(outcome),
-        *_by_ices_rule(outcome),
+    ]
+
+
+def key_warnings(outcome: Outcome) -> pd.DataFrame:
+    """The first few by their effect on the advice, after the `cautions`."""
+    checks, first = by_importance(outcome.tables["checks"]), cautions(outcome)["check"]
+    others = checks[(checks["status"] == "warn") & ~checks["check"].isin(first)]
+    return others.head(max(FIRST_FEW - len(first), 1))
+
+
+def catch_rows(outcome: Outcome) -> list[tuple[str, str]]:
+    """The last catches, and the advice beside them."""
+    tables, advice = outcome.tables, advised(outcome.tables["advice"])
+    rows = [
+        (f"Catch in {year}", number(catch)) for year, catch in recent_catches(tables["fleet_catches"]).items()
+    ]
+    tac = within_error(advice["tac"], advice.get("tac_mc_error", math.nan)) if advice["tac"] >= 0 else "0"
+    limit = tables["p_star"].to_dict("records")[0]
+    return [
+        *rows,
+        (f"Advised TAC from {advice['first_year']}", tac),
+        (f"Catch in {limit['year']} at a P* of {level(limit['p_star'])}", number(limit["catch"], 2)),
     ]
 
 

@@ -1,8 +1,11 @@
 """The report that every population model gets."""
 
+from functools import partial
+
 from assess.models.common.presentation import PageFigure, Report, Section
 from assess.results.stock_tables import COMPARED
 
+from .methods_text import stock_methods
 from .status_text import stock_basis, stock_evidence, stock_headline
 
 TITLES = {
@@ -33,12 +36,22 @@ TABLES = (
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
     *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
     *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "profile"),
+    *("production_curve", "parameter_draws", "rank_histograms"),
 )
 STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
 
 
 CAPTIONS = {
+    "summary": "Catches, biomass and fishing pressure. The Kobe plot gives the probability of each quadrant in the "
+    "last year.",
     "catches": "Catches by fleet.",
+    "indices": "All the indices on one log scale. Each is multiplied by the constant that best matches it to the "
+    "fitted stock. Effort is shown as the catch over it.",
+    "joint-posterior": "The joint posterior, on log scales. A narrow ridge means that the data settle only a "
+    "combination of the two. Divergent draws that gather in one place mark a part that NUTS may have missed.",
+    "chains": "Trace and rank plots. Chains that have mixed overlap, and each has an even share of every rank.",
+    "production": "The production curve, and the path of the stock's catches and median size. A catch above the "
+    "curve tends to shrink the stock.",
     "prior-posterior": "Priors and posteriors, on log scales. Where the two are alike, the data say little and "
     "the prior decides.",
     "series-parameters": "The parameters of each index series, on log scales.",
@@ -67,29 +80,34 @@ def _figures(*names: str) -> list[PageFigure]:
 
 
 def _of_indices(*names: str) -> list[PageFigure]:
-    return [PageFigure(name, CAPTIONS[name], needs="index_fits") for name in names]
+    return [_from("index_fits", name) for name in names]
 
 
 def _where_tabled(*names: str) -> list[PageFigure]:
     """Each is drawn from the table of the same name, which not every run has."""
-    return [PageFigure(name, CAPTIONS[name], needs=name.replace("-", "_")) for name in names]
+    return [_from(name.replace("-", "_"), name) for name in names]
+
+
+def _from(table: str, name: str) -> PageFigure:
+    return PageFigure(name, CAPTIONS[name], needs=table)
 
 
 def _page(own: Report) -> list[Section]:
+    joint, curve = _from("parameter_draws", "joint-posterior"), _from("production_curve", "production")
     over_time = _where_tabled("process-deviations", "retrospective", "hindcast")
     return [
-        Section("Data", [*_figures("catches"), "series.html"]),
+        Section("Data", [*_figures("catches"), "series.html", *_of_indices("indices")]),
         *own.page,
         Section(
             "Priors and posteriors",
-            ["prior_list.html", *_figures("prior-posterior"), *_of_indices("series-parameters")],
+            ["prior_list.html", *_figures("prior-posterior"), *_of_indices("series-parameters"), joint],
         ),
         Section(
             "Fit to the indices",
             [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")],
             needs="index_fits",
         ),
-        Section("Biomass and fishing pressure", _figures("trajectories", "kobe")),
+        Section("Biomass and fishing pressure", [*_figures("trajectories", "kobe"), curve]),
         Section("Catch advice", ["advice.html"]),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
         Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
@@ -97,8 +115,10 @@ def _page(own: Report) -> list[Section]:
         Section(
             "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
         ),
+        Section("The chains", [_from("rank_histograms", "chains")], needs="rank_histograms"),
         Section("Older convergence tests", ["chains.html"], needs="chain_tests"),
         Section("Estimates", ["estimates.html"]),
+        Section("Methods", ["methods.html"]),
     ]
 
 
@@ -110,6 +130,8 @@ def stock_report(own: Report) -> Report:
         evidence=stock_evidence,
         basis=stock_basis,
         footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",
+        methods=partial(stock_methods, own.methods),
+        summary=PageFigure("summary", CAPTIONS["summary"], first_run_only=True),
         front=["checklist.html"],
         page=_page(own),
         main_figure="trajectories",

@@ -8,6 +8,7 @@ import pandas as pd
 from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
 from assess.models.common.draws import thinned
 from assess.models.common.presentation import Outcome
+from assess.projection.policies import is_of_advice
 from assess.scenario.schema import ENSEMBLE
 
 from .folder import Folder
@@ -30,6 +31,11 @@ def _summary(draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     with np.errstate(invalid="ignore"):
         columns = {"mean": mean, "sd": sd, "cv": sd / mean, "q025": low, "median": median, "q975": high}
     return pd.DataFrame({"quantity": QUANTITIES, **columns, "ess": np.nan, "r_hat": np.nan})
+
+
+def _shared(table: pd.DataFrame) -> pd.DataFrame:
+    """Each member has its own advice, so a policy that follows it cannot be pooled."""
+    return table[~table["policy"].map(is_of_advice)].reset_index(drop=True) if "policy" in table else table
 
 
 def _add(total: pd.DataFrame | None, table: pd.DataFrame, share: float) -> pd.DataFrame:
@@ -57,7 +63,7 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     draws, weights, doubts, series, simulated = [], [], [], list[str](), False
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
-        tables = {key: _add(tables.get(key), outcome.tables[key], share) for key in AVERAGED}
+        tables = {key: _add(tables.get(key), _shared(outcome.tables[key]), share) for key in AVERAGED}
         simulated |= outcome.settings["simulated"]
         doubts.append(_doubts(outcome))
         series += outcome.series

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,6 +15,7 @@ from assess.errors import InputError
 from assess.models.common.presentation import Outcome
 
 from .atomic import write_atomically
+from .netcdf import to_bytes
 
 FORMAT_VERSION = 2
 
@@ -33,9 +35,15 @@ def frame_group(frame: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
+def _as_json(table: pd.DataFrame) -> str:
+    return json.dumps(
+        {name: column.tolist() for name, column in table.items()}, default=lambda number: number.item()
+    )
+
+
 def assemble(groups: Mapping[str, xr.Dataset], outcome: Outcome) -> xr.DataTree:
     # One JSON text per table: hundreds of small netCDF variables take seconds to write and read.
-    tables = xr.Dataset({name: json.dumps(table.to_dict("list")) for name, table in outcome.tables.items()})
+    tables = xr.Dataset({name: _as_json(table) for name, table in outcome.tables.items()})
     root = xr.Dataset(attrs={"format_version": FORMAT_VERSION, "record": json.dumps(outcome.record)})
     return xr.DataTree.from_dict({"/": root, **groups, "tables": tables})
 
@@ -56,10 +64,27 @@ def _record(attrs: Mapping[Any, Any], source: str) -> dict[str, Any]:
     return record
 
 
+class _Tables(Mapping[str, pd.DataFrame]):
+    """Each is parsed when it is first wanted, as most readers want only a few."""
+
+    def __init__(self, texts: Mapping[str, str | bytes]) -> None:
+        self._texts, self._parsed = texts, dict[str, pd.DataFrame]()
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._parsed:
+            self._parsed[name] = pd.DataFrame(json.loads(self._texts[name]))
+        return self._parsed[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+
 def outcome_of(result: xr.DataTree) -> Outcome:
-    record = _record(result.attrs, "This DataTree")
-    texts = result["tables"].data_vars
-    return Outcome(record, {str(name): pd.DataFrame(json.loads(text.item())) for name, text in texts.items()})
+    record, texts = _record(result.attrs, "This DataTree"), result["tables"].variables
+    return Outcome(record, _Tables({str(name): text.values.item() for name, text in texts.items()}))
 
 
 @contextmanager
@@ -68,8 +93,6 @@ def _opened(path: Path) -> Iterator[Any]:
 
     HDF5 gets the open file and not its name, or it would refuse one that ArviZ has open with other settings.
     """
-    import h5py
-
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             yield file
@@ -86,7 +109,7 @@ def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
         attrs = {key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()}
         record, saved = _record(attrs, str(path)), list(file["tables"])
         names = saved if tables is None else [name for name in tables if name in saved]
-        return Outcome(record, {name: pd.DataFrame(json.loads(file["tables"][name][()])) for name in names})
+        return Outcome(record, _Tables({name: file["tables"][name][()] for name in names}))
 
 
 def read_draws(path: Path, quantities: Sequence[str]) -> np.ndarray:
@@ -99,10 +122,6 @@ def read_yearly_draws(path: Path, quantity: str) -> pd.DataFrame:
     with _opened(path) as file:
         years = file["posterior"]["year"][()]
         return pd.DataFrame(file["posterior"][quantity][()].reshape(-1, len(years)), columns=years)
-
-
-def to_bytes(result: xr.DataTree) -> bytes:
-    return bytes(result.to_netcdf(engine="h5netcdf"))
 
 
 def save(result: xr.DataTree, path: str | Path) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import advised, recent_catches
+from assess.checks.common_sense import recent_catches
 from assess.checks.order import by_importance
-from assess.models.common.presentation import Outcome
+from assess.models.common.presentation import Outcome, advised
 
 MEDIANS = ("B_over_BMSY", "F_over_FMSY", "MSY")
 COLUMNS = ["stock", "converged", "last_year", *MEDIANS, "tac", "recent_catch", "warnings"]

@@ -10,9 +10,10 @@ from assess.models.common.arrays import Values
 from assess.models.common.draws import binned, intervals, thinned, yearly_intervals
 from assess.models.common.index_noise import Noise
 from assess.models.common.interface import Parameter
+from assess.models.common.population import PopulationModel
 from assess.models.common.priors import Prior, Priors, single_parameters
 
-KOBE_DRAWS = 1000
+KOBE_DRAWS = CURVE_DRAWS = 1000
 BINS = 40
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
 
@@ -39,6 +40,13 @@ def trajectories(draws: Values, years: np.ndarray) -> pd.DataFrame:
 def kobe_draws(draws: Values) -> pd.DataFrame:
     chosen = thinned(len(draws["K"]), KOBE_DRAWS)
     return pd.DataFrame({name: draws[name][chosen] for name in ("B_over_BMSY", "F_over_FMSY")})
+
+
+def production_curve(model: PopulationModel, draws: Values) -> pd.DataFrame:
+    """The catch that would hold the stock at each B/K."""
+    chosen, depletion = thinned(len(draws["K"]), CURVE_DRAWS), np.linspace(0.02, 1, 50)
+    surplus = model.equilibrium_yield({name: values[chosen] for name, values in draws.items()}, depletion)
+    return pd.DataFrame({"depletion": depletion, **intervals(surplus)})
 
 
 def fleet_catches(stock: Stock) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import logsumexp
 
 from assess.models.common.arrays import Tensor
@@ -19,7 +18,7 @@ def naive_log_score(years: Tensor, log_index: Tensor, year: int, value: float) -
     if len(changes) < 2 or not changes.any():
         return np.nan
     scale = np.sqrt(np.mean(changes**2) * (year - years[-1]))
-    return float(stats.t.logpdf(value, len(changes), log_index[-1], scale))
+    return float(Noise(len(changes)).log_density(value - log_index[-1], scale**2))
 
 
 def forecast_skill(

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import advised, recent_catches
+from assess.checks.common_sense import recent_catches
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
+from assess.models.common.presentation import advised
 from assess.models.common.priors import Priors
 from assess.models.common.psis import FEWEST_DRAWS
 from assess.models.common.wording import named

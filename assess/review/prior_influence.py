@@ -2,8 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
-from scipy.special import softmax
+from scipy.special import rel_entr, softmax
 
 from assess.checks.common_sense import LEAST_NARROWING
 from assess.models.common.arrays import Tensor, Values
@@ -11,7 +10,7 @@ from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies, yearly_intervals
 from assess.models.common.population import PopulationModel
 from assess.models.common.priors import Prior, Priors, log_kernel, single_parameters
-from assess.models.common.psis import FEWEST_DRAWS
+from assess.models.common.psis import FEWEST_DRAWS, smoothed
 
 LEVELS = (np.arange(400) + 0.5) / 400
 POWERS = (0.99, 1.01)
@@ -102,25 +101,34 @@ def log_priors(priors: Priors, draws: Values) -> dict[str, Tensor]:
     return {name: density for name, density in found.items() if np.ptp(density) > 1e-9}
 
 
-def _sensitivity(log_density: Tensor, draws: Values) -> list[float]:
-    weights = [np.exp(array_stats.power_scale_lw(log_density[None], power, axis=(0, 1))) for power in POWERS]
-    return [
-        float(array_stats.power_scale_sense(draws[name][None], *weights, *POWERS))
-        if varies(draws[name])
-        else 0.0
-        for name in STATUS
-    ]
+def _distances(values: Tensor, weights: Tensor) -> Tensor:
+    """How far each row of weights moves the distribution of sorted values: the cumulative Jensen-Shannon distance."""
+    plain, weighted = np.arange(1, len(values)) / len(values), np.cumsum(weights[:, :-1], axis=1)
+    middle, widths = (plain + weighted) / 2, np.abs(np.diff(values))
+    divergence = (rel_entr(plain, middle) + rel_entr(weighted, middle)) @ widths / np.log(2)
+    return np.sqrt(np.maximum(divergence, 0) / (2 * middle @ widths))
+
+
+def _sensitivity(weights: Tensor, values: Tensor) -> Tensor:
+    """To each density, whose `weights` under the two POWERS are in consecutive rows."""
+    if not varies(values):
+        return np.zeros(len(weights) // 2)
+    order = np.argsort(values)
+    distances = np.maximum(*(_distances(values[way], weights[:, way]) for way in (order, order[::-1])))
+    return (distances.reshape(-1, 2) / np.abs(np.log2(POWERS))).mean(axis=1)
 
 
 def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Findings:
     """The power-scaling sensitivity of Kallioinen and others (2024), to each prior and to the likelihood."""
     if len(log_likelihood) < FEWEST_DRAWS or not (densities := log_priors(priors, draws)):
         return Findings()
-    to_data = _sensitivity(log_likelihood, draws)
+    powered = [(power - 1) * each for each in (*densities.values(), log_likelihood) for power in POWERS]
+    weights = np.exp(smoothed(np.array(powered))[0])
+    found = {quantity: _sensitivity(weights, draws[quantity]) for quantity in STATUS}
     rows = [
-        (name, *row)
-        for name, d in densities.items()
-        for row in zip(STATUS, _sensitivity(d, draws), to_data, strict=True)
+        (name, quantity, values[place], values[-1])
+        for place, name in enumerate(densities)
+        for quantity, values in found.items()
     ]
     table = pd.DataFrame(rows, columns=["prior", "quantity", "to_prior", "to_data"])
     return Findings({"prior_sensitivity": table})

@@ -1,5 +1,6 @@
 """What the fit of any population model goes on to: its tables, projections, checks and review."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from assess.models.common.draws import thinned
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
 from assess.results import stock_tables
+from assess.results.draw_tables import draw_tables
 from assess.results.stock_tables import status_ess
 from assess.review.stories import stories
 
@@ -20,7 +22,7 @@ from .altered import Altered
 from .arviz_groups import arviz_groups
 from .fingerprint import data_fingerprint, sampler_free_fingerprint
 from .fit import Fit
-from .reviewing import review
+from .reviewing import refits, review
 
 FIT_DRAWS = 500  # for the bands around the index fits
 
@@ -47,12 +49,19 @@ def _tables(fit: Fit, project: Projector) -> dict[str, pd.DataFrame]:
         "prior_posterior": stock_tables.prior_posterior(run.priors, draws),
         "marginals": stock_tables.marginals(draws),
         "kobe_draws": stock_tables.kobe_draws(draws),
+        "production_curve": stock_tables.production_curve(model, draws),
+        **draw_tables(run.priors, fit.sample.posterior, fit.sample.statistics),
         **projection_tables(project, int(data.years[-1]), data.catch[-1], status_ess(fit.summary)),
     }
 
 
-def assess_stock(fit: Fit, own: Findings, altered: Altered | None) -> tuple[Findings, dict[str, xr.Dataset]]:
-    """The model's `own` findings with those that every stock gets, and the groups of its saved result."""
+def assess_stock(
+    fit: Fit, own: Findings, altered: Altered | None, show: Callable[[Findings], None]
+) -> tuple[Findings, dict[str, xr.Dataset]]:
+    """The model's `own` findings with those that every stock gets, and the groups of its saved result.
+
+    `show` is given what is known before any further fits begin.
+    """
     run, model, draws = fit.run, fit.model, fit.draws
     project = Projector(model, draws, run.projection, fit.seed)
     tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
@@ -64,6 +73,10 @@ def assess_stock(fit: Fit, own: Findings, altered: Altered | None) -> tuple[Find
     further += review(fit, project, tables) if run.diagnostics.review else Findings()
     facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
+    if run.diagnostics.review:
+        if run.diagnostics.peels:
+            show(found + further + Findings(facts=facts))
+        further += refits(fit, project.overfished_threshold, tables)
     found += (
         Findings(checks=[*catch_only_check(model), start, advice_check(tables | further.tables)], facts=facts)
         + further

@@ -18,7 +18,7 @@ from assess.results.run_tables import summary_table
 from assess.scenario.run import Run
 from assess.scenario.schema import SamplerSettings
 
-from .sample import Sample, equal_ess
+from .sample import Sample, Settled, equal_ess
 
 if TYPE_CHECKING:
     from assess.samplers.flat import FlatModel
@@ -33,6 +33,7 @@ class Fit:
     cores: int
     progress: bool
     given_flat: "FlatModel | None" = None  # in place of the one that the model would build
+    similar: Settled | None = None  # the chains of a fit to much the same data, to start from
 
     @cached_property
     def flat(self) -> "FlatModel":
@@ -48,7 +49,7 @@ class Fit:
         from .job import Job
 
         variables = self.model.internal, self.model.redundant, self.model.skewed
-        return Job(self.flat, self.posterior, self.seed, self.cores, self.progress, *variables)
+        return Job(self.flat, self.posterior, self.seed, self.cores, self.progress, *variables, self.similar)
 
     @cached_property
     def sample(self) -> Sample:
@@ -111,5 +112,5 @@ class Fit:
         """Data that differ only in their mask give the same tape, and so reuse its machine code."""
         return Fit(self.run, replace(self.model, data=data), self.cores, progress=False)
 
-    def with_sampler(self, sampler: SamplerSettings) -> "Fit":
-        return replace(self, run=replace(self.run, sampler=sampler), given_flat=self.flat)
+    def with_sampler(self, sampler: SamplerSettings, similar: Settled | None = None) -> "Fit":
+        return replace(self, run=replace(self.run, sampler=sampler), given_flat=self.flat, similar=similar)

@@ -1,6 +1,7 @@
 """One run of any model, from its settings to its result."""
 
 from datetime import UTC, datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -9,9 +10,13 @@ from threadpoolctl import threadpool_limits
 from assess.engines.installation import library_versions
 from assess.errors import InputError
 from assess.library_warnings import quietly
+from assess.models.common.check import Findings
 from assess.models.common.presentation import Outcome
+from assess.report.contents import report_of
+from assess.report.drawing_process import draw_early
+from assess.results.netcdf import to_bytes
 from assess.results.run_tables import check_table
-from assess.results.saved import assemble, frame_group, to_bytes
+from assess.results.saved import assemble, frame_group
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
@@ -44,6 +49,16 @@ def _record(fit: Fit) -> dict[str, Any]:
     }
 
 
+def _outcome(fit: Fit, found: Findings) -> Outcome:
+    tables = {"summary": fit.summary, "checks": check_table([*fit.sample.checks, *found.checks])}
+    return Outcome({**_record(fit), **found.facts}, {**tables, **found.tables})
+
+
+def _show(fit: Fit, found: Findings) -> None:
+    outcome = _outcome(fit, found)
+    draw_early(outcome, list(report_of(outcome).figures))
+
+
 @quietly()
 def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = None) -> xr.DataTree:
     """Sample and check a run, and project and review it if it has a stock. An `altered` model replaces its own."""
@@ -57,13 +72,13 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
         if run.has_stock:
             from .assessment import assess_stock  # imports PyMC
 
-            found, groups = assess_stock(fit, found, altered)
+            found, groups = assess_stock(fit, found, altered, partial(_show, fit))
         else:
             groups = {name: frame_group(frame) for name, frame in run.frames.items() if len(frame)}
-        tables = {"summary": fit.summary, "checks": check_table([*sample.checks, *found.checks])}
+        outcome = _outcome(fit, found)
     statistics = {"sample_stats": sample.statistics} if fit.model.has_likelihood else {}
     groups = {"posterior": sample.posterior, **statistics, **groups}
-    return assemble(groups, Outcome(_record(fit) | found.facts, tables | found.tables))
+    return assemble(groups, outcome)
 
 
 def saved_fit(run: Run, cores: int, progress: bool) -> bytes:

@@ -13,7 +13,7 @@ from assess.samplers.flat import FlatModel
 from assess.samplers.progress import progress_bar
 from assess.samplers.smc import Kernel
 
-from .sample import Sample
+from .sample import Sample, Settled
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,10 @@ class Job:
     internal: Collection[str] = ()
     redundant: Collection[str] = ()
     skewed: str | None = None
+    similar: Settled | None = None
 
     def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
-        return chain_diagnostics(posterior, {*self.internal, *self.redundant})
+        return chain_diagnostics(posterior, {*self.internal, *self.redundant}, self.cores)
 
 
 def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:

@@ -29,7 +29,12 @@ from .fit import Fit
 
 PRIOR_DRAWS = 2000
 POINTWISE_DRAWS = 2000
-SHORT_CHAINS = {"chains": 4, "draws": 500, "tune": 300, "target_accept": 0.9, "retry": False}
+# Tried in turn for a peel, or a fit without one series.
+SHORT_CHAINS = (
+    NutsSettings(draws=400, tune=300, target_accept=0.95, retry=False),
+    NutsSettings(draws=1200, tune=600, target_accept=0.97, retry=False),
+    NutsSettings(draws=3000, tune=1000, target_accept=0.98, retry=False),
+)
 
 
 def _peeled(fit: Fit, year: int) -> Fit | None:
@@ -41,15 +46,17 @@ def _peeled(fit: Fit, year: int) -> Fit | None:
     return None
 
 
-def _fitted(peel: Fit) -> tuple[Fit, bool]:
-    """And whether it is sound. Short chains nearly always do. If not, it gets all the care of the run itself."""
-    sampler = peel.run.sampler
-    if sampler.method == "nuts":
-        short = peel.with_sampler(sampler.model_copy(update=SHORT_CHAINS))
+def _fitted(peel: Fit, full: Fit) -> tuple[Fit, bool]:
+    """And whether it is sound. Short chains from the `full` fit's nearly always do. If not, it gets all its care."""
+    similar = full.sample.settled
+    for settings in SHORT_CHAINS if peel.run.sampler.method == "nuts" else ():
+        short = peel.with_sampler(settings, similar)
         value = {check.name: check.value for check in short.sample.checks}
-        is_close = value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02
-        if is_close and "Missed mode" not in value:
+        if "Missed mode" in value:
+            break
+        if value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02:
             return short, True
+        similar = short.sample.settled
     return peel, not any_failed(peel.sample.checks)
 
 
@@ -57,7 +64,7 @@ def peel_at(fit: Fit, year: int) -> Peel | None:
     """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel, is_sound = _fitted(peel)
+    peel, is_sound = _fitted(peel, fit)
     data, (log_median, variance) = peel.model.data, peel.predictions
     is_foreseen = data.informed(fit.model.shared_q)
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
@@ -90,7 +97,7 @@ def _fitted_without(fit: Fit, own: Tensor) -> Without:
     if refit.model.objection():
         return Without(None, "none")
     refit, is_sound = _fitted(
-        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings())
+        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit
     )
     return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
 
@@ -158,7 +165,7 @@ def _profile(fit: Fit) -> Findings:
 
 def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> Findings:
     """`tables` has the catches, the fits, the status and the advice."""
-    priors, asked, draws, data = fit.run.priors, fit.run.diagnostics, fit.draws, fit.model.data
+    priors, draws, data = fit.run.priors, fit.draws, fit.model.data
     rng, fits = np.random.default_rng([fit.seed, 3]), tables["index_fits"]
     found = (
         _of_the_indices(fit, fits, rng) + _of_the_priors(fit, rng) + prior_effects(priors, project, tables)
@@ -168,13 +175,18 @@ def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> 
     if "diverging" in fit.sample.statistics:  # the draws are Markov chains
         quantities = [*single_parameters(priors, draws), *prior_influence.STATUS]
         found += chains.chain_tests(scalars(fit.sample.posterior, quantities))
+    return found
+
+
+def refits(fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]) -> Findings:
+    """The diagnostics that take further fits. An unconverged run gets none."""
+    asked, draws, data, found = fit.run.diagnostics, fit.draws, fit.model.data, Findings()
     if any_failed(fit.sample.checks):
         return found
     if asked.profile:
         found += _profile(fit)
     if asked.drop_each_series and sum(data.active) > 1:
-        threshold = project.overfished_threshold
         found += series_influence(draws, _without_each_series(fit, threshold), threshold)
     if asked.peels and data.series:
-        found += retrospective(tables["trajectories"], fits, list(_peels(fit)), asked.peels)
+        found += retrospective(tables["trajectories"], tables["index_fits"], list(_peels(fit)), asked.peels)
     return found

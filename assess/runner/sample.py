@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,13 @@ import xarray as xr
 
 from assess.models.common.check import Check
 from assess.models.common.draws import scalars, varies
+
+
+class Settled(NamedTuple):
+    """Chains of NUTS, from which a similar posterior can be sampled without tuning from nothing."""
+
+    is_charted: bool
+    points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,7 @@ class Sample:
     checks: Sequence[Check]
     seconds: float  # spent sampling, without compilation
     title: str = ""  # of the method, if it is not just the one that was asked for
+    settled: Settled | None = None
 
     @property
     def points(self) -> np.ndarray:

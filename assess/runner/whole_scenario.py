@@ -62,7 +62,7 @@ def _is_saved(folder: Folder, name: str, expected: str) -> bool:
         return False
 
 
-def _fit_missing(
+def fit_missing(
     runs: Sequence[Run], expected: Mapping[str, str], folder: Folder, engine: Engine, tell: Tell
 ) -> dict[str, str]:
     """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
@@ -97,7 +97,7 @@ def _bring_up_to_date(
 ) -> Manifest:
     """Fit the chosen runs, and list which of all the runs the folder now holds."""
     expected = {run.name: fingerprint(run) for run in every}
-    crashed, asked = _fit_missing(chosen, expected, folder, engine, tell), {run.name for run in chosen}
+    crashed, asked = fit_missing(chosen, expected, folder, engine, tell), {run.name for run in chosen}
     current, missing = {}, {}
     for name, digest in expected.items():
         if name not in crashed and (name in asked or _is_saved(folder, name, digest)):
@@ -110,16 +110,19 @@ def _bring_up_to_date(
 
 
 def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
-    # These import Matplotlib.
-    from assess.replication.agreement import write_replication
-    from assess.report.outputs import write_outputs
-    from assess.report.region import write_region
-
-    with publishing(folder.path) as stage:
+    with publishing(folder.path) as stage:  # each writer is slow to import
         if manifest.stocks:
+            from assess.report.region import write_region
+
             write_region(folder, manifest, stage, tell)
+        elif manifest.is_replication:
+            from assess.replication.agreement import write_replication
+
+            write_replication(folder, manifest, stage)
         else:
-            (write_replication if manifest.is_replication else write_outputs)(folder, manifest, stage)
+            from assess.report.outputs import write_outputs
+
+            write_outputs(folder, manifest, stage)
     outcomes = (read_outcome(folder.run_file(name), ["checks"]) for name in manifest.fingerprints)
     return Completion(
         folder.path,

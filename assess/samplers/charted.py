@@ -26,19 +26,26 @@ class Charted:
         self.flat, self.centre = flat, np.append(flat.centre, np.zeros(rv.tag.chart.extra))
         self._chart: Chart = rv.tag.chart
         self.has_telling_peaks = self._chart.has_telling_peaks
-        self._inputs = flat.model.replace_rvs_by_values(list(self._chart.inputs.values()))
-        value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre), flat.compiler.is_own)
-        known, tracer = traced_inputs(tape, flat.shapes), Tracer(tape)
-        self._own, self._extra = known[value].positions, np.arange(len(flat.centre), len(self.centre))
+        self._inputs = flat.terms.of_values(list(self._chart.inputs.values()))
+        self._value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre), flat.compiler.is_own)
+        self._own = traced_inputs(tape, flat.shapes)[self._value].positions
+        self._extra = np.arange(len(flat.centre), len(self.centre))
+        purpose = self._chart.to_value, *self._chart.inputs, *self._own
+        self.native = native_gradient(
+            tape, flat.shapes, [*self._inputs, flat.logp], self._log_density, purpose
+        )
+
+    def _log_density(self, tracer: Tracer) -> int:
+        tape, known = tracer.tape, traced_inputs(tracer.tape, self.flat.shapes)
         inputs = [scalars_at(tape, tracer.positions(each)) for each in tracer.evaluate(self._inputs, known)]
         values, correction = self._chart.to_value(
             dict(zip(self._chart.inputs, inputs, strict=True)),
             scalars_at(tape, self._own),
             scalars_at(tape, self._extra),
         )
-        known[value] = Traced(np.array([each.position for each in values]))
-        [logp] = tracer.evaluate([flat.logp], known)
-        self.native = native_gradient(tape, tape("add", int(logp.positions), correction.position))
+        known[self._value] = Traced(np.array([each.position for each in values]))
+        [logp] = tracer.evaluate([self.flat.logp], known)
+        return tape("add", int(logp.positions), correction.position)
 
     def __call__(self, points: Points) -> list[np.ndarray]:
         return value_and_gradient(self.native, points)

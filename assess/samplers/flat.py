@@ -106,7 +106,7 @@ class FlatModel:
 
     def function_of_parameters(self, outputs: Sequence[Any]) -> BatchFunction:
         """As `function`, for expressions in the model's random variables."""
-        return self.function(self.model.replace_rvs_by_values(outputs))
+        return self.function(self.terms.of_values(outputs))
 
     @cached_property
     def _named_values(self) -> BatchFunction:

@@ -1,7 +1,7 @@
 """PyTensor expressions as fast functions of a batch of flat vectors."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from assess.native import NativeFunction, Tape, Unsupported, trace
+from assess.native import NativeFunction, Tape, Unsupported, trace, traced
+from assess.native.trace import Tracer, size_of, traced_inputs
 
 from .fallback import Fallback
 
@@ -44,11 +45,20 @@ def native_function(shapes: Shapes, outputs: Sequence[Any], is_own: bool = False
     return lambda points: unflatten(native(points), [array.shape for array in positions])
 
 
-def native_gradient(tape: Tape, position: int) -> NativeFunction:
-    """In the layout that nutpie's callback takes: the gradient, the value, and NaN unless all those are finite."""
-    outputs = [*tape.gradient(position), position]
-    total = reduce(partial(tape, "add"), outputs)
-    return NativeFunction(tape, [*outputs, tape("sub", total, total)])
+def native_gradient(
+    tape: Tape, shapes: Shapes, outputs: Sequence[Any], write: Callable[[Tracer], int], purpose: Hashable
+) -> NativeFunction:
+    """Of the step that `write` gives. The arguments are those of `traced`.
+
+    It is in the layout that nutpie's callback takes: the gradient, the value, and NaN unless all those are finite.
+    """
+
+    def with_gradient(tracer: Tracer) -> list[int]:
+        steps = [*tape.gradient(position := write(tracer)), position]
+        total = reduce(partial(tape, "add"), steps)
+        return [*steps, tape("sub", total, total)]
+
+    return NativeFunction(*traced(tape, shapes, outputs, with_gradient, purpose))
 
 
 def value_and_gradient(native: NativeFunction, points: Points) -> list[np.ndarray]:
@@ -105,8 +115,11 @@ class Compiler:
         return _with_pytensor(shapes, outputs)
 
     def gradient(self, shapes: Shapes, output: Any) -> Gradient:
+        def write(tracer: Tracer) -> int:
+            return int(tracer.positions(*tracer.evaluate([output], traced_inputs(tracer.tape, shapes))))
+
         with self.natively():
             if self.is_trusted:
-                tape, [position] = trace(shapes, [output], self.is_own)
-                return Gradient(shapes, output, native_gradient(tape, int(position)))
+                tape = Tape(size_of(shapes), self.is_own)
+                return Gradient(shapes, output, native_gradient(tape, shapes, [output], write, "gradient"))
         return Gradient(shapes, output, None)

@@ -1,32 +1,20 @@
 """NUTS through nutpie."""
 
-import dataclasses
-from collections.abc import Iterable, Sequence
-from functools import partial
-from itertools import batched, pairwise
-from math import prod
-from types import SimpleNamespace
+from collections.abc import Iterable
+from itertools import batched
 from typing import Any
 
 import numpy as np
-import nutpie
-import pyarrow
-import pymc as pm
-import xarray as xr
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.compiled_pyfunc import from_pyfunc
-from pytensor.graph.replace import graph_replace
 
-from assess.native import NativeFunction
-
+from . import nutpie_calls
 from .charted import Charted, preferred_chart
 from .flat import FlatModel
 from .functions import BatchFunction, Points
 from .given_density import GivenModel
 from .importance import Vector
+from .nutpie_calls import Chains, as_chains, finished
 from .starts import climb, summits
-
-type Chains = tuple[np.ndarray, xr.Dataset]  # points by chain and draw, and the sampler's statistics
+from .whitening import Whitening
 
 CLIFF = 1000  # below the highest mode, in log density
 SLIGHT = 10  # the same for a mode in a chart, where its height is about its log mass
@@ -36,72 +24,10 @@ MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more tha
 FEWEST_FOR_EXACT_NORMAL = 20
 # In radians. On a standard normal, a draw is independent of the last after a quarter turn, and U-turns come late.
 TURN = 2.5
+# A pilot needs only to span the posterior, so it takes long steps and few of them.
+PILOT = {"adaptation": "diag", "target_accept": 0.8, "maxdepth": 6, "progress_bar": False}
+WHITENED_TUNE = 50  # enough for the size of the steps, when the shape of the posterior is known
 LONGEST_STEP = 1.3  # near half a turn, a step only mirrors the draw, and the spread never mixes
-RAW_DRAWS = {"return_raw_trace": True, "save_warmup": False, "store_unconstrained": True}
-STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
-
-
-def _for_nutpie(native: NativeFunction, size: int) -> CompiledPyMCModel:
-    """nutpie needs only the callbacks' addresses, and the data to hand them."""
-    return CompiledPyMCModel(
-        compiled_logp_func=SimpleNamespace(address=native.address("log_density")),
-        compiled_expand_func=SimpleNamespace(address=native.address("keep_position")),
-        user_data=native.data,
-        logp_func=native,  # keeps the machine code alive
-        n_expanded=size,
-        shape_info=(["position"], [slice(size)], [(size,)]),
-        _n_dim=size,
-        _shapes={"position": (size,)},
-        _coords={},
-        dims={},
-        shared_data={},
-        shared_var_keys={},
-        expand_func=None,
-        initial_point_func=None,
-    )
-
-
-def _by_pytensor(flat: FlatModel, logp: Any) -> CompiledPyMCModel:
-    """nutpie compiles only whole models, so the density goes in one of its own, over the flat vector."""
-    with pm.Model(model=None) as model:
-        position = pm.Flat("position", shape=len(flat.centre))
-        ends = np.cumsum([0, *map(prod, flat.shapes.values())])
-        parts = {
-            value: position[start:end].reshape(shape)
-            for (value, shape), (start, end) in zip(flat.shapes.items(), pairwise(ends), strict=True)
-        }
-        pm.Potential("density", graph_replace(logp, parts, strict=False))
-    return nutpie.compile_pymc_model(model, var_names=[])
-
-
-def _finished(runs: Sequence[Any]) -> list[Any]:
-    """An Arrow table of each chain's statistics after tuning. ArviZ would take a tenth of the fit to wrap them.
-
-    nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
-    """
-    traces: list[Any] = []
-    try:
-        for running in runs:
-            traces.append(running.wait().get_arrow_trace()[1])
-    except KeyboardInterrupt:
-        for running in runs[len(traces) :]:
-            running.cancel()
-        raise
-    return [chain.slice(chain.column("tuning").to_numpy().sum()) for trace in traces for chain in trace]
-
-
-def _chains(tables: Sequence[Any]) -> Chains:
-    def stacked(name: str) -> np.ndarray:
-        return np.stack([table.column(name).to_numpy() for table in tables])
-
-    statistics = xr.Dataset({name: (("chain", "draw"), stacked(name)) for name in STATISTICS})
-    points = np.stack([pyarrow.array(t.column("unconstrained_draw")).flatten().to_numpy() for t in tables])
-    chains, draws = statistics["logp"].shape
-    return points.reshape(chains, draws, -1), statistics.assign_coords(chain=range(chains), draw=range(draws))
-
-
-def _one_of(starts: Points, seed: int) -> Vector:
-    return np.random.default_rng(seed).choice(starts)
 
 
 class Nuts:
@@ -113,12 +39,12 @@ class Nuts:
         gradient = chart or (
             flat.compiler.gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
         )
-        self.is_native = gradient.native is not None
+        self._native, self.is_native = gradient.native, gradient.native is not None
         self.density: BatchFunction = gradient if gradient.native else self._row_by_row
         if gradient.native:
-            self._compiled = _for_nutpie(gradient.native, len(self.centre))
+            self._compiled = nutpie_calls.from_machine_code(gradient.native, len(self.centre))
         else:
-            self._compiled = _by_pytensor(flat, softened)
+            self._compiled = nutpie_calls.from_graph(flat, softened)
 
     def _row_by_row(self, points: Points) -> list[np.ndarray]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
@@ -157,24 +83,43 @@ class Nuts:
         """By chain and draw, in the model's own coordinates."""
         return self.chart.to_model(points) if self.chart else points
 
-    def _launch(self, starts: Points, **settings: Any) -> Any:
-        compiled = dataclasses.replace(self._compiled, initial_point_func=partial(_one_of, starts))
-        settings["adaptation"] = "low_rank" if len(self.centre) <= MOST_FOR_LOW_RANK else "diag"
-        settings["exact_normal_trajectory"] = len(self.centre) >= FEWEST_FOR_EXACT_NORMAL
-        return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
+    @property
+    def can_whiten(self) -> bool:
+        return self.is_native and len(self.centre) <= MOST_FOR_LOW_RANK
+
+    def _launch(self, starts: Points, whitening: Whitening | None = None, **settings: Any) -> Any:
+        compiled, size = self._compiled, len(self.centre)
+        if whitening and self._native:
+            compiled, starts = (
+                nutpie_calls.from_machine_code(self._native, size, whitening),
+                whitening.forward(starts),
+            )
+        settings.setdefault("adaptation", "diag" if whitening or size > MOST_FOR_LOW_RANK else "low_rank")
+        settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
+        return nutpie_calls.launch(nutpie_calls.starting_at(compiled, starts), **settings)
 
     def sample(self, starts: Points, **settings: Any) -> Chains:
-        """Each chain begins at one of `starts`, at random. Settings are nutpie's."""
-        return _chains(_finished([self._launch(starts, **settings)]))
+        """Each chain begins at one of `starts`, at random, and tunes by itself. Settings are nutpie's."""
+        return as_chains(finished([self._launch(starts, **settings)]))
 
-    def carry_on(self, ends: Points, rng: np.random.Generator, cores: int, **settings: Any) -> Chains:
-        """One chain from each of `ends`, in order. nutpie cannot resume, so each is tuned again first."""
-        found, seeds = [], rng.integers(2**62, size=len(ends)).tolist()
-        for few in batched(zip(ends, seeds, strict=True), cores):
-            found += _finished(
-                [self._launch(end[None], chains=1, seed=seed, cores=1, **settings) for end, seed in few]
-            )
-        return _chains(found)
+    def pilot(self, starts: Points, tune: int, **settings: Any) -> np.ndarray:
+        """Rough chains to carry on from. They take half of the `tune` steps."""
+        return self.sample(starts, tune=max(tune // 4, 10), draws=max(tune // 4, 10), **settings, **PILOT)[0]
+
+    def carry_on(self, earlier: np.ndarray, rng: np.random.Generator, cores: int, **settings: Any) -> Chains:
+        """One chain from the end of each of the `earlier`, which may be those of a similar posterior.
+
+        nutpie cannot resume, so each is tuned again first. That is brief in coordinates learnt from the earlier.
+        """
+        whitening = Whitening.of(earlier, self.density) if self.can_whiten else None
+        settings |= {"chains": 1, "cores": 1, "progress_bar": False}
+        settings |= {"tune": max(WHITENED_TUNE, settings["tune"] // 8)} if whitening else {}
+        found, seeds = [], rng.integers(2**62, size=len(earlier)).tolist()
+        # More chains than cores are let run together, so that no core waits for another to finish.
+        for few in batched(zip(earlier[:, -1:], seeds, strict=True), 1 if cores == 1 else 2 * cores):
+            found += finished([self._launch(end, whitening, seed=seed, **settings) for end, seed in few])
+        points, statistics = as_chains(found)
+        return whitening.backward(points) if whitening else points, statistics
 
 
 class GivenNuts(Nuts):
@@ -187,22 +132,11 @@ class GivenNuts(Nuts):
     def modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
         return self.centre[None]
 
-    def _launch(self, starts: Points, **settings: Any) -> Any:
-        compiled = from_pyfunc(
-            len(self.centre),
-            make_logp_fn=lambda: self._given,
-            make_expand_fn=lambda *_: (
-                lambda point: {"first": point[:1]}
-            ),  # nutpie insists on keeping something
-            expanded_dtypes=[np.dtype(float)],
-            expanded_shapes=[(1,)],
-            expanded_names=["first"],
-            make_initial_point_fn=partial(_one_of, starts),
-        )
+    def _launch(self, starts: Points, whitening: Whitening | None = None, **settings: Any) -> Any:
         settings |= {"adaptation": "diag", "exact_normal_trajectory": True, "target_integration_time": TURN}
         settings |= {"max_step_size": LONGEST_STEP, "mindepth": 1}
         settings |= {} if self._given.suits_threads else {"cores": 1}  # threads would only queue for Python
-        return nutpie.sample(compiled, blocking=False, **RAW_DRAWS, **settings)
+        return nutpie_calls.launch(nutpie_calls.from_python(self._given, starts), **settings)
 
 
 def nuts_for(flat: FlatModel) -> Nuts:

@@ -1,6 +1,7 @@
 """Batches of draws from a model's prior, in the samplers' unconstrained coordinates."""
 
 from collections.abc import Callable
+from functools import partial
 from threading import Lock
 from typing import Any
 
@@ -10,9 +11,11 @@ import pytensor
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import find_rng_nodes, reseed_rngs
 from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import lscalar
 from pytensor.tensor.random.op import RandomVariable
+
+from assess.native.trace import leaf_value, perform
 
 from .functions import Compiler, Points, Shapes, flatten
 
@@ -41,6 +44,17 @@ def _batched(variables: list[Any], count: Any) -> list[Any] | None:
     return list(batches.values())
 
 
+def _performed(outputs: list[Any], count: Any, n: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Node by node. Even the least compilation would take longer than all the draws that a review needs."""
+    values: dict[Any, Any] = {count: np.asarray(n)}
+    for node in toposort(outputs):
+        if isinstance(node.op, RandomVariable):
+            values[node.inputs[0]] = rng.spawn(1)[0]
+        inputs = [values[each] if each in values else leaf_value(each) for each in node.inputs]
+        values.update(zip(node.outputs, perform(node, inputs), strict=True))
+    return [values[output] for output in outputs]
+
+
 def _natural_draws(model: pm.Model, compiler: Compiler) -> Draw:
     count = lscalar("count")
     batched = _batched(model.free_RVs, count)
@@ -50,6 +64,8 @@ def _natural_draws(model: pm.Model, compiler: Compiler) -> Draw:
         )
     outputs = model.free_RVs if batched is None else batched
     # NumPy does the work of a whole batch at once, so there is nothing to gain from compiling it.
+    if batched is not None and compiler.is_own:
+        return partial(_performed, batched, count)
     function = pm.compile(
         [count], outputs, mode=None if batched is None else "FAST_COMPILE", on_unused_input="ignore"
     )

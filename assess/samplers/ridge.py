@@ -30,7 +30,7 @@ def on_log_scales(flat: FlatModel) -> Any:
     jacobians = [
         -term.tag.log_jacobian.sum() for term in model.potentials if hasattr(term.tag, "log_jacobian")
     ]
-    corrections = model.replace_rvs_by_values([*logs, *jacobians])
+    corrections = flat.terms.of_values([*logs, *jacobians])
     return sum(corrections, flat.terms.natural_prior + flat.terms.softened_likelihood)
 
 

@@ -1,5 +1,6 @@
 """A model's log density in its parts, as expressions in the unconstrained value variables."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pymc as pm
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import clone_replace, rewrite_graph
+from pytensor.graph.traversal import toposort
 
 from assess.models.common.arrays import numbers
 
@@ -17,6 +19,7 @@ class LogTerms:
     natural_prior: Any  # without them
     likelihood: Any  # potentials count here, as in PyMC
     softened_likelihood: Any  # with a smooth fall in place of each hard boundary, and the same inside them
+    of_values: Callable[[Sequence[Any]], list[Any]]  # puts other expressions in those variables too
 
 
 def _total(terms: list[Any]) -> Any:
@@ -41,6 +44,31 @@ def _jacobians(model: pm.Model, variables: list[Any]) -> list[Any]:
     ]
 
 
+class _InValues:
+    """What `model.replace_rvs_by_values` does, in one pass over each node and so in a fifth of the time."""
+
+    def __init__(self, model: pm.Model) -> None:
+        self._model, self._done = model, dict[Any, Any]()
+
+    def _value_of(self, rv: Any) -> Any:
+        value, transform = self._model.rvs_to_values[rv], self._model.rvs_to_transforms[rv]
+        natural = transform.backward(value, *rv.owner.inputs) if transform else value
+        return self([rv.type.filter_variable(natural, allow_convert=True)])[0]
+
+    def __call__(self, outputs: Sequence[Any]) -> list[Any]:
+        for node in list(toposort(outputs, blockers=list(self._done))):
+            if node.outputs[-1] in self._done:
+                continue
+            if (rv := node.outputs[-1]) in self._model.rvs_to_values:
+                self._done[rv] = self._value_of(rv)
+                continue
+            inputs = [self._done.get(each, each) for each in node.inputs]
+            is_same = all(new is old for new, old in zip(inputs, node.inputs, strict=True))
+            after = node if is_same else node.clone_with_new_inputs(inputs)
+            self._done.update(zip(node.outputs, after.outputs, strict=True))
+        return [self._done.get(output, output) for output in outputs]
+
+
 def own_terms(model: pm.Model) -> LogTerms:
     """For this package's models, whose variables each state their density in a form that is stable as it is.
 
@@ -55,7 +83,9 @@ def own_terms(model: pm.Model) -> LogTerms:
         observed + model.potentials,
         observed + list(map(_softened, model.potentials)),
     ]
-    return LogTerms(*model.replace_rvs_by_values([_total(part) for part in parts]))
+    of_values = _InValues(model)
+    prior, natural_prior, likelihood, softened = of_values([_total(part) for part in parts])
+    return LogTerms(prior, natural_prior, likelihood, softened, of_values)
 
 
 def general_terms(model: pm.Model) -> LogTerms:
@@ -65,4 +95,5 @@ def general_terms(model: pm.Model) -> LogTerms:
         list(map(_softened, model.potentials))
     )
     totals = [_total(terms[:free]), model.varlogp_nojac, _total(terms[free:]), _total(softened)]
-    return LogTerms(*rewrite_graph(clone_replace(totals), ("canonicalize", "stabilize")))
+    prior, natural, likelihood, softened = rewrite_graph(clone_replace(totals), ("canonicalize", "stabilize"))
+    return LogTerms(prior, natural, likelihood, softened, model.replace_rvs_by_values)

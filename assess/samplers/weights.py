@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from assess.models.common.check import MIN_ESS, Check
-from assess.models.common.psis import FEWEST_DRAWS, MAX_PARETO_K
+from assess.models.common.psis import FEWEST_DRAWS, MAX_PARETO_K, pareto_fit, tail_length
 
 from .functions import Points
 from .importance import Batch, Vector
@@ -35,20 +34,18 @@ class Moments:
 
 
 def pareto_k(log_weights: Vector) -> float:
-    """The shape of the weights' tail (Vehtari and others, 2024). ArviZ is given only the largest, to save memory."""
+    """The shape of the weights' tail (Vehtari and others, 2024)."""
     viable = log_weights[log_weights > -np.inf]
-    count, kept = len(viable), min(len(viable), round(15 * np.sqrt(len(viable))) + 1)
-    if count < FEWEST_DRAWS:
+    if len(viable) < FEWEST_DRAWS:
         return np.inf  # too few to have a tail
-    viable.partition(count - kept)
-    largest = np.sort(viable[count - kept :])
+    viable.partition(start := len(viable) - tail_length(len(viable)) - 1)
+    largest = np.sort(viable[start:])
     weights = np.exp(largest - largest[-1])
-    if weights[-1] - weights[-kept // 5] < 1e-9:
+    if weights[-1] - weights[1] < 1e-9:
         return 0.0  # the largest weights are equal, so there is no tail
-    # ArviZ fits the largest 3 sqrt(n / r_eff), and takes plain weights here even when told they are logs.
     with np.errstate(all="ignore"):
-        k = float(array_stats.pareto_khat(weights[None], r_eff=kept / count, tail="right"))
-    return np.inf if np.isnan(k) else k
+        [k], _ = pareto_fit(weights[None, 1:] - weights[0])
+    return np.inf if np.isnan(k) else float(k)
 
 
 class Reservoir:

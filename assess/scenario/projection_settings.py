@@ -8,7 +8,9 @@ from assess.data import limits
 from assess.data.data_settings import NonNegative
 from assess.models.common.interface import Settings
 
-POLICY_KEYS = ("tacs", "catch_multipliers", "harvest_rates")
+FIXED_POLICIES = ("tacs", "catch_multipliers", "harvest_rates")
+POLICY_KEYS = (*FIXED_POLICIES, "advice_multipliers")
+AROUND_THE_ADVICE = [0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
@@ -46,6 +48,7 @@ class ProjectionSettings(Settings):
     tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
     catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
     harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
+    advice_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
     hockey_stick: HockeyStick | None = None
     ices_rule: IcesRule | None = None
     interim_years: int = Field(0, ge=0)
@@ -59,7 +62,7 @@ class ProjectionSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _defaults(cls, values: Any) -> Any:
-        if isinstance(values, dict) and not any(values.get(key) for key in POLICY_KEYS):
+        if isinstance(values, dict) and not any(values.get(key) for key in FIXED_POLICIES):
             values = values | {"catch_multipliers": [0, 0.5, 1, 1.5, 2]}
         if isinstance(values, dict) and isinstance(catches := values.get("interim_catches"), list):
             values = {"interim_years": len(catches)} | values

@@ -14,13 +14,13 @@ from assess.models.common.population import PopulationModel
 from assess.models.common.wording import suggest
 
 from .biology_priors import Fetched, FromDemography, with_biology
-from .projection_settings import ProjectionSettings
+from .projection_settings import AROUND_THE_ADVICE, POLICY_KEYS, ProjectionSettings
 from .run import Run, model_named
 from .schema import SAMPLERS, Changes, DiagnosticsSettings, RunSettings, SamplerSettings
 from .stock_priors import spread_over_series, status_priors
 from .written_priors import require_known, resolve_priors
 
-SHORTER_CHAINS = {"draws": 700, "tune": 200}
+UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 700, "tune": 200}
 # Each is a fit of its own, so the runs after the base have none unless they ask.
 EACH_SERIES = {"drop_each_series": True}
 OF_A_STOCK = ("projection", "diagnostics", "status_priors")
@@ -74,8 +74,10 @@ def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
         raise InputError(
             f"[sampler] has no method {show(method)} for the {model.name} model. {suggest(str(method), model.samplers)}"
         )
-    mixes_fast = written.defaults > 1 and method == "nuts" and model.prefers_chart()
-    defaults = SHORTER_CHAINS if mixes_fast else model.samplers[method]
+    defaults = dict(model.samplers[method])
+    if written.defaults > 1 and method == "nuts":
+        defaults |= SHORTER_CHAINS if model.prefers_chart() else {}
+        defaults |= UNTIL_ENOUGH if model.stops_early and "draws" not in written.sampler else {}
     return validate(SAMPLERS[method], {**defaults, **written.sampler}, "sampler", f" for the method {method}")
 
 
@@ -107,7 +109,10 @@ def _projection_notices(run: Run, model: PopulationModel) -> list[str]:
 
 def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
     """With what only a stock has: its projection and its review."""
-    projection = validate(ProjectionSettings, run.written.projection, "projection")
+    given = run.written.projection
+    is_default = run.written.defaults > 1 and not any(given.get(key) for key in POLICY_KEYS)
+    around = {"advice_multipliers": AROUND_THE_ADVICE} if is_default else {}
+    projection = validate(ProjectionSettings, around | given, "projection")
     diagnostics = _diagnostics(
         run.written.diagnostics, refits if model.is_quick and model.data.series else {}
     )

@@ -57,6 +57,7 @@ class NutsSettings(SamplerSettings):
     tune: int = Field(600, ge=10, le=limits.DRAWS)
     target_accept: float = Field(0.97, gt=0, lt=1)
     retry: bool = True
+    ess: int = Field(0, ge=0)  # at which to stop before `draws`. Zero takes them all
 
 
 class SirSettings(SamplerSettings):

@@ -32,6 +32,16 @@ def reference_points(fleet: CombinedFleet, draws: Values, catch_weight: Tensor, 
     }
 
 
+def yield_curve(fleet: CombinedFleet, draws: Values, catch_weight: Tensor, depletion: Tensor) -> Tensor:
+    """By draw, the equilibrium catch at each S/S0, read off a grid of F. NaN below what the highest F leaves."""
+    rates = np.minimum(np.geomspace(30, 0.02, 40)[:, None] * draws["F_MSY"], HIGHEST_F)
+    states = [fleet.equilibrium(F, draws["alpha"])[1:] for F in rates]
+    levels = np.column_stack([*(level for level, _ in states), np.ones(rates.shape[1])])
+    catches = np.column_stack([*(caught @ catch_weight for _, caught in states), np.zeros(rates.shape[1])])
+    curves = [np.interp(depletion, x, y, left=np.nan) for x, y in zip(levels, catches, strict=True)]
+    return draws["R0"][:, None] * np.array(curves)
+
+
 def future_strengths(draws: Values, noise: Tensor, rho: float | None) -> Tensor:
     """`noise` is standard normal, by year and draw. None if recruitment does not vary."""
     if "recruitment_deviation" not in draws or not len(noise):

@@ -1,6 +1,7 @@
 """What the age-structured model adds to a stock's report. Its B is the spawning output: pups, or biomass."""
 
 from ..common.presentation import PageFigure, Report, Section
+from .age_methods import age_methods
 
 SELECTIVITY = PageFigure("selectivity", "The life table, and the ages that each fleet and index takes.")
 RECRUITMENT = PageFigure(
@@ -25,6 +26,7 @@ def age_report(has_pups: bool) -> Report:
             Section("Life history and selectivity", [SELECTIVITY]),
             Section("Recruitment", [RECRUITMENT], needs="recruitment"),
         ],
+        methods=age_methods,
         tables=["at_age", "recruitment"],
         titles={
             "B_over_BMSY": f"{b}/{b}msy",

@@ -51,7 +51,7 @@ from .age_objections import (
     too_few_recruits,
 )
 from .age_options import AgeOptions, Index
-from .age_outlook import AgeOutlook, future_strengths, reference_points
+from .age_outlook import AgeOutlook, future_strengths, reference_points, yield_curve
 from .age_parameters import CONDITIONAL_PRIORS, EFFORT, age_parameters
 from .age_report import age_report
 from .age_schedules import Schedules
@@ -176,6 +176,9 @@ class AgeStructured(PopulationModel[AgeOptions]):
     def unfished(self, draws: Values, noise: Tensor) -> AgeOutlook:
         at_age = np.broadcast_to(self.schedules.biology.unfished, draws["numbers_next"].shape)
         return replace(self.outlook(draws, noise, None), numbers=at_age)
+
+    def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
+        return yield_curve(self._combined(draws), draws, self.fishery.weight, depletion)
 
     def findings(self, fit: Fitted) -> Findings:
         checks = [catch_check(fit.draws, self.data, self.options.catch_cv), peak_check(fit.draws)]

@@ -20,6 +20,7 @@ from ..common.coordinates import Boundary
 from ..common.interface import Parameter
 from ..common.observation import lognormal_index, stock_model, sum_by_series
 from ..common.presentation import Report
+from .biomass_methods import bsp_methods
 from .biomass_variables import continued, population_parameters, record_status, yearly_catch
 from .dynamics import trajectory
 from .state_space import (
@@ -61,7 +62,7 @@ class Bsp(BiomassModel[BspOptions]):
     name = "bsp"
     title = "Bayesian surplus production model (BSP)"
     Options = BspOptions
-    report = Report(meanings=MEANINGS)
+    report = Report(meanings=MEANINGS, methods=bsp_methods)
     conditional_priors = {**BiomassModel.conditional_priors, **SHAPE_PRIOR, **UNSAMPLED}
     unsound_options = UNSOUND_OPTIONS
 

@@ -25,6 +25,7 @@ SLIGHT_PROCESS_SD = 0.15  # yearly steps are good coordinates if the prior keeps
 
 class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     samplers = {"nuts": {}, "sir": {}, "smc": {}}
+    stops_early = True
     unsound_samplers = {
         "laplace": "the joint mode of the yearly biomasses and their variances lies far from most of the posterior, "
         "so a normal curve around it gives wrong intervals"

@@ -17,7 +17,9 @@ from pydantic import Field
 from ..common.arrays import Tensor, Values, pm, pt
 from ..common.interface import Parameter
 from ..common.observation import stock_model
+from ..common.presentation import Report
 from ..common.priors import Prior
+from .biomass_methods import lrsg_methods
 from .biomass_options import LatentOptions
 from .biomass_variables import population_parameters, yearly_catch
 from .dynamics import FLOOR, lagged_path
@@ -56,6 +58,7 @@ class Lrsg(LatentModel[LrsgOptions]):
     name = "lrsg"
     title = "Lagged recruitment, survival and growth model (LRSG)"
     Options = LrsgOptions
+    report = Report(methods=lrsg_methods)
 
     @property
     def dynamics(self) -> LaggedRecruitment:

@@ -90,6 +90,9 @@ def filtered_chart(
         **_of_indices(model, design, data, catch),
         **(_of_status(p | {"K": model["K"]}, dynamics, priors, data, catch) if priors else {}),
     }
-    known = [prior.year - int(data.years[0]) for prior in priors.values()]
-    places = data.series_of.tolist(), data.year_of.tolist(), (design.timing > 0).tolist()
-    return Chart(inputs, len(data.series), FilteredPath(dynamics, *places, known, quiet), is_preferred=False)
+    known = tuple(prior.year - int(data.years[0]) for prior in priors.values())
+    series_of, year_of, is_timed = (
+        tuple(each.tolist()) for each in (data.series_of, data.year_of, design.timing > 0)
+    )
+    to_value = FilteredPath(dynamics, series_of, year_of, is_timed, known, quiet)
+    return Chart(inputs, len(data.series), to_value, is_preferred=False)

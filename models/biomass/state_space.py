@@ -21,7 +21,9 @@ from pydantic import Field, field_validator
 from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
 from ..common.interface import Parameter
 from ..common.observation import stock_model
+from ..common.presentation import Report
 from ..common.priors import Prior, inverse_gamma, lognormal
+from .biomass_methods import state_space_methods
 from .biomass_options import BiomassOptions, LatentOptions
 from .biomass_variables import population_parameters, yearly_catch
 from .dynamics import FLOOR
@@ -119,6 +121,7 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     name = "state_space"
     title = "State-space surplus production model"
     Options = StateSpaceOptions
+    report = Report(methods=state_space_methods)
     conditional_priors = {**LatentModel.conditional_priors, **SHAPE_PRIOR}
 
     @cached_property

@@ -133,6 +133,10 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
         return BiomassOutlook.after(self.dynamics, draws, noise, rho)
 
+    def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
+        level = depletion[:, None]
+        return ((self.dynamics.step(level, level, 0.0, draws) - level) * draws["K"]).T
+
     def unfished(self, draws: Values, noise: Tensor) -> BiomassOutlook:
         errors = np.exp(draws.get("process_sd", 0.0) * autocorrelated(noise, draws.get("rho", 0.0)))
         return BiomassOutlook(self.dynamics, draws, [np.ones_like(draws["K"])], errors)

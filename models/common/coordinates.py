@@ -23,6 +23,7 @@ class Chart:
 
     `to_value` takes the values of the `inputs`, as many new coordinates as the variable has, and `extra` more.
     It gives the variable on its usual unconstrained scale, and what must be added to the log density.
+    Charts whose `to_value` are equal share their machine code.
     """
 
     inputs: Values  # expressions in the model's other variables

@@ -103,6 +103,7 @@ class Model[OptionsT: Settings, DataT]:
     has_likelihood: ClassVar[bool] = True  # if so it has `build`, and if not, `draw`
     samplers: ClassVar[Mapping[str, Mapping[str, Any]]] = {"nuts": {}}  # and its defaults for each
     unsound_samplers: ClassVar[Mapping[str, str]] = {}  # and the reason for each
+    stops_early: ClassVar[bool] = False  # whether NUTS has a sampler.ess by default
     skewed: ClassVar[str | None] = None  # a first parameter, along which Laplace's method needs a grid
 
     redundant: ClassVar[Collection[str]] = ()  # variables that follow from others that are checked

@@ -122,6 +122,10 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
         """The stock before any catch."""
         raise NotImplementedError
 
+    def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
+        """By draw, the yearly catch that holds the stock at each B/K. NaN where no F could."""
+        return np.full((len(draws["K"]), len(depletion)), np.nan)
+
     def steady_paths(self, draws: Values) -> Tensor:
         """B/K by draw and year, without process error."""
         return draws["depletion"]

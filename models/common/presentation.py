@@ -42,6 +42,19 @@ class Outcome:
         return self.tables["summary"].set_index("quantity").loc[name]
 
 
+def advised(advice: pd.DataFrame) -> dict[str, Any]:
+    """The row that leads: of the longest horizon, and for every year if any TAC can meet that."""
+    throughout, at_end = advice.tail(2).to_dict("records")
+    return throughout if throughout["tac"] >= 0 else at_end
+
+
+class Methods(NamedTuple):
+    """A run's model in words, for an assessment document."""
+
+    text: Sequence[str | list[str]]  # paragraphs, and blocks of equations
+    sources: Sequence[str]
+
+
 QUANTILE_COLUMNS = {"2.5%": "q025", "Median": "median", "97.5%": "q975"}
 
 
@@ -49,6 +62,7 @@ class PageFigure(NamedTuple):
     name: str  # one of the DRAWINGS in assess/report/figures.py
     caption: str  # any caption may hold {units}
     needs: str = "summary"  # a table without which the figure is left out
+    first_run_only: bool = False
 
 
 class PageTable(NamedTuple):
@@ -76,6 +90,8 @@ class Report:
     evidence: Callable[[Outcome], list[str]] = lambda outcome: []
     basis: Callable[[Outcome], str] = lambda outcome: ""  # follows the headline, converged or not
     footnote: str = ""
+    methods: Callable[[Outcome], Methods] | None = None
+    summary: PageFigure | None = None  # of an opening page that can stand alone
     front: Sequence[str] = ()  # templates for the top of the page
     page: Sequence[Section] = ()
     main_figure: str = ""  # if it is not the first on the page
@@ -88,5 +104,8 @@ class Report:
 
     @property
     def figures(self) -> dict[str, PageFigure]:
-        parts = (part for section in self.page for part in section.parts)
+        parts = (self.summary, *(part for section in self.page for part in section.parts))
         return {part.name: part for part in parts if isinstance(part, PageFigure)}
+
+    def figures_for(self, is_first: bool) -> list[str]:
+        return [name for name, figure in self.figures.items() if is_first or not figure.first_run_only]

@@ -1,24 +1,55 @@
-"""Pareto-smoothed importance sampling for leave-one-out prediction (Vehtari and others, 2017)."""
+"""Pareto-smoothed importance sampling (Vehtari and others, 2024), for many rows at once. It agrees with ArviZ's."""
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from .arrays import Tensor
 
 MAX_PARETO_K = 0.7
 FEWEST_DRAWS = 25  # that have a tail to smooth
+AT_A_TIME = 64  # rows
+
+
+def tail_length(draws: int) -> int:
+    return int(min(draws / 5, 3 * np.sqrt(draws)))
+
+
+def pareto_fit(excess: Tensor) -> tuple[Tensor, Tensor]:
+    """The shape and scale for each row of sorted excesses, by Zhang and Stephens (2009). NaN if most are tied."""
+    count = excess.shape[1]
+    nodes, quartile = 30 + int(np.sqrt(count)), excess[:, [int(count / 4 - 0.5)]]
+    grid = 1 / excess[:, -1:] + (1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-grid[:, :, None] * excess[:, None]).mean(axis=2)
+    weights = softmax(count * (np.log(-grid / shapes) - shapes - 1), axis=1)
+    theta = np.where(quartile > excess[:, :1], (weights * grid).sum(axis=1, keepdims=True), np.nan)
+    shape = np.log1p(-theta * excess).mean(axis=1)
+    return (count * shape + 5) / (count + 10), -shape / theta[:, 0]  # a weak prior pulls the shape to a half
+
+
+def smoothed(log_weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Each row's normalised log weights, with the largest replaced by the fit's quantiles; and its Pareto k."""
+    length = tail_length(log_weights.shape[1])
+    log_weights = log_weights - log_weights.max(axis=1, keepdims=True)
+    places = np.argsort(log_weights, axis=1)[:, -length - 1 :]
+    edge, tail = np.hsplit(np.take_along_axis(log_weights, places, axis=1), [1])
+    with np.errstate(all="ignore"):
+        shape, scale = (each[:, None] for each in pareto_fit(np.exp(tail) - np.exp(edge)))
+        survival = 1 - (np.arange(length) + 0.5) / length
+        fitted = np.minimum(np.log(np.exp(edge) + scale * np.expm1(-shape * np.log(survival)) / shape), 0)
+    np.put_along_axis(log_weights, places[:, 1:], np.where(np.isfinite(shape), fitted, tail), axis=1)
+    return log_weights - logsumexp(log_weights, axis=1, keepdims=True), shape[:, 0]
 
 
 def left_out(log_likelihood: Tensor, least_range: float = 1e-9) -> tuple[Tensor, Tensor]:
     """Each row's log density given the others, and its Pareto k. A row within `least_range` is not smoothed."""
-    from arviz_stats.base import array_stats
-
     log_weights = -log_likelihood - logsumexp(-log_likelihood, axis=1, keepdims=True)
     shapes = np.zeros(len(log_likelihood))
     if log_likelihood.shape[1] < FEWEST_DRAWS:
         shapes[:] = np.inf
-    elif (uneven := np.ptp(log_likelihood, axis=1) > least_range).any():
-        # ArviZ takes the log likelihood here, and negates it itself. A hopeless tail shows as a high k.
-        with np.errstate(all="ignore"):
-            log_weights[uneven], shapes[uneven] = array_stats.psislw(log_likelihood[uneven])
-    return logsumexp(log_weights + log_likelihood, axis=1), shapes
+    else:
+        uneven = np.flatnonzero(np.ptp(log_likelihood, axis=1) > least_range)
+        for start in range(0, len(uneven), AT_A_TIME):
+            rows = uneven[start : start + AT_A_TIME]
+            log_weights[rows], shapes[rows] = smoothed(log_weights[rows])
+    # A tail that cannot be fitted is not to be trusted.
+    return logsumexp(log_weights + log_likelihood, axis=1), np.where(np.isnan(shapes), np.inf, shapes)

@@ -10,6 +10,7 @@ from assess.models.biomass.biomass_options import BiomassOptions
 from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior
+from assess.models.common.psis import smoothed
 from support import small_stock
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
@@ -55,3 +56,37 @@ def test_catches_above_the_biomass_warn(typical, status):
     model = BiomassModel(BiomassOptions(), small_stock(last_year=1994).arrays())
     check = model.findings(SimpleNamespace(draws=draws | {"depletion": np.ones((800, 5))})).checks[0]
     assert (check.name, check.status) == ("Catch above biomass", status)
+
+
+@pytest.mark.parametrize("length", [11, 200, 501])
+def test_the_diagnostics_equal_arvizs(length):
+    from arviz_stats.base import array_stats
+
+    noise = NOISE[:, :length]
+    cases = {
+        "independent": noise,
+        "slow": noise.cumsum(axis=1),
+        "antithetic": np.diff(noise, prepend=0),
+        "tied": np.round(noise - 1),
+        "skewed": 1e6 * np.exp(5 * noise),
+        "apart": noise + np.arange(4)[:, None],
+    }
+    cases = {
+        name: draws[:, : length // 2 * 2] for name, draws in cases.items()
+    }  # ArviZ ranks after it splits
+    ours = chain_diagnostics(dataset(**cases), cores=2)
+    for name, draws in cases.items():
+        bulk, tail = (
+            array_stats.ess(draws, method="bulk"),
+            array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+        )
+        assert ours.loc[name].tolist() == pytest.approx([bulk, tail, array_stats.rhat(draws)], rel=1e-4), name
+
+
+@pytest.mark.parametrize("draws", [100, 3000])
+def test_smoothed_weights_equal_arvizs(draws):
+    from arviz_stats.base import array_stats
+
+    log_weights = NOISE.ravel()[:draws] * np.array([[0.1], [1], [4]])
+    for ours, theirs in zip(smoothed(log_weights), array_stats.psislw(-log_weights), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-9)

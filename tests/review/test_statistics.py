@@ -8,8 +8,8 @@ from scipy import stats
 from statsmodels.sandbox.stats.runs import runstest_1samp
 
 import assess
-from assess.checks.common_sense import advised
 from assess.models.biomass.bsp import Bsp, BspOptions
+from assess.models.common.presentation import advised
 from assess.models.common.priors import lognormal
 from assess.review import prior_influence, residuals
 from assess.review.prior_effects import effect_table

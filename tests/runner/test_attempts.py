@@ -90,3 +90,13 @@ def test_a_real_stock_beside_the_cliff_agrees_with_jags(name):
     ours = assess.summarise(quiet_fit(run))
     for quantity, reference in fit_in_jags(run, 250_000, thin=10).iterrows():
         assert_same_mean(ours.loc[quantity], reference, quantity)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_funnel_at_collapse_converges_whatever_the_seed(seed):
+    """Its steps miss the funnel and so look efficient, but only its chart can be made to pass."""
+    from assess.replication.published_runs import replication_runs
+
+    run = next(run for run in replication_runs()[0] if run.name == "finetooth-lrsg-6")
+    assert "fail" not in set(assess.diagnose(quiet_fit(run, seed=seed))["status"])

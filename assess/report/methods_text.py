@@ -1,0 +1,74 @@
+"""A stock's methods section: its model's own part, between the data and the priors, the fitting and the advice."""
+
+from collections.abc import Callable
+
+from assess.models.common.presentation import Methods, Outcome
+from assess.models.common.wording import level, number, quoted, year_list
+
+PYMC = (
+    "Abril-Pla, O. and others (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
+    "Python. PeerJ Comput. Sci. 9."
+)
+HOFFMAN = "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn Sampler. J. Mach. Learn. Res. 15."
+VEHTARI = (
+    "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). Rank-normalization, folding, and "
+    "localization. Bayesian Anal. 16."
+)
+
+
+def _data(outcome: Outcome) -> str:
+    catches = outcome.tables["fleet_catches"].dropna()
+    series = outcome.tables["index_fits"].groupby("series", sort=False)["year"]
+    spans = ", ".join(f'"{name}" ({years.min()}-{years.max()})' for name, years in series)
+    files = f" They were read from {quoted(names)}." if (names := outcome.record["checksums"]) else ""
+    return (
+        f"The data{', which are simulated,' * outcome.settings['simulated']} were the catches of "
+        f"{year_list(catches['year'])}, in {outcome.settings['units']}, from {quoted(catches['fleet'].unique())}; "
+        f"and {f'the series {spans}' if spans else 'no index'}.{files}"
+    )
+
+
+def _priors(outcome: Outcome) -> list[str]:
+    return [
+        f"{row.parameter}: {row.prior}" + " (a default)" * row.assumed
+        for row in outcome.tables["prior_summary"].itertuples()
+    ]
+
+
+def _fitting(outcome: Outcome) -> Methods:
+    record, checks = outcome.record, outcome.tables["checks"].set_index("check")["value"]
+    versions = record["versions"]
+    text = (
+        f"The model was built in PyMC {versions['pymc']} (Abril-Pla and others, 2023) with stock-assess "
+        f"{versions['stock-assess']}, and fitted by {record['sampler_title']}"
+    )
+    sources = [PYMC]
+    if "Divergences" in checks:
+        text += " (the No-U-Turn Sampler; Hoffman and Gelman, 2014)"
+        sources.append(HOFFMAN)
+    text += f", with the seed {outcome.settings['seed']}."
+    if "R-hat" in checks:
+        text += (
+            f" Over {outcome.settings['sampler']['chains']} chains, the highest R-hat was {checks['R-hat']:.3f} and "
+            f"the lowest effective sample size {number(checks['Bulk ESS'])} (Vehtari and others, 2021)."
+        )
+        sources.append(VEHTARI)
+    verdict = "passed its checks" if outcome.converged else "FAILED a check, and must not be used"
+    return Methods([f"{text} The fit {verdict}."], sources)
+
+
+def _advice(outcome: Outcome) -> str:
+    settings = outcome.settings["projection"]
+    return (
+        f"The posterior draws were projected for {max(settings['horizons'])} years with the model's own dynamics. "
+        "The advice is the largest constant catch that keeps the probability of F above Fmsy at "
+        f"{level(settings['max_p_overfishing'])} or less in every year, and that of B above Bmsy at "
+        f"{level(settings['min_p_above_bmsy'])} or more: in every year if any catch can, and otherwise in the last."
+    )
+
+
+def stock_methods(of_model: Callable[[Outcome], Methods] | None, outcome: Outcome) -> Methods:
+    own = of_model(outcome) if of_model else Methods([f"The model was: {outcome.record['model_title']}."], [])
+    fitting = _fitting(outcome)
+    text = [_data(outcome), *own.text, "The priors were:", _priors(outcome), *fitting.text, _advice(outcome)]
+    return Methods(text, sorted([*own.sources, *fitting.sources]))

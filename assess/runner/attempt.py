@@ -1,0 +1,186 @@
+"""One attempt at NUTS: its chains, their checks, and how many more draws they need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import ceil
+from time import perf_counter
+
+import numpy as np
+import xarray as xr
+
+from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, nuts_checks
+from assess.models.common.check import MIN_ESS, Check, any_failed
+from assess.samplers.flat import FlatModel
+from assess.samplers.functions import Points
+from assess.samplers.nutpie_calls import Chains
+from assess.samplers.nuts import Nuts, within_boundaries
+from assess.samplers.sir import resample
+from assess.scenario.schema import NutsSettings, SirSettings
+
+from .job import Job
+from .sample import Sample, Settled
+
+SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
+CHART_COST = 4  # of a gradient, against one in the model's own coordinates
+APART = 1.05  # an R-hat that more draws will hardly mend
+BEYOND_SMALL_STEPS = 0.02  # the share of divergences that small steps seldom cure
+DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, which this shows sooner
+FIRST_DRAWS = 500  # in each chain, before the first look at the checks
+ROOM = 1.1  # by which every check must be met for sampling to stop early
+# What sampler.ess is asked of.
+DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    nuts: Nuts
+    settings: NutsSettings
+    chains: Chains  # with any draws beyond a hard boundary
+    sample: Sample
+    missed: Points  # modes
+
+    @property
+    def has_failed(self) -> bool:
+        return any_failed(self.sample.checks)
+
+    def value(self, name: str) -> float:
+        return next(check.value for check in self.sample.checks if check.name == name)
+
+    @property
+    def is_apart(self) -> bool:
+        return len(self.missed) > 0 or not self.value("R-hat") <= APART
+
+    @property
+    def has_few_divergences(self) -> bool:
+        return MAX_DIVERGENT < self.value("Divergences") <= BEYOND_SMALL_STEPS and not self.is_apart
+
+    @property
+    def efficiency(self) -> float:
+        work = float(self.chains[1]["n_steps"].sum()) * (CHART_COST if self.nuts.chart else 1)
+        return self.value("Bulk ESS") / work
+
+    def is_better_than(self, other: "Attempt") -> bool:
+        """Steps that diverge more than a chart miss a part of the posterior, which flatters their efficiency."""
+        is_flattered = not self.nuts.chart and self.value("Divergences") > max(
+            other.value("Divergences"), MAX_DIVERGENT
+        )
+        return self.efficiency > other.efficiency and not is_flattered
+
+    def shortfall(self, ess: float) -> float:
+        """The draws that it needs for that ESS and room in its checks, over those it has. Infinite if none would do."""
+        sizes, divergent = self.sample.diagnostics["ess"], self.value("Divergences") / MAX_DIVERGENT
+        if self.is_apart or divergent > 3:
+            return np.inf
+        decisive = sizes[sizes.index.isin(DECISIVE)]
+        least = min(self.value("Bulk ESS"), self.value("Tail ESS"))
+        of_checks = MIN_ESS / least, (self.value("R-hat") - 1) / (MAX_R_HAT - 1), divergent
+        is_unclear = self.has_failed or self.value("Energy (E-BFMI)") < 0.3
+        return max(ess / (decisive if len(decisive) else sizes).min(), ROOM * max(*of_checks, is_unclear))
+
+    @property
+    def wanted_draws(self) -> float:
+        """In each chain, to pass with room to spare. Infinite if the draws are not all that is wanting."""
+        failed = {check.name for check in self.sample.checks if check.status == "fail"}
+        if self.is_apart or failed - {"R-hat", "Bulk ESS", "Tail ESS"}:
+            return np.inf
+        ess = min(self.value("Bulk ESS"), self.value("Tail ESS"))
+        shortfall = max(MIN_ESS / ess, (self.value("R-hat") - 1) / (MAX_R_HAT - 1))
+        return 1.5 * shortfall * self.sample.positions.shape[1]
+
+
+def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> np.ndarray:
+    """A hard boundary traps the chains that start near it, so start them within the posterior."""
+    return resample(flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
+
+
+def _with_spares(job: Job, draws: int) -> int:
+    return round(draws * (1 + SPARE_DRAWS * bool(job.flat.boundaries)))
+
+
+def _checked(job: Job, nuts: Nuts, chains: Chains, missed: Points, draws: int, seconds: float) -> Sample:
+    positions, statistics = nuts.to_model(chains[0]), chains[1]
+    if job.flat.boundaries:
+        inside = within_boundaries(job.flat, positions, draws)
+        positions = positions[inside]
+        statistics = xr.Dataset({name: (v.dims, v.to_numpy()[inside]) for name, v in statistics.items()})
+    posterior = job.posterior(positions)
+    diagnostics = job.diagnostics(posterior)
+    checks = nuts_checks(diagnostics, chains[1])
+    if len(missed):
+        remedy = (
+            "No chain reached one of the posterior's peaks. Raise sampler.draws, and leave sampler.retry on."
+        )
+        checks.append(Check.at_most("Missed mode", 1, 0, remedy))
+    return Sample(
+        positions,
+        posterior,
+        statistics,
+        diagnostics,
+        checks,
+        seconds,
+        settled=Settled(bool(nuts.chart), chains[0]),
+    )
+
+
+def attempt(
+    job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[np.ndarray] = (), is_pooled: bool = False
+) -> Attempt:
+    """`known` are places where earlier chains settled, so that a mode which they found is not lost.
+
+    The chains tune each by itself, which copes with more, or else together, which is far quicker.
+    """
+    start, rng, draws = perf_counter(), np.random.default_rng(job.seed), _with_spares(job, settings.draws)
+    modes = _viable_draws(job.flat, rng) if job.flat.boundaries else nuts.modes(rng, known)
+    starts = modes if job.flat.boundaries else nuts.starting_points(modes, rng)
+    tuning = settings.model_dump(include={"tune", "target_accept"})
+    running = {"chains": settings.chains, "seed": job.seed, "cores": job.cores}
+    if is_pooled and nuts.can_whiten:
+        tuning["maxdepth"] = DEEPEST
+        chains = nuts.carry_on(
+            nuts.pilot(starts, settings.tune, **running), rng, job.cores, draws=draws, **tuning
+        )
+    else:
+        chains = nuts.sample(starts, draws=draws, progress_bar=job.progress, **running, **tuning)
+    missed = nuts.unvisited(modes, chains[0], known)
+    sample = _checked(job, nuts, chains, missed, settings.draws, perf_counter() - start)
+    return Attempt(nuts, settings, chains, sample, missed)
+
+
+def attempt_from(job: Job, nuts: Nuts, settings: NutsSettings, earlier: np.ndarray) -> Attempt:
+    """New chains from the ends of the `earlier`. Modes are sought again only where their heights can show a miss."""
+    start, rng = perf_counter(), np.random.default_rng([job.seed, 6])
+    tuning = settings.model_dump(include={"tune", "target_accept"})
+    chains = nuts.carry_on(earlier, rng, job.cores, draws=_with_spares(job, settings.draws), **tuning)
+    missed = nuts.unvisited(nuts.modes(rng), chains[0]) if nuts.chart else np.empty(0)
+    sample = _checked(job, nuts, chains, missed, settings.draws, perf_counter() - start)
+    return Attempt(nuts, settings, chains, sample, missed)
+
+
+def sampled_on(job: Job, last: Attempt, draws: int) -> Attempt:
+    """The same chains, made longer."""
+    start, (points, statistics), kept = perf_counter(), last.chains, last.sample.positions.shape[1]
+    more = last.nuts.carry_on(
+        points,
+        np.random.default_rng([job.seed, kept]),
+        job.cores,
+        **last.settings.model_dump(include={"tune", "target_accept"}),
+        draws=_with_spares(job, draws - kept),
+    )
+    points = np.concatenate([points, more[0]], axis=1)
+    chains = points, xr.concat([statistics, more[1]], "draw").assign_coords(draw=np.arange(points.shape[1]))
+    sample = _checked(job, last.nuts, chains, last.missed, draws, perf_counter() - start)
+    return replace(last, chains=chains, sample=sample)
+
+
+def until_enough(job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[np.ndarray] = ()) -> Attempt:
+    """In rounds, until there is the ESS asked for and room to spare in the checks, or all the draws, or no hope."""
+    if not settings.ess:
+        return attempt(job, nuts, settings, known)
+    first = settings.model_copy(update={"draws": min(FIRST_DRAWS, settings.draws)})
+    last = attempt(job, nuts, first, known, is_pooled=True)
+    draws, seconds = first.draws, last.sample.seconds
+    while draws < settings.draws and 1 < (shortfall := last.shortfall(settings.ess)) < np.inf:
+        draws = min(ceil((shortfall + 0.1) * draws), settings.draws)
+        last = sampled_on(job, last, draws)
+        seconds += last.sample.seconds
+    return replace(last, settings=settings, sample=replace(last.sample, seconds=seconds))

@@ -1,0 +1,103 @@
+"""From one assessment to the next, one change at a time."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import reduce
+from itertools import chain, combinations
+from pathlib import Path
+
+from assess.engines.choice import Engine
+from assess.errors import InputError
+from assess.models.common.presentation import Outcome
+from assess.results.folder import Folder
+from assess.results.publish import last_outputs, publishing, require_closed
+from assess.results.saved import read_outcome
+from assess.scenario.projection_settings import POLICY_KEYS
+from assess.scenario.run import Run
+
+from .differences import Change, Inputs, differences, saved_inputs
+from .fingerprint import fingerprint, sampler_free_fingerprint
+from .whole_scenario import Completion, Tell, fit_missing
+
+
+def _first_run(path: Path) -> Path:
+    folder = Folder(path)
+    if not any(folder.runs.glob("*.nc")):
+        raise InputError(f"{path} holds no saved runs. Give the folder that assess run wrote to.")
+    manifest = folder.read_manifest()
+    if manifest.stocks or manifest.is_replication:
+        raise InputError(
+            f"{path} holds several stocks. Give one's saved run, as in {folder.run_file('NAME')}."
+        )
+    if not manifest.fingerprints:
+        raise InputError(f"{path} has no run that finished. Run its scenario again.")
+    return folder.run_file(next(iter(manifest.fingerprints)))
+
+
+def _saved(path: Path) -> tuple[Outcome, Inputs]:
+    outcome = read_outcome(file := path if path.is_file() else _first_run(path))
+    if "advice" not in outcome.tables:
+        raise InputError(
+            f"{path} is a result of the {outcome.settings['model']} model. Give that of a stock."
+        )
+    try:
+        return outcome, saved_inputs(file)
+    except InputError as problem:
+        raise InputError(f"{file} cannot be fitted again from what it holds: {problem}") from None
+
+
+def _next_step(inputs: Inputs, waiting: Sequence[Change], name: str) -> tuple[Sequence[Change], Inputs, Run]:
+    """The first change that can be made alone. Failing that a pair, and failing that all the rest."""
+    for chosen in chain(combinations(waiting, 1), combinations(waiting, 2)):
+        with suppress(InputError):
+            after = reduce(lambda each, change: change.make(each), chosen, inputs)
+            return chosen, after, after.run(name)
+    after = reduce(lambda each, change: change.make(each), waiting, inputs)
+    return waiting, after, after.run(name)
+
+
+def _substance(run: Run) -> tuple[object, ...]:
+    risks = run.projection.model_dump(exclude={*POLICY_KEYS, "hockey_stick", "ices_rule", "p_star"})
+    return sampler_free_fingerprint(run), run.sampler, risks, run.written.seed
+
+
+def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run]]:
+    """A change that an earlier one has made already, or that has no effect, takes no step."""
+    last, waiting, count = inputs.run("step-0"), list(changes), 1
+    yield "The old run, fitted again", last
+    while waiting:
+        made, inputs, run = _next_step(inputs, waiting, f"step-{count}")
+        waiting = [change for change in waiting if change not in made]
+        if _substance(run) != _substance(last):
+            yield "; ".join(change.subject for change in made), run
+            last, count = run, count + 1
+
+
+def compare(old: Path, new: Path, out: Path, engine: Engine, tell: Tell) -> Completion:
+    """Each of `old` and `new` is an output folder, whose first run is taken, or a saved run."""
+    from assess.report.bridge_page import write_bridge  # imports Matplotlib
+
+    if (out / "manifest.json").exists() or out.resolve() in (old.resolve(), new.resolve()):
+        raise InputError(f"{out} holds the results of a scenario. Choose another folder with --out.")
+    (first, old_inputs), (last, new_inputs), folder = _saved(old), _saved(new), Folder(out)
+    changes = differences(old_inputs, new_inputs)
+    steps = list(_steps(old_inputs, changes))
+    with folder.locked(tell):
+        require_closed(last_outputs(out))
+        runs = [run for _, run in steps]
+        crashed = fit_missing(runs, {run.name: fingerprint(run) for run in runs}, folder, engine, tell)
+        fitted = [
+            (label, None if run.name in crashed else read_outcome(folder.run_file(run.name)))
+            for label, run in steps
+        ]
+        with publishing(out) as stage:
+            write_bridge(
+                (old.resolve().name, new.resolve().name),
+                first,
+                last,
+                fitted,
+                [change[:4] for change in changes],
+                stage,
+            )
+    outcomes = {"old": first, "new": last} | {each.name: each for _, each in fitted if each}
+    return Completion(out, crashed, [name for name, outcome in outcomes.items() if not outcome.converged])

@@ -1,0 +1,55 @@
+"""Coordinates in which a posterior is about a standard normal, learnt from all the chains together."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .functions import BatchFunction, Points
+from .importance import Vector
+
+MOST_DRAWS = 250  # of each chain
+
+
+def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-30) ** exponent) @ vectors.T
+
+
+def _within_chains(values: np.ndarray) -> Points:
+    """Chains that are apart would otherwise stretch the coordinates across the gap."""
+    return (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """A point is `centre + root @ z`."""
+
+    centre: Vector
+    root: np.ndarray
+
+    @classmethod
+    def of(cls, chains: np.ndarray, density: BatchFunction) -> Self | None:
+        """None if the chains have not moved, or lie where the density has no slope.
+
+        The covariance is the geometric mean of the draws' and of the inverse of the slopes', as in nutpie. For a
+        normal posterior that is exact from any draws that span it, so a few from a similar posterior will do.
+        """
+        chains = chains[:, :: -(-chains.shape[1] // MOST_DRAWS)]
+        slopes = density(chains.reshape(-1, chains.shape[-1]))[1].reshape(chains.shape)
+        with np.errstate(all="ignore"):
+            draws, slopes = _within_chains(chains), _within_chains(slopes)
+            scale = np.sqrt(draws.std(axis=0) / slopes.std(axis=0))
+        if not np.all(np.isfinite(scale) & (scale > 0)):
+            return None
+        ridge = 0.1 * len(scale) * np.eye(len(scale))
+        spread, steepness = ((x.T @ x + ridge) / len(x) for x in (draws / scale, slopes * scale))
+        half = _power(spread, 0.5)
+        covariance = half @ _power(half @ steepness @ half, -0.5) @ half
+        return cls(chains.mean(axis=(0, 1)), scale[:, None] * _power(covariance, 0.5))
+
+    def forward(self, points: Points) -> Points:
+        return np.linalg.solve(self.root, (points - self.centre).T).T
+
+    def backward(self, whitened: np.ndarray) -> np.ndarray:
+        return self.centre + whitened @ self.root.T

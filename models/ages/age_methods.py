@@ -1,0 +1,47 @@
+"""The age-structured model in words and equations, as one run has it."""
+
+from ..common.presentation import Methods, Outcome
+
+BEVERTON = "Beverton, R. J. H. and Holt, S. J. (1957). On the Dynamics of Exploited Fish Populations. HMSO."
+WEIGHTS = {"equal": "", "cv": " times the value's own CV", "rank": " times the rank of its series"}
+
+
+def _dynamics(outcome: Outcome) -> list[str]:
+    priors, has_pups = outcome.settings["priors"], outcome.record["measure"] == "SSF"
+    deviation = " exp(e[t+1] - recruitment_sd² / 2)" * bool(priors.get("recruitment_sd"))
+    return [
+        "N[a] becomes N[a] exp(-M[a] / 12) times the product over f of (1 - h[f,t] selectivity[f,a]), each month",
+        f"S[t] = the sum over a of N[a] maturity[a] {'pups' if has_pups else 'weight'}[a], "
+        f"at the start of month {outcome.settings['options']['pupping_month']}",
+        f"R[t+1] = R0 alpha S[t] / (S0 + (alpha - 1) S[t]){deviation}",
+        "alpha = 4 steepness / (1 - steepness)" if "steepness" in priors else "alpha = pup_survival S0 / R0",
+    ]
+
+
+def _conditions(outcome: Outcome) -> str:
+    priors, options = outcome.settings["priors"], outcome.settings["options"]
+    start = "in equilibrium at S/S0 = initial_depletion" if "initial_depletion" in priors else "unfished"
+    facts = [f"The stock was {start} in the first year."]
+    facts += ["The deviations e are normal, with the SD recruitment_sd."] * bool(priors.get("recruitment_sd"))
+    if cv := options["catch_cv"]:
+        facts.append(f"The catches, in {options['catch_units']}, were fitted with a CV of {cv:g}.")
+        facts += ["Each fleet's effort followed a random process."] * options.get("effort_process", True)
+    else:
+        facts.append(f"The catches, in {options['catch_units']}, were taken as known.")
+    return " ".join([*facts, "The reference points are those of the last year's selectivity."])
+
+
+def age_methods(outcome: Outcome) -> Methods:
+    options, ages = outcome.settings["options"], outcome.tables["at_age"]["age"]
+    text: list[str | list[str]] = [
+        f"The stock was assessed with an age-structured production model, with ages {ages.min()} to {ages.max()}, "
+        "the last a plus group. N is the number at age a, h the fraction that the fleet f takes in a month of its "
+        "season, S the spawning output and S0 its unfished value. The recruits R follow Beverton and Holt (1957).",
+        _dynamics(outcome),
+        _conditions(outcome),
+        "Each series i has a catchability q, and follows the numbers or weight V that it selects in its months:",
+        ["I[i,t] = q[i] V[i,t] exp(u[i,t])"],
+        "The errors u are normal with the variance ln(1 + c²), where c is "
+        f"index_cv{WEIGHTS[options['weighting']]}, times any multiplier of the series.",
+    ]
+    return Methods(text, [BEVERTON])

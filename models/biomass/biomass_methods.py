@@ -1,0 +1,173 @@
+"""The biomass models in words and equations, as one run has them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..common.presentation import Methods, Outcome
+from ..common.wording import quoted
+
+CORTES = (
+    "Cortés, E. (2002). Stock Assessment of Small Coastal Sharks in the U.S. Atlantic and Gulf of Mexico."
+)
+MEYER = (
+    "Meyer, R. and Millar, R. B. (1999). BUGS in Bayesian stock assessments. Can. J. Fish. Aquat. Sci. 56."
+)
+JABBA = (
+    "Winker, H., Carvalho, F. and Kapur, M. (2018). JABBA: Just Another Bayesian Biomass Assessment. "
+    "Fish. Res. 204."
+)
+HILBORN = "Hilborn, R. and Mangel, M. (1997). The Ecological Detective. Princeton University Press."
+WALTERS = (
+    "Walters, C. and Ludwig, D. (1994). Calculation of Bayes posterior probability distributions for key population "
+    "parameters. Can. J. Fish. Aquat. Sci. 51."
+)
+SYMBOLS = "P is the biomass B over its unfished value K, at the start of the year t, and C is the catch."
+WEIGHTINGS = {
+    "fixed": "was fixed at the square of {sigma:g}",
+    "common": "was common to all series, at its most likely value",
+    "series": "took its most likely value in each series",
+    "inverse_cv": "was in proportion to each value's squared CV, and took its most likely level in each series",
+}
+
+
+def _production(options: Mapping[str, Any]) -> Iterator[str]:
+    shape = options["bmsy_over_k"]
+    ramp = f" min(P / {options['plim']:g}, 1)" if options["plim"] else ""
+    if shape in ("schaefer", 0.5):
+        yield f"g(P) = r P (1 - P){ramp}"
+    elif shape == "fox":
+        yield f"g(P) = -r P ln(P){ramp}"
+    else:
+        which = "estimated" if shape == "estimated" else f"such that Bmsy/K = {shape:g}"
+        yield f"g(P) = r P (1 - P^(m - 1)) / (m - 1){ramp}, with m {which}"
+
+
+def _process_error(outcome: Outcome) -> str:
+    options = outcome.settings["options"]
+    kind = "have a lag-1 correlation of rho" if options.get("ar1") else "are independent"
+    start = options.get("process_error_from")
+    return f"The process errors e are normal with the variance process_variance, and {kind}." + (
+        f" Before {start} their SD is only 0.01." if start else ""
+    )
+
+
+def _index_error(options: Mapping[str, Any]) -> str:
+    law = (
+        f"follow a t with {df:g} degrees of freedom, whose squared scale is"
+        if (df := options.get("student_t"))
+        else "are normal, and their variance is"
+    )
+    parts = ["the observation_variance of the series"]
+    parts += ["the value's own squared log standard error"] * options["use_cv"]
+    parts += [f"the square of {options['added_sd']:g}"] * bool(options["added_sd"])
+    return f"The observation errors u {law} {', plus '.join(parts)}."
+
+
+def _for(setting: Any) -> str:
+    """An option that is one value for all, or a table."""
+    return (
+        ", ".join(f"{value} ({key})" for key, value in setting.items())
+        if isinstance(setting, dict)
+        else str(setting)
+    )
+
+
+def _catchability(options: Mapping[str, Any]) -> Iterator[str]:
+    for key, what in (("shared_q", "one q"), ("shared_variance", "one observation variance")):
+        groups = options.get(key) or []
+        names = ["All series"] if groups == "all" else map(quoted, groups)
+        yield from (f"{group} shared {what}." for group in names)
+    if creep := options.get("q_creep"):
+        yield f"Catchability grew each year by a known fraction: {_for(creep)}."
+    if breaks := options.get("q_break"):
+        yield f"It was multiplied by an estimated q_change in {_for(breaks)}."
+    if walks := options.get("q_walk"):
+        which = "all series" if walks == "all" else quoted(walks)
+        yield f"Log q took a random walk, with the SD q_walk_sd, in {which}."
+
+
+def _observation(outcome: Outcome, errors: str) -> list[str | list[str]]:
+    if not outcome.series:
+        return []
+    options, equations = outcome.settings["options"], ["I[i,t] = q[i] K P[t] exp(u[i,t])"]
+    if "timing" in (fits := outcome.tables["index_fits"]) and (fits["timing"] > 0).any():
+        equations = ["I[i,t] = q[i] K P[t]^(1 - f) P[t+1]^f exp(u[i,t]), at the fraction f of the year"]
+    if outcome.effort:
+        equations.append(
+            f"E[i,t] = C[t] / (q[i] K P[t]) exp(u[i,t]), for the effort in {quoted(outcome.effort)}"
+        )
+    if recruits := options.get("recruitment_series"):
+        equations.append(f"I[i,t] = q[i] K R[t] exp(u[i,t]), for the recruits in {quoted(recruits)}")
+    return ["Each series i has a catchability q:", equations, " ".join([errors, *_catchability(options)])]
+
+
+def _outside_knowledge(outcome: Outcome) -> str:
+    options, priors = outcome.settings["options"], outcome.settings["priors"]
+    cv, bounds = (
+        options["catch_cv"],
+        options.get("depletion_bounds") or ((0.02, 1.3) if options.get("jabba") else ()),
+    )
+    facts = [f"The true catches are lognormal around those recorded, with a CV of {_for(cv)}."] * bool(cv)
+    facts += ["The years before the record share one unknown catch, C0."] * ("C0" in priors)
+    facts += [f"P below {bounds[0]:g} or above {bounds[1]:g} was penalised."] if bounds else []
+    facts += ["So were a process SD above 0.2 and an observation SD above 1."] * bool(options.get("jabba"))
+    return " ".join([*facts, "F is the catch over the biomass at the start of the year."])
+
+
+def state_space_methods(outcome: Outcome) -> Methods:
+    options = outcome.settings["options"]
+    origin = "Meyer and Millar, 1999; Cortés, 2002" + "; Winker and others, 2018" * options["jabba"]
+    step = [
+        "P[1] = initial_depletion exp(e[1])",
+        "P[t+1] = (P[t] + g(P[t]) - C[t]/K) exp(e[t+1])",
+        *_production(options),
+    ]
+    opening = (
+        f"The stock was assessed with a Bayesian state-space surplus production model ({origin}). {SYMBOLS}"
+    )
+    observation = _observation(outcome, _index_error(options))
+    text: list[str | list[str]] = [
+        opening,
+        step,
+        _process_error(outcome),
+        *observation,
+        _outside_knowledge(outcome),
+    ]
+    return Methods(text, [CORTES, MEYER, *[JABBA] * options["jabba"]])
+
+
+def lrsg_methods(outcome: Outcome) -> Methods:
+    options = outcome.settings["options"]
+    opening = (
+        "The stock was assessed with the lagged recruitment, survival and growth model (Hilborn and Mangel, 1997), "
+        f"in state-space form (Cortés, 2002). {SYMBOLS} R is the recruitment over K, and z its steepness."
+    )
+    step = [
+        "P[1] = initial_depletion exp(e[1])",
+        "P[t+1] = (s P[t] + R[t] - C[t]/K) exp(e[t+1])",
+        f"R[t] = (1 - s) P[t-{options['lag']}] / (a + (1 - a) P[t-{options['lag']}]), with a = (1 - z) / (4 z)",
+    ]
+    observation = _observation(outcome, _index_error(options))
+    text: list[str | list[str]] = [
+        opening,
+        step,
+        _process_error(outcome),
+        *observation,
+        _outside_knowledge(outcome),
+    ]
+    return Methods(text, [CORTES, HILBORN])
+
+
+def bsp_methods(outcome: Outcome) -> Methods:
+    options = outcome.settings["options"]
+    opening = (
+        "The stock was assessed with a Bayesian surplus production model without process error (Cortés, 2002). "
+        f"{SYMBOLS} A stock that reaches zero has no likelihood."
+    )
+    errors = (
+        "Each q took its most likely value for the trajectory (Walters and Ludwig, 1994). The errors u are normal. "
+        f"Their variance {WEIGHTINGS[options['weighting']].format(**options)}."
+    )
+    step = ["P[1] = initial_depletion", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *_production(options)]
+    text: list[str | list[str]] = [opening, step, *_observation(outcome, errors), _outside_knowledge(outcome)]
+    return Methods(text, [CORTES, *[WALTERS] * bool(outcome.series)])

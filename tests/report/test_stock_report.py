@@ -1,0 +1,63 @@
+"""What a panel reads: the advice, the policies around it, the production curve and the methods."""
+
+import numpy as np
+import pytest
+
+import assess
+from assess.report.contents import report_of
+from assess.results.saved import outcome_of
+from support import quiet_fit, small_stock
+
+
+@pytest.fixture(scope="module")
+def depleted():
+    priors = {"K": 100.0, "r": 0.25, "initial_depletion": 0.9, "process_variance": 0.004}
+    return quiet_fit(small_stock(), priors=priors, options={"student_t": 4, "q_creep": 0.02})
+
+
+def test_a_depleted_stock_leads_with_its_rebuilding_advice(depleted):
+    outcome = outcome_of(depleted)
+    assert outcome.quantity("B_over_BMSY")["median"] < 1
+    assert report_of(outcome).evidence(outcome)[0].startswith("Rebuilding advice: the largest TAC from 2002")
+    outcome = outcome_of(assess.project(depleted, horizons=[1], min_p_above_bmsy=0.99))
+    assert report_of(outcome).evidence(outcome)[0].startswith("Rebuilding advice: no catch from 2002")
+
+
+def test_the_advice_and_a_grid_around_it_are_projected_beside_the_usual_policies(depleted):
+    advice = assess.table(depleted, "advice").iloc[-1]
+    rows = assess.table(depleted, "decision_table").query("horizon == 30").set_index("policy")
+    assert list(rows.index[:5]) == [f"{times} x last catch" for times in (0, 0.5, 1, 1.5, 2)]
+    np.testing.assert_allclose(rows["tac"].iloc[5:], advice["tac"] * np.linspace(0.7, 1.3, 7))
+    assert rows.at["Advice", "p_B_above_BMSY"] == advice["p_B_above_BMSY"]
+    assert set(assess.table(assess.project(depleted, tacs=[3]), "decision_table")["policy"]) == {"TAC 3"}
+
+
+def test_the_production_curve_is_schaefers(depleted):
+    curve = assess.table(depleted, "production_curve")
+    np.testing.assert_allclose(curve["median"], 25 * curve["depletion"] * (1 - curve["depletion"]), atol=1e-9)
+
+
+def test_the_rank_histograms_and_the_draws_are_the_posteriors(depleted):
+    draws, posterior = (
+        assess.table(depleted, "parameter_draws"),
+        depleted["posterior"]["B_over_BMSY"].to_numpy(),
+    )
+    np.testing.assert_array_equal(draws["B_over_BMSY"], posterior[draws["chain"], draws["draw"]])
+    assert draws["divergent"].sum() == depleted["sample_stats"]["diverging"].sum()
+    lowest = assess.table(depleted, "rank_histograms").query("quantity == 'B_over_BMSY' and bin == 1")[
+        "share"
+    ]
+    np.testing.assert_allclose(lowest, (posterior <= np.quantile(posterior, 0.05)).mean(axis=1), atol=0.003)
+
+
+def test_the_methods_are_this_runs(depleted):
+    outcome = outcome_of(depleted)
+    text = str(report_of(outcome).methods(outcome).text)
+    for fact in (
+        "r P (1 - P)",
+        "a t with 4 degrees",
+        "known fraction: 0.02",
+        "r: fixed at 0.25",
+        "are independent",
+    ):
+        assert fact in text

@@ -1,0 +1,97 @@
+"""`assess compare`: each step is a real fit, and the last is the new run."""
+
+import pandas as pd
+import pytest
+
+import assess
+from support import CATCH, INDICES, ROOT, copy_folder, invoke, write_scenario
+
+BSP = (
+    'model = "bsp"\nprojection.horizons = [5]\nsampler = { method = "sir", proposals = 20000, draws = 2000 }'
+)
+PRIOR = '[priors]\nr = { dist = "lognormal", median = 0.35, log_sd = 0.2 }'
+LATER = {"catch": CATCH.replace("1994,18", "1994,24") + "2002,9\n", "indices": INDICES + "2002,0.8,44\n"}
+
+
+def ran(folder, extra="", top=BSP, **files):
+    assert invoke("run", write_scenario(folder, extra, top, **files), "--out", folder / "out").exit_code == 0
+    return folder / "out"
+
+
+def numbers_of(out):
+    summary, advice = pd.read_csv(out / "summary.csv", index_col="quantity"), pd.read_csv(out / "advice.csv")
+    return [*summary.loc[["B_over_BMSY", "F_over_FMSY"], "median"], advice["tac"].dropna().iloc[0]]
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    return ran(tmp_path_factory.mktemp("old"))
+
+
+def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
+    new = ran(tmp_path / "new", f'{PRIOR}\n[options]\nbmsy_over_k = "fox"', **LATER)
+    assert invoke("compare", old, new, "--out", tmp_path / "bridge").exit_code == 0
+    table = pd.read_csv(tmp_path / "bridge" / "bridge.csv", index_col="change")
+    assert list(table.index) == [
+        "The old run",
+        "Catches revised in 1994",
+        "Years of catch",
+        'Further years of "survey a", "survey b"',
+        "options.bmsy_over_k",
+        "priors.K",  # its default follows the largest catch
+        "priors.r",
+    ]
+    shown = table[["B_over_BMSY", "F_over_FMSY", "tac"]]
+    assert shown.iloc[0].tolist() == numbers_of(old)
+    assert shown.iloc[-1].tolist() == numbers_of(new)
+    assert table["tac_change"].sum() == pytest.approx(numbers_of(new)[2] - numbers_of(old)[2])
+
+    # A step in the middle is what a user would get by making those changes alone.
+    priors = assess.load_scenario(old.parent / "stock.toml").base.settings["priors"]
+    by_hand = assess.load_scenario(write_scenario(tmp_path / "hand", top=BSP, **LATER)).base
+    median = assess.summarise(assess.fit(by_hand, priors=priors, progress=False)).at["B_over_BMSY", "median"]
+    assert shown["B_over_BMSY"].iloc[3] == pytest.approx(median)
+    assert "median = 0.35" in (tmp_path / "bridge" / "report.html").read_text("utf-8")
+
+
+def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tmp_path):
+    from assess.runner.bridge import _steps
+    from assess.runner.differences import differences, saved_inputs
+
+    indices = INDICES.replace("survey b", "survey c").replace("1991,0.95", "1991,0.7")
+    known = '[options]\ndepletion_year = 1999\n[priors]\ndepletion_in_year = { dist = "lognormal", median = 0.5, cv = 0.3 }'
+    new = ran(tmp_path, known, indices=indices)
+    before, after = (saved_inputs(out / "runs" / "base.nc") for out in (old, new))
+    labels, runs = zip(*_steps(before, differences(before, after)), strict=True)
+    assert labels[1:4] == (
+        'Series "survey a" revised',
+        'Series "survey c" added',
+        'Series "survey b" removed',
+    )
+    assert "options.depletion_year" in labels[-1]
+    expected = assess.load_scenario(tmp_path / "stock.toml").base
+    pd.testing.assert_frame_equal(runs[-1].frames["indices"], expected.frames["indices"], check_like=True)
+    assert runs[-1].priors == expected.priors
+
+
+@pytest.mark.parametrize("name", ["stock", pytest.param("ages", marks=pytest.mark.slow)])
+def test_it_opens_a_folder_of_the_first_release(name, tmp_path):
+    files = copy_folder(ROOT / "tests/results/formats/v1", tmp_path / "files")
+    (tmp_path / "old" / "runs").mkdir(parents=True)
+    (files / f"{name}.nc").rename(tmp_path / "old" / "runs" / "base.nc")
+    scenario = files / f"{name}.toml"
+    scenario.write_text(f"defaults = 1\n{scenario.read_text('utf-8')}", "utf-8")
+    invoke("run", scenario, "--out", tmp_path / "new")
+    invoke("compare", tmp_path / "old", tmp_path / "new", "--out", tmp_path / "bridge")
+    assert pd.read_csv(tmp_path / "bridge" / "changes.csv").empty
+    assert pd.read_csv(tmp_path / "bridge" / "trajectories.csv")["run"].unique().tolist() == ["old", "new"]
+
+
+def test_wrong_folders_are_refused(old, tmp_path):
+    for arguments, message in (
+        ((tmp_path, old), "holds no saved runs"),
+        ((old, old, "--out", old), "holds the results of a scenario"),
+        ((ROOT / "tests/results/formats/v1/bycatch.nc", old), "Give that of a stock"),
+    ):
+        ended = invoke("compare", *arguments)
+        assert (ended.exit_code, message in ended.output) == (2, True)
