@@ -1,18 +1,21 @@
-"""Our speed beside JAGS on the same model and data, and at ten times the years and the series.
+"""Our speed beside the first release's, beside JAGS on the same model and data, and on larger stocks.
 
-python benchmarks/speed.py
+python benchmarks/speed.py [first-release] [jags] [scaling]
 """
 
+import json
 import os
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
-from time import process_time
+from time import perf_counter, process_time
 
 import arviz as az
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from timing import ROOT, timed_run
+from timing import ROOT, first_release, timed_run
 
 import assess
 from assess.runner.fit import Fit
@@ -24,9 +27,26 @@ from support.jags import BURN_IN, fit_in_jags, quantities
 JAGS_ITERATIONS = 80_000  # in each of two chains
 LONG_RUN = 5000  # our draws in each of four chains, for the rate
 REPEATS = 5
-# For an ESS of 1,000, like for like.
-SHORT_RUN = "\n[sampler]\ndraws = 700\ntune = 400\n[diagnostics]\npeels = 0\ndrop_each_series = false\n"
+# Like for like. By default we sample until the ESS is 1,000.
+SHORT_RUN = "\n[diagnostics]\npeels = 0\ndrop_each_series = false\n"
 WANTED = 1000
+# Prints the seconds and the least ESS of each fit but the first, which is cold.
+REFITS = """
+import json, sys, time, warnings, assess
+warnings.simplefilter("ignore")
+run, settings, found = assess.load_scenario(sys.argv[1]).base, json.loads(sys.argv[2]), []
+for median in (0.2, 0.15, 0.18, 0.22, 0.25, 0.3):
+    start, prior = time.perf_counter(), {"dist": "lognormal", "median": median, "log_sd": 0.3}
+    result = assess.fit(run, progress=False, priors={"r": prior}, **settings)
+    sizes = assess.summarise(result).loc[["K", "r", "MSY", "B_MSY", "B_next", "depletion_next"], "ess"]
+    found.append((time.perf_counter() - start, sizes.min()))
+print(json.dumps(found[1:]))
+"""
+# For that ESS, with the review but no further fits. The first release cannot stop by itself.
+REFIT_SETTINGS = (
+    {"diagnostics": {"peels": 0}, "sampler": {"draws": 700, "tune": 400}},
+    {"diagnostics": {"peels": 0, "drop_each_series": False}},
+)
 
 
 def cases(folder: Path) -> dict[str, Path]:
@@ -55,12 +75,13 @@ def our_rate(run) -> tuple[float, float]:
     """The least ESS per CPU second, tuning included, and the share of divergences: means over a few seeds."""
     flat = Fit(run, run.model, 1, False).flat
     nuts, rates, divergent = Nuts(flat), [], []
-    settings = run.sampler.model_dump(include={"chains", "tune", "target_accept"}) | {"draws": LONG_RUN}
+    settings = run.sampler.model_dump(include={"tune", "target_accept"}) | {"draws": LONG_RUN}
     for seed in range(1, REPEATS + 1):
         start = process_time()
         rng = np.random.default_rng(seed)
         starts = nuts.starting_points(nuts.modes(rng), rng)
-        positions, statistics = nuts.sample(starts, seed=seed, progress_bar=False, **settings)
+        pilot = nuts.pilot(starts, run.sampler.tune, chains=run.sampler.chains, seed=seed)
+        positions, statistics = nuts.carry_on(pilot, rng, cores=2, **settings)
         seconds, posterior = process_time() - start, flat.posterior(positions)
         rates.append(min(float(az.ess(posterior[name].to_numpy())) for name in quantities(run)) / seconds)
         divergent.append(float(statistics["diverging"].mean()))
@@ -89,6 +110,52 @@ def against_jags(name: str, scenario: Path, folder: Path) -> None:
         seconds, _ = timed_run(file, out := folder / name / label, **caches)
         ess, ratio = least_ess(out, quantities(run)), their_seconds / seconds
         print(f"  Whole command, {label}: {seconds:.1f} s, ESS {ess:.0f}, {ratio:.1f} times JAGS", flush=True)
+
+
+def python(folder: Path, release: str, *arguments: object) -> tuple[float, subprocess.CompletedProcess]:
+    """`release` is a folder to import from, or empty for this one."""
+    start, environment = perf_counter(), os.environ | ({"PYTHONPATH": release} if release else {})
+    ended = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=folder, env=environment, capture_output=True
+    )
+    if ended.returncode not in (0, 3):  # with 3, all the work was done but a run did not converge
+        raise SystemExit(ended.stderr.decode())
+    return perf_counter() - start, ended
+
+
+def show(label: str, theirs: float, ours: float, more: str = "") -> None:
+    print(
+        f"{label}: {theirs:.3g} s in the first release and {ours:.3g} s now, {theirs / ours:.2f} times. {more}",
+        flush=True,
+    )
+
+
+def against_first_release(bigeye: Path, folder: Path) -> None:
+    """The two take turns, since the machine's speed drifts."""
+    first, same_work = first_release(str(folder / "first")), bigeye.with_stem("same")
+    same_work.write_text(bigeye.read_text("utf-8") + "\n[diagnostics]\ndrop_each_series = false\n", "utf-8")
+    commands = list(enumerate([(first, bigeye), ("", bigeye), ("", same_work)] * 3))
+    times = [
+        python(folder, release, "-m", "assess", "run", file, "--out", f"out{i}")[0]
+        for i, (release, file) in commands
+    ]
+    theirs, ours, without = np.median(np.reshape(times, (3, 3)), axis=0)
+    show("The default bigeye command", theirs, ours)
+    show("The same without the fits that leave out a series", theirs, without)
+
+    turns = [*zip((first, ""), REFIT_SETTINGS, strict=True)] * 2
+    printed = (
+        python(folder, release, "-c", REFITS, bigeye, json.dumps(own))[1].stdout for release, own in turns
+    )
+    fits = np.reshape([json.loads(text.splitlines()[-1]) for text in printed], (2, 2, -1, 2))
+    seconds, ess = np.median(fits, axis=(0, 2)).T
+    show("A warm refit", *seconds, f"Median ESS {ess[0]:.0f} and {ess[1]:.0f}")
+
+    (theirs, their_end), (ours, our_end) = (
+        python(folder, release, "-m", "assess", "replicate", "--out", f"again{bool(release)}")
+        for release in (first, "")
+    )
+    show("assess replicate", theirs, ours, f"Exit status {their_end.returncode} and {our_end.returncode}")
 
 
 def simulated(folder: Path, years: int, series: int) -> Path:
@@ -120,7 +187,12 @@ def scaling(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for case in cases(Path(scratch)).items():
-            against_jags(*case, Path(scratch))
-        scaling(Path(scratch))
+    parts = sys.argv[1:] or ["first-release", "jags", "scaling"]
+    with tempfile.TemporaryDirectory() as name:
+        scenarios = cases(scratch := Path(name))
+        if "first-release" in parts:
+            against_first_release(scenarios["bigeye"], scratch)
+        for case in scenarios.items() if "jags" in parts else ():
+            against_jags(*case, scratch)
+        if "scaling" in parts:
+            scaling(scratch)

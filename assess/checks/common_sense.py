@@ -10,7 +10,7 @@ from assess.models.common.check import Check
 from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
-from assess.models.common.stock_data import StockData
+from assess.models.common.priors import quantile
 from assess.models.common.wording import roughly, year_list
 
 from .order import ADVICE, CATCH_ONLY
@@ -82,8 +82,8 @@ def catch_only_check(model: PopulationModel) -> list[Check]:
     return [] if model.data.series else [Check(CATCH_ONLY, 0, 1, "warn", remedy)]
 
 
-def _start_remedy(data: StockData, left: float, fitted: float, has_prior: bool) -> str:
-    first = int(data.years[0])
+def _start_remedy(model: PopulationModel, left: float, fitted: float) -> str:
+    data, first, has_prior = model.data, int(model.data.years[0]), "initial_depletion" in model.priors
     against = f"would leave B/K at about {left:.2f} in {first}, but the fit starts at {fitted:.2f}"
     other_cure = ", or give [priors] initial_depletion a range that allows for them" * has_prior
     if not data.earlier_catch.any():
@@ -93,7 +93,8 @@ def _start_remedy(data: StockData, left: float, fitted: float, has_prior: bool) 
             f"Unless the fishery began in {first}, add the earlier catches{other_cure}."
         )
     is_guess = left >= MUCH_LESS * fitted
-    start = "an almost unfished start" if is_guess or fitted > MUCH_LESS else "the fitted start"
+    assumed = float(quantile(model.priors.get("initial_depletion", 1.0), 0.5))
+    start = "an almost unfished start" if is_guess or max(assumed, fitted) > MUCH_LESS else "the fitted start"
     return (
         f"The catches of {year_list(range(first - len(data.earlier_catch), first))}, which first_year dropped, "
         f"contradict {start}. They {against}{', from a default prior that is only a guess' * bool(is_guess)}. "
@@ -116,7 +117,7 @@ def start_check(model: PopulationModel, draws: Values, is_guessed: bool, rng: np
     for catch in catches:
         _, stock = stock.under_tac(catch)
     left, fitted = stock.depletion, some["depletion"][:, 0]
-    remedy = _start_remedy(data, np.median(left), np.median(fitted), "initial_depletion" in draws)
+    remedy = _start_remedy(model, np.median(left), np.median(fitted))
     share = np.mean(left < MUCH_LESS * fitted)
     check = Check.at_most("Initial depletion against catch", share, MOST_CONTRADICTED, remedy, "warn")
     return check.warning_if(is_cropped and is_guessed and np.median(left) < MUCH_LESS)

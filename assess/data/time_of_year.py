@@ -34,7 +34,7 @@ def _of_dates(table: Table, column: str, notices: list[str]) -> np.ndarray:
             "years are used. Write them as in 1990-07-31, or set [options] timing."
         )
         return np.zeros(len(cells))
-    return ((whole[0].dt.dayofyear - 1) / (365 + whole[0].dt.is_leap_year)).to_numpy(dtype=float)
+    return ((whole[0].dt.day_of_year - 1) / (365 + whole[0].dt.is_leap_year)).to_numpy(dtype=float)
 
 
 def fractions(table: Table, column: str, notices: list[str]) -> np.ndarray:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 from xml.sax.saxutils import escape
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 import docx
 import lxml.html
@@ -143,6 +144,17 @@ def _blank() -> Any:
     return document
 
 
+def _undated(document: Any) -> bytes:
+    """The same results then give the same file."""
+    document.save(dated := io.BytesIO())
+    with ZipFile(dated) as source, ZipFile(undated := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            target.writestr(
+                ZipInfo(name), source.read(name), ZIP_STORED if name.endswith(".png") else ZIP_DEFLATED
+            )
+    return undated.getvalue()
+
+
 def as_word(page: str) -> bytes:
     parser = lxml.html.HTMLParser(huge_tree=True)
     body = lxml.html.document_fromstring(NOT_IN_XML.sub("\ufffd", page), parser).body
@@ -155,5 +167,4 @@ def as_word(page: str) -> bytes:
             paragraph.add_run().add_picture(io.BytesIO(block), width=Mm(0.86 * TEXT_WIDTH))
         else:
             end.addprevious(parse_xml(block))
-    document.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+    return _undated(document)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import rel_entr, softmax
 
 from assess.checks.common_sense import LEAST_NARROWING
+from assess.checks.mixing import mixing
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies, yearly_intervals
@@ -122,8 +123,10 @@ def power_scaling(priors: Priors, draws: Values, log_likelihood: Tensor) -> Find
     """The power-scaling sensitivity of Kallioinen and others (2024), to each prior and to the likelihood."""
     if len(log_likelihood) < FEWEST_DRAWS or not (densities := log_priors(priors, draws)):
         return Findings()
-    powered = [(power - 1) * each for each in (*densities.values(), log_likelihood) for power in POWERS]
-    weights = np.exp(smoothed(np.array(powered))[0])
+    scaled = np.array([*densities.values(), log_likelihood])
+    efficiencies = np.nan_to_num(mixing(scaled[:, None])[:, 1] / len(log_likelihood), nan=1)
+    powered = (np.outer(np.subtract(POWERS, 1), each) for each in scaled)
+    weights = np.exp(np.vstack([smoothed(*pair)[0] for pair in zip(powered, efficiencies, strict=True)]))
     found = {quantity: _sensitivity(weights, draws[quantity]) for quantity in STATUS}
     rows = [
         (name, quantity, values[place], values[-1])

@@ -24,8 +24,8 @@ KEYS, VALUES = (
     ["series", "year", "nth"],
     ["index", "log_se", "timing"],
 )  # a series may have two values in a year
-# None of these bears on the status or the advice, once every default has been filled in.
-NEUTRAL = {"data": {}, "diagnostics": {"review": False}, "defaults": DEFAULTS}
+# Neither of these bears on the status or the advice of a stock that has been read.
+NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,13 @@ def saved_inputs(path: Path) -> Inputs:
     indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy(), timing=timing)
     indices = indices.astype({"series": str}).assign(nth=indices.groupby(["series", "year"]).cumcount())
     catch = data["catch"].to_pandas().rename_axis(columns=None)
-    if settings["defaults"] == 1 and settings["model"] == "age_structured":
-        settings["options"].setdefault("effort_process", True)
     inputs = Inputs(catch, indices[[*KEYS, *VALUES]], settings)
     filled = {
         key: value
         for key, value in inputs.run("").settings.items()
         if key in ("options", "sampler", "projection")
     }
-    return replace(inputs, settings={**settings, **filled})
+    return replace(inputs, settings={**settings, **filled, "defaults": DEFAULTS})
 
 
 class Change(NamedTuple):

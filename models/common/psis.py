@@ -10,8 +10,9 @@ FEWEST_DRAWS = 25  # that have a tail to smooth
 AT_A_TIME = 64  # rows
 
 
-def tail_length(draws: int) -> int:
-    return int(min(draws / 5, 3 * np.sqrt(draws)))
+def tail_length(draws: int, efficiency: float = 1.0) -> int:
+    """`efficiency` is the effective sample size over the number of draws."""
+    return int(min(draws / 5, 3 * np.sqrt(draws / efficiency)))
 
 
 def pareto_fit(excess: Tensor) -> tuple[Tensor, Tensor]:
@@ -26,9 +27,9 @@ def pareto_fit(excess: Tensor) -> tuple[Tensor, Tensor]:
     return (count * shape + 5) / (count + 10), -shape / theta[:, 0]  # a weak prior pulls the shape to a half
 
 
-def smoothed(log_weights: Tensor) -> tuple[Tensor, Tensor]:
+def smoothed(log_weights: Tensor, efficiency: float = 1.0) -> tuple[Tensor, Tensor]:
     """Each row's normalised log weights, with the largest replaced by the fit's quantiles; and its Pareto k."""
-    length = tail_length(log_weights.shape[1])
+    length = tail_length(log_weights.shape[1], efficiency)
     log_weights = log_weights - log_weights.max(axis=1, keepdims=True)
     places = np.argsort(log_weights, axis=1)[:, -length - 1 :]
     edge, tail = np.hsplit(np.take_along_axis(log_weights, places, axis=1), [1])

@@ -80,7 +80,9 @@ def test_the_diagnostics_equal_arvizs(length):
             array_stats.ess(draws, method="bulk"),
             array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
         )
-        assert ours.loc[name].tolist() == pytest.approx([bulk, tail, array_stats.rhat(draws)], rel=1e-4), name
+        assert ours.loc[name].tolist() == pytest.approx(
+            np.array([bulk, tail, array_stats.rhat(draws)]), rel=1e-4
+        ), name
 
 
 @pytest.mark.parametrize("draws", [100, 3000])

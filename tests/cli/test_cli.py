@@ -134,7 +134,8 @@ def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     top = "diagnostics.peels = 0\nsampler.draws = 1000\nprojection = { horizons = [1], min_p_above_bmsy = 0.9999 }"
     assert invoke("run", write_scenario(tmp_path, runs, top), "--out", tmp_path / "out").exit_code == 0
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert page.index("No TAC, not even zero") < page.index('id="checklist"') < page.index("<img")
+    assert page.index("no catch from 2002") < page.index("<img") < page.index('id="checklist"')
+    assert page.count("<details") == 2
     assert "Not compared, as its catches or indices are not those of base: one." in page
     assert "counts as overfished is 1 in base, but 0.6 in one." in page
     sheets = pd.read_excel(tmp_path / "out/tables.xlsx", None, engine="openpyxl")

@@ -38,7 +38,8 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
         "Years of catch",
         'Further years of "survey a", "survey b"',
         "options.bmsy_over_k",
-        "priors.K",  # its default follows the largest catch
+        "priors.K",  # these two defaults follow the largest catch
+        "priors.initial_depletion",
         "priors.r",
     ]
     shown = table[["B_over_BMSY", "F_over_FMSY", "tac"]]
@@ -59,7 +60,8 @@ def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tm
     from assess.runner.differences import differences, saved_inputs
 
     indices = INDICES.replace("survey b", "survey c").replace("1991,0.95", "1991,0.7")
-    known = '[options]\ndepletion_year = 1999\n[priors]\ndepletion_in_year = { dist = "lognormal", median = 0.5, cv = 0.3 }'
+    known = "[options]\ndepletion_year = 1999\n[priors]\n"
+    known += 'depletion_in_year = { dist = "lognormal", median = 0.5, cv = 0.3 }'
     new = ran(tmp_path, known, indices=indices)
     before, after = (saved_inputs(out / "runs" / "base.nc") for out in (old, new))
     labels, runs = zip(*_steps(before, differences(before, after)), strict=True)

@@ -83,6 +83,9 @@ def test_the_ensemble_is_the_weighted_mixture(serial):
         (mixture > 1).mean()
     )
     green = pd.read_csv(out / "decision_table.csv").set_index(["run", "policy", "horizon"])["p_green"]
+    green = green[
+        green.index.get_level_values("policy").str.endswith("last catch")
+    ]  # each run has its own advice
     np.testing.assert_allclose(
         green["ensemble"], 0.75 * green["base"] + 0.25 * green["r.median=0.02"], atol=1e-7
     )

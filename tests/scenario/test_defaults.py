@@ -52,7 +52,9 @@ def test_jabba_and_the_published_runs_do_not_move():
         runs += assess.load_scenario(f"scs2002-{stock}").runs.values()
     for run in runs:
         old = _resolve(run, {"defaults": 1})
-        assert (run.priors, run.options, run.sampler) == (old.priors, old.options, old.sampler)
+        assert (run.priors, run.options) == (old.priors, old.options)
+        length = {"ess", "tune"}  # of the chains, which leaves the posterior as it is
+        assert run.sampler.model_dump(exclude=length) == old.sampler.model_dump(exclude=length)
 
 
 @pytest.mark.parametrize(
