@@ -55,7 +55,7 @@ def last_values_forecast(run) -> dict[str, pd.DataFrame]:
     # Imported here, since the first release's workers load this file too.
     from assess.library_warnings import quietly
     from assess.runner.fit import Fit
-    from assess.runner.reviewing import peel_at
+    from assess.runner.refitting import peel_at
 
     with quietly():
         peel = peel_at(Fit(run, run.model, 1, False), int(run.stock.indices["year"].iloc[-WITHHELD - 1]))

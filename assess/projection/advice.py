@@ -99,8 +99,8 @@ def rebuilding(kobe_matrix: pd.DataFrame, probability: float) -> pd.DataFrame:
     """For each policy, the year from which B stays above B_MSY with the given probability, and with even odds."""
 
     def year_from(rows: pd.DataFrame, level: float) -> float:
-        stays = (rows["p_B_above_BMSY"] >= level)[::-1].cummin()
-        return rows.loc[stays.index[stays], "year"].min()
+        stays = np.logical_and.accumulate(rows["p_B_above_BMSY"].to_numpy()[::-1] >= level)
+        return rows["year"].iloc[-stays.sum()] if stays.any() else np.nan
 
     rows = [
         {"policy": policy, "tac": rows["tac"].iloc[0], "probability": level, "year": year_from(rows, level)}

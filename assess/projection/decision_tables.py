@@ -1,16 +1,20 @@
 """The stock's status, the decision table, the Kobe matrix, the projected trajectories and the advice."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from assess.models.common.arrays import Tensor, Values
-from assess.models.common.draws import yearly_intervals
+from assess.models.common.draws import intervals
 from assess.models.common.presentation import advised
 
 from .advice import largest_tacs, p_star_catch, rebuilding
 from .forward import Future, Projector
 from .ices_rule import ices_advice, ices_policy
 from .policies import policies
+
+type Columns = dict[str, Any]  # of some rows of a table
 
 
 def status(draws: Values, year: int, threshold: float) -> pd.DataFrame:
@@ -28,8 +32,8 @@ def status(draws: Values, year: int, threshold: float) -> pd.DataFrame:
     return pd.DataFrame([{"year": year, **shares, "overfished_threshold": threshold}])
 
 
-def _outcomes(future: Future, draws: Values, threshold: float) -> pd.DataFrame:
-    """Expectations and probabilities, a row for each year."""
+def _outcomes(future: Future, draws: Values, threshold: float) -> Columns:
+    """Expectations and probabilities, by year."""
     outcomes = {
         "mean_catch": future.catch,
         "mean_depletion": future.depletion,
@@ -43,12 +47,27 @@ def _outcomes(future: Future, draws: Values, threshold: float) -> pd.DataFrame:
         "p_green": (future.b_ratio > 1) & ~future.overfishing,
         "p_overfished": future.b_ratio < threshold,
     }
-    return pd.DataFrame({name: values.mean(axis=0) for name, values in outcomes.items()})
+    return {name: values.mean(axis=0) for name, values in outcomes.items()}
 
 
-def _trajectories(future: Future, years: Tensor) -> pd.DataFrame:
+def _trajectories(future: Future, years: Tensor, label: str) -> list[Columns]:
     quantities = {"B_over_BMSY": future.b_ratio, "F_over_FMSY": future.f_ratio, "catch": future.catch}
-    return yearly_intervals(quantities, years)
+    return [
+        {"policy": label, "quantity": name, "year": years, **intervals(v)} for name, v in quantities.items()
+    ]
+
+
+def _stacked(parts: list[Columns]) -> pd.DataFrame:
+    """A frame for each part would take longer than the projections."""
+    lengths = [len(part["year"]) for part in parts]
+    return pd.DataFrame(
+        {
+            key: np.concatenate(
+                [np.broadcast_to(part[key], n) for part, n in zip(parts, lengths, strict=True)]
+            )
+            for key in parts[0]
+        }
+    )
 
 
 def projection_tables(
@@ -57,7 +76,7 @@ def projection_tables(
     """Horizon h is the year `last_year` + h. A policy applies from the first year after the interim."""
     settings, draws, threshold = project.settings, project.draws, project.overfished_threshold
     horizons = np.arange(1, max(settings.horizons) + 1)
-    yearly, paths = [], []
+    yearly, paths = list[Columns](), list[Columns]()
     tacs = largest_tacs(project, last_year, ess := min(ess, len(draws["K"])))
     tried, of_ices = policies(settings, last_catch, advised(tacs)["tac"]), {}
     if rule := settings.ices_rule:
@@ -65,19 +84,17 @@ def projection_tables(
         tried.append(ices_policy(project, rule, advice["catch"].item()))
     for policy in tried:
         future = project(policy, len(horizons))
-        keys = {"policy": policy.label, "tac": policy.tac, "harvest_rate": policy.harvest_rate}
-        heading = pd.DataFrame({**keys, "horizon": horizons, "year": last_year + horizons})
-        yearly.append(
-            heading.astype({"tac": float, "harvest_rate": float}).join(_outcomes(future, draws, threshold))
-        )
-        paths.append(_trajectories(future, last_year + horizons).assign(policy=policy.label))
-    outcomes, trajectories = pd.concat(yearly, ignore_index=True), pd.concat(paths, ignore_index=True)
+        tac, rate = np.array([policy.tac, policy.harvest_rate], dtype=float)
+        keys = {"policy": policy.label, "tac": tac, "harvest_rate": rate, "horizon": horizons}
+        yearly.append({**keys, "year": last_year + horizons, **_outcomes(future, draws, threshold)})
+        paths += _trajectories(future, last_year + horizons, policy.label)
+    outcomes = _stacked(yearly)
     kobe = outcomes[["policy", "tac", "harvest_rate", "year", "p_green", "p_B_above_BMSY", "p_F_above_FMSY"]]
     return {
         "status": status(project.all_draws, last_year, threshold),
         "decision_table": outcomes[outcomes["horizon"].isin(settings.horizons)].reset_index(drop=True),
         "kobe_matrix": kobe,
-        "projections": trajectories[["policy", *trajectories.columns[:-1]]],
+        "projections": _stacked(paths),
         "advice": tacs,
         "p_star": p_star_catch(project, last_year),
         "rebuilding": rebuilding(kobe, settings.min_p_above_bmsy),

@@ -22,8 +22,8 @@ SERIES = {
 }
 # Half an SD is a coarse yardstick, and nobody reads these runs' projections.
 QUICK = {
-    "sampler": {"ess": 400, "draws": 1000, "tune": 300, "target_accept": 0.95},
-    "projection": {"horizons": [1]},
+    "sampler": {"ess": 400, "draws": 1000, "tune": 200, "target_accept": 0.95},
+    "projection": {"horizons": [1], "advice_multipliers": []},
 }
 RANGE = r"= ?([\d.]+)-([\d.]+)"
 

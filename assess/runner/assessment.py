@@ -22,7 +22,8 @@ from .altered import Altered
 from .arviz_groups import arviz_groups
 from .fingerprint import data_fingerprint, sampler_free_fingerprint
 from .fit import Fit
-from .reviewing import refits, review
+from .refitting import refits
+from .reviewing import review
 
 FIT_DRAWS = 500  # for the bands around the index fits
 

@@ -1,5 +1,8 @@
 """One run of any model, from its settings to its result."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,6 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from assess.engines.installation import library_versions
+from assess.engines.this_computer import collect_garbage_seldom
 from assess.errors import InputError
 from assess.library_warnings import quietly
 from assess.models.common.check import Findings
@@ -59,6 +63,22 @@ def _show(fit: Fit, found: Findings) -> None:
     draw_early(outcome, list(report_of(outcome).figures))
 
 
+@contextmanager
+def _without_overheads(run: Run) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        collect_garbage_seldom()
+        if run.has_stock:
+            import pytensor  # slow to import
+
+            # It would note the lines of code that made each variable, which is a third of a graph's cost.
+            stack.enter_context(pytensor.config.change_flags(traceback__limit=0))
+        stack.enter_context(
+            threadpool_limits(limits=1)
+        )  # threads gain nothing here, and would change the rounding
+        yield
+
+
 @quietly()
 def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = None) -> xr.DataTree:
     """Sample and check a run, and project and review it if it has a stock. An `altered` model replaces its own."""
@@ -66,7 +86,7 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
         raise InputError(
             "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
         )
-    with threadpool_limits(limits=1):  # threads gain nothing here, and would change the rounding
+    with _without_overheads(run):
         fit = Fit(run, run.model, cores, progress, altered.flat() if altered else None)
         sample, found = fit.sample, fit.model.findings(fit)
         if run.has_stock:

@@ -7,6 +7,8 @@ from scipy import special
 
 from .arrays import LOG_SQRT_2PI, Tensor, namespace
 
+BISECTIONS = 9  # after which a straight line between the two ends is right to four digits
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -31,11 +33,13 @@ class Noise:
         """Of the mixture over the draws, by bisection: simulation would make ragged bands."""
         reach = special.stdtrit(self.df, 0.999) if self.df else 4
         low, high = (log_median - reach * sd).min(axis=0), (log_median + reach * sd).max(axis=0)
-        for _ in range(16):
+        under, over = np.zeros_like(low), np.ones_like(high)
+        for _ in range(BISECTIONS):
             middle = (low + high) / 2
-            is_below = self.cdf((middle - log_median) / sd).mean(axis=0) < level
+            is_below = (share := self.cdf((middle - log_median) / sd).mean(axis=0)) < level
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return (low + high) / 2
+            under, over = np.where(is_below, share, under), np.where(is_below, over, share)
+        return low + (high - low) * (level - under) / (over - under)
 
 
 NORMAL = Noise()

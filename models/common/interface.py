@@ -19,7 +19,7 @@ type Frames = Mapping[str, pd.DataFrame]
 class Settings(BaseModel):
     """A table of a scenario file, in which an unknown key or a wrong type is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
 @dataclass(frozen=True)

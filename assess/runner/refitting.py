@@ -1,0 +1,134 @@
+"""The diagnostics that take further fits: the peels, each series left out, and the profile."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from assess.models.common.arrays import Tensor
+from assess.models.common.check import Findings, any_failed
+from assess.models.common.draws import pooled
+from assess.results.stock_tables import trajectories
+from assess.review.forecasts import forecast_skill
+from assess.review.profile import profile_table
+from assess.review.retrospective import Peel, retrospective
+from assess.review.series_influence import Without, series_influence, without_a_minor_series
+from assess.samplers.progress import progress_bar
+from assess.samplers.ridge import ridge
+from assess.scenario.schema import NutsSettings
+
+from .fit import Fit
+
+# Tried in turn for a peel, or a fit without one series.
+SHORT_CHAINS = (
+    NutsSettings(draws=400, tune=300, target_accept=0.95, retry=False),
+    NutsSettings(draws=1200, tune=600, target_accept=0.97, retry=False),
+    NutsSettings(draws=3000, tune=1000, target_accept=0.98, retry=False),
+)
+
+
+def _fitted(refit: Fit, full: Fit) -> tuple[Fit, bool]:
+    """And whether it is sound. Short chains from the `full` fit's nearly always do. If not, it gets all its care."""
+    if refit.run.sampler.method == "nuts":
+        similar = full.sample.settled
+        for settings in SHORT_CHAINS:
+            short = refit.with_sampler(settings, similar)
+            value = {check.name: check.value for check in short.sample.checks}
+            if "Missed mode" in value:
+                break
+            if value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02:
+                return short, True
+            similar = short.sample.settled
+    return refit, not any_failed(refit.sample.checks)
+
+
+def _peeled(fit: Fit, year: int) -> Fit | None:
+    """A series that the peel leaves too short for the model is left out whole. None if even that will not do."""
+    data = fit.model.data.until(year)
+    for each in (data, replace(data, used=data.used & (data.counts >= 3)[data.series_of])):
+        if each.used.sum() >= 3 and not (peel := fit.with_data(each)).model.objection():
+            return peel
+    return None
+
+
+def peel_at(fit: Fit, year: int) -> Peel | None:
+    """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
+    if (peel := _peeled(fit, year)) is None:
+        return None
+    peel, is_sound = _fitted(peel, fit)
+    data, (log_median, variance) = peel.model.data, peel.predictions
+    is_foreseen = data.informed(fit.model.shared_q)
+    predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
+    # With the year's own shock integrated out, even a precise index has a smooth predictive density.
+    shock, shock_variance = peel.model.last_shock(peel.draws)
+    forecasts = forecast_skill(
+        fit.model.data,
+        year,
+        is_foreseen,
+        log_median - shock,
+        np.sqrt(variance + shock_variance),
+        fit.model.noise,
+    )
+    return Peel(year, trajectories(peel.draws, data.years), predicted, is_sound, forecasts)
+
+
+def _peels(fit: Fit) -> Iterator[Peel]:
+    count = fit.run.diagnostics.peels
+    with progress_bar("Peels", count, fit.progress) as advance:
+        for year in fit.model.data.years[::-1][1 : count + 1]:
+            if (peel := peel_at(fit, int(year))) is None:
+                return
+            yield peel
+            advance(1)
+
+
+def _fitted_without(fit: Fit, own: Tensor) -> Without:
+    """By NUTS whatever the run's method, as that is the quickest to tell which side of a half a probability is."""
+    refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
+    if refit.model.objection():
+        return Without(None, "none")
+    refit, is_sound = _fitted(
+        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit
+    )
+    return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
+
+
+def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
+    data, (log_median, variance) = fit.model.data, fit.predictions
+    errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
+    found, places = {}, np.flatnonzero(data.active)
+    with progress_bar("Each series left out", len(places), fit.progress) as advance:
+        for place in places:
+            own = data.used & (data.series_of == place)
+            minor = fit.model.has_free_q(data.series[place]) and without_a_minor_series(
+                fit.draws, *errors, own[data.used], threshold
+            )
+            found[data.series[place]] = minor or _fitted_without(fit, own)
+            advance(1)
+    return found
+
+
+def _profile(fit: Fit) -> Findings:
+    heights, points = ridge(fit.flat, fit.sample.points)
+    peaks, (log_median, variance) = (
+        pooled(fit.posterior(points[None]), fit.run.priors),
+        fit.predictions_at(points),
+    )
+    with np.errstate(all="ignore"):  # for the values that are not used
+        of_indices = fit.model.noise.log_density(np.log(fit.model.data.index) - log_median, variance)
+    return Findings({"profile": profile_table(fit.model, peaks, heights, of_indices)})
+
+
+def refits(fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]) -> Findings:
+    """An unconverged run gets none."""
+    asked, draws, data, found = fit.run.diagnostics, fit.draws, fit.model.data, Findings()
+    if any_failed(fit.sample.checks):
+        return found
+    if asked.profile:
+        found += _profile(fit)
+    if asked.drop_each_series and sum(data.active) > 1:
+        found += series_influence(draws, _without_each_series(fit, threshold), threshold)
+    if asked.peels and data.series:
+        found += retrospective(tables["trajectories"], tables["index_fits"], list(_peels(fit)), asked.peels)
+    return found
