@@ -15,7 +15,7 @@ from pytensor.graph.traversal import toposort
 
 from .scalars import Positions
 from .tape import Tape
-from .trace import SHAPES, Tracer, leaf_value, size_of, traced_inputs
+from .trace import SHAPES, Tracer, size_of, traced_inputs
 
 MOST_KEPT = 32
 
@@ -32,6 +32,7 @@ class _Outline:
     """A graph's `key` holds all that decides its tape. Its `numbers` are the arrays that are only the tape's data."""
 
     def __init__(self, tracer: Tracer, shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any]) -> None:
+        self._tracer = tracer
         self._places = {variable: place for place, variable in enumerate(shapes)}
         self._values, self._seen, self._numbers = dict[Any, Any](), dict[int, int](), dict[int, Any]()
         lines: list[Hashable] = [tuple(shapes.values())]
@@ -51,9 +52,7 @@ class _Outline:
         self.numbers = list(self._numbers.values())
 
     def _value(self, variable: Any) -> Any:
-        if variable not in self._values:
-            self._values[variable] = leaf_value(variable)
-        return self._values[variable]
+        return self._values[variable] if variable in self._values else self._tracer.leaf(variable)
 
     def _name(self, variable: Any, by_value: bool) -> Hashable:
         if variable in self._places:
@@ -63,7 +62,7 @@ class _Outline:
         if by_value or array.dtype != float:
             return which, array.dtype, array.shape, repr(value) if array.dtype == object else array.tobytes()
         self._numbers[which] = value
-        return which, array.shape
+        return which, array.shape, np.isnan(array).tobytes()  # a switch to NaN is traced in its own way
 
 
 def traced[T](

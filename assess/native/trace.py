@@ -36,7 +36,7 @@ MOVES = (
 
 class Tracer:
     def __init__(self, tape: Tape) -> None:
-        self.tape = tape
+        self.tape, self._leaves = tape, dict[Any, Any]()
         self._lifted: dict[int, tuple[Any, Positions]] = {}
         self._computed: dict[tuple[Any, ...], tuple[Any, list[Any]]] = {}
 
@@ -45,12 +45,18 @@ class Tracer:
 
         def value(variable: Any) -> Any:
             if variable not in values:
-                values[variable] = leaf_value(variable)
+                values[variable] = self.leaf(variable)
             return values[variable]
 
         for node in toposort(outputs, blockers=list(known)):
             values.update(zip(node.outputs, self.apply(node, [value(v) for v in node.inputs]), strict=True))
         return [value(output) for output in outputs]
+
+    def leaf(self, variable: Any) -> Any:
+        """The same array each time, though a shared variable hands out copies."""
+        if variable not in self._leaves:
+            self._leaves[variable] = leaf_value(variable)
+        return self._leaves[variable]
 
     def positions(self, value: Any) -> Positions:
         if isinstance(value, Traced):

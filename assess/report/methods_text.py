@@ -59,8 +59,11 @@ def _fitting(outcome: Outcome) -> Methods:
 
 def _advice(outcome: Outcome) -> str:
     settings = outcome.settings["projection"]
+    before = "the catches given" if settings["interim_catches"] else "the last year's F"
+    interim = f"The first {settings['interim_years']} had {before}, and do not count in the risks. "
     return (
         f"The posterior draws were projected for {max(settings['horizons'])} years with the model's own dynamics. "
+        f"{interim * bool(settings['interim_years'])}"
         "The advice is the largest constant catch that keeps the probability of F above Fmsy at "
         f"{level(settings['max_p_overfishing'])} or less in every year, and that of B above Bmsy at "
         f"{level(settings['min_p_above_bmsy'])} or more: in every year if any catch can, and otherwise in the last."

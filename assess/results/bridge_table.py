@@ -23,6 +23,7 @@ def _row(outcome: Outcome | None) -> dict[str, Any]:
         **{key: status[key] for key in ("year", "p_overfished", "p_overfishing")},
         **{name: outcome.quantity(name)["median"] for name in MEDIANS},
         "tac": np.nan_to_num(advice["tac"]),
+        "rule": advice["rule"],
         "tac_mc_error": advice.get("tac_mc_error", np.nan),
     }
 
@@ -39,7 +40,9 @@ def bridge_table(old: Outcome, fitted: Sequence[tuple[str, Outcome | None]], new
     steps = [(OLD, old), *fitted[_is_same(fitted[0][1], old) :]]
     steps += [] if _is_same(steps[-1][1], new) else [(REST, new)]
     rows = [{"step": place, "change": label, **_row(outcome)} for place, (label, outcome) in enumerate(steps)]
-    table = pd.DataFrame(rows, columns=["step", "change", "converged", "year", *MOVING, "tac_mc_error"])
+    table = pd.DataFrame(
+        rows, columns=["step", "change", "converged", "year", *MOVING, "tac_mc_error", "rule"]
+    )
     # After a step without numbers, the next shows the effect of both.
     moves = table[list(MOVING)].dropna().diff().add_suffix("_change")
     simulated = old.settings["simulated"] or new.settings["simulated"]

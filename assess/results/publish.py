@@ -56,6 +56,10 @@ def _publish(folder: Path, new_folder: Path, old_folder: Path) -> None:
     names = sorted(
         path.relative_to(new_folder).as_posix() for path in new_folder.rglob("*") if path.is_file()
     )
+    if (word := folder / "report.docx").exists() and word not in last_outputs(folder):
+        raise InputError(
+            f"{word} was not written by assess, and would be replaced. Rename it, and run again."
+        )
     (new_folder / LEDGER).write_text("\n".join(names), "utf-8")
     arriving = [(new_folder / name, folder / name) for name in [*names, LEDGER]]
     old = sorted(filter(Path.is_file, {*last_outputs(folder), *(target for _, target in arriving)}))

@@ -10,7 +10,6 @@ import xarray as xr
 
 from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, nuts_checks
 from assess.models.common.check import MIN_ESS, Check, any_failed
-from assess.samplers.flat import FlatModel
 from assess.samplers.functions import Points
 from assess.samplers.nutpie_calls import Chains
 from assess.samplers.nuts import Nuts, within_boundaries
@@ -25,6 +24,7 @@ CHART_COST = 4  # of a gradient, against one in the model's own coordinates
 APART = 1.05  # an R-hat that more draws will hardly mend
 BEYOND_SMALL_STEPS = 0.02  # the share of divergences that small steps seldom cure
 DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, which this shows sooner
+SHORTEST_TUNE = 120  # for a pilot that has only to reach the posterior
 FIRST_DRAWS = 500  # in each chain, before the first look at the checks
 ROOM = 1.1  # by which every check must be met for sampling to stop early
 # What sampler.ess is asked of.
@@ -88,9 +88,15 @@ class Attempt:
         return 1.5 * shortfall * self.sample.positions.shape[1]
 
 
-def _viable_draws(flat: FlatModel, rng: np.random.Generator) -> np.ndarray:
-    """A hard boundary traps the chains that start near it, so start them within the posterior."""
-    return resample(flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
+def _modes(job: Job, nuts: Nuts, rng: np.random.Generator, known: Iterable[np.ndarray] = ()) -> Points:
+    """A hard boundary traps the chains that start near it, so there these are draws from within the posterior."""
+    if job.flat.boundaries:
+        return resample(job.flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
+    return nuts.modes(rng, known)
+
+
+def _starts(job: Job, nuts: Nuts, modes: Points, rng: np.random.Generator) -> Points:
+    return modes if job.flat.boundaries else nuts.starting_points(modes, rng)
 
 
 def _with_spares(job: Job, draws: int) -> int:
@@ -130,8 +136,7 @@ def attempt(
     The chains tune each by itself, which copes with more, or else together, which is far quicker.
     """
     start, rng, draws = perf_counter(), np.random.default_rng(job.seed), _with_spares(job, settings.draws)
-    modes = _viable_draws(job.flat, rng) if job.flat.boundaries else nuts.modes(rng, known)
-    starts = modes if job.flat.boundaries else nuts.starting_points(modes, rng)
+    starts = _starts(job, nuts, modes := _modes(job, nuts, rng, known), rng)
     tuning = settings.model_dump(include={"tune", "target_accept"})
     running = {"chains": settings.chains, "seed": job.seed, "cores": job.cores}
     if is_pooled and nuts.can_whiten:
@@ -146,12 +151,21 @@ def attempt(
     return Attempt(nuts, settings, chains, sample, missed)
 
 
-def attempt_from(job: Job, nuts: Nuts, settings: NutsSettings, earlier: np.ndarray) -> Attempt:
-    """New chains from the ends of the `earlier`. Modes are sought again only where their heights can show a miss."""
+def attempt_from(
+    job: Job, nuts: Nuts, settings: NutsSettings, earlier: np.ndarray, is_own: bool = True
+) -> Attempt:
+    """New chains from the ends of the `earlier`.
+
+    If those are another posterior's, half start from this one's modes instead, so that R-hat can show a new peak.
+    """
     start, rng = perf_counter(), np.random.default_rng([job.seed, 6])
+    modes, ends = _modes(job, nuts, rng), earlier[:, -1].copy()
+    if not is_own:
+        running = {"chains": len(ends) // 2, "seed": job.seed, "cores": job.cores}
+        ends[: len(ends) // 2] = nuts.pilot(_starts(job, nuts, modes, rng), SHORTEST_TUNE, **running)[:, -1]
     tuning = settings.model_dump(include={"tune", "target_accept"})
-    chains = nuts.carry_on(earlier, rng, job.cores, draws=_with_spares(job, settings.draws), **tuning)
-    missed = nuts.unvisited(nuts.modes(rng), chains[0]) if nuts.chart else np.empty(0)
+    chains = nuts.carry_on(earlier, rng, job.cores, ends, draws=_with_spares(job, settings.draws), **tuning)
+    missed = nuts.unvisited(modes, chains[0])
     sample = _checked(job, nuts, chains, missed, settings.draws, perf_counter() - start)
     return Attempt(nuts, settings, chains, sample, missed)
 

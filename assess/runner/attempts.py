@@ -52,7 +52,7 @@ class _Recovery:
         if last.nuts.chart:
             known = np.vstack([known, *(last.nuts.to_model(mode[None]) for mode in last.missed)])
             longer = {"draws": CHART_COST * self.asked.draws, "tune": CHART_COST * self.asked.tune}
-            tried = until_enough(self.job, Nuts(flat), self.asked.model_copy(update=longer), known)
+            tried = attempt(self.job, Nuts(flat), self.asked.model_copy(update=longer), known)
             self._take(tried, "sampled again, in the step coordinates (the yearly changes in biomass)")
         elif chart := chart_of(flat):
             tried = until_enough(self.job, Nuts(flat, chart), self.asked, chart.centred(known))
@@ -81,6 +81,7 @@ class _Recovery:
             nuts, settings = self.last.nuts, asked.model_copy(update=safer)
             if self.last.has_few_divergences and nuts.can_whiten:
                 tried = attempt_from(self.job, nuts, settings, self.last.chains[0])
+                del safer["tune"]  # it starts from the chains' ends, and needs little
             else:
                 tried = attempt(self.job, nuts, settings)
             self._take(tried, f"sampled again with {', '.join(f'{k} = {v}' for k, v in safer.items())}")
@@ -88,10 +89,11 @@ class _Recovery:
 
     def _weigh(self) -> Sample:
         bridge = FromChains(self.last.nuts, self.last.chains[0], self.last.missed)
-        for particles in (self.asked.draws, 3 * self.asked.draws):
+        for particles in (times * self.asked.draws for times in (1, 3, 9)):
             sample = smc_sample(self.job, Kernel(bridge, particles), self.asked.chains, "Raise sampler.draws")
             self.seconds += sample.seconds
-            if not any_failed(sample.checks):
+            failed = {check.name for check in sample.checks if check.status == "fail"}
+            if not failed or (particles > self.asked.draws and failed - {"R-hat", "Bulk ESS", "Tail ESS"}):
                 break
         self.steps.append(
             f"sampled by SMC, started from the chains' draws, with {particles:,} particles in each run"
@@ -117,9 +119,9 @@ class _Recovery:
 def _first_attempt(job: Job, settings: NutsSettings) -> Attempt:
     if similar := job.similar:
         nuts = Nuts(job.flat, chart_of(job.flat) if similar.is_charted else None)
-        earlier = similar.points[: settings.chains]
+        earlier = similar.points[np.arange(settings.chains) % len(similar.points)]
         if earlier.shape[2] == len(nuts.centre) and np.isfinite(nuts.density(earlier[:, -1])[0]).all():
-            return attempt_from(job, nuts, settings, earlier)
+            return attempt_from(job, nuts, settings, earlier, is_own=similar.is_own)
     return until_enough(job, nuts_for(job.flat), settings)
 
 

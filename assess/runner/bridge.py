@@ -15,8 +15,9 @@ from assess.results.saved import read_outcome
 from assess.scenario.projection_settings import POLICY_KEYS
 from assess.scenario.run import Run
 
-from .differences import Change, Inputs, differences, saved_inputs
+from .differences import Change, differences
 from .fingerprint import fingerprint, sampler_free_fingerprint
+from .saved_inputs import Inputs, saved_inputs
 from .whole_scenario import Completion, Tell, fit_missing
 
 

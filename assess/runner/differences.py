@@ -1,69 +1,17 @@
 """Two saved runs of a stock, and the single changes that lead from one to the other."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assess.data.data_settings import DataSettings
-from assess.data.stock import Reading, Stock
-from assess.data.validation import show, validate
+from assess.data.validation import show
 from assess.models.common.wording import quoted, year_list
-from assess.results.estimates import saved_estimate
-from assess.results.saved import load, outcome_of
 from assess.scenario.changes import list_changes
-from assess.scenario.load import Sources
-from assess.scenario.resolve import resolve_run
-from assess.scenario.run import Run
-from assess.scenario.schema import DEFAULTS, RunSettings
 
-KEYS, VALUES = (
-    ["series", "year", "nth"],
-    ["index", "log_se", "timing"],
-)  # a series may have two values in a year
-# Neither of these bears on the status or the advice of a stock that has been read.
-NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """All that a run's numbers follow from."""
-
-    catch: pd.DataFrame
-    indices: pd.DataFrame
-    settings: Mapping[str, Any]
-
-    def run(self, name: str) -> Run:
-        """Options and priors that these settings have no use for are dropped. Raises InputError."""
-        years, written = self.catch.index, validate(RunSettings, {**self.settings, **NEUTRAL})
-        indices = self.indices[self.indices["year"].between(years[0], years[-1] + 1)].drop(columns="nth")
-        indices = indices.reset_index(drop=True).assign(row=0, used=True)
-        effort = Reading(tuple(written.options.get("effort_series", ())))
-        stock = Stock(self.catch, indices, DataSettings(catch="the saved catches"), reading=effort)
-        inherited = [
-            f"{section}.{key}" for section in ("options", "priors") for key in getattr(written, section)
-        ]
-        return resolve_run(name, written, Sources(Path(), saved_estimate, stock=stock), {}, inherited)
-
-
-def saved_inputs(path: Path) -> Inputs:
-    result = load(path)
-    data, settings = result["constant_data"], outcome_of(result).settings
-    columns = {key: data[f"index_{key}"].to_numpy() for key in ("series", "year", "log_se")}
-    timing = data["index_timing"].to_numpy() if "index_timing" in data else 0.0  # format version 1 has none
-    indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy(), timing=timing)
-    indices = indices.astype({"series": str}).assign(nth=indices.groupby(["series", "year"]).cumcount())
-    catch = data["catch"].to_pandas().rename_axis(columns=None)
-    inputs = Inputs(catch, indices[[*KEYS, *VALUES]], settings)
-    filled = {
-        key: value
-        for key, value in inputs.run("").settings.items()
-        if key in ("options", "sampler", "projection")
-    }
-    return replace(inputs, settings={**settings, **filled, "defaults": DEFAULTS})
+from .saved_inputs import KEYS, NAMING_SERIES, Inputs, of_series
 
 
 class Change(NamedTuple):
@@ -118,7 +66,23 @@ def _with_rows(subject: str, old: pd.DataFrame, new: pd.DataFrame, order: pd.Dat
     return Change("data", subject, before, after, make)
 
 
-def _of_indices(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
+def _with_its_options(added: Change, name: str, options: Mapping[str, Any]) -> Change:
+    """Without them, effort would be fitted as an index of abundance for a step."""
+
+    def make(inputs: Inputs) -> Inputs:
+        merged = dict(inputs.settings["options"])
+        for key in (key for key in NAMING_SERIES if key in options):
+            own, others = of_series(options[key], [name]), merged.get(key)
+            if isinstance(own, list) and isinstance(others or [], list):
+                merged[key] = [*(others or []), *own]
+            elif isinstance(own, dict) and isinstance(others or {}, dict):
+                merged[key] = {**(others or {}), **own}
+        return replace(added.make(inputs), settings={**inputs.settings, "options": merged})
+
+    return added._replace(make=make)
+
+
+def _of_indices(old: pd.DataFrame, new: pd.DataFrame, options: Mapping[str, Any]) -> Iterator[Change]:
     was, now = list(old["series"].unique()), list(new["series"].unique())
     old, new = old.set_index(KEYS), new.set_index(KEYS)
     shared = old.index.intersection(new.index)
@@ -135,7 +99,9 @@ def _of_indices(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
         names = quoted(come[is_further].index.unique("series"))
         yield _with_rows(f"Further years of {names}", gone[:0], come[is_further], new)
     for name in (name for name in now if name not in was):
-        yield _with_rows(f'Series "{name}" added', gone[:0], of(come, name), new)
+        yield _with_its_options(
+            _with_rows(f'Series "{name}" added', gone[:0], of(come, name), new), name, options
+        )
     for name in (name for name in was if name not in now):
         yield _with_rows(f'Series "{name}" removed', of(gone, name), come[:0], new)
 
@@ -168,7 +134,13 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
             if before.get(key) != after.get(key):
                 yield _setting(kind, section, key, before.get(key), after.get(key))
 
-    yield from within("model", "", ["model"])
+    def change_model(inputs: Inputs) -> Inputs:
+        """With what belongs to it. Only the priors that both models have are left for steps of their own."""
+        priors = {name: inputs.settings["priors"].get(name, prior) for name, prior in new["priors"].items()}
+        own = {key: new[key] for key in ("model", "options", "sampler")}
+        return replace(inputs, settings={**inputs.settings, **own, "priors": priors})
+
+    yield from (change._replace(make=change_model) for change in within("model", "", ["model"]))
     yield from within("option", "options")
     yield from within("prior", "priors")
     yield from within("prior", "", ["status_priors"])
@@ -178,5 +150,8 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
 
 def differences(old: Inputs, new: Inputs) -> list[Change]:
     """The data first, then the model, its priors and the rest."""
-    of_data = [*_of_catches(old.catch, new.catch), *_of_indices(old.indices, new.indices)]
+    of_data = [
+        *_of_catches(old.catch, new.catch),
+        *_of_indices(old.indices, new.indices, new.settings["options"]),
+    ]
     return [*of_data, *_of_settings(old.settings, new.settings)]

@@ -19,6 +19,7 @@ from assess.samplers.ridge import ridge
 from assess.scenario.schema import NutsSettings
 
 from .fit import Fit
+from .sample import Settled
 
 # Tried in turn for a peel, or a fit without one series.
 SHORT_CHAINS = (
@@ -28,10 +29,9 @@ SHORT_CHAINS = (
 )
 
 
-def _fitted(refit: Fit, full: Fit) -> tuple[Fit, bool]:
-    """And whether it is sound. Short chains from the `full` fit's nearly always do. If not, it gets all its care."""
+def _fitted(refit: Fit, similar: Settled | None) -> tuple[Fit, bool]:
+    """And whether it is sound. Short chains from `similar` ones nearly always do. If not, it gets all its care."""
     if refit.run.sampler.method == "nuts":
-        similar = full.sample.settled
         for settings in SHORT_CHAINS:
             short = refit.with_sampler(settings, similar)
             value = {check.name: check.value for check in short.sample.checks}
@@ -39,7 +39,7 @@ def _fitted(refit: Fit, full: Fit) -> tuple[Fit, bool]:
                 break
             if value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02:
                 return short, True
-            similar = short.sample.settled
+            similar = (own := short.sample.settled) and own._replace(is_own=True)
     return refit, not any_failed(refit.sample.checks)
 
 
@@ -52,11 +52,11 @@ def _peeled(fit: Fit, year: int) -> Fit | None:
     return None
 
 
-def peel_at(fit: Fit, year: int) -> Peel | None:
+def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel, is_sound = _fitted(peel, fit)
+    peel, is_sound = _fitted(peel, similar)
     data, (log_median, variance) = peel.model.data, peel.predictions
     is_foreseen = data.informed(fit.model.shared_q)
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
@@ -77,7 +77,7 @@ def _peels(fit: Fit) -> Iterator[Peel]:
     count = fit.run.diagnostics.peels
     with progress_bar("Peels", count, fit.progress) as advance:
         for year in fit.model.data.years[::-1][1 : count + 1]:
-            if (peel := peel_at(fit, int(year))) is None:
+            if (peel := peel_at(fit, int(year), fit.sample.settled)) is None:
                 return
             yield peel
             advance(1)
@@ -89,7 +89,7 @@ def _fitted_without(fit: Fit, own: Tensor) -> Without:
     if refit.model.objection():
         return Without(None, "none")
     refit, is_sound = _fitted(
-        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit
+        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit.sample.settled
     )
     return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
 

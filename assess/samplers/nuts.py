@@ -106,8 +106,15 @@ class Nuts:
         """Rough chains to carry on from. They take half of the `tune` steps."""
         return self.sample(starts, tune=max(tune // 4, 10), draws=max(tune // 4, 10), **settings, **PILOT)[0]
 
-    def carry_on(self, earlier: np.ndarray, rng: np.random.Generator, cores: int, **settings: Any) -> Chains:
-        """One chain from the end of each of the `earlier`, which may be those of a similar posterior.
+    def carry_on(
+        self,
+        earlier: np.ndarray,
+        rng: np.random.Generator,
+        cores: int,
+        ends: Points | None = None,
+        **settings: Any,
+    ) -> Chains:
+        """One chain from the end of each of the `earlier`, which may be a similar posterior's, or from the `ends`.
 
         nutpie cannot resume, so each is tuned again first. That is brief in coordinates learnt from the earlier.
         """
@@ -115,8 +122,9 @@ class Nuts:
         settings |= {"chains": 1, "cores": 1, "progress_bar": False}
         settings |= {"tune": max(WHITENED_TUNE, settings["tune"] // 8)} if whitening else {}
         found, seeds = [], rng.integers(2**62, size=len(earlier)).tolist()
+        ends = earlier[:, -1] if ends is None else ends
         # More chains than cores are let run together, so that no core waits for another to finish.
-        for few in batched(zip(earlier[:, -1:], seeds, strict=True), 1 if cores == 1 else 2 * cores):
+        for few in batched(zip(ends[:, None], seeds, strict=True), 1 if cores == 1 else 2 * cores):
             found += finished([self._launch(end, whitening, seed=seed, **settings) for end, seed in few])
         points, statistics = as_chains(found)
         return whitening.backward(points) if whitening else points, statistics

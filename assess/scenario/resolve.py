@@ -16,7 +16,7 @@ from assess.models.common.wording import suggest
 from .biology_priors import Fetched, FromDemography, with_biology
 from .projection_settings import AROUND_THE_ADVICE, POLICY_KEYS, ProjectionSettings
 from .run import Run, model_named
-from .schema import SAMPLERS, Changes, DiagnosticsSettings, RunSettings, SamplerSettings
+from .schema import SAMPLERS, Changes, DiagnosticsSettings, NutsSettings, RunSettings, SamplerSettings
 from .stock_priors import spread_over_series, status_priors
 from .written_priors import require_known, resolve_priors
 
@@ -78,6 +78,8 @@ def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
     if written.defaults > 1 and method == "nuts":
         defaults |= SHORTER_CHAINS if model.prefers_chart() else {}
         defaults |= UNTIL_ENOUGH if model.stops_early and "draws" not in written.sampler else {}
+    if method == "nuts" and isinstance(ess := as_toml_would_give(written.sampler.get("ess")), int):
+        defaults["draws"] = max(2 * ess, defaults.get("draws", NutsSettings().draws))
     return validate(SAMPLERS[method], {**defaults, **written.sampler}, "sampler", f" for the method {method}")
 
 

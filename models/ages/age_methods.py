@@ -1,6 +1,7 @@
 """The age-structured model in words and equations, as one run has it."""
 
 from ..common.presentation import Methods, Outcome
+from ..common.wording import quoted
 
 BEVERTON = "Beverton, R. J. H. and Holt, S. J. (1957). On the Dynamics of Exploited Fish Populations. HMSO."
 WEIGHTS = {"equal": "", "cv": " times the value's own CV", "rank": " times the rank of its series"}
@@ -26,8 +27,15 @@ def _conditions(outcome: Outcome) -> str:
     if cv := options["catch_cv"]:
         facts.append(f"The catches, in {options['catch_units']}, were fitted with a CV of {cv:g}.")
         facts += ["Each fleet's effort followed a random process."] * options.get("effort_process", True)
+        if year := options.get("modern_year"):
+            facts.append(
+                f"Before {year}, however, each fleet's effort was constant or linear, as its historic_effort says, "
+                f"and the CV was {options.get('historic_catch_cv', cv):g}."
+            )
     else:
         facts.append(f"The catches, in {options['catch_units']}, were taken as known.")
+    if fleets := outcome.settings["data"].get("estimated_fleets"):
+        facts.append(f"Those of {quoted(fleets)} carry the uncertainty of their bycatch estimates.")
     return " ".join([*facts, "The reference points are those of the last year's selectivity."])
 
 

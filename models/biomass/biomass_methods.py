@@ -46,8 +46,11 @@ def _process_error(outcome: Outcome) -> str:
     options = outcome.settings["options"]
     kind = "have a lag-1 correlation of rho" if options.get("ar1") else "are independent"
     start = options.get("process_error_from")
-    return f"The process errors e are normal with the variance process_variance, and {kind}." + (
-        f" Before {start} their SD is only 0.01." if start else ""
+    floor = "0.001" if options.get("jabba") else "0.0001"
+    return (
+        f"The term in brackets is kept at {floor} or more. "
+        f"The process errors e are normal with the variance process_variance, and {kind}."
+        + (f" Before {start} their SD is only 0.01." if start else "")
     )
 
 
@@ -80,7 +83,7 @@ def _catchability(options: Mapping[str, Any]) -> Iterator[str]:
     if creep := options.get("q_creep"):
         yield f"Catchability grew each year by a known fraction: {_for(creep)}."
     if breaks := options.get("q_break"):
-        yield f"It was multiplied by an estimated q_change in {_for(breaks)}."
+        yield f"Catchability was multiplied by an estimated q_change in {_for(breaks)}."
     if walks := options.get("q_walk"):
         which = "all series" if walks == "all" else quoted(walks)
         yield f"Log q took a random walk, with the SD q_walk_sd, in {which}."
@@ -108,6 +111,10 @@ def _outside_knowledge(outcome: Outcome) -> str:
         options.get("depletion_bounds") or ((0.02, 1.3) if options.get("jabba") else ()),
     )
     facts = [f"The true catches are lognormal around those recorded, with a CV of {_for(cv)}."] * bool(cv)
+    if fleets := outcome.settings["data"].get("estimated_fleets"):
+        facts.append(
+            f"The catches of {quoted(fleets)} are lognormal, with the covariance of their bycatch estimates."
+        )
     facts += ["The years before the record share one unknown catch, C0."] * ("C0" in priors)
     facts += [f"P below {bounds[0]:g} or above {bounds[1]:g} was penalised."] if bounds else []
     facts += ["So were a process SD above 0.2 and an observation SD above 1."] * bool(options.get("jabba"))

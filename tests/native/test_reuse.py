@@ -1,6 +1,7 @@
 """What is reused between fits never changes an answer."""
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
@@ -36,6 +37,7 @@ def test_other_numbers_share_a_tape():
         lambda a: X[numbers([a - 1]).astype("int64")],
         lambda a: X + pt.full(X.shape, numbers(a)),
         lambda a: X * a,
+        lambda a: X * pytensor.shared(np.full(3, float(a))),
     ],
 )
 def test_numbers_that_shape_a_tape_are_not_taken_for_data(graph):

@@ -4,6 +4,9 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.runner.bridge import _steps
+from assess.runner.differences import differences
+from assess.runner.saved_inputs import Inputs, saved_inputs
 from support import CATCH, INDICES, ROOT, copy_folder, invoke, write_scenario
 
 BSP = (
@@ -56,9 +59,6 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
 
 
 def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tmp_path):
-    from assess.runner.bridge import _steps
-    from assess.runner.differences import differences, saved_inputs
-
     indices = INDICES.replace("survey b", "survey c").replace("1991,0.95", "1991,0.7")
     known = "[options]\ndepletion_year = 1999\n[priors]\n"
     known += 'depletion_in_year = { dist = "lognormal", median = 0.5, cv = 0.3 }'
@@ -97,3 +97,23 @@ def test_wrong_folders_are_refused(old, tmp_path):
     ):
         ended = invoke("compare", *arguments)
         assert (ended.exit_code, message in ended.output) == (2, True)
+
+
+def test_effort_is_never_fitted_as_an_index_and_a_model_comes_with_its_sampler(old):
+    before = saved_inputs(old / "runs" / "base.nc")
+    hooks = before.indices.query("series == 'survey b'").assign(series="hooks")
+    options = {"effort_series": ["hooks"], "shared_q": [["survey a", "dropped"]]}
+    settings = {**before.settings, "model": "state_space", "options": options, "sampler": {"method": "nuts"}}
+    after = Inputs(before.catch.loc[:1999], pd.concat([before.indices, hooks], ignore_index=True), settings)
+    runs = dict(_steps(before, differences(before, after)))
+    added = runs['Series "hooks" added']
+    assert added.options.effort_series == ["hooks"]
+    assert added.stock.indices.query("series == 'hooks'")["year"].max() == 1999
+    assert (list(runs)[-1], runs["model"].sampler.method) == ("model", "nuts")
+
+
+def test_a_users_own_word_file_is_not_replaced(old, tmp_path):
+    copy_folder(old / "runs", tmp_path / "runs")
+    (tmp_path / "report.docx").write_bytes(b"mine")
+    assert "Rename it" in invoke("report", tmp_path).output
+    assert (tmp_path / "report.docx").read_bytes() == b"mine"
