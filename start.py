@@ -1,6 +1,7 @@
 """Set up .venv if need be, then run a command in it. Needs only Python, venv and pip.
 
 python3 start.py run scs2002-complex    or any other assess command
+python3 start.py app
 python3 start.py test [PYTEST ARGUMENTS]
 python3 start.py lint
 
@@ -90,7 +91,7 @@ def lint() -> int:
 
 def main(arguments: list[str]) -> int:
     command = arguments[0] if arguments else ""
-    install(command if command in ("test", "lint") else "")
+    install(command if command in ("test", "lint", "app") else "")
     if command == "test":
         return module("pytest", "-n", "2", "--dist", "loadfile", *arguments[1:])
     return lint() if command == "lint" else module("assess", *arguments, cwd=None)

@@ -5,7 +5,8 @@ import gc
 import json
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -196,6 +197,30 @@ def report(
         from . import terminal
 
         _finish(rebuild(folder, terminal.out.print))
+
+
+@app.command("app")
+def serve_app(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A TOML file or a bundled scenario to start from."),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(metavar="N", help="Listen on this port.", show_default="any free one")
+    ] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Fit a stock interactively, in the browser."""
+    with _plain_errors():
+        if not all(map(find_spec, ("shiny", "tomlkit"))):
+            raise InputError(
+                'The app is not installed. Use python3 start.py app, or in a clone: pip install ".[app]"'
+            )
+        from assess.app.launch import launch
+        from assess.scenario.bundled import find_scenario
+
+        with suppress(KeyboardInterrupt):
+            launch(find_scenario(scenario) if scenario else None, port, not no_browser)
 
 
 @app.command()

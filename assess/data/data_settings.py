@@ -28,6 +28,20 @@ class EstimatedFleet(Settings):
         return self
 
 
+class SeriesColumns(Settings):
+    """The columns that go with a series, whatever their headings."""
+
+    cv: str | None = None
+    se: str | None = None  # of the log
+    time: str | None = None
+
+    @model_validator(mode="after")
+    def _one_error(self) -> Self:
+        if self.cv and self.se:
+            raise ValueError("Give either cv or se")
+        return self
+
+
 class Files(Settings):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -73,6 +87,7 @@ class DataSettings(IndexChoice):
     stock_column: str | None = None
     stocks: str | None = None
     life_table: str | None = None
+    series_columns: dict[str, SeriesColumns] = {}
     fleets: list[str] | None = None
     estimated_fleets: dict[str, EstimatedFleet] = {}
     drop_fleets: list[str] = []

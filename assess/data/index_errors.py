@@ -17,14 +17,18 @@ from .vocabulary import CV, LOG_SE, error_stem
 LARGE, ABSURD = 1.5, 2.0  # for a series' median log SE; a CV of 8%, written as 8, gives 2.04
 
 
-def _log_errors(table: Table, column: str) -> np.ndarray:
-    """The column's name says whether it holds CVs, and whether they are percentages."""
+def errors_in(table: Table, column: str, are_cvs: bool) -> np.ndarray:
+    """As SDs of the log. The column's name says whether they are percentages."""
     errors = table.numbers(column)
     errors[np.isin(errors, MISSING_CODES)] = np.nan
     for row in np.flatnonzero(errors < 0)[:1]:
         raise table.error(row, f'"{column}" is {errors[row]:g}. A CV or standard error cannot be negative.')
     errors /= 100 if "%" in column or "percent" in words(column) else 1
-    return log_sd_of(errors) if CV & set(words(column)) else errors
+    return log_sd_of(errors) if are_cvs else errors
+
+
+def _log_errors(table: Table, column: str) -> np.ndarray:
+    return errors_in(table, column, are_cvs=bool(CV & set(words(column))))
 
 
 def error_column(table: Table) -> str | None:

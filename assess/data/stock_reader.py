@@ -17,6 +17,7 @@ from .impostors import Catch
 from .indices import read_indices
 from .life_table import read_life_table
 from .series import COLUMNS, Choice, list_observations
+from .series_columns import with_named, without_named
 from .stock import Reading, Stock
 from .table import Table
 from .where import filtered_catch, require_columns
@@ -154,7 +155,9 @@ def assemble_stock(
         require_years(fleet, estimate, catch.index)
     if index_table:
         choice = Choice(settings.series, settings.drop_series, settings.where, reading.effort)
-        indices = read_indices(index_table, error_table, choice, notices, Catch(as_read, is_shared))
+        plain = without_named(index_table, settings.series_columns)
+        indices = read_indices(plain, error_table, choice, notices, Catch(as_read, is_shared))
+        indices = with_named(indices, index_table, settings.series_columns, notices)
         within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
         indices = _usable_indices(indices, catch, within, index_table.name, notices)
         indices = adjusted_indices(indices, settings, notices)

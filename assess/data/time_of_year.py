@@ -50,7 +50,7 @@ def fractions(table: Table, column: str, notices: list[str]) -> np.ndarray:
     return found.round(6)
 
 
-def _as_timing(table: Table, column: str, notices: list[str]) -> np.ndarray | None:
+def as_timing(table: Table, column: str, notices: list[str]) -> np.ndarray | None:
     """None unless the column holds times of year: decimal years, dates, fractions, months or quarters."""
     if column in table.time_columns:
         is_finer = any(map(is_decimal_time, table.filled(column)))
@@ -78,7 +78,7 @@ def _whose(column: str, series: Collection[str]) -> list[str]:
 def timing_column(table: Table, name: str, series: Collection[str]) -> str | None:
     """The column beside one of a table's `series` that holds its times of year."""
     beside = (c for c in table.columns if c not in (*series, *table.filters, own_time(table, name)))
-    found = [c for c in beside if _whose(c, series) == [name] and _as_timing(table, c, []) is not None]
+    found = [c for c in beside if _whose(c, series) == [name] and as_timing(table, c, []) is not None]
     return found[0] if found else None
 
 
@@ -89,14 +89,14 @@ def unclaimed_times(table: Table, series: Collection[str]) -> list[str]:
         f'{table.name}: the times of year in "{column}" are not used, as it is not clear whose they are. '
         "Put the name of a series in its heading, or set [options] timing."
         for column in others
-        if not _whose(column, series) and _as_timing(table, column, []) is not None
+        if not _whose(column, series) and as_timing(table, column, []) is not None
     ]
 
 
 def times_of_year(table: Table, name: str, columns: Iterable[str | None], notices: list[str]) -> np.ndarray:
     """For each row of the values in the column `name`, from the first of the `columns` that gives times of year."""
     for column in filter(None, columns):
-        if (found := _as_timing(table, column, notices)) is None:
+        if (found := as_timing(table, column, notices)) is None:
             continue
         for row in np.flatnonzero(np.isnan(found) & (table.glance(name) > 0))[:1]:
             raise table.error(

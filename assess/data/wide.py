@@ -19,7 +19,8 @@ from .validation import show
 from .vocabulary import REMARKS
 
 ERRORS_GO = (
-    "To weight by errors, give them in [data] standard_errors, or use the layout series, year, index, cv."
+    "To weight by errors, give them in [data] standard_errors or series_columns, "
+    "or use the layout series, year, index, cv."
 )
 
 

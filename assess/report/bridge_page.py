@@ -10,38 +10,17 @@ from assess.models.common.presentation import Outcome
 from assess.results.bridge_table import bridge_table
 
 from .canvas import (
-    band,
-    by_year,
-    legend,
     panels,
     plain_ticks,
-    reference_line,
     shortened,
     stamp,
     styled,
     to_png,
 )
-from .colours import BLUE, GREY, ORANGE
-from .contents import titles
+from .colours import BLUE, GREY
 from .output_files import OutputFiles
 from .page import render, write_report
-
-
-def _overlaid(paths: pd.DataFrame, new: Outcome) -> Figure:
-    figure, grid = panels(4, 2, 1.7)
-    for axes, (quantity, title) in zip(grid, titles(new).items(), strict=False):
-        for run, colour, dashes in (("old", ORANGE, "--"), ("new", BLUE, "-")):
-            rows = paths[(paths["quantity"] == quantity) & (paths["run"] == run)]
-            axes.plot(
-                rows["year"], rows["median"], dashes, color=colour, label=f"{run.capitalize()}, with 95%"
-            )
-            band(axes, rows["year"], rows["q025"], rows["q975"], colour, 0.18)
-        if quantity.endswith("MSY"):
-            reference_line(axes)
-        axes.set(title=title, ylim=(0, None))
-        by_year(axes, 6)
-    legend(figure)
-    return figure
+from .run_figures import overlaid
 
 
 def _steps(table: pd.DataFrame) -> Figure:
@@ -77,7 +56,9 @@ def write_bridge(
         listed = files.append("changes", pd.DataFrame(changes, columns=["kind", "subject", "old", "new"]))
         paths, simulated = files.append("trajectories", paths.reset_index(0)), table["simulated"].any()
         drawn = {"bridge": stamp(_steps(table), True, simulated)}
-        drawn["trajectories"] = stamp(_overlaid(paths, new), old.converged and new.converged, simulated)
+        drawn["trajectories"] = stamp(
+            overlaid({"Old": old, "New": new}), old.converged and new.converged, simulated
+        )
         figures = {name: files.picture(name, to_png(figure)) for name, figure in drawn.items()}
     page = render("bridge.html", names=names, old=old, new=new, table=table, changes=listed, figures=figures)
     write_report(stage, page)

@@ -65,10 +65,11 @@ def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def template_engine(*packages: str) -> jinja2.Environment:
+    """With the report's templates, and those of any other `packages`."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("assess.report"), autoescape=True, undefined=jinja2.StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in (*packages, "assess.report")]),
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True,
     )  # fmt: skip
     environment.filters |= {
         "number": wording.number,
@@ -87,7 +88,7 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **values: Any) -> str:
-    return with_outline(_environment().get_template(template).render(**values))
+    return with_outline(template_engine().get_template(template).render(**values))
 
 
 def write_report(folder: Path, page: str) -> None:

@@ -1,6 +1,6 @@
 """Figures that set runs side by side."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from assess.checks.order import CATCH_ONLY
 from assess.models.common.presentation import Outcome
 
-from .canvas import legend, log_ticks, panels, plain_ticks, shortened
+from .canvas import band, by_year, legend, log_ticks, panels, plain_ticks, reference_line, shortened
 from .colours import BLUE, COLOURS, GREY, VERMILION
 from .comparison_text import MOST_IN_FOREST
+from .contents import titles
 from .status_figures import kobe_background
 
 DASHES = ("-", "--", ":", "-.")
@@ -45,6 +46,26 @@ def samplers(group: Sequence[Outcome]) -> Figure:
     return figure
 
 
+def overlaid(runs: Mapping[str, Outcome]) -> Figure:
+    """Each run's medians and 95% intervals, under its label."""
+    figure, grid = panels(4, 2, 1.6, top=0.35 + 0.2 * -(-len(runs) // 4))
+    lines = {}
+    for axes, (quantity, title) in zip(grid, titles(list(runs.values())[-1]).items(), strict=False):
+        for i, (name, outcome) in enumerate(runs.items()):
+            rows, colour = (
+                outcome.tables["trajectories"].query("quantity == @quantity"),
+                COLOURS[i % len(COLOURS)],
+            )
+            [lines[name]] = axes.plot(rows["year"], rows["median"], DASHES[i % len(DASHES)], color=colour)
+            band(axes, rows["year"], rows["q025"], rows["q975"], colour, 0.15)
+        if quantity.endswith("MSY"):
+            reference_line(axes)
+        axes.set(title=title, ylim=(0, None))
+        by_year(axes, 6)
+    legend(figure, [(line, name) for name, line in lines.items()], 4)
+    return figure
+
+
 def _kinds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows by what they say of the status, each with its marker and its name in the legend."""
     for rows, marker, colour, name in (
@@ -58,10 +79,10 @@ def _kinds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]
 
 def forest(table: pd.DataFrame) -> Figure:
     table = table.head(MOST_IN_FOREST)
-    titles = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "MSY": "MSY"}
+    shown = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "MSY": "MSY"}
     labels = [shortened(name, 36) for name in table["run"]]
     figure, grid = panels(3, 3, 0.14 * len(table) + 0.3, left=0.35 + 0.068 * max(map(len, labels)), gap=0.25)
-    for axes, (quantity, title) in zip(grid, titles.items(), strict=True):
+    for axes, (quantity, title) in zip(grid, shown.items(), strict=True):
         for rows, look in _kinds(table):
             low, median, high = (rows[f"{quantity}_{key}"] for key in ("q025", "median", "q975"))
             axes.hlines(rows.index, low, high, color=look["color"], linewidth=1)

@@ -21,7 +21,7 @@ QUADRANTS = {
 }
 
 
-BACKING = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}  # a path may run under a label
+BACKING = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}  # a path may run under a label
 
 
 def _rows(table: pd.DataFrame, quantity: str) -> pd.DataFrame:

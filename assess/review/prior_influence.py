@@ -40,8 +40,8 @@ def _admitted(model: PopulationModel, prior: Values, survives: Tensor, rng: np.r
     )
 
 
-def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.random.Generator) -> Findings:
-    """The stock as the priors and the catches alone have it, and what the indices add. `prior` holds its draws."""
+def prior_outlook(model: PopulationModel, prior: Values, rng: np.random.Generator) -> tuple[Findings, Values]:
+    """The stock as the priors and the catches alone have it, and those of the `prior` draws that survive."""
     steady = model.steady_paths(prior)  # a collapse by process error is no fault of the catches
     survives, bears = (paths.min(axis=1) > COLLAPSED for paths in (prior["depletion"], steady))
     survives &= np.isfinite(prior["biomass"]).all(axis=1)  # a vague process error overflows
@@ -50,14 +50,18 @@ def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.ra
         "tails. Check the units, and widen the prior on the size of the stock."
     )
     check = Check.at_most("Prior draws that collapse", 1 - bears.mean(), MOST_COLLAPSED, remedy, "warn")
-    if not model.data.series:  # the posterior is then this prior
-        return Findings(checks=(check,))
-    priors, years = model.priors, model.data.years
-    if not len(admitted := _admitted(model, prior, survives, rng)):
-        return Findings(checks=(check,)) + prior_narrowing(priors, draws, {})
+    # Without an index, the posterior is this prior.
+    if not model.data.series or not len(admitted := _admitted(model, prior, survives, rng)):
+        return Findings(checks=(check,)), {}
     kept = {name: values[admitted] for name, values in prior.items()}
-    table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, years)
-    return Findings({"prior_predictive": table}, (check,)) + prior_narrowing(priors, draws, kept)
+    table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, model.data.years)
+    return Findings({"prior_predictive": table}, (check,)), kept
+
+
+def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.random.Generator) -> Findings:
+    """The outlook of the priors, and what the indices add to it."""
+    found, surviving = prior_outlook(model, prior, rng)
+    return found + prior_narrowing(model.priors, draws, surviving) if model.data.series else found
 
 
 def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Findings:

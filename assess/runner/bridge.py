@@ -12,11 +12,10 @@ from assess.models.common.presentation import Outcome
 from assess.results.folder import Folder
 from assess.results.publish import last_outputs, publishing, require_closed
 from assess.results.saved import read_outcome
-from assess.scenario.projection_settings import POLICY_KEYS
 from assess.scenario.run import Run
 
 from .differences import Change, differences
-from .fingerprint import fingerprint, sampler_free_fingerprint
+from .fingerprint import fingerprint, substance
 from .saved_inputs import Inputs, saved_inputs
 from .whole_scenario import Completion, Tell, fit_missing
 
@@ -57,11 +56,6 @@ def _next_step(inputs: Inputs, waiting: Sequence[Change], name: str) -> tuple[Se
     return waiting, after, after.run(name)
 
 
-def _substance(run: Run) -> tuple[object, ...]:
-    risks = run.projection.model_dump(exclude={*POLICY_KEYS, "hockey_stick", "ices_rule", "p_star"})
-    return sampler_free_fingerprint(run), run.sampler, risks, run.written.seed
-
-
 def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run]]:
     """A change that an earlier one has made already, or that has no effect, takes no step."""
     last, waiting, count = inputs.run("step-0"), list(changes), 1
@@ -69,7 +63,7 @@ def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run
     while waiting:
         made, inputs, run = _next_step(inputs, waiting, f"step-{count}")
         waiting = [change for change in waiting if change not in made]
-        if _substance(run) != _substance(last):
+        if substance(run) != substance(last):
             yield "; ".join(change.subject for change in made), run
             last, count = run, count + 1
 

@@ -6,6 +6,7 @@ import json
 import pandas as pd
 
 from assess.engines.installation import product_parts
+from assess.scenario.projection_settings import POLICY_KEYS
 from assess.scenario.run import Run
 
 
@@ -25,6 +26,15 @@ def fingerprint(run: Run) -> str:
 def sampler_free_fingerprint(run: Run) -> str:
     """Equal for runs that have the same posterior."""
     return _digest(run, [run.settings.get(key) for key in ("model", "priors", "status_priors", "options")])
+
+
+def substance(run: Run) -> tuple[object, ...]:
+    """Equal for runs with the same draws and the same advice, however their settings were written."""
+    stated = [
+        run.settings.get(key) for key in ("model", "priors", "status_priors", "options", "sampler", "seed")
+    ]
+    risks = run.projection.model_dump(exclude={*POLICY_KEYS, "hockey_stick", "ices_rule", "p_star"})
+    return _digest(run), stated, risks
 
 
 def data_fingerprint(run: Run) -> str:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -104,3 +105,15 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
 def saved_fit(run: Run, cores: int, progress: bool) -> bytes:
     """The work that an engine is given."""
     return to_bytes(fit_run(run, cores, progress))
+
+
+@quietly()
+def before_the_indices(run: Run) -> Findings:
+    """What a stock's priors and catches imply, without a fit."""
+    from assess.review.prior_influence import prior_outlook
+
+    from .reviewing import prior_draws  # imports PyMC
+
+    with _without_overheads(run):
+        fit, rng = Fit(run, run.model, 1, progress=False), np.random.default_rng(run.written.seed)
+        return prior_outlook(fit.model, prior_draws(fit, rng), rng)[0]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from assess.models.common.arrays import Values
 from assess.models.common.check import Findings
 from assess.models.common.draws import pooled, scalars, thinned
 from assess.models.common.priors import single_parameters
@@ -48,9 +49,13 @@ def _of_the_indices(fit: Fit, fits: pd.DataFrame, rng: np.random.Generator) -> F
     )
 
 
+def prior_draws(fit: Fit, rng: np.random.Generator) -> Values:
+    return pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
+
+
 def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
     try:
-        prior = pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
+        prior = prior_draws(fit, rng)
     except ImproperPrior:  # only in a model that a user has extended
         return prior_influence.prior_narrowing(fit.run.priors, fit.draws, {})
     return prior_influence.prior_tests(fit.model, fit.draws, prior, rng)

@@ -80,3 +80,24 @@ def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
         else:
             lines += list_changes(change, f"{prefix}{key}.")
     return lines
+
+
+def changes_between(base: Run, other: Run) -> Changes:
+    """What a [runs.NAME] table would have to say to turn one stock's run into another."""
+
+    def stated(run: Run) -> Changes:
+        # A setting that is not given cannot be written, so it is stated as the reader understood it.
+        data = run.stock.settings.model_dump(exclude_none=True)
+        data |= (
+            {"fleets": list(run.stock.catch)} if base.stock.settings.fleets and "fleets" not in data else {}
+        )
+        data |= {"series": run.stock.series} if base.stock.settings.series and "series" not in data else {}
+        return {"status_priors": [], **run.settings, "data": data}
+
+    ours, theirs, changes = stated(base), stated(other), dict[str, Any]()
+    for key in (key for key in theirs if theirs[key] != ours[key] and key != "diagnostics"):
+        if not isinstance(theirs[key], dict) or key == "sampler":
+            changes[key] = theirs[key]
+        elif own := {name: value for name, value in theirs[key].items() if value != ours[key].get(name)}:
+            changes[key] = own
+    return changes

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
@@ -29,7 +29,7 @@ from assess.models.common.wording import quoted, suggest
 from assess.models.life_history.demography import Demography
 
 from .biology_priors import prior_from
-from .bundled import find_scenario
+from .bundled import bundled_scenarios, find_scenario
 from .changes import changed_run, list_changes
 from .ensemble_settings import resolve_ensemble
 from .many_stocks import KEYS, resolve_stocks
@@ -94,6 +94,7 @@ class Sources:
     open_result: OpenResult
     results: Mapping[tuple[Path, str], Path] = field(default_factory=dict)  # the bycatch runs fitted so far
     stock: Stock | None = None  # one that was read already, and stands for any [data]
+    is_confined: bool = False  # to the folder, for a scenario that is not the user's own
 
     def __post_init__(self) -> None:
         self.tables: dict[tuple[Path, str | None, str | None, str], Table] = {}
@@ -103,6 +104,11 @@ class Sources:
         self.prior_from = cache(partial(prior_from, self._demography))
 
     def _path(self, name: str) -> Path:
+        way = PureWindowsPath(name)  # which knows both kinds of slash
+        if self.is_confined and (way.anchor or any(part.startswith("..") for part in way.parts)):
+            raise InputError(
+                f'"{name}" lies outside the files that were given. Add that file, and use its name alone.'
+            )
         return self.folder / name.replace("\\", "/")
 
     def inputs(
@@ -141,15 +147,23 @@ class Sources:
 
     def _demography(self, scenario: str, run: str | None) -> Run:
         path = self._path(scenario)
-        loaded = self._other(path if path.suffix or path.is_file() else find_scenario(scenario), Demography)
+        if not path.suffix and not path.is_file():
+            path = bundled_scenarios().get(scenario, path) if self.is_confined else find_scenario(scenario)
+        loaded = self._other(path, Demography)
         if run is None and len(loaded.runs) > 1:
             raise InputError(f"{scenario} has several runs. Add run to the prior. {suggest('', loaded.runs)}")
         return loaded.select([run] if run else [])[0]
 
     def _other(self, path: Path, model: type[Model]) -> Scenario:
-        return read_scenario(path, Sources(path.parent, self.open_result), model)
+        return read_scenario(
+            path, Sources(path.parent, self.open_result, is_confined=self.is_confined), model
+        )
 
     def _estimate(self, source: EstimatedFleet) -> Estimate:
+        if self.is_confined:  # a saved result could refer to any file
+            raise InputError(
+                "[data] estimated_fleets cannot be used here. Fit this scenario with assess run."
+            )
         if source.scenario is None:
             return self.open_result(self._path(source.result or ""), source.result or "")
         path, label = self._path(source.scenario), f"{source.scenario}, run {source.run}"
@@ -187,6 +201,12 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(
             f"this is not valid TOML: {error}. Check the straight quotation marks, brackets and commas there."
         ) from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """A scenario file's tables, as they are written."""
+    with _located(path.name):
+        return _parse(decode(read_bytes(path), path.name, None, []).replace("\r\n", "\n"))
 
 
 def _check_names(names: Sequence[Any]) -> None:

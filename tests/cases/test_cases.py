@@ -75,6 +75,7 @@ def test_a_large_process_error_converges_at_once(seed):
     assert RETRY not in checks.index
 
 
+@pytest.mark.slow
 def test_a_vague_process_prior_converges_quietly(tmp_path):
     ended = command("run", HERE / "vague-process-prior-pulse-fishery", "--out", tmp_path)
     assert (ended.returncode, ended.stderr) == (0, "")

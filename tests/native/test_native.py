@@ -78,6 +78,7 @@ def test_what_it_cannot_do_is_refused():
             trace({x: (4,)}, [expression])
 
 
+@pytest.mark.slow
 def test_pytensor_takes_over_a_refused_model_and_keeps_its_soft_boundary():
     """A normal cut at its mean. Against a hard boundary, most trajectories would end as divergences."""
     with pm.Model() as model:

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from support import INDICES, invoke, write_scenario
+from support.app import CHROMIUM
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 BUNDLED_STOCKS = [
     *(f"scs2002-{name}" for name in ("complex", "blacknose", "bonnethead", "finetooth", "sharpnose")),

@@ -11,7 +11,7 @@ from support import quiet_fit, small_stock
 
 @pytest.fixture(scope="module")
 def depleted():
-    priors = {"K": 80.0, "r": 0.2, "initial_depletion": 0.9, "process_variance": 0.004}
+    priors = {"K": 100.0, "r": 0.25, "initial_depletion": 0.8, "process_variance": 0.0004}
     return quiet_fit(small_stock(), priors=priors, options={"student_t": 4, "q_creep": 0.02})
 
 
@@ -34,7 +34,7 @@ def test_the_advice_and_a_grid_around_it_are_projected_beside_the_usual_policies
 
 def test_the_production_curve_is_schaefers(depleted):
     curve = assess.table(depleted, "production_curve")
-    np.testing.assert_allclose(curve["median"], 16 * curve["depletion"] * (1 - curve["depletion"]), atol=1e-9)
+    np.testing.assert_allclose(curve["median"], 25 * curve["depletion"] * (1 - curve["depletion"]), atol=1e-9)
 
 
 def test_the_rank_histograms_and_the_draws_are_the_posteriors(depleted):
@@ -57,7 +57,7 @@ def test_the_methods_are_this_runs(depleted):
         "r P (1 - P)",
         "a t with 4 degrees",
         "known fraction: 0.02",
-        "r: fixed at 0.2",
+        "r: fixed at 0.25",
         "are independent",
     ):
         assert fact in text

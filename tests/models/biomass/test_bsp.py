@@ -63,6 +63,7 @@ def test_means_match_independent_importance_sampling(row):
 
 
 @needs_external_data
+@pytest.mark.slow
 def test_auto_passes_where_sampling_the_prior_fails():
     run = assess.load_scenario(ROOT / "tests/scenarios/sedar11-lcs.toml").runs["inverse-cv"]
     prior, auto = (

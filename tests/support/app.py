@@ -1,0 +1,54 @@
+"""The app, served by its own command, and a page of it in Chromium."""
+
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+LAPTOP = {"width": 1366, "height": 768}
+
+
+@contextmanager
+def served(*arguments):
+    """Gives the address that it prints."""
+    command = [sys.executable, "-m", "assess", "app", "--no-browser", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stdout.readline().split()[-1]
+        finally:
+            process.terminate() if sys.platform == "win32" else process.send_signal(signal.SIGINT)
+            try:
+                process.wait(20)
+            finally:
+                process.kill()
+
+
+@contextmanager
+def opened(address):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(viewport=LAPTOP)
+        page.set_default_timeout(90_000)
+        page.requested, page.errors = [], []
+        page.on("request", lambda request: page.requested.append(request.url))
+        page.on("pageerror", lambda error: page.errors.append(error))
+        page.goto(address)
+        page.wait_for_selector("#banner [data-state]")
+        yield page
+
+
+def wait_for(page, state):
+    return page.wait_for_selector(f"#banner [data-state={state}]").inner_text()
+
+
+def show(page, tab, awaited):
+    page.get_by_role("tab", name=tab).click()
+    return page.wait_for_selector(awaited)
+
+
+def type_in(page, field, text):
+    page.fill(field, text)
+    page.press(field, "Tab")
