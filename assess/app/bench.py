@@ -1,6 +1,9 @@
 """One browser tab's state: its settings, the run that they make, the fit of that run, and the pinned fits."""
 
 import asyncio
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -10,7 +13,7 @@ from typing import Any
 
 from shiny import reactive
 
-from assess.engines.newest import Failed, Newest
+from assess.engines.newest import Newest
 from assess.engines.this_computer import available_cores
 from assess.errors import InputError
 from assess.models.common.check import Findings
@@ -91,24 +94,38 @@ class Bench:
             await asyncio.shield(self._publish(run, self.implied, implied))
             result = await fitting
             await asyncio.shield(self._publish(run, self.fitted, Fitted(run, result, outcome_of(result))))
-        except Failed as error:
+        except Exception as error:
             await asyncio.shield(self._publish(run, self.problem, f"The fit stopped. {error}"))
 
-    def _with_other_files(self, load: Any) -> None:
-        """The pins go, since their files may be gone."""
+    def _with_other_files(self, load: Callable[[], Changes], is_same_stock: bool = False) -> None:
+        """The pins go, since their files may have been replaced."""
         self.pinned.set({})
-        self.last_run.set(None)
+        if not is_same_stock:
+            self.last_run.set(None)
         try:
             self._change(load())
         except InputError as problem:
-            self.settings.set({})
             self._withdraw(str(problem))
 
     def open(self, scenario: Path) -> None:
         self._with_other_files(partial(self.files.open, scenario))
 
     def upload(self, files: list[tuple[str, Path]]) -> None:
-        self._with_other_files(partial(self.files.upload, files, self.settings()))
+        is_correction = self.files.is_correction([name for name, _ in files], self.settings())
+        load = partial(self.files.upload, files, self.settings(), is_whole=bool(self.last_run()))
+        self._with_other_files(load, is_correction)
+
+    @contextmanager
+    def surviving(self) -> Iterator[None]:
+        """An error that escaped would end the session, and the user's work with it."""
+        try:
+            yield
+        except InputError as problem:
+            self.remark.set(str(problem))
+            self.settings.set(deepcopy(self.settings()))  # which puts the controls back
+        except Exception as error:
+            traceback.print_exc()
+            self._withdraw(f"That could not be done: {type(error).__name__}: {error}")
 
     def keys_naming(self, key: str) -> list[str]:
         """Those of "catch" and "indices" that name the same table as this one."""

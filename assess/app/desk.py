@@ -53,7 +53,7 @@ def files(bench: Bench) -> Shown:
             **views.preview(table, bench.problem()),
         }
         previews.setdefault(named[key], shown)
-    offered = list(dict.fromkeys([*bench.files.tables, *named.values()]))
+    offered = list(dict.fromkeys([*bench.files.offered, *named.values()]))
     return (
         {"labels": FILES, "named": named, "offered": offered, "previews": previews, "role_names": ROLES}
         if offered
@@ -144,7 +144,7 @@ def keeping(bench: Bench) -> Shown:
         "remark": remark,
         "can_download": can_download,
     }
-    return shown if bench.last_run() else None
+    return shown if bench.last_run() or remark else None
 
 
 def risks(bench: Bench, percentage: float) -> Shown:
@@ -169,7 +169,16 @@ def _offer(output: Outputs, bench: Bench, name: str, with_report: bool) -> None:
     async def _() -> AsyncIterator[bytes]:
         if run := bench.run():
             pinned = {name: each.run for name, each in bench.pinned().items()}
-            yield await asyncio.to_thread(as_zip, bench.files.folder, run, pinned, with_report)
+            note = ui.notification_show("Preparing the download…", duration=None)
+            try:
+                content, remark = await asyncio.to_thread(
+                    as_zip, bench.files.folder, run, pinned, with_report
+                )
+            except InputError as problem:
+                ui.notification_show(str(problem), duration=None, type="error", id=note)
+                raise
+            ui.notification_show(remark or "The download is ready.", duration=None if remark else 3, id=note)
+            yield content
 
 
 def serve_session(scenario: Path | None, inputs: Inputs, output: Outputs, session: Session) -> None:
@@ -182,12 +191,14 @@ def serve_session(scenario: Path | None, inputs: Inputs, output: Outputs, sessio
     @reactive.effect(priority=1)
     @reactive.event(inputs.upload)
     def _upload() -> None:
-        bench.upload([(file["name"], Path(file["datapath"])) for file in inputs.upload()])
+        with bench.surviving():
+            bench.upload([(file["name"], Path(file["datapath"])) for file in inputs.upload()])
 
     @reactive.effect(priority=1)
     @reactive.event(inputs.edit)
     def _edit() -> None:
-        bench.edit(*json.loads(inputs.edit()))
+        with bench.surviving():
+            bench.edit(*json.loads(inputs.edit()))
 
     for view in (
         banner,

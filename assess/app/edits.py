@@ -6,6 +6,7 @@ from typing import Any
 from assess.data.stock import Stock
 from assess.data.table import Table
 from assess.data.time_of_year import timing_column
+from assess.errors import InputError
 from assess.scenario.schema import Changes
 
 ROLES = {
@@ -29,10 +30,18 @@ def _toggled(names: list[str], name: str, is_in: bool) -> list[str]:
     return list(dict.fromkeys([*names, name])) if is_in else [each for each in names if each != name]
 
 
+def _with_one_left(names: list[str], name: str, is_in: bool) -> list[str]:
+    """An empty list would leave the choice to the reader, which would take every column again."""
+    if names == [name] and not is_in:
+        raise InputError(f'"{name}" is the only one in its role. Give another column that role first.')
+    return _toggled(names, name, is_in)
+
+
 def listed(settings: Changes, stock: Stock | None) -> dict[str, list[str]]:
     """The columns in each role, as the settings list them or else as the reader understood them."""
     data, effort = settings.get("data", {}), settings.get("options", {}).get("effort_series", [])
-    series = [name for name in stock.indices["series"].unique() if name not in effort] if stock else []
+    left_out = [*effort, *data.get("drop_series", [])]
+    series = [name for name in stock.indices["series"].unique() if name not in left_out] if stock else []
     fleets = list(stock.catch) if stock else []
     return {"catch": data.get("fleets") or fleets, "index": data.get("series") or series, "effort": effort}
 
@@ -55,12 +64,19 @@ def set_role(
 ) -> None:
     data, lists = settings["data"], listed(settings, stock)
     if "catch" in keys:
-        _put(data, "fleets", _toggled(lists["catch"], column, role == "catch"))
+        _put(data, "fleets", _with_one_left(lists["catch"], column, role == "catch"))
     if "indices" not in keys:
         return
     indices, effort = (_toggled(lists[kind], column, role == kind) for kind in ("index", "effort"))
+    if not effort:
+        _with_one_left([*lists["index"], *lists["effort"]], column, role in ("index", "effort"))
+    elif not indices:  # with none listed, the reader would look for some
+        taken = {table.year_column, *effort, *data.get("fleets", ())}
+        taken |= {each for name in effort for each in data.get("series_columns", {}).get(name, {}).values()}
+        data["drop_series"] = [each for each in table.columns if each not in taken]
     _put(data, "series", indices)
-    _put(data, "drop_series", _toggled(data.get("drop_series", []), column, is_in=False))
+    if role != "unused":
+        _put(data, "drop_series", _toggled(data.get("drop_series", []), column, is_in=False))
     _put(settings.setdefault("options", {}), "effort_series", effort)
     beside = {
         name: {key: each for key, each in own.items() if each != column}

@@ -47,13 +47,16 @@ def check_export(source: Path, run: Run, pinned: Mapping[str, Run]) -> None:
         write_scenario(source, run, pinned, Path(folder))
 
 
-def as_zip(source: Path, run: Run, pinned: Mapping[str, Run], with_report: bool) -> bytes:
+def as_zip(source: Path, run: Run, pinned: Mapping[str, Run], with_report: bool) -> tuple[bytes, str]:
+    """And what the user must be told of it, if anything."""
+    remark = ""
     with tempfile.TemporaryDirectory() as name, ZipFile(buffer := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
         write_scenario(source, run, pinned, folder := Path(name))
         if with_report:  # not from within that folder, where a dropped file could stand in for a module
             arguments = map(str, ["run", folder / OWN_NAME, "--out", folder / "results"])
             ended = subprocess.run([sys.executable, "-m", "assess", *arguments], capture_output=True)
             (folder / "what assess run said.txt").write_bytes(ended.stdout + ended.stderr)
+            remark = "A run failed. The text file in the download says why." * bool(ended.returncode)
         for path in sorted(path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"):
             archive.write(path, path.relative_to(folder))
-    return buffer.getvalue()
+    return buffer.getvalue(), remark

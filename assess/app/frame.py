@@ -32,7 +32,13 @@ def page() -> Any:
         ui.input_file("upload", "Drop in tables, with or without a scenario", multiple=True),
         ui.div(
             ui.tags.label("Or choose a bundled stock", for_="stock"),
-            ui.tags.select(stocks, id="stock", class_="form-select form-select-sm", data_edit="stock"),
+            ui.div(
+                ui.tags.select(stocks, id="stock", class_="form-select form-select-sm"),
+                ui.tags.button(
+                    "Open", id="open", class_="btn btn-sm btn-outline-primary", data_press="stock"
+                ),
+                class_="d-flex gap-2",
+            ),
         ),
         ui.output_ui("choices"),
         ui.output_ui("ranges"),

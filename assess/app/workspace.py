@@ -3,17 +3,20 @@
 import shutil
 import tempfile
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
+from assess.data import workbooks
 from assess.data.data_settings import FILE_KEYS, Files
+from assess.data.files import read_bytes
 from assess.data.table import Table, words
 from assess.data.validation import validate
-from assess.data.vocabulary import CATCH, CV, LOG_SE
+from assess.data.vocabulary import ABUNDANCE, CATCH, CV, LOG_SE, RATE
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 from assess.results.estimates import saved_estimate
@@ -46,6 +49,25 @@ def named_files(data: Any) -> dict[str, str]:
     return {key: name for key, name in items if key in FILE_KEYS and isinstance(name, str)}
 
 
+def _mentions(name: str, any_of: set[str]) -> bool:
+    """Of a workbook, it is the sheet's name that counts."""
+    return bool(any_of & set(words(name.partition("#")[2] or Path(name).stem)))
+
+
+def _is_of_errors(name: str) -> bool:
+    return _mentions(name, CV | LOG_SE) and not _mentions(name, CATCH | RATE | ABUNDANCE)
+
+
+def _guessed(names: Sequence[str]) -> dict[str, str]:
+    """Which table is which, by its name. The page shows this, and lets it be changed."""
+    names = list(dict.fromkeys(names))
+    errors = [name for name in names if _is_of_errors(name)][:1] if len(names) > 2 else []
+    others = [name for name in names if name not in errors]
+    catch = min(others, key=lambda name: (not _mentions(name, CATCH), _mentions(name, RATE | ABUNDANCE)))
+    indices = next((name for name in others if name != catch), catch)
+    return {"catch": catch, "indices": indices} | dict(zip(["standard_errors"], errors, strict=False))
+
+
 class Workspace:
     def __init__(self) -> None:
         self._temporary = tempfile.TemporaryDirectory(prefix="assess-", ignore_cleanup_errors=True)
@@ -66,9 +88,7 @@ class Workspace:
     def tables(self) -> list[str]:
         return sorted(path.name for path in self.folder.iterdir() if path.suffix.casefold() != ".toml")
 
-    def clear(self) -> None:
-        for path in self.folder.iterdir():
-            path.unlink()
+    def _start_afresh(self) -> None:
         self.notices, self._first_model = [], RunSettings().model
 
     def _add(self, name: str, source: Path) -> str:
@@ -98,7 +118,9 @@ class Workspace:
         scenario = load_scenario(path)
         if not scenario.base.has_stock or scenario.stocks or scenario.base.stock.estimates:
             raise InputError(f"The app fits one stock, from its own tables. Fit {path.name} with assess run.")
-        self.clear()
+        for old in self.folder.iterdir():
+            old.unlink()
+        self._start_afresh()
         settings = self._base_of(read_settings(path)) | {"priors": scenario.base.written.priors}
         for key, name in named_files(settings["data"]).items():
             file, mark, sheet = (
@@ -111,19 +133,40 @@ class Workspace:
             settings["data"][key] = self._add(f"{key}-{own}" if is_taken else own, source) + mark + sheet
         return settings
 
-    def upload(self, files: Sequence[tuple[str, Path]], settings: Changes) -> Changes:
-        """Files that the `settings` name keep those. Others start a new stock, since its priors would not suit them."""
-        names = [_last_part(name) for name, _ in files]
+    def is_correction(self, names: Sequence[str], settings: Changes) -> bool:
+        """Whether the settings name all these files already."""
         wanted = {_last_part(name).partition("#")[0] for name in named_files(settings.get("data")).values()}
-        is_draft = set(settings) <= {"data"}  # files are still being dropped in
-        if not (is_kept := set(names) <= wanted) and not is_draft:
-            self.clear()
-        added = [self._add(*file) for file in files]
+        return set(map(_last_part, names)) <= wanted
+
+    def upload(self, files: Sequence[tuple[str, Path]], settings: Changes, is_whole: bool = False) -> Changes:
+        """Once a stock `is_whole`, other tables start a new one, since its priors would not suit them."""
+        is_correction = self.is_correction([name for name, _ in files], settings)
+        added, named = [self._add(*file) for file in files], named_files(settings.get("data"))
         if scenarios := [name for name in added if name.casefold().endswith(".toml")]:
+            self._start_afresh()
             settings = self._base_of(read_settings(self.folder / self._main(scenarios)))
-        elif not is_kept:
-            return {"data": self._guessed()}
+        elif named and len(added) == 1 and _is_of_errors(added[0]) and not is_correction:
+            settings = {**settings, "data": {**settings["data"], "standard_errors": added[0]}}
+        elif not is_correction:
+            is_draft = not is_whole and set(settings) <= {"data"}  # files are still being dropped in
+            self._start_afresh()
+            return {"data": _guessed([*self._sheets(added), *(named.values() if is_draft else ())])}
         return self._with_own_names(deepcopy(settings))
+
+    def _sheets(self, names: Sequence[str]) -> Iterator[str]:
+        """Each file, or each filled sheet of a workbook that has several."""
+        for name in names:
+            filled = []
+            with suppress(InputError):  # the reader will say so
+                if (content := read_bytes(self.folder / name)).startswith(workbooks.SIGNATURES):
+                    filled = [
+                        title for title, rows in workbooks.read_sheets(content, name, None).items() if rows
+                    ]
+            yield from [f"{name}#{title}" for title in filled] if len(filled) > 1 else [name]
+
+    @property
+    def offered(self) -> list[str]:
+        return list(self._sheets(self.tables))
 
     def _main(self, scenarios: Sequence[str]) -> str:
         """Any others are for its priors."""
@@ -135,17 +178,6 @@ class Workspace:
             if _last_part(name).partition("#")[0] in self.tables:
                 settings["data"][key] = _last_part(name)
         return settings
-
-    def _guessed(self) -> dict[str, str]:
-        """Which file is which, by its name. The page shows this, and lets it be changed."""
-
-        def named(any_of: set[str]) -> list[str]:
-            return [name for name in self.tables if any_of & set(words(Path(name).stem))]
-
-        errors = named(CV | LOG_SE)[:1] if len(self.tables) > 2 else []
-        catch = [*named(CATCH), *(name for name in self.tables if name not in errors)][0]
-        indices = next((name for name in self.tables if name not in (catch, *errors)), catch)
-        return {"catch": catch, "indices": indices} | dict(zip(["standard_errors"], errors, strict=False))
 
     def table(self, data: Mapping[str, Any], key: str) -> Table:
         how = validate(Files, {name: data[name] for name in Files.model_fields if name in data}, "data")

@@ -92,6 +92,7 @@ def changes_between(base: Run, other: Run) -> Changes:
             {"fleets": list(run.stock.catch)} if base.stock.settings.fleets and "fleets" not in data else {}
         )
         data |= {"series": run.stock.series} if base.stock.settings.series and "series" not in data else {}
+        data = {"standard_errors": "", **data}
         return {"status_priors": [], **run.settings, "data": data}
 
     ours, theirs, changes = stated(base), stated(other), dict[str, Any]()

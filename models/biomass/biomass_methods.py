@@ -121,6 +121,11 @@ def _outside_knowledge(outcome: Outcome) -> str:
     return " ".join([*facts, "F is the catch over the biomass at the start of the year."])
 
 
+def _with_process_error(outcome: Outcome, opening: str, step: list[str]) -> list[str | list[str]]:
+    observation = _observation(outcome, _index_error(outcome.settings["options"]))
+    return [opening, step, _process_error(outcome), *observation, _outside_knowledge(outcome)]
+
+
 def state_space_methods(outcome: Outcome) -> Methods:
     options = outcome.settings["options"]
     origin = "Meyer and Millar, 1999; Cortés, 2002" + "; Winker and others, 2018" * options["jabba"]
@@ -132,14 +137,7 @@ def state_space_methods(outcome: Outcome) -> Methods:
     opening = (
         f"The stock was assessed with a Bayesian state-space surplus production model ({origin}). {SYMBOLS}"
     )
-    observation = _observation(outcome, _index_error(options))
-    text: list[str | list[str]] = [
-        opening,
-        step,
-        _process_error(outcome),
-        *observation,
-        _outside_knowledge(outcome),
-    ]
+    text = _with_process_error(outcome, opening, step)
     return Methods(text, [CORTES, MEYER, *[JABBA] * options["jabba"]])
 
 
@@ -154,14 +152,7 @@ def lrsg_methods(outcome: Outcome) -> Methods:
         "P[t+1] = (s P[t] + R[t] - C[t]/K) exp(e[t+1])",
         f"R[t] = (1 - s) P[t-{options['lag']}] / (a + (1 - a) P[t-{options['lag']}]), with a = (1 - z) / (4 z)",
     ]
-    observation = _observation(outcome, _index_error(options))
-    text: list[str | list[str]] = [
-        opening,
-        step,
-        _process_error(outcome),
-        *observation,
-        _outside_knowledge(outcome),
-    ]
+    text = _with_process_error(outcome, opening, step)
     return Methods(text, [CORTES, HILBORN])
 
 

@@ -74,3 +74,12 @@ def test_pins_come_back_from_the_download_whichever_way_they_differ(cast, tmp_pa
                 run.sampler,
                 run.stock.series,
             )
+
+
+def test_unmarking_the_last_of_a_role_does_not_bring_the_others_back(cast):
+    files, settings = cast
+    table, stock = files.table(settings["data"], "catch"), files.run(settings).stock
+    with pytest.raises(InputError, match="the only one in its role"):
+        set_role(settings, stock, table, BOTH, "A", "unused")
+    set_role(settings, stock, table, BOTH, "B", "unused")
+    assert files.run(settings).stock.series == ["E"]

@@ -1,8 +1,10 @@
 """Who may use the app, and what a dropped scenario may read."""
 
 import asyncio
+import io
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse
@@ -79,11 +81,11 @@ def files():
         yield files
 
 
-def dropped(files, folder, texts, settings=None):
+def dropped(files, folder, texts, settings=None, is_whole=False):
     for place, text in enumerate(texts.values()):
         (folder / f"upload-{place}").write_text(text, "utf-8")
     return files.upload(
-        [(name, folder / f"upload-{place}") for place, name in enumerate(texts)], settings or {}
+        [(name, folder / f"upload-{place}") for place, name in enumerate(texts)], settings or {}, is_whole
     )
 
 
@@ -122,3 +124,22 @@ def test_a_misspelt_prior_is_refused_and_new_files_do_not_inherit_priors(files, 
         files.run(settings := dropped(files, tmp_path, texts))
     other = dropped(files, tmp_path, {"cod.csv": INDICES, "landings.csv": CATCH}, settings)
     assert other == {"data": {"catch": "landings.csv", "indices": "cod.csv"}}
+
+
+def test_a_second_stock_is_not_mixed_with_the_first_and_a_file_of_errors_joins_it(files, tmp_path):
+    first = dropped(files, tmp_path, {"a_cpue.csv": INDICES}, dropped(files, tmp_path, {"a.csv": CATCH}))
+    assert first["data"] == {"catch": "a.csv", "indices": "a_cpue.csv"}
+    second = dropped(files, tmp_path, {"b_catch.csv": CATCH, "b_cpue.csv": INDICES}, first, is_whole=True)
+    third = dropped(files, tmp_path, {"se.csv": INDICES}, second | {"seed": 5}, is_whole=True)
+    assert third == {
+        "seed": 5,
+        "data": {"catch": "b_catch.csv", "indices": "b_cpue.csv", "standard_errors": "se.csv"},
+    }
+
+
+def test_a_workbooks_sheets_are_told_apart(files, tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "cod.xlsx") as writer:
+        for title, text in (("Index", INDICES), ("Catch", CATCH)):
+            pd.read_csv(io.StringIO(text)).to_excel(writer, sheet_name=title, index=False)
+    assert files.run(files.upload([(book.name, book)], {})).stock.series == ["survey a", "survey b"]
+    assert files.offered == ["cod.xlsx#Index", "cod.xlsx#Catch"]

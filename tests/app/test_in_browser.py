@@ -111,6 +111,7 @@ def test_an_unconverged_fit_shows_no_status(page):
 @pytest.mark.slow
 def test_mcmc_against_sir_and_the_full_report(page):
     page.select_option("#stock", "scs2002-complex")
+    page.click("#open")
     wait_for(page, "fitted")
     page.select_option("#model", "bsp")
     refitted(page)

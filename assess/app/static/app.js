@@ -12,15 +12,18 @@ function send(kind, control, value) {
   Shiny.setInputValue("edit", JSON.stringify([kind, key, value]), { priority: "event" });
 }
 
-document.addEventListener("change", ({ target }) => {
+$(document).on("change", ({ target }) => {
+  delete target.dataset.typing;
   if (target.dataset.edit) send(target.dataset.edit, target, valueOf(target));
-  // Only one of the two is the source of what is shown.
   if (target.id === "upload") document.getElementById("stock").value = "";
-  if (target.id === "stock") $("#upload").closest(".input-group").find("input[type=text]").val("");
 });
 
+document.addEventListener("input", ({ target }) => (target.dataset.typing = true));
+
 document.addEventListener("click", ({ target }) => {
-  if (target.dataset.press) send(target.dataset.press, target, document.getElementById("pin-name").value);
+  const kind = target.dataset.press;
+  if (kind) send(kind, target, document.getElementById(kind === "stock" ? "stock" : "pin-name").value);
+  if (kind === "stock") $("#upload").closest(".input-group").find("input[type=text]").val("");
 });
 
 const slider = document.getElementById("tac");
@@ -39,12 +42,21 @@ document.addEventListener("drop", event => {
   $(upload).trigger("change");
 });
 
+// Gives the ranges their new numbers where they stand, so that nothing half typed is lost. False if they are others.
+function refill(container, html) {
+  const boxes = root => [...root.querySelectorAll("input")];
+  const [old, fresh] = [container, new DOMParser().parseFromString(html, "text/html")].map(boxes);
+  if (old.map(box => box.id).join() !== fresh.map(box => box.id).join()) return false;
+  old.forEach((box, place) => box.dataset.typing || (box.value = fresh[place].value));
+  return true;
+}
+
 // Shiny draws in the background, so the place is put back once the old control has gone.
 let place = null;
 $(document).on("shiny:value", event => {
   const active = document.activeElement;
   if (!event.target.contains(active)) return;
-  if (active.type === "number" && document.hasFocus()) event.preventDefault(); // it holds what was typed
+  if (event.name === "ranges" && refill(event.target, event.value?.html ?? "")) event.preventDefault();
   else place = { id: active.id, text: active.type === "text" ? active.value : null };
 });
 
