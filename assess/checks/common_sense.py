@@ -10,7 +10,6 @@ from assess.models.common.check import Check
 from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
-from assess.models.common.priors import quantile
 from assess.models.common.wording import roughly, year_list
 
 from .order import ADVICE, CATCH_ONLY
@@ -93,8 +92,8 @@ def _start_remedy(model: PopulationModel, left: float, fitted: float) -> str:
             f"Unless the fishery began in {first}, add the earlier catches{other_cure}."
         )
     is_guess = left >= MUCH_LESS * fitted
-    assumed = float(quantile(model.priors.get("initial_depletion", 1.0), 0.5))
-    start = "an almost unfished start" if is_guess or max(assumed, fitted) > MUCH_LESS else "the fitted start"
+    is_low_already = bool(not is_guess and fitted <= MUCH_LESS)
+    start = "an almost unfished start" + ", and the fitted one too" * is_low_already
     return (
         f"The catches of {year_list(range(first - len(data.earlier_catch), first))}, which first_year dropped, "
         f"contradict {start}. They {against}{', from a default prior that is only a guess' * bool(is_guess)}. "
