@@ -58,10 +58,11 @@ def in_plain_terms(run: Run) -> dict[str, Prior | float]:
 
 
 def prior_rows(run: Run) -> list[dict[str, Any]]:
+    parameters = run.model.all_parameters()
     return [
         {
             "name": name,
-            "meaning": run.model.all_parameters()[name].meaning,
+            "meaning": parameters[name].meaning,
             "ends": [f"{float(f'{end:.3g}'):.12g}" for end in quantile(prior, [0.025, 0.975])],
             "text": describe(prior) + ", a default" * (name in run.assumed_priors),
         }

@@ -27,6 +27,7 @@ DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, whic
 SHORTEST_TUNE = 120  # for a pilot that has only to reach the posterior
 FIRST_DRAWS = 500  # in each chain, before the first look at the checks
 ROOM = 1.1  # by which every check must be met for sampling to stop early
+MENDED_BY_DRAWS = {"R-hat", "Bulk ESS", "Tail ESS"}  # the checks that more draws can pass
 # What sampler.ess is asked of.
 DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
 
@@ -66,26 +67,29 @@ class Attempt:
         )
         return self.efficiency > other.efficiency and not is_flattered
 
+    @property
+    def _mixing_shortfall(self) -> float:
+        """The draws that it needs just to pass the checks of ESS and R-hat, over those it has."""
+        ess = min(self.value("Bulk ESS"), self.value("Tail ESS"))
+        return max(MIN_ESS / ess, (self.value("R-hat") - 1) / (MAX_R_HAT - 1))
+
     def shortfall(self, ess: float) -> float:
         """The draws that it needs for that ESS and room in its checks, over those it has. Infinite if none would do."""
         sizes, divergent = self.sample.diagnostics["ess"], self.value("Divergences") / MAX_DIVERGENT
         if self.is_apart or divergent > 3:
             return np.inf
         decisive = sizes[sizes.index.isin(DECISIVE)]
-        least = min(self.value("Bulk ESS"), self.value("Tail ESS"))
-        of_checks = MIN_ESS / least, (self.value("R-hat") - 1) / (MAX_R_HAT - 1), divergent
         is_unclear = self.has_failed or self.value("Energy (E-BFMI)") < 0.3
-        return max(ess / (decisive if len(decisive) else sizes).min(), ROOM * max(*of_checks, is_unclear))
+        of_checks = max(self._mixing_shortfall, divergent, is_unclear)
+        return max(ess / (decisive if len(decisive) else sizes).min(), ROOM * of_checks)
 
     @property
     def wanted_draws(self) -> float:
         """In each chain, to pass with room to spare. Infinite if the draws are not all that is wanting."""
         failed = {check.name for check in self.sample.checks if check.status == "fail"}
-        if self.is_apart or failed - {"R-hat", "Bulk ESS", "Tail ESS"}:
+        if self.is_apart or failed - MENDED_BY_DRAWS:
             return np.inf
-        ess = min(self.value("Bulk ESS"), self.value("Tail ESS"))
-        shortfall = max(MIN_ESS / ess, (self.value("R-hat") - 1) / (MAX_R_HAT - 1))
-        return 1.5 * shortfall * self.sample.positions.shape[1]
+        return 1.5 * self._mixing_shortfall * self.sample.positions.shape[1]
 
 
 def _modes(job: Job, nuts: Nuts, rng: np.random.Generator, known: Iterable[np.ndarray] = ()) -> Points:

@@ -10,11 +10,11 @@ from assess.checks.order import RETRY
 from assess.models.common.check import MIN_ESS, Check, any_failed
 from assess.samplers.charted import chart_of
 from assess.samplers.from_chains import FromChains
-from assess.samplers.nuts import MOST_FOR_LOW_RANK, Nuts, nuts_for
+from assess.samplers.nuts import Nuts, nuts_for
 from assess.samplers.smc import Kernel
 from assess.scenario.schema import NutsSettings
 
-from .attempt import CHART_COST, Attempt, attempt, attempt_from, sampled_on, until_enough
+from .attempt import CHART_COST, MENDED_BY_DRAWS, Attempt, attempt, attempt_from, sampled_on, until_enough
 from .job import Job, smc_sample
 from .sample import Sample
 
@@ -64,9 +64,8 @@ class _Recovery:
 
     @property
     def _can_weigh(self) -> bool:
-        size = len(self.last.nuts.centre)
-        is_small = size <= MOST_FOR_LOW_RANK and self.asked.draws >= max(FEWEST_DRAWS, 4 * size)
-        return self.last.nuts.is_native and is_small
+        nuts = self.last.nuts
+        return nuts.can_whiten and self.asked.draws >= max(FEWEST_DRAWS, 4 * len(nuts.centre))
 
     def _shorten_steps(self, target_accept: float) -> None:
         """Chains that stay apart are for SMC, if that can be had. So is all but a few divergences in a chart."""
@@ -93,7 +92,7 @@ class _Recovery:
             sample = smc_sample(self.job, Kernel(bridge, particles), self.asked.chains, "Raise sampler.draws")
             self.seconds += sample.seconds
             failed = {check.name for check in sample.checks if check.status == "fail"}
-            if not failed or (particles > self.asked.draws and failed - {"R-hat", "Bulk ESS", "Tail ESS"}):
+            if not failed or (particles > self.asked.draws and failed - MENDED_BY_DRAWS):
                 break
         self.steps.append(
             f"sampled by SMC, started from the chains' draws, with {particles:,} particles in each run"

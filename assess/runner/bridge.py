@@ -17,13 +17,11 @@ from assess.scenario.run import Run
 from .differences import Change, differences
 from .fingerprint import fingerprint, substance
 from .saved_inputs import Inputs, saved_inputs
-from .whole_scenario import Completion, Tell, fit_missing
+from .whole_scenario import Completion, Tell, fit_missing, saved_folder
 
 
 def _first_run(path: Path) -> Path:
-    folder = Folder(path)
-    if not any(folder.runs.glob("*.nc")):
-        raise InputError(f"{path} holds no saved runs. Give the folder that assess run wrote to.")
+    folder = saved_folder(path)
     manifest = folder.read_manifest()
     if manifest.stocks or manifest.is_replication:
         raise InputError(

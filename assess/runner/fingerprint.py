@@ -25,14 +25,14 @@ def fingerprint(run: Run) -> str:
 
 def sampler_free_fingerprint(run: Run) -> str:
     """Equal for runs that have the same posterior."""
-    return _digest(run, [run.settings.get(key) for key in ("model", "priors", "status_priors", "options")])
+    settings = run.settings
+    return _digest(run, [settings.get(key) for key in ("model", "priors", "status_priors", "options")])
 
 
 def substance(run: Run) -> tuple[object, ...]:
     """Equal for runs with the same draws and the same advice, however their settings were written."""
-    stated = [
-        run.settings.get(key) for key in ("model", "priors", "status_priors", "options", "sampler", "seed")
-    ]
+    settings = run.settings
+    stated = [settings.get(key) for key in ("model", "priors", "status_priors", "options", "sampler", "seed")]
     risks = run.projection.model_dump(exclude={*POLICY_KEYS, "hockey_stick", "ices_rule", "p_star"})
     return _digest(run), stated, risks
 

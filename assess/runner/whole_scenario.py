@@ -178,10 +178,15 @@ def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
         return _report(folder, manifest, tell)
 
 
-def rebuild(out: Path, tell: Tell) -> Completion:
-    """Write the tables, figures and report again from the saved runs."""
+def saved_folder(out: Path) -> Folder:
     folder = Folder(out)
     if not any(folder.runs.glob("*.nc")):
         raise InputError(f"{out} holds no saved runs. Give the folder that assess run wrote to.")
+    return folder
+
+
+def rebuild(out: Path, tell: Tell) -> Completion:
+    """Write the tables, figures and report again from the saved runs."""
+    folder = saved_folder(out)
     with folder.locked(tell):
         return _report(folder, folder.read_manifest(), tell)
