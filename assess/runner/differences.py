@@ -13,6 +13,8 @@ from assess.scenario.changes import list_changes
 
 from .saved_inputs import KEYS, NAMING_SERIES, Inputs, of_series
 
+MOST_NAMED = 3  # series in a step's label
+
 
 class Change(NamedTuple):
     kind: str  # data, model, option, prior or setting
@@ -96,7 +98,8 @@ def _of_indices(old: pd.DataFrame, new: pd.DataFrame, options: Mapping[str, Any]
     for name in (name for name in was if name in now and len(of(gone, name))):
         yield _with_rows(f'Series "{name}" revised', of(gone, name), of(come[~is_further], name), new)
     if is_further.any():
-        names = quoted(come[is_further].index.unique("series"))
+        longer = come[is_further].index.unique("series")
+        names = quoted(longer) if len(longer) <= MOST_NAMED else f"{len(longer)} series"
         yield _with_rows(f"Further years of {names}", gone[:0], come[is_further], new)
     for name in (name for name in now if name not in was):
         yield _with_its_options(

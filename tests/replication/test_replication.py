@@ -2,11 +2,11 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.replication.agreement import compare
-from assess.replication.published import published_values
+from assess.replication.agreement import TOLERANCE, compare
+from assess.replication.published import OUR_NAMES, published_values
 from assess.replication.published_runs import replication_runs
 from assess.runner import whole_scenario
-from support import assert_same_mean, command, invoke, quiet_fit
+from support import assert_same_mean, command, invoke, mcse, quiet_fit
 from support.jags import fit_in_jags, needs_jags
 
 
@@ -55,10 +55,26 @@ def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
     assert "12 of 12 published means agree" in (tmp_path / "report.html").read_text("utf-8")
 
 
+def settled_verdicts(folder, runs):
+    """A run with a mean within three Monte Carlo errors of its limit, on either side, is fitted with long chains."""
+    summary = pd.read_csv(folder / "summary.csv").set_index(["run", "quantity"])
+    published, means = (
+        published_values().query("run in @runs"),
+        {run: summary.loc[run, "mean"] for run in runs},
+    )
+    ours = summary.loc[list(zip(published["run"], published["quantity"].replace(OUR_NAMES), strict=True))]
+    limit = TOLERANCE * published["sd"] + published["rounding"]
+    margin = (published["published"] - ours["mean"].to_numpy()).abs() - limit
+    for name in published.loc[margin.abs() < 3 * mcse(ours).to_numpy(), "run"].unique():
+        longer = quiet_fit(runs[name], sampler={"ess": 0, "draws": 10_000, "tune": 1000})
+        means[name] = assess.summarise(longer)["mean"]
+    return compare(published, means)["agrees"]
+
+
 @pytest.mark.slow
-def test_the_whole_assessment_replicates(tmp_path):
+def test_the_whole_assessment_replicates(rebuilt, tmp_path):
     assert command("replicate", "--out", tmp_path).returncode == 0
-    assert pd.read_csv(tmp_path / "replication.csv")["agrees"].mean() >= 0.97
+    assert settled_verdicts(tmp_path, rebuilt[0]).mean() >= 0.97
     failed = (
         pd.read_csv(tmp_path / "checks.csv")
         .groupby("run")["status"]
