@@ -11,7 +11,7 @@ import xarray as xr
 
 from .data.stock import Stock
 from .data.validation import validate
-from .engines.choice import choose_engine
+from .engines.choice import Engine, choose_engine
 from .engines.this_computer import available_cores
 from .errors import InputError
 from .models.common.arrays import pm
@@ -33,6 +33,8 @@ from .scenario.schema import RunSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .runner.evaluating import Evaluated
 
 
 def _resolve(source: Stock | Run, settings: dict[str, Any]) -> Run:
@@ -194,6 +196,10 @@ def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
     return drawn
 
 
+def _engine(jobs: int | None, scheduler: str | None) -> Engine:
+    return choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print)
+
+
 def run_scenario(
     scenario: str | Path,
     out: str | Path | None = None,
@@ -206,6 +212,36 @@ def run_scenario(
     A script that sets `jobs` needs the usual `if __name__ == "__main__":` guard, so the default is one job.
     """
     loaded = load_scenario(scenario)
-    engine = choose_engine(1 if jobs is None and not scheduler else jobs, scheduler, print)
     names = [only] if isinstance(only, str) else only
-    return run_all(loaded, Path(out) if out else default_folder(loaded), names, engine, print)
+    return run_all(
+        loaded, Path(out) if out else default_folder(loaded), names, _engine(jobs, scheduler), print
+    )
+
+
+def evaluate(
+    scenario: str | Path,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    *,
+    procedures: Mapping[str, Any] | None = None,
+    evaluation: Mapping[str, Any] | None = None,
+) -> "Evaluated":
+    """What `assess evaluate` does. The result is as that of `run_scenario`, and has the table `performance` too.
+
+    `procedures` join the scenario's own. Each is a table of its keys, or a function from the data so far to a TAC.
+    `evaluation` replaces keys of its [evaluation].
+    """
+    from .runner import evaluating
+
+    more = {"procedures": procedures or {}, "evaluation": evaluation or {}}
+    for key in (key for key, table in more.items() if not isinstance(table, Mapping)):
+        raise InputError(
+            f"{key} must be a dict, as in procedures={{'mine': function}} or evaluation={{'years': 20}}."
+        )
+    folder = Path(out) if out else None
+    ended = evaluating.evaluate(load_scenario(scenario), more, folder, _engine(jobs, scheduler), print)
+    print(*ended.summary, sep="\n")
+    if ended.exit_status:
+        warnings.warn(f"The evaluation is not complete. {ended.summary[-1]}", stacklevel=2)
+    return ended

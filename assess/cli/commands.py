@@ -244,6 +244,31 @@ def compare(
 
 
 @app.command()
+def evaluate(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The output folder.", show_default="results/NAME-evaluation"),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Test a scenario's management procedures in closed loop, and write their report."""
+    with _plain_errors():
+        from assess.engines.choice import choose_engine
+        from assess.runner import evaluating
+        from assess.runner.loading import load_scenario
+
+        from . import terminal
+
+        loaded, engine = load_scenario(scenario), choose_engine(jobs, scheduler, terminal.out.print)
+        terminal.show_notices(list(loaded.plan().runs.values()))
+        ended = evaluating.evaluate(loaded, {}, out, engine, terminal.out.print)
+        terminal.show_evaluation(ended.folder, ended.summary)
+        raise typer.Exit(ended.exit_status)
+
+
+@app.command()
 def replicate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The output folder.")] = Path(
         "results/replication"

@@ -103,3 +103,7 @@ def show_bridge(path: Path, failed: list[str]) -> None:
     if failed:
         err.print(f"Not converged or crashed, and not to be used: {', '.join(failed)}.", style="red")
     out.print(f"\nReport: {Folder(path).report}")
+
+
+def show_evaluation(path: Path, summary: list[str]) -> None:
+    out.print("", *summary, f"\nReport: {Folder(path).report}", sep="\n")

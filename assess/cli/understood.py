@@ -8,6 +8,7 @@ from rich.table import Table
 
 from assess.models.common.priors import describe
 from assess.models.common.wording import number, year_list
+from assess.scenario.evaluation_plan import Plan
 from assess.scenario.load import Scenario
 from assess.scenario.run import Run
 
@@ -81,6 +82,19 @@ def show_understood(scenario: Scenario) -> None:
     _show_region(scenario) if scenario.stocks else _show_runs(scenario)
 
 
+def _show_plan(plan: Plan) -> None:
+    out.print()
+    _table(
+        "Operating models",
+        ["Name", "Truth"],
+        [[name, each.meaning] for name, each in plan.operating_models.items()],
+    )
+    rows = [[name, each.meaning, str(each.multiplier)] for name, each in plan.procedures.items()]
+    _table("Procedures", ["Name", "Rule", "Multiplier"], rows)
+    for notice in plan.notices:
+        out.print(f"Notice: {notice}", style="yellow")
+
+
 def _show_runs(scenario: Scenario) -> None:
     runs = list(scenario.runs.values())
     base = runs[0]
@@ -96,6 +110,8 @@ def _show_runs(scenario: Scenario) -> None:
         )
     _table("Runs", ["Run", "Changes"], [[run.name, "; ".join(run.changes)] for run in runs])
     show_notices(runs)
+    if scenario.closed_loop:
+        _show_plan(scenario.plan())
     out.print(f"{scenario.path.name} is valid.", style="green")
 
 
@@ -132,10 +148,19 @@ def _run_as_json(run: Run) -> dict[str, Any]:
     }
 
 
+def _plan_as_json(plan: Plan) -> dict[str, Any]:
+    return {
+        "evaluation": plan.settings.model_dump(),
+        "operating_models": {name: design.shares for name, design in plan.operating_models.items()},
+        "procedures": {name: procedure.model_dump() for name, procedure in plan.procedures.items()},
+    }
+
+
 def understood_as_json(scenario: Scenario) -> dict[str, Any]:
     heading = (scenario.written if scenario.stocks else scenario.base.written).model_dump(
         include={"title", "units", "simulated"}
     )
     runs = {name: _run_as_json(run) for name, run in scenario.runs.items()}
     region = {"stocks": scenario.stocks, "refused": scenario.refused} if scenario.stocks else {}
-    return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble, **region}
+    closed_loop = _plan_as_json(scenario.plan()) if scenario.closed_loop else {}
+    return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble, **region, **closed_loop}

@@ -44,7 +44,7 @@ def _outcomes(future: Future, draws: Values, threshold: float) -> Columns:
         "p_F_below_now": future.F < draws["F"][:, -1:] * (1 - 1e-6),  # an F that is held is not lower
         "p_B_below_0.01K": future.depletion < 0.01,
         "p_F_above_FMSY": future.overfishing,
-        "p_green": (future.b_ratio > 1) & ~future.overfishing,
+        "p_green": future.is_green,
         "p_overfished": future.b_ratio < threshold,
     }
     return {name: values.mean(axis=0) for name, values in outcomes.items()}

@@ -1,16 +1,17 @@
 """Run each posterior draw forward under a policy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from assess.models.common.arrays import Values
+from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import thinned
 from assess.models.common.population import Outlook, PopulationModel, Year
 from assess.scenario.projection_settings import ProjectionSettings
 
-from .policies import Policy
+from .policies import Policy, interim_policies
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,20 @@ class Future:
     b_ratio: np.ndarray  # B/B_MSY
     f_ratio: np.ndarray  # F/F_MSY
     overfishing: np.ndarray
+
+    @classmethod
+    def of(cls, years: Sequence[Year], draws: Values, tacs: Tensor) -> Self:
+        """`tacs` is what was to be taken, by year or by draw and year. It is zero where F was set instead."""
+        depletion, catch, F = (np.transpose(values) for values in zip(*years, strict=True))
+        msy_depletion, f_msy = draws["B_MSY"] / draws["K"], draws["F_MSY"]
+        f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
+        # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
+        is_short = catch < 0.99 * tacs
+        return cls(depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short)
+
+    @property
+    def is_green(self) -> np.ndarray:
+        return (self.b_ratio > 1) & ~self.overfishing
 
 
 class Projector:
@@ -37,9 +52,8 @@ class Projector:
         self.draws = draws = {name: values[chosen] for name, values in draws.items()}
         noise = np.random.default_rng([seed, 1]).standard_normal((max(settings.horizons) + 1, len(chosen)))
         outlook = model.outlook(draws, noise, settings.autocorrelation)
-        unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
-        interim = [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
-        self._interim, self.start = self._fish(outlook, interim)
+        self._policies = interim_policies(settings, draws)
+        self._interim, self.start = self._fish(outlook, self._policies)
 
     def _fish(self, outlook: Outlook, yearly: Iterable[Policy]) -> tuple[list[Year], Outlook]:
         years = []
@@ -51,12 +65,5 @@ class Projector:
     def __call__(self, policy: Policy, horizon: int) -> Future:
         yearly = policy.yearly(horizon - len(self._interim))
         years, _ = self._fish(self.start, yearly)
-        depletion, catch, F = (np.transpose(values) for values in zip(*self._interim, *years, strict=True))
-        msy_depletion, f_msy = self.draws["B_MSY"] / self.draws["K"], self.draws["F_MSY"]
-        f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
-        # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
-        interim_tacs = self.settings.interim_catches or [0] * self.settings.interim_years
-        is_short = catch < 0.99 * np.array([*interim_tacs, *(each.tac or 0 for each in yearly)])
-        return Future(
-            depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short
-        )
+        tacs = np.array([each.tac or 0 for each in (*self._policies, *yearly)])
+        return Future.of([*self._interim, *years], self.draws, tacs)

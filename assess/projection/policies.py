@@ -34,6 +34,12 @@ class Policy:
         return [first, *[self] * (years - 1)]
 
 
+def interim_policies(settings: ProjectionSettings, draws: Values) -> list[Policy]:
+    """For each year before a policy takes effect."""
+    unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
+    return [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
+
+
 def hockey_stick(stick: HockeyStick) -> Policy:
     return Policy(
         "Hockey stick", rule=lambda b: np.interp(b, [stick.limit, stick.trigger], [0, stick.target])

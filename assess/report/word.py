@@ -25,6 +25,7 @@ STYLES = {
 }
 SIZES = {"Normal": 10, "Title": 18, "Caption": 8.5, "macro": 8}  # in points
 SHADES = {"warn": "FDF0D0", "fail": "F8D9C4", "advised": "EEF5FA"}
+SHADES |= {"shade-1": "E6F1F8", "shade-2": "C4DFF0", "shade-3": "9CCAE6"}
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 

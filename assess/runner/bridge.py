@@ -17,7 +17,7 @@ from assess.scenario.run import Run
 from .differences import Change, differences
 from .fingerprint import fingerprint, substance
 from .saved_inputs import Inputs, saved_inputs
-from .whole_scenario import Completion, Tell, fit_missing, saved_folder
+from .whole_scenario import Completion, Tell, fit_missing, require_no_assessment, saved_folder
 
 
 def _first_run(path: Path) -> Path:
@@ -70,8 +70,9 @@ def compare(old: Path, new: Path, out: Path, engine: Engine, tell: Tell) -> Comp
     """Each of `old` and `new` is an output folder, whose first run is taken, or a saved run."""
     from assess.report.bridge_page import write_bridge  # imports Matplotlib
 
-    if (out / "manifest.json").exists() or out.resolve() in (old.resolve(), new.resolve()):
-        raise InputError(f"{out} holds the results of a scenario. Choose another folder with --out.")
+    require_no_assessment(out)
+    if out.resolve() in (old.resolve(), new.resolve()):
+        raise InputError(f"{out} is one of the two to compare. Choose another folder with --out.")
     (first, old_inputs), (last, new_inputs), folder = _saved(old), _saved(new), Folder(out)
     changes = differences(old_inputs, new_inputs)
     steps = list(_steps(old_inputs, changes))

@@ -65,7 +65,7 @@ def _show(fit: Fit, found: Findings) -> None:
 
 
 @contextmanager
-def _without_overheads(run: Run) -> Iterator[None]:
+def without_overheads(run: Run) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(gc.set_threshold, *gc.get_threshold())
         collect_garbage_seldom()
@@ -87,7 +87,7 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
         raise InputError(
             "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
         )
-    with _without_overheads(run):
+    with without_overheads(run):
         fit = Fit(run, run.model, cores, progress, altered.flat() if altered else None)
         sample, found = fit.sample, fit.model.findings(fit)
         if run.has_stock:
@@ -114,6 +114,6 @@ def before_the_indices(run: Run) -> Findings:
 
     from .reviewing import prior_draws  # imports PyMC
 
-    with _without_overheads(run):
+    with without_overheads(run):
         fit, rng = Fit(run, run.model, 1, progress=False), np.random.default_rng(run.written.seed)
         return prior_outlook(fit.model, prior_draws(fit, rng), rng)[0]

@@ -19,7 +19,7 @@ from assess.samplers.ridge import ridge
 from assess.scenario.schema import NutsSettings
 
 from .fit import Fit
-from .sample import Settled
+from .sample import Sample, Settled
 
 # Tried in turn for a peel, or a fit without one series.
 SHORT_CHAINS = (
@@ -29,16 +29,22 @@ SHORT_CHAINS = (
 )
 
 
+def is_sound(sample: Sample, least_ess: float) -> bool:
+    """Of short chains, from which only a few medians or probabilities are wanted."""
+    value = {check.name: check.value for check in sample.checks}
+    is_mixed = value["R-hat"] <= 1.03 and value["Bulk ESS"] >= least_ess
+    return is_mixed and value["Divergences"] <= 0.02 and "Missed mode" not in value
+
+
 def _fitted(refit: Fit, similar: Settled | None) -> tuple[Fit, bool]:
     """And whether it is sound. Short chains from `similar` ones nearly always do. If not, it gets all its care."""
     if refit.run.sampler.method == "nuts":
         for settings in SHORT_CHAINS:
             short = refit.with_sampler(settings, similar)
-            value = {check.name: check.value for check in short.sample.checks}
-            if "Missed mode" in value:
-                break
-            if value["R-hat"] <= 1.03 and value["Bulk ESS"] >= 200 and value["Divergences"] <= 0.02:
+            if is_sound(short.sample, least_ess=200):
                 return short, True
+            if any(check.name == "Missed mode" for check in short.sample.checks):
+                break
             similar = (own := short.sample.settled) and own._replace(is_own=True)
     return refit, not any_failed(refit.sample.checks)
 
@@ -56,7 +62,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel, is_sound = _fitted(peel, similar)
+    peel, has_converged = _fitted(peel, similar)
     data, (log_median, variance) = peel.model.data, peel.predictions
     is_foreseen = data.informed(fit.model.shared_q)
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
@@ -70,7 +76,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
         np.sqrt(variance + shock_variance),
         fit.model.noise,
     )
-    return Peel(year, trajectories(peel.draws, data.years), predicted, is_sound, forecasts)
+    return Peel(year, trajectories(peel.draws, data.years), predicted, has_converged, forecasts)
 
 
 def _peels(fit: Fit) -> Iterator[Peel]:
@@ -88,10 +94,10 @@ def _fitted_without(fit: Fit, own: Tensor) -> Without:
     refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
     if refit.model.objection():
         return Without(None, "none")
-    refit, is_sound = _fitted(
+    refit, has_converged = _fitted(
         refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit.sample.settled
     )
-    return Without(refit.draws, "fitted") if is_sound else Without(None, "none")
+    return Without(refit.draws, "fitted") if has_converged else Without(None, "none")
 
 
 def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:

@@ -44,10 +44,8 @@ def default_folder(scenario: Scenario) -> Path:
     return Path("results") / (path.parent.name if path.stem == "scenario" else path.stem)
 
 
-def _protect_inputs(scenario: Scenario, folder: Folder) -> None:
-    outputs = {
-        (folder.path / name).resolve() for name in (WORKBOOK, *(f"{name}.csv" for name in table_names()))
-    }
+def protect_inputs(scenario: Scenario, folder: Folder, tables: Iterable[str]) -> None:
+    outputs = {(folder.path / name).resolve() for name in (WORKBOOK, *(f"{name}.csv" for name in tables))}
     for file in scenario.files:
         if file.with_name(file.name.partition("#")[0]).resolve() in outputs:
             raise InputError(
@@ -131,29 +129,36 @@ def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
     )
 
 
-def _withdraw(scenario: Scenario, folder: Folder, failed: Folder, tell: Tell) -> None:
+def _withdraw(scenario: Scenario, folder: Folder, failed: Path, tell: Tell) -> None:
     """Advice from an earlier bycatch must not stay on show. Its saved runs are left where they are."""
-    tell(reason := f"The stock was not fitted: the bycatch fit in {failed.path.name} failed.")
+    tell(reason := f"The stock was not fitted: the bycatch fit in {failed.name} failed.")
     manifest = Manifest({}, crashed=dict.fromkeys(scenario.runs, reason), scenario_name=scenario.path.name)
     folder.write_manifest(manifest)
     _report(folder, manifest, tell)
 
 
+def with_bycatch(scenario: Scenario, out: Path, engine: Engine, tell: Tell) -> Scenario | Completion:
+    """The scenario once the bycatch runs that it names are fitted, or else how the one that failed ended."""
+    results = dict[tuple[Path, str], Path]()
+    for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
+        tell(f"First the bycatch scenario {path.name}.")
+        inner = Folder(out / f"bycatch-{place}")
+        ended = run_all(bycatch, inner.path, sorted(names), engine, tell)
+        if names & {*ended.crashed, *ended.unconverged}:
+            return ended
+        results |= {(path, name): inner.run_file(name) for name in names}
+    return with_results(scenario, results) if results else scenario
+
+
 def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
     scenario.select(only)  # refuse an unknown name before anything is fitted
-    folder, results = Folder(out), dict[tuple[Path, str], Path]()
-    _protect_inputs(scenario, folder)
+    protect_inputs(scenario, folder := Folder(out), table_names())
     with folder.locked(tell):
         require_closed(last_outputs(out))
-        for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
-            tell(f"First the bycatch scenario {path.name}.")
-            inner = Folder(out / f"bycatch-{place}")
-            ended = run_all(bycatch, inner.path, sorted(names), engine, tell)
-            if names & {*ended.crashed, *ended.unconverged}:
-                _withdraw(scenario, folder, inner, tell)
-                return ended
-            results |= {(path, name): inner.run_file(name) for name in names}
-        scenario = with_results(scenario, results) if results else scenario
+        if isinstance(ready := with_bycatch(scenario, out, engine, tell), Completion):
+            _withdraw(scenario, folder, ready.folder, tell)
+            return ready
+        scenario = ready
         runs, named = scenario.select(only), (scenario.base.name, *scenario.variations, *only)
         manifest = replace(
             _bring_up_to_date(scenario.runs.values(), runs, folder, engine, tell),
@@ -183,6 +188,12 @@ def saved_folder(out: Path) -> Folder:
     if not any(folder.runs.glob("*.nc")):
         raise InputError(f"{out} holds no saved runs. Give the folder that assess run wrote to.")
     return folder
+
+
+def require_no_assessment(out: Path) -> None:
+    """Another kind of report would take the place of its own."""
+    if (out / "manifest.json").exists():
+        raise InputError(f"{out} holds the results of a scenario. Choose another folder with --out.")
 
 
 def rebuild(out: Path, tell: Tell) -> Completion:

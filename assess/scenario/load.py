@@ -32,6 +32,7 @@ from .biology_priors import prior_from
 from .bundled import bundled_scenarios, find_scenario
 from .changes import changed_run, list_changes
 from .ensemble_settings import resolve_ensemble
+from .evaluation_plan import Plan, resolve_plan
 from .many_stocks import KEYS, resolve_stocks
 from .resolve import BASE_REFITS, resolve_run
 from .run import Run, model_named
@@ -41,6 +42,7 @@ from .sensitivity import expand
 type OpenResult = Callable[[Path, str], Estimate]  # takes a saved bycatch run, and what to call it
 
 BASE = "base"
+CLOSED_LOOP = ["evaluation", "procedures"]
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Scenario:
     ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
     stocks: Mapping[str, str] = field(default_factory=dict)  # if each run is a stock: its name in the files
     refused: Mapping[str, str] = field(default_factory=dict)  # those of them that cannot be fitted, and why
+    closed_loop: Mapping[str, Any] = field(default_factory=dict)  # [evaluation] and [procedures], as written
 
     def __repr__(self) -> str:
         return f"Scenario {self.path.name}, with the runs {quoted(self.runs)}"
@@ -75,6 +78,18 @@ class Scenario:
                 run = changed_run(name, self.base, self.written, changes, self.sources, {})
             runs[name] = replace(run, changes=list_changes(changes))
         return runs
+
+    def plan(self, more: Mapping[str, Any] | None = None) -> Plan:
+        """Of its closed-loop test. `more` has keys that replace those of [evaluation], and whole procedures."""
+        tables = dict(self.closed_loop)
+        for key, table in (more or {}).items():
+            tables[key] = {**tables.get(key, {}), **table}
+        with _located(self.path.name):
+            if self.stocks:
+                raise InputError(
+                    "it has many stocks, and a closed-loop test is of one. Choose it with [data] where."
+                )
+            return resolve_plan(tables, self.runs, self.ensemble)
 
     def select(self, names: Sequence[str]) -> list[Run]:
         """The named runs, or all of them."""
@@ -279,7 +294,11 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
     with _located(path.name):
         ensemble = resolve_ensemble(tables["ensemble"], runs) if "ensemble" in tables else {}
     runs = {key: replace(run, notices=[*notices, *run.notices]) for key, run in runs.items()}
-    return replace(scenario, runs=runs, ensemble=ensemble)
+    closed_loop = {key: table for key, table in tables.items() if key in CLOSED_LOOP}
+    scenario = replace(scenario, runs=runs, ensemble=ensemble, closed_loop=closed_loop)
+    if closed_loop:
+        scenario.plan()  # a fault there is told by every command
+    return scenario
 
 
 def with_results(scenario: Scenario, results: Mapping[tuple[Path, str], Path]) -> Scenario:

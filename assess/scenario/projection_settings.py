@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from assess.data import limits
 from assess.data.data_settings import NonNegative
@@ -43,6 +43,13 @@ class IcesRule(Settings):
         return self
 
 
+def _on_or_off(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+IcesRuleOrNone = Annotated[IcesRule | None, BeforeValidator(_on_or_off)]
+
+
 class ProjectionSettings(Settings):
     horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
     tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
@@ -50,7 +57,7 @@ class ProjectionSettings(Settings):
     harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
     advice_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
     hockey_stick: HockeyStick | None = None
-    ices_rule: IcesRule | None = None
+    ices_rule: IcesRuleOrNone = None
     interim_years: int = Field(0, ge=0)
     interim_catches: list[NonNegative] = []
     autocorrelation: float | None = Field(None, gt=-1, lt=1)
@@ -67,11 +74,6 @@ class ProjectionSettings(Settings):
         if isinstance(values, dict) and isinstance(catches := values.get("interim_catches"), list):
             values = {"interim_years": len(catches)} | values
         return values
-
-    @field_validator("ices_rule", mode="before")
-    @classmethod
-    def _on_or_off(cls, value: Any) -> Any:
-        return ({} if value else None) if isinstance(value, bool) else value
 
     @model_validator(mode="after")
     def _interim_fits(self) -> Self:

@@ -11,6 +11,7 @@ from assess.errors import InputError
 from assess.models import MODELS
 from assess.models.common.interface import Frames, Model, Settings
 from assess.models.common.priors import describe
+from assess.models.common.stock_data import StockData
 from assess.models.common.wording import suggest
 
 from .projection_settings import ProjectionSettings
@@ -47,7 +48,10 @@ class Run:
     @property
     def model(self) -> Any:
         """A new `Model` each time, so that nothing that it caches stays with the run."""
-        return MODELS[self.written.model](self.options, self.inputs.arrays(), self.priors)
+        return self.model_of(self.inputs.arrays())
+
+    def model_of(self, data: Any) -> Any:
+        return MODELS[self.written.model](self.options, data, self.priors)
 
     @property
     def has_stock(self) -> bool:
@@ -56,6 +60,11 @@ class Run:
     @property
     def stock(self) -> Stock:
         return cast(Stock, self.inputs)
+
+    @property
+    def data_in_use(self) -> StockData:
+        """Of a stock, without the series that are left out, as its saved posterior is."""
+        return self.stock.without_unused().arrays()
 
     @property
     def frames(self) -> Frames:

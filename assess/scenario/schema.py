@@ -19,7 +19,15 @@ class RunSettings(Settings):
     """The top of the file, which any run may change."""
 
     # These belong to the file, not to a run.
-    other_tables: ClassVar = ("runs", "sensitivity", "grid", "ensemble", "base_name")
+    other_tables: ClassVar = (
+        "runs",
+        "sensitivity",
+        "grid",
+        "ensemble",
+        "base_name",
+        "evaluation",
+        "procedures",
+    )
     title: str = "Stock assessment"
     description: str = ""
     units: str = "units of the catch table"

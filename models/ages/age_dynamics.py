@@ -88,6 +88,11 @@ class CombinedFleet:
     months: list[range]
     pattern: Tensor
 
+    def within(self, months: list[range]) -> "CombinedFleet":
+        """The same fishing, over a year that is cut more finely."""
+        places = [next(i for i, own in enumerate(self.months) if part.start in own) for part in months]
+        return CombinedFleet(self.biology, months, self.pattern[..., places, :])
+
     def fish(self, numbers: Tensor, F: Tensor) -> tuple[Passage, Tensor]:
         """The year's course, and the numbers caught at each age."""
         xp = namespace(F)

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Tensor, numbers, pm, pt
 from ..common.per_recruit import survivorship
 from ..common.stock_data import StockData
-from .age_dynamics import Passage
+from .age_dynamics import Passage, stretches
 from .age_effort import Catches
 from .age_fishing import Fishery
 from .age_options import Index
@@ -80,16 +80,29 @@ def record_stock(history: History, r0: Tensor, schedules: Schedules) -> None:
         pm.Deterministic("recruitment", r0 * recruits, dims="year")
 
 
-def log_selected(history: History, months: list[range], data: StockData, schedules: Schedules) -> Tensor:
-    """What each observation follows: the selected numbers or weight, averaged over its series' months."""
+def months_of(schedules: Schedules) -> list[range]:
+    """The year, cut wherever a fleet's season or a series' begins or ends."""
+    cuts = [cut for index in schedules.options.series.values() for cut in index.cuts]
+    return stretches([*cuts, *(season.start for season in schedules.seasons)])
+
+
+def series_weights(months: list[range], data: StockData, schedules: Schedules) -> Tensor:
+    """By series, stretch and age: for the selected numbers or weight, averaged over the series' months."""
     everything = Index(selectivity=[1.0] * len(schedules.ages))  # for a series that is left out
     indices = [schedules.options.series.get(name, everything) for name in data.series]
-    weights = [
-        np.outer(
-            [stretch.start in i.season for stretch in months],
-            schedules.selected(i) * schedules.counted_as(i.units),
-        )
-        / len(i.season)
-        for i in indices
-    ]
-    return pt.log((history.present[data.year_of] * numbers(weights)[data.series_of]).sum(axis=(1, 2)))
+    return np.array(
+        [
+            np.outer(
+                [stretch.start in i.season for stretch in months],
+                schedules.selected(i) * schedules.counted_as(i.units),
+            )
+            / len(i.season)
+            for i in indices
+        ]
+    )
+
+
+def log_selected(history: History, months: list[range], data: StockData, schedules: Schedules) -> Tensor:
+    """What each observation follows."""
+    weights = numbers(series_weights(months, data, schedules))
+    return pt.log((history.present[data.year_of] * weights[data.series_of]).sum(axis=(1, 2)))

@@ -77,11 +77,12 @@ class AgeOutlook:
     def _catch(self, F: Tensor) -> Tensor:
         return self.draws["R0"] * (self.fleet.fish(self.numbers, F)[1] @ self.catch_weight)
 
-    def under_tac(self, tac: float) -> tuple[Year, Self]:
+    def under_tac(self, tac: Tensor) -> tuple[Year, Self]:
         """1/catch is so nearly straight in 1/F that the secant method needs only a few steps."""
-        if not tac:
+        if np.all(is_closed := np.equal(tac, 0)):
             return self.at_rate(0.0)
         old, old_catch = (start := np.clip(self.F, 1e-3, HIGHEST_F / 2)), self._catch(start)
+        tac = np.where(is_closed, old_catch, tac)  # a stand-in that is met at once
         F = np.minimum(old * tac / old_catch, HIGHEST_F)
         for _ in range(SECANT_STEPS):
             year, following = self.at_rate(F)
@@ -93,4 +94,4 @@ class AgeOutlook:
                     1 / year.catch - 1 / old_catch
                 )
             old, old_catch, F = F, year.catch, np.where(is_settled, F, 1 / np.maximum(inverse, 1 / HIGHEST_F))
-        return year, following
+        return self.at_rate(np.where(is_closed, 0, year.F)) if is_closed.any() else (year, following)

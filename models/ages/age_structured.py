@@ -21,7 +21,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.arrays import Tensor, Values, numbers, pm, pt
+from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
 from ..common.check import Findings
 from ..common.interface import Fitted, Parameter
 from ..common.observation import (
@@ -32,15 +32,22 @@ from ..common.observation import (
     weighted_fit,
 )
 from ..common.per_recruit import alpha_of, steepness
-from ..common.population import PopulationModel
+from ..common.population import PopulationModel, Year
 from ..common.presentation import Report
 from ..common.prior_variables import parameter
 from ..common.priors import by_series
 from . import age_recruitment
-from .age_dynamics import CombinedFleet, stretches
+from .age_dynamics import CombinedFleet
 from .age_effort import catches
 from .age_fishing import Fishery
-from .age_history import log_selected, project_history, record_fishing, record_stock
+from .age_history import (
+    log_selected,
+    months_of,
+    project_history,
+    record_fishing,
+    record_stock,
+    series_weights,
+)
 from .age_notices import of_the_options, of_the_stock, unused_options
 from .age_objections import (
     UNSOUND_OPTIONS,
@@ -56,6 +63,10 @@ from .age_parameters import CONDITIONAL_PRIORS, EFFORT, age_parameters
 from .age_report import age_report
 from .age_schedules import Schedules
 from .age_start import depleted, opening_fleet
+
+
+def _variance(weights: Tensor, index_cv: Tensor) -> Tensor:
+    return namespace(index_cv).log1p((weights * index_cv) ** 2)
 
 
 class AgeStructured(PopulationModel[AgeOptions]):
@@ -108,8 +119,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, options, schedules = self.data, self.priors, self.options, self.schedules
         seasons = [f"months {season.start}-{season.stop - 1}" for season in schedules.seasons]
-        cuts = [cut for index in options.series.values() for cut in index.cuts]
-        months = stretches([*cuts, *(season.start for season in schedules.seasons)])
+        months = months_of(schedules)
         with stock_model(data) as model:
             model.add_coords({"age": schedules.ages, "fleet": list(data.fleets), "season": seasons})
 
@@ -126,9 +136,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
 
             # Each index value is lognormal around q times the abundance that its series selects.
             log_abundance = log_selected(history, months, data, schedules) + pt.log(r0)
-            variance = pt.log1p(
-                (numbers(self.point_weights) * parameter("index_cv", priors["index_cv"])) ** 2
-            )
+            variance = _variance(numbers(self.point_weights), parameter("index_cv", priors["index_cv"]))
             best_q = weighted_fit(data, np.log(data.index) - log_abundance, variance)
             q_prior = by_series(priors, "q", [[name] for name in data.series])
             log_q = log_catchability(q_prior, data, best_q, for_sampling)
@@ -176,6 +184,20 @@ class AgeStructured(PopulationModel[AgeOptions]):
     def unfished(self, draws: Values, noise: Tensor) -> AgeOutlook:
         at_age = np.broadcast_to(self.schedules.biology.unfished, draws["numbers_next"].shape)
         return replace(self.outlook(draws, noise, None), numbers=at_age)
+
+    def less_productive(self, outlook: AgeOutlook, share: float) -> AgeOutlook:
+        """The recruits that a spawner leaves at low density, beyond the one that replaces it, fall by this share."""
+        draws = {**outlook.draws, "alpha": 1 + share * (outlook.draws["alpha"] - 1)}
+        return replace(outlook, draws={**draws, **self.derived(draws, 0)})
+
+    def surveyed(self, before: AgeOutlook, year: Year, after: AgeOutlook) -> Tensor:
+        months = months_of(self.schedules)
+        present = before.fleet.within(months).fish(before.numbers, year.F)[0].present
+        weights = series_weights(months, self.data, self.schedules)
+        return before.draws["R0"][:, None] * np.einsum("mda,sma->ds", present, weights)
+
+    def index_variances(self, draws: Values) -> Tensor:
+        return _variance(self.point_weights, draws["index_cv"][:, None])
 
     def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
         return yield_curve(self._combined(draws), draws, self.fishery.weight, depletion)

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..common.arrays import Tensor, numbers, pm, pt
+from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.coordinates import Boundary
 from ..common.interface import Parameter
 from ..common.observation import lognormal_index, stock_model, sum_by_series
@@ -135,6 +135,9 @@ class Bsp(BiomassModel[BspOptions]):
         cv2 = np.where(data.used, np.expm1(data.log_se**2), 0)
         mean = np.bincount(data.series_of, cv2) / np.maximum(data.counts, 1)
         return np.divide(cv2, mean[data.series_of], out=np.ones_like(cv2), where=data.used)
+
+    def index_variances(self, draws: Values) -> Tensor:
+        return draws["observation_variance"][:, self.data.series_of] * self.relative_variance
 
     @property
     def q_weights(self) -> Tensor:

@@ -102,6 +102,21 @@ class ChangingQ:
             start += len(span)
         return total
 
+    def ahead(self, draws: Values, noise: Tensor) -> Tensor:
+        """The log of each q over its first, carried on from the series' last value. By year, draw and series."""
+        data, found = self.data, np.zeros(noise.shape)
+        for name in self.series:
+            last = data.in_order(place := data.series.index(name))[-1]
+            since = np.maximum(len(data.years) + np.arange(len(noise)) - data.year_of[last], 0)[:, None]
+            found[..., place] = np.log(draws["relative_q"][:, last]) + since * np.log1p(
+                self.creep.get(name, 0)
+            )
+            if name in self.walking:
+                sd = draws["q_walk_sd"][:, list(self.walking).index(name)]
+                steps = np.sqrt(np.diff(since, axis=0, prepend=0)) * noise[..., place]
+                found[..., place] += sd * steps.cumsum(axis=0)
+        return found
+
     def objection(self) -> str | None:
         data, given = self.data, self.options.q_break
         names = {

@@ -153,6 +153,9 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         ]
         return variance + numbers(self.known_variance) if self._has_known_errors else variance
 
+    def index_variances(self, draws: Values) -> Tensor:
+        return draws["observation_variance"][:, self.data.series_of] + self.known_variance
+
     def log_q(self, log_ratio: Tensor, variance: Tensor, for_sampling: bool) -> Tensor:
         """Of each observation's series. The arguments set only the coordinates that q is sampled in."""
 

@@ -12,18 +12,21 @@ The first year and the errors e and u are those of the state-space surplus produ
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import Field
 
 from ..common.arrays import Tensor, Values, pm, pt
 from ..common.interface import Parameter
 from ..common.observation import stock_model
+from ..common.population import Year
 from ..common.presentation import Report
 from ..common.priors import Prior
 from .biomass_methods import lrsg_methods
 from .biomass_options import LatentOptions
 from .biomass_variables import population_parameters, yearly_catch
-from .dynamics import FLOOR, lagged_path
+from .dynamics import FLOOR, lagged_path, lagged_year
 from .latent_model import LatentModel
+from .outlook import BiomassOutlook
 
 
 def _a(p: Values) -> Tensor:
@@ -105,6 +108,12 @@ class Lrsg(LatentModel[LrsgOptions]):
         recruits = p["K"] * recruitment(parents, p)
         pm.Deterministic("recruitment", recruits[:years], dims="year")
         return pt.switch(self.follows_biomass, log_biomass, pt.log(recruits)[self.data.year_of])
+
+    def surveyed(self, before: BiomassOutlook, year: Year, after: BiomassOutlook) -> Tensor:
+        parents = np.maximum(lagged_year(before.history, self.options.lag), FLOOR)
+        recruits = before.productivity * before.draws["K"] * recruitment(parents, before.draws)
+        of_biomass = self.follows_biomass[self.data.typical]
+        return np.where(of_biomass, super().surveyed(before, year, after), recruits[:, None])
 
     def objection(self) -> str | None:
         for name in set(self.options.recruitment_series) & set(self.data.effort):

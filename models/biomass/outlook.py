@@ -24,6 +24,7 @@ class BiomassOutlook:
     draws: Values
     history: list[Tensor]  # B/K by year, up to this one
     errors: Tensor  # the multiplicative process errors of the years to come
+    productivity: float = 1.0  # the share of the fitted surplus production that there is
 
     @classmethod
     def after(cls, dynamics: Dynamics, draws: Values, noise: Tensor, rho: float | None) -> Self:
@@ -55,6 +56,8 @@ class BiomassOutlook:
     def under_tac(self, tac: Tensor) -> tuple[Year, Self]:
         now, K = self.depletion, self.draws["K"]
         unfished = self.dynamics.step(now, lagged_year(self.history, self.dynamics.lag), 0.0, self.draws)
+        if self.productivity != 1:
+            unfished = now + self.productivity * (unfished - now)
         # No more can be taken than is there now, or than would be left after the year's own losses.
         harvest = np.minimum(tac / K, np.minimum(now, np.maximum(unfished, 0)))
         following = _unless_collapsed(self.dynamics, unfished - harvest, self.errors[0])

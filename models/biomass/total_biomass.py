@@ -1,6 +1,7 @@
 """What the models of one total biomass share: the size of the stock, its future, and the checks on both."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..common.check import Check, Findings
 from ..common.draws import autocorrelated
 from ..common.interface import Fitted, Parameter
 from ..common.observation import OF_SERIES
-from ..common.population import PopulationModel
+from ..common.population import PopulationModel, Year
 from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, lognormal, quantile
 from ..common.stock_data import StockData
 from .biomass_options import BiomassOptions
@@ -132,6 +133,19 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
 
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
         return BiomassOutlook.after(self.dynamics, draws, noise, rho)
+
+    def less_productive(self, outlook: BiomassOutlook, share: float) -> BiomassOutlook:
+        """The surplus at every biomass falls alike, which leaves K and B_MSY where they are."""
+        lower = {name: share * outlook.draws[name] for name in ("MSY", "F_MSY")}
+        return replace(outlook, draws={**outlook.draws, **lower}, productivity=share)
+
+    def surveyed(self, before: BiomassOutlook, year: Year, after: BiomassOutlook) -> Tensor:
+        """A collapsed stock is seen as one at the floor."""
+        start, end = (np.maximum(each.depletion, self.dynamics.floor)[:, None] for each in (before, after))
+        return before.draws["K"][:, None] * start * (end / start) ** self.design.timing[self.data.typical]
+
+    def future_log_q(self, draws: Values, noise: Tensor) -> Tensor:
+        return super().future_log_q(draws, noise) + self.changing_q.ahead(draws, noise)
 
     def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
         level = depletion[:, None]

@@ -1,7 +1,7 @@
 """What a population model adds to the interface, so that its stock can be projected and reviewed."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,9 +23,12 @@ class Outlook(Protocol):
     """The posterior draws of a stock as it enters a year after its data."""
 
     @property
+    def draws(self) -> Values: ...
+
+    @property
     def depletion(self) -> Tensor: ...
 
-    def under_tac(self, tac: float) -> tuple[Year, "Outlook"]:
+    def under_tac(self, tac: Tensor) -> tuple[Year, "Outlook"]:
         """This year, and the stock as it enters the next."""
 
     def at_rate(self, F: Tensor) -> tuple[Year, "Outlook"]:
@@ -120,6 +123,22 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
 
     def unfished(self, draws: Values, noise: Tensor) -> Outlook:
         """The stock before any catch."""
+        raise NotImplementedError
+
+    def less_productive(self, outlook: Any, share: float) -> Outlook:
+        """The same stock with only this share of its productivity from now on, and the reference points of that."""
+        raise NotImplementedError
+
+    def surveyed(self, before: Any, year: Year, after: Any) -> Tensor:
+        """By draw and series, the abundance that each measures in the `year` between two outlooks."""
+        raise NotImplementedError
+
+    def future_log_q(self, draws: Values, noise: Tensor) -> Tensor:
+        """By year after the last catch, draw and series, as is the standard normal `noise` for any random walk."""
+        return np.broadcast_to(np.log(draws["q"]), noise.shape)
+
+    def index_variances(self, draws: Values) -> Tensor:
+        """By draw and observation, of the log index."""
         raise NotImplementedError
 
     def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:

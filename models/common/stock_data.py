@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -68,6 +69,48 @@ class StockData:
     def opening_catch(self) -> float:
         """The mean of the first three years. Zero if they precede the record, as they are there to reach its start."""
         return float(np.nan_to_num(self.catch[:3].mean()))
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """For each series, the observation that later ones are like: of its last five, that with the middle error."""
+
+        def of(series: int) -> int:
+            recent = self.in_order(series)[-5:]
+            return recent[np.argsort(self.log_se[recent], kind="stable")[len(recent) // 2]]
+
+        return np.array([of(series) for series in range(len(self.series))], dtype=int)
+
+    def in_order(self, series: int) -> np.ndarray:
+        """The positions of a series' observations, by year."""
+        own = np.flatnonzero(self.series_of == series)
+        return own[np.argsort(self.year_of[own], kind="stable")]
+
+    def continued(self, catch: np.ndarray, index: np.ndarray) -> Self:
+        """With later years of catch, which the fleets share as they last did, and of `index`, by year and series.
+
+        An index value of NaN is none, and so is one for a year that its series has reached already.
+        """
+        reached = [self.year_of[self.series_of == series].max() for series in range(len(self.series))]
+        is_new = len(self.years) + np.arange(len(catch))[:, None] > reached
+        later, series_of = np.nonzero(np.isfinite(index) & is_new)
+        like, fished = self.typical[series_of], np.flatnonzero(self.catch > 0)[-1]
+        shares = {name: own[fished] / self.catch[fished] for name, own in self.fleets.items()}
+        more, timing = (0, len(catch)), np.broadcast_to(self.timing, self.index.shape)
+        return replace(
+            self,
+            years=self.years[0] + np.arange(len(self.years) + len(catch)),
+            catch=np.append(self.catch, catch),
+            fleets={name: np.append(own, shares[name] * catch) for name, own in self.fleets.items()},
+            uncertain=tuple(
+                UncertainCatch(np.pad(c.mean, more), np.pad(c.log_root, more)) for c in self.uncertain
+            ),
+            index=np.append(self.index, index[later, series_of]),
+            series_of=np.append(self.series_of, series_of),
+            year_of=np.append(self.year_of, len(self.years) + later),
+            log_se=np.append(self.log_se, self.log_se[like]),
+            timing=np.append(timing, timing[like]),
+            used=np.append(self.used, np.ones(len(like), dtype=bool)),
+        )
 
     def until(self, year: int) -> Self:
         """As if the indices had stopped after `year`."""

@@ -50,6 +50,8 @@ DYNAMICS = {
 
 
 def _prior(name, prior):
+    if isinstance(prior, float):
+        return f"{name} <- {prior}"
     p, raw = prior.params, "raw_" + name
     lower, upper = max(prior.lower, 1e-30), min(prior.upper, 1e30)
     cut = prior.lower > 0 or prior.upper < np.inf

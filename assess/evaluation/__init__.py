@@ -1,0 +1,1 @@
+"""Management procedures in closed loop: a simulated stock, the data that it yields, and the TACs that follow."""

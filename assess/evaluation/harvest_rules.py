@@ -1,0 +1,84 @@
+"""Each procedure's TAC, before its multiplier and any limit on its change."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+
+from assess.data.data_settings import MeanOf
+from assess.errors import InputError
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.population import Outlook
+from assess.models.common.stock_data import StockData
+from assess.projection.advice import p_star_catch
+from assess.projection.forward import Projector
+from assess.projection.ices_rule import ices_advice
+from assess.projection.policies import Policy, hockey_stick
+from assess.scenario.evaluation_settings import (
+    Assessment,
+    IndexRatio,
+    IndexTarget,
+    OwnFunction,
+    PerfectInformation,
+)
+from assess.scenario.run import Run
+
+from .observations import Observations
+
+type Rule = Callable[[Observations], float | None]  # None if it fails, and the last TAC is to stay
+
+
+def _geometric_mean(values: list[float]) -> float:
+    return math.exp(sum(map(math.log, values)) / len(values))
+
+
+def index_ratio(procedure: IndexRatio, seen: Observations) -> float:
+    series = (seen.yearly(name)[1] for name in procedure.series)
+    return seen.last_tac * _geometric_mean([values[-2:].mean() / values[-5:-2].mean() for values in series])
+
+
+def index_target(procedure: IndexTarget, real: StockData, seen: Observations) -> float:
+    """Above the target the harvest rate is constant, and below it that falls in proportion to the index."""
+
+    def over_target(name: str) -> float:
+        (years, values), target = seen.yearly(name), procedure.target
+        if isinstance(target, MeanOf):
+            target = values[(years >= target.mean_of[0]) & (years <= target.mean_of[1])].mean()
+        elif target is None:
+            target = values[years <= real.index_years[real.is_of([name])].max()][-3:].mean()
+        return values[-3:].mean() / target
+
+    ratio = _geometric_mean([over_target(name) for name in procedure.series])
+    return (procedure.tac or 0.0) * ratio * min(ratio, 1)
+
+
+def own_function(procedure: OwnFunction, seen: Observations) -> float | None:
+    if (tac := procedure.rule(seen)) is None:
+        return None
+    if not (isinstance(tac, Real) and 0 <= float(tac) < math.inf):
+        raise InputError(
+            f"The function gave {tac!r} for {seen.year}. Return a TAC of zero or more, or None to keep the last."
+        )
+    return float(tac)
+
+
+def assessed_tac(procedure: Assessment, run: Run, draws: Values, seen: Observations) -> float:
+    """As the run's own report would give it, if the TACs since its last catch were its interim catches."""
+    pending = list(seen.pending_tacs)
+    changes = {"interim_catches": pending, "interim_years": len(pending), "horizons": [len(pending) + 1]}
+    settings = run.projection.model_copy(update=changes | {"p_star": procedure.p_star})
+    project = Projector(run.model_of(seen.stock), draws, settings, run.written.seed)
+    last_year = int(seen.stock.years[-1])
+    if procedure.p_star:
+        return p_star_catch(project, last_year)["catch"].item()
+    if procedure.ices_rule:
+        return ices_advice(project, procedure.ices_rule, last_year, len(draws["K"]))["catch"].item()
+    return float(np.median(hockey_stick(procedure.stick).apply(project.start, project.draws)[0].catch))
+
+
+def perfect_tacs(procedure: PerfectInformation, truth: Outlook) -> Tensor:
+    """By replicate."""
+    stick = procedure.hockey_stick
+    policy = hockey_stick(stick) if stick else Policy("", harvest_rate=truth.draws["F_MSY"])
+    return policy.apply(truth, truth.draws)[0].catch

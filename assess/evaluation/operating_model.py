@@ -1,0 +1,114 @@
+"""The truth of a closed-loop test: posterior draws that are fished year by year, and surveyed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.population import PopulationModel, Year
+from assess.models.common.priors import log_sd_of
+from assess.projection.forward import Future
+from assess.projection.policies import Policy, interim_policies
+from assess.scenario.evaluation_plan import future_years
+from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
+from assess.scenario.run import Run
+
+from .chance import Chance
+
+
+@dataclass(frozen=True)
+class FittedRun:
+    run: Run
+    draws: Values
+
+    @property
+    def model(self) -> PopulationModel:
+        return self.run.model_of(self.run.data_in_use)
+
+
+class Truth:
+    """One fitted run's replicates, side by side. It starts after the interim years, which it keeps in its record."""
+
+    def __init__(
+        self, fitted: FittedRun, stress: StressTest, settings: EvaluationSettings, chance: Chance
+    ) -> None:
+        model, projection = fitted.model, fitted.run.projection
+        self._model, self._stress, self._interim = model, stress, projection.interim_years
+        span, count = self._interim + settings.years, len(fitted.draws["K"])
+        chosen = (chance.uniform("posterior") * count).astype(int)
+        draws = {name: values[chosen] for name, values in fitted.draws.items()}
+        self.outlook = model.outlook(draws, chance.normal("process", span + 1), projection.autocorrelation)
+        if stress.productivity != 1:
+            self.outlook = model.less_productive(self.outlook, stress.productivity)
+        sd = log_sd_of(settings.implementation_cv)
+        self._compliance = np.exp(sd * chance.normal("implementation", span) - sd**2 / 2)
+        self._schedule = future_years(model.data)
+        self._q, self._errors = self._surveys(draws, span, chance)
+        self._years, self._wanted, self._indices = list[Year](), list[Tensor](), list[Tensor]()
+        for policy in interim_policies(projection, draws):
+            self._step(policy if policy.tac is None else Policy("", policy.tac * self._hidden))
+
+    @property
+    def _hidden(self) -> float:
+        """The whole catch over the reported."""
+        return 1 + self._stress.unreported_catch
+
+    def _surveys(self, draws: Values, span: int, chance: Chance) -> tuple[Tensor, Tensor]:
+        """The catchability and the multiplicative error, by year, replicate and series."""
+        model, series = self._model, self._model.data.series
+        if not series:
+            return np.empty(0), np.empty(0)
+        steps = np.stack([chance.normal(f"q of {name}", span) for name in series], axis=-1)
+        creep = np.log1p(self._stress.q_creep) * np.arange(1, span + 1)[:, None, None]
+        noise = [chance.draw(f"index {name}", lambda rng: model.noise.draw(rng, (span,))) for name in series]
+        sd = np.sqrt(model.index_variances(draws)[:, model.data.typical])
+        return np.exp(model.future_log_q(draws, steps) + creep), np.exp(sd * np.stack(noise, axis=-1))
+
+    def _step(self, policy: Policy) -> None:
+        before, data, now = self.outlook, self._model.data, len(self._years)
+        year, self.outlook = policy.apply(before, before.draws)
+        self._years.append(year)
+        self._wanted.append(np.broadcast_to(0.0 if policy.tac is None else policy.tac, year.catch.shape))
+        if data.series:
+            rate = self._q[now] * self._model.surveyed(before, year, self.outlook)
+            expected = np.where(np.isin(data.series, data.effort), year.catch[:, None] / rate, rate)
+            is_taken = [data.years[-1] + 1 + now in self._schedule.get(name, ()) for name in data.series]
+            self._indices.append(np.where(is_taken & (expected > 0), expected * self._errors[now], np.nan))
+
+    def fish(self, tac: Tensor) -> None:
+        """One more year."""
+        self._step(Policy("", tac * self._compliance[len(self._years)] * self._hidden))
+
+    def reported(self, years: int, series: Sequence[str]) -> tuple[Tensor, Tensor]:
+        """Of the first `years`: the catch by replicate and year, and the indices by replicate, year and series."""
+        count, own = len(self.outlook.depletion), self._model.data.series
+        catch = np.reshape([year.catch for year in self._years[:years]], (years, count)).T / self._hidden
+        index = np.full((count, years, len(series)), np.nan)
+        for year, values in enumerate(self._indices[:years]):
+            for place in (place for place, name in enumerate(series) if name in own):
+                index[:, year, place] = values[:, own.index(series[place])]
+        return catch, index
+
+    def future(self) -> Future:
+        """The years after the interim. Its catch is what was reported."""
+        first = self._interim
+        future = Future.of(self._years[first:], self.outlook.draws, np.transpose(self._wanted[first:]))
+        return replace(future, catch=future.catch / self._hidden)
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    members: Sequence[FittedRun]
+    shares: Sequence[float]
+    stress: StressTest
+
+    def truths(self, settings: EvaluationSettings, chance: Chance) -> Iterator[tuple[np.ndarray, Truth]]:
+        """Each replicate falls to one member. A member's truth comes with the numbers of its replicates."""
+        member_of = np.searchsorted(np.cumsum(self.shares)[:-1], chance.uniform("member"))
+        for place in np.unique(member_of):
+            own = np.asarray(chance.replicates)[member_of == place]
+            yield (
+                own,
+                Truth(self.members[place], self.stress, settings, replace(chance, replicates=own.tolist())),
+            )

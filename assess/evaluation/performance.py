@@ -1,0 +1,55 @@
+"""The statistics by which procedures are judged, and their paths in brief."""
+
+import numpy as np
+import pandas as pd
+
+from assess.models.common.draws import yearly_intervals
+from assess.scenario.evaluation_settings import EvaluationSettings
+
+from .closed_loop import Paths
+
+SHORT_TERM, LONG_TERM = 5, 10  # the first years, and the last
+SINGLE_PATHS = 3
+QUANTITIES = ("B_over_BMSY", "F_over_FMSY", "catch", "tac")
+
+
+def _variability(catch: np.ndarray) -> np.ndarray:
+    """The mean change from one year to the next, over the mean catch."""
+    change, mean = np.abs(np.diff(catch)).mean(axis=1), catch.mean(axis=1)
+    return np.divide(change, mean, out=np.zeros_like(mean), where=mean > 0)
+
+
+def statistics(paths: Paths, settings: EvaluationSettings) -> pd.DataFrame:
+    """Each is a mean over the replicates, which are independent. By statistic: its `value` and `mc_error`."""
+    each = pd.DataFrame(
+        {
+            "p_green": paths.is_green.mean(axis=1),
+            "p_below_limit": (paths.B_over_BMSY < settings.limit).any(axis=1).astype(float),
+            "mean_catch": paths.catch.mean(axis=1),
+            "catch_variability": _variability(paths.catch),
+            "final_B_over_BMSY": paths.B_over_BMSY[:, -1],
+            "short_term_catch": paths.catch[:, :SHORT_TERM].mean(axis=1),
+            "long_term_catch": paths.catch[:, -LONG_TERM:].mean(axis=1),
+            "p_failed_refit": paths.has_failed.mean(axis=1),
+        }
+    )
+    found = {"value": each.mean(skipna=False), "mc_error": each.sem(skipna=False)}
+    return pd.DataFrame(found).rename_axis("statistic")
+
+
+def slack(values: pd.Series, settings: EvaluationSettings) -> pd.Series:
+    """How far each objective is exceeded, from the values by statistic. It is below zero if that one is missed."""
+    return pd.Series(
+        {
+            "p_green": values["p_green"] - settings.min_p_green,
+            "p_below_limit": settings.max_p_below_limit - values["p_below_limit"],
+        }
+    ).round(12)
+
+
+def fans(paths: Paths, first_year: int) -> pd.DataFrame:
+    """By quantity and year: the intervals, and the paths of the first few replicates."""
+    quantities = {name: getattr(paths, name) for name in QUANTITIES}
+    singles = np.hstack([values[:SINGLE_PATHS] for values in quantities.values()])
+    table = yearly_intervals(quantities, first_year + np.arange(paths.tac.shape[1]))
+    return table.assign(**{f"replicate_{number}": path for number, path in enumerate(singles, 1)})

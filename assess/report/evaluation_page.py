@@ -1,0 +1,165 @@
+"""The tables, figures and page of `assess evaluate`."""
+
+from collections.abc import Iterator
+from itertools import batched
+from pathlib import Path
+from typing import Any
+
+from assess.evaluation.performance import LONG_TERM, SHORT_TERM
+from assess.models.common.wording import level, number, percent
+from assess.results.evaluation_tables import MET, MISSED, TABLES, Evaluation
+from assess.scenario.evaluation_settings import PerfectInformation
+
+from . import evaluation_figures
+from .canvas import stamp, styled, to_png
+from .evaluation_figures import label, tried_on
+from .output_files import OutputFiles
+from .page import render, write_report
+
+# Each statistic's heading, and 1 if more of it is better.
+COLUMNS = {
+    "p_green": ("In the green", 1),
+    "p_below_limit": ("Ever below the limit", -1),
+    "final_B_over_BMSY": ("Final B/Bmsy", 1),
+    "mean_catch": ("Mean catch", 1),
+    "short_term_catch": ("Short-term catch", 1),
+    "long_term_catch": ("Long-term catch", 1),
+    "catch_variability": ("Yearly change in catch", -1),
+}
+SHADES = 4
+FANS_TO_A_FIGURE = 5
+MANY_FAILURES = 0.05
+
+
+def _verdict_on(evaluation: Evaluation, model: str) -> str:
+    procedures, units = evaluation.plan.procedures, evaluation.plan.base.written.units
+    real = [
+        name for name in tried_on(evaluation, model) if not isinstance(procedures[name], PerfectInformation)
+    ]
+    verdicts = {name: evaluation.verdict(model, name) for name in real}
+    catches = {name: evaluation.of(model, name).at["mean_catch", "value"] for name in real}
+    met = sorted((name for name in real if verdicts[name] == MET), key=lambda name: -catches[name])
+    near = [name for name in real if verdicts[name] not in (MET, MISSED)]
+    text = f"On {model}, no procedure meets the objectives."
+    if met:
+        each = ", ".join(f"{name} ({number(catches[name])})" for name in met)
+        text = f"On {model}, the objectives are met by {each}, with the mean catch in {units}."
+    return text + f" Missed only within Monte Carlo error: {', '.join(near)}." * bool(near)
+
+
+def objectives(evaluation: Evaluation) -> str:
+    settings = evaluation.plan.settings
+    return (
+        f"The objectives are {level(settings.min_p_green)} or more of the years in the green, and a risk of at most "
+        f"{level(settings.max_p_below_limit)} of ever falling below {settings.limit:g} Bmsy."
+    )
+
+
+def findings(evaluation: Evaluation) -> list[str]:
+    return [_verdict_on(evaluation, model) for model in dict.fromkeys(model for model, _ in evaluation.paths)]
+
+
+def failures(evaluation: Evaluation) -> Iterator[str]:
+    for what, error in evaluation.crashed.items():
+        yield f"There are no results from {what}, which crashed: {error.splitlines()[0]}"
+    if evaluation.unconverged:
+        yield (
+            f"No procedure was tried, because these runs did not converge: {', '.join(evaluation.unconverged)}. "
+            "assess run gives the remedies."
+        )
+
+
+def warnings(evaluation: Evaluation) -> Iterator[str]:
+    for row in evaluation.tuning.itertuples():
+        if row.problem:
+            yield f"{row.procedure} could not be tuned, and was left with a multiplier of 1. {row.problem}."
+        elif row.verdict == MISSED:
+            yield f"Fresh replicates do not confirm the tuning of {row.procedure}. Raise [evaluation] replicates."
+    for (model, name), paths in evaluation.paths.items():
+        if paths.has_failed.mean() > MANY_FAILURES:
+            yield (
+                f"On {model}, {name} failed to set a TAC {paths.has_failed.sum():,} times in "
+                f"{paths.has_failed.size:,}. Its results are partly those of keeping the last TAC."
+            )
+
+
+def summary(evaluation: Evaluation) -> list[str]:
+    """For the terminal."""
+    tuned = [
+        f"{name} is tuned to a multiplier of {each.multiplier:g}."
+        for name, (each, _) in evaluation.tuned.items()
+        if not each.problem
+    ]
+    opening = ["The runs are fitted to simulated data."] * evaluation.is_simulated + [objectives(evaluation)]
+    return [*opening, *findings(evaluation), *tuned, *warnings(evaluation), *failures(evaluation)]
+
+
+def _shaded_rows(evaluation: Evaluation, model: str) -> Iterator[dict[str, Any]]:
+    """A cell is the darker the nearer it is to the best in its column."""
+    found = {name: evaluation.of(model, name) for name in tried_on(evaluation, model)}
+    for name, own in found.items():
+        cells = []
+        for key, (_, sign) in COLUMNS.items():
+            scores, (value, error) = (
+                [sign * each.at[key, "value"] for each in found.values()],
+                own.loc[key, ["value", "mc_error"]],
+            )
+            # Differences that may be chance get little contrast.
+            spread = max(
+                max(scores) - min(scores), *(8 * each.at[key, "mc_error"] for each in found.values()), 1e-300
+            )
+            is_share = key.startswith("p_") or key == "catch_variability"
+            text = percent(value) if key.startswith("p_") else f"{value:.0%}" if is_share else number(value)
+            error_text = (
+                f"{100 * error:.1f}" if is_share else number(error, 1) if error > 1e-9 * value else "0"
+            )
+            cells.append(
+                (text, error_text, round((SHADES - 1) * (1 - (max(scores) - sign * value) / spread)))
+            )
+        failed = evaluation.paths[model, name].has_failed
+        failures = f"{failed.sum():,} of {failed.size:,}" if "p_failed_refit" in own.index else ""
+        yield {
+            "name": label(evaluation, name),
+            "cells": cells,
+            "verdict": evaluation.verdict(model, name),
+            "failures": failures,
+        }
+
+
+def _section(evaluation: Evaluation, model: str, place: int, files: OutputFiles) -> dict[str, Any]:
+    """Its figures go by its `place`, since its name may not suit a file."""
+
+    def saved(name: str, figure: Any) -> Path:
+        return files.picture(f"{place}-{name}", to_png(stamp(figure, True, evaluation.is_simulated)))
+
+    groups = enumerate(batched(tried_on(evaluation, model), FANS_TO_A_FIGURE), 1)
+    return {
+        "name": model,
+        "meaning": evaluation.plan.operating_models[model].meaning,
+        "rows": list(_shaded_rows(evaluation, model)),
+        "trade_off": saved("trade-off", evaluation_figures.trade_off(evaluation, model)),
+        "fans": [
+            saved(f"fans-{i}", evaluation_figures.fans(evaluation, model, list(names))) for i, names in groups
+        ],
+    }
+
+
+def write_evaluation(evaluation: Evaluation, stage: Path) -> None:
+    models = enumerate(evaluation.plan.operating_models, 1)
+    with OutputFiles(stage) as files, styled():
+        for name in TABLES if evaluation.paths else ():
+            if len(table := getattr(evaluation, name)):
+                files.append(name, table)
+        sections = [
+            _section(evaluation, model, place, files)
+            for place, model in models
+            if tried_on(evaluation, model)
+        ]
+    texts = {"objectives": objectives(evaluation), "findings": findings(evaluation)}
+    texts |= {"failures": list(failures(evaluation)), "warnings": list(warnings(evaluation))}
+    terms = [min(years, evaluation.plan.settings.years) for years in (SHORT_TERM, LONG_TERM)]
+    headings = [heading for heading, _ in COLUMNS.values()]
+    page = render(
+        "evaluation.html", evaluation=evaluation, sections=sections, headings=headings, terms=terms, **texts
+    )
+    write_report(stage, page)

@@ -1,0 +1,140 @@
+"""One procedure on one operating model: its replicates, in batches that are handed to an engine and saved."""
+
+import hashlib
+import io
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from uuid import uuid4
+from zipfile import BadZipFile
+
+import numpy as np
+
+from assess.engines.choice import Engine
+from assess.engines.task import Task
+from assess.evaluation import harvest_rules
+from assess.evaluation.chance import Chance
+from assess.evaluation.closed_loop import Manager, Paths, simulate
+from assess.evaluation.operating_model import FittedRun, OperatingModel
+from assess.library_warnings import quietly
+from assess.results.atomic import write_atomically
+from assess.scenario import evaluation_settings as keys
+from assess.scenario.run import Run
+
+from .fingerprint import fingerprint
+from .fitting import without_overheads
+from .whole_scenario import Tell
+
+# Replicates in a batch. They are fixed, so that no result depends on the engine.
+WITH_REFITS, WITHOUT = 10, 1000
+# The settings that a replicate's path depends on. The others only judge it.
+OF_THE_LOOP = {"years", "interval", "data_lag", "max_change", "implementation_cv"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    label: str
+    model: OperatingModel
+    procedure: keys.Procedure
+    multiplier: float
+    seen: Run  # whose real data the procedure has
+    first_fit: FittedRun | None  # of that run, for a procedure that assesses the stock
+    settings: keys.EvaluationSettings
+    seed: int
+    is_tuning: bool = False
+
+    @property
+    def batches(self) -> list[range]:
+        size, count = WITH_REFITS if self.first_fit else WITHOUT, self.settings.replicates
+        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+    @property
+    def is_resumable(self) -> bool:
+        """There is no telling whether a user's function, or anything that it calls, has changed."""
+        return not isinstance(self.procedure, keys.OwnFunction)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that decides a replicate."""
+        if not self.is_resumable:
+            return uuid4().hex
+        runs = [fingerprint(run) for run in (self.seen, *(member.run for member in self.model.members))]
+        truth = list(self.model.shares), self.model.stress.model_dump(exclude={"operating_model"})
+        rule = self.procedure.model_dump(exclude={"multiplier"}), float(self.multiplier)
+        loop = self.settings.model_dump(include=OF_THE_LOOP), self.seed, self.is_tuning
+        return hashlib.sha256(repr((runs, truth, rule, loop)).encode()).hexdigest()[:24]
+
+    def _rule(self) -> harvest_rules.Rule | None:
+        match procedure := self.procedure:
+            case keys.ConstantCatch(tac=tac):
+                return lambda seen: tac
+            case keys.IndexRatio():
+                return partial(harvest_rules.index_ratio, procedure)
+            case keys.IndexTarget():
+                return partial(harvest_rules.index_target, procedure, self.seen.data_in_use)
+            case keys.OwnFunction():
+                return partial(harvest_rules.own_function, procedure)
+            case keys.Assessment() if self.first_fit:
+                from .in_loop import assess  # imports PyMC
+
+                return partial(assess, procedure, self.first_fit)
+        return None
+
+    @quietly()
+    def paths(self, replicates: Sequence[int]) -> Paths:
+        real, projection = self.seen.data_in_use, self.seen.projection
+        interim = projection.interim_catches or [real.catch[-1]] * projection.interim_years
+        manager = Manager(self.procedure, self._rule(), self.multiplier, real, interim, self.settings)
+        with ExitStack() as stack:
+            if self.first_fit:
+                stack.enter_context(without_overheads(self.seen))
+            return simulate(self.model, manager, Chance(self.seed, replicates, self.is_tuning))
+
+
+def _work(trial: Trial, replicates: range, cores: int, progress: bool) -> bytes:
+    np.savez(buffer := io.BytesIO(), **trial.paths(replicates)._asdict())
+    return buffer.getvalue()
+
+
+def _opened(source: Path | io.BytesIO) -> Paths | None:
+    """None if the file is missing or damaged."""
+    try:
+        with np.load(source) as arrays:
+            return Paths(**arrays)
+    except (OSError, ValueError, EOFError, BadZipFile):
+        return None
+
+
+def run_trials(trials: Sequence[Trial], folder: Path, engine: Engine, tell: Tell) -> list[Paths | str]:
+    """Each trial's paths, or the error that stopped it. Only the batches that are not in `folder` are simulated."""
+    files = [
+        [folder / f"{trial.digest}-{batch.start}-{batch.stop}.npz" for batch in trial.batches]
+        for trial in trials
+    ]
+    found: dict[Path, Paths | str] = {}
+    waiting: dict[str, tuple[Trial, range, Path]] = {}
+    for trial, own in zip(trials, files, strict=True):
+        for batch, file in zip(trial.batches, own, strict=True):
+            if trial.is_resumable and (saved := _opened(file)):
+                found[file] = saved
+            else:
+                waiting[file.name] = trial, batch, file
+    if found:
+        tell(f"{len(found)} of {len(found) + len(waiting)} batches of replicates are saved already.")
+    tasks = [Task(name, partial(_work, trial, batch)) for name, (trial, batch, _) in waiting.items()]
+    for count, finished in enumerate(engine(tasks) if tasks else [], 1):
+        trial, batch, file = waiting[finished.name]
+        found[file] = _opened(io.BytesIO(finished.content)) or finished.error
+        if trial.is_resumable and not finished.error:
+            write_atomically(file, finished.content)
+        crash = f": CRASHED. {finished.error.splitlines()[0]}" if finished.error else ""
+        tell(f"[{count}/{len(tasks)}] {trial.label}, replicates {batch.start + 1}-{batch.stop}{crash}")
+    return [_joined([found[file] for file in own]) for own in files]
+
+
+def _joined(batches: list[Paths | str]) -> Paths | str:
+    """The batches that crash may be just those in which things went badly, so the rest are no fair sample."""
+    errors = (batch for batch in batches if isinstance(batch, str))
+    return next(errors, "") or Paths.joined([batch for batch in batches if isinstance(batch, Paths)])

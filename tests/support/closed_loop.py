@@ -1,0 +1,46 @@
+"""Helpers for the closed-loop tests and their benchmark."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from assess.data.stock import Stock
+from assess.evaluation.operating_model import FittedRun, OperatingModel
+from assess.models.common.draws import pooled
+from assess.runner.trials import Trial
+from assess.scenario.evaluation_plan import resolve_plan
+from assess.scenario.evaluation_settings import Assessment, StressTest
+from support import quiet_fit
+
+
+def fitted(run):
+    posterior = quiet_fit(run)["posterior"].to_dataset()
+    return FittedRun(run, pooled(posterior.sel(series=list(run.data_in_use.series))))
+
+
+def trial_of(fit, procedure, stress=None, first_fit=None, **settings):
+    """Of one procedure, given as a scenario or `assess.evaluate` would give it."""
+    plan = resolve_plan({"evaluation": settings, "procedures": {"it": procedure}}, {"base": fit.run}, {})
+    [own], truth = plan.procedures.values(), OperatingModel([fit], [1], StressTest(**stress or {}))
+    first_fit = (first_fit or fit) if isinstance(own, Assessment) else None
+    return Trial("it", truth, own, own.multiplier, fit.run, first_fit, plan.settings, seed=1)
+
+
+def paths_of(fit, procedure, stress=None, **settings):
+    trial = trial_of(fit, procedure, stress, **settings)
+    return trial.paths(range(trial.settings.replicates))
+
+
+def observations_under(fit, tac, stress=None, **settings):
+    """All that a procedure with a constant TAC is shown, by decision and then replicate."""
+    shown = []
+    paths_of(fit, lambda seen: shown.append(seen) or tac, stress, **settings)
+    return shown
+
+
+def as_run(run, data):
+    """The run as if the simulated `data` had been read from files."""
+    indices = {"series": pd.Series(data.series)[data.series_of].array, "year": data.index_years}
+    indices |= {"index": data.index, "log_se": data.log_se, "timing": data.timing, "used": True, "row": 0}
+    catch = pd.DataFrame(data.fleets, pd.Index(data.years, name="year"))
+    return replace(run, inputs=Stock(catch, pd.DataFrame(indices), run.stock.settings))
