@@ -60,14 +60,14 @@ def cases(folder: Path) -> dict[str, Path]:
     return {"2002 complex": path} | ({"bigeye": folder / "bigeye.toml"} if EXTERNAL.is_dir() else {})
 
 
-def jags(run) -> tuple[float, float]:
-    """The least ESS per CPU second after burn-in, and the CPU seconds that an ESS of 1,000 takes with it."""
+def jags(run, wanted: int = WANTED) -> tuple[float, float]:
+    """The least ESS per CPU second after burn-in, and the CPU seconds that the `wanted` ESS takes with it."""
     before = os.times().children_user
     ess = fit_in_jags(run, JAGS_ITERATIONS)["ess"].min()
     per_iteration = (os.times().children_user - before) / (JAGS_ITERATIONS + BURN_IN)
     rate = ess / (per_iteration * JAGS_ITERATIONS)
     print(f"  JAGS: least ESS {ess:.0f}, {rate:.1f} per CPU second")
-    return rate, per_iteration * BURN_IN + WANTED / rate
+    return rate, per_iteration * BURN_IN + wanted / rate
 
 
 @threadpool_limits.wrap(limits=1)  # as the runner does: idle BLAS threads spin, and would count as CPU time

@@ -24,10 +24,12 @@ def first_release(folder: str) -> str:
     return folder
 
 
-def timed_run(scenario: Path, out: Path, *arguments: str, **environment: str) -> tuple[float, float]:
-    """The seconds and peak megabytes of `assess run`, which must pass its checks."""
+def timed_run(
+    scenario: Path, out: Path, *arguments: str, verb: str = "run", **environment: str
+) -> tuple[float, float]:
+    """The seconds and peak megabytes of `assess run` or the like, which must pass its checks."""
     # A child's peak starts at its parent's, so a small process stands between them.
-    command = [sys.executable, __file__, "run", scenario, "--out", out, *arguments]
+    command = [sys.executable, __file__, verb, scenario, "--out", out, *arguments]
     ended = subprocess.run(command, stdout=subprocess.PIPE, env=os.environ | environment, check=True)
     seconds, megabytes = map(float, ended.stdout.split())
     return seconds, megabytes

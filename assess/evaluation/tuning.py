@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 UPWARDS, DOWNWARDS = (1.25, 2, 4, 16), (0.8, 0.5, 0.2, 0.0)  # tried in turn, from 1
-CLOSE = 0.005  # as a probability, or as a share of the multiplier
+CLOSE = 0.005  # as a probability
+FINEST = 0.001  # as a share of the multiplier, for a probability that jumps over that margin
 MOST_STEPS = 12
 
 
@@ -32,7 +33,7 @@ def tune(slack: Callable[[float], float]) -> Tuned:
         return Tuned(1.0, "It misses the objectives even with a multiplier of zero")
     low, high = sorted(list(tried)[-2:])
     for _ in range(MOST_STEPS):
-        if tried[low] <= CLOSE or high - low <= CLOSE * high:
+        if tried[low] <= CLOSE or high - low <= FINEST * high:
             break
         share = np.clip((tried[low] - CLOSE / 2) / (tried[low] - tried[high]), 0.15, 0.85)
         middle = float(f"{low + share * (high - low):.4g}")

@@ -43,7 +43,7 @@ class MachineCode:
         return self._engine.get_function_address(name)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[MachineCode, int]:
     """The machine code and the size of its workspace. Runs that differ only in their numbers share it."""
     source, workspace = assemble(steps, outputs, lanes)

@@ -17,7 +17,7 @@ from .scalars import Positions
 from .tape import Tape
 from .trace import SHAPES, Tracer, size_of, traced_inputs
 
-MOST_KEPT = 32
+MOST_KEPT = 64  # a closed loop comes round again to a few for each of its assessments
 
 _tapes: OrderedDict[Hashable, tuple[Tape, list[np.ndarray], Any]] = OrderedDict()
 _lock = Lock()

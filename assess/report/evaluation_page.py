@@ -5,9 +5,11 @@ from itertools import batched
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from assess.evaluation.performance import LONG_TERM, SHORT_TERM
-from assess.models.common.wording import level, number, percent
-from assess.results.evaluation_tables import MET, MISSED, TABLES, Evaluation
+from assess.models.common.wording import level, number, percent, quoted
+from assess.results.evaluation_tables import JUST_MET, JUST_MISSED, MET, TABLES, Evaluation
 from assess.scenario.evaluation_settings import PerfectInformation
 
 from . import evaluation_figures
@@ -38,13 +40,22 @@ def _verdict_on(evaluation: Evaluation, model: str) -> str:
     ]
     verdicts = {name: evaluation.verdict(model, name) for name in real}
     catches = {name: evaluation.of(model, name).at["mean_catch", "value"] for name in real}
-    met = sorted((name for name in real if verdicts[name] == MET), key=lambda name: -catches[name])
-    near = [name for name in real if verdicts[name] not in (MET, MISSED)]
+    met = sorted(
+        (name for name in real if verdicts[name] in (MET, JUST_MET)), key=lambda name: -catches[name]
+    )
     text = f"On {model}, no procedure meets the objectives."
     if met:
-        each = ", ".join(f"{name} ({number(catches[name])})" for name in met)
-        text = f"On {model}, the objectives are met by {each}, with the mean catch in {units}."
-    return text + f" Missed only within Monte Carlo error: {', '.join(near)}." * bool(near)
+        whose = (
+            f"The highest mean catch among them is that of {quoted(met[:1])},"
+            if met[1:]
+            else "Its mean catch is"
+        )
+        text = (
+            f"On {model}, the objectives are met by {quoted(met)}. {whose} {number(catches[met[0]])} {units}."
+        )
+    if close := [name for name in real if verdicts[name] in (JUST_MET, JUST_MISSED)]:
+        text += f" Other replicates could change the verdict on {quoted(close)}."
+    return text
 
 
 def objectives(evaluation: Evaluation) -> str:
@@ -73,7 +84,7 @@ def warnings(evaluation: Evaluation) -> Iterator[str]:
     for row in evaluation.tuning.itertuples():
         if row.problem:
             yield f"{row.procedure} could not be tuned, and was left with a multiplier of 1. {row.problem}."
-        elif row.verdict == MISSED:
+        elif not row.confirmed:
             yield f"Fresh replicates do not confirm the tuning of {row.procedure}. Raise [evaluation] replicates."
     for (model, name), paths in evaluation.paths.items():
         if paths.has_failed.mean() > MANY_FAILURES:
@@ -94,35 +105,38 @@ def summary(evaluation: Evaluation) -> list[str]:
     return [*opening, *findings(evaluation), *tuned, *warnings(evaluation), *failures(evaluation)]
 
 
+def _with_error(key: str, value: float, error: float, replicates: int) -> tuple[str, str]:
+    if key.startswith("p_") and value in (0, 1):  # an error of zero would claim too much
+        return f"{value:.0%}", f"of {replicates:,}"
+    if key.startswith("p_") or key == "catch_variability":
+        return percent(value) if key.startswith("p_") else f"{value:.0%}", f"± {100 * error:.1f}"
+    return number(value), f"± {number(error, 1) if error > 1e-9 * value else 0}"
+
+
+def _shades(column: pd.DataFrame, sign: int) -> pd.Series:
+    """The nearer to the best, the darker. Differences that may be chance get little contrast."""
+    behind = (sign * column["value"]).max() - sign * column["value"]
+    spread = max(behind.max(), 8 * column["mc_error"].max()) or 1
+    return ((SHADES - 1) * (1 - behind / spread)).round().astype(int)
+
+
 def _shaded_rows(evaluation: Evaluation, model: str) -> Iterator[dict[str, Any]]:
-    """A cell is the darker the nearer it is to the best in its column."""
-    found = {name: evaluation.of(model, name) for name in tried_on(evaluation, model)}
-    for name, own in found.items():
-        cells = []
-        for key, (_, sign) in COLUMNS.items():
-            scores, (value, error) = (
-                [sign * each.at[key, "value"] for each in found.values()],
-                own.loc[key, ["value", "mc_error"]],
-            )
-            # Differences that may be chance get little contrast.
-            spread = max(
-                max(scores) - min(scores), *(8 * each.at[key, "mc_error"] for each in found.values()), 1e-300
-            )
-            is_share = key.startswith("p_") or key == "catch_variability"
-            text = percent(value) if key.startswith("p_") else f"{value:.0%}" if is_share else number(value)
-            error_text = (
-                f"{100 * error:.1f}" if is_share else number(error, 1) if error > 1e-9 * value else "0"
-            )
-            cells.append(
-                (text, error_text, round((SHADES - 1) * (1 - (max(scores) - sign * value) / spread)))
-            )
-        failed = evaluation.paths[model, name].has_failed
-        failures = f"{failed.sum():,} of {failed.size:,}" if "p_failed_refit" in own.index else ""
+    table, replicates = evaluation.performance, evaluation.plan.settings.replicates
+    table = table[table["operating_model"] == model].set_index(["statistic", "procedure"])
+    shades = {key: _shades(table.xs(key), sign) for key, (_, sign) in COLUMNS.items()}
+    for name in tried_on(evaluation, model):
+        own, failed = evaluation.of(model, name), evaluation.paths[model, name].has_failed
         yield {
             "name": label(evaluation, name),
-            "cells": cells,
+            "cells": [
+                (
+                    *_with_error(key, own.at[key, "value"], own.at[key, "mc_error"], replicates),
+                    shades[key][name],
+                )
+                for key in COLUMNS
+            ],
             "verdict": evaluation.verdict(model, name),
-            "failures": failures,
+            "failures": f"{failed.sum():,} of {failed.size:,}" if "p_failed_refit" in own.index else "",
         }
 
 

@@ -16,7 +16,7 @@ from assess.scenario.evaluation_settings import Assessment, OwnFunction
 
 TABLES = ("performance", "procedures", "operating_models", "tuning", "fans")
 KEYS = ["operating_model", "procedure"]
-MET, NEARLY, MISSED = "met", "missed within Monte Carlo error", "missed"
+MET, JUST_MET, JUST_MISSED, MISSED = "met", "just met", "just missed", "missed"
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,7 @@ class Evaluation:
     fits: Sequence[Outcome]
     crashed: dict[str, str]  # what crashed, and its error
     unconverged: list[str]
-    tuned: dict[str, tuple[Tuned, pd.DataFrame]] = field(
-        default_factory=dict
-    )  # with the statistics in tuning
+    tuned: dict[str, tuple[Tuned, pd.DataFrame]] = field(default_factory=dict)  # and its statistics
     paths: dict[tuple[str, str], Paths] = field(default_factory=dict)  # by operating model and procedure
 
     @property
@@ -67,11 +65,13 @@ class Evaluation:
         )
 
     def verdict(self, model: str, name: str, errors: float = 2) -> str:
-        """On the objectives. A miss by fewer than this many Monte Carlo errors may be chance."""
+        """On the objectives. One that is within this many Monte Carlo errors may be met, or missed, by chance."""
         found = self.of(model, name)
         spare = slack(found["value"], self.plan.settings)
-        is_near = (spare >= -errors * found.loc[spare.index, "mc_error"]).all()
-        return MET if spare.min() >= 0 else NEARLY if is_near else MISSED
+        margin = errors * found.loc[spare.index, "mc_error"]
+        if spare.min() >= 0:
+            return MET if (spare >= margin).all() else JUST_MET
+        return JUST_MISSED if (spare >= -margin).all() else MISSED
 
     @cached_property
     def fans(self) -> pd.DataFrame:
@@ -100,14 +100,12 @@ class Evaluation:
     def tuning(self) -> pd.DataFrame:
         """The evaluation's own replicates played no part in the tuning, and so confirm it."""
         model, rows = next(iter(self.plan.operating_models)), []
-        for name, (tuned, found) in (
-            (name, each) for name, each in self.tuned.items() if (model, name) in self.paths
-        ):
+        for name, (tuned, found) in self.tuned.items():
+            if (model, name) not in self.paths:
+                continue
             row = {"operating_model": model, "procedure": name, "multiplier": tuned.multiplier}
             for key in ("p_green", "p_below_limit"):
                 row |= {f"tuning_{key}": found.at[key, "value"], key: self.of(model, name).at[key, "value"]}
-            # Both sets of replicates have an error.
-            rows.append(
-                row | {"verdict": self.verdict(model, name, 2 * np.sqrt(2)), "problem": tuned.problem}
-            )
+            verdict = self.verdict(model, name, 2 * np.sqrt(2))  # both sets of replicates have an error
+            rows.append(row | {"confirmed": verdict != MISSED, "problem": tuned.problem})
         return pd.DataFrame(rows)

@@ -13,7 +13,7 @@ from .functions import BatchFunction, Points
 from .given_density import GivenModel
 from .importance import Vector
 from .nutpie_calls import Chains, as_chains, finished
-from .starts import climb, summits
+from .starts import CLIMBERS, climb, summits
 from .whitening import Whitening
 
 CLIFF = 1000  # below the highest mode, in log density
@@ -33,8 +33,9 @@ LONGEST_STEP = 1.3  # near half a turn, a step only mirrors the draw, and the sp
 class Nuts:
     """A model compiled for NUTS, which can be sampled more than once. Its points are the chart's, if it has one."""
 
-    def __init__(self, flat: FlatModel, chart: Charted | None = None) -> None:
+    def __init__(self, flat: FlatModel, chart: Charted | None = None, climbers: int = CLIMBERS) -> None:
         self.flat, self.chart, self.centre = flat, chart, (chart or flat).centre
+        self._climbers = climbers  # in the search for modes
         softened = flat.terms.prior + flat.terms.softened_likelihood
         gradient = chart or (
             flat.compiler.gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
@@ -50,7 +51,7 @@ class Nuts:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
 
     def modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
-        return summits(self.chart or self.flat, self.density, rng, also)
+        return summits(self.chart or self.flat, self.density, rng, also, self._climbers)
 
     def starting_points(self, modes: Points, rng: np.random.Generator) -> Points:
         """Scattered around every mode that matters, so that R-hat can tell if the chains stay apart."""

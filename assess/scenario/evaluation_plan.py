@@ -38,7 +38,9 @@ class Design(NamedTuple):
     @property
     def meaning(self) -> str:
         runs = [f"{name} ({share:.0%})" for name, share in self.shares.items()]
-        source = f"The runs {', '.join(runs)}" if runs[1:] else f"The run {next(iter(self.shares))}"
+        source = (
+            f"The fitted runs {', '.join(runs)}" if runs[1:] else f"The fitted run {next(iter(self.shares))}"
+        )
         return f"{source}{', but ' * bool(self.stress.effects)}{' and '.join(self.stress.effects)}."
 
 

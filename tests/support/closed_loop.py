@@ -1,21 +1,44 @@
 """Helpers for the closed-loop tests and their benchmark."""
 
 from dataclasses import replace
+from functools import cache
+from io import StringIO
 
+import numpy as np
 import pandas as pd
 
+import assess
+from assess.api import _resolve
 from assess.data.stock import Stock
 from assess.evaluation.operating_model import FittedRun, OperatingModel
+from assess.evaluation.performance import statistics
 from assess.models.common.draws import pooled
+from assess.runner.fit import Fit
 from assess.runner.trials import Trial
 from assess.scenario.evaluation_plan import resolve_plan
-from assess.scenario.evaluation_settings import Assessment, StressTest
-from support import quiet_fit
+from assess.scenario.evaluation_settings import Assessment, EvaluationSettings, StressTest
+from support import CATCH, INDICES, quiet_fit
 
 
 def fitted(run):
     posterior = quiet_fit(run)["posterior"].to_dataset()
     return FittedRun(run, pooled(posterior.sel(series=list(run.data_in_use.series))))
+
+
+def at_centre(run, **values):
+    """One draw, without sampling. `values` replace its own."""
+    fit = Fit(run, run.model, 1, progress=False)
+    draws = pooled(fit.posterior(fit.flat.centre[None, None]))
+    return FittedRun(run, draws | {name: np.full_like(draws[name], value) for name, value in values.items()})
+
+
+def small_run(indices=INDICES, **settings):
+    return _resolve(assess.read_stock(*(pd.read_csv(StringIO(text)) for text in (CATCH, indices))), settings)
+
+
+@cache
+def small_fit():
+    return fitted(small_run(priors={"r": {"dist": "lognormal", "median": 0.4, "log_sd": 0.3}}))
 
 
 def trial_of(fit, procedure, stress=None, first_fit=None, **settings):
@@ -36,6 +59,10 @@ def observations_under(fit, tac, stress=None, **settings):
     shown = []
     paths_of(fit, lambda seen: shown.append(seen) or tac, stress, **settings)
     return shown
+
+
+def statistics_of(fit, procedure, stress=None, **settings):
+    return statistics(paths_of(fit, procedure, stress, **settings), EvaluationSettings(**settings))
 
 
 def as_run(run, data):
