@@ -10,6 +10,7 @@ import pytest
 import assess
 from assess.models import MODELS
 from assess.report.contents import table_names
+from assess.scenario.evaluation_settings import RULES, EvaluationSettings, StressTest
 from assess.scenario.projection_settings import ProjectionSettings
 from support import DATA, ROOT, invoke, write_scenario, write_toml
 from support.tows import write_bycatch
@@ -71,7 +72,8 @@ def test_every_link_leads_somewhere():
 
 def test_every_public_name_option_and_table_is_documented():
     assert [name for name in assess.__all__ if not re.search(rf"`{name}[(`]", PAGES["python.md"])] == []
-    schemas = [ProjectionSettings, *(model.Options for model in MODELS.values())]
+    schemas = [ProjectionSettings, EvaluationSettings, StressTest, *RULES.values()]
+    schemas += [model.Options for model in MODELS.values()]
     names = [*table_names(), *(key for schema in schemas for key in schema.model_fields)]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", "".join(PAGES.values()))] == []
 

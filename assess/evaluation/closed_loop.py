@@ -38,7 +38,7 @@ class Manager:
     rule: Rule | None  # None for perfect information, which alone is shown the truth
     multiplier: float
     real: StockData
-    interim_tacs: list[float]  # what it takes the catches before its first year to be
+    opening_tacs: list[float]  # from the last catch to the year before its first
     settings: EvaluationSettings
 
     def _advised(self, truth: Truth, tacs: list[Tensor]) -> Tensor:
@@ -63,7 +63,7 @@ class Manager:
 
     def manage(self, truth: Truth) -> Paths:
         count, failures = len(truth.outlook.depletion), []
-        tacs = [np.full(count, tac) for tac in (self.real.catch[-1], *self.interim_tacs)]
+        tacs = [np.full(count, tac) for tac in self.opening_tacs]
         for year in range(self.settings.years):
             tac = tacs[-1]
             if year % self.settings.interval == 0:

@@ -21,6 +21,7 @@ from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.library_warnings import quietly
 from assess.results.atomic import write_atomically
 from assess.scenario import evaluation_settings as keys
+from assess.scenario.evaluation_plan import opening_tacs
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
@@ -84,9 +85,8 @@ class Trial:
 
     @quietly()
     def paths(self, replicates: Sequence[int]) -> Paths:
-        real, projection = self.seen.data_in_use, self.seen.projection
-        interim = projection.interim_catches or [real.catch[-1]] * projection.interim_years
-        manager = Manager(self.procedure, self._rule(), self.multiplier, real, interim, self.settings)
+        real, opening = self.seen.data_in_use, opening_tacs(self.seen)
+        manager = Manager(self.procedure, self._rule(), self.multiplier, real, opening, self.settings)
         with ExitStack() as stack:
             if self.first_fit:
                 stack.enter_context(without_overheads(self.seen))

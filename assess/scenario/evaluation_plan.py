@@ -17,6 +17,7 @@ from .evaluation_settings import (
     Assessment,
     EvaluationSettings,
     IndexProcedure,
+    IndexRatio,
     IndexTarget,
     OwnFunction,
     Procedure,
@@ -69,9 +70,18 @@ class Plan:
     @property
     def notices(self) -> list[str]:
         seen = {run.name: run for run in map(self.seen_by, self.procedures.values())}.values()
-        texts = [*(text for run in seen for text in _of_the_series(run))]
+        texts = [text for run in seen for text in _of_the_series(run)]
         texts += [text for run in seen for truth in self.true_runs for text in _of_a_mismatch(run, truth)]
+        if not opening_tacs(self.base)[-1]:
+            stuck = (name for name, each in self.procedures.items() if isinstance(each, IndexRatio))
+            texts += [f"The last catch is zero, so {name} can never open the fishery." for name in stuck]
         return list(dict.fromkeys(texts))
+
+
+def opening_tacs(run: Run) -> list[float]:
+    """The last catch, and what a procedure takes those of the interim years to be."""
+    last, projection = float(run.data_in_use.catch[-1]), run.projection
+    return [last, *(projection.interim_catches or [last] * projection.interim_years)]
 
 
 def future_years(data: StockData) -> dict[str, range]:
@@ -91,7 +101,10 @@ def _of_the_series(run: Run) -> Iterator[str]:
     each = [
         f'"{name}"' + f" (every {years.step} years)" * (years.step > 1) for name, years in going_on.items()
     ]
-    yield f"Future index values are simulated for {', '.join(each) or 'no series'}."
+    if each:
+        yield f"Future index values are simulated for {', '.join(each)}."
+    else:
+        yield f"The run {run.name} has no series that goes on, so a refit of it learns nothing but the catches."
     if ended := [name for name in data.series if name not in going_on]:
         yield f"These series have no recent value, and are taken to have ended: {quoted(ended)}."
 

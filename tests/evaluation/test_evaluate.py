@@ -8,7 +8,7 @@ import pytest
 
 import assess
 from assess.runner import trials
-from support import command, copy_folder, invoke, write_scenario
+from support import CATCH, command, copy_folder, invoke, write_scenario
 
 TOP = 'model = "bsp"\nsampler = { method = "sir", proposals = 40000, draws = 1000 }'
 LOOP = """
@@ -116,6 +116,11 @@ def test_check_shows_the_plan_with_its_defaults(done):
     shown = json.loads(invoke("check", done / "stock.toml", "--json").stdout)
     assert shown["procedures"]["<b>trend"]["series"] == ["survey a", "survey b"]
     assert shown["evaluation"].items() >= {"interval": 3, "data_lag": 1, "limit": 0.4}.items()
+
+
+def test_a_rule_that_could_never_open_a_closed_fishery_is_pointed_out(tmp_path):
+    path = write_scenario(tmp_path, LOOP, TOP, catch=CATCH.replace("2001,6", "2001,0"))
+    assert "<b>trend can never open the fishery" in " ".join(invoke("check", path).output.split())
 
 
 @pytest.mark.parametrize(

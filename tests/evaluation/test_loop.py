@@ -137,7 +137,7 @@ def test_a_procedure_is_shown_only_the_data_that_have_come_in(lag):
 
 @pytest.mark.parametrize("rule", ["index_ratio", "index_target", "assessment"])
 def test_neither_the_truth_nor_later_data_can_change_a_tac_already_set(rule):
-    """With a lag of 3, the TACs of the first six years rest on the real data alone, and that of the seventh does not."""
+    """With a lag of 3, the TACs of six years rest on the real data alone, and that of the seventh does not."""
     fit, settings = small_fit(), {"years": 7, "data_lag": 3, "replicates": 2}
     other = replace(fit, draws=fit.draws | {"K": 3 * fit.draws["K"], "r": fit.draws["r"] / 2})
     ours = paths_of(fit, {"rule": rule}, **settings)
