@@ -91,7 +91,7 @@ def _show_plan(plan: Plan) -> None:
     )
     rows = [[name, each.meaning, str(each.multiplier)] for name, each in plan.procedures.items()]
     _table("Procedures", ["Name", "Rule", "Multiplier"], rows)
-    for notice in plan.notices:
+    for notice in (*plan.notices, *plan.warnings):
         out.print(f"Notice: {notice}", style="yellow")
 
 

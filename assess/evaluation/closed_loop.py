@@ -7,7 +7,14 @@ import numpy as np
 
 from assess.models.common.arrays import Tensor
 from assess.models.common.stock_data import StockData
-from assess.scenario.evaluation_settings import EvaluationSettings, PerfectInformation, Procedure
+from assess.scenario.evaluation_settings import (
+    ConstantCatch,
+    EvaluationSettings,
+    IndexRatio,
+    PerfectInformation,
+    Procedure,
+)
+from assess.scenario.projection_settings import ProjectionSettings
 
 from .chance import Chance
 from .harvest_rules import Rule, perfect_tacs
@@ -35,25 +42,50 @@ class Manager:
     """A procedure at work."""
 
     procedure: Procedure
-    rule: Rule | None  # None for perfect information, which alone is shown the truth
+    rule: Rule | None  # None if it reads no data. Perfect information alone is shown the truth
     multiplier: float
     real: StockData
-    opening_tacs: list[float]  # from the last catch to the year before its first
+    projection: ProjectionSettings  # for its interim years
     settings: EvaluationSettings
 
+    def _known(self, elapsed: int) -> int:
+        """Of so many years since the last real catch, those whose data are in. The real data are never withheld."""
+        return max(elapsed - self.settings.data_lag, 0)
+
+    def _opening_tacs(self, truth: Truth) -> list[Tensor]:
+        """From the last real catch through the interim years. One without a TAC counts as the last catch known."""
+        count, interim = len(truth.outlook.depletion), self.projection.interim_years
+        tacs = [np.full(count, tac) for tac in (self.real.catch[-1], *self.projection.interim_catches)]
+        if not self.projection.interim_catches:
+            tacs += list(truth.reported_catch(self._known(interim)).T)
+        return tacs + tacs[-1:] * (interim + 1 - len(tacs))
+
+    def _shown(self, truth: Truth, tacs: list[Tensor]) -> list[Observations]:
+        """By replicate. `tacs` has those of the years so far, from the last real catch."""
+        known, year = self._known(len(tacs) - 1), int(self.real.years[-1]) + len(tacs)
+        data = map(self.real.continued, truth.reported_catch(known), truth.indices(known, self.real))
+        return [
+            Observations(year, own[-1], stock, own[known + 1 :])
+            for own, stock in zip(np.transpose(tacs).tolist(), data, strict=True)
+        ]
+
     def _advised(self, truth: Truth, tacs: list[Tensor]) -> Tensor:
-        """By replicate, and NaN where the rule failed. `tacs` has those of the years so far, from the last catch."""
+        """By replicate, and NaN where the rule failed."""
         if isinstance(self.procedure, PerfectInformation):
-            return perfect_tacs(self.procedure, truth.outlook)
+            return self.multiplier * perfect_tacs(self.procedure, truth.outlook)
+        if isinstance(self.procedure, ConstantCatch):
+            return np.full(len(tacs[-1]), self.multiplier * self.procedure.tac)
         assert self.rule
-        elapsed = len(tacs) - 1
-        known = max(elapsed - self.settings.data_lag, 0)  # the real data are never withheld
-        year, by_replicate = int(self.real.years[-1]) + elapsed + 1, np.transpose(tacs).tolist()
-        seen = (
-            Observations(year, own[-1], self.real.continued(catch, index), own[known + 1 :])
-            for own, catch, index in zip(by_replicate, *truth.reported(known, self.real.series), strict=True)
-        )
-        return np.array([self.rule(each) for each in seen], dtype=float)
+        advised = self.multiplier * np.array(list(map(self.rule, self._shown(truth, tacs))), dtype=float)
+        return np.where(self._is_stale(truth, len(tacs) - 1), tacs[-1], advised)
+
+    def _is_stale(self, truth: Truth, elapsed: int) -> Tensor:
+        """Whether a rule that builds on its last TAC would only apply the same values again."""
+        if not isinstance(self.procedure, IndexRatio) or elapsed == self.projection.interim_years:
+            return False
+        before, now = self._known(elapsed - self.settings.interval), self._known(elapsed)
+        is_new = self.real.is_new(truth.indices(now, self.real))[:, before:]
+        return ~(is_new & np.isin(self.real.series, self.procedure.series)).any(axis=(1, 2))
 
     def _limited(self, tac: Tensor, last: Tensor) -> Tensor:
         """A closed fishery could never open by a share of its last TAC, so it is free of the limit."""
@@ -62,12 +94,11 @@ class Manager:
         return np.where(last > 0, np.clip(tac, (1 - most) * last, (1 + most) * last), tac)
 
     def manage(self, truth: Truth) -> Paths:
-        count, failures = len(truth.outlook.depletion), []
-        tacs = [np.full(count, tac) for tac in self.opening_tacs]
+        tacs, failures = self._opening_tacs(truth), []
         for year in range(self.settings.years):
             tac = tacs[-1]
             if year % self.settings.interval == 0:
-                advised = self.multiplier * self._advised(truth, tacs)
+                advised = self._advised(truth, tacs)
                 failures.append(np.isnan(advised))
                 tac = np.where(failures[-1], tac, self._limited(advised, tac))
             tacs.append(tac)

@@ -43,10 +43,11 @@ def index_target(procedure: IndexTarget, real: StockData, seen: Observations) ->
 
     def over_target(name: str) -> float:
         (years, values), target = seen.yearly(name), procedure.target
+        is_real = years <= real.index_years[real.is_of([name])].max()
         if isinstance(target, MeanOf):
-            target = values[(years >= target.mean_of[0]) & (years <= target.mean_of[1])].mean()
+            target = values[is_real & (years >= target.mean_of[0]) & (years <= target.mean_of[1])].mean()
         elif target is None:
-            target = values[years <= real.index_years[real.is_of([name])].max()][-3:].mean()
+            target = values[is_real][-3:].mean()
         return values[-3:].mean() / target
 
     ratio = _geometric_mean([over_target(name) for name in procedure.series])
@@ -65,8 +66,11 @@ def own_function(procedure: OwnFunction, seen: Observations) -> float | None:
 
 def assessed_tac(procedure: Assessment, run: Run, draws: Values, seen: Observations) -> float:
     """As the run's own report would give it, if the TACs since its last catch were its interim catches."""
-    pending = list(seen.pending_tacs)
-    changes = {"interim_catches": pending, "interim_years": len(pending), "horizons": [len(pending) + 1]}
+    gap, is_first = len(seen.pending_tacs), seen.year == run.first_policy_year
+    pending = (
+        [] if is_first and not run.projection.interim_catches else list(seen.pending_tacs)
+    )  # or F is held
+    changes = {"interim_catches": pending, "interim_years": gap, "horizons": [gap + 1]}
     settings = run.projection.model_copy(update=changes | {"p_star": procedure.p_star})
     project = Projector(run.model_of(seen.stock), draws, settings, run.written.seed)
     last_year = int(seen.stock.years[-1])

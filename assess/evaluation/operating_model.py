@@ -8,10 +8,11 @@ import numpy as np
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.population import PopulationModel, Year
 from assess.models.common.priors import log_sd_of
+from assess.models.common.stock_data import StockData
 from assess.projection.forward import Future
 from assess.projection.policies import Policy, interim_policies
-from assess.scenario.evaluation_plan import future_years
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
+from assess.scenario.future_series import future_years, joining_factors
 from assess.scenario.run import Run
 
 from .chance import Chance
@@ -47,7 +48,10 @@ class Truth:
         self._q, self._errors = self._surveys(draws, span, chance)
         self._years, self._wanted, self._indices = list[Year](), list[Tensor](), list[Tensor]()
         for policy in interim_policies(projection, draws):
-            self._step(policy if policy.tac is None else Policy("", policy.tac * self._hidden))
+            if policy.tac is None:
+                self._step(Policy("", harvest_rate=policy.harvest_rate * self._hidden))
+            else:
+                self._step(Policy("", policy.tac * self._hidden))
 
     @property
     def _hidden(self) -> float:
@@ -80,15 +84,18 @@ class Truth:
         """One more year."""
         self._step(Policy("", tac * self._compliance[len(self._years)] * self._hidden))
 
-    def reported(self, years: int, series: Sequence[str]) -> tuple[Tensor, Tensor]:
-        """Of the first `years`: the catch by replicate and year, and the indices by replicate, year and series."""
-        count, own = len(self.outlook.depletion), self._model.data.series
-        catch = np.reshape([year.catch for year in self._years[:years]], (years, count)).T / self._hidden
-        index = np.full((count, years, len(series)), np.nan)
-        for year, values in enumerate(self._indices[:years]):
-            for place in (place for place, name in enumerate(series) if name in own):
-                index[:, year, place] = values[:, own.index(series[place])]
-        return catch, index
+    def reported_catch(self, years: int) -> Tensor:
+        """Of the first `years`, by replicate and year."""
+        shape = years, len(self.outlook.depletion)
+        return np.reshape([year.catch for year in self._years[:years]], shape).T / self._hidden
+
+    def indices(self, years: int, seen: StockData) -> Tensor:
+        """Of the first `years`, by replicate, year and series. The series and their scales are those of `seen`."""
+        own, found = self._model.data, np.full((len(self.outlook.depletion), years, len(seen.series)), np.nan)
+        for name, factor in joining_factors(seen, own).items() if years else ():
+            values = np.transpose([each[:, own.series.index(name)] for each in self._indices[:years]])
+            found[..., seen.series.index(name)] = factor * values
+        return found
 
     def future(self) -> Future:
         """The years after the interim. Its catch is what was reported."""

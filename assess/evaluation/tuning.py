@@ -7,8 +7,9 @@ import numpy as np
 
 UPWARDS, DOWNWARDS = (1.25, 2, 4, 16), (0.8, 0.5, 0.2, 0.0)  # tried in turn, from 1
 CLOSE = 0.005  # as a probability
-FINEST = 0.001  # as a share of the multiplier, for a probability that jumps over that margin
-MOST_STEPS = 12
+# As shares of the multiplier: how well it must be known, and how well if the probability jumps over that margin.
+FINE, FINEST = 0.03, 0.001
+MOST_STEPS = 16
 
 
 class Tuned(NamedTuple):
@@ -33,9 +34,11 @@ def tune(slack: Callable[[float], float]) -> Tuned:
         return Tuned(1.0, "It misses the objectives even with a multiplier of zero")
     low, high = sorted(list(tried)[-2:])
     for _ in range(MOST_STEPS):
-        if tried[low] <= CLOSE or high - low <= FINEST * high:
+        if high - low <= (FINE if tried[low] <= CLOSE else FINEST) * high:
             break
         share = np.clip((tried[low] - CLOSE / 2) / (tried[low] - tried[high]), 0.15, 0.85)
+        if list(tried.values()).count(tried[low]) > 1:  # it is flat, as a risk of zero is
+            share = 0.5
         middle = float(f"{low + share * (high - low):.4g}")
         tried[middle] = slack(middle)
         low, high = (middle, high) if tried[middle] >= 0 else (low, middle)

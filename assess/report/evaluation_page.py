@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess.evaluation.performance import LONG_TERM, SHORT_TERM
 from assess.models.common.wording import level, number, percent, quoted
-from assess.results.evaluation_tables import JUST_MET, JUST_MISSED, MET, TABLES, Evaluation
+from assess.results.evaluation_tables import IN_TUNING, JUST_MET, MET, MISSED, TABLES, Evaluation
 from assess.scenario.evaluation_settings import PerfectInformation
 
 from . import evaluation_figures
@@ -41,7 +41,8 @@ def _verdict_on(evaluation: Evaluation, model: str) -> str:
     verdicts = {name: evaluation.verdict(model, name) for name in real}
     catches = {name: evaluation.of(model, name).at["mean_catch", "value"] for name in real}
     met = sorted(
-        (name for name in real if verdicts[name] in (MET, JUST_MET)), key=lambda name: -catches[name]
+        (name for name in real if verdicts[name] in (MET, JUST_MET, IN_TUNING)),
+        key=lambda name: -catches[name],
     )
     text = f"On {model}, no procedure meets the objectives."
     if met:
@@ -53,7 +54,7 @@ def _verdict_on(evaluation: Evaluation, model: str) -> str:
         text = (
             f"On {model}, the objectives are met by {quoted(met)}. {whose} {number(catches[met[0]])} {units}."
         )
-    if close := [name for name in real if verdicts[name] in (JUST_MET, JUST_MISSED)]:
+    if close := [name for name in real if verdicts[name] not in (MET, MISSED)]:
         text += f" Other replicates could change the verdict on {quoted(close)}."
     return text
 
@@ -81,6 +82,7 @@ def failures(evaluation: Evaluation) -> Iterator[str]:
 
 
 def warnings(evaluation: Evaluation) -> Iterator[str]:
+    yield from evaluation.plan.warnings
     for row in evaluation.tuning.itertuples():
         if row.problem:
             yield f"{row.procedure} could not be tuned, and was left with a multiplier of 1. {row.problem}."

@@ -17,6 +17,7 @@ from assess.scenario.evaluation_settings import Assessment, OwnFunction
 TABLES = ("performance", "procedures", "operating_models", "tuning", "fans")
 KEYS = ["operating_model", "procedure"]
 MET, JUST_MET, JUST_MISSED, MISSED = "met", "just met", "just missed", "missed"
+IN_TUNING = "met in tuning"
 
 
 @dataclass(frozen=True)
@@ -64,18 +65,28 @@ class Evaluation:
             "statistic"
         )
 
-    def verdict(self, model: str, name: str, errors: float = 2) -> str:
-        """On the objectives. One that is within this many Monte Carlo errors may be met, or missed, by chance."""
+    def _spare(self, model: str, name: str, errors: float = 0) -> float:
+        """What the nearer objective has to spare, if each is allowed this many Monte Carlo errors."""
         found = self.of(model, name)
         spare = slack(found["value"], self.plan.settings)
-        margin = errors * found.loc[spare.index, "mc_error"]
-        if spare.min() >= 0:
-            return MET if (spare >= margin).all() else JUST_MET
-        return JUST_MISSED if (spare >= -margin).all() else MISSED
+        return (spare + errors * found.loc[spare.index, "mc_error"]).min()
+
+    def _is_confirmed(self, name: str) -> bool:
+        """Both the tuning and the fresh replicates have an error."""
+        is_tuned = name in self.tuned and not self.tuned[name][0].problem
+        return is_tuned and self._spare(self.plan.tuned_on, name, 2 * np.sqrt(2)) >= 0
+
+    def verdict(self, model: str, name: str) -> str:
+        """On the objectives. A tuned procedure lies on their edge, where half of all fresh samples miss them."""
+        if self._spare(model, name) >= 0:
+            return MET if self._spare(model, name, -2) >= 0 else JUST_MET
+        if model == self.plan.tuned_on and self._is_confirmed(name):
+            return IN_TUNING
+        return JUST_MISSED if self._spare(model, name, 2) >= 0 else MISSED
 
     @cached_property
     def fans(self) -> pd.DataFrame:
-        return self._stacked(lambda paths: fans(paths, self.plan.first_year))
+        return self._stacked(lambda paths: fans(paths, self.plan.base.first_policy_year))
 
     @property
     def procedures(self) -> pd.DataFrame:
@@ -99,13 +110,12 @@ class Evaluation:
     @property
     def tuning(self) -> pd.DataFrame:
         """The evaluation's own replicates played no part in the tuning, and so confirm it."""
-        model, rows = next(iter(self.plan.operating_models)), []
+        model, rows = self.plan.tuned_on, []
         for name, (tuned, found) in self.tuned.items():
             if (model, name) not in self.paths:
                 continue
             row = {"operating_model": model, "procedure": name, "multiplier": tuned.multiplier}
             for key in ("p_green", "p_below_limit"):
                 row |= {f"tuning_{key}": found.at[key, "value"], key: self.of(model, name).at[key, "value"]}
-            verdict = self.verdict(model, name, 2 * np.sqrt(2))  # both sets of replicates have an error
-            rows.append(row | {"confirmed": verdict != MISSED, "problem": tuned.problem})
+            rows.append(row | {"confirmed": self._is_confirmed(name), "problem": tuned.problem})
         return pd.DataFrame(rows)

@@ -76,7 +76,7 @@ class _Tester:
 
     def tuned(self, name: str) -> tuple[Tuned, pd.DataFrame]:
         """On the first operating model, with replicates of its own. Its statistics there come with it."""
-        model, settings = next(iter(self.plan.operating_models)), self.plan.settings
+        model, settings = self.plan.tuned_on, self.plan.settings
 
         @cache
         def found(multiplier: float) -> pd.DataFrame:

@@ -21,7 +21,6 @@ from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.library_warnings import quietly
 from assess.results.atomic import write_atomically
 from assess.scenario import evaluation_settings as keys
-from assess.scenario.evaluation_plan import opening_tacs
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
@@ -69,8 +68,6 @@ class Trial:
 
     def _rule(self) -> harvest_rules.Rule | None:
         match procedure := self.procedure:
-            case keys.ConstantCatch(tac=tac):
-                return lambda seen: tac
             case keys.IndexRatio():
                 return partial(harvest_rules.index_ratio, procedure)
             case keys.IndexTarget():
@@ -85,8 +82,8 @@ class Trial:
 
     @quietly()
     def paths(self, replicates: Sequence[int]) -> Paths:
-        real, opening = self.seen.data_in_use, opening_tacs(self.seen)
-        manager = Manager(self.procedure, self._rule(), self.multiplier, real, opening, self.settings)
+        real, projection = self.seen.data_in_use, self.seen.projection
+        manager = Manager(self.procedure, self._rule(), self.multiplier, real, projection, self.settings)
         with ExitStack() as stack:
             if self.first_fit:
                 stack.enter_context(without_overheads(self.seen))

@@ -57,6 +57,7 @@ def _stick_in_words(stick: HockeyStick) -> str:
 
 class Procedure(Settings):
     has_limited_change: ClassVar[bool] = True  # whether [evaluation] max_change holds for it
+    reads_data: ClassVar[bool] = True
     rule: Any
     multiplier: NonNegative | Literal["tuned"] = 1.0
 
@@ -75,6 +76,7 @@ class Procedure(Settings):
 
 class ConstantCatch(Procedure):
     has_limited_change = False
+    reads_data = False
     tac: NonNegative
 
     @property
@@ -146,6 +148,7 @@ class Assessment(Procedure):
 
 
 class PerfectInformation(Procedure):
+    reads_data = False
     hockey_stick: HockeyStick | None = None
 
     @property

@@ -62,6 +62,10 @@ class Run:
         return cast(Stock, self.inputs)
 
     @property
+    def first_policy_year(self) -> int:
+        return int(self.stock.catch.index[-1]) + self.projection.interim_years + 1
+
+    @property
     def data_in_use(self) -> StockData:
         """Of a stock, without the series that are left out, as its saved posterior is."""
         return self.stock.without_unused().arrays()

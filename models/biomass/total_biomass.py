@@ -134,6 +134,9 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
         return BiomassOutlook.after(self.dynamics, draws, noise, rho)
 
+    def last_q_break(self, series: str) -> float:
+        return max((year for name, year in self.changing_q.breaks if name == series), default=-np.inf)
+
     def less_productive(self, outlook: BiomassOutlook, share: float) -> BiomassOutlook:
         """The surplus at every biomass falls alike, which leaves K and B_MSY where they are."""
         lower = {name: share * outlook.draws[name] for name in ("MSY", "F_MSY")}

@@ -125,6 +125,10 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
         """The stock before any catch."""
         raise NotImplementedError
 
+    def last_q_break(self, series: str) -> float:
+        """The year from which its values are all on one scale."""
+        return -np.inf
+
     def less_productive(self, outlook: Any, share: float) -> Outlook:
         """The same stock with only this share of its productivity from now on, and the reference points of that."""
         raise NotImplementedError

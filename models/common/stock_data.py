@@ -85,14 +85,14 @@ class StockData:
         own = np.flatnonzero(self.series_of == series)
         return own[np.argsort(self.year_of[own], kind="stable")]
 
-    def continued(self, catch: np.ndarray, index: np.ndarray) -> Self:
-        """With later years of catch, which the fleets share as they last did, and of `index`, by year and series.
-
-        An index value of NaN is none, and so is one for a year that its series has reached already.
-        """
+    def is_new(self, index: np.ndarray) -> np.ndarray:
+        """Of values by later year and series. NaN is none, and nor is one for a year that its series has reached."""
         reached = [self.year_of[self.series_of == series].max() for series in range(len(self.series))]
-        is_new = len(self.years) + np.arange(len(catch))[:, None] > reached
-        later, series_of = np.nonzero(np.isfinite(index) & is_new)
+        return np.isfinite(index) & (len(self.years) + np.arange(index.shape[-2])[:, None] > reached)
+
+    def continued(self, catch: np.ndarray, index: np.ndarray) -> Self:
+        """With later years of catch, which the fleets share as they last did, and of `index`, by year and series."""
+        later, series_of = np.nonzero(self.is_new(index))
         like, fished = self.typical[series_of], np.flatnonzero(self.catch > 0)[-1]
         shares = {name: own[fished] / self.catch[fished] for name, own in self.fleets.items()}
         more, timing = (0, len(catch)), np.broadcast_to(self.timing, self.index.shape)

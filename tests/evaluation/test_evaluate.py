@@ -7,6 +7,10 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.evaluation.closed_loop import Paths
+from assess.evaluation.tuning import Tuned
+from assess.report.evaluation_page import findings
+from assess.results.evaluation_tables import Evaluation
 from assess.runner import trials
 from support import CATCH, command, copy_folder, invoke, write_scenario
 
@@ -118,6 +122,29 @@ def test_check_shows_the_plan_with_its_defaults(done):
     assert shown["evaluation"].items() >= {"interval": 3, "data_lag": 1, "limit": 0.4}.items()
 
 
+def test_an_operating_model_with_larger_catches_is_warned_of(tmp_path):
+    text = '[runs.double]\ndata.scale_catch = 2\n[procedures.a]\nrule = "index_ratio"\n[evaluation]\n'
+    text += 'operating_models = ["base", "double"]\n'
+    text += 'stress_tests.hidden = { operating_model = "double", unreported_catch = 1 }'
+    [warning] = assess.load_scenario(write_scenario(tmp_path, text)).plan().warnings
+    assert warning.startswith("On double,") and warning.endswith("unreported_catch = 1.")
+
+
+@pytest.mark.parametrize(
+    ("p_green", "is_tuned", "verdict"),
+    [(0.8, False, "met"), (0.65, False, "just met"), (0.55, False, "just missed"), (0.55, True, "met in tuning"),
+     (0.4, True, "missed")],
+)  # fmt: skip
+def test_the_verdict_allows_for_monte_carlo_error(done, p_green, is_tuned, verdict):
+    """100 replicates, each green throughout or never, give an error of about 0.05."""
+    ones, is_green = np.ones((100, 2)), np.tile(np.arange(100)[:, None] < 100 * p_green - 0.5, 2)
+    paths = {("base", "steady"): Paths(ones, ones, ones, ones, is_green, 0 * ones)}
+    tuned = {"steady": (Tuned(1), None)} if is_tuned else {}
+    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan(), [], {}, [], tuned, paths)
+    assert evaluation.verdict("base", "steady") == verdict
+    assert ("no procedure" in findings(evaluation)[0]) == ("missed" in verdict)
+
+
 def test_a_rule_that_could_never_open_a_closed_fishery_is_pointed_out(tmp_path):
     path = write_scenario(tmp_path, LOOP, TOP, catch=CATCH.replace("2001,6", "2001,0"))
     assert "<b>trend can never open the fishery" in " ".join(invoke("check", path).output.split())
@@ -140,8 +167,12 @@ def test_a_rule_that_could_never_open_a_closed_fishery_is_pointed_out(tmp_path):
         ('[evaluation]\noperating_models = ["ensemble"]', "not a run"),
         ("[evaluation.stress_tests.calm]", "changes nothing"),
         ('[evaluation]\noperating_models = ["b"]\n[runs.b]\ndata.last_year = 2000', "last catch year"),
-        ('[evaluation]\noperating_models = ["b"]\n[runs.b]\ndata.scale_series = true\n'
-         '[procedures.a]\nrule = "index_ratio"', "different scales"),
+        ('[evaluation]\noperating_models = ["b"]\n[runs.b]\ndata.drop_series = ["survey b"]\n'
+         '[procedures.a]\nrule = "index_ratio"', "the run b simulates no future values"),
+        ('[procedures.a]\nrule = "index_target"\ntarget.mean_of = [1995, 2020]', "up to 2001"),
+        ('[options]\nq_break = 1999\n[procedures.a]\nrule = "index_ratio"', "since any q_break"),
+        ('[options]\nq_break = 1999\n[procedures.a]\nrule = "index_target"\ntarget.mean_of = [1995, 2001]',
+         "Start it in 1999"),
     ],
 )  # fmt: skip
 def test_bad_input_is_refused_before_anything_is_fitted(text, said, tmp_path):

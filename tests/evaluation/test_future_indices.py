@@ -10,9 +10,9 @@ from scipy import stats
 
 import assess
 from assess.runner.fit import Fit
-from assess.scenario.evaluation_plan import future_years
+from assess.scenario.future_series import future_years
 from support import INDICES
-from support.closed_loop import at_centre, observations_under, paths_of, small_run
+from support.closed_loop import at_centre, observations_under, paths_of, small_run, trial_of
 
 A, B = "survey a", "survey b"
 TABLE = pd.read_csv(StringIO(INDICES))
@@ -108,3 +108,17 @@ def test_a_real_value_after_the_last_catch_is_not_simulated_again():
     new = futures(at_centre(small_run(INDICES + "2002,0.6,\n", priors={"K": 150})), 2)[0]
     assert new.indices.loc[2002:].count().to_dict() == {A: 2, B: 2}
     assert new.indices.at[2002, A] == 0.6
+
+
+def test_another_runs_future_carries_on_from_the_past_that_is_seen():
+    """Its version of the series has another trend, and the same mean."""
+    drifted = TABLE[A] * 1.05 ** np.arange(12)
+    other = TABLE.assign(**{A: drifted * TABLE[A].mean() / drifted.mean()})
+    truth, shown = at_centre(small_run(other.to_csv(index=False))), []
+    trial = trial_of(truth, lambda seen: shown.append(seen) or 9, years=4, data_lag=0)
+    for run in (truth.run, small_run()):
+        replace(trial, seen=run).paths([0])
+    ratios = shown[3].indices / shown[1].indices
+    assert ratios.loc[2002:, A].to_numpy() == pytest.approx(ratios.at[2000, A])
+    assert ratios.at[2000, A] < 0.85
+    assert (ratios[B].dropna() == 1).all()

@@ -12,6 +12,7 @@ from assess.evaluation.observations import Observations
 from assess.models.common.check import MIN_ESS
 from assess.runner import in_loop
 from assess.scenario.evaluation_settings import Assessment
+from assess.scenario.projection_settings import ProjectionSettings
 from support import ROOT, needs_external_data, quiet_fit
 from support.closed_loop import as_run, fitted, observations_under, paths_of, small_fit
 from support.cmsy import authors_priors, real_stock
@@ -50,6 +51,14 @@ def test_its_tac_is_the_one_in_the_runs_own_report():
         tac = assessed_tac(Assessment(rule="assessment", **keys), fit.run, fit.draws, seen)
         assert tac == pytest.approx(assess.table(result, table)["catch"].item())
         assert tac > 0
+
+
+def test_it_holds_f_in_interim_years_as_the_report_does():
+    fit, projection = small_fit(), {"interim_years": 2, "p_star": 0.3}
+    advice = assess.table(quiet_fit(fit.run, projection=projection), "p_star")["catch"].item()
+    fit = replace(fit, run=replace(fit.run, projection=ProjectionSettings(**projection)))
+    paths = paths_of(fit, {"rule": "assessment", "p_star": 0.3}, years=2, replicates=2, data_lag=2)
+    assert paths.tac == pytest.approx(advice)
 
 
 def test_the_hockey_stick_by_hand():

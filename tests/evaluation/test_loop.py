@@ -10,7 +10,7 @@ import assess
 from assess.evaluation.closed_loop import Paths
 from assess.evaluation.operating_model import OperatingModel
 from assess.evaluation.performance import statistics
-from assess.evaluation.tuning import CLOSE, tune
+from assess.evaluation.tuning import CLOSE, FINE, tune
 from assess.projection.forward import Projector
 from assess.projection.policies import Policy
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
@@ -83,7 +83,7 @@ def plain_simulation(fit, rule, rng, lag, interval, most, cv, hidden=0.0, creep=
     for year in range(15):
         error = rho * error + np.sqrt(1 - rho**2) * rng.normal(0, sd)
         biomass = expected * np.exp(error) if expected > 1e-4 * K else 0.0
-        if year % interval == 0:
+        if year % interval == 0 and not (rule is trend and 0 < year <= lag):  # it waits for a new value
             tac = np.clip(rule(real + new[: max(year - lag, 0)], tac), (1 - most) * tac, (1 + most) * tac)
         q = p["q"][0] * (1 + creep) ** (year + 1)
         new.append(q * max(biomass, 1e-4 * K) * rng.lognormal(0, np.sqrt(p["observation_variance"][0])))
@@ -162,6 +162,24 @@ def test_another_truth_with_the_same_data_gets_the_same_tacs():
     assert ours.tac[:, -1].std() > 0
 
 
+def test_index_ratio_waits_for_a_new_value():
+    paths = paths_of(small_fit(), {"rule": "index_ratio", "multiplier": 0.9}, years=6, interval=1, data_lag=3)
+    assert (np.diff(paths.tac[0]) != 0).tolist() == [False, False, False, True, True]
+
+
+def test_interim_years_without_a_tac():
+    fit = small_fit()
+    fit = replace(fit, run=replace(fit.run, projection=ProjectionSettings(interim_years=3)))
+    plain, hidden = (
+        observations_under(fit, 9, stress, replicates=2, years=2)[0]
+        for stress in ({}, {"unreported_catch": 0.5})
+    )
+    assert (plain.year, plain.catch.index[-1]) == (2005, 2003)
+    assert [plain.last_tac, *plain.pending_tacs] == [plain.catch[2003]] * 2
+    assert hidden.catch[2002] == pytest.approx(plain.catch[2002])
+    assert (hidden.indices.loc[2003] < plain.indices.loc[2003]).all()
+
+
 def test_a_replicate_is_the_same_whatever_its_procedure_and_companions():
     fit, settings = small_fit(), {"replicates": 6, "implementation_cv": 0.3, "years": 6}
     trial = trial_of(fit, constant(1), **settings)
@@ -217,6 +235,12 @@ def test_tuning_stops_just_inside_the_objectives(root):
     tuned = tune(slack)
     assert not tuned.problem
     assert 0 <= slack(tuned.multiplier) <= CLOSE
+
+
+@pytest.mark.parametrize("root", [0.3, 0.45, 1.7, 3])
+def test_tuning_crosses_a_stretch_in_which_the_risk_stays_zero(root):
+    tuned = tune(lambda multiplier: 0.005 - 0.3 * max(multiplier / root - 1, 0))
+    assert tuned.multiplier == pytest.approx(root, rel=FINE)
 
 
 def test_tuning_says_when_no_multiplier_would_do():
