@@ -60,10 +60,10 @@ class Manager:
             tacs += list(truth.reported_catch(self._known(interim)).T)
         return tacs + tacs[-1:] * (interim + 1 - len(tacs))
 
-    def _shown(self, truth: Truth, tacs: list[Tensor]) -> list[Observations]:
+    def _shown(self, catch: Tensor, index: Tensor, tacs: list[Tensor]) -> list[Observations]:
         """By replicate. `tacs` has those of the years so far, from the last real catch."""
-        known, year = self._known(len(tacs) - 1), int(self.real.years[-1]) + len(tacs)
-        data = map(self.real.continued, truth.reported_catch(known), truth.indices(known, self.real))
+        known, year = catch.shape[1], int(self.real.years[-1]) + len(tacs)
+        data = map(self.real.continued, catch, index)
         return [
             Observations(year, own[-1], stock, own[known + 1 :])
             for own, stock in zip(np.transpose(tacs).tolist(), data, strict=True)
@@ -76,15 +76,17 @@ class Manager:
         if isinstance(self.procedure, ConstantCatch):
             return np.full(len(tacs[-1]), self.multiplier * self.procedure.tac)
         assert self.rule
-        advised = self.multiplier * np.array(list(map(self.rule, self._shown(truth, tacs))), dtype=float)
-        return np.where(self._is_stale(truth, len(tacs) - 1), tacs[-1], advised)
+        known = self._known(elapsed := len(tacs) - 1)
+        index = truth.indices(known, self.real)
+        shown = self._shown(truth.reported_catch(known), index, tacs)
+        advised = self.multiplier * np.array(list(map(self.rule, shown)), dtype=float)
+        return np.where(self._is_stale(index, elapsed), tacs[-1], advised)
 
-    def _is_stale(self, truth: Truth, elapsed: int) -> Tensor:
+    def _is_stale(self, index: Tensor, elapsed: int) -> Tensor:
         """Whether a rule that builds on its last TAC would only apply the same values again."""
         if not isinstance(self.procedure, IndexRatio) or elapsed == self.projection.interim_years:
             return False
-        before, now = self._known(elapsed - self.settings.interval), self._known(elapsed)
-        is_new = self.real.is_new(truth.indices(now, self.real))[:, before:]
+        is_new = self.real.is_new(index)[:, self._known(elapsed - self.settings.interval) :]
         return ~(is_new & np.isin(self.real.series, self.procedure.series)).any(axis=(1, 2))
 
     def _limited(self, tac: Tensor, last: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
+from statistics import geometric_mean
 
 import numpy as np
 
@@ -29,13 +30,9 @@ from .observations import Observations
 type Rule = Callable[[Observations], float | None]  # None if it fails, and the last TAC is to stay
 
 
-def _geometric_mean(values: list[float]) -> float:
-    return math.exp(sum(map(math.log, values)) / len(values))
-
-
 def index_ratio(procedure: IndexRatio, seen: Observations) -> float:
     series = (seen.yearly(name)[1] for name in procedure.series)
-    return seen.last_tac * _geometric_mean([values[-2:].mean() / values[-5:-2].mean() for values in series])
+    return seen.last_tac * geometric_mean([values[-2:].mean() / values[-5:-2].mean() for values in series])
 
 
 def index_target(procedure: IndexTarget, real: StockData, seen: Observations) -> float:
@@ -50,7 +47,7 @@ def index_target(procedure: IndexTarget, real: StockData, seen: Observations) ->
             target = values[is_real][-3:].mean()
         return values[-3:].mean() / target
 
-    ratio = _geometric_mean([over_target(name) for name in procedure.series])
+    ratio = geometric_mean([over_target(name) for name in procedure.series])
     return (procedure.tac or 0.0) * ratio * min(ratio, 1)
 
 
@@ -66,10 +63,8 @@ def own_function(procedure: OwnFunction, seen: Observations) -> float | None:
 
 def assessed_tac(procedure: Assessment, run: Run, draws: Values, seen: Observations) -> float:
     """As the run's own report would give it, if the TACs since its last catch were its interim catches."""
-    gap, is_first = len(seen.pending_tacs), seen.year == run.first_policy_year
-    pending = (
-        [] if is_first and not run.projection.interim_catches else list(seen.pending_tacs)
-    )  # or F is held
+    is_f_held = seen.year == run.first_policy_year and not run.projection.interim_catches
+    gap, pending = len(seen.pending_tacs), [] if is_f_held else list(seen.pending_tacs)
     changes = {"interim_catches": pending, "interim_years": gap, "horizons": [gap + 1]}
     settings = run.projection.model_copy(update=changes | {"p_star": procedure.p_star})
     project = Projector(run.model_of(seen.stock), draws, settings, run.written.seed)

@@ -1,6 +1,6 @@
 """From [evaluation] and [procedures] as they were written to a plan that is checked against the scenario's runs."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -60,11 +60,13 @@ class Plan:
         """The run whose real data it is given."""
         return self.runs[procedure.run] if isinstance(procedure, Assessment) and procedure.run else self.base
 
+    def _seen_by_any(self, procedures: Iterable[Procedure]) -> list[Run]:
+        return list({run.name: run for run in map(self.seen_by, procedures)}.values())
+
     @property
     def seen_runs(self) -> list[Run]:
         """Of the procedures that read any data."""
-        readers = (each for each in self.procedures.values() if each.reads_data)
-        return list({run.name: run for run in map(self.seen_by, readers)}.values())
+        return self._seen_by_any(each for each in self.procedures.values() if each.reads_data)
 
     @property
     def notices(self) -> list[str]:
@@ -76,7 +78,7 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         """What could mislead whoever reads the results."""
-        seen = {run.name: run for run in map(self.seen_by, self.procedures.values())}.values()
+        seen = self._seen_by_any(self.procedures.values())
         texts = [
             text
             for (model, design), run in product(self.operating_models.items(), seen)
