@@ -16,7 +16,7 @@ from support.app import CHROMIUM
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 BUNDLED_STOCKS = [
     *(f"scs2002-{name}" for name in ("complex", "blacknose", "bonnethead", "finetooth", "sharpnose")),
-    *("blacknose-advice", "simulated-ages"),
+    *("blacknose-advice", "simulated-ages", "bonnethead-procedures"),
 ]
 AWKWARD = "=<b>$\\frac$</b>"
 
