@@ -37,9 +37,11 @@ def test_every_scenario_key_is_still_understood(release):
     assert lost(release, "check ", surface.understood(release)) == []
 
 
-@RELEASES
-@pytest.mark.parametrize("name", surface.FITTED)
-def test_a_run_writes_the_same_files_and_columns(release, name, tmp_path):
+@pytest.mark.parametrize(
+    ("commit", "name"), [(commit, name) for commit, names in surface.FITTED.items() for name in names]
+)
+def test_a_run_writes_the_same_files_and_columns(commit, name, tmp_path):
+    release = Path(__file__).parent / commit
     assert lost(release, f"run {name}:", surface.outputs(release, name, tmp_path)) == []
 
 
@@ -48,3 +50,14 @@ def test_the_documented_attributes_are_there(release, tmp_path):
     assert list(assess.load_scenario(release / "analytic.toml").runs) == ["base"]
     ended = assess.run_scenario(release / "analytic.toml", tmp_path)
     assert (ended.folder, ended.crashed, ended.unconverged, ended.exit_status) == (tmp_path, {}, [], 0)
+
+
+def test_an_evaluation_has_the_documented_attributes(tmp_path):
+    def own_rule(seen):
+        assert seen.year > seen.catch.index[-1] >= seen.indices.index[-1]
+        return seen.last_tac + len(seen.pending_tacs)
+
+    path = Path(__file__).parent / "f093aa8" / "procedures.toml"
+    ended = assess.evaluate(path, tmp_path, procedures={"own": own_rule}, evaluation={"replicates": 2})
+    assert (ended.folder, ended.crashed, ended.unconverged, ended.exit_status) == (tmp_path, {}, [], 0)
+    assert "own" in set(ended.performance["procedure"])

@@ -18,11 +18,19 @@ from typer.testing import CliRunner
 import assess
 from assess.cli import app
 
-# The other runs are only validated.
+_SMALL = ("ages", "cpue", "index", "demography", "analytic")
+# By release, the scenarios and their runs that are fitted. The others are only validated.
 FITTED = {
-    "stock": ["base", "lrsg", "sir", "smc"],
-    "bycatch": ["base", "trend"],
-    **{name: ["base"] for name in ("ages", "cpue", "index", "demography", "analytic")},
+    "6c02858": {
+        "stock": ["base", "lrsg", "sir", "smc"],
+        "bycatch": ["base", "trend"],
+        **{name: ["base"] for name in _SMALL},
+    },
+    "f093aa8": {
+        **{name: ["base"] for name in ("stock", "bycatch", *_SMALL)},
+        "region": ["north", "south"],
+        "procedures": [],  # which is evaluated
+    },
 }
 
 
@@ -86,8 +94,13 @@ def _table(path):
 
 
 def outputs(folder, name, out):
-    _invoke("run", folder / f"{name}.toml", "--out", out, *(f"--only={run}" for run in FITTED[name]))
+    only = [f"--only={run}" for run in FITTED[folder.name][name]]
+    _invoke("run" if only else "evaluate", folder / f"{name}.toml", "--out", out, *only)
+    if name == "region":
+        _invoke("compare", *sorted(out.glob("runs/*.nc")), "--out", out / "comparison")
     for path in (path for path in out.rglob("[!.]*") if path.is_file()):
+        if path.suffix == ".npz" or path.name.startswith("step-"):  # kept only to resume the work
+            continue
         label = f"run {name}: {path.relative_to(out).as_posix()}"
         yield label
         parts = {".csv": _table, ".nc": _saved}.get(path.suffix, lambda _: [])(path)
@@ -98,6 +111,6 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     lines = {*python_names(), *commands(), *understood(folder)}
     with tempfile.TemporaryDirectory() as scratch:
-        for name in FITTED:
+        for name in FITTED[folder.name]:
             lines.update(outputs(folder, name, Path(scratch, name)))
     (folder / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")
