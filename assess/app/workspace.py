@@ -14,9 +14,9 @@ from typing import Any, Self
 from assess.data import workbooks
 from assess.data.data_settings import FILE_KEYS, Files
 from assess.data.files import read_bytes
-from assess.data.table import Table, words
+from assess.data.table import Table
 from assess.data.validation import validate
-from assess.data.vocabulary import ABUNDANCE, CATCH, CV, LOG_SE, RATE
+from assess.data.vocabulary import CATCH, INDEX, RATE, SURVEY, terms
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 from assess.results.estimates import saved_estimate
@@ -51,11 +51,11 @@ def named_files(data: Any) -> dict[str, str]:
 
 def _mentions(name: str, any_of: set[str]) -> bool:
     """Of a workbook, it is the sheet's name that counts."""
-    return bool(any_of & set(words(name.partition("#")[2] or Path(name).stem)))
+    return bool(any_of & set(terms(name.partition("#")[2] or Path(name).stem)))
 
 
 def _is_of_errors(name: str) -> bool:
-    return _mentions(name, CV | LOG_SE) and not _mentions(name, CATCH | RATE | ABUNDANCE)
+    return _mentions(name, {"cv", "se", "sd"}) and not _mentions(name, CATCH | RATE | INDEX | SURVEY)
 
 
 def _guessed(names: Sequence[str]) -> dict[str, str]:
@@ -63,7 +63,7 @@ def _guessed(names: Sequence[str]) -> dict[str, str]:
     names = list(dict.fromkeys(names))
     errors = [name for name in names if _is_of_errors(name)][:1] if len(names) > 2 else []
     others = [name for name in names if name not in errors]
-    catch = min(others, key=lambda name: (not _mentions(name, CATCH), _mentions(name, RATE | ABUNDANCE)))
+    catch = min(others, key=lambda name: (not _mentions(name, CATCH), _mentions(name, RATE | INDEX | SURVEY)))
     indices = next((name for name in others if name != catch), catch)
     return {"catch": catch, "indices": indices} | dict(zip(["standard_errors"], errors, strict=False))
 

@@ -38,7 +38,7 @@ def laplace_checks(
     return [
         _mode_check(distance),
         Check.at_most("Impossible draws", impossible, 0.05, spills),
-        Check.at_most("Laplace error", gap, 0.1, f"{fault} {CURE}").warning_if(gap > 0.05),
+        Check.at_most("Laplace error", gap, 0.1, f"{fault} {CURE}").warning_beyond(0.05),
     ]
 
 

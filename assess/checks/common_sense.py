@@ -12,7 +12,7 @@ from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
 from assess.models.common.wording import roughly, year_list
 
-from .order import ADVICE, CATCH_ONLY
+from .order import ADVICE, START
 
 RECENT_YEARS = 3
 FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
@@ -69,16 +69,7 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
             ". Before acting on so deep a cut, check the priors, and the horizon and risks in [projection]."
         )
     within, limit = (Check.at_most, FAR_ABOVE) if ratio >= 1 else (Check.at_least, FAR_BELOW)
-    return within(ADVICE, ratio, limit, fact + cure, "warn").warning_if(bool(guessed))
-
-
-def catch_only_check(model: PopulationModel) -> list[Check]:
-    priors = " and ".join(prior.meaning for prior in model.status_priors.values())
-    remedy = (
-        f"There is no index, so nothing here tests the prior on {priors}. The status and the advice follow from "
-        "it. Justify it, and show runs with other values."
-    )
-    return [] if model.data.series else [Check(CATCH_ONLY, 0, 1, "warn", remedy)]
+    return within(ADVICE, ratio, limit, fact + cure, "warn")
 
 
 def _start_remedy(model: PopulationModel, left: float, fitted: float) -> str:
@@ -117,6 +108,7 @@ def start_check(model: PopulationModel, draws: Values, is_guessed: bool, rng: np
         _, stock = stock.under_tac(catch)
     left, fitted = stock.depletion, some["depletion"][:, 0]
     remedy = _start_remedy(model, np.median(left), np.median(fitted))
-    share = np.mean(left < MUCH_LESS * fitted)
-    check = Check.at_most("Initial depletion against catch", share, MOST_CONTRADICTED, remedy, "warn")
-    return check.warning_if(is_cropped and is_guessed and np.median(left) < MUCH_LESS)
+    check = Check.at_most(START, np.mean(left < MUCH_LESS * fitted), MOST_CONTRADICTED, remedy, "warn")
+    if check.status == "pass" and is_cropped and is_guessed:
+        return Check.at_most(START, np.mean(left < MUCH_LESS), 0.5, remedy, "warn")
+    return check

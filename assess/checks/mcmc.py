@@ -55,13 +55,13 @@ def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check
             divergent,
             MAX_DIVERGENT,
             "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior.",
-        ).warning_if(divergent > 0),
+        ).warning_beyond(0),
         Check.at_least(
             "Energy (E-BFMI)",
             energy,
             0.2,
             "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune.",
-        ).warning_if(energy < 0.3),
+        ).warning_beyond(0.3),
     ]
 
 
@@ -73,5 +73,5 @@ def smc_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str) -
         ess_check("Bulk ESS", diagnostics["ess"], remedy),
         ess_check("Tail ESS", diagnostics["tail_ess"], remedy),
         Check.at_most("Unmoved particles", float(statistics["unmoved"].max()), 0.1, f"{remedy}."),
-        Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_if(spread > 0.5),
+        Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_beyond(0.5),
     ]

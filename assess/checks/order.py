@@ -8,16 +8,11 @@ FIRST_FEW = 3  # warnings, for the terminal
 RETRY = "Retry with safer settings"
 ADVICE = "Advice against recent catch"
 ONE_SERIES = "Status without one series"
-CATCH_ONLY = "Catch only"
+CATCH_ONLY, CONTRAST, OVERLAP = "Catch only", "Contrast in the indices", "Overlap between series"
+START, NARROWING = "Initial depletion against catch", "Prior narrowing"
+FOOTING = (CATCH_ONLY, CONTRAST, OVERLAP)  # whether the data can settle a status
 # These go in the headline.
-COMMON_SENSE = (
-    CATCH_ONLY,
-    ONE_SERIES,
-    "Biomass above K",
-    "Initial depletion against catch",
-    "Two stories",
-    ADVICE,
-)
+COMMON_SENSE = (*FOOTING, ONE_SERIES, "Biomass above K", START, "Two stories", ADVICE)
 # Patterns for checks' names, by how far the fault can move the advice.
 ORDER = (
     *COMMON_SENSE,
@@ -25,7 +20,7 @@ ORDER = (
     "Conflict between series|Prior bound on .*|Prior draws that collapse",  # a choice decides the answer
     "Prior sensitivity",  # the advice moves by a measured amount
     "Mohn's rho.*",
-    "Prior narrowing",
+    NARROWING,
     "Process deviations|Runs test|Posterior predictive check",  # the intervals are too narrow
     "Hindcast MASE|Residual RMSE",
     "",  # any other

@@ -149,15 +149,21 @@ def _copy_bundled(folder: Path, name: str) -> None:
     print("Its priors are for that stock alone. For files of your own, use --catch and --indices.")
 
 
-def _start_own(folder: Path, catch: Path, indices: Path) -> None:
+def _start_own(folder: Path, files: dict[str, Path]) -> None:
+    from assess.models.common.wording import quoted
     from assess.scenario.starter import start_scenario
 
-    path, stock, doubt = start_scenario(folder, catch, indices)
+    path, stock, doubt, left_out = start_scenario(folder, files)
     if stock is None:
         raise InputError(
             f"{doubt}\n{path} has been written. Add that line to it, then run: assess check {folder}"
         )
-    print(f"{stock!r}\nWrote {path}. Add what you know of the stock to it, then: assess run {folder}")
+    print(repr(stock))
+    if doubtful := [name for name in left_out if name not in (*stock.catch, *stock.series)]:
+        print(
+            f"In doubt, and so left out: {quoted(doubtful)}. The scenario has each as a comment, with the reason."
+        )
+    print(f"Wrote {path}. Add what you know of the stock to it, then: assess run {folder}")
 
 
 @app.command()
@@ -173,12 +179,16 @@ def new(
     indices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your table of indices. It may be the same file.")
     ] = None,
+    standard_errors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your table of the indices' errors, on the log scale.")
+    ] = None,
 ) -> None:
     """Write a scenario for your own files, or copy a bundled one."""
     with _plain_errors():
         if catch and indices and source == SHARKS:
-            _start_own(folder, catch, indices)
-        elif catch or indices:
+            errors = {"standard_errors": standard_errors} if standard_errors else {}
+            _start_own(folder, {"catch": catch, "indices": indices, **errors})
+        elif catch or indices or standard_errors:
             raise InputError(
                 "Give both --catch and --indices, which may be the same file, or else only --from."
             )

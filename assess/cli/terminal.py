@@ -8,7 +8,7 @@ from rich.console import Console
 
 from assess.checks.order import FIRST_FEW, RETRY, by_importance
 from assess.models.common.presentation import Outcome
-from assess.models.common.wording import number, quoted
+from assess.models.common.wording import quoted, rounded_down
 from assess.report.comparison_text import region_headline
 from assess.report.contents import headline, report_of
 from assess.report.status_text import cautions
@@ -98,7 +98,7 @@ def show_results(path: Path, crashed: dict[str, str], unconverged: list[str]) ->
 def show_bridge(path: Path, failed: list[str]) -> None:
     out.print()
     for row in pd.read_csv(path / "bridge.csv").itertuples():
-        found = f"B/Bmsy {row.B_over_BMSY:.2f}, F/Fmsy {row.F_over_FMSY:.2f}, TAC {number(row.tac)}"
+        found = f"B/Bmsy {row.B_over_BMSY:.2f}, F/Fmsy {row.F_over_FMSY:.2f}, TAC {rounded_down(row.tac)}"
         out.print(f"{row.step}. {row.change}: {found if row.converged else 'the fit failed'}")
     if failed:
         err.print(f"Not converged or crashed, and not to be used: {', '.join(failed)}.", style="red")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, Unsettled
+from assess.errors import Doubtful, InputError, Unsettled
 from assess.models.common.wording import quoted, year_list
 
 from . import layouts
@@ -16,6 +16,8 @@ from .table import Table
 from .times import dated, refuse_several_stocks, unique_years
 from .totals import without_totals
 from .validation import show
+
+MAY_NOT_BE = "may not be a fleet's catch"
 
 
 @dataclass(frozen=True)
@@ -91,21 +93,24 @@ def _by_year(
     return table, catch
 
 
-def _refuse(table: Table, doubts: list[str], sure: list[str], fleets: Fleets) -> Unsettled:
+def _refuse(table: Table, doubts: dict[str, str], sure: list[str], fleets: Fleets) -> Doubtful:
     """One refusal for every doubt, since a list of fleets settles them all at once."""
+    strange = [column for column, doubt in doubts.items() if doubt == MAY_NOT_BE]
+    said = [doubt for doubt in doubts.values() if doubt != MAY_NOT_BE] + [
+        f"{quoted(strange)} {MAY_NOT_BE}"
+    ] * bool(strange)
     more = "\nAny other column that is a catch of its own belongs in that list too." * bool(
         sure and fleets.has_key
     )
-    return Unsettled(f"{table.name}: {'; '.join(doubts)}. To settle that, {fleets.cure(sure)}{more or '.'}")
-
-
-def _may_not_be(columns: list[str]) -> list[str]:
-    return [f"{quoted(columns)} may not be a fleet's catch"] if columns else []
+    message = f"{table.name}: {'; '.join(said)}. To settle that, {fleets.cure(sure)}{more or '.'}"
+    return Doubtful(message).about("fleets", sure, doubts)
 
 
 def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFrame:
     """Catches by year and fleet, in order of year."""
-    table = layouts.catch_rows(table)
+    given, table = table, layouts.catch_rows(table, notices)
+    if table.columns != given.columns:  # any indices were left behind
+        fleets = replace(fleets, series=(), holds_indices=False)
     if season := season_column(table):
         table = replace(table, filters=(*table.filters, season))
     if known := layouts.known_fleets(table):
@@ -121,11 +126,11 @@ def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFra
     doubtful = [] if listed else doubtful_by_name(table, columns, may_be_indices)
     if not (columns := [column for column in columns if column not in doubtful]) and may_be_indices:
         raise Unsettled(
-            f"{table.name}: {quoted(doubtful)} could be both catch and index. "
-            "List the catches in [data] fleets, and the indices in [data] series."
+            f"{table.name}: {quoted(doubtful)} could be both catch and index, as no column is named as a catch. "
+            "List the catches in [data] fleets, and the indices in [data] series, or give a file that has the catches."
         )
     if not columns:
-        raise _refuse(table, _may_not_be(doubtful), [], fleets)
+        raise _refuse(table, dict.fromkeys(doubtful, MAY_NOT_BE), [], fleets)
     if not listed:
         refuse_mixed_units(table, columns, fleets.cure())
     table, catch = _by_year(table, columns, fleets, notices)
@@ -133,6 +138,7 @@ def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFra
     kept, doubts = without_totals(table, catch.fillna(0), bool(listed), notices)
     doubtful += [] if listed else strangers(table, kept)
     if doubts or doubtful:
-        raise _refuse(table, doubts + _may_not_be(doubtful), [c for c in kept if c not in doubtful], fleets)
+        sure = [column for column in kept if column not in doubtful]
+        raise _refuse(table, doubts | dict.fromkeys(doubtful, MAY_NOT_BE), sure, fleets)
     _check_values(table, catch[kept])
     return catch[kept].sort_index()

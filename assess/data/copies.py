@@ -9,15 +9,17 @@ from assess.errors import Unsettled
 
 from .impostors import is_proportional
 from .validation import show
+from .vocabulary import names_an_index
 
 
 def copies(indices: pd.DataFrame, source: str, is_listed: bool, notices: list[str]) -> list[str]:
-    """The series to leave out. Of two that agree, the longer is kept, or else the first by name."""
+    """The series to leave out. Of two that agree, the longer is kept, or else the plainer name of an index."""
     by_year = indices.pivot(index="year", columns="series", values="index")
     series = {name: by_year[name].to_numpy(dtype=float) for name in indices["series"].unique()}
     known = {name: ~np.isnan(values) for name, values in series.items()}
     found, overlaps = list[str](), list[tuple[str, str]]()
-    for kept, other in combinations(sorted(series, key=lambda name: -known[name].sum()), 2):
+    order = {name: (-known[name].sum(), len(name) if names_an_index(name) else np.inf) for name in series}
+    for kept, other in combinations(sorted(series, key=order.__getitem__), 2):
         if kept in found or other in found or not is_proportional(series[kept], series[other]):
             continue
         if is_listed:

@@ -1,5 +1,6 @@
 """The CVs and standard errors of the indices."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 
 import numpy as np
@@ -10,15 +11,20 @@ from assess.models.common.priors import log_sd_of
 from assess.models.common.wording import quoted
 
 from .numbers import MISSING_CODES
-from .table import Table, words
+from .table import Table, plain, words
 from .times import dated, unique_years
-from .vocabulary import CV, LOG_SE, error_stem
+from .vocabulary import LOGS, stem, terms
 
 LARGE, ABSURD = 1.5, 2.0  # for a series' median log SE; a CV of 8%, written as 8, gives 2.04
+ERRORS_GO = (
+    "To weight by errors, head them cv or se_log after their series' name, "
+    "or name them in [data] series_columns."
+)
 
 
-def errors_in(table: Table, column: str, are_cvs: bool) -> np.ndarray:
-    """As SDs of the log. The column's name says whether they are percentages."""
+def errors_in(table: Table, column: str, are_cvs: bool | None = None) -> np.ndarray:
+    """As SDs of the log. The column's name says whether they are percentages and, by default, whether they are CVs."""
+    are_cvs = "cv" in terms(column) if are_cvs is None else are_cvs
     errors = table.numbers(column)
     errors[np.isin(errors, MISSING_CODES)] = np.nan
     for row in np.flatnonzero(errors < 0)[:1]:
@@ -27,23 +33,23 @@ def errors_in(table: Table, column: str, are_cvs: bool) -> np.ndarray:
     return log_sd_of(errors) if are_cvs else errors
 
 
-def _log_errors(table: Table, column: str) -> np.ndarray:
-    return errors_in(table, column, are_cvs=bool(CV & set(words(column))))
-
-
-def error_column(table: Table) -> str | None:
-    """Of a long table. A CV is taken before a standard error, whose scale may be that of the index."""
-    return table.find(CV, "CV") or table.find(LOG_SE, "standard error")
-
-
-def log_errors(table: Table) -> np.ndarray:
-    column = error_column(table)
-    return np.full(len(table.rows), np.nan) if column is None else _log_errors(table, column)
+def error_column(table: Table, columns: Sequence[str]) -> str | None:
+    """The CVs, or else the standard errors of the log. A plain "se" is one too, but any other could be in any unit."""
+    said = {column: set(terms(column)) for column in columns}
+    cvs = [column for column in columns if "cv" in said[column] and not said[column] & LOGS]
+    of_logs = [
+        c for c in columns if said[c] & LOGS and said[c] & {"se", "sd", "sigma", "dev", "err", "error"}
+    ]
+    found = cvs or of_logs or [column for column in columns if plain(column) == "se"]
+    found = [column for column in found if plain(column) == "cv"] or found
+    if len(found) > 1:
+        raise InputError(f"{table.name}: each of {quoted(found)} could be the errors. Rename all but one.")
+    return found[0] if found else None
 
 
 def _by_name(names: list[str], columns: list[str]) -> list[str] | None:
     """As they are, or with a word such as se added."""
-    stems = (lambda name: " ".join(error_stem(name, set())), lambda name: " ".join(error_stem(name)))
+    stems = (lambda name: " ".join(stem(name, set())), lambda name: " ".join(stem(name)))
     for key in (str.casefold, *stems):
         found = {key(column): column for column in columns}
         keys = list(map(key, names))
@@ -88,7 +94,7 @@ def with_standard_errors(
         with nullcontext() if name in chosen else suppress(InputError):
             own = dated(table, [column], notices)
             errors |= dict(
-                zip(((name, year) for year in unique_years(own)), _log_errors(own, column), strict=True)
+                zip(((name, year) for year in unique_years(own)), errors_in(own, column), strict=True)
             )
     observations = zip(frame["series"], frame["year"], strict=True)
     return frame.assign(log_se=[errors.get(each, np.nan) for each in observations])

@@ -18,7 +18,7 @@ from .times import refuse_several_stocks
 from .where import filtered
 from .wide import read_wide
 
-GIVE_ERRORS = "Errors in a wide table are not read. Give them in [data] standard_errors or in the long layout"
+GIVE_ERRORS = "Give them in a column called cv or se_log, or in [data] standard_errors or series_columns"
 
 
 def _own_output(table: Table, notices: list[str]) -> Table:
@@ -66,6 +66,12 @@ def read_indices(
     table: Table, errors: Table | None, choice: Choice, notices: list[str], catch: Catch | None = None
 ) -> pd.DataFrame:
     """Columns: series, year, index, log_se, timing, the row of the file, and used. Zeros are still in."""
+    choice = replace(
+        choice,
+        listed=choice.listed and table.spelt(choice.listed),
+        dropped=table.spelt(choice.dropped),
+        has_errors=errors is not None,
+    )
     table = _own_output(
         layouts.index_rows(filtered(table, choice.where, notices), choice.effort, notices), notices
     )

@@ -1,4 +1,4 @@
-"""The files of CMSY and SPiCT, whose columns have fixed meanings."""
+"""Tables whose columns have fixed meanings: those of CMSY, SPiCT and Stock Synthesis, and catches by fleet."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -6,9 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from assess.errors import InputError
+from assess.models.common.wording import quoted, year_list
 
-from .table import Table, plain
+from .numbers import readings
+from .seasons import season_column
+from .table import Table, as_year, plain
+from .times import refuse_several_stocks
+from .vocabulary import AMOUNTS, CATCH, terms
 
+FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag"}
 SPICT_DATA_FILE = ("timestart", "timeend", "fleet", "obs")
 SPICT_CATCH, SPICT_EFFORT = 1, 999  # its fleet numbers; those between are indices
 
@@ -39,10 +45,90 @@ def _spict_fleets(table: Table, column: str) -> np.ndarray:
     return numbers
 
 
-def catch_rows(table: Table) -> Table:
-    """Of a SPiCT data file, the catches as a table of their own. Any other table stays as it is."""
+def numbers_fleets(table: Table, column: str) -> bool:
+    """Whether it holds a few small whole numbers, each over a stretch of years or each once in a year."""
+    cells, years = table.text(column), table.text(table.year_column)
+    if not all(cell.removeprefix("-").isdecimal() and len(cell) < 5 for cell in cells):
+        return False
+    steps = np.count_nonzero(np.diff([int(cell) for _, cell in sorted(zip(years, cells, strict=True))]))
+    return 1 < len(set(cells)) <= len(cells) / 2 and (len(set(years)) < len(years) or steps <= len(cells) / 4)
+
+
+def _as_stock_synthesis_reads(table: Table, fleet: str, notices: list[str]) -> Table:
+    """There a negative year or fleet marks a row that is not fitted, or the catch before the first year."""
+    cells = zip(table.text(table.year_column), table.text(fleet), strict=True)
+    is_data = [not any(cell[:1] == "-" and cell[1:].isdecimal() for cell in pair) for pair in cells]
+    if count := is_data.count(False):
+        first = table.rows[is_data.index(False)][0]
+        notices.append(
+            f"{table.name}: left out for a negative year or fleet, which Stock Synthesis does not count as a year's "
+            f"data: row {first}{f' and {count - 1} more' * (count > 1)}."
+        )
+    return table.where(is_data) if count else table
+
+
+def _fleet_name(cell: str) -> str:
+    return f"fleet {cell}" if readings(cell) else cell
+
+
+def _catch_by_fleet(table: Table, fleets: list[str], value: str, notices: list[str]) -> Table:
+    """From a row for each year and fleet to a column for each fleet."""
+    refuse_several_stocks(table)
+    table.years(), table.numbers(value)  # so that an error names the row of the file
+    keys = [table.year_column, *filter(None, [season_column(table)])]
+    names = [", ".join(map(_fleet_name, cells)) for cells in zip(*map(table.labels, fleets), strict=True)]
+    rows, found = dict[tuple[str, ...], int](), dict[tuple[tuple[str, ...], str], str]()
+    for row, (name, cell, *when) in enumerate(
+        zip(names, table.text(value), *map(table.text, keys), strict=True)
+    ):
+        if not name.strip(", "):
+            raise table.error(row, "the fleet has no name. Write the name in every row.")
+        if (key := tuple(when), name) in found:
+            raise table.error(row, f'"{name}" has a second row for {" ".join(when)}. Add the two into one.')
+        if not table.style.parse(cell) >= 0 and table.filled(value):
+            raise table.error(
+                row, f'the catch of "{name}" is {cell or "missing"}. Give it, or 0 if there was none.'
+            )
+        rows.setdefault(key, table.rows[row][0])
+        found[key, name] = cell
+    names = list(dict.fromkeys(names))
+    notices.append(
+        f'{table.name}: "{value}" is the catch of each of {quoted(names)}, and these are added up.'
+    )
+    for name in names:
+        fished = {as_year(key[0]) for key in rows if (key, name) in found}
+        if lacking := {as_year(key[0]) or 0 for key in rows} - fished:
+            notices.append(
+                f'{table.name} has no row of "{name}" for {year_list(lacking)}, which counts as no catch.'
+            )
+    if unused := [column for column in table.columns if column not in (*keys, *fleets, value)]:
+        notices.append(f"{table.name}: not counted as catch: {quoted(unused)}.")
+    grid = [
+        (number, [*key, *(found.get((key, name), "0") for name in names)]) for key, number in rows.items()
+    ]
+    return replace(table, columns=[*keys, *names], rows=grid, filters=())
+
+
+def _long_catches(table: Table, notices: list[str]) -> Table | None:
+    values = [
+        c for c in table.mentioning(CATCH) if set(terms(plain(c) if "(" in c else c)) <= CATCH | AMOUNTS
+    ]
+    named = [column for column in table.mentioning(FLEET) if column not in (*values, *table.filters)]
+    labels = [c for c in named if plain(c) in FLEET or not any(map(readings, table.filled(c)))]
+    if len(values) != 1 or not labels:
+        return None
+    table = _as_stock_synthesis_reads(table, labels[0], notices)
+    when = list(zip(*map(table.text, filter(None, [table.year_column, season_column(table)])), strict=True))
+    fleets = [column for column in labels if len(set(table.text(column))) > 1]
+    return (
+        _catch_by_fleet(table, fleets, values[0], notices) if fleets and len(set(when)) < len(when) else table
+    )
+
+
+def catch_rows(table: Table, notices: list[str]) -> Table:
+    """With a column for each fleet. Most tables have that already, and stay as they are."""
     if not (columns := _spict_columns(table)):
-        return table
+        return table.catches or _long_catches(table, notices) or table
     start, end, fleet, value = columns
     own = table.where(list(_spict_fleets(table, fleet) == SPICT_CATCH))
     if not own.rows:
@@ -53,14 +139,29 @@ def catch_rows(table: Table) -> Table:
             row, f"this catch is for {lengths[row]:g} years. Give a row for each year, or each season."
         )
     kept = [start, value] if (lengths > 0.99).all() else [start, value, end]
-    rows = [(number, [cells[own.columns.index(column)] for column in kept]) for number, cells in own.rows]
-    return replace(own, columns=[start, "catch", *kept[2:]], rows=rows, filters=(*own.filters, *kept[2:]))
+    return replace(own.only(kept), columns=[start, "catch", *kept[2:]], filters=(*own.filters, *kept[2:]))
+
+
+def _indices_by_fleet(table: Table, notices: list[str]) -> Table:
+    """In the tables of Stock Synthesis the values are "obs", and "index" or "fleet" says whose they are."""
+    fleet = next(iter(table.matching({"fleet"}) or table.matching({"index"})), None)
+    if not (fleet and table.matching({"obs"})):
+        return table
+    own = _as_stock_synthesis_reads(table, fleet, notices)
+    if plain(fleet) == "fleet" or not (numbers_fleets(own, fleet) or fleet in own.remark_columns):
+        return own
+    place = own.columns.index(fleet)
+    rows = [
+        (number, [*cells[:place], _fleet_name(cells[place]), *cells[place + 1 :]])
+        for number, cells in own.rows
+    ]
+    return replace(own, columns=[*own.columns[:place], "series", *own.columns[place + 1 :]], rows=rows)
 
 
 def index_rows(table: Table, effort: Collection[str], notices: list[str]) -> Table:
-    """Of a SPiCT data file, the indices as a long table. As there, an interval stands for its midpoint."""
+    """Another program's indices, as a long table. As in SPiCT, an interval stands for its midpoint."""
     if not (columns := _spict_columns(table)):
-        return table
+        return _indices_by_fleet(table, notices)
     start, end, fleet, value = columns
     fleets, times = _spict_fleets(table, fleet), (table.numbers(start) + table.numbers(end)) / 2
     if SPICT_EFFORT in fleets and not effort:

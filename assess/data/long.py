@@ -2,34 +2,50 @@
 
 from collections import Counter
 
+import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 
 from .impostors import AS_EFFORT, Catch, judge_declared
-from .index_errors import error_column, log_errors
+from .index_errors import error_column, errors_in
+from .layouts import numbers_fleets
 from .numbers import readings
 from .series import Choice, Series, dropped, each_series, observations, require_known
 from .table import Table, plain
 from .time_of_year import times_of_year, timing_column
-from .vocabulary import ABUNDANCE, CV, LOG_SE
+from .vocabulary import ERROR_WORDS, SPREADS, names_a_result, names_an_index, stem, terms
 
 SERIES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
 VALUE = {"index", "cpue", "value", "obs", "observed", "abundance", "estimate", "indexvalue"}
 
 
+def _is_of_errors(column: str) -> bool:
+    return bool(set(terms(column)) & (ERROR_WORDS | SPREADS))
+
+
+def _value_columns(table: Table) -> list[str]:
+    named = [column for column in table.columns if names_a_result(column) and not _is_of_errors(column)]
+    return table.matching({"index"}) or table.matching(VALUE) or named
+
+
+def _error_column(table: Table) -> str | None:
+    return error_column(table, [column for column in table.columns if not stem(column)])
+
+
 def _holds_names(table: Table, column: str) -> bool:
     """In a wide table, a column called Survey holds an index, even if a cell of it is not a number."""
     cells, years = table.filled(column), table.text(table.year_column)
-    repeats = len(set(years)) < len(years)
-    values = set(table.matching(VALUE)) - {column}
-    is_wide = not values or set(table.mentioning(ABUNDANCE)) - {column, *values}
-    if not repeats and is_wide:
+    repeats, values = len(set(years)) < len(years), set(_value_columns(table)) - {column}
+    others = set(table.columns) - {column, *values}
+    is_wide = not values or any(names_an_index(other) and not _is_of_errors(other) for other in others)
+    is_one = len(set(cells)) == 1 and not table.matching(VALUE)
+    if not repeats and (is_wide or is_one):
         return False
     if 2 * sum(not readings(cell) for cell in cells) > len(cells):
         return True
-    return repeats and 2 * len(set(cells)) <= len(cells) + 1  # numbered series
+    return (repeats and 2 * len(set(cells)) <= len(cells) + 1) or numbers_fleets(table, column)
 
 
 def series_column(table: Table, listed: list[str] | None) -> str | None:
@@ -73,14 +89,14 @@ def _without_impostors(
 def read_long(
     table: Table, series: str | None, choice: Choice, catch: Catch | None, notices: list[str]
 ) -> Series:
-    if (value := table.find({"index"}, "index") or table.find(VALUE, "index")) is None:
+    if (value := table.find({plain(column) for column in _value_columns(table)}, "index")) is None:
         raise InputError(
             f'{table.name} names its series in "{series}" but has no "index" column. Give its values that name.'
         )
     names = _series_names(table, series) if series else [value] * len(table.rows)
     require_known(table, choice, list(dict.fromkeys(names)))
-    beside = timing_column(table, value, [value])
-    known = {"run", "no_catch", table.year_column, series, value, error_column(table), beside}
+    beside, errors = timing_column(table, value, [value]), _error_column(table)
+    known = {"run", "no_catch", table.year_column, series, value, errors, beside}
     if unused := [column for column in table.columns if column not in known]:
         notices.append(f"{table.name}: columns not used: {quoted(unused)}.")
     notices += table.time_notices()
@@ -90,7 +106,9 @@ def read_long(
         timing = times_of_year(
             part, value, [table.year_column, beside], notices if choice.takes(name) else []
         )
-        return observations(part, name, value, timing).assign(log_se=log_errors(part))
+        return observations(part, name, value, timing).assign(
+            log_se=errors_in(part, errors) if errors else np.nan
+        )
 
     frame = each_series(dict.fromkeys(names), read, choice)
     frame = _without_impostors(table, frame, choice, catch, notices)
@@ -106,6 +124,6 @@ def read_long(
 
 def is_single(table: Table, choice: Choice) -> bool:
     """One series and its errors: a long table that needs no column of names."""
-    values, errors = table.matching(VALUE), table.matching(CV | LOG_SE)
+    values, errors = table.matching(VALUE), table.matching({"cv", "se"})
     others = set(table.columns) - {table.year_column, *values, *errors, *table.filters}
     return len(values) == len(errors) == 1 and not others and set(choice.listed or values) == set(values)

@@ -3,8 +3,10 @@
 import csv
 import hashlib
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import groupby
+from functools import partial
+from itertools import dropwhile, groupby, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +15,16 @@ import pandas as pd
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 
-from . import files, workbooks
+from . import files, programs, workbooks
 from .encodings import decode
 from .files import Row
 from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
-from .table import AGE, TIME, TOTAL, YEAR, Table, as_year, plain
+from .shapes import label_rows, with_a_year_column
+from .table import AGE, TIME, TOTAL, YEAR, Table, as_year, plain, words
 
 KEYS = {"year": YEAR | TIME, "age": AGE}  # the column by which a header is known
 MOST_NOTICES = 20
+MOST_DESCRIPTIONS = 10  # rows between the header and the numbers
 
 
 def _is_key(key: str, cell: str) -> bool:
@@ -41,10 +45,10 @@ def _header_position(key: str, rows: list[Row]) -> int | None:
     """The first row that names the key column and has numbers under it. A title may mention years too."""
     for position, (_, cells) in enumerate(rows[:200]):
         if _is_like_a_header(key, cells):
-            below = [cells for _, cells in rows[position + 1 : position + 4]]
-            is_title = bool(below) and _is_like_a_header(key, below[0])
-            has_numbers = any(readings(cell) for cells in below for cell in cells)
-            if not is_title and (has_numbers or not below or key not in KEYS):
+            below = [cells for _, cells in rows[position + 1 : position + 1 + MOST_DESCRIPTIONS]]
+            described = list(takewhile(lambda cells: not any(map(readings, cells)), below))
+            is_title = any(_is_like_a_header(key, cells) for cells in [*below[:1], *described[2:]])
+            if not is_title and (len(described) < len(below) or not below or key not in KEYS):
                 return position
     return None
 
@@ -60,11 +64,16 @@ def _no_header(key: str, name: str) -> InputError:
     )
 
 
+def _has_table(key: str, rows: list[Row]) -> bool:
+    is_headed = _header_position(key, rows) is not None
+    return is_headed or (key == "year" and with_a_year_column(rows, is_headed, "", [])[0] is not rows)
+
+
 def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
     """The rows under whichever delimiter reveals a header."""
     for delimiter in files.DELIMITERS:
         try:
-            if _header_position(key, files.split_text(text[:100_000], delimiter)) is not None:
+            if _has_table(key, files.split_text(text[:100_000], delimiter)):
                 return files.split_text(text, delimiter), delimiter
         except csv.Error:
             continue
@@ -73,7 +82,7 @@ def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
 
 def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list[str]) -> list[Row]:
     tables = [title for title, rows in sheets.items() if _header_position(key, rows) is not None]
-    if not tables:
+    if not (tables := tables or [title for title, rows in sheets.items() if _has_table(key, rows)]):
         raise _no_header(key, name)
     if len(tables) > 1:
         raise InputError(
@@ -118,13 +127,18 @@ def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[s
 
     def is_data(cells: list[str]) -> bool:
         is_summary = plain(cells[0]) in TOTAL or (cells[0].startswith("#") and not fault_in(cells[0]))
-        if is_summary and not any(map(as_year, cells[year : year + 1])):
+        is_for_all = key not in KEYS and plain(cells[0]) == "all"  # as in a table of priors
+        if is_summary and not is_for_all and not any(map(as_year, cells[year : year + 1])):
             return False
         if key not in KEYS and sum(map(bool, cells)) > 1:
             return True
         return any(readings(cell) or cell[:1].isdigit() or fault_in(cell) for cell in cells)
 
-    body = [row for row in rows[start + 1 :] if is_data(row[1])]
+    # A description under the header may start with a digit, as "1-SPR" does.
+    below = dropwhile(
+        lambda row: not any([*row[1][year : year + 1], *map(readings, row[1])]), rows[start + 1 :]
+    )
+    body = [row for row in below if is_data(row[1])]
     kept = {number for number, _ in [rows[start], *body]}
     passed_over = [row for row in rows if row[0] not in kept]
     for number, cells in passed_over:
@@ -219,14 +233,47 @@ def _presumed_mark(body: list[Row], delimiter: str | None) -> str | None:
     return None if delimiter == ";" or beside_hundreds else "."
 
 
-def _table(
-    key: str, name: str, rows: list[Row], delimiter: str | None, decimal: str | None, notices: list[str]
+def _told_apart(header: list[str], labels: Mapping[str, list[str]]) -> list[str]:
+    """Columns that share a heading are named after their descriptions too."""
+    descriptions = next(
+        (cells for name, cells in labels.items() if plain(name) == "description"), [""] * len(header)
+    )
+    return [
+        f"{title} ({said})" if said and title and header.count(title) > 1 else title
+        for title, said in zip(header, descriptions, strict=True)
+    ]
+
+
+def _of_label(build: Callable[..., Table], rows: list[Row], label: str, wanted: str) -> Table:
+    """Without the columns that have another entry in the row of that label."""
+    entries = next(cells for _, cells in rows if cells[0] == label)
+    others = {place for place, entry in enumerate(entries) if place and entry and entry != wanted}
+    kept = [
+        (number, [cell for place, cell in enumerate(cells) if place not in others]) for number, cells in rows
+    ]
+    table = build(rows=kept, notices=[])
+    values = table.only([column for column in table.columns if column != table.year_column])
+    return table.where([not all(map(is_missing, cells)) for _, cells in values.rows])
+
+
+def _headed_table(
+    key: str,
+    name: str,
+    rows: list[Row],
+    delimiter: str | None,
+    decimal: str | None,
+    line: str,
+    notices: list[str],
 ) -> Table:
     start = _header_position(key, rows)
     if start is None:
         raise _no_header(key, name)
     header, body = _line_up(key, name, rows[start][1], _data_rows(key, name, rows, start, notices), delimiter)
-    kept, faults = _named_columns(name, header, body, delimiter, notices)
+    labels = label_rows(rows, start, body, len(header))
+    if labels:  # the first column holds nothing but their names
+        header = ["", *header[1:]]
+    titles = _told_apart(header, labels)
+    kept, faults = _named_columns(name, titles, body, delimiter, notices)
     body = [(number, [cells[position] for position in kept.values()]) for number, cells in body]
     every_cell = (cell for _, cells in body for cell in cells)
     style = (
@@ -235,7 +282,32 @@ def _table(
         else infer_style(every_cell, _presumed_mark(body, delimiter))
     )
     captions = dict(zip(rows[start][1], _captions(key, rows, start), strict=True))
-    return Table(name, list(kept), body, style, notices, captions, faults=faults)
+    table = Table(name, list(kept), body, style, notices, captions, faults=faults, line=line)
+    if not labels:
+        return table
+    by_label = {
+        label: {c: cells[at] for c, at in kept.items() if cells[at]} for label, cells in labels.items()
+    }
+    described = [
+        each for label, each in by_label.items() if set(words(label)) & {"description", "unit", "units"}
+    ]
+    build = partial(_headed_table, key, name, delimiter=delimiter, decimal=decimal, line=line)
+    return replace(
+        table,
+        captions={column: " ".join(each.get(column, "") for each in described) for column in kept},
+        twins=[title for title, old in zip(titles, header, strict=True) if title != old],
+        column_labels=by_label,
+        labelled=partial(_of_label, build, rows),
+    )
+
+
+def _table(
+    key: str, name: str, rows: list[Row], delimiter: str | None, decimal: str | None, notices: list[str]
+) -> Table:
+    line = "row"
+    if key == "year":
+        rows, line = with_a_year_column(rows, _header_position(key, rows) is not None, name, notices)
+    return _headed_table(key, name, rows, delimiter, decimal, line, notices)
 
 
 def read_table(
@@ -248,12 +320,14 @@ def read_table(
         path = path.with_name(file_name or path.name)
     content, delimiter = files.read_bytes(path), None
     notices: list[str] = []
+    name, checksum = f"{path.name}#{sheet}" if sheet else path.name, hashlib.sha256(content).hexdigest()
     if content.startswith(workbooks.SIGNATURES):
         rows = _sheet_rows(key, workbooks.read_sheets(content, path.name, sheet), path.name, notices)
+    elif table := programs.own_table(text := decode(content, path.name, encoding, notices), name, notices):
+        return replace(table, sha256=checksum)
     else:
-        rows, delimiter = _text_rows(key, decode(content, path.name, encoding, notices), path.name)
-    table = _table(key, f"{path.name}#{sheet}" if sheet else path.name, rows, delimiter, decimal, notices)
-    return replace(table, sha256=hashlib.sha256(content).hexdigest())
+        rows, delimiter = _text_rows(key, text, path.name)
+    return replace(_table(key, name, rows, delimiter, decimal, notices), sha256=checksum)
 
 
 def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key: str = "year") -> Table:

@@ -81,6 +81,22 @@ def _shares(table: Table, seasons: pd.Series, notices: list[str]) -> pd.Series:
     return (counts / counts.max()).mask(is_whole, 1.0)
 
 
+def _lists_only_fishing(catch: pd.DataFrame, seasons: pd.Series, shares: pd.Series) -> bool:
+    """A table from a database has no row for a month without catch. Many years then lack some, and none has a zero."""
+    lacking = (shares.iloc[1:-1] < 0.98).sum()
+    return (
+        seasons.dtype != float and lacking >= max(3, len(shares) / 4) and bool((catch.sum(axis=1) > 0).all())
+    )
+
+
+def _without_idle_seasons(table: Table, shares: pd.Series, notices: list[str]) -> pd.Series:
+    """The first and the last year are whole if they have as many seasons as some year between them."""
+    is_whole = shares >= shares.iloc[1:-1].min()
+    years = year_list(shares.index[is_whole & (shares < 0.98)])
+    notices.append(f"{table.name} has no row for some seasons of {years}. Those count as no catch.")
+    return shares.mask(is_whole, 1.0)
+
+
 def by_year(
     table: Table, catch: pd.DataFrame, seasons: pd.Series, notices: list[str]
 ) -> tuple[Table, pd.DataFrame]:
@@ -91,6 +107,8 @@ def by_year(
     _refuse_totals(table, catch, seasons)
     _check_count(table, seasons, notices)
     shares = _shares(table, seasons, notices)
+    if _lists_only_fishing(catch, seasons, shares):
+        shares = _without_idle_seasons(table, shares, notices)
     partial = shares.index[~np.isclose(shares, 1, atol=0.02)]
     for year in (year for year in partial if years.min() < year < years.max() or shares[year] > 1):
         raise table.error(

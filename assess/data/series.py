@@ -27,6 +27,7 @@ class Choice:
     dropped: Sequence[str] = ()
     where: Mapping[str, str] = field(default_factory=dict)
     effort: Sequence[str] = ()  # what [options] says is effort, which needs no other listing
+    has_errors: bool = False  # in a table of their own
 
     def takes(self, name: str) -> bool:
         return name not in self.dropped and (self.listed is None or name in (*self.listed, *self.effort))

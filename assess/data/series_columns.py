@@ -24,9 +24,7 @@ def without_named(table: Table, named: Named) -> Table:
         raise InputError(
             f'[data] series_columns: {table.name} has no column "{column}". {suggest(column, table.columns)}'
         )
-    places = [place for place, column in enumerate(table.columns) if column not in taken]
-    rows = [(number, [cells[place] for place in places]) for number, cells in table.rows]
-    return replace(table, columns=[table.columns[place] for place in places], rows=rows) if taken else table
+    return table.only([column for column in table.columns if column not in taken]) if taken else table
 
 
 def _times(table: Table, column: str, notices: list[str]) -> np.ndarray:

@@ -14,6 +14,7 @@ from assess.models.common.wording import quoted
 
 from .data_settings import DataSettings
 from .estimated import Estimate
+from .index_errors import ERRORS_GO
 
 
 class Reading(NamedTuple):
@@ -56,6 +57,12 @@ class Stock:
     @property
     def series(self) -> list[str]:
         return list(self.indices.loc[self.indices["used"], "series"].unique())
+
+    @property
+    def gives_errors(self) -> bool:
+        """Whether the files hold errors of the indices, even such as could not be read as those of a series."""
+        is_read = self.indices.loc[self.indices["used"], "log_se"].notna().any()
+        return bool(is_read or any(ERRORS_GO in notice for notice in self.notices))
 
     @property
     def is_simulated(self) -> bool:

@@ -21,8 +21,10 @@ STATUS_RANGES = ("intb", "endb")  # of B/K, in the year int.yr and in the last y
 # FishBase's classes, with CMSY's range of r for each (Froese and others, 2017).
 RESILIENCE = {"high": [0.6, 1.5], "medium": [0.2, 0.8], "low": [0.05, 0.5], "very low": [0.015, 0.1]}
 INDEX_TYPES = ("cpue", "biomass", "none")
-ABSOLUTE_Q = {"dist": "lognormal", "median": 1, "log_sd": 0.01}
-OTHERS = {"resilience", "intyr", "ecreep", "btype"}
+ABSOLUTE_Q = {"dist": "lognormal", "range": [0.9, 1.1]}  # CMSY's, for an index that is a biomass
+STATES = ("initialstate", "terminalstate")  # SOFIA's medians of B/K, each with a column of CVs
+EVERY_STOCK = "all"
+OTHERS = {"resilience", "intyr", "ecreep", "btype", *STATES, *(f"{name}cv" for name in STATES)}
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,22 @@ def _depletion(row: Table, ranges: dict[str, list[float]]) -> dict[int | None, d
     return {years[name]: {"dist": "normal", "range": ranges[name]} for name in years if name in ranges}
 
 
+def _state(row: Table, name: str) -> dict[str, Any] | None:
+    median, cv = _number(row, {name}), _number(row, {f"{name}cv"})
+    if median is not None and not (median > 0 and cv and cv > 0):
+        raise row.error(0, f'"{row.matching({name})[0]}" and its CV must both be above zero. Give both.')
+    return None if median is None else {"dist": "lognormal", "median": median, "cv": cv}
+
+
 def rows_of(table: Table, column: str, stock: str) -> Table:
     return table.where([cell == stock for cell in table.labels(column_named(table, column) or column)])
 
 
 def listed(table: Table, column: str, stock: str) -> Listed:
-    row = rows_of(table, column, stock)
+    """A stock without a row of its own takes the row called All, if there is one."""
+    row, names = rows_of(table, column, stock), stock_names(table, column)
+    if not row.rows:
+        row = table.where([name.casefold() == EVERY_STOCK for name in names])
     if not row.rows:
         return Listed(
             notices=[f'{table.name} has no row for "{stock}", so it takes the scenario\'s own settings.']
@@ -104,13 +116,15 @@ def listed(table: Table, column: str, stock: str) -> Listed:
         for name, ends in ranges.items()
         if name not in STATUS_RANGES
     }
+    first, last = (_state(row, name) for name in STATES)
+    priors = ({"initial_depletion": first} if first else {}) | priors
     kind, creep = _word(row, "btype", INDEX_TYPES), _number(row, {"ecreep"})
-    creep = 0.0 if kind == "biomass" else creep  # its q is known
+    creep = 0.0 if kind == "biomass" else creep  # CMSY corrects only catch rates
     return Listed(
         {key: year for key, names in YEARS.items() if (year := _year(row, names)) is not None},
         priors | ({"q": ABSOLUTE_Q} if kind == "biomass" else {}),
         {} if creep is None else {"q_creep": creep / 100},
-        _depletion(row, ranges),
+        ({None: last} if last else {}) | _depletion(row, ranges),
         kind != "none",
         notices,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -21,6 +22,26 @@ from .series_columns import with_named, without_named
 from .stock import Reading, Stock
 from .table import Table
 from .where import filtered_catch, require_columns
+
+
+def _without_placeholders(
+    catch: pd.DataFrame, as_read: pd.DataFrame, indices: pd.DataFrame, name: str, notices: list[str]
+) -> pd.DataFrame:
+    """Zeros at the end of a table mostly await their figures. If the surveys go on for years, it was a closure."""
+    fished = catch.index[(catch.sum(axis=1) > 0) | (as_read.sum(axis=1) > 0)]
+    if fished.empty or (zeros := catch.index[catch.index > fished[-1]]).empty:
+        return catch
+    if len(zeros) > 1 and (indices.loc[indices["used"], "year"] > zeros[0]).any():
+        notices.append(
+            f"{name}: the catches of {year_list(zeros)} are zero while the indices go on, which is taken for a "
+            f"closure. If they are only unknown, add under [data]: last_year = {fished[-1]}"
+        )
+        return catch
+    notices.append(
+        f"{name}: the zero catch of {year_list(zeros)} is taken for a placeholder, so the status is that of "
+        f"{fished[-1]}. If the fishery was closed, add under [data]: last_year = {zeros[-1]}"
+    )
+    return catch.drop(index=zeros)
 
 
 def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
@@ -127,6 +148,43 @@ def _with_estimates(
     return catch
 
 
+def _as_spelt(settings: DataSettings, catch: Table, indices: Table) -> DataSettings:
+    """A name in the scenario stands for its column in any letter case."""
+
+    def keys(table: Table, given: Any) -> Any:
+        return (
+            dict(zip(table.spelt(given), given.values(), strict=True)) if isinstance(given, dict) else given
+        )
+
+    beside = {
+        name: own.model_copy(update={key: indices.spelt([column])[0] for key, column in own if column})
+        for name, own in keys(indices, settings.series_columns).items()
+    }
+    changes = {
+        "fleets": settings.fleets and catch.spelt(settings.fleets),
+        "drop_fleets": catch.spelt(settings.drop_fleets),
+        "scale_catch": keys(catch, settings.scale_catch),
+        "fill_catch": keys(catch, settings.fill_catch),
+        "series": settings.series and indices.spelt(settings.series),
+        "drop_series": indices.spelt(settings.drop_series),
+        "series_columns": beside,
+    }
+    return settings.model_copy(update=changes)
+
+
+def _indices(
+    table: Table,
+    errors: Table | None,
+    settings: DataSettings,
+    reading: Reading,
+    catch: Catch,
+    notices: list[str],
+) -> pd.DataFrame:
+    choice = Choice(settings.series, settings.drop_series, settings.where, reading.effort)
+    indices = read_indices(without_named(table, settings.series_columns), errors, choice, notices, catch)
+    return with_named(indices, table, settings.series_columns, notices)
+
+
 def assemble_stock(
     settings: DataSettings,
     open_table: Callable[..., Table],
@@ -140,29 +198,30 @@ def assemble_stock(
     life_table = open_table(settings.life_table, "age") if settings.life_table else None
     tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
     notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
+    settings = _as_spelt(settings, catch_table, index_table or catch_table)
+    reading = reading._replace(effort=tuple((index_table or catch_table).spelt(reading.effort)))
     require_columns([index_table or catch_table, catch_table], settings.where)
     is_shared = index_table is not None and (catch_table.columns, catch_table.rows) == (
         index_table.columns,
         index_table.rows,
     )
     catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
-    catch = as_read = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
-    catch = _with_estimates(catch, estimates, settings, notices)
-    record = adjusted_catch(catch, settings, notices)
+    as_read = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
+    record = adjusted_catch(_with_estimates(as_read, estimates, settings, notices), settings, notices)
+    if index_table:
+        indices = _indices(index_table, error_table, settings, reading, Catch(as_read, is_shared), notices)
+    else:
+        indices = _no_indices(settings, reading)
+    if settings.last_year is None:
+        record = _without_placeholders(record, as_read, indices, catch_table.name, notices)
     catch = _chosen_years(record, catch_table.name, settings, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
     if index_table:
-        choice = Choice(settings.series, settings.drop_series, settings.where, reading.effort)
-        plain = without_named(index_table, settings.series_columns)
-        indices = read_indices(plain, error_table, choice, notices, Catch(as_read, is_shared))
-        indices = with_named(indices, index_table, settings.series_columns, notices)
         within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
         indices = _usable_indices(indices, catch, within, index_table.name, notices)
         indices = adjusted_indices(indices, settings, notices)
-    else:
-        indices = _no_indices(settings, reading)
     checksums = {table.name: table.sha256 for table in tables} | {
         each.source: each.checksum for each in estimates.values()
     }

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -54,9 +54,26 @@ class Table:
     faults: Mapping[str, str] = field(default_factory=dict)  # in the names of columns, should they be used
     filters: tuple[str, ...] = ()  # the columns by which rows were chosen
     dated_by: str = ""  # the column of years, where the table has several
+    twins: Collection[str] = ()  # the columns that only their descriptions tell apart
+    # By the name of a row of labels, such as "Stock Name", each column's label; and the table of one label's columns.
+    column_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    labelled: Callable[[str, str], "Table"] | None = None
+    catches: "Table | None" = None  # where the file keeps them apart from its other columns
+    line: str = "row"  # what each of `rows` is in the file
 
     def error(self, row: int, message: str, kind: type[InputError] = InputError) -> InputError:
-        return kind(f"{self.name}, row {self.rows[row][0]}: {message}")
+        return kind(f"{self.name}, {self.line} {self.rows[row][0]}: {message}")
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        """Each column's name and each label stands for itself, and for its spellings in other letter cases."""
+        labels = dict.fromkeys(cell for _, cells in self.rows for cell in cells if not readings(cell))
+        names = [*labels, *self.columns]
+        return {name.casefold(): name for name in names} | {name: name for name in names}
+
+    def spelt(self, names: Iterable[str]) -> list[str]:
+        """As the file has them."""
+        return [self._spellings.get(name) or self._spellings.get(name.casefold(), name) for name in names]
 
     def matching(self, aliases: Collection[str]) -> list[str]:
         return [column for column in self.columns if plain(column) in aliases]
@@ -176,6 +193,11 @@ class Table:
     def stray_year(self, years: np.ndarray, reason: str) -> InputError:
         row = int(np.argmax(np.abs(years - np.median(years))))
         return self.error(row, f"with the year {years[row]}, {reason}. Correct it.")
+
+    def only(self, columns: Sequence[str]) -> "Table":
+        places = list(map(self.columns.index, columns))
+        rows = [(number, [cells[place] for place in places]) for number, cells in self.rows]
+        return replace(self, columns=list(columns), rows=rows)
 
     def where(self, keep: Sequence[bool]) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])

@@ -79,15 +79,29 @@ def index_times(table: Table, indices: list[str], is_listed: bool, notices: list
     return times
 
 
+def choose_one(table: Table, column: str, names: list[str]) -> Unsettled:
+    key = column if column.isascii() and column.isidentifier() else show(column)
+    return Unsettled(
+        f'{table.name} has {len(names)} names in "{column}". Choose one under [data], as in: '
+        f"where = {{ {key} = {show(names[0])} }}"
+    )
+
+
 def refuse_several_stocks(table: Table) -> None:
     for column in table.mentioning(STOCK_WORDS):
         names = list(dict.fromkeys(table.filled(column)))
         if len(names) > 1 and 2 * len(names) <= len(table.rows):
-            key = column if column.isascii() and column.isidentifier() else show(column)
-            raise Unsettled(
-                f'{table.name} has {len(names)} names in "{column}". Choose one under [data], as in: '
-                f"where = {{ {key} = {show(names[0])} }}"
-            )
+            raise choose_one(table, column, names)
+
+
+def _refuse_several_parts(table: Table) -> None:
+    """Such as areas or strata, each with its own row for a year."""
+    years = table.text(table.year_column)
+    for column in table.columns if 4 * len(set(years)) <= 3 * len(years) else ():
+        cells = table.text(column)
+        is_label = cells[0][:1].isalpha() and 2 * len(set(cells)) <= len(cells)
+        if is_label and len(set(zip(cells, years, strict=True))) == len(years):
+            raise choose_one(table, column, list(dict.fromkeys(cells)))
 
 
 def unique_years(table: Table, of: str = "", cure: str = "Keep one row for each year") -> list[int]:
@@ -97,8 +111,11 @@ def unique_years(table: Table, of: str = "", cure: str = "Keep one row for each 
         if (earlier := first_seen.setdefault(year, row)) == row:
             continue
         refuse_several_stocks(table)
+        _refuse_several_parts(table)
         if cells[row] != cells[earlier] and any(map(is_decimal_time, (cells[row], cells[earlier]))):
             seasons = "Make each season a series of its own" if of else "Give one row for each whole year"
             raise table.error(row, f"{cells[earlier]} and {cells[row]}{of} both count as {year}. {seasons}.")
-        raise table.error(row, f"the year {year}{of} is repeated from row {table.rows[earlier][0]}. {cure}.")
+        raise table.error(
+            row, f"the year {year}{of} is repeated from {table.line} {table.rows[earlier][0]}. {cure}."
+        )
     return list(first_seen)

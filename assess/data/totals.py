@@ -58,7 +58,7 @@ def _is_close(sums: pd.Series, values: np.ndarray) -> np.ndarray:
 
 def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool) -> tuple[str, str] | None:
     """The column that is the sum of all the others, whatever it is called, or that should be and how it fails."""
-    named = table.matching(TOTAL) + table.mentioning({"total", "subtotal"})
+    named = table.matching(TOTAL) + table.mentioning({"total", "totals", "subtotal"})
     for column in catch.columns if catch.shape[1] > 1 else []:
         others = catch.drop(columns=column)
         total = others.sum(axis=1)
@@ -72,7 +72,7 @@ def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool) -> tuple[st
         if is_named and not is_chosen:
             row = int(np.argmax(differs))
             return column, (
-                f'in row {table.rows[row][0]}, "{column}" is {values[row]:g} but the other columns add up to '
+                f'in {table.line} {table.rows[row][0]}, "{column}" is {values[row]:g} but the other columns add up to '
                 f"{total.iloc[row]:g}, so the catch is either that column or the others"
             )
     return None
@@ -80,20 +80,22 @@ def _grand_total(table: Table, catch: pd.DataFrame, is_chosen: bool) -> tuple[st
 
 def without_totals(
     table: Table, catch: pd.DataFrame, is_chosen: bool, notices: list[str]
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], dict[str, str]]:
     """The columns to add up, and any doubts. With `is_chosen` the user has listed them, and a doubt is a notice."""
-    doubts = []
+    doubts = {}
     if found := _grand_total(table, catch, is_chosen):
         total, doubt = found
-        doubts += [doubt] * bool(doubt)
+        doubts |= {total: doubt} if doubt else {}
         notices.append(f'{table.name}: "{total}" is the sum of the other columns and is not counted again.')
         catch = catch.drop(columns=total)
+        if not doubt and total in table.matching(TOTAL):  # which shows that no other column is a subtotal
+            return list(catch.columns), doubts
     for column in list(catch.columns)[:: 1 if is_chosen else -1]:
         if parts := _parts_of(column, catch):
             doubt = f'"{column}" repeats {"the sum of " * (len(parts) > 1)}{quoted(parts)}'
             if is_chosen:
                 notices.append(f"{table.name}: {doubt}. It is added all the same, as [data] fleets lists it.")
             else:
-                doubts.append(f"{doubt}, and would count that catch twice")
+                doubts[column] = f"{doubt}, and would count that catch twice"
                 catch = catch.drop(columns=column)
     return list(catch.columns), doubts

@@ -210,11 +210,6 @@ def _conditions(table: Table, tows: pd.DataFrame, predictors: Predictors, notice
     for name in (name for name in predictors.clusters if _named(table, name)):
         effort[name] = _factor(table, name, options)
         notices += _unmatched_levels(table, name, effort[name], tows[name])
-    if len(effort.columns) == 1 + len(predictors.strata):
-        for row in np.flatnonzero(effort.duplicated())[:1]:
-            raise table.error(
-                row, "this year and stratum appear twice. Add their effort into one row, or add a factor."
-            )
     return effort
 
 
@@ -227,10 +222,30 @@ def _unmatched_levels(table: Table, name: str, fleet: pd.Series, observed: pd.Se
     ]
 
 
+def _by_stratum(table: Table, effort: pd.DataFrame, strata: list[str], notices: list[str]) -> pd.DataFrame:
+    """A logbook has a row for each trip."""
+    if not effort.duplicated(keys := ["year", *strata]).any():
+        return effort
+    rules = {
+        "effort": "sum",
+        "effort_sd": lambda sds: np.sqrt(sds @ sds),
+        "gear": "first",
+        "gear_sd": "first",
+    }
+    summed = effort.groupby(keys, observed=True, as_index=False).agg(rules)
+    independent = " Their errors are taken to be independent." * bool(effort["effort_sd"].any())
+    notices.append(
+        f"{table.name}: the effort of its {len(effort):,} rows was added up by {quoted(keys)}, "
+        f"into {len(summed):,}.{independent}"
+    )
+    return summed
+
+
 def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
     """Columns: year, the predictors, effort, effort_sd, gear and gear_sd. Those of a random effect are optional."""
     predictors = Predictors(options, list(tows))
     effort = _conditions(table, tows, predictors, notices)
+    is_by_stratum = len(effort.columns) == 1 + len(predictors.strata)
     if not _named(table, "effort"):
         unit = (
             f'in the unit of the tows\' "{options.exposure}"' if options.exposure else "as a number of tows"
@@ -250,6 +265,7 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
         notices.append(
             f'{table.name}: the effort is multiplied by "{column}", such as the nets on each boat.'
         )
+    effort = _by_stratum(table, effort, predictors.strata, notices) if is_by_stratum else effort
     notices += _gaps(table, effort, tows, predictors.strata)
     used = {table.year_column, *(column for name in effort.columns for column in _named(table, name))}
     if unused := [column for column in table.columns if column not in used]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from assess.errors import InputError
 from assess.models.common.wording import quoted, suggest
 
-from .table import Table
-from .times import STOCK_WORDS
+from .table import Table, words
+from .times import STOCK_WORDS, choose_one
 
 POPULATIONS = STOCK_WORDS | {"area", "region", "zone", "division", "population"}
 
@@ -18,14 +18,27 @@ def column_named(table: Table, name: str) -> str | None:
 
 
 def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
-    columns = list(dict.fromkeys(column for table in tables for column in table.columns))
-    for name in (name for name in where if not any(column_named(table, name) for table in tables)):
+    columns = list(dict.fromkeys(name for table in tables for name in (*table.columns, *table.column_labels)))
+    for name in (name for name in where if name.casefold() not in map(str.casefold, columns)):
         files = " or ".join(dict.fromkeys(table.name for table in tables))
         raise InputError(f'[data] where: there is no column "{name}" in {files}. {suggest(name, columns)}')
 
 
+def _of_label(table: Table, name: str, wanted: str, notices: list[str]) -> Table:
+    """Where it is the columns that have labels, as each stock's do in a Stock SMART workbook."""
+    row = next((row for row in table.column_labels if row.casefold() == name.casefold()), None)
+    if not (row and table.labelled):
+        return table
+    if wanted not in (labels := sorted(set(table.column_labels[row].values()))):
+        raise InputError(f'[data] where: {table.name} has no {name} "{wanted}". {suggest(wanted, labels)}')
+    notices.append(f'{table.name}: using the series whose {name} is "{wanted}".')
+    return table.labelled(row, wanted)
+
+
 def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
     """By those of the columns that this table has."""
+    for name, wanted in where.items():
+        table = _of_label(table, name, wanted, notices)
     for name, wanted in where.items():
         if not (column := column_named(table, name)):
             continue
@@ -39,16 +52,16 @@ def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Tabl
         notices.append(
             f'{table.name}: using the {len(table.rows)} of {len(cells)} rows whose {name} is "{wanted}".'
         )
+    for row, labels in table.column_labels.items():
+        if STOCK_WORDS & set(words(row)) and len(names := list(dict.fromkeys(labels.values()))) > 1:
+            raise choose_one(table, row, names)
     return _without_strays(table)
 
 
 def _without_strays(table: Table) -> Table:
     """A column without a name may have had its few cells in other stocks' rows."""
-    kept = [i for i, name in enumerate(table.columns) if name not in table.faults or table.filled(name)]
-    if len(kept) == len(table.columns):
-        return table
-    rows = [(number, [cells[i] for i in kept]) for number, cells in table.rows]
-    return replace(table, columns=[table.columns[i] for i in kept], rows=rows)
+    kept = [name for name in table.columns if name not in table.faults or table.filled(name)]
+    return table if kept == table.columns else table.only(kept)
 
 
 def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:

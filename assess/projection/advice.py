@@ -1,19 +1,23 @@
 """Catch advice: the largest TAC within stated risks, the catch at P*, and the time to rebuild."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import ROUND_FLOOR, Context
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess.models.common.arrays import Tensor
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.population import PopulationModel
+from assess.scenario.projection_settings import ProjectionSettings
 
 from .forward import Projector
 from .policies import Policy
 
 DIGITS = Context(prec=4, rounding=ROUND_FLOOR)  # the advised TAC is rounded down, so it keeps to the risks
 NEGLIGIBLE = 1e-6  # of MSY
+SMALL_ERROR = 0.05  # of the TAC
 RULES = {"every year": slice(None), "by the horizon": slice(-1, None)}  # the years in which B must be high
 
 
@@ -58,32 +62,68 @@ def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Te
     return (own[:, binding] - own[:, binding].mean()) * (high - low) / fall
 
 
-def largest_tacs(project: Projector, last_year: int, ess: float) -> pd.DataFrame:
-    """Two rows for each horizon: the biomass risk is met in every year of the TAC, or only in the last."""
-    settings, first = project.settings, project.settings.interim_years
+def _mc_error(project: Projector, influence: Tensor, ess: float) -> float:
+    """The posterior's part shrinks with its ESS, and that of the future process errors with the number of futures."""
+    by_draw = influence.reshape(project.futures, -1)
+    within = by_draw.var(axis=0, ddof=1).mean() if project.futures > 1 else 0.0
+    between = max(by_draw.mean(axis=0).var() - within / project.futures, 0)
+    return float(np.sqrt(between / min(ess, by_draw.shape[1]) + within / by_draw.size))
+
+
+def largest_tacs(project: Projector, horizon: int, ess: float) -> Iterator[dict[str, Any]]:
+    """Under each rule: the biomass risk is met in every year of the TAC, or only in the last."""
+    settings = project.settings
 
     @cache
-    def probabilities(tac: float, horizon: int) -> tuple[Tensor, Tensor]:
+    def probabilities(tac: float) -> tuple[Tensor, Tensor]:
         above, overfishing = _risks(project, tac, horizon, "every year")
         return above.mean(axis=0), overfishing.mean(axis=0)
 
-    def row(horizon: int, rule: str) -> dict[str, object]:
-        def worst(tac: float) -> tuple[float, float]:
-            above, overfishing = probabilities(tac, horizon)
-            return above[RULES[rule]].min(), overfishing.max()
+    def worst(rule: str, tac: float) -> tuple[float, float]:
+        above, overfishing = probabilities(tac)
+        return above[RULES[rule]].min(), overfishing.max()
 
-        def meets(tac: float) -> bool:
-            above, overfishing = worst(tac)
-            return above >= settings.min_p_above_bmsy and overfishing <= settings.max_p_overfishing
+    def meets(rule: str, tac: float) -> bool:
+        above, overfishing = worst(rule, tac)
+        return above >= settings.min_p_above_bmsy and overfishing <= settings.max_p_overfishing
 
-        tac = largest(meets, float(np.median(project.draws["MSY"])))
-        above, overfishing = worst(tac if np.isfinite(tac) else 0.0)
-        error = tac_influence(project, tac, horizon, rule).std() / np.sqrt(ess) if tac >= 0 else np.nan
-        span = {"horizon": horizon, "first_year": last_year + first + 1, "year": last_year + horizon}
-        risks = {"p_B_above_BMSY": above, "p_F_above_FMSY": overfishing}
-        return {"rule": rule, **span, "tac": tac, **risks, "tac_mc_error": error}
+    for rule in RULES:
+        tac = largest(partial(meets, rule), float(np.median(project.draws["MSY"])))
+        above, overfishing = worst(rule, tac if np.isfinite(tac) else 0.0)
+        error = _mc_error(project, tac_influence(project, tac, horizon, rule), ess) if tac >= 0 else np.nan
+        yield {
+            "rule": rule,
+            "tac": tac,
+            "p_B_above_BMSY": above,
+            "p_F_above_FMSY": overfishing,
+            "tac_mc_error": error,
+        }
 
-    return pd.DataFrame([row(horizon, rule) for horizon in sorted(set(settings.horizons)) for rule in RULES])
+
+def advice_table(project: Projector, last_year: int, ess: float) -> pd.DataFrame:
+    first_year = last_year + project.settings.interim_years + 1
+    return pd.DataFrame(
+        {"rule": row["rule"], "horizon": horizon, "first_year": first_year, "year": last_year + horizon} | row
+        for horizon in sorted(set(project.settings.horizons))
+        for row in largest_tacs(project, horizon, ess)
+    )
+
+
+def advised_tac(project: Projector, ess: float) -> tuple[float, float]:
+    """At the longest horizon, under the first rule that any catch meets; and its error. Zeros if there is none."""
+    rows = largest_tacs(project, max(project.settings.horizons), ess)
+    return next(((row["tac"], row["tac_mc_error"]) for row in rows if row["tac"] >= 0), (0.0, 0.0))
+
+
+def projector(
+    model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int, ess: float
+) -> Projector:
+    """With several futures for each draw, if one each leaves the advice uncertain and there is process error."""
+    project, futures = Projector(model, draws, settings, seed), model.most_projected // len(draws["K"])
+    if futures < 2 or "process_sd" not in draws:
+        return project
+    tac, error = advised_tac(project, ess)
+    return Projector(model, draws, settings, seed, futures) if error > SMALL_ERROR * tac else project
 
 
 def p_star_catch(project: Projector, last_year: int) -> pd.DataFrame:

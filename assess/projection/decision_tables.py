@@ -9,7 +9,7 @@ from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import intervals
 from assess.models.common.presentation import advised
 
-from .advice import largest_tacs, p_star_catch, rebuilding
+from .advice import advice_table, p_star_catch, rebuilding
 from .forward import Future, Projector
 from .ices_rule import ices_advice, ices_policy
 from .policies import policies
@@ -77,7 +77,7 @@ def projection_tables(
     settings, draws, threshold = project.settings, project.draws, project.overfished_threshold
     horizons = np.arange(1, max(settings.horizons) + 1)
     yearly, paths = list[Columns](), list[Columns]()
-    tacs = largest_tacs(project, last_year, ess := min(ess, len(draws["K"])))
+    tacs = advice_table(project, last_year, ess := min(ess, len(draws["K"]) / project.futures))
     tried, of_ices = policies(settings, last_catch, advised(tacs)["tac"]), {}
     if rule := settings.ices_rule:
         of_ices["ices_advice"] = advice = ices_advice(project, rule, last_year, ess)

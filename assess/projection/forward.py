@@ -41,12 +41,15 @@ class Future:
 
 
 class Projector:
-    """Every policy starts from the same interim years and meets the same errors, whatever the horizon."""
+    """Every policy starts from the same interim years and meets the same errors, whatever the horizon.
+
+    Each draw has a number of `futures`. The first futures of all the draws come first, then their second, and so on.
+    """
 
     def __init__(
-        self, model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int
+        self, model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int, futures: int = 1
     ) -> None:
-        chosen = thinned(len(draws["K"]), model.most_projected)
+        chosen, self.futures = np.tile(thinned(len(draws["K"]), model.most_projected), futures), futures
         self.overfished_threshold = settings.overfished_threshold or model.overfished_threshold
         self.all_draws, self.settings = draws, settings
         self.draws = draws = {name: values[chosen] for name, values in draws.items()}

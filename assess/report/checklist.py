@@ -5,7 +5,16 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from assess.checks.order import CATCH_ONLY, COMMON_SENSE, ONE_SERIES, by_importance
+from assess.checks.order import (
+    CATCH_ONLY,
+    COMMON_SENSE,
+    CONTRAST,
+    NARROWING,
+    ONE_SERIES,
+    OVERLAP,
+    START,
+    by_importance,
+)
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import number
 
@@ -18,6 +27,7 @@ class Item:
     checks: str  # a pattern for the names of its checks
     assurance: str  # what a pass means
     excuse: str = ""  # why it may be missing; without one, a missing item is left out
+    blind_to: str = ""  # a check whose warning makes the assurance untrue
 
 
 NEEDS_PEELS = "It needs [diagnostics] peels, a converged fit, and index values in the last years."
@@ -79,23 +89,22 @@ REVIEW = (
         "The priors allow stocks that can supply the catches.",
     ),
     Item(
-        "Prior narrowing",
-        "Prior narrowing",
-        "The indices inform the size of the stock.",
-        "The size of the stock is fixed.",
+        NARROWING, NARROWING, "The indices inform the size of the stock.", "The size of the stock is fixed."
     ),
     Item(
         "Prior sensitivity",
         "Prior sensitivity",
         "Giving any one prior twice the weight would hardly change the status or the TAC.",
         "Every prior is fixed or flat.",
+        blind_to=NARROWING,
     ),
 )
 PLAUSIBILITY = (
     Item(
         "Common sense",
         "|".join(name for name in COMMON_SENSE if name != ONE_SERIES),
-        "The biomass stays near or below K, its start suits the early catches, and the TAC is near recent catches.",
+        "The indices can tell a status, the biomass stays near or below K, its start suits the early catches, "
+        "and the TAC is near recent catches.",
     ),
     Item("Limits of the priors", "Prior bound on .*", "No limit of a prior decides the answer."),
     Item(
@@ -113,14 +122,16 @@ IN_REVIEW = "|".join(item.checks for item in REVIEW)
 P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")
 LABELS = {
     CATCH_ONLY: "Series fitted",
+    CONTRAST: "Highest biomass over lowest",
+    OVERLAP: "Share of years tied to the last",
     **dict.fromkeys(P_VALUES, "Lowest p"),
     "Process deviations": "p",
-    "Prior narrowing": "Share of variance removed",
+    NARROWING: "Share of variance removed",
     "Prior sensitivity": "Largest change",
     ONE_SERIES: "Series that decide the status",
     "Fits without a series": "Series not tested",
     "Biomass above K": "Highest B/K",
-    "Initial depletion against catch": "Share of draws contradicted",
+    START: "Share of draws contradicted",
     "Two stories": "Share of a second peak",
     "Advice against recent catch": "TAC over recent catch",
 }
@@ -159,5 +170,11 @@ def checklist(outcome: Outcome) -> list[dict[str, str]]:
     convergence = Item("Convergence", "", "The draws represent the posterior.")
     shown = [(convergence, checks.drop(index=pd.concat(found).index))]
     shown += [(item, own) for item, own in zip(items, found, strict=True) if len(own) or item.excuse]
+    warned = set(checks.query("status == 'warn'")["check"])
+    unseen = "This test is blind to a prior that the data leave as it was. See the row {}."
+    shown = [
+        (replace(item, assurance=unseen.format(item.blind_to)) if item.blind_to in warned else item, own)
+        for item, own in shown
+    ]
     shown.sort(key=lambda pair: pair[1].index[0] if (pair[1]["status"] != "pass").any() else len(checks))
     return [_row(item, own, set(cautions(outcome)["check"])) for item, own in shown]

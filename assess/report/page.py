@@ -73,6 +73,7 @@ def template_engine(*packages: str) -> jinja2.Environment:
     )  # fmt: skip
     environment.filters |= {
         "number": wording.number,
+        "rounded_down": wording.rounded_down,
         "percent": wording.percent,
         "level": wording.level,
         "embedded": _embedded,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from assess.models.common.presentation import Outcome, advised
-from assess.models.common.wording import number, percent
+from assess.models.common.wording import percent, rounded_down
 
 from .canvas import by_year, columns_for, legend, panels, plain_ticks, reference_line, ribbon, shortened
 from .colours import BLUE, GREEN, GREY, ORANGE, VERMILION, YELLOW
@@ -136,7 +136,11 @@ def projections(outcome: Outcome) -> Figure:
         ribbon(axes, past, GREY, "Fitted")
         ribbon(axes, pd.concat([past.tail(1), rows]), label="Projected median")
         reference_line(axes)
-        title = f"{policy} = {number(tacs[policy])}" if policy.endswith(("last catch", "Advice")) else policy
+        title = (
+            f"{policy} = {rounded_down(tacs[policy])}"
+            if policy.endswith(("last catch", "Advice"))
+            else policy
+        )
         axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
         by_year(axes, 4, 4)
     grid[0].set_ylabel(titles(outcome)["B_over_BMSY"])

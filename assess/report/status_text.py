@@ -1,13 +1,24 @@
 """A stock's status and advice, in a sentence and a few lines of evidence."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
 from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
-from assess.checks.order import CATCH_ONLY, COMMON_SENSE, FIRST_FEW, ONE_SERIES, by_importance
+from assess.checks.order import (
+    ADVICE,
+    CATCH_ONLY,
+    COMMON_SENSE,
+    CONTRAST,
+    FIRST_FEW,
+    NARROWING,
+    ONE_SERIES,
+    OVERLAP,
+    START,
+    by_importance,
+)
 from assess.models.common.presentation import Outcome, advised
 from assess.models.common.wording import (
     interval,
@@ -16,24 +27,34 @@ from assess.models.common.wording import (
     percent,
     quoted,
     roughly,
+    rounded_down,
     verdict,
     within_error,
     year_list,
 )
 
+RESTS_ON = {
+    CATCH_ONLY: "the priors",
+    CONTRAST: "the priors",
+    OVERLAP: "the levels of series that hardly overlap",
+}
 DOUBTS = {
-    CATCH_ONLY: "the status in one of the pooled runs is that of its prior, and not a finding",
     "Biomass above K": "the biomass goes far above K",
-    "Initial depletion against catch": "the early catches put the initial depletion in doubt",
+    START: "the early catches put the initial depletion in doubt",
     "Two stories": "the posterior has two peaks",
 }
 
 
 def cautions(outcome: Outcome) -> pd.DataFrame:
     """The checks of common sense that warn. Of an unconverged fit, only what may explain that."""
-    checks = outcome.tables["checks"]
-    shown = COMMON_SENSE if outcome.converged else ["Two stories"]
-    return checks[checks["check"].isin(shown) & (checks["status"] == "warn")]
+    warned = outcome.tables["checks"].query("status == 'warn'")
+    if not outcome.converged:
+        return warned[warned["check"] == "Two stories"]
+    shown = warned[warned["check"].isin(COMMON_SENSE)]
+    of_size = warned[warned["check"] == NARROWING]
+    if len(of_size) and ADVICE not in set(shown["check"]) and advice_doubts(outcome.tables)[1]:
+        return pd.concat([shown, of_size])
+    return shown
 
 
 def _advice_doubt(outcome: Outcome) -> str:
@@ -47,33 +68,49 @@ def _advice_doubt(outcome: Outcome) -> str:
     return f"the advice {' and '.join(doubts)}"
 
 
-def _doubt(check: str, outcome: Outcome) -> str:
-    if check != ONE_SERIES:
-        return DOUBTS.get(check) or _advice_doubt(outcome)
+def _series_doubt(outcome: Outcome) -> str:
     if "series_influence" not in outcome.tables:  # an ensemble
-        return "the status in one of the pooled runs depends on one series"
-    names = outcome.tables["series_influence"].query("flips")["series"]
-    return f"the status would change without {' or '.join(quoted([name]) for name in names)}"
+        return "the result of one of the pooled runs depends on one series"
+    table = outcome.tables["series_influence"]
+    flips = table["flips"]
+    effects = {
+        "the status would change": flips,
+        "the estimates would move far": table.get("moves", flips) & ~flips,
+    }
+    return "; ".join(
+        f"{effect} without {' or '.join(quoted([name]) for name in table['series'][holds])}"
+        for effect, holds in effects.items()
+        if holds.any()
+    )
+
+
+def _doubt(check: str, outcome: Outcome) -> str:
+    return _series_doubt(outcome) if check == ONE_SERIES else DOUBTS.get(check) or _advice_doubt(outcome)
+
+
+def _opening(outcome: Outcome, rests_on: Collection[str]) -> str:
+    if not outcome.series:
+        return "With catches alone, the status is that of the prior and not a finding: in"
+    if not rests_on:
+        return "In"
+    where = " in some of the pooled runs" * ("advice" not in outcome.tables)
+    return f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}: in"
 
 
 def stock_headline(outcome: Outcome) -> str:
-    status = outcome.tables["status"].iloc[0]
+    status, names = outcome.tables["status"].iloc[0], list(cautions(outcome)["check"])
+    rests_on = dict.fromkeys(RESTS_ON[name] for name in names if name in RESTS_ON)
     biomass = verdict(
         status["p_overfished"], "the stock was {} not overfished", "the stock was {} overfished",
-        "it is unclear whether the stock was overfished",
+        "it is unclear whether the stock was overfished", is_settled=not rests_on,
     )  # fmt: skip
     fishing = verdict(
         status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
-        "it is unclear whether overfishing was occurring",
+        "it is unclear whether overfishing was occurring", is_settled=not rests_on,
     )  # fmt: skip
-    opening = (
-        "In"
-        if outcome.series
-        else "With catches alone, the status is that of the prior and not a finding: in"
-    )
-    names = (name for name in cautions(outcome)["check"] if outcome.series or name != CATCH_ONLY)
-    doubts = "; ".join(_doubt(name, outcome) for name in names)
-    return f"{opening} {int(status['year'])} {biomass}, and {fishing}." + f" But {doubts}." * bool(doubts)
+    doubts = "; ".join(_doubt(name, outcome) for name in names if name not in RESTS_ON)
+    found = f"{_opening(outcome, rests_on)} {int(status['year'])} {biomass}, and {fishing}."
+    return found + f" But {doubts}." * bool(doubts)
 
 
 def recent_catch(outcome: Outcome) -> str:
@@ -129,6 +166,8 @@ def _by_ices_rule(outcome: Outcome) -> list[str]:
     return [
         f"The ICES rule gives a catch of {within_error(row['catch'], row['catch_mc_error'])} "
         f"{outcome.settings['units']} in {row['year']}."
+        + " An earlier release worked that out wrongly for a low stock: fit it again."
+        * ("B_over_BMSY" not in row)
         for row in outcome.tables.get("ices_advice", pd.DataFrame()).to_dict("records")
     ]
 
@@ -166,7 +205,7 @@ def catch_rows(outcome: Outcome) -> list[tuple[str, str]]:
     return [
         *rows,
         (f"Advised TAC from {advice['first_year']}", tac),
-        (f"Catch in {limit['year']} at a P* of {level(limit['p_star'])}", number(limit["catch"], 2)),
+        (f"Catch in {limit['year']} at a P* of {level(limit['p_star'])}", rounded_down(limit["catch"], 2)),
     ]
 
 
@@ -183,4 +222,5 @@ def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
 def stock_basis(outcome: Outcome) -> str:
     """A column that was fitted by mistake shows here."""
     names = (quoted([name]) + " (effort)" * (name in outcome.effort) for name in outcome.series)
-    return f"Series fitted: {', '.join(names) or 'none'}."
+    unused = " The errors given with them are not used." * outcome.record.get("has_unused_errors", False)
+    return f"Series fitted: {', '.join(names) or 'none'}.{unused}"

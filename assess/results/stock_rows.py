@@ -11,6 +11,7 @@ from assess.models.common.presentation import Outcome, advised
 
 MEDIANS = ("B_over_BMSY", "F_over_FMSY", "MSY")
 COLUMNS = ["stock", "converged", "last_year", *MEDIANS, "tac", "recent_catch", "warnings"]
+COLUMNS += ["tac_mc_error", "F_over_FMSY_cmsy"]
 
 
 def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
@@ -21,7 +22,10 @@ def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
         for name, status in checks[["check", "status"]].to_numpy()
     ]
     found = {name: outcome.quantity(name)["median"] for name in MEDIANS}
-    found["tac"] = np.nan_to_num(advised(tables["advice"])["tac"])
+    advice = advised(tables["advice"])
+    found |= {"tac": np.nan_to_num(advice["tac"]), "tac_mc_error": advice.get("tac_mc_error", np.nan)}
+    # Below half of B_MSY, CMSY lowers F_MSY in proportion to the biomass.
+    found["F_over_FMSY_cmsy"] = found["F_over_FMSY"] / min(2 * found["B_over_BMSY"], 1)
     return {
         "stock": stock,
         "converged": outcome.converged,

@@ -6,6 +6,7 @@ from scipy.special import rel_entr, softmax
 
 from assess.checks.common_sense import LEAST_NARROWING
 from assess.checks.mixing import mixing
+from assess.checks.order import NARROWING
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies, yearly_intervals
@@ -82,7 +83,7 @@ def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Finding
     size = next(iter(priors))
     remedy = f"The indices say little about the size of the stock, so the prior on {size} decides the TAC. Justify it."
     checks = [
-        Check.at_least("Prior narrowing", narrowing, LEAST_NARROWING, remedy, "warn")
+        Check.at_least(NARROWING, narrowing, LEAST_NARROWING, remedy, "warn")
         for narrowing in table.loc[table["parameter"] == size, "narrowing"]
     ]
     return Findings({"prior_narrowing": table} if rows else {}, tuple(checks))

@@ -90,8 +90,8 @@ def retrospective(full: pd.DataFrame, fits: pd.DataFrame, peels: Sequence[Peel],
     found = " ".join(text for text, holds in faults.items() if holds)
     remedy = f"Mohn's rho and the hindcast rest on too few sound retrospective fits (peels). {found}"
     sound = sum(peel.converged and peel.year < fits["year"].max() for peel in peels)
-    check = Check.at_least("Sound peels", sound, min(wanted, USUAL_PEELS), remedy, "warn")
-    findings = Findings(checks=[check.warning_if(bool(failed))])
+    least = max(min(wanted, USUAL_PEELS), sound + len(failed) if failed else 0)
+    findings = Findings(checks=[Check.at_least("Sound peels", sound, least, remedy, "warn")])
     if len(peels) == len(empty):
         return findings
     forecasts = [peel.forecasts for peel in peels if peel.forecasts is not None]

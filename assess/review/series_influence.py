@@ -9,11 +9,12 @@ import pandas as pd
 from assess.checks.order import ONE_SERIES
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
-from assess.models.common.wording import UNCLEAR, quoted
+from assess.models.common.wording import UNCLEAR, number, quoted
 
 LEAST_CHANGE = 0.25  # in a probability. A status that was near even may cross a half for next to nothing
+MATERIAL = 0.25  # a relative change in a median ratio, or in the TAC
 EVENTS = {"p_overfished": "being overfished", "p_overfishing": "overfishing"}
-RATIOS = ("B_over_BMSY", "F_over_FMSY")
+RATIOS = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy"}
 # A series has little say if it has less than this share of the weight, and its log likelihood varies less than this.
 SMALL_SHARE, SMALL_SD = 0.25, 2.0
 
@@ -23,6 +24,7 @@ class Without(NamedTuple):
 
     draws: Values | None  # None if no sound fit could be had
     method: str
+    tac_change: float = np.nan  # as a share of the TAC or the recent catch, whichever is larger
 
 
 def _status(draws: Values | None, threshold: float) -> dict[str, float]:
@@ -61,6 +63,7 @@ def without_a_minor_series(
     moved = {name: draws[name] * np.exp(shift) for name, shift in shifts.items()}
     before, after = _status(draws, threshold), _status(moved, threshold)
     is_slight = all(abs(after[event] - before[event]) < LEAST_CHANGE / 3 for event in EVENTS)
+    is_slight &= max(map(abs, shifts.values())) < MATERIAL / 2
     return Without(moved, "first order") if is_slight else None
 
 
@@ -74,32 +77,47 @@ def _flipped(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
     ]
 
 
-def _told(row: Mapping[str, float], whole: Mapping[str, float]) -> str:
-    changes = (
-        f"of {EVENTS[event]} goes from {whole[event]:.0%} to {row[event]:.0%}"
-        for event in _flipped(row, whole)
-    )
-    return f'Without "{row["series"]}", the probability {", and that ".join(changes)}.'
-
-
-def series_influence(draws: Values, without: Mapping[str, Without], threshold: float) -> Findings:
-    whole = _status(draws, threshold)
-    rows: list[dict[str, Any]] = [
-        {"series": name, **_status(each.draws, threshold), "method": each.method}
-        for name, each in without.items()
+def _moved(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
+    """The material changes. A ratio's is at least that share of a half, as a low one is low either way."""
+    changes = [
+        f"{title} goes from {number(whole[name], 2)} to {number(row[name], 2)}"
+        for name, title in RATIOS.items()
+        if abs(row[name] - whole[name]) > MATERIAL * max(whole[name], 0.5)
     ]
-    table = pd.DataFrame(rows).assign(flips=[bool(_flipped(row, whole)) for row in rows])
-    sentences = [_told(row, whole) for row in rows if _flipped(row, whole)]
-    if sentences:
-        sentences.append(
-            "Make sure that such a series measures abundance, and does not hold effort, dates or errors. "
-            "If it does measure abundance, also show a run without it, using [data] drop_series."
-        )
-    checks = [Check.at_most(ONE_SERIES, table["flips"].sum(), 0, " ".join(sentences), "warn")]
+    return changes + [f"the TAC changes by {row['tac_change']:+.0%}"] * bool(
+        abs(row["tac_change"]) > MATERIAL
+    )
+
+
+def _told(row: Mapping[str, Any], whole: Mapping[str, float]) -> str:
+    changes = [
+        f"the probability of {EVENTS[event]} goes from {whole[event]:.0%} to {row[event]:.0%}"
+        for event in _flipped(row, whole)
+    ]
+    changes += _moved(row, whole) * row["moves"]
+    return f'Without "{row["series"]}", {", and ".join(changes)}.'
+
+
+def series_influence(
+    draws: Values, without: Mapping[str, Without], threshold: float, are_listed: bool
+) -> Findings:
+    """Unless the series `are_listed` by the user, any material change is told, and not only one of the status."""
+    whole = _status(draws, threshold)
+    rows: list[dict[str, Any]] = []
+    for name, each in without.items():
+        row: dict[str, Any] = {"series": name, **_status(each.draws, threshold), "method": each.method}
+        row |= {"flips": bool(_flipped(row, whole)), "tac_change": each.tac_change}
+        rows.append(row | {"moves": not are_listed and bool(_moved(row, whole))})
+    deciding = [_told(row, whole) for row in rows if row["flips"] or row["moves"]]
+    cure = (
+        "Make sure that such a series measures abundance, and does not hold effort, dates or errors. If it does, "
+        f"{'list it in [data] series, and ' * (not are_listed)}show a run without it, using [data] drop_series."
+    )
+    checks = [Check.at_most(ONE_SERIES, len(deciding), 0, " ".join([*deciding, cure]), "warn")]
     if unknown := [name for name, each in without.items() if each.draws is None]:
         remedy = (
             f"The stock could not be fitted without {quoted(unknown)}, so the status may depend on that series. "
             "Try a run with [data] drop_series."
         )
         checks.append(Check.at_most("Fits without a series", len(unknown), 0, remedy, "warn"))
-    return Findings({"series_influence": table}, tuple(checks))
+    return Findings({"series_influence": pd.DataFrame(rows)}, tuple(checks))

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from assess.checks.bounds import bound_checks
-from assess.checks.common_sense import advice_check, catch_only_check, start_check
+from assess.checks.common_sense import advice_check, start_check
+from assess.checks.footing import footing_checks
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import thinned
+from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
 from assess.results import stock_tables
@@ -64,7 +66,7 @@ def assess_stock(
     `show` is given what is known before any further fits begin.
     """
     run, model, draws = fit.run, fit.model, fit.draws
-    project = Projector(model, draws, run.projection, fit.seed)
+    project = projector(model, draws, run.projection, fit.seed, status_ess(fit.summary))
     tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
     found = Findings(tables, bound_checks(run.priors, model.all_parameters(), fit.sample.posterior)) + own
     start = start_check(model, draws, is_guessed, np.random.default_rng([fit.seed, 4]))
@@ -74,12 +76,11 @@ def assess_stock(
     further += review(fit, project, tables) if run.diagnostics.review else Findings()
     facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
+    facts.update(has_unused_errors=run.stock.gives_errors and not model.uses_errors)
     if run.diagnostics.review:
         if run.diagnostics.peels:
             show(found + further + Findings(facts=facts))
         further += refits(fit, project.overfished_threshold, tables)
-    found += (
-        Findings(checks=[*catch_only_check(model), start, advice_check(tables | further.tables)], facts=facts)
-        + further
-    )
+    checks = [*footing_checks(model, tables["trajectories"]), start, advice_check(tables | further.tables)]
+    found += Findings(checks=checks, facts=facts) + further
     return found, arviz_groups(fit, altered.added if altered else ())

@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from assess.checks.common_sense import recent_catches
 from assess.models.common.arrays import Tensor
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import pooled
+from assess.models.common.presentation import advised
+from assess.projection.advice import advised_tac
+from assess.projection.forward import Projector
 from assess.results.stock_tables import trajectories
 from assess.review.forecasts import forecast_skill
 from assess.review.profile import profile_table
@@ -89,7 +93,13 @@ def _peels(fit: Fit) -> Iterator[Peel]:
             advance(1)
 
 
-def _fitted_without(fit: Fit, own: Tensor) -> Without:
+def _tac_change(refit: Fit, tables: Mapping[str, pd.DataFrame]) -> float:
+    before = np.nan_to_num(advised(tables["advice"])["tac"])
+    after = advised_tac(Projector(refit.model, refit.draws, refit.run.projection, refit.seed), np.inf)[0]
+    return (after - before) / (max(before, recent_catches(tables["fleet_catches"]).mean()) or np.inf)
+
+
+def _fitted_without(fit: Fit, own: Tensor, tables: Mapping[str, pd.DataFrame]) -> Without:
     """By NUTS whatever the run's method, as that is the quickest to tell which side of a half a probability is."""
     refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
     if refit.model.objection():
@@ -97,10 +107,14 @@ def _fitted_without(fit: Fit, own: Tensor) -> Without:
     refit, has_converged = _fitted(
         refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit.sample.settled
     )
-    return Without(refit.draws, "fitted") if has_converged else Without(None, "none")
+    return (
+        Without(refit.draws, "fitted", _tac_change(refit, tables)) if has_converged else Without(None, "none")
+    )
 
 
-def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
+def _without_each_series(
+    fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]
+) -> dict[str, Without]:
     data, (log_median, variance) = fit.model.data, fit.predictions
     errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
     found, places = {}, np.flatnonzero(data.active)
@@ -110,7 +124,7 @@ def _without_each_series(fit: Fit, threshold: float) -> dict[str, Without]:
             minor = fit.model.has_free_q(data.series[place]) and without_a_minor_series(
                 fit.draws, *errors, own[data.used], threshold
             )
-            found[data.series[place]] = minor or _fitted_without(fit, own)
+            found[data.series[place]] = minor or _fitted_without(fit, own, tables)
             advance(1)
     return found
 
@@ -134,7 +148,11 @@ def refits(fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]) -> Fi
     if asked.profile:
         found += _profile(fit)
     if asked.drop_each_series and sum(data.active) > 1:
-        found += series_influence(draws, _without_each_series(fit, threshold), threshold)
+        without, are_listed = (
+            _without_each_series(fit, threshold, tables),
+            bool(fit.run.stock.settings.series),
+        )
+        found += series_influence(draws, without, threshold, are_listed)
     if asked.peels and data.series:
         found += retrospective(tables["trajectories"], tables["index_fits"], list(_peels(fit)), asked.peels)
     return found

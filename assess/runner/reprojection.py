@@ -12,8 +12,8 @@ from assess.library_warnings import quietly
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import pooled
 from assess.models.common.presentation import Outcome
+from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
-from assess.projection.forward import Projector
 from assess.results.run_tables import check_table
 from assess.results.saved import assemble
 from assess.results.stock_tables import status_ess
@@ -44,7 +44,7 @@ def reproject(result: xr.DataTree, outcome: Outcome, policies: Mapping[str, Any]
     settings, last = _settings(saved["projection"], policies), result["constant_data"]["catch"].isel(year=-1)
     model_class: Any = model_named(saved["model"])
     model = model_class(model_class.Options.model_validate(saved["options"]), data=None)  # not needed here
-    project, ess = Projector(model, draws, settings, saved["seed"]), status_ess(outcome.tables["summary"])
+    project = projector(model, draws, settings, saved["seed"], ess := status_ess(outcome.tables["summary"]))
     # The ICES rule may be off now, and its table would then not be replaced.
     kept = {name: table for name, table in outcome.tables.items() if name != "ices_advice"}
     tables = {**kept, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}

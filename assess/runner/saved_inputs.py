@@ -15,7 +15,7 @@ from assess.results.saved import load, outcome_of
 from assess.scenario.load import Sources
 from assess.scenario.resolve import resolve_run
 from assess.scenario.run import Run
-from assess.scenario.schema import DEFAULTS, RunSettings
+from assess.scenario.schema import DEFAULTS, NAMING_SERIES, RunSettings
 
 KEYS, VALUES = (
     ["series", "year", "nth"],
@@ -23,10 +23,6 @@ KEYS, VALUES = (
 )  # a series may have two values in a year
 # Neither of these bears on the status or the advice of a stock that has been read.
 NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
-NAMING_SERIES = (
-    *("effort_series", "recruitment_series", "timing", "q_creep", "q_break", "q_walk", "series"),
-    *("shared_q", "shared_variance", "q", "observation_variance"),
-)
 
 
 def of_series(setting: Any, names: Collection[str]) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 from assess.data import layouts, limits
 from assess.data.data_settings import DataSettings
-from assess.data.stock_list import Listed, listed, rows_of, stock_names
+from assess.data.stock_list import EVERY_STOCK, Listed, listed, rows_of, stock_names
 from assess.data.table import Table
 from assess.data.validation import validate
 from assess.data.vocabulary import CATCH, OTHER_REMOVALS, RATE
@@ -135,8 +135,11 @@ def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..
         open_table(name, files) if name else None for name in (files.indices, files.standard_errors)
     )
     listing = open_table(files.stocks, files, column) if files.stocks else None
-    tables = (table for table in (listing, catch, indices, errors) if table)
-    stocks = list(dict.fromkeys(name for table in tables for name in stock_names(table, column)))
+    in_data = [name for table in (catch, indices, errors) if table for name in stock_names(table, column)]
+    in_listing = (
+        [name for name in stock_names(listing, column) if name.casefold() != EVERY_STOCK] if listing else []
+    )
+    stocks = list(dict.fromkeys([*in_listing, *in_data]))
     stocks = [name for key, name in files.where.items() if key.casefold() == column.casefold()] or stocks
     if len(stocks) > limits.RUNS:
         raise InputError(

@@ -16,7 +16,15 @@ from assess.models.common.wording import suggest
 from .biology_priors import Fetched, FromDemography, with_biology
 from .projection_settings import AROUND_THE_ADVICE, POLICY_KEYS, ProjectionSettings
 from .run import Run, model_named
-from .schema import SAMPLERS, Changes, DiagnosticsSettings, NutsSettings, RunSettings, SamplerSettings
+from .schema import (
+    NAMING_SERIES,
+    SAMPLERS,
+    Changes,
+    DiagnosticsSettings,
+    NutsSettings,
+    RunSettings,
+    SamplerSettings,
+)
 from .stock_priors import spread_over_series, status_priors
 from .written_priors import require_known, resolve_priors
 
@@ -63,6 +71,29 @@ def _options(written: RunSettings, model: type[Model]) -> tuple[RunSettings, Set
     return written.model_copy(update={"options": kept}), options
 
 
+def _respelt(setting: Any, names: list[str]) -> Any:
+    """The names in a list, a list of groups or a table's keys, in the letter case that the files have."""
+    if isinstance(setting, dict):
+        return {_respelt(key, names): value for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [_respelt(each, names) for each in setting]
+    if not isinstance(setting, str) or setting in (*names, "all"):
+        return setting
+    return next((name for name in names if name.casefold() == setting.casefold()), setting)
+
+
+def _in_the_files_spelling(written: RunSettings, stock: Stock) -> RunSettings:
+    names = dict.fromkeys(NAMING_SERIES, tuple(stock.indices["series"].unique()))
+    names["fleets"] = tuple(stock.catch)
+    sections = {
+        section: {
+            key: _respelt(value, names.get(key, [])) for key, value in getattr(written, section).items()
+        }
+        for section in ("options", "priors")
+    }
+    return written.model_copy(update=sections)
+
+
 def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
     method = written.sampler.get("method", next(iter(model.samplers)))
     if not isinstance(method, str) or method not in model.samplers:
@@ -88,7 +119,7 @@ def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
     indices, source = stock.without_unused().indices, stock.settings.standard_errors or stock.settings.indices
     if model.uses_errors:
         return require_errors(indices, source or "", "change [options]")
-    return [f"The CVs or standard errors in {source} are not used."] * bool(indices["log_se"].notna().any())
+    return [f"The CVs or standard errors in {source} are not used."] * stock.gives_errors
 
 
 def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettings:
@@ -148,6 +179,8 @@ def resolve_run(
     written = _without_unusable(written, "options", model_class.Options.model_fields, inherited)
     written, options = _options(written, model_class)
     inputs = source.inputs(model_class, written.data, options, reading)
+    if isinstance(inputs, Stock):
+        written, options = _options(_in_the_files_spelling(written, inputs), model_class)
     as_given = model_class(options, inputs.arrays())
     model = as_given.with_defaults(written.priors, written.defaults)
     _refuse(model.shortcoming())

@@ -13,6 +13,11 @@ type Changes = dict[str, Any]  # to the settings, as they are written
 ENSEMBLE = "ensemble"  # the name of the pooled runs
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
 DEFAULTS = 2  # the present set. The first release had 1
+# The options and priors that may name series.
+NAMING_SERIES = (
+    *("effort_series", "recruitment_series", "timing", "q_creep", "q_break", "q_walk", "series"),
+    *("shared_q", "shared_variance", "q", "observation_variance"),
+)
 
 
 class RunSettings(Settings):

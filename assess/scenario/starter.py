@@ -1,6 +1,7 @@
 """A first scenario for a user's own files."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from assess.data.reader import read_table
 from assess.data.stock import Reading, Stock
 from assess.data.stock_reader import assemble_stock
 from assess.data.validation import show
-from assess.errors import Unsettled
+from assess.errors import Doubtful, Unsettled
 
 from .bundled import OWN_NAME, PINNED, write_new
 
@@ -18,10 +19,9 @@ title = {title}
 # units = "t"  # of the catches, for the report's labels
 
 [data]
-catch = {catch}
-indices = {indices}
+{files}
 {columns}
-
+{options}
 # A prior that is not given here takes a wide default, and `assess check` lists those. The numbers below are only
 # examples. To use a line, remove its # and put in what is known of this stock. A range is a 95% interval.
 [priors]
@@ -31,9 +31,11 @@ indices = {indices}
 [projection]
 # tacs = [100, 200, 300]  # catches to compare. Without them, multiples of the last catch are compared
 """
-FOUND = """\
-fleets = {fleets}  # added up to give the catch
-series = {series}  # each is fitted as an index of abundance"""
+LISTS = {"fleets": "added up to give the catch", "series": "each is fitted as an index of abundance"}
+USE_ERRORS = """
+[options]
+{off}use_cv = true  # weight each index value by its error
+"""
 UNSETTLED = """\
 # The files leave something in doubt. `assess check` says what to add here."""
 
@@ -42,6 +44,7 @@ class Started(NamedTuple):
     path: Path
     stock: Stock | None
     doubt: str = ""  # why there is no stock yet
+    left_out: Sequence[str] = ()  # the doubtful columns, which the scenario has as comments
 
 
 def _as_seen_from(folder: Path, file: Path) -> str:
@@ -51,14 +54,41 @@ def _as_seen_from(folder: Path, file: Path) -> str:
     return show((Path(os.path.relpath(end, start)) if is_near else end).as_posix())
 
 
-def start_scenario(folder: Path, catch: Path, indices: Path) -> Started:
-    """The files stay where they are. If a line in [data] could settle a refusal, the file is written to hold it."""
+def _listing(key: str, names: Sequence[str], doubts: Mapping[str, str]) -> str:
+    if not doubts:
+        return f"{key} = {show(list(names))}  # {LISTS[key]}"
+    lines = [f"{key} = [  # {LISTS[key]}. Remove the # before any that belongs here"]
+    lines += [f"{show(name)}," for name in names]
+    lines += [f"# {show(name)},  # {why}" for name, why in doubts.items()]
+    return "\n    ".join(lines) + "\n]"
+
+
+def _without_doubts(settings: DataSettings, doubts: dict[str, Mapping[str, str]]) -> Stock:
+    """From the columns that are sure. The others go into `doubts`."""
     try:
-        settings = DataSettings(catch=str(catch), indices=str(indices))
-        stock, doubt = assemble_stock(settings, lambda name: read_table(Path(name)), {}, Reading()), ""
-        columns = FOUND.format(fleets=show(list(stock.catch.columns)), series=show(stock.series))
+        return assemble_stock(settings, lambda name: read_table(Path(name)), {}, Reading())
+    except Doubtful as problem:
+        if not problem.sure or problem.key in doubts:
+            raise
+        doubts[problem.key] = problem.doubts
+        return _without_doubts(settings.model_copy(update={problem.key: list(problem.sure)}), doubts)
+
+
+def start_scenario(folder: Path, files: Mapping[str, Path]) -> Started:
+    """The files stay where they are. If a line in [data] could settle a refusal, the file is written to hold it."""
+    doubts, options = dict[str, Mapping[str, str]](), ""
+    try:
+        settings = DataSettings.model_validate({key: str(path) for key, path in files.items()})
+        stock, doubt = _without_doubts(settings, doubts), ""
+        found = {"fleets": list(stock.catch.columns), "series": stock.series}
+        columns = "\n".join(_listing(key, names, doubts.get(key, {})) for key, names in found.items())
+        if stock.without_unused().indices["log_se"].notna().all():
+            options = USE_ERRORS.format(off="" if "standard_errors" in files else "# ")
     except Unsettled as problem:
         stock, doubt, columns = None, str(problem), UNSETTLED
-    paths = {"catch": _as_seen_from(folder, catch), "indices": _as_seen_from(folder, indices)}
-    text = PINNED + TEXT.format(title=show(folder.resolve().name), columns=columns, **paths)
-    return Started(write_new(folder, {OWN_NAME: text.encode()}), stock, doubt)
+    paths = "\n".join(f"{key} = {_as_seen_from(folder, path)}" for key, path in files.items())
+    text = PINNED + TEXT.format(
+        title=show(folder.resolve().name), files=paths, columns=columns, options=options
+    )
+    left_out = [name for each in doubts.values() for name in each]
+    return Started(write_new(folder, {OWN_NAME: text.encode()}), stock, doubt, list(dict.fromkeys(left_out)))

@@ -30,9 +30,10 @@ class Check:
     def at_least(cls, name: str, value: float, limit: float, remedy: str, beyond: Status = "fail") -> Self:
         return cls(name, float(value), limit, "pass" if value >= limit else beyond, remedy)
 
-    def warning_if(self, condition: bool) -> Self:
-        """The same check, with a pass turned into a warning under `condition`."""
-        return replace(self, status="warn") if condition and self.status == "pass" else self
+    def warning_beyond(self, stricter: float) -> Self:
+        """A pass becomes a warning beyond a stricter limit, which is then the limit shown."""
+        is_beyond = self.value > stricter if stricter < self.limit else self.value < stricter
+        return replace(self, status="warn", limit=stricter) if is_beyond and self.status == "pass" else self
 
 
 def any_failed(checks: Iterable[Check]) -> bool:

@@ -99,9 +99,18 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
             )
         return found
 
+    def _prior_on_q(self, series: str) -> Prior | float:
+        return self.priors.get(f"q[{series}]", self.priors.get("q", Prior("flat_log")))
+
+    def has_known_q(self, series: str) -> bool:
+        """To within a factor of ten, so that the series' level says something of the stock's size."""
+        if not isinstance(q := self._prior_on_q(series), Prior):
+            return True
+        return q.is_proper and bool(q.quantile(0.975) < 10 * q.quantile(0.025))
+
     def has_free_q(self, series: str) -> bool:
         """If so, the series' level says nothing of the stock's size, and its errors are independent and normal."""
-        q = self.priors.get(f"q[{series}]", self.priors.get("q", Prior("flat_log")))
+        q = self._prior_on_q(series)
         is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
         return is_flat and not self.shared_q and not self.noise.df
 

@@ -56,18 +56,21 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
 
 
+def rounded_down(value: Any, digits: int = 3) -> str:
+    """For any catch that could be taken as a limit. One that was rounded up would break its risks."""
+    if value is None or not 0 < value < math.inf:
+        return number(value, digits)
+    floored = Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value)))
+    return number(float(floored), digits)
+
+
 def within_error(value: float, error: float) -> str:
-    """Rounded down, so that a TAC keeps to its risks, to the digits that its Monte Carlo error allows."""
+    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two."""
     if not value > 0:
         return number(value)
-    if error > 0.1 * value:
-        return f"about {number(value, 1)}"
     size = math.floor(math.log10(value))
     digits = 2 if math.isnan(error) else size - math.floor(math.log10(max(4 * error, 1e-300))) + 1
-    digits = min(max(digits, 2), 4)
-    return number(
-        float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value)))), digits
-    )
+    return "about " * bool(error > 0.1 * value) + rounded_down(value, min(max(digits, 2), 4))
 
 
 def percent(probability: float) -> str:
@@ -91,9 +94,9 @@ def interval(row: Any, prefix: str = "") -> str:
     )
 
 
-def verdict(probability: float, no: str, yes: str, unclear: str) -> str:
-    """`no` and `yes` have a {} for the degree of confidence."""
+def verdict(probability: float, no: str, yes: str, unclear: str, is_settled: bool = True) -> str:
+    """`no` and `yes` have a {} for the degree of confidence, which is never high unless the data settle it."""
     if UNCLEAR[0] <= probability <= UNCLEAR[1]:
         return unclear
-    confidence = "very likely" if abs(probability - 0.5) >= 0.4 else "probably"
+    confidence = "very likely" if is_settled and abs(probability - 0.5) >= 0.4 else "probably"
     return (yes if probability > 0.5 else no).format(confidence)

@@ -34,9 +34,7 @@ class MonteCarloModel[OptionsT: Settings](Model[OptionsT, Frames]):
         )
         kept = len(next(iter(draws.values())))
         return draws, [
-            Check.at_most("Impossible draws", 1 - kept / count, 0.25, self.impossible).warning_if(
-                kept < count
-            ),
+            Check.at_most("Impossible draws", 1 - kept / count, 0.25, self.impossible).warning_beyond(0),
             Check.at_least("Draws", kept, MIN_ESS, "Raise sampler.draws."),
         ]
 

@@ -101,22 +101,34 @@ def test_effort_that_is_declared_finds_the_true_status(tmp_path):
     assert row["q025"] < 0.23 < row["q975"] < 1
 
 
+def beside_the_survey(folder, north, extra=""):
+    """In a bare matrix, where any column is an index. What the terminal says, and each series' influence."""
+    indices = TRUE[["year"]].assign(south=TRUE["index"], north=north * np.resize([1, 1.02, 0.99], 25))
+    catch = TRUE[["year", "catch"]].to_csv()
+    path = write_scenario(folder, extra, "diagnostics.peels = 0", catch, indices.to_csv(index=False))
+    said = invoke("run", path, "--out", folder / "out").output
+    return said, pd.read_csv(folder / "out" / "series_influence.csv").set_index("series")
+
+
 def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
     """A fleet's growing tonnage, under a name and with values that could be those of an index."""
-    indices = TRUE[["year", "index"]].assign(north=np.linspace(50, 90, 25) * np.resize([1, 1.02, 0.99], 25))
-    path = write_scenario(
-        tmp_path,
-        top="diagnostics.peels = 0",
-        catch=TRUE[["year", "catch"]].to_csv(),
-        indices=indices.to_csv(),
-    )
-    said = invoke("run", path, "--out", tmp_path / "out").output
+    said, table = beside_the_survey(tmp_path, np.linspace(50, 90, 25))
     assert 'the status would change without "north"' in said
-    assert 'Series fitted: "index", "north".' in said
-    table = pd.read_csv(tmp_path / "out" / "series_influence.csv").set_index("series")
-    assert table["flips"].to_dict() == {"index": False, "north": True}
-    assert table.at["north", "B_over_BMSY"] < 0.5 < 1 < table.at["index", "B_over_BMSY"]
-    assert "Series fitted: &#34;index&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert 'Series fitted: "north", "south".' in said
+    assert table["flips"].to_dict() == {"south": False, "north": True}
+    assert table.at["north", "B_over_BMSY"] < 0.5 < 1 < table.at["south", "B_over_BMSY"]
+    assert "Series fitted: &#34;north&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed(tmp_path):
+    steeper = np.geomspace(90, 3, 25)
+    said, table = beside_the_survey(tmp_path / "unlisted", steeper)
+    assert not table["flips"].any()
+    assert 'the estimates would move far without "north"' in said
+    assert (
+        "would move far"
+        not in beside_the_survey(tmp_path / "listed", steeper, 'series = ["south", "north"]')[0]
+    )
 
 
 def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing():

@@ -7,7 +7,7 @@ import assess
 from assess.checks.common_sense import advice_check
 from assess.checks.order import ADVICE
 from assess.models.common.check import Check
-from assess.models.common.wording import within_error
+from assess.models.common.wording import rounded_down, within_error
 from assess.results.run_tables import check_table
 from assess.review.stories import valley
 from support import quiet_fit, small_stock
@@ -27,7 +27,6 @@ def tables(tac, recent=10.0, narrowing=0.8):
     [
         (tables(12), "pass", "1.2 times"),
         (tables(12, narrowing=0.2), "pass", "1.2 times"),
-        (tables(12, narrowing=0.05), "warn", "rests on the priors"),
         (
             tables(30, narrowing=0.2),
             "warn",
@@ -59,13 +58,30 @@ def test_projecting_again_checks_the_new_advice():
         (414.9, 1, "414"),
         (414.9, 0, "414.9"),
         (499, 30, "490"),
-        (1990, 600, "about 2,000"),
+        (1990, 600, "about 1,900"),
         (0.03325, np.nan, "0.033"),
         (0.3, 0.01, "0.30"),
     ],
 )
 def test_a_tac_in_prose_is_rounded_down_to_its_error(tac, error, text):
     assert within_error(tac, error) == text
+
+
+def test_no_tac_is_ever_rounded_up():
+    rng = np.random.default_rng(0)
+    for tac in np.append(10 ** rng.uniform(-3, 9, 5000), [352.6, 999.96, 0.3, 1000]):
+        error = tac * rng.choice([0, np.nan, *10 ** rng.uniform(-5, 1, 4)])
+        for text in (within_error(tac, error), rounded_down(tac), rounded_down(tac, 2)):
+            assert 0.9 * tac <= float(text.removeprefix("about ").replace(",", "")) <= tac
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"), [(0.01, ("pass", 0.1)), (0.07, ("warn", 0.05)), (0.2, ("fail", 0.1))]
+)
+def test_a_check_shows_the_limit_that_it_crossed(value, shown):
+    high, low = Check.at_most("", value, 0.1, ""), Check.at_least("", -value, -0.1, "")
+    assert (high.warning_beyond(0.05).status, high.warning_beyond(0.05).limit) == shown
+    assert (low.warning_beyond(-0.05).status, -low.warning_beyond(-0.05).limit) == shown
 
 
 def test_warnings_go_by_their_effect_on_the_advice_and_a_pass_has_no_remedy():

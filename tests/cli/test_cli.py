@@ -176,5 +176,19 @@ def test_new_leaves_a_doubt_for_the_user_to_settle(tmp_path):
     assert invoke("check", tmp_path).exit_code == 0
 
 
+def test_new_writes_a_doubtful_column_as_a_comment_and_takes_standard_errors(tmp_path):
+    table = pd.DataFrame({"year": range(2000, 2006), "index": [9, 7, 8, 5, 6, 4], "zoba": [3, 9, 2, 7, 8, 1]})
+    table.to_csv(tmp_path / "indices.csv", index=False)
+    table[["year"]].assign(catch=[5, 6, 8, 7, 9, 6]).to_csv(tmp_path / "catch.csv", index=False)
+    table[["year"]].assign(index=0.2).to_csv(tmp_path / "standard-errors.csv", index=False)
+    flags = [
+        each for n in ("catch", "indices", "standard-errors") for each in (f"--{n}", tmp_path / f"{n}.csv")
+    ]
+    assert 'left out: "zoba"' in invoke("new", tmp_path, *flags).output
+    assert '# "zoba",' in (tmp_path / "scenario.toml").read_text()
+    stock = assess.load_scenario(tmp_path).base.stock
+    assert (stock.series, set(stock.indices["log_se"].dropna())) == (["index"], {0.2})
+
+
 def test_the_version_is_shown():
     assert invoke("--version").output == f"stock-assess {version('stock-assess')}\n"

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,17 @@ CLEAR = [
     ),
     *(
         (name, CVS)
-        for name in ("CV", "acoustic_se", "acoustic CV", "S.E.", "Standard error", "Std Dev", "SE1")
+        for name in (
+            "CV",
+            "acoustic_se",
+            "acoustic CV",
+            "S.E.",
+            "Standard error",
+            "Std Dev",
+            "SE1",
+            "sem",
+            "sdI",
+        )
     ),
     *(
         (name, EFFORT)
@@ -68,7 +79,6 @@ DOUBTFUL = [
     *((name, 15 + CVS) for name in ("SST", "bottom temp", "Fishing mortality", "F/Fmsy", "ln(cpue)")),
     *((name, 0.7 * INDEX + CVS) for name in ("acoustic_low", "lo95", "q975", "2.5%")),
     *((name, EFFORT) for name in ("eff", "pots", "Effort index")),
-    *((name, CVS) for name in ("sem", "sdI")),
 ]
 REAL = [
     ("logbooks", (40 * OTHER).round()),
@@ -116,11 +126,11 @@ def test_what_is_clearly_no_index_is_left_out_with_a_notice(name, values, is_one
 
 @pytest.mark.parametrize(("name", "values"), DOUBTFUL, ids=ids(DOUBTFUL))
 def test_a_doubt_is_refused_with_a_line_that_settles_it(name, values):
-    columns = {"acoustic": INDEX, name: values, "trawl": OTHER}
+    columns = {"acoustic": INDEX, name: values, "trawl index": OTHER}
     with pytest.raises(assess.InputError, match=re.escape(f'"{name}"')) as problem:
         read(columns)
-    assert read(columns, **line_in(problem)).series == ["acoustic", "trawl"]
-    assert read(columns, drop_series=[name]).series == ["acoustic", "trawl"]
+    assert read(columns, **line_in(problem)).series == ["acoustic", "trawl index"]
+    assert read(columns, drop_series=[name]).series == ["acoustic", "trawl index"]
     assert name in read(columns, series=["acoustic", name]).series
 
 
@@ -218,3 +228,41 @@ def test_real_series_are_all_read_from_wide_tables():
     for table in tables:
         catch = pd.Series(1.0, pd.RangeIndex(1950, 2010, name="year"))
         assert set(assess.read_stock(catch, table).series) == set(table.dropna(axis=1, how="all"))
+
+
+def made_up_name(rng):
+    syllables = [c + v for c in "bdfgklmprstvz" for v in "aeiou"]
+    parts = ["".join(rng.choice(syllables, rng.integers(2, 4))) for _ in range(rng.integers(1, 3))]
+    return rng.choice([str.lower, str.upper, str.title])(rng.choice(["_", " ", ".", ""]).join(parts))
+
+
+def companions(rng):
+    """Errors, limits, counts, effort and other measurements, with the gaps of their index or with none."""
+    cv = rng.uniform(0.1, 0.4, len(YEARS))
+    effort = rng.uniform(50, 5000) * np.exp(np.cumsum(rng.normal(0.03, 0.1, len(YEARS))))
+    spreads = [cv, 100 * cv, cv * INDEX, (cv * INDEX) ** 2, INDEX * np.exp(-2 * cv), INDEX * np.exp(2 * cv)]
+    return [*spreads, rng.poisson(80, len(YEARS)), effort.round(), rng.normal(45, 3, len(YEARS))]
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_columns_under_made_up_names_never_change_the_series_fitted(seed):
+    rng = np.random.default_rng(seed)
+    name = str(rng.choice(["index", "Index", "CPUE", "Estimate", "biomass_t", "Survey index", "lpue", "est"]))
+    others = companions(rng)
+    added = {
+        made_up_name(rng): others[i].round(4) for i in rng.choice(len(others), rng.integers(1, 5), False)
+    }
+    columns = pd.DataFrame({name: INDEX, **added}, YEARS).sample(frac=1, axis=1, random_state=seed)
+    columns.loc[rng.choice(YEARS, 4), :] = np.nan
+    settings = {"is_one_file": bool(seed % 2), "fleets": ["landings"]}
+    try:
+        stock = read(columns, **settings)
+    except assess.InputError as problem:
+        stock = read(columns, **settings, **line_in(SimpleNamespace(value=problem)))
+    assert stock.series == [name]
+    assert list(stock.indices.query("used")["index"]) == list(columns[name].dropna())
+
+
+def test_a_listed_name_matches_its_column_in_any_case():
+    stock = read({"Acoustic": INDEX, "TRAWL": OTHER}, series=["trawl"], fleets=["Landings"])
+    assert (stock.series, list(stock.catch)) == (["TRAWL"], ["landings"])
