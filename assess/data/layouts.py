@@ -50,7 +50,8 @@ def numbers_fleets(table: Table, column: str) -> bool:
     cells, years = table.text(column), table.text(table.year_column)
     if not all(cell.removeprefix("-").isdecimal() and len(cell) < 5 for cell in cells):
         return False
-    steps = np.count_nonzero(np.diff([int(cell) for _, cell in sorted(zip(years, cells, strict=True))]))
+    in_order = [int(cell) for _, cell in sorted(zip(years, cells, strict=True))]
+    steps = int(np.count_nonzero(np.diff(in_order)))
     return 1 < len(set(cells)) <= len(cells) / 2 and (len(set(years)) < len(years) or steps <= len(cells) / 4)
 
 

@@ -96,9 +96,11 @@ def rows_of(table: Table, column: str, stock: str) -> Table:
 
 def listed(table: Table, column: str, stock: str) -> Listed:
     """A stock without a row of its own takes the row called All, if there is one."""
-    row, names = rows_of(table, column, stock), stock_names(table, column)
+    row = rows_of(table, column, stock)
     if not row.rows:
-        row = table.where([name.casefold() == EVERY_STOCK for name in names])
+        row = table.where(
+            [name.casefold() == EVERY_STOCK for name in table.labels(column_named(table, column) or column)]
+        )
     if not row.rows:
         return Listed(
             notices=[f'{table.name} has no row for "{stock}", so it takes the scenario\'s own settings.']

@@ -82,7 +82,7 @@ def without_totals(
     table: Table, catch: pd.DataFrame, is_chosen: bool, notices: list[str]
 ) -> tuple[list[str], dict[str, str]]:
     """The columns to add up, and any doubts. With `is_chosen` the user has listed them, and a doubt is a notice."""
-    doubts = {}
+    doubts: dict[str, str] = {}
     if found := _grand_total(table, catch, is_chosen):
         total, doubt = found
         doubts |= {total: doubt} if doubt else {}

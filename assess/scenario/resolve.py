@@ -1,6 +1,6 @@
 """From a run's settings as they were written to a `Run`. Every model takes this one route."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -71,7 +71,7 @@ def _options(written: RunSettings, model: type[Model]) -> tuple[RunSettings, Set
     return written.model_copy(update={"options": kept}), options
 
 
-def _respelt(setting: Any, names: list[str]) -> Any:
+def _respelt(setting: Any, names: Sequence[str]) -> Any:
     """The names in a list, a list of groups or a table's keys, in the letter case that the files have."""
     if isinstance(setting, dict):
         return {_respelt(key, names): value for key, value in setting.items()}

@@ -146,7 +146,7 @@ def test_the_verdict_allows_for_monte_carlo_error(done, p_green, is_tuned, verdi
 
 
 def test_a_rule_that_could_never_open_a_closed_fishery_is_pointed_out(tmp_path):
-    path = write_scenario(tmp_path, LOOP, TOP, catch=CATCH.replace("2001,6", "2001,0"))
+    path = write_scenario(tmp_path, f"last_year = 2001\n{LOOP}", TOP, catch=CATCH.replace("2001,6", "2001,0"))
     assert "<b>trend can never open the fishery" in " ".join(invoke("check", path).output.split())
 
 

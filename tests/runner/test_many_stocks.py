@@ -2,12 +2,15 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import assess
+from assess.results.saved import read_outcome
+from assess.results.stock_rows import stock_row
 from assess.scenario.many_stocks import run_names
 from support import EXTERNAL, invoke, needs_external_data, write_toml
 from support.fishery import CATCH, YEARS, biomass
@@ -81,6 +84,15 @@ def test_a_mistake_in_one_row_refuses_only_that_stock(tmp_path, old, new, messag
     assert len(scenario.runs) == 1
 
 
+def test_cmsys_ratio_lowers_f_msy_below_half_of_b_msy(region):
+    outcome = read_outcome(region[1] / "runs" / "cod.nc")
+    for b_ratio, cmsys in ((0.08, 4.6875), (0.5, 0.75), (1.4, 0.75)):
+        summary = outcome.tables["summary"].set_index("quantity")
+        summary.loc[["B_over_BMSY", "F_over_FMSY"], "median"] = [b_ratio, 0.75]
+        changed = replace(outcome, tables={**outcome.tables, "summary": summary.reset_index()})
+        assert stock_row("cod", changed)["F_over_FMSY_cmsy"] == pytest.approx(cmsys)
+
+
 def test_every_stock_gets_a_name_that_a_file_can_have():
     names = run_names(["../a", "A", "a", "nul.x", "ensemble", "/", "é" * 200, "é" * 201])
     assert list(names)[:6] == ["a", "A-2", "a-3", "nul_x-2", "ensemble-2", "stock"]
@@ -100,6 +112,8 @@ def test_one_bad_stock_is_reported_and_does_not_stop_the_others(region):
         "tac",
         "recent_catch",
         "warnings",
+        "tac_mc_error",
+        "F_over_FMSY_cmsy",
     ]
     assert table["converged"].to_dict() == {"cod": True, "bad": False, ODD: True}
     assert "Catches cannot be negative" in table.at["bad", "warnings"]

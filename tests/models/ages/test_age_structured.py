@@ -200,10 +200,10 @@ def test_a_runs_changes_take_effect_or_get_a_notice():
         "series": {"gillnet survey": {"selectivity": {"a50": 1, "a95": 2}}},
         "life_table": {"Mortality": [0.2] * 10, "death": [0.3] * 10},
     }
-    run = bundled().varied({"x": {"options": changes | {"fleets": {"Trawl": {"selectivity": "M"}}}}})["x"]
+    run = bundled().varied({"x": {"options": changes | {"fleets": {"trawls": {"selectivity": "M"}}}}})["x"]
     assert run.model.schedules.selected(run.options.series["gillnet survey"])[-1] == 1
     assert run.model.overfished_threshold == pytest.approx(0.8)
-    for unused in ("fleets.Trawl", "life_table.death"):
+    for unused in ("fleets.trawls", "life_table.death"):
         assert f"{unused} is not used" in " ".join(run.notices)
 
 

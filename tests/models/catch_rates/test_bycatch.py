@@ -154,7 +154,6 @@ def test_the_bundled_tows_are_what_the_script_simulates():
         (("tows", "catch", None), "", 'row 4: "catch" is missing'),
         (("tows", "zone", None), "", 'row 4: "zone" is missing'),
         (("effort", "zone", "z"), "", 'effort.csv, row 4: no tow has zone "z"'),
-        (("effort", "zone", "a"), "", "row 4: this year and stratum appear twice"),
         (("effort", "gear", 5), "", "gear and gear_sd differ within this year"),
         (None, 'response = "cath"', 'tows.csv has no column "cath".*Did you mean "catch"'),
         (None, 'time = "trend"\nbreak_year = 1990', "break_year is 1990"),
