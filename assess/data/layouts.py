@@ -1,5 +1,6 @@
 """Tables whose columns have fixed meanings: those of CMSY, SPiCT and Stock Synthesis, and catches by fleet."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -45,9 +46,14 @@ def _spict_fleets(table: Table, column: str) -> np.ndarray:
     return numbers
 
 
+def _whole(cell: str) -> str:
+    """A spreadsheet may write a fleet's number as 2.0."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
+
+
 def numbers_fleets(table: Table, column: str) -> bool:
     """Whether it holds a few small whole numbers, each over a stretch of years or each once in a year."""
-    cells, years = table.text(column), table.text(table.year_column)
+    cells, years = list(map(_whole, table.text(column))), table.text(table.year_column)
     if not all(cell.removeprefix("-").isdecimal() and len(cell) < 5 for cell in cells):
         return False
     in_order = [int(cell) for _, cell in sorted(zip(years, cells, strict=True))]
@@ -58,7 +64,7 @@ def numbers_fleets(table: Table, column: str) -> bool:
 def _as_stock_synthesis_reads(table: Table, fleet: str, notices: list[str]) -> Table:
     """There a negative year or fleet marks a row that is not fitted, or the catch before the first year."""
     cells = zip(table.text(table.year_column), table.text(fleet), strict=True)
-    is_data = [not any(cell[:1] == "-" and cell[1:].isdecimal() for cell in pair) for pair in cells]
+    is_data = [not any(cell[:1] == "-" and _whole(cell)[1:].isdecimal() for cell in pair) for pair in cells]
     if count := is_data.count(False):
         first = table.rows[is_data.index(False)][0]
         notices.append(
@@ -69,7 +75,7 @@ def _as_stock_synthesis_reads(table: Table, fleet: str, notices: list[str]) -> T
 
 
 def _fleet_name(cell: str) -> str:
-    return f"fleet {cell}" if readings(cell) else cell
+    return f"fleet {_whole(cell)}" if readings(cell) else cell
 
 
 def _catch_by_fleet(table: Table, fleets: list[str], value: str, notices: list[str]) -> Table:

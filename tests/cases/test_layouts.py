@@ -65,6 +65,13 @@ def test_the_advised_line_has_only_what_is_surely_an_index(case, index, doubt, t
     assert stock_of(case, tmp_path, line).series == [index]
 
 
+def test_a_fleets_number_may_have_a_decimal_point():
+    folder = HERE / "fleet-number-as-index"
+    table = pd.read_csv(folder / "index.csv").astype(str)
+    stock = assess.read_stock(folder / "catch.csv", table.assign(index=table["index"] + ".0"))
+    assert stock.series == ["fleet 2", "fleet 3"]
+
+
 def test_an_error_column_belongs_to_the_only_index():
     for case, name in (("error-column-sdlog", "sdlogI"), ("error-column-vast", "SD_log")):
         assert list(stock_of(case).indices["log_se"]) == column(case, name)
