@@ -79,7 +79,7 @@ def our_rate(run) -> tuple[float, float]:
     for seed in range(1, REPEATS + 1):
         start = process_time()
         rng = np.random.default_rng(seed)
-        starts = nuts.starting_points(nuts.modes(rng), rng)
+        starts = [nuts.scattered_around(nuts.summits(rng)[0], rng)]
         pilot = nuts.pilot(starts, run.sampler.tune, chains=run.sampler.chains, seed=seed)
         positions, statistics = nuts.carry_on(pilot, rng, cores=2, **settings)
         seconds, posterior = process_time() - start, flat.posterior(positions)

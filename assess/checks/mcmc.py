@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from itertools import batched
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,31 @@ from assess.models.common.draws import scalars, varies
 from .mixing import mixing
 
 AT_A_TIME = 24  # quantities, which then stay in the processor's cache
-MAX_R_HAT = 1.01
-MAX_DIVERGENT = 0.0025
+# The quantities that decide the status and the advice.
+DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+
+
+class Health(NamedTuple):
+    """The worst of each diagnostic over the chains and quantities, or the limits on them."""
+
+    r_hat: float
+    ess: float
+    tail_ess: float
+    divergent: float
+    energy: float
+
+    @classmethod
+    def of(cls, diagnostics: pd.DataFrame, statistics: xr.Dataset) -> Self:
+        energies, sizes = statistics["energy"].to_numpy(), diagnostics[["ess", "tail_ess"]].to_numpy()
+        energy = np.min((np.diff(energies) ** 2).mean(axis=1) / energies.var(axis=1, ddof=1))
+        ess, tail_ess = sizes.min(axis=0)
+        r_hat, divergent = diagnostics["r_hat"].to_numpy().max(), statistics["diverging"].to_numpy().mean()
+        return cls(r_hat, ess, tail_ess, divergent, energy)
+
+
+FULL = Health(r_hat=1.01, ess=MIN_ESS, tail_ess=MIN_ESS, divergent=0.0025, energy=0.2)
+# For peels and the like, of which only a few medians or probabilities are wanted.
+BRIEF = Health(r_hat=1.03, ess=MIN_ESS, tail_ess=0, divergent=0.02, energy=0)
 
 
 def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = (), cores: int = 1) -> pd.DataFrame:
@@ -32,46 +56,45 @@ def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
     return label, column[label]
 
 
-def r_hat_check(diagnostics: pd.DataFrame, remedy: str) -> Check:
+def _mixing_checks(diagnostics: pd.DataFrame, standard: Health, of_r_hat: str, of_ess: str) -> list[Check]:
+    """With a remedy for each kind."""
     label, value = _worst(diagnostics["r_hat"], highest=True)
-    return Check.at_most("R-hat", value, MAX_R_HAT, f"The chains disagree, most of all on {label}. {remedy}.")
+    disagree = f"The chains disagree, most of all on {label}. {of_r_hat}."
+    checks = [Check.at_most("R-hat", value, standard.r_hat, disagree)]
+    for name, column, least in (
+        ("Bulk ESS", "ess", standard.ess),
+        ("Tail ESS", "tail_ess", standard.tail_ess),
+    ):
+        label, value = _worst(diagnostics[column], highest=False)
+        checks.append(
+            Check.at_least(name, value, least, f"The effective sample is too small for {label}. {of_ess}.")
+        )
+    return checks
 
 
-def ess_check(name: str, ess: pd.Series, remedy: str) -> Check:
-    label, value = _worst(ess, highest=False)
-    return Check.at_least(name, value, MIN_ESS, f"The effective sample is too small for {label}. {remedy}.")
-
-
-def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset) -> list[Check]:
-    divergent = float(statistics["diverging"].mean())
-    energies = statistics["energy"].to_numpy()
-    energy = float(np.min((np.diff(energies) ** 2).mean(axis=1) / energies.var(axis=1, ddof=1)))
+def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, standard: Health = FULL) -> list[Check]:
+    health, longer = (
+        Health.of(diagnostics, statistics),
+        "Raise sampler.tune and sampler.draws, or narrow a vague prior",
+    )
+    missed = (
+        "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior."
+    )
+    slow = "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune."
     return [
-        r_hat_check(diagnostics, "Raise sampler.tune and sampler.draws, or narrow a vague prior"),
-        ess_check("Bulk ESS", diagnostics["ess"], "Raise sampler.draws"),
-        ess_check("Tail ESS", diagnostics["tail_ess"], "Raise sampler.draws"),
-        Check.at_most(
-            "Divergences",
-            divergent,
-            MAX_DIVERGENT,
-            "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior.",
-        ).warning_beyond(0),
-        Check.at_least(
-            "Energy (E-BFMI)",
-            energy,
-            0.2,
-            "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune.",
-        ).warning_beyond(0.3),
+        *_mixing_checks(diagnostics, standard, longer, "Raise sampler.draws"),
+        Check.at_most("Divergences", health.divergent, standard.divergent, missed).warning_beyond(0),
+        Check.at_least("Energy (E-BFMI)", health.energy, standard.energy, slow).warning_beyond(0.3),
     ]
 
 
-def smc_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str) -> list[Check]:
+def smc_checks(
+    diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str, standard: Health = FULL
+) -> list[Check]:
     """The chains are independent runs, so their agreement is the test."""
     spread = float(statistics["log_marginal_likelihood"].std(ddof=1))
     return [
-        r_hat_check(diagnostics, remedy),
-        ess_check("Bulk ESS", diagnostics["ess"], remedy),
-        ess_check("Tail ESS", diagnostics["tail_ess"], remedy),
+        *_mixing_checks(diagnostics, standard, remedy, remedy),
         Check.at_most("Unmoved particles", float(statistics["unmoved"].max()), 0.1, f"{remedy}."),
         Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_beyond(0.5),
     ]

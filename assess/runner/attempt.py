@@ -1,18 +1,19 @@
-"""One attempt at NUTS: its chains, their checks, and how many more draws they need."""
+"""One attempt at NUTS: its chains, and how they stand against the checks."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil
-from time import perf_counter
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from assess.checks.mcmc import MAX_DIVERGENT, MAX_R_HAT, nuts_checks
-from assess.models.common.check import MIN_ESS, Check, any_failed
+from assess.checks.mcmc import BRIEF, DECISIVE, FULL, Health, nuts_checks
+from assess.models.common.check import Check
 from assess.samplers.functions import Points
 from assess.samplers.nutpie_calls import Chains
 from assess.samplers.nuts import Nuts, within_boundaries
+from assess.samplers.peaks import Peaks
 from assess.samplers.sir import resample
 from assess.scenario.schema import NutsSettings, SirSettings
 
@@ -20,185 +21,158 @@ from .job import Job
 from .sample import Sample, Settled
 
 SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
-CHART_COST = 4  # of a gradient, against one in the model's own coordinates
 APART = 1.05  # an R-hat that more draws will hardly mend
-BEYOND_SMALL_STEPS = 0.02  # the share of divergences that small steps seldom cure
 DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, which this shows sooner
 SHORTEST_TUNE = 120  # for a pilot that has only to reach the posterior
-FIRST_DRAWS = 500  # in each chain, before the first look at the checks
+FIRST_DRAWS = {FULL: 500, BRIEF: 250}  # in each chain, before the first look at the checks
 ROOM = 1.1  # by which every check must be met for sampling to stop early
-MENDED_BY_DRAWS = {"R-hat", "Bulk ESS", "Tail ESS"}  # the checks that more draws can pass
-# What sampler.ess is asked of.
-DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+FINER = 0.55  # times the size of the steps, after divergences
+MISSED_MODE = (
+    "No chain reached one of the posterior's peaks. Raise sampler.draws, and leave sampler.retry on."
+)
+
+
+def _peaks_of(job: Job, nuts: Nuts) -> Peaks:
+    return Peaks(nuts.density, nuts.centre, lambda points: job.is_ghost(nuts.to_model(points)))
 
 
 @dataclass(frozen=True)
 class Attempt:
+    job: Job
     nuts: Nuts
     settings: NutsSettings
     chains: Chains  # with any draws beyond a hard boundary
-    sample: Sample
-    missed: Points  # modes
+    draws: int  # to keep of each
+    peaks: Points  # those that are known to have mass
+    longest_step: float = np.pi
+
+    @cached_property
+    def missed(self) -> Points:
+        if not self.nuts.may_have_peaks:
+            return self.peaks[:0]
+        rng = np.random.default_rng([self.job.seed, 7])
+        return _peaks_of(self.job, self.nuts).missed(self.peaks, self.chains[0], rng)
+
+    @cached_property
+    def sample(self) -> Sample:
+        job, positions, statistics = self.job, self.nuts.to_model(self.chains[0]), self.chains[1]
+        if job.flat.boundaries:
+            inside = within_boundaries(job.flat, positions, self.draws)
+            positions = positions[inside]
+            statistics = xr.Dataset({name: (v.dims, v.to_numpy()[inside]) for name, v in statistics.items()})
+        diagnostics = job.diagnostics(posterior := job.posterior(positions))
+        checks = nuts_checks(diagnostics, self.chains[1], job.standard)
+        checks += [Check.at_most("Missed mode", 1, 0, MISSED_MODE)] * bool(len(self.missed))
+        settled = Settled(bool(self.nuts.chart), self.chains[0])
+        return Sample(positions, posterior, statistics, diagnostics, checks, 0.0, settled=settled)
+
+    @cached_property
+    def health(self) -> Health:
+        return Health.of(self.sample.diagnostics, self.chains[1])
 
     @property
-    def has_failed(self) -> bool:
-        return any_failed(self.sample.checks)
-
-    def value(self, name: str) -> float:
-        return next(check.value for check in self.sample.checks if check.name == name)
+    def gradients(self) -> int:
+        return int(self.chains[1]["n_steps"].sum())
 
     @property
     def is_apart(self) -> bool:
-        return len(self.missed) > 0 or not self.value("R-hat") <= APART
+        return len(self.missed) > 0 or not self.health.r_hat <= APART
 
     @property
-    def has_few_divergences(self) -> bool:
-        return MAX_DIVERGENT < self.value("Divergences") <= BEYOND_SMALL_STEPS and not self.is_apart
+    def divergence(self) -> float:
+        """As a multiple of the limit."""
+        return self.health.divergent / self.job.standard.divergent
 
     @property
-    def efficiency(self) -> float:
-        work = float(self.chains[1]["n_steps"].sum()) * (CHART_COST if self.nuts.chart else 1)
-        return self.value("Bulk ESS") / work
-
-    def is_better_than(self, other: "Attempt") -> bool:
-        """Steps that diverge more than a chart miss a part of the posterior, which flatters their efficiency."""
-        is_flattered = not self.nuts.chart and self.value("Divergences") > max(
-            other.value("Divergences"), MAX_DIVERGENT
-        )
-        return self.efficiency > other.efficiency and not is_flattered
-
-    @property
-    def _mixing_shortfall(self) -> float:
+    def shortfall(self) -> float:
         """The draws that it needs just to pass the checks of ESS and R-hat, over those it has."""
-        ess = min(self.value("Bulk ESS"), self.value("Tail ESS"))
-        return max(MIN_ESS / ess, (self.value("R-hat") - 1) / (MAX_R_HAT - 1))
-
-    def shortfall(self, ess: float) -> float:
-        """The draws that it needs for that ESS and room in its checks, over those it has. Infinite if none would do."""
-        sizes, divergent = self.sample.diagnostics["ess"], self.value("Divergences") / MAX_DIVERGENT
-        if self.is_apart or divergent > 3:
-            return np.inf
-        decisive = sizes[sizes.index.isin(DECISIVE)]
-        is_unclear = self.has_failed or self.value("Energy (E-BFMI)") < 0.3
-        of_checks = max(self._mixing_shortfall, divergent, is_unclear)
-        return max(ess / (decisive if len(decisive) else sizes).min(), ROOM * of_checks)
+        health, standard = self.health, self.job.standard
+        of_r_hat = (health.r_hat - 1) / (standard.r_hat - 1)
+        return max(standard.ess / health.ess, standard.tail_ess / health.tail_ess, of_r_hat)
 
     @property
-    def wanted_draws(self) -> float:
-        """In each chain, to pass with room to spare. Infinite if the draws are not all that is wanting."""
-        failed = {check.name for check in self.sample.checks if check.status == "fail"}
-        if self.is_apart or failed - MENDED_BY_DRAWS:
-            return np.inf
-        return 1.5 * self._mixing_shortfall * self.sample.positions.shape[1]
+    def finer(self) -> "Attempt":
+        """To go on from, with shorter steps. A higher target_accept would shorten them by an erratic amount."""
+        return replace(self, longest_step=FINER * float(self.chains[1]["step_size"][:, -1].median()))
 
+    def restarted(self, draws: int) -> "Attempt":
+        """New chains from the ends of these."""
+        rng = np.random.default_rng([self.job.seed, 6, self.gradients])
+        settings = _tuning(self.job, self.settings, draws) | {"max_step_size": self.longest_step}
+        chains = self.nuts.carry_on(self.chains[0], rng, self.job.cores, **settings)
+        return replace(self, chains=chains, draws=draws)
 
-def _modes(job: Job, nuts: Nuts, rng: np.random.Generator, known: Iterable[np.ndarray] = ()) -> Points:
-    """A hard boundary traps the chains that start near it, so there these are draws from within the posterior."""
-    if job.flat.boundaries:
-        return resample(job.flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
-    return nuts.modes(rng, known)
-
-
-def _starts(job: Job, nuts: Nuts, modes: Points, rng: np.random.Generator) -> Points:
-    return modes if job.flat.boundaries else nuts.starting_points(modes, rng)
-
-
-def _with_spares(job: Job, draws: int) -> int:
-    return round(draws * (1 + SPARE_DRAWS * bool(job.flat.boundaries)))
-
-
-def _checked(job: Job, nuts: Nuts, chains: Chains, missed: Points, draws: int, seconds: float) -> Sample:
-    positions, statistics = nuts.to_model(chains[0]), chains[1]
-    if job.flat.boundaries:
-        inside = within_boundaries(job.flat, positions, draws)
-        positions = positions[inside]
-        statistics = xr.Dataset({name: (v.dims, v.to_numpy()[inside]) for name, v in statistics.items()})
-    posterior = job.posterior(positions)
-    diagnostics = job.diagnostics(posterior)
-    checks = nuts_checks(diagnostics, chains[1])
-    if len(missed):
-        remedy = (
-            "No chain reached one of the posterior's peaks. Raise sampler.draws, and leave sampler.retry on."
+    def continued(self, draws: int) -> "Attempt":
+        """The same chains, made longer."""
+        (points, statistics), more = self.chains, self.restarted(draws - self.draws).chains
+        points, statistics = (
+            np.concatenate([points, more[0]], axis=1),
+            xr.concat([statistics, more[1]], "draw"),
         )
-        checks.append(Check.at_most("Missed mode", 1, 0, remedy))
-    return Sample(
-        positions,
-        posterior,
-        statistics,
-        diagnostics,
-        checks,
-        seconds,
-        settled=Settled(bool(nuts.chart), chains[0]),
-    )
+        return replace(
+            self, chains=(points, statistics.assign_coords(draw=np.arange(points.shape[1]))), draws=draws
+        )
+
+
+def _tuning(job: Job, settings: NutsSettings, draws: int) -> dict[str, Any]:
+    with_spares = round(draws * (1 + SPARE_DRAWS * bool(job.flat.boundaries)))
+    return {"draws": with_spares, "tune": settings.tune, "target_accept": settings.target_accept}
+
+
+def _search(job: Job, nuts: Nuts, rng: np.random.Generator, known: Points) -> tuple[Points, list[Points]]:
+    """The peaks, and for each the points to start from."""
+    if (
+        job.flat.boundaries
+    ):  # chains that start near one are trapped, so these start from within the posterior
+        drawn = resample(job.flat, SirSettings(draws=100, proposals=20_000, rounds=1), rng).points
+        return drawn[:0], np.array_split(drawn[np.argsort(drawn[:, 0])], 2)
+    peaks = _peaks_of(job, nuts).with_mass(nuts.summits(rng, known))
+    return peaks, [nuts.scattered_around(peak, rng) for peak in peaks]
+
+
+def _first_round(
+    job: Job, nuts: Nuts, settings: NutsSettings, known: Points, similar: Settled | None
+) -> Attempt:
+    """With `ess` the chains tune together, which is far quicker. Without, each tunes alone, which copes with more."""
+    rng = np.random.default_rng(job.seed)
+    draws = min(FIRST_DRAWS[job.standard], settings.draws) if settings.ess else settings.draws
+    peaks, starts = _search(job, nuts, rng, known)
+    running = {"chains": settings.chains, "seed": job.seed, "cores": job.cores}
+    if similar:  # half start from this posterior's own peaks, so that R-hat can show a new one
+        earlier = similar.points[np.arange(settings.chains) % len(similar.points)]
+        own = nuts.pilot(starts, SHORTEST_TUNE, **running | {"chains": settings.chains // 2})
+        earlier[: len(own), -1] = own[:, -1]
+    elif settings.ess and nuts.can_whiten:
+        earlier = nuts.pilot(starts, settings.tune, **running)
+    else:
+        chains = nuts.sample(starts, progress_bar=job.progress, **running, **_tuning(job, settings, draws))
+        return Attempt(job, nuts, settings, chains, draws, peaks)
+    chains = nuts.carry_on(earlier, rng, job.cores, maxdepth=DEEPEST, **_tuning(job, settings, draws))
+    return Attempt(job, nuts, settings, chains, draws, peaks)
+
+
+def _wanted(last: Attempt) -> float:
+    """The draws that it needs for the ESS asked for and room in its checks, over those it has."""
+    sizes = last.sample.diagnostics["ess"]
+    decisive = sizes[sizes.index.isin(DECISIVE)]
+    of_checks = max(last.shortfall, last.divergence, last.health.energy < 1.5 * last.job.standard.energy)
+    return max(last.settings.ess / (decisive if len(decisive) else sizes).min(), ROOM * of_checks)
 
 
 def attempt(
-    job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[np.ndarray] = (), is_pooled: bool = False
+    job: Job, nuts: Nuts, settings: NutsSettings, known: Points | None = None, similar: Settled | None = None
 ) -> Attempt:
-    """`known` are places where earlier chains settled, so that a mode which they found is not lost.
+    """In rounds, until there is the ESS asked for and room to spare in the checks, or all the draws, or no hope.
 
-    The chains tune each by itself, which copes with more, or else together, which is far quicker.
+    `known` are places where earlier chains settled, so that a peak which they found is not lost.
     """
-    start, rng, draws = perf_counter(), np.random.default_rng(job.seed), _with_spares(job, settings.draws)
-    starts = _starts(job, nuts, modes := _modes(job, nuts, rng, known), rng)
-    tuning = settings.model_dump(include={"tune", "target_accept"})
-    running = {"chains": settings.chains, "seed": job.seed, "cores": job.cores}
-    if is_pooled and nuts.can_whiten:
-        tuning["maxdepth"] = DEEPEST
-        chains = nuts.carry_on(
-            nuts.pilot(starts, settings.tune, **running), rng, job.cores, draws=draws, **tuning
-        )
-    else:
-        chains = nuts.sample(starts, draws=draws, progress_bar=job.progress, **running, **tuning)
-    missed = nuts.unvisited(modes, chains[0], known)
-    sample = _checked(job, nuts, chains, missed, settings.draws, perf_counter() - start)
-    return Attempt(nuts, settings, chains, sample, missed)
-
-
-def attempt_from(
-    job: Job, nuts: Nuts, settings: NutsSettings, earlier: np.ndarray, is_own: bool = True
-) -> Attempt:
-    """New chains from the ends of the `earlier`.
-
-    If those are another posterior's, half start from this one's modes instead, so that R-hat can show a new peak.
-    """
-    start, rng = perf_counter(), np.random.default_rng([job.seed, 6])
-    modes, ends = _modes(job, nuts, rng), earlier[:, -1].copy()
-    if not is_own:
-        running = {"chains": len(ends) // 2, "seed": job.seed, "cores": job.cores}
-        ends[: len(ends) // 2] = nuts.pilot(_starts(job, nuts, modes, rng), SHORTEST_TUNE, **running)[:, -1]
-    tuning = settings.model_dump(include={"tune", "target_accept"})
-    chains = nuts.carry_on(earlier, rng, job.cores, ends, draws=_with_spares(job, settings.draws), **tuning)
-    missed = nuts.unvisited(modes, chains[0])
-    sample = _checked(job, nuts, chains, missed, settings.draws, perf_counter() - start)
-    return Attempt(nuts, settings, chains, sample, missed)
-
-
-def sampled_on(job: Job, last: Attempt, draws: int) -> Attempt:
-    """The same chains, made longer."""
-    start, (points, statistics), kept = perf_counter(), last.chains, last.sample.positions.shape[1]
-    more = last.nuts.carry_on(
-        points,
-        np.random.default_rng([job.seed, kept]),
-        job.cores,
-        **last.settings.model_dump(include={"tune", "target_accept"}),
-        draws=_with_spares(job, draws - kept),
-    )
-    points = np.concatenate([points, more[0]], axis=1)
-    chains = points, xr.concat([statistics, more[1]], "draw").assign_coords(draw=np.arange(points.shape[1]))
-    sample = _checked(job, last.nuts, chains, last.missed, draws, perf_counter() - start)
-    return replace(last, chains=chains, sample=sample)
-
-
-def until_enough(job: Job, nuts: Nuts, settings: NutsSettings, known: Iterable[np.ndarray] = ()) -> Attempt:
-    """In rounds, until there is the ESS asked for and room to spare in the checks, or all the draws, or no hope."""
-    if not settings.ess:
-        return attempt(job, nuts, settings, known)
-    first = settings.model_copy(update={"draws": min(FIRST_DRAWS, settings.draws)})
-    last = attempt(job, nuts, first, known, is_pooled=True)
-    draws, seconds = first.draws, last.sample.seconds
-    while draws < settings.draws and 1 < (shortfall := last.shortfall(settings.ess)) < np.inf:
-        draws = min(ceil((shortfall + 0.1) * draws), settings.draws)
-        last = sampled_on(job, last, draws)
-        seconds += last.sample.seconds
-    return replace(last, settings=settings, sample=replace(last.sample, seconds=seconds))
+    last = _first_round(job, nuts, settings, nuts.centre[None][:0] if known is None else known, similar)
+    while (
+        last.draws < settings.draws
+        and not last.is_apart
+        and last.divergence <= 3
+        and (times := _wanted(last)) > 1
+    ):
+        draws = min(ceil((times + 0.1) * last.draws), settings.draws)
+        last = (last.finer if last.divergence > 0.7 else last).continued(draws)
+    return last

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess.checks.mcmc import BRIEF, DECISIVE, FULL
 from assess.errors import InputError
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import pooled
@@ -16,7 +17,7 @@ from assess.models.common.interface import Yearly
 from assess.models.common.stock_data import StockData
 from assess.results.run_tables import summary_table
 from assess.scenario.run import Run
-from assess.scenario.schema import SamplerSettings
+from assess.scenario.schema import NutsSettings
 
 from .sample import Sample, Settled, equal_ess
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from assess.samplers.flat import FlatModel
 
     from .job import Job
+
+SHORT_CHAINS = NutsSettings(draws=600, tune=120, target_accept=0.93, ess=400)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Fit:
     progress: bool
     given_flat: "FlatModel | None" = None  # in place of the one that the model would build
     similar: Settled | None = None  # the chains of a fit to much the same data, to start from
+    is_brief: bool = False  # whether only a few medians or probabilities are wanted of it
 
     @cached_property
     def flat(self) -> "FlatModel":
@@ -48,8 +52,10 @@ class Fit:
     def job(self) -> "Job":
         from .job import Job
 
-        variables = self.model.internal, self.model.redundant, self.model.skewed
-        return Job(self.flat, self.posterior, self.seed, self.cores, self.progress, *variables, self.similar)
+        model, standard = self.model, BRIEF if self.is_brief else FULL
+        unchecked = set(self.flat.model.named_vars) - set(DECISIVE) if self.is_brief else model.redundant
+        running = self.flat, self.posterior, self.seed, self.cores, self.progress
+        return Job(*running, model.internal, unchecked, model.skewed, self.similar, standard, model.ghosts)
 
     @cached_property
     def sample(self) -> Sample:
@@ -112,5 +118,6 @@ class Fit:
         """Data that differ only in their mask give the same tape, and so reuse its machine code."""
         return Fit(self.run, replace(self.model, data=data), self.cores, progress=False)
 
-    def with_sampler(self, sampler: SamplerSettings, similar: Settled | None = None) -> "Fit":
-        return replace(self, run=replace(self.run, sampler=sampler), given_flat=self.flat, similar=similar)
+    def briefly(self, similar: Settled | None = None) -> "Fit":
+        """By short chains of NUTS, for a peel, a fit without one series, or one inside a closed loop."""
+        return replace(self, run=replace(self.run, sampler=SHORT_CHAINS), similar=similar, is_brief=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.checks.mcmc import chain_diagnostics, smc_checks
+from assess.checks.mcmc import FULL, Health, chain_diagnostics, smc_checks
 from assess.samplers.flat import FlatModel
 from assess.samplers.progress import progress_bar
 from assess.samplers.smc import Kernel
@@ -28,6 +28,13 @@ class Job:
     redundant: Collection[str] = ()
     skewed: str | None = None
     similar: Settled | None = None
+    standard: Health = FULL
+    ghosts: Callable[[xr.Dataset], np.ndarray] | None = None  # see `Model.ghosts`
+
+    def is_ghost(self, points: np.ndarray) -> np.ndarray:
+        return (
+            self.ghosts(self.posterior(points[None]))[0] if self.ghosts else np.zeros(len(points), dtype=bool)
+        )
 
     def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
         return chain_diagnostics(posterior, {*self.internal, *self.redundant}, self.cores)
@@ -45,5 +52,5 @@ def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:
     statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
     posterior = job.posterior(positions)
     diagnostics = job.diagnostics(posterior)
-    checks = smc_checks(diagnostics, statistics, remedy)
+    checks = smc_checks(diagnostics, statistics, remedy, job.standard)
     return Sample(positions, posterior, statistics, diagnostics, checks, seconds)

@@ -17,8 +17,8 @@ from assess.samplers.smc import FromPrior, Kernel
 from assess.samplers.weights import importance_checks
 from assess.scenario.schema import LaplaceSettings, SirSettings, SmcSettings
 
-from .attempts import run_nuts
 from .job import Job, smc_sample
+from .ladder import run_nuts
 from .sample import Sample, equal_ess
 
 

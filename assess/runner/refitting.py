@@ -20,37 +20,9 @@ from assess.review.retrospective import Peel, retrospective
 from assess.review.series_influence import Without, series_influence, without_a_minor_series
 from assess.samplers.progress import progress_bar
 from assess.samplers.ridge import ridge
-from assess.scenario.schema import NutsSettings
 
 from .fit import Fit
-from .sample import Sample, Settled
-
-# Tried in turn for a peel, or a fit without one series.
-SHORT_CHAINS = (
-    NutsSettings(draws=400, tune=300, target_accept=0.95, retry=False),
-    NutsSettings(draws=1200, tune=600, target_accept=0.97, retry=False),
-    NutsSettings(draws=3000, tune=1000, target_accept=0.98, retry=False),
-)
-
-
-def is_sound(sample: Sample, least_ess: float) -> bool:
-    """Of short chains, from which only a few medians or probabilities are wanted."""
-    value = {check.name: check.value for check in sample.checks}
-    is_mixed = value["R-hat"] <= 1.03 and value["Bulk ESS"] >= least_ess
-    return is_mixed and value["Divergences"] <= 0.02 and "Missed mode" not in value
-
-
-def _fitted(refit: Fit, similar: Settled | None) -> tuple[Fit, bool]:
-    """And whether it is sound. Short chains from `similar` ones nearly always do. If not, it gets all its care."""
-    if refit.run.sampler.method == "nuts":
-        for settings in SHORT_CHAINS:
-            short = refit.with_sampler(settings, similar)
-            if is_sound(short.sample, least_ess=200):
-                return short, True
-            if any(check.name == "Missed mode" for check in short.sample.checks):
-                break
-            similar = (own := short.sample.settled) and own._replace(is_own=True)
-    return refit, not any_failed(refit.sample.checks)
+from .sample import Settled
 
 
 def _peeled(fit: Fit, year: int) -> Fit | None:
@@ -66,7 +38,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel, has_converged = _fitted(peel, similar)
+    peel = peel.briefly(similar) if fit.run.sampler.method == "nuts" else peel
     data, (log_median, variance) = peel.model.data, peel.predictions
     is_foreseen = data.informed(fit.model.shared_q)
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
@@ -80,7 +52,9 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
         np.sqrt(variance + shock_variance),
         fit.model.noise,
     )
-    return Peel(year, trajectories(peel.draws, data.years), predicted, has_converged, forecasts)
+    return Peel(
+        year, trajectories(peel.draws, data.years), predicted, not any_failed(peel.sample.checks), forecasts
+    )
 
 
 def _peels(fit: Fit) -> Iterator[Peel]:
@@ -104,12 +78,9 @@ def _fitted_without(fit: Fit, own: Tensor, tables: Mapping[str, pd.DataFrame]) -
     refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
     if refit.model.objection():
         return Without(None, "none")
-    refit, has_converged = _fitted(
-        refit if fit.run.sampler.method == "nuts" else refit.with_sampler(NutsSettings()), fit.sample.settled
-    )
-    return (
-        Without(refit.draws, "fitted", _tac_change(refit, tables)) if has_converged else Without(None, "none")
-    )
+    if any_failed((refit := refit.briefly(fit.sample.settled)).sample.checks):
+        return Without(None, "none")
+    return Without(refit.draws, "fitted", _tac_change(refit, tables))
 
 
 def _without_each_series(

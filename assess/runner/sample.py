@@ -17,7 +17,6 @@ class Settled(NamedTuple):
 
     is_charted: bool
     points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
-    is_own: bool = False  # whether they are of the very posterior that is to be sampled
 
 
 @dataclass(frozen=True)

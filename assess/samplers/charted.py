@@ -25,7 +25,6 @@ class Charted:
         [rv] = flat.charted
         self.flat, self.centre = flat, np.append(flat.centre, np.zeros(rv.tag.chart.extra))
         self._chart: Chart = rv.tag.chart
-        self.has_telling_peaks = self._chart.has_telling_peaks
         self._inputs = flat.terms.of_values(list(self._chart.inputs.values()))
         self._value, tape = flat.model.rvs_to_values[rv], Tape(len(self.centre), flat.compiler.is_own)
         self._own = traced_inputs(tape, flat.shapes)[self._value].positions

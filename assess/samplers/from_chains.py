@@ -17,8 +17,17 @@ class FromChains:
     def __init__(self, nuts: Nuts, chains: np.ndarray, missed: Points) -> None:
         self.flat, self._nuts = nuts.flat, nuts
         self._density = nuts.chart or nuts.flat.logp_and_gradient
+        self._counts: list[int] = []  # threads can append to a list, but not add to a number
         self._parts = [StudentT.fitted_to(chain, np.zeros(len(chain)), WIDEN) for chain in chains]
         self._parts += [StudentT(top, WIDEN * curvature_at(self._density, top).covariance) for top in missed]
+
+    @property
+    def gradients(self) -> int:
+        return sum(self._counts)
+
+    def _counted(self, points: Points) -> list[np.ndarray]:
+        self._counts.append(len(points))
+        return self._density(points)
 
     def draw(self, count: int, rng: np.random.Generator) -> Points:
         counts = rng.multinomial(count, np.full(len(self._parts), 1 / len(self._parts)))
@@ -30,10 +39,10 @@ class FromChains:
 
     def terms(self, points: Points) -> tuple[Vector, Vector]:
         mixture = logsumexp(self._log_parts(points), axis=0)
-        return mixture, self._density(points)[0] - mixture
+        return mixture, self._counted(points)[0] - mixture
 
     def gradient(self, points: Points, beta: float) -> Points:
-        posterior = self._density(points)[1]
+        posterior = self._counted(points)[1]
         if beta == 1:
             return posterior
         shares = softmax(self._log_parts(points), axis=0)[..., None]

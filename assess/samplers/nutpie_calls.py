@@ -1,13 +1,11 @@
 """What nutpie is handed, and how its draws are taken back."""
 
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from importlib import import_module
+from functools import partial
 from itertools import pairwise
 from math import prod
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -29,23 +27,10 @@ RAW_DRAWS = {"return_raw_trace": True, "save_warmup": False, "store_unconstraine
 STATISTICS = ["diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept"]
 
 
-@cache
 def _nutpie() -> Any:
-    """It imports ArviZ, and so Matplotlib, for results that are not asked of it here. That can wait until it is."""
-    if "arviz" in sys.modules:
-        return import_module("nutpie")
-    sys.modules["arviz"] = stand_in = ModuleType("arviz")
-    vars(stand_in)["__getattr__"] = _from_arviz
-    try:
-        return import_module("nutpie")
-    finally:
-        del sys.modules["arviz"]
+    import nutpie  # slow to import, and other methods do without it
 
-
-def _from_arviz(name: str) -> Any:
-    if name.startswith("__"):
-        raise AttributeError(name)
-    return getattr(import_module("arviz"), name)
+    return nutpie
 
 
 def from_machine_code(native: NativeFunction, size: int, whitening: Whitening | None = None) -> Any:

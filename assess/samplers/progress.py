@@ -1,4 +1,4 @@
-"""A progress bar for the samplers that are not nutpie's."""
+"""What the samplers show as they work, beyond nutpie's own bar."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,3 +16,8 @@ def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int],
     with Progress(console=console, transient=True, disable=not is_shown) as bar:
         task = bar.add_task(title, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+def announce(text: str, show: bool) -> None:
+    if show:
+        Console(stderr=True).print(text, markup=False, highlight=False, soft_wrap=True)

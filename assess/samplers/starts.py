@@ -14,7 +14,7 @@ SHORT_CLIMB = 60  # steps
 NEGLIGIBLE = 25  # a mode this far below the best, in log density
 
 
-def _scattered(flat: Space, density: BatchFunction, rng: np.random.Generator, climbers: int) -> Points:
+def _scattered(flat: Space, density: BatchFunction, rng: np.random.Generator) -> Points:
     for reach in (2, 5, 10):
         points = flat.centre + rng.uniform(-reach, reach, (CANDIDATES, len(flat.centre)))
         if isinstance(flat, Charted):
@@ -23,10 +23,8 @@ def _scattered(flat: Space, density: BatchFunction, rng: np.random.Generator, cl
         logp, gradient = density(points)
         if not len(viable := np.flatnonzero(np.isfinite(logp) & np.isfinite(gradient).all(axis=1))):
             continue
-        if not isinstance(flat, Charted):
-            return points[viable[np.argsort(-logp[viable])[:climbers]]]
         # The best overall tend to share a mode, so take the best in each band of K, the first parameter.
-        bands = np.array_split(viable[np.argsort(points[viable, 0])], min(climbers, len(viable)))
+        bands = np.array_split(viable[np.argsort(points[viable, 0])], min(CLIMBERS, len(viable)))
         return points[[band[np.argmax(logp[band])] for band in bands]]
     raise flat.no_viable_draw(3 * CANDIDATES)
 
@@ -50,12 +48,11 @@ def summits(
     density: BatchFunction,
     rng: np.random.Generator,
     also: Iterable[np.ndarray] = (),
-    climbers: int = CLIMBERS,
 ) -> Points:
     """Climb from the best of a wide scatter and from `also`, and keep the ends that matter, highest first."""
     also = [start for start in also if np.isfinite(density(start[None])[0][0])]
     ends = sorted(
-        (climb(density, start, SHORT_CLIMB) for start in [*_scattered(flat, density, rng, climbers), *also]),
+        (climb(density, start, SHORT_CLIMB) for start in [*_scattered(flat, density, rng), *also]),
         key=lambda end: -end[0],
     )
     return np.array([point for height, point in ends if height > ends[0][0] - NEGLIGIBLE])

@@ -28,7 +28,7 @@ from .schema import (
 from .stock_priors import spread_over_series, status_priors
 from .written_priors import require_known, resolve_priors
 
-UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 700, "tune": 200}
+UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 1000, "tune": 200, "target_accept": 0.99}
 # Each is a fit of its own, so the runs after the base have none unless they ask.
 EACH_SERIES = {"drop_each_series": True}
 OF_A_STOCK = ("projection", "diagnostics", "status_priors")

@@ -29,6 +29,9 @@ class Dynamics(Protocol):
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         """Next year's B/K, given this year's and the lagged B/K, catch/K and the parameters."""
 
+    def cliff(self, harvest: Tensor, p: Values) -> Tensor:
+        """A B/K below which no stock could supply this catch/K."""
+
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         """B_MSY/K and F_MSY."""
 

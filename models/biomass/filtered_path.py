@@ -1,10 +1,14 @@
 """Coordinates for the path of B/K that follow the indices as well as the dynamics.
 
 When the process error or the observation error may be anything from slight to large, the path is pinned now to
-the step and now to the data, and no fixed scale suits both. Here an extended Kalman filter works out, for the
-parameters at hand, what the indices still to come say of each year. The path is then built forwards from
-standard normals: the model's own step, pulled towards those indices. The map is triangular, so its Jacobian is
-a product, and the posterior is exact however rough the filter is.
+the step and now to the data, and no fixed scale suits both. Here the step is made linear around a rough path
+through the indices, and a Kalman filter works out, for the parameters at hand, what the indices still to come
+say of each year. The path is then built forwards from standard normals: the step, pulled towards those indices.
+The map is triangular, so its Jacobian is a product, and the posterior is exact however rough the filter is.
+
+Over decades without an index, the true step magnifies every error in a hard-fished stock, and can take it over the
+cliff where the catch exceeds it. So up to the last index the step is partly the linear one, and the coordinates
+stretch out towards the cliff. They leave out what lies beyond it: stocks that had collapsed, yet still gave catches.
 
 The filter needs each series' level, log qK. The levels are sampled as extra variables with a proper density
 given the path, which leaves the model's own q, and its prior, as they are.
@@ -14,6 +18,9 @@ Each number below may be an array of draws, or a scalar that is being compiled.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import batched
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +29,9 @@ from ..common.arrays import Tensor, Values
 from .dynamics import QUIET_SD, Dynamics, expected_next, lagged_year
 
 NUDGE = 0.05  # of B/K, for the slope of the step
-LEAST_SURVIVAL = 0.25  # the filter's stand-in for the step bends away from collapse around this share
+LEAST_SURVIVAL = 0.5  # the line bends away from collapse around this share
+LEAST_ROOM = 0.6  # between the rough path and the cliff, as a share of the cliff
+LINEAR_SHARE = 0.35  # of the step
 
 
 class Seen(NamedTuple):
@@ -38,6 +47,20 @@ class Line(NamedTuple):
 
     intercept: Tensor
     slope: Tensor
+
+
+class Ledge(NamedTuple):
+    """A year of the rough path. Its B/K is `cliff + room`."""
+
+    cliff: Tensor
+    room: Tensor
+
+    def bent(self, log_depletion: Tensor) -> tuple[Tensor, Tensor]:
+        """A B/K that is above the cliff, and unchanged near the rough path; and the log slope of its log."""
+        rough = self.cliff + self.room
+        stretched = (log_depletion - np.log(rough)) * (rough / self.room)
+        depletion = self.cliff + self.room * np.exp(stretched)
+        return depletion, stretched + np.log(rough) - np.log(depletion)
 
 
 class Pull(NamedTuple):
@@ -56,32 +79,43 @@ def _error_law(p: Values, year: int, quiet: int) -> tuple[Tensor, Tensor]:
     return 0.0, p["first_variance"] if year == quiet else QUIET_SD**2
 
 
-def _stand_in(dynamics: Dynamics, now: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
-    """The step, kept smoothly above zero."""
-    least = LEAST_SURVIVAL * now
-    excess = dynamics.step(now, lagged, harvest, p) - least
+def _at_least(value: Tensor, least: Tensor) -> Tensor:
+    """A smooth maximum."""
+    excess = value - least
     return least + 0.5 * (excess + np.sqrt(excess * excess + 0.25 * least * least))
 
 
-def linearise(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Line]:
-    """The step from each year but the last, around the forward filter's estimate of log B/K.
+def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Ledge]:
+    """The most likely random walk through the indices. Until the process error begins, it follows the step."""
+    variance, precision, information, ahead = p["first_variance"] * (1 + 2 * p["rho"]), 0.0, 0.0, []
+    for year in reversed(seen):
+        precision, information = precision + year.precision, information + year.information
+        kept = 1 / (1 + variance * precision)
+        ahead.append((kept, variance * information))
+        precision, information = kept * precision, kept * information
+    mean, ledges, history = np.log(p["initial_depletion"]), list[Ledge](), list[Tensor]()
+    for year, (kept, pull) in enumerate(reversed(ahead[1:])):
+        mean = mean if year < quiet else kept * (mean + pull)
+        cliff = p["is_seen"][year + 1] * dynamics.cliff(p["harvest"][year], p)
+        ledges.append(Ledge(cliff, _at_least(np.exp(mean) - cliff, LEAST_ROOM * cliff + dynamics.floor)))
+        history.append(cliff + ledges[-1].room)
+        if year < quiet:
+            mean = np.log(expected_next(dynamics, history, p["harvest"][year], p))
+    return ledges
 
-    That need only be rough, so a larger variance stands in for the errors' autocorrelation.
-    """
-    mean, variance = np.log(p["initial_depletion"]), _error_law(p, 0, quiet)[1]
-    yearly_variance, lines, history = p["first_variance"] * (1 + 2 * p["rho"]), [], []
-    for year, ((precision, information, _), harvest) in enumerate(zip(seen[:-1], p["harvest"], strict=False)):
-        links = (each.link for each in seen[year : year + 2] if each.link is not None)
-        precision = sum(links, precision)  # as if the neighbouring years were like this one
-        variance = variance / (1 + precision * variance)
-        mean = mean + variance * (information - precision * mean)
-        history.append(np.exp(mean))
-        now, lagged = history[-1], lagged_year(history, dynamics.lag)
-        following = _stand_in(dynamics, now, lagged, harvest, p)
-        slope = (_stand_in(dynamics, now * (1 + NUDGE), lagged, harvest, p) / following - 1) * (1 / NUDGE)
-        lines.append(Line(np.log(following) - slope * mean, slope))
-        mean, variance = np.log(following), slope * slope * variance
-        variance = variance + (yearly_variance if year + 1 >= quiet else QUIET_SD**2)
+
+def linearise(dynamics: Dynamics, p: Values, ledges: Sequence[Ledge]) -> list[Line]:
+    """The step from each year but the last."""
+    lines, history = [], []
+    for ledge, harvest in zip(ledges, p["harvest"], strict=False):
+        history.append(now := ledge.cliff + ledge.room)
+        lagged = lagged_year(history, dynamics.lag)
+        following, nudged = (
+            _at_least(dynamics.step(each, lagged, harvest, p), LEAST_SURVIVAL * each)
+            for each in (now, now * (1 + NUDGE))
+        )
+        slope = (nudged / following - 1) * (1 / NUDGE)
+        lines.append(Line(np.log(following) - slope * np.log(now), slope))
     return lines
 
 
@@ -110,23 +144,33 @@ def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line], quiet: int) ->
 
 
 def guided_path(
-    dynamics: Dynamics, p: Values, guides: Sequence[Pull], normals: Sequence[Tensor], quiet: int
+    dynamics: Dynamics, p: Values, seen: Sequence[Seen], normals: Sequence[Tensor], quiet: int
 ) -> tuple[list[Tensor], Tensor]:
     """Log B/K by year, and the log Jacobian. After the last index, the normals are the process errors."""
-    path, history, error, log_jacobian = list[Tensor](), list[Tensor](), 0.0, 0.0
-    for year, (guide, normal) in enumerate(zip(guides, normals, strict=True)):
+    ledges = rough_path(dynamics, p, seen, quiet)
+    lines, history = linearise(dynamics, p, ledges), list[Tensor]()
+    expected, sds = np.log(p["initial_depletion"]), []
+    error = lean = straight = log_jacobian = 0.0  # `straight` is log B/K before it is bent
+    for year, (guide, normal) in enumerate(zip(pulls(p, seen, lines, quiet), normals, strict=True)):
         rho, variance = _error_law(p, year, quiet)
-        expected = np.log(
-            expected_next(dynamics, history, p["harvest"][year - 1], p) if year else p["initial_depletion"]
-        )
+        if year:
+            expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], p))
+        if year > quiet:
+            linear = lines[year - 1].intercept + lines[year - 1].slope * straight
+            error = error + (1 - p["is_seen"][year]) * lean  # from here on, the true error
+            lean = LINEAR_SHARE * p["is_seen"][year] * (linear - expected)
+            expected = expected + lean
         pull = guide.information - guide.resistance * expected
-        pull = pull if guide.link is None else pull - guide.link * path[-1]
-        mean = guide.kept * (rho * error + variance * pull)
-        sd = np.sqrt(variance * guide.kept)
-        error, log_jacobian = mean + sd * normal, log_jacobian + np.log(sd)
-        path.append(expected + error)
-        history.append(np.exp(path[-1]))
-    return path, log_jacobian
+        pull = pull if guide.link is None else pull - guide.link * straight
+        sds.append(np.sqrt(variance * guide.kept))
+        error = guide.kept * (rho * error + variance * pull) + sds[-1] * normal
+        straight = expected + error
+        is_bent = quiet <= year < len(ledges)
+        depletion, log_slope = ledges[year].bent(straight) if is_bent else (np.exp(straight), 0.0)
+        history.append(depletion)
+        log_jacobian = log_jacobian + log_slope
+    of_sds = sum(np.log(reduce(mul, few)) for few in batched(sds, 10))  # logs are slow
+    return [np.log(depletion) for depletion in history], log_jacobian + of_sds
 
 
 @dataclass(frozen=True)
@@ -185,9 +229,7 @@ class FilteredPath:
     def __call__(
         self, p: Values, normals: Sequence[Tensor], levels: Sequence[Tensor]
     ) -> tuple[list[Tensor], Tensor]:
-        seen = self._seen(p, levels)
-        guides = pulls(p, seen, linearise(self.dynamics, p, seen, self.quiet), self.quiet)
-        path, log_jacobian = guided_path(self.dynamics, p, guides, normals, self.quiet)
+        path, log_jacobian = guided_path(self.dynamics, p, self._seen(p, levels), normals, self.quiet)
         before = [np.log(p["initial_depletion"]), *path[:-1]]
         steps = [(now - last) / p["step_size"] for now, last in zip(path, before, strict=True)]
         log_jacobian = log_jacobian - len(steps) * np.log(p["step_size"])

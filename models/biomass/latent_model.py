@@ -21,6 +21,7 @@ from .path_coordinates import filtered_chart
 from .total_biomass import BiomassModel
 
 SLIGHT_PROCESS_SD = 0.15  # yearly steps are good coordinates if the prior keeps the SD below this
+GHOSTLY_F = 10  # catch over biomass
 
 
 class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
@@ -202,10 +203,12 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         chart = filtered_chart(
             path, self.dynamics, self.design, of_biomass, self.status_priors, self.first_noisy_year
         )
-        # A random walk's density peaks at a large SD with small steps, where there is next to no mass.
-        path.tag.chart = replace(
-            chart, is_preferred=self.prefers_chart(), has_telling_peaks=not self.walking_series
-        )
+        path.tag.chart = replace(chart, is_preferred=self.prefers_chart())
+
+    def ghosts(self, posterior: Any) -> np.ndarray:
+        """A stock that has collapsed lives on at the floor, where it gives any catch and can fit a flat index."""
+        last = self.design.last_year_of[self.data.used].max(initial=0)
+        return (posterior["F"].to_numpy()[..., :last] > GHOSTLY_F).any(axis=-1)
 
     def in_use(self) -> Mapping[str, Sequence[bool]]:
         groups = {

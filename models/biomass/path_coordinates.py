@@ -80,6 +80,9 @@ def filtered_chart(
     model, (catch, sd) = pm.modelcontext(None), path.owner.op.dist_params(path.owner)[:2]
     p = {name: model[name] for name in ("initial_depletion", *dynamics.parameters)}
     rho = model.named_vars.get("rho", 0.0)
+    known = tuple(prior.year - int(data.years[0]) for prior in priors.values())
+    heeded = [year for year in known if data.years[0] + year <= data.last_seen]
+    years = len(data.years) + design.years_ahead
     inputs = {
         **p,
         "harvest": catch / model["K"],
@@ -87,10 +90,10 @@ def filtered_chart(
         "first_variance": sd**2,
         "shock_variance": sd**2 * (1 - rho**2),
         "step_size": step_size(sd)[0],
+        "is_seen": numbers(np.arange(years) <= max([*design.last_year_of[data.used], *heeded], default=-1)),
         **_of_indices(model, design, data, catch),
         **(_of_status(p | {"K": model["K"]}, dynamics, priors, data, catch) if priors else {}),
     }
-    known = tuple(prior.year - int(data.years[0]) for prior in priors.values())
     series_of, year_of, is_timed = (
         tuple(each.tolist()) for each in (data.series_of, data.year_of, design.timing > 0)
     )

@@ -71,6 +71,9 @@ class SurplusProduction:
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         return depletion + depletion * self.surplus_rate(depletion, p) - harvest
 
+    def cliff(self, harvest: Tensor, p: Values) -> Tensor:
+        return harvest / (1 + replace(self, plim=0.0).surplus_rate(self.floor, p))
+
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         m = self.m or p["m"]
         peak = 0.5 if self.m == 2 else msy_depletion(m)

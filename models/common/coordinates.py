@@ -30,7 +30,6 @@ class Chart:
     extra: int
     to_value: Callable[[Values, Any, Any], tuple[list[Tensor], Tensor]]
     is_preferred: bool  # to the usual coordinates, for a first attempt
-    has_telling_peaks: bool = True  # whether the height of a peak in these coordinates is a guide to its mass
 
 
 class Coordinates:

@@ -172,6 +172,10 @@ class Model[OptionsT: Settings, DataT]:
         """The quantities that are worked out from the draws after sampling."""
         return {}
 
+    def ghosts(self, posterior: Any) -> np.ndarray:
+        """By chain and draw, whether the equations allow a draw only as an artefact. No chain is sent after such."""
+        return np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), dtype=bool)
+
     def in_use(self) -> Mapping[str, Sequence[bool]]:
         """For each dim that may have places without data, which places to keep in the posterior."""
         return {}

@@ -76,7 +76,7 @@ def test_the_hockey_stick_by_hand():
 def test_a_refit_that_fails_its_checks_keeps_the_last_tac(monkeypatch):
     fit = small_fit()
     hopeless = fit.run.sampler.model_copy(update={"draws": 10, "tune": 20, "retry": False})
-    monkeypatch.setattr(in_loop, "BRIEF", [hopeless])
+    monkeypatch.setattr("assess.runner.fit.SHORT_CHAINS", hopeless)
     fit = replace(fit, run=replace(fit.run, sampler=hopeless))
     paths = paths_of(fit, {"rule": "assessment"}, years=4, replicates=2)
     assert paths.has_failed.tolist() == [[False, True]] * 2

@@ -1,6 +1,9 @@
 """Each fault of a first attempt gets its own cure, and the posterior stays what it was."""
 
+from functools import cache
+
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -8,12 +11,14 @@ import xarray as xr
 import assess
 from assess.checks.diagnosis import diagnosis
 from assess.checks.order import RETRY
-from assess.models.common.check import any_failed
-from assess.runner.attempts import run_nuts
+from assess.models.common.check import MIN_ESS, any_failed
+from assess.runner import ladder
 from assess.runner.job import Job
+from assess.runner.ladder import run_nuts
 from assess.samplers.flat import FlatModel
+from assess.samplers.peaks import Peaks
 from assess.scenario.schema import NutsSettings
-from support import assert_same_mean, cmsy, needs_external_data, quiet_fit, small_stock
+from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, small_stock
 from support.jags import fit_in_jags, needs_jags
 
 
@@ -35,17 +40,82 @@ def test_chains_that_are_only_short_are_made_longer():
     xr.testing.assert_equal(longer["posterior"]["K"].isel(draw=slice(200)), short["posterior"]["K"])
 
 
-def test_chains_in_different_modes_are_weighed():
+@pytest.fixture(scope="module")
+def two_peaked():
     with pm.Model() as model:
         pm.Potential("peaks", two_peaks(pm.Flat("x"), (-1.5, 1.5), (0.12, 0.08)))
         pm.Normal("others", shape=5)
-    flat = FlatModel(model)
-    sample = run_nuts(Job(flat, flat.posterior, 1, 2, False), NutsSettings(chains=12, draws=500))
+    return FlatModel(model)
+
+
+def seeds(few, all_of_them=40):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= few)) for seed in range(all_of_them)]
+
+
+def assert_share(is_in_peak, share):
+    """Within four errors at the least ESS that passes."""
+    assert abs(np.mean(is_in_peak) - share) < 4 * np.sqrt(share * (1 - share) / MIN_ESS)
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_chains_in_different_modes_are_weighed(two_peaked, seed):
+    sample = run_nuts(Job(two_peaked, two_peaked.posterior, seed, 2, False), NutsSettings())
     assert not any_failed(sample.checks)
     assert sample.title == "SMC, started from NUTS"
-    shares = (sample.posterior["x"] > 0).mean("draw").to_numpy()
-    assert (error := shares.std(ddof=1) / np.sqrt(12)) < 0.02
-    assert abs(shares.mean() - 0.4) < 4 * error
+    assert_share(sample.posterior["x"].to_numpy() > 0, 0.4)
+
+
+def test_a_peak_that_the_search_missed_is_found_without_climbing(two_peaked):
+    density, rng = two_peaked.logp_and_gradient, np.random.default_rng(0)
+    chains = rng.normal([-1.5, 0, 0, 0, 0, 0], [0.12, 1, 1, 1, 1, 1], (4, 500, 6))
+    peaks = Peaks(density, two_peaked.centre, lambda points: np.zeros(len(points), dtype=bool))
+    [missed] = peaks.missed(np.empty((0, 6)), chains, rng)
+    assert missed[0] == pytest.approx(1.5, abs=0.01)
+    chains[2:, :, 0] = rng.normal(1.5, 0.08, (2, 500))
+    assert not len(peaks.missed(np.empty((0, 6)), chains, rng))
+
+
+SLIGHT_NOISE = {"process_variance": {"dist": "lognormal", "median": 0.0025, "log_sd": 0.3}}
+
+
+@cache
+def share_of_the_lower_peak():
+    plain = quiet_fit(small_stock(), priors=SLIGHT_NOISE, sampler={"draws": 10_000})
+    log_k = np.log(plain["posterior"]["K"].to_numpy())
+    low, high = (np.exp(-0.5 * ((log_k - np.log(place)) / 0.08) ** 2).mean() for place in (90, 250))
+    return low / (low + high)
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_a_peak_planted_in_k_gets_its_share_in_the_step_coordinates(seed):
+    with assess.build_model(small_stock(), priors=SLIGHT_NOISE, seed=seed) as model:
+        pm.Potential("either", two_peaks(pm.math.log(model["K"]), np.log([90, 250]), (0.08, 0.08)))
+    result = quiet_fit(model)
+    assert "fail" not in set(assess.diagnose(result)["status"])
+    assert_share(result["posterior"]["K"].to_numpy() < 150, share_of_the_lower_peak())
+
+
+def test_the_budget_ends_a_hopeless_fit_with_its_diagnosis(monkeypatch, capsys):
+    with pm.Model() as model:
+        pm.Normal("x", 0, pm.math.exp(pm.Normal("log_sd", 0, 3)), shape=9)  # Neal's funnel
+    flat, settings = FlatModel(model), NutsSettings(draws=200, tune=100, target_accept=0.6)
+    monkeypatch.setattr(ladder, "BUDGET", 0)
+    sample = run_nuts(Job(flat, flat.posterior, 1, 2, False), settings)
+    assert any_failed(sample.checks)
+    assert "The run was" not in sample.checks[-1].remedy
+    assert "log_sd" in sample.checks[-1].remedy
+    monkeypatch.setattr(ladder, "BUDGET", 300)
+    assert "The run was" in run_nuts(Job(flat, flat.posterior, 1, 2, True), settings).checks[-1].remedy
+    assert "The checks failed, so the run is being" in capsys.readouterr().err
+
+
+@needs_external_data
+def test_a_stock_that_had_collapsed_is_not_taken_for_a_second_peak():
+    """At the floor it would fit this index nearly as well, with catches 2,000 times its biomass."""
+    rows = pd.read_csv(EXTERNAL / "assessed" / "data.csv").query("stock == 'APOLLPJPN'")
+    result = quiet_fit(assess.read_stock(rows[["year", "catch"]], rows[["year", "index"]].dropna()))
+    assert "fail" not in set(assess.diagnose(result)["status"])
+    assert result["posterior"]["F"].max() < 2
 
 
 @pytest.mark.filterwarnings("ignore:The check")
