@@ -13,7 +13,7 @@ from pathlib import Path
 from time import perf_counter
 
 import pandas as pd
-from timing import first_release
+from timing import release
 
 from support import cmsy
 
@@ -40,7 +40,7 @@ def measured(*arguments: object, cwd: Path, **environment: str) -> tuple[float, 
 
 def main(folder: Path, work: Path) -> None:
     scenario = cmsy.write_region(work, folder / "Stocks_ID_EU_8.csv", "diagnostics.peels = 0", folder)
-    earlier, _ = measured("replicate", cwd=work, PYTHONPATH=first_release(str(work / "first")))
+    earlier, _ = measured("replicate", cwd=work, PYTHONPATH=release(str(work / "first")))
     print(f"assess replicate in the first release: {earlier:.0f} s", flush=True)
     seconds, megabytes = measured("run", scenario, "--out", "all", cwd=work)
     converged = pd.read_csv(work / "all" / "stocks.csv")["converged"]

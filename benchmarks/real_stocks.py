@@ -21,7 +21,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from timing import ROOT, first_release
+from timing import ROOT, release
 
 import assess
 from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
@@ -77,7 +77,7 @@ def timed_fit(trial: Trial, folder: Path, name: str) -> dict[str, pd.DataFrame]:
 
 def raced(label: str, names: list[str], folder: Path) -> dict[str, list]:
     with contextlib.ExitStack() as stack:
-        earlier, pending = first_release(stack.enter_context(tempfile.TemporaryDirectory())), {}
+        earlier, pending = release(stack.enter_context(tempfile.TemporaryDirectory())), {}
         for name, path in {label: [], f"{label}-first-release": [earlier]}.items():
             pool = ProcessPoolExecutor(max(available_cores() // 2, 1), SPAWN, defer_to_parent)
             with mock.patch.object(sys, "path", [*path, *sys.path]):  # which a worker takes as it starts

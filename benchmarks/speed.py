@@ -15,7 +15,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from timing import ROOT, first_release, timed_run
+from timing import ROOT, release, timed_run
 
 import assess
 from assess.runner.fit import Fit
@@ -132,7 +132,7 @@ def show(label: str, theirs: float, ours: float, more: str = "") -> None:
 
 def against_first_release(bigeye: Path, folder: Path) -> None:
     """The two take turns, since the machine's speed drifts."""
-    first, same_work = first_release(str(folder / "first")), bigeye.with_stem("same")
+    first, same_work = release(str(folder / "first")), bigeye.with_stem("same")
     same_work.write_text(bigeye.read_text("utf-8") + "\n[diagnostics]\ndrop_each_series = false\n", "utf-8")
     commands = list(enumerate([(first, bigeye), ("", bigeye), ("", same_work)] * 3))
     times = [

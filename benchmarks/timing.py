@@ -10,13 +10,13 @@ from pathlib import Path
 from time import perf_counter
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "6c02858"
+FIRST_RELEASE, SECOND_RELEASE = "6c02858", "f093aa8"
 sys.path.insert(0, str(ROOT / "tests"))
 
 
-def first_release(folder: str) -> str:
+def release(folder: str, commit: str = FIRST_RELEASE) -> str:
     """Laid out for import."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     for part in ("models", "scenarios"):

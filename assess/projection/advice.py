@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from decimal import ROUND_FLOOR, Context
 from functools import cache, partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -119,11 +120,14 @@ def projector(
     model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int, ess: float
 ) -> Projector:
     """With several futures for each draw, if one each leaves the advice uncertain and there is process error."""
-    project, futures = Projector(model, draws, settings, seed), model.most_projected // len(draws["K"])
-    if futures < 2 or "process_sd" not in draws:
-        return project
-    tac, error = advised_tac(project, ess)
-    return Projector(model, draws, settings, seed, futures) if error > SMALL_ERROR * tac else project
+    project, most = Projector(model, draws, settings, seed), model.most_projected // len(draws["K"])
+    while project.futures < most and "process_sd" in draws:
+        tac, error = advised_tac(project, ess)
+        if not error > SMALL_ERROR * tac:
+            break
+        wanted = 1.5 * project.futures * (error / (SMALL_ERROR * tac)) ** 2 if tac else most
+        project = Projector(model, draws, settings, seed, ceil(min(wanted, most)))
+    return project
 
 
 def p_star_catch(project: Projector, last_year: int) -> pd.DataFrame:

@@ -88,8 +88,12 @@ def _at_least(value: Tensor, least: Tensor) -> Tensor:
 def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Ledge]:
     """The most likely random walk through the indices. Until the process error begins, it follows the step."""
     variance, precision, information, ahead = p["first_variance"] * (1 + 2 * p["rho"]), 0.0, 0.0, []
-    for year in reversed(seen):
-        precision, information = precision + year.precision, information + year.information
+    for year in reversed(range(len(seen))):
+        links = (each.link for each in seen[year : year + 2] if each.link is not None)
+        precision = sum(
+            links, precision + seen[year].precision
+        )  # as if the neighbouring years were like this one
+        information = information + seen[year].information
         kept = 1 / (1 + variance * precision)
         ahead.append((kept, variance * information))
         precision, information = kept * precision, kept * information

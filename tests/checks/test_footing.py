@@ -24,7 +24,7 @@ def test_flat_catches_and_a_flat_index_settle_nothing():
 
 
 def test_a_flat_survey_of_absolute_biomass_does_settle_it():
-    result = quiet_fit(assess.read_stock(FLAT / "catch.csv", FLAT / "index.csv"), priors={"q": 1e-4})
+    result = quiet_fit(assess.read_stock(FLAT / "catch.csv", FLAT / "index.csv"), priors={"q": 0.25})
     assert CONTRAST not in assess.diagnose(result).index
 
 
