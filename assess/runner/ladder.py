@@ -46,21 +46,20 @@ def _next_rung(last: Attempt, asked: NutsSettings) -> Rung | None:
     if not (is_rough or last.is_apart) and draws <= LONGEST * asked.draws:
         step = f"continued to {draws:,} draws a chain"
         return Rung(step, draws / last.draws - 1, lambda: last.continued(draws))
+    longer = last.settings.model_copy(
+        update={"tune": 2 * last.settings.tune, "draws": 2 * last.draws, "ess": 0}
+    )
+    afresh = Rung(
+        "sampled again, with twice the tuning and draws", 2, lambda: attempt(job, nuts, longer, known)
+    )
     if asked.draws < FEWEST_DRAWS:
-        return None
+        return afresh if last.draws == asked.draws else None
     if not nuts.chart and (chart := chart_of(job.flat)):
         step = "sampled again, in the filtered coordinates (which follow the indices)"
         return Rung(step, 1, lambda: attempt(job, Nuts(job.flat, chart), asked, chart.centred(known)))
     if is_rough and not last.is_apart:
         return Rung("sampled again, with shorter steps", 2, lambda: last.finer.restarted(last.draws))
-    if _can_weigh(last, asked):
-        return None
-    longer = last.settings.model_copy(
-        update={"tune": 2 * last.settings.tune, "draws": 2 * last.draws, "ess": 0}
-    )
-    return Rung(
-        "sampled again, with twice the tuning and draws", 2, lambda: attempt(job, nuts, longer, known)
-    )
+    return None if _can_weigh(last, asked) else afresh
 
 
 def _weighed(last: Attempt, asked: NutsSettings, budget: float) -> tuple[Sample, str]:

@@ -12,7 +12,10 @@ QUIET_SD = 0.01  # of the process error in the years before it is said to begin,
 
 
 class Dynamics(Protocol):
-    """A population's one-year step and reference points, in terms of depletion P = B/K."""
+    """A population's one-year step and reference points, in terms of depletion P = B/K.
+
+    It may also have `cliff(harvest, p)`, a B/K below which no stock could supply that catch/K. That speeds NUTS.
+    """
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -28,9 +31,6 @@ class Dynamics(Protocol):
 
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         """Next year's B/K, given this year's and the lagged B/K, catch/K and the parameters."""
-
-    def cliff(self, harvest: Tensor, p: Values) -> Tensor:
-        """A B/K below which no stock could supply this catch/K."""
 
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         """B_MSY/K and F_MSY."""

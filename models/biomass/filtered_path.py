@@ -100,7 +100,11 @@ def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) 
     mean, ledges, history = np.log(p["initial_depletion"]), list[Ledge](), list[Tensor]()
     for year, (kept, pull) in enumerate(reversed(ahead[1:])):
         mean = mean if year < quiet else kept * (mean + pull)
-        cliff = p["is_seen"][year + 1] * dynamics.cliff(p["harvest"][year], p)
+        cliff = (
+            p["is_seen"][year + 1] * dynamics.cliff(p["harvest"][year], p)
+            if hasattr(dynamics, "cliff")
+            else 0.0
+        )
         ledges.append(Ledge(cliff, _at_least(np.exp(mean) - cliff, LEAST_ROOM * cliff + dynamics.floor)))
         history.append(cliff + ledges[-1].room)
         if year < quiet:

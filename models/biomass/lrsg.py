@@ -47,9 +47,6 @@ class LaggedRecruitment:
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         return p["s"] * depletion + recruitment(lagged, p) - harvest
 
-    def cliff(self, harvest: Tensor, p: Values) -> Tensor:
-        return np.maximum(harvest - (1 - p["s"]) / (1 - _a(p)), 0) / p["s"]
-
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         root = _a(p) ** 0.5
         return root / (1 + root), (1 - p["s"]) * (1 / root - 1)

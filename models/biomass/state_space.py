@@ -72,6 +72,7 @@ class SurplusProduction:
         return depletion + depletion * self.surplus_rate(depletion, p) - harvest
 
     def cliff(self, harvest: Tensor, p: Values) -> Tensor:
+        """No stock grows faster than one at the floor would without `plim`."""
         return harvest / (1 + replace(self, plim=0.0).surplus_rate(self.floor, p))
 
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:

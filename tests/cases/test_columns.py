@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.report.contents import headline
+from assess.results.saved import outcome_of
 from assess.review.series_influence import LEAST_CHANGE
 from support import (
     EXTERNAL,
@@ -120,15 +122,14 @@ def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
     assert "Series fitted: &#34;north&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed(tmp_path):
-    steeper = np.geomspace(90, 3, 25)
-    said, table = beside_the_survey(tmp_path / "unlisted", steeper)
-    assert not table["flips"].any()
-    assert 'the estimates would move far without "north"' in said
-    assert (
-        "would move far"
-        not in beside_the_survey(tmp_path / "listed", steeper, 'series = ["south", "north"]')[0]
-    )
+def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed():
+    steeper = np.geomspace(90, 3, 25) * np.resize([1, 1.02, 0.99], 25)
+    indices = TRUE[["year"]].assign(south=TRUE["index"], north=steeper)
+    for series, is_named in ((None, True), (["south", "north"], False)):
+        stock = assess.read_stock(TRUE[["year", "catch"]], indices, series=series)
+        result = quiet_fit(stock, diagnostics={"drop_each_series": True, "peels": 0})
+        assert not assess.table(result, "series_influence")["flips"].any()
+        assert ('the estimates would move far without "north"' in headline(outcome_of(result))) == is_named
 
 
 def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing():

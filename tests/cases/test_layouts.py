@@ -91,7 +91,10 @@ def test_a_last_year_of_zeros_is_a_closure_only_if_the_user_says_so(tmp_path):
 
 
 def test_the_trips_of_a_logbook_are_added_up():
-    result = quiet_fit(assess.load_scenario(HERE / "logbook-row-per-trip").base)
+    runs = assess.load_scenario(HERE / "logbook-row-per-trip").varied(
+        {"quick": {"sampler": {"method": "laplace"}}}
+    )
+    result = quiet_fit(runs["quick"])
     yearly = assess.table(result, "bycatch")
     assert list(yearly["year"]) == [2020, 2021, 2022, 2023]
     assert (

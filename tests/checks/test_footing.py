@@ -24,7 +24,11 @@ def test_flat_catches_and_a_flat_index_settle_nothing():
 
 
 def test_a_flat_survey_of_absolute_biomass_does_settle_it():
-    result = quiet_fit(assess.read_stock(FLAT / "catch.csv", FLAT / "index.csv"), priors={"q": 0.25})
+    result = quiet_fit(
+        assess.read_stock(FLAT / "catch.csv", FLAT / "index.csv"),
+        priors={"q": 0.25},
+        sampler={"draws": 50, "retry": False},
+    )
     assert CONTRAST not in assess.diagnose(result).index
 
 
