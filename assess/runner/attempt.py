@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from assess.checks.mcmc import BRIEF, DECISIVE, FULL, Health, nuts_checks
+from assess.checks.mcmc import DECISIVE, FULL, Health, nuts_checks
 from assess.models.common.check import Check
 from assess.samplers.functions import Points
 from assess.samplers.nutpie_calls import Chains
@@ -21,10 +21,10 @@ from .job import Job
 from .sample import Sample, Settled
 
 SPARE_DRAWS = 0.25  # to make up for those beyond a hard boundary
-APART = 1.05  # an R-hat that more draws will hardly mend
+APART, STUCK = 1.05, 1.2  # R-hats that more draws will hardly mend: with several peaks, and with one
 DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, which this shows sooner
 SHORTEST_TUNE = 120  # for a pilot that has only to reach the posterior
-FIRST_DRAWS = {FULL: 500, BRIEF: 250}  # in each chain, before the first look at the checks
+FIRST_DRAWS = 500  # in each chain, before the first look at the checks
 ROOM = 1.1  # by which every check must be met for sampling to stop early
 FINER = 0.55  # times the size of the steps, after divergences
 MISSED_MODE = (
@@ -76,7 +76,7 @@ class Attempt:
 
     @property
     def is_apart(self) -> bool:
-        return len(self.missed) > 0 or not self.health.r_hat <= APART
+        return len(self.missed) > 0 or not self.health.r_hat <= (APART if len(self.peaks) > 1 else STUCK)
 
     @property
     def divergence(self) -> float:
@@ -135,7 +135,8 @@ def _first_round(
 ) -> Attempt:
     """With `ess` the chains tune together, which is far quicker. Without, each tunes alone, which copes with more."""
     rng = np.random.default_rng(job.seed)
-    draws = min(FIRST_DRAWS[job.standard], settings.draws) if settings.ess else settings.draws
+    first = FIRST_DRAWS if job.standard == FULL else FIRST_DRAWS // 2
+    draws = min(first, settings.draws) if settings.ess else settings.draws
     peaks, starts = _search(job, nuts, rng, known)
     running = {"chains": settings.chains, "seed": job.seed, "cores": job.cores}
     if similar:  # half start from this posterior's own peaks, so that R-hat can show a new one

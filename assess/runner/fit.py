@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from .job import Job
 
-SHORT_CHAINS = NutsSettings(draws=600, tune=120, target_accept=0.93, ess=400)
+SHORT_CHAINS = NutsSettings(draws=600, tune=120, target_accept=0.93)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Fit:
     def job(self) -> "Job":
         from .job import Job
 
-        model, standard = self.model, BRIEF if self.is_brief else FULL
+        model, standard = self.model, BRIEF._replace(ess=self.run.sampler.ess) if self.is_brief else FULL
         unchecked = set(self.flat.model.named_vars) - set(DECISIVE) if self.is_brief else model.redundant
         running = self.flat, self.posterior, self.seed, self.cores, self.progress
         return Job(*running, model.internal, unchecked, model.skewed, self.similar, standard, model.ghosts)
@@ -118,6 +118,7 @@ class Fit:
         """Data that differ only in their mask give the same tape, and so reuse its machine code."""
         return Fit(self.run, replace(self.model, data=data), self.cores, progress=False)
 
-    def briefly(self, similar: Settled | None = None) -> "Fit":
+    def briefly(self, ess: int, similar: Settled | None = None) -> "Fit":
         """By short chains of NUTS, for a peel, a fit without one series, or one inside a closed loop."""
-        return replace(self, run=replace(self.run, sampler=SHORT_CHAINS), similar=similar, is_brief=True)
+        run = replace(self.run, sampler=SHORT_CHAINS.model_copy(update={"ess": ess}))
+        return replace(self, run=run, similar=similar, is_brief=True)

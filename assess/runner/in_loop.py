@@ -7,7 +7,7 @@ from assess.evaluation.harvest_rules import assessed_tac
 from assess.evaluation.observations import Observations
 from assess.evaluation.operating_model import FittedRun
 from assess.models.common.arrays import Values
-from assess.models.common.check import any_failed
+from assess.models.common.check import MIN_ESS, any_failed
 from assess.models.common.stock_data import StockData
 from assess.scenario.evaluation_settings import Assessment
 from assess.scenario.run import Run
@@ -20,7 +20,7 @@ def refit(run: Run, data: StockData) -> Values | None:
     seed = crc32(data.index.tobytes() + data.catch.tobytes(), run.written.seed % 2**32)
     run = replace(run, written=run.written.model_copy(update={"seed": seed}))
     fit = Fit(run, run.model_of(data), cores=1, progress=False)
-    fit = fit.briefly() if run.sampler.method == "nuts" else fit
+    fit = fit.briefly(MIN_ESS) if run.sampler.method == "nuts" else fit
     try:
         return None if any_failed(fit.sample.checks) else fit.draws
     except RuntimeError:  # no stock that the priors allow fits these data

@@ -24,6 +24,8 @@ from assess.samplers.ridge import ridge
 from .fit import Fit
 from .sample import Settled
 
+ESS = 200  # for a peel, or a fit without one series
+
 
 def _peeled(fit: Fit, year: int) -> Fit | None:
     """A series that the peel leaves too short for the model is left out whole. None if even that will not do."""
@@ -38,7 +40,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """The fit without the indices after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel = peel.briefly(similar) if fit.run.sampler.method == "nuts" else peel
+    peel = peel.briefly(ESS, similar) if fit.run.sampler.method == "nuts" else peel
     data, (log_median, variance) = peel.model.data, peel.predictions
     is_foreseen = data.informed(fit.model.shared_q)
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
@@ -78,7 +80,7 @@ def _fitted_without(fit: Fit, own: Tensor, tables: Mapping[str, pd.DataFrame]) -
     refit = fit.with_data(replace(fit.model.data, used=fit.model.data.used & ~own))
     if refit.model.objection():
         return Without(None, "none")
-    if any_failed((refit := refit.briefly(fit.sample.settled)).sample.checks):
+    if any_failed((refit := refit.briefly(ESS, fit.sample.settled)).sample.checks):
         return Without(None, "none")
     return Without(refit.draws, "fitted", _tac_change(refit, tables))
 

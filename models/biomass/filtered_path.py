@@ -163,7 +163,7 @@ def guided_path(
         rho, variance = _error_law(p, year, quiet)
         if year:
             expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], p))
-        if year > quiet:
+        if year > quiet and hasattr(dynamics, "cliff"):
             linear = lines[year - 1].intercept + lines[year - 1].slope * straight
             error = error + (1 - p["is_seen"][year]) * lean  # from here on, the true error
             lean = LINEAR_SHARE * p["is_seen"][year] * (linear - expected)
