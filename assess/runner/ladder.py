@@ -54,10 +54,8 @@ def _next_rung(last: Attempt, asked: NutsSettings) -> Rung | None:
     )
     if asked.draws < FEWEST_DRAWS:
         return afresh if last.draws == asked.draws else None
-    # The coordinates that suited a similar posterior are kept, and no others join peaks that are apart.
-    if not (nuts.chart or job.similar or (last.is_apart and len(last.peaks) > 1)) and (
-        chart := chart_of(job.flat)
-    ):
+    # No coordinates join peaks that are apart.
+    if not (nuts.chart or (last.is_apart and len(last.peaks) > 1)) and (chart := chart_of(job.flat)):
         step = "sampled again, in the filtered coordinates (which follow the indices)"
         return Rung(step, 1, lambda: attempt(job, Nuts(job.flat, chart), asked, chart.centred(known)))
     if is_rough and not last.is_apart:
@@ -75,7 +73,7 @@ def _weighed(last: Attempt, asked: NutsSettings, budget: float) -> tuple[Sample,
         step = f"sampled by SMC, started from the chains' draws, with {particles:,} particles in each run"
         announce(f"The checks failed, so the run is being {step}.", last.job.progress)
         sample = smc_sample(last.job, Kernel(bridge, particles), asked.chains, "Raise sampler.draws")
-        if not any_failed(sample.checks) or bridge.gradients > budget:
+        if not any_failed(sample.checks) or 3 * bridge.gradients > budget:
             break
     return replace(sample, title="SMC, started from NUTS"), step
 
