@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.checks.mcmc import BRIEF, DECISIVE, FULL
+from assess.checks.mcmc import BRIEF, DECISIVE, FULL, Health
 from assess.errors import InputError
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import pooled
@@ -37,7 +37,7 @@ class Fit:
     progress: bool
     given_flat: "FlatModel | None" = None  # in place of the one that the model would build
     similar: Settled | None = None  # the chains of a fit to much the same data, to start from
-    is_brief: bool = False  # whether only a few medians or probabilities are wanted of it
+    standard: Health = FULL  # a laxer one, if only a few medians or probabilities are wanted of it
 
     @cached_property
     def flat(self) -> "FlatModel":
@@ -52,8 +52,8 @@ class Fit:
     def job(self) -> "Job":
         from .job import Job
 
-        model, standard = self.model, BRIEF._replace(ess=self.run.sampler.ess) if self.is_brief else FULL
-        unchecked = set(self.flat.model.named_vars) - set(DECISIVE) if self.is_brief else model.redundant
+        model, standard = self.model, self.standard
+        unchecked = model.redundant if standard == FULL else set(self.flat.model.named_vars) - set(DECISIVE)
         running = self.flat, self.posterior, self.seed, self.cores, self.progress
         return Job(*running, model.internal, unchecked, model.skewed, self.similar, standard, model.ghosts)
 
@@ -121,4 +121,4 @@ class Fit:
     def briefly(self, ess: int, similar: Settled | None = None) -> "Fit":
         """By short chains of NUTS, for a peel, a fit without one series, or one inside a closed loop."""
         run = replace(self.run, sampler=SHORT_CHAINS.model_copy(update={"ess": ess}))
-        return replace(self, run=run, similar=similar, is_brief=True)
+        return replace(self, run=run, similar=similar, standard=BRIEF._replace(ess=ess))

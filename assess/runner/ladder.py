@@ -80,7 +80,7 @@ def _weighed(last: Attempt, asked: NutsSettings, budget: float) -> tuple[Sample,
 
 def _recovered(first: Attempt, asked: NutsSettings) -> Sample:
     last, steps, job = first, list[str](), first.job
-    budget = BUDGET * asked.chains * asked.draws - first.gradients
+    budget: float = BUDGET * asked.chains * asked.draws - first.gradients
     while any_failed(last.sample.checks) and len(steps) < MOST_RUNGS and (rung := _next_rung(last, asked)):
         if (cost := rung.cost * last.gradients) > budget:
             break

@@ -24,7 +24,7 @@ FEWEST_FOR_EXACT_NORMAL = 20
 # In radians. On a standard normal, a draw is independent of the last after a quarter turn, and U-turns come late.
 TURN = 2.5
 # A pilot needs only to span the posterior, so it takes long steps and few of them.
-PILOT = {"adaptation": "diag", "target_accept": 0.8, "maxdepth": 6, "progress_bar": False}
+PILOT: dict[str, Any] = {"adaptation": "diag", "target_accept": 0.8, "maxdepth": 6, "progress_bar": False}
 WHITENED_TUNE = 50  # enough for the size of the steps, when the shape of the posterior is known
 LONGEST_STEP = 1.3  # near half a turn, a step only mirrors the draw, and the spread never mixes
 
