@@ -5,17 +5,16 @@ python benchmarks/speed.py [first-release] [jags] [scaling]
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter, process_time
+from time import process_time
 
 import arviz as az
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from timing import ROOT, release, timed_run
+from timing import ROOT, python, release, timed_run
 
 import assess
 from assess.runner.fit import Fit
@@ -110,17 +109,6 @@ def against_jags(name: str, scenario: Path, folder: Path) -> None:
         seconds, _ = timed_run(file, out := folder / name / label, **caches)
         ess, ratio = least_ess(out, quantities(run)), their_seconds / seconds
         print(f"  Whole command, {label}: {seconds:.1f} s, ESS {ess:.0f}, {ratio:.1f} times JAGS", flush=True)
-
-
-def python(folder: Path, release: str, *arguments: object) -> tuple[float, subprocess.CompletedProcess]:
-    """`release` is a folder to import from, or empty for this one."""
-    start, environment = perf_counter(), os.environ | ({"PYTHONPATH": release} if release else {})
-    ended = subprocess.run(
-        [sys.executable, *map(str, arguments)], cwd=folder, env=environment, capture_output=True
-    )
-    if ended.returncode not in (0, 3):  # with 3, all the work was done but a run did not converge
-        raise SystemExit(ended.stderr.decode())
-    return perf_counter() - start, ended
 
 
 def show(label: str, theirs: float, ours: float, more: str = "") -> None:

@@ -24,6 +24,17 @@ def release(folder: str, commit: str = FIRST_RELEASE) -> str:
     return folder
 
 
+def python(folder: Path, release: str, *arguments: object) -> tuple[float, subprocess.CompletedProcess]:
+    """`release` is a folder to import from, or empty for this one."""
+    start, environment = perf_counter(), os.environ | ({"PYTHONPATH": release} if release else {})
+    ended = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=folder, env=environment, capture_output=True
+    )
+    if ended.returncode not in (0, 3):  # with 3, all the work was done but a run did not converge
+        raise SystemExit(ended.stderr.decode())
+    return perf_counter() - start, ended
+
+
 def timed_run(
     scenario: Path, out: Path, *arguments: str, verb: str = "run", **environment: str
 ) -> tuple[float, float]:

@@ -16,9 +16,9 @@ type Positions = np.ndarray
 
 # NumPy's functions, under PyTensor's names for them.
 UFUNCS = {
-    **{name: name.title() for name in ("add", "exp", "expm1", "log", "log1p", "sqrt", "maximum", "minimum")},
+    **{name: name.title() for name in ("add", "exp", "expm1", "log", "sqrt", "maximum", "minimum")},
     **{"subtract": "Sub", "multiply": "Mul", "divide": "TrueDiv", "negative": "Neg", "power": "Pow"},
-    **{"absolute": "Abs", "less": "LT", "greater": "GT"},
+    **{"absolute": "Abs", "less": "LT", "greater": "GT", "log1p": "Log1p"},
 }
 
 

@@ -1,10 +1,9 @@
 """A start for SMC that covers all that NUTS has found, so that each mode comes to have its true share."""
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from .functions import Points
-from .importance import StudentT, Vector
+from .importance import Mixture, StudentT, Vector
 from .mode import curvature_at
 from .nuts import Nuts
 
@@ -18,8 +17,9 @@ class FromChains:
         self.flat, self._nuts = nuts.flat, nuts
         self._density = nuts.chart or nuts.flat.logp_and_gradient
         self._counts: list[int] = []  # threads can append to a list, but not add to a number
-        self._parts = [StudentT.fitted_to(chain, np.zeros(len(chain)), WIDEN) for chain in chains]
-        self._parts += [StudentT(top, WIDEN * curvature_at(self._density, top).covariance) for top in missed]
+        parts = [StudentT.fitted_to(chain, np.zeros(len(chain)), WIDEN) for chain in chains]
+        parts += [StudentT(top, WIDEN * curvature_at(self._density, top).covariance) for top in missed]
+        self.mixture = Mixture(parts)
 
     @property
     def gradients(self) -> int:
@@ -30,24 +30,15 @@ class FromChains:
         return self._density(points)
 
     def draw(self, count: int, rng: np.random.Generator) -> Points:
-        counts = rng.multinomial(count, np.full(len(self._parts), 1 / len(self._parts)))
-        parts = [part.draw(own, rng) for part, own in zip(self._parts, counts, strict=True)]
-        return rng.permutation(np.concatenate(parts))
-
-    def _log_parts(self, points: Points) -> np.ndarray:
-        return np.array([part.logpdf(points) for part in self._parts]) - np.log(len(self._parts))
+        return self.mixture.draw(count, rng)
 
     def terms(self, points: Points) -> tuple[Vector, Vector]:
-        mixture = logsumexp(self._log_parts(points), axis=0)
-        return mixture, self._counted(points)[0] - mixture
+        first = self.mixture.logpdf(points)
+        return first, self._counted(points)[0] - first
 
     def gradient(self, points: Points, beta: float) -> Points:
         posterior = self._counted(points)[1]
-        if beta == 1:
-            return posterior
-        shares = softmax(self._log_parts(points), axis=0)[..., None]
-        mixture = (shares * [part.gradient(points) for part in self._parts]).sum(axis=0)
-        return beta * posterior + (1 - beta) * mixture
+        return posterior if beta == 1 else beta * posterior + (1 - beta) * self.mixture.gradient(points)
 
     def to_model(self, points: np.ndarray) -> np.ndarray:
         return self._nuts.to_model(points)

@@ -1,11 +1,12 @@
 """Importance functions, and the weights of the points drawn from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import gammaln
+from scipy.special import gammaln, log_softmax, logsumexp
 
 from .charted import Space
 from .functions import Points
@@ -53,6 +54,29 @@ class StudentT:
         whitened = (points - self.centre) @ self._axes / self._sds
         pull = (self.df + len(self.centre)) / (self.df + (whitened**2).sum(axis=1, keepdims=True))
         return -(pull * whitened / self._sds) @ self._axes.T
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Of t distributions, in equal shares."""
+
+    parts: Sequence[StudentT]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Points:
+        counts = rng.multinomial(count, np.full(len(self.parts), 1 / len(self.parts)))
+        drawn = [part.draw(own, rng) for part, own in zip(self.parts, counts, strict=True)]
+        return rng.permutation(np.concatenate(drawn))
+
+    def logpdf(self, points: Points) -> Vector:
+        return logsumexp([part.logpdf(points) for part in self.parts], axis=0) - np.log(len(self.parts))
+
+    def log_shares(self, points: Points) -> np.ndarray:
+        """By part and point, the chance that the point came from the part."""
+        return log_softmax([part.logpdf(points) for part in self.parts], axis=0)
+
+    def gradient(self, points: Points) -> Points:
+        shares = np.exp(self.log_shares(points))[..., None]
+        return (shares * [part.gradient(points) for part in self.parts]).sum(axis=0)
 
 
 def effective_size(weights: Vector) -> float:

@@ -1,6 +1,6 @@
 """Sequential Monte Carlo: PyMC's tempering, resampling and evidence, with moves made for all particles at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from pymc.smc.kernels import SMC_KERNEL
 
 from .flat import FlatModel
 from .functions import Points
-from .importance import StudentT, Vector
+from .importance import Mixture, StudentT, Vector
 
 MOST_MOVES = 20  # in a stage
 MOST_STAGES = 300
@@ -34,6 +34,10 @@ class Bridge(Protocol):
 
     flat: FlatModel
 
+    @property
+    def mixture(self) -> Mixture | None:
+        """Of the posterior's peaks, if they are known."""
+
     def draw(self, count: int, rng: np.random.Generator) -> Points: ...
 
     def terms(self, points: Points) -> tuple[Vector, Vector]:
@@ -46,6 +50,8 @@ class Bridge(Protocol):
 
 
 class FromPrior:
+    mixture = None
+
     def __init__(self, flat: FlatModel) -> None:
         self.flat, beta = flat, pt.dscalar("beta")
         flat.log_terms(flat.prior.draw(1, np.random.default_rng(0)))  # compile now, not in each thread
@@ -131,41 +137,55 @@ class Kernel(SMC_KERNEL):
         self.likelihood_logp[accepted] = log_likelihood[accepted]
         return accepted
 
-    def _independence_step(self, fits: list[StudentT]) -> np.ndarray:
+    def _independence_step(self, fits: Sequence[StudentT | Mixture]) -> np.ndarray:
         """Each half draws from the fit to the other. A fit to its own particles would favour where they are."""
         pairs = list(zip(fits[::-1], np.array_split(self.tempered_posterior, 2), strict=True))
         proposed = [t.draw(len(half), self.rng) for t, half in pairs]
         corrections = [t.logpdf(half) - t.logpdf(new) for (t, half), new in zip(pairs, proposed, strict=True)]
         return self._accept(np.concatenate(proposed), np.concatenate(corrections))
 
-    def _hamiltonian_step(self, root: np.ndarray) -> np.ndarray:
-        """About a quarter turn, in the coordinates in which the particles have unit covariance."""
+    def _hamiltonian_step(self, peaks: Mixture) -> np.ndarray:
+        """About a quarter turn. Each particle picks a peak by its share there, and moves by that peak's covariance."""
+        points, each = self.tempered_posterior, np.arange(self.draws)
+        log_shares = peaks.log_shares(points)
+        picked = np.argmax(log_shares + self.rng.gumbel(size=log_shares.shape), axis=0)
 
-        def force(points: Points) -> Points:
-            return self.bridge.gradient(points, self.beta) @ root
+        def by_peak(vectors: Points, is_force: bool) -> Points:
+            found = np.empty_like(vectors)
+            for number, part in enumerate(peaks.parts):
+                found[picked == number] = vectors[picked == number] @ (part.root if is_force else part.root.T)
+            return found
 
         step = self._step_size * self.rng.uniform(0.5, 1.5, (self.draws, 1))
-        points, initial = self.tempered_posterior, self.rng.standard_normal(self.tempered_posterior.shape)
+        initial = self.rng.standard_normal(points.shape)
         with np.errstate(all="ignore"):
-            momentum, push = initial, force(points)
+            momentum, force = initial, by_peak(self.bridge.gradient(points, self.beta), True)
             for _ in range(min(int(np.ceil(1.5 / self._step_size)), MOST_LEAPFROGS)):
-                momentum = momentum + step / 2 * push
-                points = points + step * momentum @ root.T
-                push = force(points)
-                momentum = momentum + step / 2 * push
-            accepted = self._accept(points, ((initial**2).sum(axis=1) - (momentum**2).sum(axis=1)) / 2)
+                momentum = momentum + step / 2 * force
+                points = points + step * by_peak(momentum, False)
+                force = by_peak(self.bridge.gradient(points, self.beta), True)
+                momentum = momentum + step / 2 * force
+            of_momentum = ((initial**2).sum(axis=1) - (momentum**2).sum(axis=1)) / 2
+            accepted = self._accept(
+                points, of_momentum + (peaks.log_shares(points) - log_shares)[picked, each]
+            )
         self._step_size *= np.exp(accepted.mean() - 0.6)
         return accepted
 
+    def _fits(self) -> tuple[Sequence[StudentT | Mixture], Mixture]:
+        """For the two kinds of step."""
+        if known := self.bridge.mixture:
+            return [known, known], known
+        parts = *np.array_split(self.tempered_posterior, 2), self.tempered_posterior
+        *halves, whole = (StudentT.fitted_to(part, np.zeros(len(part))) for part in parts)
+        return halves, Mixture([whole])
+
     def mutate(self) -> None:
-        halves = np.array_split(self.tempered_posterior, 2)
-        *fits, whole = (
-            StudentT.fitted_to(part, np.zeros(len(part))) for part in (*halves, self.tempered_posterior)
-        )
+        fits, peaks = self._fits()
         moved = np.zeros(self.draws, dtype=bool)
         for _ in range(MOST_MOVES):
             accepted = self._independence_step(fits)
-            moved |= accepted | self._hamiltonian_step(whole.root) if accepted.mean() < 0.3 else accepted
+            moved |= accepted | self._hamiltonian_step(peaks) if accepted.mean() < 0.3 else accepted
             if moved.mean() > (0.995 if self.beta == 1 else 0.95):
                 break
         self._unmoved = 1 - float(moved.mean())

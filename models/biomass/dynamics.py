@@ -14,7 +14,8 @@ QUIET_SD = 0.01  # of the process error in the years before it is said to begin,
 class Dynamics(Protocol):
     """A population's one-year step and reference points, in terms of depletion P = B/K.
 
-    It may also have `cliff(harvest, p)`, a B/K below which no stock could supply that catch/K. That speeds NUTS.
+    It may also have `cliffs(harvest, p)`, which speeds NUTS. That gives a B/K below which no stock could supply
+    that catch/K, and the inverse of one above which it would crash from crowding.
     """
 
     @property

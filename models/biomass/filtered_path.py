@@ -7,8 +7,9 @@ say of each year. The path is then built forwards from standard normals: the ste
 The map is triangular, so its Jacobian is a product, and the posterior is exact however rough the filter is.
 
 Over decades without an index, the true step magnifies every error in a hard-fished stock, and can take it over the
-cliff where the catch exceeds it. So up to the last index the step is partly the linear one, and the coordinates
-stretch out towards the cliff. They leave out what lies beyond it: stocks that had collapsed, yet still gave catches.
+cliff where the catch exceeds it. A wide process error can take it over a second one, far above K, where the
+negative surplus does. So up to the last index the step is partly the linear one, and the coordinates stretch out
+towards both cliffs. They leave out what lies beyond: stocks that had collapsed, yet still gave catches.
 
 The filter needs each series' level, log qK. The levels are sampled as extra variables with a proper density
 given the path, which leaves the model's own q, and its prior, as they are.
@@ -54,13 +55,16 @@ class Ledge(NamedTuple):
 
     cliff: Tensor
     room: Tensor
+    crowding: Tensor  # the inverse of the upper cliff
 
     def bent(self, log_depletion: Tensor) -> tuple[Tensor, Tensor]:
-        """A B/K that is above the cliff, and unchanged near the rough path; and the log slope of its log."""
+        """A B/K between the cliffs, little changed near the rough path; and the log slope of its log."""
         rough = self.cliff + self.room
         stretched = (log_depletion - np.log(rough)) * (rough / self.room)
-        depletion = self.cliff + self.room * np.exp(stretched)
-        return depletion, stretched + np.log(rough) - np.log(depletion)
+        raised = self.cliff + self.room * np.exp(stretched)
+        share = raised * self.crowding
+        excess = 1 + (share * share) * (share * share)
+        return raised / np.sqrt(np.sqrt(excess)), stretched + np.log(rough) - np.log(raised * excess)
 
 
 class Pull(NamedTuple):
@@ -85,14 +89,20 @@ def _at_least(value: Tensor, least: Tensor) -> Tensor:
     return least + 0.5 * (excess + np.sqrt(excess * excess + 0.25 * least * least))
 
 
+def _ledge(dynamics: Dynamics, p: Values, year: int, depletion: Tensor) -> Ledge:
+    cliff = crowding = 0.0
+    if hasattr(dynamics, "cliffs"):
+        cliff, crowding = (p["is_seen"][year + 1] * each for each in dynamics.cliffs(p["harvest"][year], p))
+    return Ledge(cliff, _at_least(depletion - cliff, LEAST_ROOM * cliff + dynamics.floor), crowding)
+
+
 def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Ledge]:
     """The most likely random walk through the indices. Until the process error begins, it follows the step."""
     variance, precision, information, ahead = p["first_variance"] * (1 + 2 * p["rho"]), 0.0, 0.0, []
     for year in reversed(range(len(seen))):
+        # The links count as if the neighbouring years were like this one.
         links = (each.link for each in seen[year : year + 2] if each.link is not None)
-        precision = sum(
-            links, precision + seen[year].precision
-        )  # as if the neighbouring years were like this one
+        precision = sum(links, precision + seen[year].precision)
         information = information + seen[year].information
         kept = 1 / (1 + variance * precision)
         ahead.append((kept, variance * information))
@@ -100,13 +110,8 @@ def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) 
     mean, ledges, history = np.log(p["initial_depletion"]), list[Ledge](), list[Tensor]()
     for year, (kept, pull) in enumerate(reversed(ahead[1:])):
         mean = mean if year < quiet else kept * (mean + pull)
-        cliff = (
-            p["is_seen"][year + 1] * dynamics.cliff(p["harvest"][year], p)
-            if hasattr(dynamics, "cliff")
-            else 0.0
-        )
-        ledges.append(Ledge(cliff, _at_least(np.exp(mean) - cliff, LEAST_ROOM * cliff + dynamics.floor)))
-        history.append(cliff + ledges[-1].room)
+        ledges.append(_ledge(dynamics, p, year, np.exp(mean)))
+        history.append(ledges[-1].cliff + ledges[-1].room)
         if year < quiet:
             mean = np.log(expected_next(dynamics, history, p["harvest"][year], p))
     return ledges
@@ -163,7 +168,7 @@ def guided_path(
         rho, variance = _error_law(p, year, quiet)
         if year:
             expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], p))
-        if year > quiet and hasattr(dynamics, "cliff"):
+        if year > quiet and hasattr(dynamics, "cliffs"):
             linear = lines[year - 1].intercept + lines[year - 1].slope * straight
             error = error + (1 - p["is_seen"][year]) * lean  # from here on, the true error
             lean = LINEAR_SHARE * p["is_seen"][year] * (linear - expected)

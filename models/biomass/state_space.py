@@ -71,9 +71,16 @@ class SurplusProduction:
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         return depletion + depletion * self.surplus_rate(depletion, p) - harvest
 
-    def cliff(self, harvest: Tensor, p: Values) -> Tensor:
-        """No stock grows faster than one at the floor would without `plim`."""
-        return harvest / (1 + replace(self, plim=0.0).surplus_rate(self.floor, p))
+    def cliffs(self, harvest: Tensor, p: Values) -> tuple[Tensor, Tensor]:
+        """Below: no stock grows faster than one at the floor would without `plim`.
+
+        Above: where the negative surplus is the whole stock, with one of Newton's steps for the catch.
+        """
+        r, x = p["r"], _from_fox(self.m or p["m"])
+        lower = harvest / (1 + replace(self, plim=0.0).surplus_rate(self.floor, p))
+        # A curve that is skewed enough has no upper cliff, and this is then about zero.
+        unfished = r / (1 + r) if self.m == 2 else np.exp(-np.log1p(np.maximum(x / r, 1e-12 - 1)) / x)
+        return lower, unfished * (1 + unfished * harvest / (r + np.maximum(x, 0)))
 
     def reference_points(self, p: Values) -> tuple[Tensor, Tensor]:
         m = self.m or p["m"]
