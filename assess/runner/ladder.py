@@ -1,4 +1,4 @@
-"""NUTS, and what is tried when its checks fail. Every fit climbs this one ladder, and no rung alters the posterior."""
+"""NUTS, and what is tried when its checks fail. Every fit climbs this one ladder."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -9,9 +9,11 @@ import pytest
 import xarray as xr
 
 import assess
+from assess.api import _resolve
 from assess.checks.diagnosis import diagnosis
 from assess.checks.order import RETRY
 from assess.models.common.check import MIN_ESS, any_failed
+from assess.replication.published_runs import replication_runs
 from assess.runner import ladder
 from assess.runner.job import Job
 from assess.runner.ladder import run_nuts
@@ -26,6 +28,11 @@ def two_peaks(x, places, sds):
     """Of one height, so that their masses go by their widths."""
     first, second = (-0.5 * ((x - place) / sd) ** 2 for place, sd in zip(places, sds, strict=True))
     return first + pm.math.log1pexp(second - first)
+
+
+def assessed_stock(name):
+    rows = pd.read_csv(EXTERNAL / "assessed" / "data.csv").query("stock == @name")
+    return assess.read_stock(rows[["year", "catch"]], rows[["year", "index"]].dropna())
 
 
 def test_chains_that_are_only_short_are_made_longer():
@@ -112,8 +119,7 @@ def test_the_budget_ends_a_hopeless_fit_with_its_diagnosis(monkeypatch, capsys):
 @needs_external_data
 def test_a_stock_that_had_collapsed_is_not_taken_for_a_second_peak():
     """At the floor it would fit this index nearly as well, with catches 2,000 times its biomass."""
-    rows = pd.read_csv(EXTERNAL / "assessed" / "data.csv").query("stock == 'APOLLPJPN'")
-    result = quiet_fit(assess.read_stock(rows[["year", "catch"]], rows[["year", "index"]].dropna()))
+    result = quiet_fit(assessed_stock("APOLLPJPN"))
     assert "fail" not in set(assess.diagnose(result)["status"])
     assert result["posterior"]["F"].max() < 2
 
@@ -154,8 +160,6 @@ def test_every_peel_of_the_finetooth_converges():
 @needs_external_data
 @pytest.mark.parametrize("name", ["cod-rock", "spr-kask", "TRACHMED_IS"])
 def test_a_real_stock_beside_the_cliff_agrees_with_jags(name):
-    from assess.api import _resolve
-
     run = _resolve(cmsy.real_stock(name), {"priors": cmsy.authors_priors(name)})
     ours = assess.summarise(quiet_fit(run))
     for quantity, reference in fit_in_jags(run, 250_000, thin=10).iterrows():
@@ -163,10 +167,32 @@ def test_a_real_stock_beside_the_cliff_agrees_with_jags(name):
 
 
 @pytest.mark.slow
+@needs_jags
+@needs_external_data
+@pytest.mark.parametrize("name", ["SOLENS", "HERRNS"])
+def test_a_stock_that_could_crash_from_crowding_agrees_with_jags(name):
+    run = _resolve(assessed_stock(name), {})
+    ours = assess.summarise(quiet_fit(run))
+    for quantity, reference in fit_in_jags(run, 100_000, thin=10).iterrows():
+        assert_same_mean(ours.loc[quantity], reference, quantity)
+
+
+def replicated(name):
+    return next(run for run in replication_runs()[0] if run.name == name)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_funnel_at_collapse_converges_whatever_the_seed(seed):
     """Its steps miss the funnel and so look efficient, but only its chart can be made to pass."""
-    from assess.replication.published_runs import replication_runs
+    assert "fail" not in set(assess.diagnose(quiet_fit(replicated("finetooth-lrsg-6"), seed=seed))["status"])
 
-    run = next(run for run in replication_runs()[0] if run.name == "finetooth-lrsg-6")
-    assert "fail" not in set(assess.diagnose(quiet_fit(run, seed=seed))["status"])
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.parametrize("name", ["bonnethead-lrsg-12", "bonnethead-lrsg-3"])
+def test_a_real_second_peak_gets_its_share(name, seed):
+    """A small, hard-fished stock fits another survey. Importance sampling at each peak gives it 0.17 in both runs."""
+    result = quiet_fit(replicated(name), seed=seed)
+    assert "fail" not in set(assess.diagnose(result)["status"])
+    assert_share(result["posterior"]["K"].to_numpy() < 3, 0.17)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
+from assess.models.biomass.state_space import SurplusProduction
 from assess.runner.fit import Fit
 from assess.samplers.charted import Charted
 from support import assert_same_mean, quiet_fit, small_stock
@@ -78,3 +79,15 @@ def test_the_defaults_agree_with_jags():
     ours = assess.summarise(quiet_fit(run, sampler={"draws": 2000}))
     for name, reference in fit_in_jags(run, 150_000).iterrows():
         assert_same_mean(ours.loc[name], reference, name)
+
+
+@pytest.mark.parametrize("m", [1.0, 1.2, 2.0, 4.0])
+@pytest.mark.parametrize("r", [0.2, 0.8])
+def test_a_stock_beyond_either_cliff_collapses(m, r):
+    """So the chart leaves out no stock that could go on. Nor does it leave in much that could not."""
+    dynamics, p, harvest = SurplusProduction(m), {"r": np.array(r)}, 0.05
+    lower, crowding = dynamics.cliffs(harvest, p)
+    depletion = np.geomspace(1e-3, 1e3, 20_000)
+    living = depletion[dynamics.step(depletion, depletion, harvest, p) > 0]
+    assert living.min() / 2 < lower <= living.min()
+    assert living.max() * 0.999 <= 1 / crowding < living.max() * 1.01
