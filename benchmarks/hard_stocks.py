@@ -53,8 +53,12 @@ def fitted(name: str, settings: dict) -> dict:
 
 
 def fit_all(names: list[str], settings: dict, out: str) -> None:
+    """Each row is written as it comes, so that a long run can be taken up again."""
     fitted("APOLLPJPN", {})  # so that no stock pays for the imports
-    pd.DataFrame({name: fitted(name, settings) for name in names}).T.to_csv(out)
+    rows = pd.read_csv(out, index_col=0).to_dict("index") if Path(out).exists() else {}
+    for name in (name for name in names if name not in rows):
+        rows[name] = fitted(name, settings)
+        pd.DataFrame(rows).T.to_csv(out)
 
 
 @dataclass(frozen=True)
@@ -64,16 +68,18 @@ class Bench:
     names: list[str]
 
     def rows(self, label: str, source: str, names: list[str], **settings: object) -> pd.DataFrame:
-        """From a process of its own, unless they were kept."""
-        if not (out := self.folder / f"{label}.csv").exists():
-            python(self.folder, source, __file__, "--rows", json.dumps([names, settings, str(out)]))
-        return pd.read_csv(out, index_col=0)
+        """From a process of its own, but for those that were kept."""
+        out = self.folder / f"{label}.csv"
+        python(self.folder, source, __file__, "--rows", json.dumps([names, settings, str(out)]))
+        return pd.read_csv(out, index_col=0).loc[names]
 
-    def spict(self) -> pd.DataFrame | None:
-        out, asked = self.folder / "spict.csv", self.folder / "stocks.csv"
+    def spict(self, names: list[str], steps_per_year: int) -> pd.DataFrame | None:
+        out, asked = self.folder / f"spict-{steps_per_year}.csv", self.folder / "stocks.csv"
         if not out.exists() and shutil.which("Rscript"):
-            pd.read_csv(ASSESSED).query("stock in @self.names").to_csv(asked)
-            subprocess.run(["Rscript", ROOT / "benchmarks" / "spict_modes.R", asked, out, "0.25"])
+            pd.read_csv(ASSESSED).query("stock in @names").to_csv(asked)
+            subprocess.run(
+                ["Rscript", ROOT / "benchmarks" / "spict_modes.R", asked, out, str(1 / steps_per_year)]
+            )
         return pd.read_csv(out, index_col=0) if out.exists() else None
 
     def in_turn(self, label: str, *commands: list) -> None:
@@ -110,7 +116,7 @@ def fits(bench: Bench) -> None:
             f"The slowest, {seconds.idxmax()}, takes {seconds.max() / seconds.median():.1f} medians."
         )
     print(f"The mean CPU time is {now['seconds'].mean() / before['seconds'].mean():.2f} of that release's.")
-    if (spict := bench.spict()) is None:
+    if (spict := bench.spict(bench.names, 4)) is None:
         print("SPiCT is not installed.")
     else:
         times = now["seconds"].mean() / spict["seconds"].mean()

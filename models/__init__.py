@@ -5,6 +5,7 @@ Importing this package does not import PyMC, so that a scenario can be validated
 
 from .ages.age_structured import AgeStructured
 from .biomass.bsp import Bsp
+from .biomass.continuous.continuous_time import ContinuousTime
 from .biomass.lrsg import Lrsg
 from .biomass.state_space import StateSpace
 from .catch_rates.bycatch import Bycatch
@@ -16,6 +17,7 @@ from .life_history.demography import Demography
 
 ALL: list[type[Model]] = [
     StateSpace,
+    ContinuousTime,
     Bsp,
     Lrsg,
     AgeStructured,

@@ -19,9 +19,10 @@ ORDER = (
     "Fmsy .*|Catch above biomass|Catch not taken",  # the reference points or the stock are not real ones
     "Conflict between series|Prior bound on .*|Prior draws that collapse",  # a choice decides the answer
     "Prior sensitivity",  # the advice moves by a measured amount
+    "Skew of the production curve|Width of the status|Stochastic reference points",
     "Mohn's rho.*",
     NARROWING,
-    "Process deviations|Runs test|Posterior predictive check",  # the intervals are too narrow
+    "Process deviations|Runs test|Posterior predictive check|Catch residuals",  # the intervals are too narrow
     "Hindcast MASE|Residual RMSE",
     "",  # any other
     "Sound peels|Fits without a series",

@@ -10,13 +10,15 @@ from assess.errors import Doubtful, InputError, Unsettled
 from assess.models.common.wording import quoted, year_list
 
 from . import layouts
-from .fleets import candidates, doubtful_by_name, refuse_mixed_units, strangers
-from .seasons import by_year, season_column, seasons_of
+from .catch_intervals import Spans, spans_of, with_spans
+from .fleets import OF_INTERVALS, candidates, doubtful_by_name, refuse_mixed_units, strangers
+from .seasons import by_year, has_every_season, season_column, seasons_of
 from .table import Table
 from .times import dated, refuse_several_stocks, unique_years
 from .totals import without_totals
 from .validation import show
 
+IF_UNKNOWN = ' If it is unknown, model = "continuous_time" can do without it.'
 MAY_NOT_BE = "may not be a fleet's catch"
 
 
@@ -31,6 +33,7 @@ class Fleets:
     not_series: Collection[str] = ()  # those that drop_series names
     has_first_year: bool = False
     has_key: bool = True  # whether the scenario can list the fleets at all
+    by_interval: bool = False  # whether each row keeps its own time, and a catch may be unknown
 
     def cure(self, sure: Sequence[str] = ()) -> str:
         if not self.has_key:
@@ -39,12 +42,15 @@ class Fleets:
         return f"list the columns to add up under [data]{line}"
 
 
-def _check_values(table: Table, catch: pd.DataFrame) -> None:
+def _check_values(table: Table, catch: pd.DataFrame, could_do_without: bool = False) -> None:
     for row, column in np.argwhere(~(catch.to_numpy() >= 0))[:1]:
         value, fleet = catch.iloc[row, column], catch.columns[column]
         subject = f"the catch for {catch.index[row]}" + (f' in "{fleet}"' if catch.shape[1] > 1 else "")
         if np.isnan(value):
-            raise table.error(row, f"{subject} is missing. Give the catch, or 0 if there was none.")
+            raise table.error(
+                row,
+                f"{subject} is missing. Give the catch, or 0 if there was none.{IF_UNKNOWN * could_do_without}",
+            )
         raise table.error(row, f"{subject} is {value:g}. Catches cannot be negative.")
 
 
@@ -76,7 +82,8 @@ def _within_record(table: Table, columns: list[str], fleets: Fleets, notices: li
 
 def _by_year(
     table: Table, columns: list[str], fleets: Fleets, notices: list[str]
-) -> tuple[Table, pd.DataFrame]:
+) -> tuple[Table, pd.DataFrame, Spans | None]:
+    """Or by row, with the rows' intervals, where those are wanted and the table tells them."""
     table = dated(table, columns, notices)
     if len(table.columns) > len(columns) + 1 and not set(columns) & set(fleets.may_be_empty):
         table = _within_record(table, columns, fleets, notices)
@@ -86,11 +93,15 @@ def _by_year(
         {fleet: table.numbers(fleet) for fleet in columns}, index=pd.Index(years, name="year")
     )
     catch = catch.fillna({fleet: 0 for fleet in fleets.may_be_empty if fleet in catch})
+    keeps_times = fleets.by_interval and (seasons is None or has_every_season(table, catch, seasons))
+    if keeps_times and (spans := spans_of(table, seasons is not None)):
+        is_known = catch.notna().any(axis=1).to_numpy()
+        return table.where(list(is_known)), catch[is_known], (spans[0][is_known], spans[1][is_known])
     if seasons is not None:
         _check_values(table, catch.drop(columns=[] if fleets.listed else strangers(table, columns)))
         table, catch = by_year(table, catch, seasons, notices)
     _check_years(table, list(catch.index))
-    return table, catch
+    return table, catch, None
 
 
 def _refuse(table: Table, doubts: dict[str, str], sure: list[str], fleets: Fleets) -> Doubtful:
@@ -107,8 +118,8 @@ def _refuse(table: Table, doubts: dict[str, str], sure: list[str], fleets: Fleet
 
 
 def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFrame:
-    """Catches by year and fleet, in order of year."""
-    given, table = table, layouts.catch_rows(table, notices)
+    """Catches by fleet, in order of time. They are by year unless `with_spans` has indexed them."""
+    given, table = table, layouts.catch_rows(table, notices, fleets.by_interval)
     if table.columns != given.columns:  # any indices were left behind
         fleets = replace(fleets, series=(), holds_indices=False)
     if season := season_column(table):
@@ -120,7 +131,10 @@ def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFra
     columns = candidates(table, listed, fleets.series, fleets.holds_indices or bool(fleets.series))
     if not columns:
         raise InputError(f"{table.name} has no catch column. Add one column for each fleet.")
-    if others := [column for column in table.columns if column not in (table.year_column, *columns)]:
+    of_intervals = [*table.filters, *table.matching(OF_INTERVALS)] * fleets.by_interval
+    if others := [
+        column for column in table.columns if column not in (table.year_column, *columns, *of_intervals)
+    ]:
         notices.append(f"{table.name}: not counted as catch: {quoted(others)}.")
     may_be_indices = set(columns) - set(fleets.not_series) if fleets.holds_indices else set()
     doubtful = [] if listed else doubtful_by_name(table, columns, may_be_indices)
@@ -133,12 +147,13 @@ def read_catches(table: Table, fleets: Fleets, notices: list[str]) -> pd.DataFra
         raise _refuse(table, dict.fromkeys(doubtful, MAY_NOT_BE), [], fleets)
     if not listed:
         refuse_mixed_units(table, columns, fleets.cure())
-    table, catch = _by_year(table, columns, fleets, notices)
-    _check_values(table, catch.drop(columns=[] if listed else strangers(table, columns)))
+    table, catch, spans = _by_year(table, columns, fleets, notices)
+    could_do_without = fleets.has_key and not fleets.by_interval and catch.shape[1] == 1
+    _check_values(table, catch.drop(columns=[] if listed else strangers(table, columns)), could_do_without)
     kept, doubts = without_totals(table, catch.fillna(0), bool(listed), notices)
     doubtful += [] if listed else strangers(table, kept)
     if doubts or doubtful:
         sure = [column for column in kept if column not in doubtful]
         raise _refuse(table, doubts | dict.fromkeys(doubtful, MAY_NOT_BE), sure, fleets)
     _check_values(table, catch[kept])
-    return catch[kept].sort_index()
+    return catch[kept].sort_index() if spans is None else with_spans(table, catch[kept], spans)

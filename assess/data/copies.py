@@ -8,13 +8,14 @@ import pandas as pd
 from assess.errors import Unsettled
 
 from .impostors import is_proportional
+from .series import yearly_means
 from .validation import show
 from .vocabulary import names_an_index
 
 
 def copies(indices: pd.DataFrame, source: str, is_listed: bool, notices: list[str]) -> list[str]:
     """The series to leave out. Of two that agree, the longer is kept, or else the plainer name of an index."""
-    by_year = indices.pivot(index="year", columns="series", values="index")
+    by_year = yearly_means(indices)
     series = {name: by_year[name].to_numpy(dtype=float) for name in indices["series"].unique()}
     known = {name: ~np.isnan(values) for name, values in series.items()}
     found, overlaps = list[str](), list[tuple[str, str]]()

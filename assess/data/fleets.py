@@ -10,6 +10,7 @@ from .times import agrees, paired_times
 from .vocabulary import CATCH, FILLERS, OTHER_REMOVALS, REMARKS, UNITS
 
 NOT_CATCH = {"cpue", "lpue", "index", "effort"} | REMARKS
+OF_INTERVALS = {"dtc", "stdevfacc"}  # SPiCT's names for a catch's length of time and its weight
 DOUBTFUL_WORDS = {"tac", "quota", "cv", "sd", "stderr", "lower", "upper", "biomass", "abundance", "price"}
 DOUBTFUL_WORDS |= {"days", "trips", "hours", "rate", "ssb", "unnamed"}
 # Doubtful only as the whole name: "Area 1" and "Charter boats" are fleets.
@@ -38,6 +39,7 @@ def candidates(table: Table, listed: Sequence[str], indices: Collection[str], is
         column for column in table.time_columns if column in paired or agrees(table, column) or is_beside
     ]
     others = {*table.mentioning(NOT_CATCH), *table.remark_columns, *table.filters, *times, *indices}
+    others |= set(table.matching(OF_INTERVALS))
     return [column for column in columns if column not in others]
 
 

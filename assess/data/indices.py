@@ -91,6 +91,8 @@ def read_indices(
         frame = with_standard_errors(frame, names, list(filter(choice.takes, names)), errors, notices)
     # Ordered by name and year, so that the order of a file's rows cannot change a result.
     frame = frame.sort_values(
-        ["series", "year"], key=lambda c: c.str.casefold() if c.name == "series" else c, ignore_index=True
+        ["series", "year", "timing"],
+        key=lambda c: c.str.casefold() if c.name == "series" else c,
+        ignore_index=True,
     )
     return frame.assign(used=_in_use(frame, table.name, names, choice, catch, notices))

@@ -14,6 +14,7 @@ from .seasons import season_column
 from .table import Table, as_year, plain
 from .times import refuse_several_stocks
 from .vocabulary import AMOUNTS, CATCH, terms
+from .weights import WEIGHTS
 
 FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag"}
 SPICT_DATA_FILE = ("timestart", "timeend", "fleet", "obs")
@@ -34,7 +35,7 @@ def known_series(table: Table) -> list[str]:
     return table.matching({"bt"}) if _is_cmsy(table) else []
 
 
-def _spict_columns(table: Table) -> list[str]:
+def spict_columns(table: Table) -> list[str]:
     found = [table.matching({name}) for name in SPICT_DATA_FILE]
     return [columns[0] for columns in found] if all(found) else []
 
@@ -132,14 +133,18 @@ def _long_catches(table: Table, notices: list[str]) -> Table | None:
     )
 
 
-def catch_rows(table: Table, notices: list[str]) -> Table:
+def catch_rows(table: Table, notices: list[str], by_interval: bool) -> Table:
     """With a column for each fleet. Most tables have that already, and stay as they are."""
-    if not (columns := _spict_columns(table)):
+    if not (columns := spict_columns(table)):
         return table.catches or _long_catches(table, notices) or table
     start, end, fleet, value = columns
     own = table.where(list(_spict_fleets(table, fleet) == SPICT_CATCH))
     if not own.rows:
         raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
+    if by_interval:
+        weights = own.matching({WEIGHTS})[:1]
+        names = [start, "catch", end, *["stdevfacC"] * len(weights)]
+        return replace(own.only([start, value, end, *weights]), columns=names, filters=(*own.filters, end))
     lengths = own.numbers(end) - own.numbers(start)
     for row in np.flatnonzero(~((lengths > 0) & (lengths < 1.01)))[:1]:
         raise own.error(
@@ -167,7 +172,7 @@ def _indices_by_fleet(table: Table, notices: list[str]) -> Table:
 
 def index_rows(table: Table, effort: Collection[str], notices: list[str]) -> Table:
     """Another program's indices, as a long table. As in SPiCT, an interval stands for its midpoint."""
-    if not (columns := _spict_columns(table)):
+    if not (columns := spict_columns(table)):
         return _indices_by_fleet(table, notices)
     start, end, fleet, value = columns
     fleets, times = _spict_fleets(table, fleet), (table.numbers(start) + table.numbers(end)) / 2
@@ -176,8 +181,6 @@ def index_rows(table: Table, effort: Collection[str], notices: list[str]) -> Tab
             f"{table.name}: fleet {SPICT_EFFORT} is effort, and was left out. To fit it, set [options] "
             f'effort_series = ["fleet {SPICT_EFFORT}"].'
         )
-    if table.matching({"stdevfac"}):
-        notices.append(f'{table.name}: "stdevfac" holds relative weights, not CVs, and is not used.')
     mark = table.style.mark or "."
     rows = [
         (number, [f"fleet {code:g}", f"{time:.10g}".replace(".", mark), cell])

@@ -12,7 +12,7 @@ from .impostors import AS_EFFORT, Catch, judge_declared
 from .index_errors import error_column, errors_in
 from .layouts import numbers_fleets
 from .numbers import readings
-from .series import Choice, Series, dropped, each_series, observations, require_known
+from .series import Choice, Series, dropped, each_series, observations, require_known, yearly_means
 from .table import Table, plain
 from .time_of_year import times_of_year, timing_column
 from .vocabulary import ERROR_WORDS, SPREADS, names_a_result, names_an_index, stem, terms
@@ -71,7 +71,7 @@ def _series_names(table: Table, column: str) -> list[str]:
 def _without_impostors(
     table: Table, frame: pd.DataFrame, choice: Choice, catch: Catch | None, notices: list[str]
 ) -> pd.DataFrame:
-    by_year = frame.pivot(index="year", columns="series", values="index").dropna(axis=1, how="all")
+    by_year = yearly_means(frame).dropna(axis=1, how="all")
     indices = (name for name in by_year if choice.takes(name) and name not in choice.effort)
     found = {name: each for name in indices if (each := judge_declared(name, by_year, catch))}
     for name, verdict in found.items():
@@ -106,7 +106,7 @@ def read_long(
         timing = times_of_year(
             part, value, [table.year_column, beside], notices if choice.takes(name) else []
         )
-        return observations(part, name, value, timing).assign(
+        return observations(part, name, value, timing, choice.by_time).assign(
             log_se=errors_in(part, errors) if errors else np.nan
         )
 

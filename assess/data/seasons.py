@@ -97,6 +97,12 @@ def _without_idle_seasons(table: Table, shares: pd.Series, notices: list[str]) -
     return shares.mask(is_whole, 1.0)
 
 
+def has_every_season(table: Table, catch: pd.DataFrame, seasons: pd.Series) -> bool:
+    """As far as its catch is known. If not, a season without a row had no catch, and only the years' totals will do."""
+    _refuse_totals(table, catch, seasons)
+    return not _lists_only_fishing(catch, seasons, _shares(table, seasons, []))
+
+
 def by_year(
     table: Table, catch: pd.DataFrame, seasons: pd.Series, notices: list[str]
 ) -> tuple[Table, pd.DataFrame]:

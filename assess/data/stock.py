@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess.errors import InputError
 from assess.models.common.interface import Frames
-from assess.models.common.stock_data import StockData, UncertainCatch
+from assess.models.common.stock_data import CatchIntervals, StockData, UncertainCatch
 from assess.models.common.wording import quoted
 
 from .data_settings import DataSettings
@@ -22,11 +22,13 @@ class Reading(NamedTuple):
 
     effort: tuple[str, ...] = ()  # the series that hold effort
     looks_ahead: bool = True  # whether an index in the year after the last catch is kept
+    by_interval: bool = False  # whether catches and indices keep their own times, however many a year has
 
 
 @dataclass(frozen=True)
 class Stock:
-    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing and used."""
+    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing, sd_factor
+    and used."""
 
     catch: pd.DataFrame
     indices: pd.DataFrame
@@ -38,6 +40,7 @@ class Stock:
     earlier_catch: Sequence[float] = ()  # the totals of the years that first_year left out
     reading: Reading = field(default_factory=Reading)
     read_again: Callable[[Reading], "Stock"] | None = None
+    intervals: pd.DataFrame | None = None  # the fields of `CatchIntervals`, if `catch` does not say it all
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker has no use for the tables behind `read_again`, which may hold a whole region's stocks."""
@@ -46,7 +49,8 @@ class Stock:
     def as_read_for(self, reading: Reading) -> "Stock":
         """A notebook reads its stock before it chooses a model."""
         is_ahead = (self.indices["year"] > self.catch.index[-1]).any()
-        if reading.effort == self.reading.effort and (reading.looks_ahead or not is_ahead):
+        is_alike = reading.by_interval == self.reading.by_interval or self.read_again is None
+        if is_alike and reading.effort == self.reading.effort and (reading.looks_ahead or not is_ahead):
             return self
         if self.read_again is None:
             raise InputError(
@@ -80,9 +84,13 @@ class Stock:
 
     @property
     def frames(self) -> Frames:
+        indices = self.without_unused().indices
         return {
             "catch": self.catch.reset_index(),
-            "indices": self.without_unused().indices.drop(columns="row"),
+            **({} if self.intervals is None else {"catch_intervals": self.intervals}),
+            "indices": indices.drop(
+                columns=["row", *["sd_factor"] * bool((indices["sd_factor"] == 1).all())]
+            ),
         }
 
     def arrays(self) -> StockData:
@@ -97,6 +105,8 @@ class Stock:
             log_se=self.indices["log_se"].to_numpy(),
             used=self.indices["used"].to_numpy(),
             timing=self.indices["timing"].to_numpy(),
+            sd_factor=self.indices["sd_factor"].to_numpy(),
+            intervals=None if self.intervals is None else CatchIntervals(*self.intervals.to_numpy().T),
             effort=self.reading.effort,
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
             life_table=self.life_table,

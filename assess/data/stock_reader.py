@@ -11,16 +11,20 @@ from assess.models.common.wording import quoted, year_list
 
 from . import limits
 from .adjust import adjusted_catch, adjusted_indices
+from .catch_intervals import SPANS, are_plain_years, within_years, yearly_totals
 from .catches import Fleets, read_catches
 from .data_settings import DataSettings
 from .estimated import Estimate, require_years
 from .impostors import Catch
 from .indices import read_indices
+from .layouts import spict_columns
 from .life_table import read_life_table
+from .long import series_column
 from .series import COLUMNS, Choice, list_observations
 from .series_columns import with_named, without_named
 from .stock import Reading, Stock
 from .table import Table
+from .weights import WEIGHTS, weight_columns, with_weights
 from .where import filtered_catch, require_columns
 
 
@@ -44,7 +48,9 @@ def _without_placeholders(
     return catch.drop(index=zeros)
 
 
-def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
+def _chosen_years(
+    catch: pd.DataFrame, name: str, settings: DataSettings, reading: Reading, notices: list[str]
+) -> pd.DataFrame:
     start, end = int(catch.index[0]), int(catch.index[-1])
     first = start if settings.first_year is None else settings.first_year
     last = end if settings.last_year is None else settings.last_year
@@ -59,7 +65,7 @@ def _chosen_years(catch: pd.DataFrame, name: str, settings: DataSettings, notice
         )
     if (first, last) != (start, end):
         notices.append(f"{name} runs from {start} to {end}; the model covers {first} to {last}.")
-    if first < start:
+    if first < start and not reading.by_interval:
         notices.append(
             f"The catches of {year_list(range(first, start))} are unknown, and are taken to be one constant, C0."
         )
@@ -106,9 +112,12 @@ def _no_indices(settings: DataSettings, reading: Reading) -> pd.DataFrame:
     keys = {f"[data] {key}": getattr(settings, key) for key in ("standard_errors", "series", "drop_series")}
     for key in (key for key, value in (keys | {"[options] effort_series": reading.effort}).items() if value):
         raise InputError(f'{key} is given, but [data] has no "indices". Add the table of indices.')
-    kinds = (str, int, float, float, float, int, bool)
+    kinds = (str, int, float, float, float, int, bool, float)
     return pd.DataFrame(
-        {name: pd.Series(dtype=kind) for name, kind in zip([*COLUMNS, "used"], kinds, strict=True)}
+        {
+            name: pd.Series(dtype=kind)
+            for name, kind in zip([*COLUMNS, "used", "sd_factor"], kinds, strict=True)
+        }
     )
 
 
@@ -121,6 +130,7 @@ def _fleets(settings: DataSettings, reading: Reading, is_shared: bool) -> Fleets
         holds_indices=is_shared and settings.series is None,
         has_first_year=settings.first_year is not None,
         not_series=settings.drop_series,
+        by_interval=reading.by_interval,
     )
 
 
@@ -180,9 +190,30 @@ def _indices(
     catch: Catch,
     notices: list[str],
 ) -> pd.DataFrame:
-    choice = Choice(settings.series, settings.drop_series, settings.where, reading.effort)
-    indices = read_indices(without_named(table, settings.series_columns), errors, choice, notices, catch)
+    choice = Choice(
+        settings.series, settings.drop_series, settings.where, reading.effort, by_time=reading.by_interval
+    )
+    plain = without_named(table, settings.series_columns)
+    has_weights = any(WEIGHTS in column.casefold() for column in plain.columns)
+    is_long = has_weights and bool(spict_columns(plain) or series_column(plain, settings.series))
+    if weights := weight_columns(plain, is_long):
+        plain = plain.only([column for column in plain.columns if column not in weights])
+    indices = with_weights(read_indices(plain, errors, choice, notices, catch), table, weights)
     return with_named(indices, table, settings.series_columns, notices)
+
+
+def _intervals(
+    rows: pd.DataFrame, years: pd.Index, settings: DataSettings, name: str, notices: list[str]
+) -> pd.DataFrame | None:
+    """With any part of the year after the last whole one. None if the yearly catches say it all."""
+    if rows.index.names != SPANS or are_plain_years(rows):
+        return None
+    if settings.fill_catch:
+        raise InputError(
+            f"[data] fill_catch is for plain yearly catches, which {name} does not hold. Fill in the file."
+        )
+    is_open = settings.last_year is None and rows.index[-1][1] % 1 > 0
+    return within_years(adjusted_catch(rows, settings, []), years[0], years[-1] + is_open, name, notices)
 
 
 def assemble_stock(
@@ -206,7 +237,8 @@ def assemble_stock(
         index_table.rows,
     )
     catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
-    as_read = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
+    rows = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
+    as_read = yearly_totals(rows, catch_table.name) if rows.index.names == SPANS else rows
     record = adjusted_catch(_with_estimates(as_read, estimates, settings, notices), settings, notices)
     if index_table:
         indices = _indices(index_table, error_table, settings, reading, Catch(as_read, is_shared), notices)
@@ -214,7 +246,7 @@ def assemble_stock(
         indices = _no_indices(settings, reading)
     if settings.last_year is None:
         record = _without_placeholders(record, as_read, indices, catch_table.name, notices)
-    catch = _chosen_years(record, catch_table.name, settings, notices)
+    catch = _chosen_years(record, catch_table.name, settings, reading, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
@@ -222,6 +254,7 @@ def assemble_stock(
         within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
         indices = _usable_indices(indices, catch, within, index_table.name, notices)
         indices = adjusted_indices(indices, settings, notices)
+    intervals = _intervals(rows, catch.index, settings, catch_table.name, notices)
     checksums = {table.name: table.sha256 for table in tables} | {
         each.source: each.checksum for each in estimates.values()
     }
@@ -236,4 +269,5 @@ def assemble_stock(
         record[record.index < catch.index[0]].sum(axis=1).tolist(),
         reading,
         read_again,
+        intervals,
     )

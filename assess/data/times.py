@@ -9,6 +9,7 @@ from .numbers import is_missing
 from .table import TIME_WORD, YEAR, Table, as_year, is_decimal_time, plain, without_units
 from .validation import show
 
+SEASONS_APART = 'Make each season a series of its own, or use model = "continuous_time"'
 STOCK_WORDS = {"stock", "species"}
 
 
@@ -113,7 +114,7 @@ def unique_years(table: Table, of: str = "", cure: str = "Keep one row for each 
         refuse_several_stocks(table)
         _refuse_several_parts(table)
         if cells[row] != cells[earlier] and any(map(is_decimal_time, (cells[row], cells[earlier]))):
-            seasons = "Make each season a series of its own" if of else "Give one row for each whole year"
+            seasons = SEASONS_APART if of else "Give one row for each whole year"
             raise table.error(row, f"{cells[earlier]} and {cells[row]}{of} both count as {year}. {seasons}.")
         raise table.error(
             row, f"the year {year}{of} is repeated from {table.line} {table.rows[earlier][0]}. {cure}."

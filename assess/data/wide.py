@@ -207,7 +207,7 @@ def read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[s
         columns = [times.get(name, own.year_column), timing_column(own, name, indices)]
         timing = times_of_year(own, name, columns, notices if choice.takes(name) else [])
         log_se = errors_in(own, errors[name]) if name in errors else np.nan
-        return observations(own, name, name, timing).assign(log_se=log_se)
+        return observations(own, name, name, timing, choice.by_time).assign(log_se=log_se)
 
     frame = each_series(names, read, choice).dropna(subset="index")
     notices += unclaimed_times(table, indices)

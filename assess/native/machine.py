@@ -90,10 +90,12 @@ class NativeFunction:
         """Where an entry point of runtime.ll lies. It is valid while this object lives."""
         return self._single.code.address(name)
 
-    def packet(self, centre: np.ndarray, root: np.ndarray) -> np.ndarray:
+    def packet(self, centre: np.ndarray, places: np.ndarray, root: np.ndarray) -> np.ndarray:
         """What the entry point `whitened_density` takes in place of the data."""
-        addresses = np.array([matrix_product_address(), self.data.ctypes.data], dtype=np.uint64)
-        return np.concatenate([addresses.view(float), centre, root.ravel(order="F")])
+        head = np.array([matrix_product_address(), self.data.ctypes.data, len(places)], dtype=np.uint64)
+        return np.concatenate(
+            [head.view(float), centre, places.astype(np.int64).view(float), root.ravel(order="F")]
+        )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         if points.ndim != 2 or points.shape[1] != len(self._tape.inputs):

@@ -107,38 +107,87 @@ define i64 @keep_position(i64 %inputs, i64 %stored, ptr %x, ptr %out, ptr %data)
   ret i64 0
 }
 
-; y = A x + beta y, or the same with A transposed, by BLAS.
-define internal void @multiply(ptr %dgemv, i8 %how, i64 %size, ptr %a, ptr %x, double %beta, ptr %y) {
+; Replaces the elements of x at some places by a matrix, or its transpose, times them. BLAS does the product.
+define internal void @mix(ptr %dgemv, i8 %how, i64 %size, ptr %places, ptr %matrix, ptr %x) {
+start:
   %how_at = alloca i8
   %size_at = alloca i32
   %stride_at = alloca i32
-  %alpha_at = alloca double
-  %beta_at = alloca double
+  %one_at = alloca double
+  %zero_at = alloca double
   %short_size = trunc i64 %size to i32
   store i8 %how, ptr %how_at
   store i32 %short_size, ptr %size_at
   store i32 1, ptr %stride_at
-  store double 1.0, ptr %alpha_at
-  store double %beta, ptr %beta_at
-  call void %dgemv(ptr %how_at, ptr %size_at, ptr %size_at, ptr %alpha_at, ptr %a, ptr %size_at, ptr %x,
-                   ptr %stride_at, ptr %beta_at, ptr %y, ptr %stride_at)
+  store double 1.0, ptr %one_at
+  store double 0.0, ptr %zero_at
+  %bytes = mul i64 %size, 16
+  %before = call ptr @malloc(i64 %bytes)
+  %after = getelementptr double, ptr %before, i64 %size
+  br label %gather
+gather:
+  %i = phi i64 [0, %start], [%next_i, %gather]
+  %source_place_at = getelementptr i64, ptr %places, i64 %i
+  %source_place = load i64, ptr %source_place_at
+  %source_at = getelementptr double, ptr %x, i64 %source_place
+  %old = load double, ptr %source_at
+  %before_at = getelementptr double, ptr %before, i64 %i
+  store double %old, ptr %before_at
+  %next_i = add i64 %i, 1
+  %is_gathered = icmp eq i64 %next_i, %size
+  br i1 %is_gathered, label %multiply, label %gather
+multiply:
+  call void %dgemv(ptr %how_at, ptr %size_at, ptr %size_at, ptr %one_at, ptr %matrix, ptr %size_at, ptr %before,
+                   ptr %stride_at, ptr %zero_at, ptr %after, ptr %stride_at)
+  br label %scatter
+scatter:
+  %j = phi i64 [0, %multiply], [%next_j, %scatter]
+  %after_at = getelementptr double, ptr %after, i64 %j
+  %new = load double, ptr %after_at
+  %target_place_at = getelementptr i64, ptr %places, i64 %j
+  %target_place = load i64, ptr %target_place_at
+  %target_at = getelementptr double, ptr %x, i64 %target_place
+  store double %new, ptr %target_at
+  %next_j = add i64 %j, 1
+  %is_scattered = icmp eq i64 %next_j, %size
+  br i1 %is_scattered, label %done, label %scatter
+done:
+  call void @free(ptr %before)
   ret void
 }
 
-; @log_density of z, where x = centre + root z. The packet holds the address of BLAS's dgemv, that of the
-; tape's data, the centre, and the root by columns. 78 and 84 are the letters N and T.
+; @log_density of z, where x = centre + z but for some places, which the root mixes. The packet holds the address of
+; BLAS's dgemv, that of the tape's data, the number of places, the centre, the places, and the root by columns.
+; 78 and 84 are the letters N and T.
 define i64 @whitened_density(i64 %inputs, ptr %z, ptr %gradient, ptr %logp, ptr %packet) {
+start:
   %dgemv = load ptr, ptr %packet
-  %data_at = getelementptr double, ptr %packet, i64 1
+  %data_at = getelementptr i64, ptr %packet, i64 1
   %data = load ptr, ptr %data_at
-  %centre = getelementptr double, ptr %packet, i64 2
-  %root = getelementptr double, ptr %centre, i64 %inputs
+  %size_at = getelementptr i64, ptr %packet, i64 2
+  %size = load i64, ptr %size_at
+  %centre = getelementptr double, ptr %packet, i64 3
+  %places = getelementptr double, ptr %centre, i64 %inputs
+  %root = getelementptr i64, ptr %places, i64 %size
   %bytes = mul i64 %inputs, 8
   %x = call ptr @malloc(i64 %bytes)
-  call ptr @memcpy(ptr %x, ptr %centre, i64 %bytes)
-  call void @multiply(ptr %dgemv, i8 78, i64 %inputs, ptr %root, ptr %z, double 1.0, ptr %x)
-  %status = call i64 @log_density(i64 %inputs, ptr %x, ptr %x, ptr %logp, ptr %data)
-  call void @multiply(ptr %dgemv, i8 84, i64 %inputs, ptr %root, ptr %x, double 0.0, ptr %gradient)
+  call ptr @memcpy(ptr %x, ptr %z, i64 %bytes)
+  call void @mix(ptr %dgemv, i8 78, i64 %size, ptr %places, ptr %root, ptr %x)
+  br label %shift
+shift:
+  %i = phi i64 [0, %start], [%next, %shift]
+  %centre_at = getelementptr double, ptr %centre, i64 %i
+  %x_at = getelementptr double, ptr %x, i64 %i
+  %offset = load double, ptr %centre_at
+  %mixed = load double, ptr %x_at
+  %shifted = fadd double %mixed, %offset
+  store double %shifted, ptr %x_at
+  %next = add i64 %i, 1
+  %is_shifted = icmp eq i64 %next, %inputs
+  br i1 %is_shifted, label %done, label %shift
+done:
+  %status = call i64 @log_density(i64 %inputs, ptr %x, ptr %gradient, ptr %logp, ptr %data)
+  call void @mix(ptr %dgemv, i8 84, i64 %size, ptr %places, ptr %root, ptr %gradient)
   call void @free(ptr %x)
   ret i64 %status
 }

@@ -15,6 +15,7 @@ from assess.checks.order import (
     START,
     by_importance,
 )
+from assess.models.biomass.continuous.acceptance import SHAPE, STOCHASTIC, WIDTH
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import number
 
@@ -117,9 +118,23 @@ PLAUSIBILITY = (
         "Fmsy without a peak|Fmsy above 1",
         "Yield peaks at an F that a fishery could exceed.",
     ),
+    Item(
+        "Catch residuals",
+        "Catch residuals",
+        "The errors of the catches and the changes in F look like noise.",
+    ),
+    Item("Production curve", SHAPE, "Production peaks between 0.1 and 0.9 of K."),
+    Item(STOCHASTIC, STOCHASTIC, "They hold in most draws."),
+    Item("Uncertainty", WIDTH, "No 95% interval of the status spans more than a factor of ten."),
 )
 IN_REVIEW = "|".join(item.checks for item in REVIEW)
-P_VALUES = ("Runs test", "Posterior predictive check", "Conflict between series", "Process deviations")
+P_VALUES = (
+    "Runs test",
+    "Posterior predictive check",
+    "Conflict between series",
+    "Process deviations",
+    "Catch residuals",
+)
 LABELS = {
     CATCH_ONLY: "Series fitted",
     CONTRAST: "Highest biomass over lowest",
@@ -130,6 +145,9 @@ LABELS = {
     "Prior sensitivity": "Largest change",
     ONE_SERIES: "Series that decide the status",
     "Fits without a series": "Series not tested",
+    SHAPE: "Distance of Bmsy/K from a half",
+    STOCHASTIC: "Share of draws without them",
+    WIDTH: "Upper end over lower",
     "Biomass above K": "Highest B/K",
     START: "Share of draws contradicted",
     "Two stories": "Share of a second peak",

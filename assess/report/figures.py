@@ -34,6 +34,8 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "index-fits": fit_figures.index_fits,
     "residuals": fit_figures.residuals,
     "catchability": fit_figures.catchability,
+    "productivity": fit_figures.productivity,
+    "catch-residuals": fit_figures.catch_residuals,
     "indices": fit_figures.indices,
     "chains": posterior_figures.chains,
     "joint-posterior": posterior_figures.joint_posterior,

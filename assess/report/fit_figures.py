@@ -170,6 +170,30 @@ def catchability(outcome: Outcome) -> Figure:
     return figure
 
 
+def productivity(outcome: Outcome) -> Figure:
+    figure, grid = panels(2, 2, 1.6)
+    for axes, (quantity, rows) in zip(
+        grid, outcome.tables["productivity"].groupby("quantity", sort=False), strict=True
+    ):
+        ribbon(axes, rows)
+        axes.set(
+            title=f"MSY ({outcome.settings['units']})" if quantity == "MSY" else quantity, ylim=(0, None)
+        )
+        by_year(axes, 6)
+    legend(figure)
+    return figure
+
+
+def catch_residuals(outcome: Outcome) -> Figure:
+    figure, [axes] = panels(1, 1, 1.6)
+    ribbon(axes, outcome.tables["catch_residuals"].rename(columns={"start": "year"}))
+    reference_line(axes, 0)
+    axes.set_title("Error of the catch, in SDs")
+    by_year(axes)
+    legend(figure)
+    return figure
+
+
 def recruitment(outcome: Outcome) -> Figure:
     figure, [numbers, deviations] = panels(2, 2, 1.6)
     for axes, quantity in ((numbers, "recruitment"), (deviations, "deviation")):

@@ -19,6 +19,7 @@ from assess.checks.order import (
     START,
     by_importance,
 )
+from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.presentation import Outcome, advised
 from assess.models.common.wording import (
     interval,
@@ -223,4 +224,7 @@ def stock_basis(outcome: Outcome) -> str:
     """A column that was fitted by mistake shows here."""
     names = (quoted([name]) + " (effort)" * (name in outcome.effort) for name in outcome.series)
     unused = " The errors given with them are not used." * outcome.record.get("has_unused_errors", False)
-    return f"Series fitted: {', '.join(names) or 'none'}.{unused}"
+    changing = productivity_basis(
+        outcome.settings.get("options", {}), outcome.tables["fleet_catches"]["year"].max()
+    )
+    return f"Series fitted: {', '.join(names) or 'none'}.{unused} {changing}".rstrip()

@@ -35,7 +35,7 @@ TABLES = (
     *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
     *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
-    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "profile"),
+    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "productivity", "profile"),
     *("production_curve", "parameter_draws", "rank_histograms"),
 )
 STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
@@ -58,6 +58,8 @@ CAPTIONS = {
     "index-fits": "Observed and fitted indices, on log scales.",
     "residuals": "Residuals. A long run on one side of zero means that the model misses the trend of that series.",
     "catchability": "Each changing catchability, relative to that of its first year. Effort is F over q.",
+    "productivity": "Productivity by year. Each year's F/Fmsy has that year's Fmsy. The production curve, the status "
+    "and the projections have the last year's.",
     "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
     "kobe": "Kobe plot, with the probability of each quadrant in the last year.",
     "projections": "Biomass under each policy, from the first year of the advice. Catches are in {units}.",
@@ -107,7 +109,10 @@ def _page(own: Report) -> list[Section]:
             [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")],
             needs="index_fits",
         ),
-        Section("Biomass and fishing pressure", [*_figures("trajectories", "kobe"), curve]),
+        Section(
+            "Biomass and fishing pressure",
+            [*_figures("trajectories", "kobe"), curve, *_where_tabled("productivity")],
+        ),
         Section("Catch advice", ["advice.html"]),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
         Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
@@ -128,7 +133,7 @@ def stock_report(own: Report) -> Report:
         subject="The status of the stock",
         headline=stock_headline,
         evidence=stock_evidence,
-        basis=stock_basis,
+        basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
         footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",
         methods=partial(stock_methods, own.methods),
         summary=PageFigure("summary", CAPTIONS["summary"], first_run_only=True),

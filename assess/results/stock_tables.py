@@ -30,7 +30,7 @@ def trajectories(draws: Values, years: np.ndarray) -> pd.DataFrame:
         "depletion": draws["depletion"],
         "B_over_BMSY": draws["biomass"] / draws["B_MSY"][:, None],
         "F": draws["F"],
-        "F_over_FMSY": draws["F"] / draws["F_MSY"][:, None],
+        "F_over_FMSY": draws["F"] / (draws["F_MSY"][:, None] * draws.get("relative_r", 1)),
     }
     quantities |= {"SPR": draws["SPR"]} if "SPR" in draws else {}
     quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}

@@ -12,7 +12,7 @@ YEARS_AHEAD = 3
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
 
-def naive_log_score(years: Tensor, log_index: Tensor, year: int, value: float) -> float:
+def naive_log_score(years: Tensor, log_index: Tensor, year: float, value: float) -> float:
     """For "no change": a t around the last value, scaled by the past yearly changes and the root of the horizon."""
     changes = np.diff(log_index) / np.sqrt(np.diff(years))
     if len(changes) < 2 or not changes.any():
@@ -48,7 +48,7 @@ def forecast_skill(
             "pit": noise.cdf(z).mean(axis=0),
             "log_score": logsumexp(noise.log_density(z * sd, sd**2), axis=0) - np.log(len(z)),
             "naive_log_score": [
-                naive_log_score(years[past], log_index[past], years[i], log_index[i])
+                naive_log_score(data.times[past], log_index[past], data.times[i], log_index[i])
                 for i, past in zip(ahead, pasts, strict=True)
             ],
         }

@@ -61,7 +61,7 @@ def prior_outlook(model: PopulationModel, prior: Values, rng: np.random.Generato
 
 def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.random.Generator) -> Findings:
     """The outlook of the priors, and what the indices add to it."""
-    found, surviving = prior_outlook(model, prior, rng)
+    found, surviving = prior_outlook(model, model.given_the_catches(prior, rng), rng)
     return found + prior_narrowing(model.priors, draws, surviving) if model.data.series else found
 
 

@@ -94,9 +94,8 @@ def _drift(years: Tensor, gap: Tensor) -> tuple[float, float]:
 
 def series_conflict(fits: pd.DataFrame) -> Findings:
     """Series that follow one stock keep a steady ratio, whatever the stock does, and are not opposed."""
-    residuals, logs = (
-        fits.pivot(index="year", columns="series", values=key) for key in ("log_residual", "index")
-    )
+    yearly = fits.groupby(["year", "series"])
+    residuals, logs = (yearly[key].mean().unstack() for key in ("log_residual", "index"))
     years, names, rows = residuals.index.to_numpy(), residuals.columns, []
     residuals, logs = residuals.to_numpy().T, np.log(logs.to_numpy().T)
     for a, b in combinations(range(len(names)), 2):

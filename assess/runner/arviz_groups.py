@@ -26,6 +26,10 @@ def _input_groups(stock: Stock) -> dict[str, xr.Dataset]:
         "index_timing": ("observation", indices["timing"].to_numpy()),
         "index_log_se": ("observation", indices["log_se"].to_numpy()),
     }
+    if (indices["sd_factor"] != 1).any():
+        constants["index_sd_factor"] = ("observation", indices["sd_factor"].to_numpy())
+    if stock.intervals is not None:
+        constants |= {f"interval_{key}": ("interval", own.to_numpy()) for key, own in stock.intervals.items()}
     return {
         "observed_data": xr.Dataset({"index": ("observation", indices["index"].to_numpy())}, labels),
         "constant_data": xr.Dataset(

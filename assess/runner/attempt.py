@@ -25,6 +25,7 @@ APART, STUCK = 1.05, 1.2  # R-hats that more draws will hardly mend: with severa
 DEEPEST = 7  # doublings in a first round. Chains that need more are stuck, which this shows sooner
 SHORTEST_TUNE = 120  # for a pilot that has only to reach the posterior
 FIRST_DRAWS = 500  # in each chain, before the first look at the checks
+MOST_GROWTH = 4  # in one round. Short chains are a poor guide to the length that is needed
 ROOM = 1.1  # by which every check must be met for sampling to stop early
 FINER = 0.55  # times the size of the steps, after divergences
 MISSED_MODE = (
@@ -174,6 +175,6 @@ def attempt(
         and last.divergence <= 3
         and (times := _wanted(last)) > 1
     ):
-        draws = min(ceil((times + 0.1) * last.draws), settings.draws)
+        draws = min(ceil(min(times + 0.1, MOST_GROWTH) * last.draws), settings.draws)
         last = (last.finer if last.divergence > 0.7 else last).continued(draws)
     return last

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,23 @@ def _of_catches(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
         yield Change("data", f"Catches revised in {year_list(revised)}", was, now, revise)
     if not old.index.equals(new.index):
         yield Change("data", "Years of catch", year_list(old.index), year_list(new.index), extend)
+
+
+def _of_intervals(old: Inputs, new: Inputs) -> Iterator[Change]:
+    """Catches by season or with weights change in one step."""
+
+    def shown(inputs: Inputs) -> str:
+        count = len(inputs.catch.dropna() if inputs.intervals is None else inputs.intervals)
+        return f"{inputs.catch.sum().sum():,.6g} in {count} intervals, {year_list(inputs.catch.index)}"
+
+    if old.intervals is None or not old.intervals.equals(new.intervals):
+        yield Change(
+            "data",
+            "Catches",
+            shown(old),
+            shown(new),
+            partial(replace, catch=new.catch, intervals=new.intervals),
+        )
 
 
 def _with_rows(subject: str, old: pd.DataFrame, new: pd.DataFrame, order: pd.DataFrame) -> Change:
@@ -154,7 +172,11 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
 def differences(old: Inputs, new: Inputs) -> list[Change]:
     """The data first, then the model, its priors and the rest."""
     of_data = [
-        *_of_catches(old.catch, new.catch),
+        *(
+            _of_catches(old.catch, new.catch)
+            if old.intervals is new.intervals is None
+            else _of_intervals(old, new)
+        ),
         *_of_indices(old.indices, new.indices, new.settings["options"]),
     ]
     return [*of_data, *_of_settings(old.settings, new.settings)]

@@ -26,6 +26,7 @@ LONGEST = 5  # times the draws that were asked for
 FEWEST_DRAWS = 200  # with fewer in a chain, a failure says nothing of its cause
 BUDGET = 1500  # gradients for each draw that was asked for. A usual fit takes about 30
 MOST_RUNGS = 6
+MOST_WEIGHED = 400  # parameters, for SMC
 
 
 class Rung(NamedTuple):
@@ -35,7 +36,7 @@ class Rung(NamedTuple):
 
 
 def _can_weigh(last: Attempt, asked: NutsSettings) -> bool:
-    return last.nuts.can_whiten and asked.draws >= FEWEST_DRAWS
+    return last.nuts.is_native and len(last.nuts.centre) <= MOST_WEIGHED and asked.draws >= FEWEST_DRAWS
 
 
 def _next_rung(last: Attempt, asked: NutsSettings) -> Rung | None:

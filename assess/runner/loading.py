@@ -13,6 +13,7 @@ from assess.errors import InputError
 from assess.results.estimates import saved_estimate
 from assess.scenario.bundled import find_scenario
 from assess.scenario.load import Scenario, Sources, read_scenario
+from assess.scenario.run import model_named
 
 
 def load_scenario(name: str | Path) -> Scenario:
@@ -26,12 +27,14 @@ def read_stock(
     indices: str | Path | pd.DataFrame | None,
     *,
     effort_series: Sequence[str] = (),
+    model: str = "state_space",
     **settings: Any,
 ) -> Stock:
     """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table.
 
     `indices` is None for catches alone. `effort_series` stands for the option of that
-    name, in a table that holds nothing but effort.
+    name, in a table that holds nothing but effort. `model` is needed only for tables that the
+    continuous-time model alone can take, as with a year that has no catch figure.
     """
     sources = {"catch": catch, "indices": indices} | {
         key: settings.pop(key, None) for key in ("standard_errors", "life_table")
@@ -50,6 +53,7 @@ def read_stock(
             "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
         )
     files.frames = {labels[key]: each for key, each in sources.items() if isinstance(each, pd.DataFrame)}
+    effort = (effort_series,) if isinstance(effort_series, str) else tuple(effort_series)
     return files.read_stock(
-        chosen, Reading((effort_series,) if isinstance(effort_series, str) else tuple(effort_series))
+        chosen, Reading(effort, by_interval=getattr(model_named(model), "reads_intervals", False))
     )

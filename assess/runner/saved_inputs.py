@@ -10,6 +10,7 @@ import pandas as pd
 from assess.data.data_settings import DataSettings
 from assess.data.stock import Reading, Stock
 from assess.data.validation import validate
+from assess.models.common.stock_data import CatchIntervals
 from assess.results.estimates import saved_estimate
 from assess.results.saved import load, outcome_of
 from assess.scenario.load import Sources
@@ -17,10 +18,8 @@ from assess.scenario.resolve import resolve_run
 from assess.scenario.run import Run
 from assess.scenario.schema import DEFAULTS, NAMING_SERIES, RunSettings
 
-KEYS, VALUES = (
-    ["series", "year", "nth"],
-    ["index", "log_se", "timing"],
-)  # a series may have two values in a year
+KEYS = ["series", "year", "nth"]  # a series may have two values in a year
+VALUES = ["index", "log_se", "timing", "sd_factor"]
 # Neither of these bears on the status or the advice of a stock that has been read.
 NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
 
@@ -49,6 +48,7 @@ class Inputs:
     catch: pd.DataFrame
     indices: pd.DataFrame
     settings: Mapping[str, Any]
+    intervals: pd.DataFrame | None = None
 
     def _usable_indices(self) -> pd.DataFrame:
         """Within the years of catch, or one more. Effort needs a catch in its own year."""
@@ -66,7 +66,13 @@ class Inputs:
         }
         written = validate(RunSettings, {**self.settings, **tables, **NEUTRAL})
         effort = Reading(tuple(written.options.get("effort_series", ())))
-        stock = Stock(self.catch, indices, DataSettings(catch="the saved catches"), reading=effort)
+        stock = Stock(
+            self.catch,
+            indices,
+            DataSettings(catch="the saved catches"),
+            reading=effort,
+            intervals=self.intervals,
+        )
         inherited = [f"{section}.{key}" for section, table in tables.items() for key in table]
         return resolve_run(name, written, Sources(Path(), saved_estimate, stock=stock), {}, inherited)
 
@@ -77,9 +83,13 @@ def saved_inputs(path: Path) -> Inputs:
     columns = {key: data[f"index_{key}"].to_numpy() for key in ("series", "year", "log_se")}
     timing = data["index_timing"].to_numpy() if "index_timing" in data else 0.0  # format version 1 has none
     indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy(), timing=timing)
+    indices["sd_factor"] = data["index_sd_factor"].to_numpy() if "index_sd_factor" in data else 1.0
     indices = indices.astype({"series": str}).assign(nth=indices.groupby(["series", "year"]).cumcount())
     catch = data["catch"].to_pandas().rename_axis(columns=None)
     inputs = Inputs(catch, indices[[*KEYS, *VALUES]], settings)
+    if "interval" in data.dims:
+        intervals = pd.DataFrame({key: data[f"interval_{key}"].to_numpy() for key in CatchIntervals._fields})
+        inputs = replace(inputs, intervals=intervals)
     filled = {
         key: value
         for key, value in inputs.run("").settings.items()

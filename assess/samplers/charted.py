@@ -54,6 +54,11 @@ class Charted:
         return self
 
     @property
+    def others(self) -> np.ndarray:
+        """The places of all but the charted variable, which is about standard normal whatever these are."""
+        return np.setdiff1d(np.arange(len(self.centre)), self._own)
+
+    @property
     def prior(self) -> PriorSampler:
         raise ImproperPrior("These coordinates depend on the data.")
 

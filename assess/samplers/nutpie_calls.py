@@ -40,7 +40,9 @@ def from_machine_code(native: NativeFunction, size: int, whitening: Whitening | 
             address=native.address("whitened_density" if whitening else "log_density")
         ),
         compiled_expand_func=SimpleNamespace(address=native.address("keep_position")),
-        user_data=native.packet(whitening.centre, whitening.root) if whitening else native.data,
+        user_data=native.packet(whitening.centre, whitening.places, whitening.root)
+        if whitening
+        else native.data,
         logp_func=native,  # keeps the machine code alive
         n_expanded=size,
         shape_info=(["position"], [slice(size)], [(size,)]),

@@ -18,6 +18,7 @@ from .whitening import Whitening
 
 CLIFF = 1000  # below a peak, in log density
 MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
+LONG_PATH = 180  # coordinates in all
 # Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
 # then takes longer steps. With a few skewed ones it does worse than the leapfrog.
 FEWEST_FOR_EXACT_NORMAL = 20
@@ -68,8 +69,15 @@ class Nuts:
         return self.chart.to_model(points) if self.chart else points
 
     @property
+    def _whitened(self) -> np.ndarray:
+        """The places to learn coordinates for. A long charted path is better left as it is."""
+        return (
+            self.chart.others if self.chart and len(self.centre) > LONG_PATH else np.arange(len(self.centre))
+        )
+
+    @property
     def can_whiten(self) -> bool:
-        return self.is_native and len(self.centre) <= MOST_FOR_LOW_RANK
+        return self.is_native and len(self._whitened) <= MOST_FOR_LOW_RANK
 
     def _launch(self, starts: Points, whitening: Whitening | None = None, **settings: Any) -> Any:
         compiled, size = self._compiled, len(self.centre)
@@ -104,7 +112,7 @@ class Nuts:
 
         nutpie cannot resume, so each is tuned again first. That is brief in coordinates learnt from the earlier.
         """
-        whitening = Whitening.of(earlier, self.density) if self.can_whiten else None
+        whitening = Whitening.of(earlier, self.density, self._whitened) if self.can_whiten else None
         settings |= {"chains": 1, "cores": 1, "progress_bar": False}
         settings |= {"tune": max(WHITENED_TUNE, settings["tune"] // 8)} if whitening else {}
         found, seeds = [], rng.integers(2**62, size=len(earlier)).tolist()

@@ -23,13 +23,14 @@ def _within_chains(values: np.ndarray) -> Points:
 
 @dataclass(frozen=True)
 class Whitening:
-    """A point is `centre + root @ z`."""
+    """A point is `centre + z`, after the part of z at `places` has been multiplied by `root`."""
 
     centre: Vector
+    places: np.ndarray
     root: np.ndarray
 
     @classmethod
-    def of(cls, chains: np.ndarray, density: BatchFunction) -> Self | None:
+    def of(cls, chains: np.ndarray, density: BatchFunction, places: np.ndarray) -> Self | None:
         """None if the chains have not moved, or lie where the density has no slope.
 
         The covariance is the geometric mean of the draws' and of the inverse of the slopes', as in nutpie. For a
@@ -38,7 +39,7 @@ class Whitening:
         chains = chains[:, :: -(-chains.shape[1] // MOST_DRAWS)]
         slopes = density(chains.reshape(-1, chains.shape[-1]))[1].reshape(chains.shape)
         with np.errstate(all="ignore"):
-            draws, slopes = _within_chains(chains), _within_chains(slopes)
+            draws, slopes = _within_chains(chains[..., places]), _within_chains(slopes[..., places])
             scale = np.sqrt(draws.std(axis=0) / slopes.std(axis=0))
         if not np.all(np.isfinite(scale) & (scale > 0)):
             return None
@@ -46,10 +47,14 @@ class Whitening:
         spread, steepness = ((x.T @ x + ridge) / len(x) for x in (draws / scale, slopes * scale))
         half = _power(spread, 0.5)
         covariance = half @ _power(half @ steepness @ half, -0.5) @ half
-        return cls(chains.mean(axis=(0, 1)), scale[:, None] * _power(covariance, 0.5))
+        return cls(chains.mean(axis=(0, 1)), places, scale[:, None] * _power(covariance, 0.5))
 
     def forward(self, points: Points) -> Points:
-        return np.linalg.solve(self.root, (points - self.centre).T).T
+        whitened = points - self.centre
+        whitened[:, self.places] = np.linalg.solve(self.root, whitened[:, self.places].T).T
+        return whitened
 
     def backward(self, whitened: np.ndarray) -> np.ndarray:
-        return self.centre + whitened @ self.root.T
+        mixed = whitened.copy()
+        mixed[..., self.places] = whitened[..., self.places] @ self.root.T
+        return self.centre + mixed

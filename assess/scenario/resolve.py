@@ -56,8 +56,11 @@ def reading_for(written: RunSettings, model: type[Model]) -> Reading:
     """Effort stays effort in a run whose model cannot fit it, so that it is refused and not taken for an index."""
     effort = as_toml_would_give(written.options.get("effort_series", []))
     names = [name for name in effort if isinstance(name, str)] if isinstance(effort, list) else []
-    looks_ahead = issubclass(model, PopulationModel) and model.looks_ahead and written.defaults > 1
-    return Reading(tuple(dict.fromkeys(names)), looks_ahead)
+    if not issubclass(model, PopulationModel):
+        return Reading(tuple(dict.fromkeys(names)), looks_ahead=False)
+    return Reading(
+        tuple(dict.fromkeys(names)), model.looks_ahead and written.defaults > 1, model.reads_intervals
+    )
 
 
 def _options(written: RunSettings, model: type[Model]) -> tuple[RunSettings, Settings]:
@@ -117,9 +120,13 @@ def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
 def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
     """Errors must be there when the model uses them, and should not go unused without a word."""
     indices, source = stock.without_unused().indices, stock.settings.standard_errors or stock.settings.indices
+    is_unweighted = stock.arrays().is_weighted and not model.uses_weights
+    notices = [
+        f"The relative weights in {stock.settings.indices} are not used by this model."
+    ] * is_unweighted
     if model.uses_errors:
-        return require_errors(indices, source or "", "change [options]")
-    return [f"The CVs or standard errors in {source} are not used."] * stock.gives_errors
+        return notices + require_errors(indices, source or "", "change [options]")
+    return notices + [f"The CVs or standard errors in {source} are not used."] * stock.gives_errors
 
 
 def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettings:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..common.presentation import Methods, Outcome
-from ..common.wording import quoted
+from ..common.wording import quoted, year_list
 
 CORTES = (
     "Cortés, E. (2002). Stock Assessment of Small Coastal Sharks in the U.S. Atlantic and Gulf of Mexico."
@@ -30,7 +32,7 @@ WEIGHTINGS = {
 }
 
 
-def _production(options: Mapping[str, Any]) -> Iterator[str]:
+def production(options: Mapping[str, Any]) -> Iterator[str]:
     shape = options["bmsy_over_k"]
     ramp = f" min(P / {options['plim']:g}, 1)" if options["plim"] else ""
     if shape in ("schaefer", 0.5):
@@ -54,7 +56,7 @@ def _process_error(outcome: Outcome) -> str:
     )
 
 
-def _index_error(options: Mapping[str, Any]) -> str:
+def index_error(options: Mapping[str, Any]) -> str:
     law = (
         f"follow a t with {df:g} degrees of freedom, whose squared scale is"
         if (df := options.get("student_t"))
@@ -75,7 +77,7 @@ def _for(setting: Any) -> str:
     )
 
 
-def _catchability(options: Mapping[str, Any]) -> Iterator[str]:
+def catchability_methods(options: Mapping[str, Any]) -> Iterator[str]:
     for key, what in (("shared_q", "one q"), ("shared_variance", "one observation variance")):
         groups = options.get(key) or []
         names = ["All series"] if groups == "all" else map(quoted, groups)
@@ -87,6 +89,15 @@ def _catchability(options: Mapping[str, Any]) -> Iterator[str]:
     if walks := options.get("q_walk"):
         which = "all series" if walks == "all" else quoted(walks)
         yield f"Log q took a random walk, with the SD q_walk_sd, in {which}."
+
+
+def productivity_methods(options: Mapping[str, Any]) -> Iterator[str]:
+    if breaks := options.get("r_break"):
+        yield f"r was multiplied by an estimated r_change in {year_list(np.ravel(breaks))}, and K stayed."
+    if options.get("r_walk"):
+        yield "Log r changed each year with the SD r_walk_sd, and returned to its mean at the rate r_reversion."
+    if breaks or options.get("r_walk"):
+        yield "The r that has a prior and is reported is the last year's."
 
 
 def _observation(outcome: Outcome, errors: str) -> list[str | list[str]]:
@@ -101,7 +112,11 @@ def _observation(outcome: Outcome, errors: str) -> list[str | list[str]]:
         )
     if recruits := options.get("recruitment_series"):
         equations.append(f"I[i,t] = q[i] K R[t] exp(u[i,t]), for the recruits in {quoted(recruits)}")
-    return ["Each series i has a catchability q:", equations, " ".join([errors, *_catchability(options)])]
+    return [
+        "Each series i has a catchability q:",
+        equations,
+        " ".join([errors, *catchability_methods(options)]),
+    ]
 
 
 def _outside_knowledge(outcome: Outcome) -> str:
@@ -118,11 +133,12 @@ def _outside_knowledge(outcome: Outcome) -> str:
     facts += ["The years before the record share one unknown catch, C0."] * ("C0" in priors)
     facts += [f"P below {bounds[0]:g} or above {bounds[1]:g} was penalised."] if bounds else []
     facts += ["So were a process SD above 0.2 and an observation SD above 1."] * bool(options.get("jabba"))
+    facts += productivity_methods(options)
     return " ".join([*facts, "F is the catch over the biomass at the start of the year."])
 
 
 def _with_process_error(outcome: Outcome, opening: str, step: list[str]) -> list[str | list[str]]:
-    observation = _observation(outcome, _index_error(outcome.settings["options"]))
+    observation = _observation(outcome, index_error(outcome.settings["options"]))
     return [opening, step, _process_error(outcome), *observation, _outside_knowledge(outcome)]
 
 
@@ -132,7 +148,7 @@ def state_space_methods(outcome: Outcome) -> Methods:
     step = [
         "P[1] = initial_depletion exp(e[1])",
         "P[t+1] = (P[t] + g(P[t]) - C[t]/K) exp(e[t+1])",
-        *_production(options),
+        *production(options),
     ]
     opening = (
         f"The stock was assessed with a Bayesian state-space surplus production model ({origin}). {SYMBOLS}"
@@ -166,6 +182,6 @@ def bsp_methods(outcome: Outcome) -> Methods:
         "Each q took its most likely value for the trajectory (Walters and Ludwig, 1994). The errors u are normal. "
         f"Their variance {WEIGHTINGS[options['weighting']].format(**options)}."
     )
-    step = ["P[1] = initial_depletion", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *_production(options)]
+    step = ["P[1] = initial_depletion", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *production(options)]
     text: list[str | list[str]] = [opening, step, *_observation(outcome, errors), _outside_knowledge(outcome)]
     return Methods(text, [CORTES, *[WALTERS] * bool(outcome.series)])

@@ -26,7 +26,7 @@ def _by_year(values: float | Mapping[str, float], years: np.ndarray) -> Tensor:
 
 
 def continued(catch: Tensor, years: int) -> Tensor:
-    """With the last catch repeated, for a stock that is followed beyond its catches."""
+    """With the last catch, or the like, repeated for a stock that is followed beyond its catches."""
     return pt.concatenate([catch, *[catch[-1:]] * years]) if years else catch
 
 

@@ -37,6 +37,11 @@ class Dynamics(Protocol):
         """B_MSY/K and F_MSY."""
 
 
+def in_year(p: Values, year: int) -> Values:
+    """With that year's productivity, if it changes. `relative_r` has years last."""
+    return {**p, "r": p["r"] * p["relative_r"][..., year]} if "relative_r" in p else p
+
+
 def lagged_year(history: Sequence[Tensor], lag: int) -> Tensor:
     """Years before the first count as the first."""
     return history[max(len(history) - 1 - lag, 0)]
@@ -55,6 +60,7 @@ def lagged_path(depletion: Tensor, lag: int, years: int) -> Tensor:
 def expected_path(dynamics: Dynamics, depletion: Tensor, harvest: Tensor, p: Values, years: int) -> Tensor:
     """The step from every year of a known path at once."""
     lagged = lagged_path(depletion, dynamics.lag, years)
+    p = {**p, "r": p["r"] * p["relative_r"].T} if "relative_r" in p else p
     return namespace(depletion).maximum(dynamics.step(depletion, lagged, harvest, p), dynamics.floor)
 
 
@@ -75,7 +81,7 @@ def trajectory(dynamics: Dynamics, harvest: Tensor, p: Values, errors: Sequence[
     """B/K at the start of each year, given each year's multiplicative error. `harvest` has years last."""
     history = [p["initial_depletion"] * errors[0]]
     for year, error in enumerate(errors[1:]):
-        history.append(expected_next(dynamics, history, harvest[..., year], p) * error)
+        history.append(expected_next(dynamics, history, harvest[..., year], in_year(p, year)) * error)
     return history
 
 

@@ -83,6 +83,10 @@ def _error_law(p: Values, year: int, quiet: int) -> tuple[Tensor, Tensor]:
     return 0.0, p["first_variance"] if year == quiet else QUIET_SD**2
 
 
+def _in_year(p: Values, year: int) -> Values:
+    return {**p, "r": p["yearly_r"][year]} if "yearly_r" in p else p
+
+
 def _at_least(value: Tensor, least: Tensor) -> Tensor:
     """A smooth maximum."""
     excess = value - least
@@ -92,7 +96,9 @@ def _at_least(value: Tensor, least: Tensor) -> Tensor:
 def _ledge(dynamics: Dynamics, p: Values, year: int, depletion: Tensor) -> Ledge:
     cliff = crowding = 0.0
     if hasattr(dynamics, "cliffs"):
-        cliff, crowding = (p["is_seen"][year + 1] * each for each in dynamics.cliffs(p["harvest"][year], p))
+        cliff, crowding = (
+            p["is_seen"][year + 1] * each for each in dynamics.cliffs(p["harvest"][year], _in_year(p, year))
+        )
     return Ledge(cliff, _at_least(depletion - cliff, LEAST_ROOM * cliff + dynamics.floor), crowding)
 
 
@@ -113,18 +119,20 @@ def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) 
         ledges.append(_ledge(dynamics, p, year, np.exp(mean)))
         history.append(ledges[-1].cliff + ledges[-1].room)
         if year < quiet:
-            mean = np.log(expected_next(dynamics, history, p["harvest"][year], p))
+            mean = np.log(expected_next(dynamics, history, p["harvest"][year], _in_year(p, year)))
     return ledges
 
 
 def linearise(dynamics: Dynamics, p: Values, ledges: Sequence[Ledge]) -> list[Line]:
     """The step from each year but the last."""
     lines, history = [], []
-    for ledge, harvest in zip(ledges, p["harvest"], strict=False):
+    for year, ledge in enumerate(ledges):
         history.append(now := ledge.cliff + ledge.room)
         lagged = lagged_year(history, dynamics.lag)
         following, nudged = (
-            _at_least(dynamics.step(each, lagged, harvest, p), LEAST_SURVIVAL * each)
+            _at_least(
+                dynamics.step(each, lagged, p["harvest"][year], _in_year(p, year)), LEAST_SURVIVAL * each
+            )
             for each in (now, now * (1 + NUDGE))
         )
         slope = (nudged / following - 1) * (1 / NUDGE)
@@ -167,7 +175,7 @@ def guided_path(
     for year, (guide, normal) in enumerate(zip(pulls(p, seen, lines, quiet), normals, strict=True)):
         rho, variance = _error_law(p, year, quiet)
         if year:
-            expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], p))
+            expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], _in_year(p, year - 1)))
         if year > quiet and hasattr(dynamics, "cliffs"):
             linear = lines[year - 1].intercept + lines[year - 1].slope * straight
             error = error + (1 - p["is_seen"][year]) * lean  # from here on, the true error
@@ -184,6 +192,14 @@ def guided_path(
         log_jacobian = log_jacobian + log_slope
     of_sds = sum(np.log(reduce(mul, few)) for few in batched(sds, 10))  # logs are slow
     return [np.log(depletion) for depletion in history], log_jacobian + of_sds
+
+
+def level_density(levels: Sequence[Tensor], totals: Sequence[Tensor], precisions: Sequence[Tensor]) -> Tensor:
+    """Normal, around each series' weighted total of residuals over its precision."""
+    misses = [level - total / weight for level, total, weight in zip(levels, totals, precisions, strict=True)]
+    return 0.5 * sum(
+        np.log(w * (0.5 / np.pi)) - w * miss * miss for w, miss in zip(precisions, misses, strict=True)
+    )
 
 
 @dataclass(frozen=True)
@@ -234,10 +250,7 @@ class FilteredPath:
             fitted = path[year] if time is None else path[year] + time * (path[year + 1] - path[year])
             precision[series] = precision[series] + weight
             total[series] = total[series] + weight * (value - fitted)
-        misses = [level - own / weight for level, own, weight in zip(levels, total, precision, strict=True)]
-        return 0.5 * sum(
-            np.log(w * (0.5 / np.pi)) - w * miss * miss for w, miss in zip(precision, misses, strict=True)
-        )
+        return level_density(levels, total, precision)
 
     def __call__(
         self, p: Values, normals: Sequence[Tensor], levels: Sequence[Tensor]

@@ -13,6 +13,7 @@ from ..common.observation import catchability, even_fit, log_catchability, logno
 from ..common.prior_variables import parameter
 from ..common.priors import Prior, by_series, inverse_gamma, lognormal, quantile
 from ..common.stock_data import Groups, StockData
+from ..common.wording import quoted
 from .biomass_options import LatentOptions
 from .biomass_variables import continued, record_status
 from .dynamics import process_deviations, process_shocks, simulate
@@ -26,7 +27,7 @@ GHOSTLY_F = 10  # catch over biomass
 
 class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     samplers = {"nuts": {}, "sir": {}, "smc": {}}
-    stops_early = True
+    stops_early = uses_weights = True
     unsound_samplers = {
         "laplace": "the joint mode of the yearly biomasses and their variances lies far from most of the posterior, "
         "so a normal curve around it gives wrong intervals"
@@ -69,6 +70,18 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         """The part of each observation's log variance that is not estimated."""
         sampling = self.data.log_se**2 if self.options.use_cv else 0
         return np.where(self.data.used, self.options.added_sd**2 + sampling, 1)
+
+    @property
+    def sd_factor(self) -> np.ndarray:
+        """The relative weights, scaled to a mean of 1 for each variance so that its prior keeps its meaning."""
+        factors = np.broadcast_to(self.data.sd_factor, self.data.index.shape)
+        group = self.data.grouped(self.options.shared_variance)[0].series_of
+        return factors / (np.bincount(group, factors) / np.bincount(group))[group]
+
+    def notices(self) -> list[str]:
+        weighted = [name for name in self.data.series if np.ptp(self.sd_factor[self.data.is_of([name])])]
+        told = f"The SD of each error in {quoted(weighted)} is in proportion to its stdevfac."
+        return super().notices() + [told] * bool(weighted)
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """A process variance of the user's own was chosen for independent errors, unless they say otherwise."""
@@ -135,8 +148,9 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         count, longer = len(self.data.years), continued(catch, ahead)
         years = self.data.years[0] + np.arange(count + ahead)
         model.add_coords({"path_year": years, "year_ahead": years[count:]})
-        path = latent_depletion(dynamics, p, longer, sd, "path", "path_year", quiet)
-        errors = process_errors(dynamics, p, path, longer, len(years))
+        onward = {**p, "relative_r": continued(p["relative_r"], ahead)} if "relative_r" in p else p
+        path = latent_depletion(dynamics, onward, longer, sd, "path", "path_year", quiet)
+        errors = process_errors(dynamics, onward, path, longer, len(years))
         pm.Deterministic("error_ahead", errors[count:], dims="year_ahead")
         record_status(
             dynamics, p, pm.Deterministic("depletion", path[:count], dims="year"), catch, path[count]
@@ -149,19 +163,19 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         def add(data: StockData, prior: Any, name: str, dim: str) -> None:
             parameter(name, prior, data.active, dim=dim)
 
-        variance = self._by_series("observation_variance", self.options.shared_variance, add)[
-            self.data.series_of
-        ]
+        variance = self._by_series("observation_variance", self.options.shared_variance, add)
+        variance = variance[self.data.series_of]
+        variance = variance * numbers(self.sd_factor**2) if self.data.is_weighted else variance
         return variance + numbers(self.known_variance) if self._has_known_errors else variance
 
     def index_variances(self, draws: Values) -> Tensor:
-        return draws["observation_variance"][:, self.data.series_of] + self.known_variance
+        return draws["observation_variance"][:, self.data.series_of] * self.sd_factor**2 + self.known_variance
 
     def log_q(self, log_ratio: Tensor, variance: Tensor, for_sampling: bool) -> Tensor:
         """Of each observation's series. The arguments set only the coordinates that q is sampled in."""
 
         def add(data: StockData, prior: Any, name: str, dim: str) -> None:
-            if self._has_known_errors or self.shared_q:
+            if self._has_known_errors or self.shared_q or self.data.is_weighted:
                 fit = weighted_fit(data, log_ratio, variance)
             else:
                 fit = even_fit(data, log_ratio, pm.modelcontext(None)["observation_variance"])

@@ -38,8 +38,9 @@ def latent_depletion(
 
     def random(catch: Any, sd: Any, *values: Any, rng: np.random.Generator, size: Any) -> Any:
         p = dict(zip(names, values, strict=True))
+        shapes = (value.shape for name, value in p.items() if name != "relative_r")
         draws = np.broadcast_shapes(
-            size or (), catch.shape[:-1], sd.shape, *(value.shape for value in values)
+            size or (), catch.shape[:-1], sd.shape, p.get("relative_r", catch).shape[:-1], *shapes
         )
         log_noise = sd[..., None] * rng.standard_normal((*draws, years - quiet))
         if "rho" in p:
@@ -49,5 +50,5 @@ def latent_depletion(
 
     law = Law("population", logp, random, lambda catch, sd, initial, *_: pt.full((years,), initial))
     parameters = [catch, process_sd, *(p[name] for name in names)]
-    signature = f"(t),(){',()' * len(names)}->(t)"
+    signature = f"(t),(),{','.join('(t)' if name == 'relative_r' else '()' for name in names)}->(t)"
     return law.variable(name, parameters, dim, signature, default_transform=RandomWalkSteps())

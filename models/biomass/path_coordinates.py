@@ -6,6 +6,7 @@ from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.coordinates import Chart, Coordinates
 from ..common.prior_variables import LogPrior
 from ..common.stock_data import StockData
+from .biomass_variables import continued
 from .dynamics import Dynamics
 from .filtered_path import FilteredPath
 from .index_design import IndexDesign
@@ -86,6 +87,11 @@ def filtered_chart(
     inputs = {
         **p,
         "harvest": catch / model["K"],
+        **(
+            {"yearly_r": p["r"] * continued(model["relative_r"], design.years_ahead)}
+            if "relative_r" in model
+            else {}
+        ),
         "rho": pt.as_tensor(rho),
         "first_variance": sd**2,
         "shock_variance": sd**2 * (1 - rho**2),

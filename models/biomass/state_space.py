@@ -26,6 +26,7 @@ from ..common.priors import Prior, inverse_gamma, lognormal
 from .biomass_methods import state_space_methods
 from .biomass_options import BiomassOptions, LatentOptions
 from .biomass_variables import population_parameters, yearly_catch
+from .changing_r import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from .dynamics import FLOOR
 from .latent_model import LatentModel
 from .status_priors import PENALTY
@@ -124,7 +125,7 @@ def growth_parameters(options: ProductionOptions) -> dict[str, Parameter]:
     return rate | shape if options.bmsy_over_k == "estimated" else rate
 
 
-class StateSpaceOptions(LatentOptions, ProductionOptions):
+class StateSpaceOptions(LatentOptions, ProductionOptions, ProductivityOptions):
     jabba: bool = False
 
 
@@ -133,14 +134,19 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     title = "State-space surplus production model"
     Options = StateSpaceOptions
     report = Report(methods=state_space_methods)
-    conditional_priors = {**LatentModel.conditional_priors, **SHAPE_PRIOR}
+    conditional_priors = {**LatentModel.conditional_priors, **SHAPE_PRIOR, **CONDITIONAL_PRIORS}
 
     @cached_property
     def dynamics(self) -> SurplusProduction:
         return surplus_production(self.options, JABBA_FLOOR if self.options.jabba else FLOOR)
 
+    @property
+    def changing_r(self) -> ChangingR:
+        return ChangingR(self.data.years, self.options)
+
     def parameters(self) -> dict[str, Parameter]:
-        found = self.scale_parameters() | growth_parameters(self.options) | self.error_parameters()
+        found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
+        found |= self.error_parameters()
         if not self.options.jabba:
             return found
         return {
@@ -152,6 +158,7 @@ class StateSpace(LatentModel[StateSpaceOptions]):
         data, priors, options = self.data, self.priors, self.options
         with stock_model(data) as model:
             p = population_parameters(priors, self.dynamics)  # K, r, initial_depletion, and any m and rho
+            p |= self.changing_r.variables(priors)
             catch = yearly_catch(data, priors, options.catch_cv)
 
             # Process: each year's B/K is lognormal around the step from the year before.

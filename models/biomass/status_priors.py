@@ -8,7 +8,7 @@ from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.prior_variables import LogPrior
 from ..common.priors import StatusPrior
 from ..common.stock_data import StockData
-from .dynamics import Dynamics
+from .dynamics import Dynamics, in_year
 
 type StatusPriors = Mapping[str, StatusPrior]
 
@@ -30,7 +30,9 @@ def add_status_priors(
     depletion = pm.modelcontext(None)["depletion"]
     for name, prior in priors.items():
         year = prior.year - data.years[0]
-        value = pm.Deterministic(name, status_of(prior.of, dynamics, p, depletion[year], catch[year]))
+        value = pm.Deterministic(
+            name, status_of(prior.of, dynamics, in_year(p, year), depletion[year], catch[year])
+        )
         is_known = numbers(prior.year <= data.last_seen)
         pm.Potential(f"{name}_density", is_known * LogPrior(prior).density(pt.log(value)))
 

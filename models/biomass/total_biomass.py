@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from ..common.check import Check, Findings
 from ..common.draws import autocorrelated
 from ..common.interface import Fitted, Parameter
 from ..common.observation import OF_SERIES
-from ..common.population import PopulationModel, Year
+from ..common.population import Outlook, PopulationModel, Year
 from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, lognormal, quantile
 from ..common.stock_data import StockData
 from .biomass_options import BiomassOptions
 from .changing_q import CONDITIONAL_PRIORS, ChangingQ
-from .dynamics import Dynamics, simulate
+from .changing_r import ChangingR, ProductivityOptions
+from .dynamics import Dynamics, in_year, simulate
 from .index_design import IndexDesign
 from .outlook import BiomassOutlook
 from .status_priors import add_bounds, add_status_priors, status_objection
@@ -31,7 +33,16 @@ FAR_ABOVE_K = 1.3  # where JABBA's penalty begins
 class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     """A subclass gives its `dynamics`. Fitting, simulation and projection all take that one step."""
 
-    internal = (*OF_SERIES, "catch_error", "path", "error_ahead", "relative_q", "q_steps")
+    internal: ClassVar[Collection[str]] = (
+        *OF_SERIES,
+        "catch_error",
+        "path",
+        "error_ahead",
+        "relative_q",
+        "q_steps",
+        "relative_r",
+        "r_steps",
+    )
     looks_ahead = True
     conditional_priors = {
         "C0": "is for the years before the first catch. Set [data] first_year to such a year",
@@ -59,6 +70,10 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     @cached_property
     def changing_q(self) -> ChangingQ:
         return ChangingQ(self.data, self.options, self.shared_q, self.walking_series)
+
+    @property
+    def changing_r(self) -> ChangingR:
+        return ChangingR(self.data.years, ProductivityOptions())
 
     @property
     def timing(self) -> Tensor:
@@ -107,7 +122,7 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         return parameters
 
     def shortcoming(self) -> str | None:
-        return self.changing_q.objection()
+        return self.changing_q.objection() or self.changing_r.objection()
 
     def notices(self) -> list[str]:
         ages = ["[data] life_table is not used, as this model has no ages."] * bool(self.data.life_table)
@@ -128,10 +143,10 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
 
     def findings(self, fit: Fitted) -> Findings:
         draws, years = fit.draws, self.data.years
-        checks = [_above_biomass(draws, years), _too_productive(draws), _above_k(draws, years)]
-        return Findings(self.changing_q.tables(draws), checks)
+        checks = [_above_biomass(draws, years), _too_productive(draws), above_k(draws, years)]
+        return Findings(self.changing_q.tables(draws) | self.changing_r.tables(draws), checks)
 
-    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> BiomassOutlook:
+    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> Outlook:
         return BiomassOutlook.after(self.dynamics, draws, noise, rho)
 
     def last_q_break(self, series: str) -> float:
@@ -154,9 +169,9 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         level = depletion[:, None]
         return ((self.dynamics.step(level, level, 0.0, draws) - level) * draws["K"]).T
 
-    def unfished(self, draws: Values, noise: Tensor) -> BiomassOutlook:
+    def unfished(self, draws: Values, noise: Tensor) -> Outlook:
         errors = np.exp(draws.get("process_sd", 0.0) * autocorrelated(noise, draws.get("rho", 0.0)))
-        return BiomassOutlook(self.dynamics, draws, [np.ones_like(draws["K"])], errors)
+        return BiomassOutlook(self.dynamics, in_year(draws, 0), [np.ones_like(draws["K"])], errors)
 
 
 def _start_from_catches(data: StockData) -> Prior:
@@ -207,7 +222,7 @@ def _too_productive(draws: Values) -> Check:
     return Check.at_most("Fmsy above 1", (draws["F_MSY"] >= 1).mean(), 0.05, remedy, "warn")
 
 
-def _above_k(draws: Values, years: Tensor) -> Check:
+def above_k(draws: Values, years: Tensor) -> Check:
     """Good years can lift a stock above K for a while, but hardly this far."""
     depletion = np.median(draws["depletion"], axis=0)
     remedy = (

@@ -46,6 +46,10 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     is_quick: ClassVar[bool] = True  # enough to be given peels without being asked
     most_projected: ClassVar[int] = 20_000  # draws
     looks_ahead: ClassVar[bool] = False  # whether it can fit an index in the year after the last catch
+    reads_intervals: ClassVar[bool] = (
+        False  # whether it takes catches and indices at their own times, not by year
+    )
+    uses_weights: ClassVar[bool] = False  # whether it heeds each observation's `sd_factor`
 
     @classmethod
     def kind(cls) -> str:
@@ -161,6 +165,10 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     def steady_paths(self, draws: Values) -> Tensor:
         """B/K by draw and year, without process error."""
         return draws["depletion"]
+
+    def given_the_catches(self, prior: Values, rng: np.random.Generator) -> Values:
+        """Draws of the prior, with paths that have borne the catches. Most models' have already."""
+        return prior
 
     def deviations(self, draws: Values) -> Tensor | None:
         """The log process errors by draw and year, if it has any."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,22 @@ class UncertainCatch:
 
     mean: np.ndarray
     log_root: np.ndarray  # times its transpose, the covariance of the logs
+
+
+class CatchIntervals(NamedTuple):
+    """The catches as they were recorded, in order of time. An interval without a figure is left out."""
+
+    start: np.ndarray  # in decimal years
+    end: np.ndarray
+    catch: np.ndarray
+    sd_factor: np.ndarray  # multiplies the SD of its error
+
+    @classmethod
+    def yearly(cls, years: np.ndarray, catch: np.ndarray) -> "CatchIntervals":
+        return cls(years * 1.0, years + 1.0, catch, np.ones(len(years))).where(~np.isnan(catch))
+
+    def where(self, chosen: np.ndarray) -> "CatchIntervals":
+        return CatchIntervals(*(column[chosen] for column in self))
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,16 @@ class StockData:
     last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
     timing: np.ndarray | float = 0.0  # each observation's time of year, as the files give it
     effort: tuple[str, ...] = ()  # the series that hold effort, and not an index of abundance
+    sd_factor: np.ndarray | float = 1.0  # multiplies the estimated SD of each observation's error
+    intervals: CatchIntervals | None = None  # if the catches are other than plain yearly ones
+
+    @cached_property
+    def catches(self) -> CatchIntervals:
+        return self.intervals or CatchIntervals.yearly(self.years, self.catch)
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(np.any(self.sd_factor != 1))
 
     @property
     def counts(self) -> np.ndarray:
@@ -50,7 +76,13 @@ class StockData:
 
     @property
     def observations(self) -> list[str]:
-        return [f"{self.series[i]} {year}" for i, year in zip(self.series_of, self.index_years, strict=True)]
+        return [f"{self.series[i]} {time:.7g}" for i, time in zip(self.series_of, self.times, strict=True)]
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Each observation's year, with its time of year if any series has two values in one."""
+        is_yearly = len(set(zip(self.series_of, self.year_of, strict=True))) == len(self.index)
+        return self.index_years + (0 if is_yearly else self.timing)
 
     @property
     def index_years(self) -> np.ndarray:
@@ -95,7 +127,8 @@ class StockData:
         later, series_of = np.nonzero(self.is_new(index))
         like, fished = self.typical[series_of], np.flatnonzero(self.catch > 0)[-1]
         shares = {name: own[fished] / self.catch[fished] for name, own in self.fleets.items()}
-        more, timing = (0, len(catch)), np.broadcast_to(self.timing, self.index.shape)
+        timing, factor = (np.broadcast_to(each, self.index.shape) for each in (self.timing, self.sd_factor))
+        more = 0, len(catch)
         return replace(
             self,
             years=self.years[0] + np.arange(len(self.years) + len(catch)),
@@ -109,8 +142,19 @@ class StockData:
             year_of=np.append(self.year_of, len(self.years) + later),
             log_se=np.append(self.log_se, self.log_se[like]),
             timing=np.append(timing, timing[like]),
+            sd_factor=np.append(factor, factor[like]),
+            intervals=self.intervals and self._continued_intervals(self.intervals, catch),
             used=np.append(self.used, np.ones(len(like), dtype=bool)),
         )
+
+    def _continued_intervals(self, recorded: CatchIntervals, catch: np.ndarray) -> CatchIntervals:
+        """The later years are whole ones, and replace any part of them that was recorded."""
+        first = self.years[-1] + 1
+        earlier, later = (
+            recorded.where(recorded.end < first + 0.01),
+            CatchIntervals.yearly(first + np.arange(len(catch)), catch),
+        )
+        return CatchIntervals(*map(np.append, earlier, later)) if len(catch) else recorded
 
     def until(self, year: int) -> Self:
         """As if the indices had stopped after `year`."""

@@ -88,5 +88,7 @@ def test_a_normal_is_whitened_by_draws_from_another():
     rng = np.random.default_rng(1)
     root = np.tril(rng.normal(size=(5, 5)), -1) * 0.5 + np.diag([1, 2, 0.5, 3, 1])
     precision = np.linalg.inv(root @ root.T)
-    found = Whitening.of(3 * rng.normal(size=(4, 250, 5)) @ root.T + 1, lambda x: [None, -x @ precision])
+    found = Whitening.of(
+        3 * rng.normal(size=(4, 250, 5)) @ root.T + 1, lambda x: [None, -x @ precision], np.arange(5)
+    )
     np.testing.assert_allclose(found.root.T @ precision @ found.root, np.eye(5), atol=0.01)

@@ -169,7 +169,7 @@ def test_a_real_stock_beside_the_cliff_agrees_with_jags(name):
 @pytest.mark.slow
 @needs_jags
 @needs_external_data
-@pytest.mark.parametrize("name", ["SOLENS", "HERRNS"])
+@pytest.mark.parametrize("name", ["SOLENS", "HERRNS-IIIa-VIId"])
 def test_a_stock_that_could_crash_from_crowding_agrees_with_jags(name):
     run = _resolve(assessed_stock(name), {})
     ours = assess.summarise(quiet_fit(run))

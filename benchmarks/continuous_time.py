@@ -1,0 +1,157 @@
+"""The continuous-time model: coverage on simulated stocks, convergence on the assessed ones, and SPiCT beside it.
+
+python benchmarks/continuous_time.py [recovery] [assessed] [references] [steps] [--keep FOLDER]
+
+The assessed stocks' indices are simulated. SPiCT takes about a minute on each at its default step, so it is timed on
+every 36th.
+"""
+
+import argparse
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from hard_stocks import ASSESSED, Bench, records
+
+import assess
+from support import EXTERNAL, quiet_fit
+from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
+
+MODEL = {"model": "continuous_time"}
+PARTS = ["recovery", "assessed", "references", "steps"]
+DATA_SETS = 100
+DESIGNS = {"Yearly": {"years": 25}, "Seasonal": {"years": 15, "seasons": 4, "times": (0.25, 0.75)}}
+REFERENCES = [
+    "albacore/albacore.csv",
+    *(f"spict_layout/{name}" for name in ("hake.csv", "Sol.7a.Data.csv", "mako.txt")),
+]
+COMPARED = ["K", "MSY", "B_over_BMSY", "F_over_FMSY"]
+IN_SPICT = """
+prior <- function(median, sd) c(log(median), sd, 1)
+input$priors <- list(
+  logn = prior(2, 0.3), logr = prior(0.3, 0.5), logbkfrac = prior(0.8, 0.3), logsdb = prior(0.1, 0.5),
+  logsdi = prior(0.2, 0.5), logsdf = prior(0.3, 0.5), logsdc = prior(0.1, 0.3),
+  logalpha = c(0, 0, 0), logbeta = c(0, 0, 0)
+)
+fit <- fit.spict(input)
+found <- sapply(c("logK", "logMSY", "logBlBmsy", "logFlFmsy"), function(name) get.par(name, fit, exp = TRUE)[2])
+catch <- get.TAC(fit, breakpointB = 0.5, limitB = 0.3, fractiles = list(catch = 0.35), verbose = FALSE)
+cat("RESULT", found, catch)
+"""
+
+
+def fit(stock: object, **settings: object) -> object | None:
+    """None if it fails a check."""
+    with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+        result = quiet_fit(stock, **MODEL, **settings)
+    return None if "fail" in set(assess.diagnose(result)["status"]) else result
+
+
+def ranks(seed: int, design: dict) -> dict[str, float]:
+    """The share of the posterior below each true value."""
+    truth, table = simulated(seed, **design)
+    stock, projection = assess.read_stock(table, table, **MODEL), {"horizons": [1], "advice_multipliers": []}
+    result = fit(stock, priors=PRIORS, sampler={"ess": 400, "target_accept": 0.95}, projection=projection)
+    return {
+        name: float((result["posterior"][name] < value).mean()) for name, value in truth.items() if result
+    }
+
+
+def recovery(bench: Bench) -> None:
+    for title, design in DESIGNS.items():
+        table = pd.DataFrame([ranks(seed, design) for seed in range(DATA_SETS)]).dropna()
+        print(
+            f"{title}, simulated: {len(table)} of {DATA_SETS} converge. The shares that the intervals hold:"
+        )
+        print(
+            pd.DataFrame(
+                {f"{level:.0%}": ((table - 0.5).abs() < level / 2).mean() for level in (0.5, 0.95)}
+            ).T.round(2),
+            flush=True,
+        )
+
+
+def assessed(bench: Bench) -> None:
+    ours = bench.rows("continuous", "", bench.names, **MODEL)
+    print(
+        f"Of {len(ours)}, {ours['converged'].sum()} converge and {ours['first_attempt'].sum()} at the first attempt, "
+        f"in a mean of {ours['seconds'].mean():.1f} s. These do not: {list(ours.index[~ours['converged']])}."
+    )
+    if (spict := bench.spict(bench.names[3::36], 16)) is not None:
+        times = ours["seconds"][spict.index].mean() / spict["seconds"].mean()
+        print(f"On {len(spict)} of them the mean CPU time is {times:.2f} times that of SPiCT's mode.")
+
+
+def as_spicts_file(stock: object) -> pd.DataFrame:
+    """With one series. SPiCT is given the very values that we read."""
+    data = stock.without_unused().arrays()
+    catches, times = data.catches, data.index_years + data.timing
+    rows = [(*each[:2], 1, *each[2:]) for each in zip(*catches, strict=True)]
+    rows += [(time, time, 2, *each) for time, *each in zip(times, data.index, data.sd_factor, strict=True)]
+    return pd.DataFrame(rows, columns=["time_start", "time_end", "fleet", "obs", "stdevfac"])
+
+
+def references(bench: Bench) -> None:
+    for path in REFERENCES:
+        table = as_spicts_file(
+            assess.read_stock(EXTERNAL / path, EXTERNAL / path, **MODEL, **first_series(path))
+        )
+        result = fit(
+            assess.read_stock(table, table, **MODEL),
+            options={"spict": True},
+            priors=REFERENCE_PRIORS,
+            projection={"ices_rule": True},
+        )
+        rows = {"SPiCT": run_spict(bench.folder, table, IN_SPICT)}
+        if result:
+            rows["Our median"] = [
+                *assess.summarise(result)["median"][COMPARED],
+                *assess.table(result, "ices_advice")["catch"],
+            ]
+        print(path, pd.DataFrame(rows, [*COMPARED, "ICES's catch"]).T.round(3), sep="\n", flush=True)
+
+
+def first_series(path: str) -> dict:
+    return {"series": ["fleet 2"]} if "mako" in path else {}
+
+
+def steps(bench: Bench) -> None:
+    """Beside each ratio is its Monte Carlo error."""
+    stocks = {path: assess.read_stock(EXTERNAL / path, EXTERNAL / path) for path in REFERENCES[:3]}
+    stocks |= {name: assess.read_stock(*records(name)) for name in ("FMEG8c9a", "SURFMATLC", "SKJEATL")}
+    for name, stock in stocks.items():
+        results = [fit(stock, options={"steps_per_year": count}) for count in (4, 16)]
+        if all(results):
+            usual, fine = (assess.summarise(result).loc[COMPARED] for result in results)
+            errors = (
+                1.25 * np.log(each["q975"] / each["q025"]) / 3.92 / np.sqrt(each["ess"])
+                for each in (usual, fine)
+            )
+            ratios = zip(COMPARED, usual["median"] / fine["median"], np.hypot(*errors), strict=True)
+            print(
+                name,
+                *(f"{quantity} {ratio:.3f} ({error:.3f})" for quantity, ratio, error in ratios),
+                flush=True,
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", choices=PARTS)
+    parser.add_argument(
+        "--keep", type=Path, help="keep the assessed stocks' rows here, and go on from any there"
+    )
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := (asked.keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
+        bench = Bench(folder, "", sorted(set(pd.read_csv(ASSESSED)["stock"])))
+        for part, measure in zip(PARTS, (recovery, assessed, references, steps), strict=True):
+            if part in (asked.parts or PARTS):
+                measure(bench)
+
+
+if __name__ == "__main__":
+    main()

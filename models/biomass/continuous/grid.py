@@ -1,0 +1,176 @@
+"""The steps of the continuous-time model, and which of them each catch, index value and effort belongs to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+from ...common.stock_data import CatchIntervals, StockData
+from ...common.wording import year_list
+
+ROUNDING = 0.01  # years. A time this near a step's start is on it
+USUAL_STEPS = (4, 8, 12, 16, 24)
+MOST_KNOTS = 4  # of the seasonal spline, as in SPiCT
+
+type Shares = tuple[tuple[int, float], ...]  # steps, each with its weight in a mean
+
+
+def seasons_in(catches: CatchIntervals) -> int:
+    """The number of intervals in a divided year. One short interval, such as the latest, makes no seasons."""
+    lengths = catches.end - catches.start
+    short = lengths[lengths < 0.75]
+    return round(1 / np.median(short)) if len(short) > 1 and short.sum() > 1.5 else 1
+
+
+def _misses(times: np.ndarray, steps_per_year: int) -> np.ndarray:
+    return np.abs(times - np.round(times * steps_per_year) / steps_per_year)
+
+
+def suitable_steps(data: StockData) -> int:
+    """The fewest that meet the ends of the catches and the effort, with two between the knots of any seasons."""
+    catches, effort = data.catches, effort_intervals(data)[:, data.is_of(data.effort)]
+    starts, ends = np.append(catches.start, effort[0]), np.append(catches.end, effort[1])
+    fewest = max(2 * min(seasons_in(catches), MOST_KNOTS), 1 / (ends - starts).min() - 0.5)
+    enough = [steps for steps in USUAL_STEPS if steps >= fewest] or [int(np.ceil(fewest))]
+    exact = (steps for steps in enough if _misses(np.append(starts, ends), steps).max() < ROUNDING)
+    return next(exact, max(enough[0], 12))
+
+
+def effort_intervals(data: StockData) -> np.ndarray:
+    """The start and the end of the time that each observation would stand for, if it were of effort.
+
+    From the first year in which a series has several values, its years are divided into as many equal parts as its
+    fullest year has values.
+    """
+    rows = pd.DataFrame({"series": data.series_of, "year": data.year_of})
+    rows["count"] = rows.groupby(["series", "year"])["year"].transform("size")
+    by_series = rows.assign(divided=rows["year"].where(rows["count"] > 1)).groupby("series")
+    parts = np.where(
+        rows["year"] >= by_series["divided"].transform("min"), by_series["count"].transform("max"), 1
+    )
+    start = data.index_years + np.minimum(np.floor((data.timing + ROUNDING) * parts), parts - 1) / parts
+    return np.array([start, start + 1 / parts])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Step t starts t / `per_year` years after the first year does. F holds through it, and B is at its start."""
+
+    data: StockData
+    timing: np.ndarray  # each observation's time of year
+    per_year: int
+    interpolates: bool  # an index between two steps' starts. SPiCT takes the nearer
+
+    @property
+    def dt(self) -> float:
+        return 1 / self.per_year
+
+    def _nearest(self, times: np.ndarray) -> np.ndarray:
+        return np.floor((times - self.data.years[0]) * self.per_year + 0.5).astype(int)
+
+    @cached_property
+    def catch_steps(self) -> list[range]:
+        catches = self.data.catches
+        return list(map(range, self._nearest(catches.start), self._nearest(catches.end)))
+
+    @cached_property
+    def is_effort(self) -> np.ndarray:
+        return self.data.is_of(self.data.effort)
+
+    @cached_property
+    def effort_steps(self) -> list[range]:
+        """For each observation. Empty for an index."""
+        starts, ends = self._nearest(effort_intervals(self.data)) * self.is_effort
+        return list(map(range, starts, ends))
+
+    @cached_property
+    def index_places(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each observation, the step that it lies in and how far through it."""
+        place = (self.data.year_of + self.timing) * self.per_year
+        if not self.interpolates:
+            return np.ceil(place - 0.5).astype(int), np.zeros(len(place))
+        step = np.floor(place + 1e-4).astype(int)
+        return step, np.round(np.maximum(place - step, 0), 4)
+
+    @property
+    def within(self) -> int:
+        """The number of steps in the catch years."""
+        return len(self.data.years) * self.per_year
+
+    @cached_property
+    def size(self) -> int:
+        """With any steps after the last catch year that an observation reaches."""
+        step, beyond = self.index_places
+        return int(max(self.within, self.catch_steps[-1].stop, *(step + (beyond > 0))))
+
+    @property
+    def year_of(self) -> np.ndarray:
+        """For each step. Those after the last catch year count as in it."""
+        return np.minimum(np.arange(self.size) // self.per_year, len(self.data.years) - 1)
+
+    @property
+    def is_caught(self) -> np.ndarray:
+        """For each catch, whether it is an observation. A zero is a closure instead."""
+        return self.data.catches.catch > 0
+
+    @property
+    def caught_steps(self) -> list[range]:
+        return list(compress(self.catch_steps, self.is_caught))
+
+    @cached_property
+    def is_open(self) -> np.ndarray:
+        """For each step, whether there can have been fishing."""
+        found = np.ones(self.size, dtype=bool)
+        for steps, is_caught in zip(self.catch_steps, self.is_caught, strict=True):
+            found[steps] = is_caught
+        return found
+
+    @cached_property
+    def spline(self) -> np.ndarray:
+        """By step of the year, a cyclic B-spline for each knot but the first, whose coefficient is zero."""
+        knots = min(seasons_in(self.data.catches), MOST_KNOTS)
+        degree, times = (2 if knots == MOST_KNOTS else 1), np.arange(self.per_year) * knots / self.per_year
+        bump = BSpline.basis_element(np.arange(degree + 2), extrapolate=False)
+        return np.nan_to_num(bump((times[:, None] - np.arange(1, knots) + degree) % knots))
+
+    def objection(self) -> str | None:
+        lengths = [
+            *map(len, self.catch_steps),
+            *(len(self.effort_steps[i]) for i in np.flatnonzero(self.is_effort)),
+        ]
+        if not min(lengths):
+            return (
+                f"[options] steps_per_year is {self.per_year}, so some catches or effort are for less than one step. "
+                f"Raise it to {suitable_steps(self.data)}, or remove it."
+            )
+        for i in np.flatnonzero(self.is_effort):
+            if not self.is_open[self.effort_steps[i]].any():
+                return f"There is effort but no catch for {self.data.observations[i]}. Leave that effort out."
+        return None
+
+    def notices(self) -> Iterator[str]:
+        catches, years = self.data.catches, self.data.years
+        if (miss := _misses(np.append(catches.start, catches.end), self.per_year).max()) >= ROUNDING:
+            yield (
+                f"The ends of the catches' intervals were moved by up to {365 * miss:.0f} days, to the nearest of "
+                f"{self.per_year} steps a year. Raise [options] steps_per_year to move them less."
+            )
+        if (
+            len(
+                lengths := np.unique(np.diff(effort_intervals(self.data), axis=0)[0, self.is_effort].round(2))
+            )
+            and lengths[0] < 1
+        ):
+            yield f"Each effort is taken to be for {' or '.join(f'{length:g}' for length in lengths)} of a year."
+        if not self.is_caught.all():
+            closed = np.floor(catches.start[~self.is_caught] + ROUNDING).astype(int)
+            yield (
+                f"F is zero wherever the catch is, which it is in {year_list(closed)}. "
+                "If a catch is only unknown, leave its cell empty."
+            )
+        if (is_unknown := np.isnan(self.data.catch)).any():
+            yield f"The catch is not known for all of {year_list(years[is_unknown])}, so F follows its random walk."
