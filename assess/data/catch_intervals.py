@@ -5,10 +5,10 @@ import pandas as pd
 
 from assess.errors import InputError
 
+from .relative_weights import catch_weights
 from .seasons import SEASON, SEASONS_IN_A_YEAR
 from .table import Table, plain
 from .time_of_year import NAMED_PARTS, fractions
-from .weights import catch_weights
 
 type Spans = tuple[np.ndarray, np.ndarray]  # starts and ends, in decimal years
 

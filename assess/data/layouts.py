@@ -10,11 +10,11 @@ from assess.errors import InputError
 from assess.models.common.wording import quoted, year_list
 
 from .numbers import readings
+from .relative_weights import WEIGHTS
 from .seasons import season_column
 from .table import Table, as_year, plain
 from .times import refuse_several_stocks
 from .vocabulary import AMOUNTS, CATCH, terms
-from .weights import WEIGHTS
 
 FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag"}
 SPICT_DATA_FILE = ("timestart", "timeend", "fleet", "obs")

@@ -20,11 +20,11 @@ from .indices import read_indices
 from .layouts import spict_columns
 from .life_table import read_life_table
 from .long import series_column
+from .relative_weights import WEIGHTS, weight_columns, with_weights
 from .series import COLUMNS, Choice, list_observations
 from .series_columns import with_named, without_named
 from .stock import Reading, Stock
 from .table import Table
-from .weights import WEIGHTS, weight_columns, with_weights
 from .where import filtered_catch, require_columns
 
 

@@ -225,6 +225,6 @@ def stock_basis(outcome: Outcome) -> str:
     names = (quoted([name]) + " (effort)" * (name in outcome.effort) for name in outcome.series)
     unused = " The errors given with them are not used." * outcome.record.get("has_unused_errors", False)
     changing = productivity_basis(
-        outcome.settings.get("options", {}), outcome.tables["fleet_catches"]["year"].max()
+        outcome.settings.get("options", {}), int(outcome.tables["status"]["year"].iloc[0])
     )
     return f"Series fitted: {', '.join(names) or 'none'}.{unused} {changing}".rstrip()

@@ -57,12 +57,13 @@ class Nuts:
     def scattered_around(self, peak: Vector, rng: np.random.Generator) -> Points:
         """Points to start from, close enough that the chains will stay with this peak if it is a separate one."""
         height = self.density(peak[None])[0][0]
-        for reach in (0.5, 0.1):
+        for reach in (0.5, 0.1, 1e-3):
             scattered = peak + rng.uniform(-reach, reach, (16, len(peak)))
             # From far down a cliff, where the stock has collapsed, a chain never climbs back.
             if (viable := self.density(scattered)[0] > height - max(CLIFF, 10 * len(peak))).any():
                 return scattered[viable]
-        return peak[None]
+        # A needle, such as the neck of a funnel, is no place to start from.
+        return self.centre + rng.uniform(-0.5, 0.5, (16, len(peak)))
 
     def to_model(self, points: np.ndarray) -> np.ndarray:
         """By chain and draw, in the model's own coordinates."""

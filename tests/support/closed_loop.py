@@ -68,6 +68,13 @@ def statistics_of(fit, procedure, stress=None, **settings):
 def as_run(run, data):
     """The run as if the simulated `data` had been read from files."""
     indices = {"series": pd.Series(data.series)[data.series_of].array, "year": data.index_years}
-    indices |= {"index": data.index, "log_se": data.log_se, "timing": data.timing, "used": True, "row": 0}
+    indices |= {
+        "index": data.index,
+        "log_se": data.log_se,
+        "timing": data.timing,
+        "used": True,
+        "row": 0,
+        "sd_factor": 1.0,
+    }
     catch = pd.DataFrame(data.fleets, pd.Index(data.years, name="year"))
     return replace(run, inputs=Stock(catch, pd.DataFrame(indices), run.stock.settings))

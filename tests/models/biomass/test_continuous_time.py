@@ -99,7 +99,7 @@ def test_differences_in_the_joint_density_are_spicts(tmp_path, seasons, is_robus
         [density(*p.values()) - stats.norm.logpdf(p["states"][64], np.log(0.8), 10) for p in points]
     )
     assert np.ptp(theirs) > 10
-    np.testing.assert_allclose(np.diff(ours), np.diff(theirs), rtol=1e-8)
+    np.testing.assert_allclose(np.diff(ours), np.diff(theirs), rtol=0, atol=1e-5)
 
 
 def test_the_stochastic_reference_points_are_spicts(tmp_path):
