@@ -54,7 +54,7 @@ def fitted(name: str, settings: dict) -> dict:
 
 def fit_all(names: list[str], settings: dict, out: str) -> None:
     """Each row is written as it comes, so that a long run can be taken up again."""
-    fitted("APOLLPJPN", {})  # so that no stock pays for the imports
+    fitted("BIGEYEIO", {})  # so that no stock pays for the imports
     rows = pd.read_csv(out, index_col=0).to_dict("index") if Path(out).exists() else {}
     for name in (name for name in names if name not in rows):
         rows[name] = fitted(name, settings)

@@ -58,6 +58,16 @@ def titles(outcome: Outcome) -> dict[str, str]:
     }
 
 
+def at_their_times(fits: pd.DataFrame) -> pd.DataFrame:
+    """For a figure. A series with several values in a year has its times of year added to its years."""
+    is_crowded = fits.duplicated(["series", "year"]).groupby(fits["series"]).transform("any")
+    if not is_crowded.any():
+        return fits
+    in_year = fits.groupby(["series", "year"])["year"]
+    of_effort = in_year.cumcount() / in_year.transform("size")
+    return fits.assign(year=fits["year"] + is_crowded * fits["timing"].fillna(of_effort))
+
+
 def total_catch(outcome: Outcome) -> pd.Series:
     """By year. NaN before the record starts."""
     return outcome.tables["fleet_catches"].groupby("year")["catch"].sum(min_count=1)

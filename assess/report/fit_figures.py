@@ -24,7 +24,7 @@ from .canvas import (
     year_ticks,
 )
 from .colours import BLUE, COLOURS, GREY, ORANGE, VERMILION
-from .contents import titles, total_catch
+from .contents import at_their_times, titles, total_catch
 
 MARKERS, MOST_NAMED = "os^v", 28  # for more series than colours
 HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
@@ -99,7 +99,7 @@ def series_parameters(outcome: Outcome) -> Figure:
 
 
 def _series_panels(outcome: Outcome, height: float) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
-    series = outcome.tables["index_fits"].groupby("series", sort=False)
+    series = at_their_times(outcome.tables["index_fits"]).groupby("series", sort=False)
     columns = columns_for(len(series))
     figure, grid = panels(len(series), columns, height * (1.6 if len(series) < 3 else 1), left=0.65, gap=0.6)
     for axes, (name, rows) in zip(grid, series, strict=True):
@@ -132,12 +132,13 @@ def indices(outcome: Outcome) -> Figure:
     figure, [axes] = panels(1, 1, 2.6, top=0.5 + 0.17 * (min(len(series), MOST_NAMED) // 4))
     entries = [(axes.plot(stock, color="black", linewidth=2, zorder=3)[0], "Fitted median")]
     for i, (name, rows) in enumerate(series):
-        values = rows["year"].map(catch) / rows["index"] if name in outcome.effort else rows["index"]
-        level = np.exp(np.log(rows["year"].map(stock) / values).mean())
+        if name in outcome.effort:  # the catches are known here by year only
+            yearly = rows.groupby(["series", "year"], as_index=False)["index"].sum()
+            rows = yearly.assign(index=yearly["year"].map(catch) / yearly["index"])
+        level = np.exp(np.log(rows["year"].map(stock) / rows["index"]).mean())
         look: dict[str, Any] = {"color": COLOURS[i % 7], "marker": MARKERS[i // 7 % len(MARKERS)]}
-        entries.append(
-            (axes.plot(rows["year"], level * values, linewidth=0.6, ms=3, **look)[0], shortened(name, 24))
-        )
+        [line] = axes.plot(at_their_times(rows)["year"], level * rows["index"], linewidth=0.6, ms=3, **look)
+        entries.append((line, shortened(name, 24)))
     axes.set(title=f"Indices, scaled to {titles(outcome)['B_over_BMSY']}", yscale="log")
     log_ticks(axes.yaxis)
     year_ticks(axes)

@@ -20,7 +20,7 @@ from .canvas import (
     year_ticks,
 )
 from .colours import COLOURS, GREY, ORANGE, VERMILION
-from .contents import titles
+from .contents import at_their_times, titles
 
 YEARS_SHOWN = 25
 PROFILE_TOP = 10.0
@@ -49,10 +49,12 @@ def retrospective(outcome: Outcome) -> Figure:
 
 
 def hindcast(outcome: Outcome) -> Figure:
-    predictions, mase = outcome.tables["hindcast"], outcome.tables["mase"]
+    fits, mase, keys = outcome.tables["index_fits"], outcome.tables["mase"], ["series", "year", "index"]
+    fits = at_their_times(fits.merge(outcome.tables["hindcast"].drop_duplicates(keys), "left", keys))
     figure, grid = panels(len(mase), columns_for(len(mase)), 1.15, left=0.65, gap=0.6)
     for axes, (name, score) in zip(grid, mase.set_index("series")["mase"].items(), strict=True):
-        own, seen = (table[table["series"] == name] for table in (predictions, outcome.tables["index_fits"]))
+        seen = fits[fits["series"] == name]
+        own = seen.dropna(subset="predicted")
         seen = seen[seen["year"] >= own["year"].min() - 5]
         axes.plot(seen["year"], seen["index"], "-o", color="black", ms=3, linewidth=0.6, label="Observed")
         axes.vlines(own["year"], own["index"], own["predicted"], color=VERMILION, linewidth=0.7)

@@ -51,9 +51,9 @@ def mohns_rho(full: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
 
 
 def hindcast(fits: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
-    """Each peel predicts the year after its last, against the guess that a series repeats its last value."""
-    known = fits[["series", "year", "index"]].assign(naive=fits.groupby("series")["index"].shift())
-    known["naive"] = known.groupby(["series", "year"])["naive"].transform("first", skipna=False)
+    """Each peel predicts the year after its last, against the guess that a series repeats its last year."""
+    season = fits.groupby(["series", "year"]).cumcount()
+    known = fits[["series", "year", "index"]].assign(naive=fits.groupby(["series", season])["index"].shift())
     table = pd.concat(
         known.assign(predicted=peel.predicted).query("year == @peel.year + 1") for peel in peels
     )

@@ -76,7 +76,7 @@ class IndexDesign:
             )
         return self.data.unknown_series("timing", named)
 
-    def notices(self) -> Iterator[str]:
+    def notices(self, repeats_catch: bool) -> Iterator[str]:
         data, last = self.data, self.data.years[-1]
         timed = data.used & (self.timing > 0)
         if timed.any():
@@ -88,7 +88,7 @@ class IndexDesign:
                 "used. [options] timing comes first, and effort and recruitment stand for a whole year."
             )
         if newest := self._series(data.used & (data.index_years > last)):
-            is_late = (timed & (data.index_years > last)).any()
+            is_late = repeats_catch and (timed & (data.index_years > last)).any()
             yield (
                 f"The {last + 1} values of {quoted(name for name, _ in newest)} come after the last catch. They are "
                 f"fitted, and inform the advice. To leave them out, set [data] last_year = {last}."

@@ -126,7 +126,7 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
 
     def notices(self) -> list[str]:
         ages = ["[data] life_table is not used, as this model has no ages."] * bool(self.data.life_table)
-        return [*ages, *self.design.notices(), *self.changing_q.notices()]
+        return [*ages, *self.design.notices(not self.reads_intervals), *self.changing_q.notices()]
 
     def infeasibility(self) -> str | None:
         return _too_small(self.dynamics, self.data, self.priors)

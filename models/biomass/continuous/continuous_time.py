@@ -25,6 +25,7 @@ from ...common.observation import stock_model
 from ...common.population import Year
 from ...common.presentation import Report
 from ...common.prior_variables import parameter
+from ...common.priors import Prior
 from ...common.stock_data import CatchIntervals
 from ..biomass_options import LatentOptions
 from ..biomass_variables import population_parameters
@@ -46,6 +47,11 @@ from .states import ContinuousProduction, Paths, latent_states
 
 SEASON_SD = 5.0  # of each coefficient of the spline of log S. SPiCT's are flat
 SCATTERED = "its weights collapse over the hundreds of steps of B and F"
+VAGUE_SHAPE = 6  # the span of the log of its 95% interval
+NARROW_THE_SHAPE = (
+    "The prior on m allows production to peak at almost any biomass. A mode hides that, but the whole posterior is "
+    'then very wide, and may take minutes or not converge. Give [priors] m, or [options] bmsy_over_k = "schaefer".'
+)
 
 
 class ContinuousOptions(LatentOptions, ProductionOptions, ProductivityOptions):
@@ -237,7 +243,9 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         return None
 
     def notices(self) -> list[str]:
-        return [*super().notices(), *self.grid.notices()]
+        shape = self.priors.get("m")
+        is_vague = isinstance(shape, Prior) and np.ptp(np.log(shape.quantile([0.025, 0.975]))) > VAGUE_SHAPE
+        return [*super().notices(), *self.grid.notices(), *[NARROW_THE_SHAPE] * bool(is_vague)]
 
     def findings(self, fit: Fitted) -> Findings:
         draws, rng = fit.draws, np.random.default_rng([fit.seed, 8])

@@ -224,9 +224,9 @@ def test_a_simulated_seasonal_stock_is_recovered():
     np.testing.assert_allclose(quarters, true / true.mean(), rtol=0.08)
 
 
-def test_the_naive_forecast_of_each_value_in_a_year_is_the_last_before_that_year():
+def test_the_naive_forecast_of_each_value_in_a_year_is_that_of_a_year_before():
     hindcast, fits = (assess.table(seasonal_fit()[1], name) for name in ("hindcast", "index_fits"))
-    assert hindcast["naive"].tolist() == [fits["index"].iloc[-3]] * 2
+    assert hindcast["naive"].tolist() == fits["index"].iloc[-4:-2].tolist()
 
 
 def test_the_report_answers_each_of_icess_points(tmp_path):
