@@ -29,17 +29,35 @@ REFERENCES = [
     *(f"spict_layout/{name}" for name in ("hake.csv", "Sol.7a.Data.csv", "mako.txt")),
 ]
 COMPARED = ["K", "MSY", "B_over_BMSY", "F_over_FMSY"]
-IN_SPICT = """
+SPICT_PRIORS = """
 prior <- function(median, sd) c(log(median), sd, 1)
 input$priors <- list(
   logn = prior(2, 0.3), logr = prior(0.3, 0.5), logbkfrac = prior(0.8, 0.3), logsdb = prior(0.1, 0.5),
   logsdi = prior(0.2, 0.5), logsdf = prior(0.3, 0.5), logsdc = prior(0.1, 0.3),
   logalpha = c(0, 0, 0), logbeta = c(0, 0, 0)
 )
+"""
+ITS_MODE = """
 fit <- fit.spict(input)
 found <- sapply(c("logK", "logMSY", "logBlBmsy", "logFlFmsy"), function(name) get.par(name, fit, exp = TRUE)[2])
 catch <- get.TAC(fit, breakpointB = 0.5, limitB = 0.3, fractiles = list(catch = 0.35), verbose = FALSE)
 cat("RESULT", found, catch)
+"""
+# The medians of K and MSY under its own marginal density, by importance sampling from a t around its mode.
+ITS_MEDIANS = """
+set.seed(1)
+fit <- fit.spict(c(input, dteuler = 1 / 4))
+centre <- fit$opt$par; shape <- fit$cov.fixed; size <- length(centre)
+for (count in c(1500, 4000)) {
+  z <- matrix(rnorm(count * size), count) / sqrt(rchisq(count, 4) / 4)
+  x <- t(centre + t(z %*% chol(1.3 * shape)))
+  logs <- -apply(x, 1, fit$obj$fn) + (4 + size) / 2 * log(1 + rowSums(z^2) / 4)
+  weights <- exp(logs - max(logs, na.rm = TRUE)); weights[is.na(weights)] <- 0
+  moments <- cov.wt(x, weights); centre <- moments$center; shape <- moments$cov
+}
+middle <- function(v) exp(sort(v)[which(cumsum(weights[order(v)]) > sum(weights) / 2)[1]])
+of <- function(name) x[, names(fit$opt$par) == name]
+cat("RESULT", middle(of("logK")), middle(of("logm")), sum(weights)^2 / sum(weights^2))
 """
 
 
@@ -105,13 +123,18 @@ def references(bench: Bench) -> None:
             priors=REFERENCE_PRIORS,
             projection={"ices_rule": True},
         )
-        rows = {"SPiCT": run_spict(bench.folder, table, IN_SPICT)}
+        rows = {"SPiCT": run_spict(bench.folder, table, SPICT_PRIORS + ITS_MODE)}
         if result:
             rows["Our median"] = [
                 *assess.summarise(result)["median"][COMPARED],
                 *assess.table(result, "ices_advice")["catch"],
             ]
         print(path, pd.DataFrame(rows, [*COMPARED, "ICES's catch"]).T.round(3), sep="\n", flush=True)
+        if path in REFERENCES[:2]:
+            K, MSY, ess = run_spict(bench.folder, table, SPICT_PRIORS + ITS_MEDIANS)
+            print(
+                f"SPiCT's own medians: K {K:.4g} and deterministic MSY {MSY:.4g}, with an ESS of {ess:.0f}."
+            )
 
 
 def first_series(path: str) -> dict:

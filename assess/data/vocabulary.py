@@ -76,8 +76,8 @@ _PIECES = ERROR_WORDS | LOOSE_WORDS | INDEX | RECORDS | EFFORT | FILLERS | LONE_
 PIECE = "|".join(
     sorted((piece for piece in _PIECES if len(piece) > 1), key=lambda piece: (-len(piece), piece))
 )
-# With the letters that are only pieces in such words as ntows, sdev, stdev and rse; and sem, sdi, cvs and sdlogi.
-GLUED = re.compile(rf"(n|st?(?=dev|err)|[rp](?=se))??((?:{PIECE})+)((?<=se|sd|cv)[mis]|(?<=log)i)?")
+# With the letters that are only pieces in such words as ntows, sdev, stdev and rse; and sem, sdi, cvs, sdlogi and obsi.
+GLUED = re.compile(rf"(n|st?(?=dev|err)|[rp](?=se))??((?:{PIECE})+)((?<=se|sd|cv)[mis]|(?<=log|obs)i)?")
 
 
 @lru_cache(maxsize=10_000)

@@ -81,6 +81,7 @@ def test_a_series_may_have_several_values_in_a_year_but_not_at_one_time():
 
 WEIGHTED = [
     "timeI,obsI,stdevfacI\n2002,4.5,4\n2000,5,1\n2001,4,1\n",
+    "TIMEI,OBSI,STDEVFACI\n2002,4.5,4\n2000,5,1\n2001,4,1\n",
     "series,year,index,stdevfac\na,2002,4.5,4\na,2000,5,1\na,2001,4,1\n",
 ]
 
