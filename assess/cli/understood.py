@@ -117,13 +117,13 @@ def _show_runs(scenario: Scenario) -> None:
 
 def _stock_as_json(run: Run) -> dict[str, Any]:
     catch, indices = run.stock.catch, run.stock.without_unused().indices
-    indices, weights = indices.replace({np.nan: None}), ["sd_factor"] * run.stock.arrays().is_weighted
+    indices = indices.replace({np.nan: None})
     return {
         "years": catch.index.tolist(),
         "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
         "fleets": catch.replace({np.nan: None}).to_dict("list"),
         "indices": {
-            name: rows[["year", "index", "log_se", "timing", *weights]].to_dict("list")
+            name: rows[["year", "index", "log_se", "timing", *run.stock.particulars]].to_dict("list")
             for name, rows in indices.groupby("series", sort=False)
         },
     } | ({} if run.stock.intervals is None else {"catch_intervals": run.stock.intervals.to_dict("list")})

@@ -96,6 +96,8 @@ def _by_year(
     keeps_times = fleets.by_interval and (seasons is None or has_every_season(table, catch, seasons))
     if keeps_times and (spans := spans_of(table, seasons is not None)):
         is_known = catch.notna().any(axis=1).to_numpy()
+        if len(blank := catch.index[~is_known]):
+            notices.append(f"{table.name}: there is no catch figure for some or all of {year_list(blank)}.")
         return table.where(list(is_known)), catch[is_known], (spans[0][is_known], spans[1][is_known])
     if seasons is not None:
         _check_values(table, catch.drop(columns=[] if fleets.listed else strangers(table, columns)))

@@ -1,7 +1,5 @@
 """SPiCT's relative weights, "stdevfac". Each multiplies the SD of an observation's error."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -37,9 +35,8 @@ def weight_columns(table: Table, is_long: bool) -> dict[str, str | None]:
 
 def with_weights(indices: pd.DataFrame, table: Table, columns: dict[str, str | None]) -> pd.DataFrame:
     """`indices` were read from `table`, and know their rows."""
-    indices, by_number = indices.assign(sd_factor=1.0), dict(table.rows)
+    indices = indices.copy()
     for column, series in columns.items():
         is_own = indices["used"] & (indices["index"] > 0) & (series is None or indices["series"] == series)
-        part = replace(table, rows=[(number, by_number[number]) for number in indices.loc[is_own, "row"]])
-        indices.loc[is_own, "sd_factor"] = _factors(part, column)
+        indices.loc[is_own, "sd_factor"] = _factors(table.numbered(indices.loc[is_own, "row"]), column)
     return indices

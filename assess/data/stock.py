@@ -16,6 +16,9 @@ from .data_settings import DataSettings
 from .estimated import Estimate
 from .index_errors import ERRORS_GO
 
+# Columns of `indices` that few stocks need, and their values in the others.
+OPTIONAL = {"sd_factor": 1.0, "duration": 0.0}
+
 
 class Reading(NamedTuple):
     """What the model and its options decide of how a stock's tables are read."""
@@ -27,8 +30,8 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Stock:
-    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing, sd_factor
-    and used."""
+    """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing, used
+    and the OPTIONAL columns."""
 
     catch: pd.DataFrame
     indices: pd.DataFrame
@@ -83,14 +86,17 @@ class Stock:
         return replace(self, indices=self.indices[self.indices["used"]].reset_index(drop=True))
 
     @property
+    def particulars(self) -> list[str]:
+        """The OPTIONAL columns that say anything."""
+        return [name for name, usual in OPTIONAL.items() if (self.indices[name] != usual).any()]
+
+    @property
     def frames(self) -> Frames:
-        indices = self.without_unused().indices
+        idle = ["row", *(OPTIONAL.keys() - self.particulars)]
         return {
             "catch": self.catch.reset_index(),
             **({} if self.intervals is None else {"catch_intervals": self.intervals}),
-            "indices": indices.drop(
-                columns=["row", *["sd_factor"] * bool((indices["sd_factor"] == 1).all())]
-            ),
+            "indices": self.without_unused().indices.drop(columns=idle),
         }
 
     def arrays(self) -> StockData:
@@ -106,6 +112,7 @@ class Stock:
             used=self.indices["used"].to_numpy(),
             timing=self.indices["timing"].to_numpy(),
             sd_factor=self.indices["sd_factor"].to_numpy(),
+            duration=self.indices["duration"].to_numpy(),
             intervals=None if self.intervals is None else CatchIntervals(*self.intervals.to_numpy().T),
             effort=self.reading.effort,
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},

@@ -14,6 +14,7 @@ from .adjust import adjusted_catch, adjusted_indices
 from .catch_intervals import SPANS, are_plain_years, within_years, yearly_totals
 from .catches import Fleets, read_catches
 from .data_settings import DataSettings
+from .effort_intervals import with_intervals
 from .estimated import Estimate, require_years
 from .impostors import Catch
 from .indices import read_indices
@@ -23,7 +24,7 @@ from .long import series_column
 from .relative_weights import WEIGHTS, weight_columns, with_weights
 from .series import COLUMNS, Choice, list_observations
 from .series_columns import with_named, without_named
-from .stock import Reading, Stock
+from .stock import OPTIONAL, Reading, Stock
 from .table import Table
 from .where import filtered_catch, require_columns
 
@@ -112,13 +113,8 @@ def _no_indices(settings: DataSettings, reading: Reading) -> pd.DataFrame:
     keys = {f"[data] {key}": getattr(settings, key) for key in ("standard_errors", "series", "drop_series")}
     for key in (key for key, value in (keys | {"[options] effort_series": reading.effort}).items() if value):
         raise InputError(f'{key} is given, but [data] has no "indices". Add the table of indices.')
-    kinds = (str, int, float, float, float, int, bool, float)
-    return pd.DataFrame(
-        {
-            name: pd.Series(dtype=kind)
-            for name, kind in zip([*COLUMNS, "used", "sd_factor"], kinds, strict=True)
-        }
-    )
+    kinds = dict(zip([*COLUMNS, "used"], (str, int, float, float, float, int, bool), strict=True))
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()}).assign(**OPTIONAL)
 
 
 def _fleets(settings: DataSettings, reading: Reading, is_shared: bool) -> Fleets:
@@ -196,10 +192,13 @@ def _indices(
     plain = without_named(table, settings.series_columns)
     has_weights = any(WEIGHTS in column.casefold() for column in plain.columns)
     is_long = has_weights and bool(spict_columns(plain) or series_column(plain, settings.series))
-    if weights := weight_columns(plain, is_long):
-        plain = plain.only([column for column in plain.columns if column not in weights])
-    indices = with_weights(read_indices(plain, errors, choice, notices, catch), table, weights)
-    return with_named(indices, table, settings.series_columns, notices)
+    weights = weight_columns(plain, is_long)
+    if aside := [*weights, *plain.matching({"dte"}) * reading.by_interval]:
+        plain = plain.only([column for column in plain.columns if column not in aside])
+    indices = read_indices(plain, errors, choice, notices, catch).assign(**OPTIONAL)
+    indices = with_weights(indices, table, weights)
+    indices = with_named(indices, table, settings.series_columns, notices)
+    return with_intervals(indices, table, reading.effort) if reading.by_interval else indices
 
 
 def _intervals(
@@ -212,7 +211,12 @@ def _intervals(
         raise InputError(
             f"[data] fill_catch is for plain yearly catches, which {name} does not hold. Fill in the file."
         )
-    is_open = settings.last_year is None and rows.index[-1][1] % 1 > 0
+    later = rows[rows.index.get_level_values("end") > years[-1] + 1.01]
+    is_open = settings.last_year is None and later.to_numpy().sum() > 0
+    if is_open and (beyond := [start for start, *_ in later.index if start > years[-1] + 1.99]):
+        notices.append(
+            f"{name}: no year after {years[-1]} is whole, so the catches from {beyond[0]:g} on are left out."
+        )
     return within_years(adjusted_catch(rows, settings, []), years[0], years[-1] + is_open, name, notices)
 
 

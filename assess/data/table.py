@@ -18,7 +18,7 @@ from .files import Row
 from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
-TIME = {"time", "timec", "timei", "timestart"}  # SPiCT's names, which serve where no column is called year
+TIME = {"time", "timec", "timei", "timee", "timestart"}  # SPiCT's, which serve if no column is called year
 TIME_WORD = re.compile(r"years?|timing|time|date|(?<![a-z])(yrs?|año|année|annee|jahr)(?![a-z])")
 DATE = re.compile(r"(\d{4})[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\w{1,3}[-/.](\d{4})\b.*")
 AGE = {"age", "ages", "ageclass", "edad", "âge", "alter"}
@@ -198,6 +198,11 @@ class Table:
         places = list(map(self.columns.index, columns))
         rows = [(number, [cells[place] for place in places]) for number, cells in self.rows]
         return replace(self, columns=list(columns), rows=rows)
+
+    def numbered(self, numbers: Iterable[int]) -> "Table":
+        """The rows that have these numbers in the file, in this order."""
+        cells = dict(self.rows)
+        return replace(self, rows=[(number, cells[number]) for number in numbers])
 
     def where(self, keep: Sequence[bool]) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])

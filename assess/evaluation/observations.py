@@ -22,9 +22,12 @@ class Observations:
         """A series' years and its mean in each. Effort is given as the catch over it, so that it follows the stock."""
         data = self.stock
         own = data.series_of == data.series.index(series)
-        values = data.catch[data.year_of[own]] / data.index[own] if series in data.effort else data.index[own]
         years, place = np.unique(data.index_years[own], return_inverse=True)
-        return years, np.bincount(place, values) / np.bincount(place)
+        totals = np.bincount(place, data.index[own])
+        if series not in data.effort:
+            return years, totals / np.bincount(place)
+        caught = np.bincount(place, data.catches.during(*data.effort_intervals[:, own]))
+        return years[caught > 0], (caught / totals)[caught > 0]
 
     @property
     def catch(self) -> pd.Series:

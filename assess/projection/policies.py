@@ -35,8 +35,8 @@ class Policy:
 
 
 def interim_policies(settings: ProjectionSettings, draws: Values) -> list[Policy]:
-    """For each year before a policy takes effect."""
-    unchanged = [Policy("", harvest_rate=draws["F"][:, -1])] * settings.interim_years
+    """For each year before a policy takes effect. A model may know of a later F than the last year's."""
+    unchanged = [Policy("", harvest_rate=draws.get("F_next", draws["F"][:, -1]))] * settings.interim_years
     return [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
 
 

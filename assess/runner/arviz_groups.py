@@ -26,8 +26,7 @@ def _input_groups(stock: Stock) -> dict[str, xr.Dataset]:
         "index_timing": ("observation", indices["timing"].to_numpy()),
         "index_log_se": ("observation", indices["log_se"].to_numpy()),
     }
-    if (indices["sd_factor"] != 1).any():
-        constants["index_sd_factor"] = ("observation", indices["sd_factor"].to_numpy())
+    constants |= {f"index_{name}": ("observation", indices[name].to_numpy()) for name in stock.particulars}
     if stock.intervals is not None:
         constants |= {f"interval_{key}": ("interval", own.to_numpy()) for key, own in stock.intervals.items()}
     return {

@@ -64,7 +64,7 @@ def _of_intervals(old: Inputs, new: Inputs) -> Iterator[Change]:
         count = len(inputs.catch.dropna() if inputs.intervals is None else inputs.intervals)
         return f"{inputs.catch.sum().sum():,.6g} in {count} intervals, {year_list(inputs.catch.index)}"
 
-    if old.intervals is None or not old.intervals.equals(new.intervals):
+    if old.intervals is None or not (old.intervals.equals(new.intervals) and old.catch.equals(new.catch)):
         yield Change(
             "data",
             "Catches",

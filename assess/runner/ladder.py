@@ -86,7 +86,8 @@ def _recovered(first: Attempt, asked: NutsSettings) -> Sample:
         if (cost := rung.cost * last.gradients) > budget:
             break
         announce(f"The checks failed, so the run is being {rung.step}.", job.progress)
-        last, budget = rung.climb(), budget - cost
+        last = rung.climb()
+        budget -= max(cost, last.gradients)
         steps.append(rung.step)
     sample = last.sample
     if any_failed(sample.checks) and _can_weigh(last, asked) and budget > 0:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from assess.data.data_settings import DataSettings
-from assess.data.stock import Reading, Stock
+from assess.data.stock import OPTIONAL, Reading, Stock
 from assess.data.validation import validate
 from assess.models.common.stock_data import CatchIntervals
 from assess.results.estimates import saved_estimate
@@ -19,7 +19,7 @@ from assess.scenario.run import Run
 from assess.scenario.schema import DEFAULTS, NAMING_SERIES, RunSettings
 
 KEYS = ["series", "year", "nth"]  # a series may have two values in a year
-VALUES = ["index", "log_se", "timing", "sd_factor"]
+VALUES = ["index", "log_se", "timing", *OPTIONAL]
 # Neither of these bears on the status or the advice of a stock that has been read.
 NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
 
@@ -83,7 +83,8 @@ def saved_inputs(path: Path) -> Inputs:
     columns = {key: data[f"index_{key}"].to_numpy() for key in ("series", "year", "log_se")}
     timing = data["index_timing"].to_numpy() if "index_timing" in data else 0.0  # format version 1 has none
     indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy(), timing=timing)
-    indices["sd_factor"] = data["index_sd_factor"].to_numpy() if "index_sd_factor" in data else 1.0
+    for name, usual in OPTIONAL.items():
+        indices[name] = data[f"index_{name}"].to_numpy() if f"index_{name}" in data else usual
     indices = indices.astype({"series": str}).assign(nth=indices.groupby(["series", "year"]).cumcount())
     catch = data["catch"].to_pandas().rename_axis(columns=None)
     inputs = Inputs(catch, indices[[*KEYS, *VALUES]], settings)

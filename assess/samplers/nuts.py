@@ -70,11 +70,13 @@ class Nuts:
         return self.chart.to_model(points) if self.chart else points
 
     @property
+    def _is_long(self) -> bool:
+        return bool(self.chart) and len(self.centre) > LONG_PATH
+
+    @property
     def _whitened(self) -> np.ndarray:
         """The places to learn coordinates for. A long charted path is better left as it is."""
-        return (
-            self.chart.others if self.chart and len(self.centre) > LONG_PATH else np.arange(len(self.centre))
-        )
+        return self.chart.others if self.chart and self._is_long else np.arange(len(self.centre))
 
     @property
     def can_whiten(self) -> bool:
@@ -88,6 +90,10 @@ class Nuts:
                 whitening.forward(starts),
             )
         settings.setdefault("adaptation", "diag" if whitening or size > MOST_FOR_LOW_RANK else "low_rank")
+        if (
+            self._is_long
+        ):  # its chart needs few steps, and where it fails, many more cost minutes and seldom help
+            settings.setdefault("maxdepth", 8)
         settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
         return nutpie_calls.launch(nutpie_calls.starting_at(compiled, starts), **settings)
 

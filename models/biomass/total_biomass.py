@@ -122,6 +122,9 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         return parameters
 
     def shortcoming(self) -> str | None:
+        unknown = self.data.years[np.isnan(self.data.catch) & (self.data.years > self.data.catches.start[0])]
+        if len(unknown) and not self.reads_intervals:
+            return f'The catch of {unknown[0]} is not known. Give it, or use model = "continuous_time".'
         return self.changing_q.objection() or self.changing_r.objection()
 
     def notices(self) -> list[str]:

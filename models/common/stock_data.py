@@ -33,6 +33,12 @@ class CatchIntervals(NamedTuple):
     def where(self, chosen: np.ndarray) -> "CatchIntervals":
         return CatchIntervals(*(column[chosen] for column in self))
 
+    def during(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The catch in each of these times, with an interval's spread evenly. NaN where part is unknown."""
+        overlap = np.maximum(np.minimum(self.end, end[:, None]) - np.maximum(self.start, start[:, None]), 0)
+        is_known = overlap.sum(axis=1) > 0.95 * (end - start)
+        return np.where(is_known, overlap / (self.end - self.start) @ self.catch, np.nan)
+
 
 @dataclass(frozen=True)
 class StockData:
@@ -54,11 +60,18 @@ class StockData:
     timing: np.ndarray | float = 0.0  # each observation's time of year, as the files give it
     effort: tuple[str, ...] = ()  # the series that hold effort, and not an index of abundance
     sd_factor: np.ndarray | float = 1.0  # multiplies the estimated SD of each observation's error
+    duration: np.ndarray | float = 0.0  # in years from its timing, of an effort that is not a calendar year's
     intervals: CatchIntervals | None = None  # if the catches are other than plain yearly ones
 
     @cached_property
     def catches(self) -> CatchIntervals:
         return self.intervals or CatchIntervals.yearly(self.years, self.catch)
+
+    @property
+    def effort_intervals(self) -> np.ndarray:
+        """The start and the end of the time that each observation would stand for, if it were of effort."""
+        start = self.index_years + np.where(self.duration, self.timing, 0)
+        return np.array([start, start + np.where(self.duration, self.duration, 1)])
 
     @property
     def is_weighted(self) -> bool:
@@ -99,8 +112,9 @@ class StockData:
 
     @property
     def opening_catch(self) -> float:
-        """The mean of the first three years. Zero if they precede the record, as they are there to reach its start."""
-        return float(np.nan_to_num(self.catch[:3].mean()))
+        """The mean of the first three known. Zero if the years precede the record, in order to reach its start."""
+        is_early = self.catches.start[0] >= self.years[0] + 1
+        return 0.0 if is_early else float(self.catch[~np.isnan(self.catch)][:3].mean())
 
     @cached_property
     def typical(self) -> np.ndarray:
@@ -143,6 +157,7 @@ class StockData:
             log_se=np.append(self.log_se, self.log_se[like]),
             timing=np.append(timing, timing[like]),
             sd_factor=np.append(factor, factor[like]),
+            duration=np.pad(np.broadcast_to(self.duration, self.index.shape), (0, len(like))),
             intervals=self.intervals and self._continued_intervals(self.intervals, catch),
             used=np.append(self.used, np.ones(len(like), dtype=bool)),
         )

@@ -102,3 +102,44 @@ def test_a_model_that_cannot_use_weights_says_so():
 def test_a_weight_must_be_above_zero():
     with pytest.raises(assess.InputError, match="above zero"):
         read(CATCH, WEIGHTED[0].replace("4,1", "4,0"))
+
+
+def with_effort(text):
+    return read(CATCH, text, effort_series=["obsE"]).arrays().effort_intervals.T.round(3).tolist()
+
+
+def test_an_effort_keeps_the_interval_that_its_file_gives():
+    assert with_effort("timeE,obsE\n2000.5,3\n2001.5,4\n") == [[2000.5, 2001.5], [2001.5, 2002.5]]
+    assert with_effort("timeE,obsE,dte\n2000.75,3,0.25\n2001,4,1\n") == [[2000.75, 2001], [2001, 2002]]
+    rows = "1999,2000,1,9\n2000,2001,1,9\n2001,2002,1,8\n2000.25,2000.5,999,3\n2000.5,2001.5,999,4\n"
+    text = "time_start,time_end,fleet,obs\n" + rows
+    data = read(text, text, effort_series=["fleet 999"]).arrays()
+    assert data.effort_intervals.T.tolist() == [[2000.25, 2000.5], [2000.5, 2001.5]]
+
+
+def test_effort_by_quarter_is_for_quarters_though_one_is_never_fished():
+    found = with_effort("year,quarter,obsE\n2000,4,5\n2001,2,3\n2001,3,4\n2001,4,2\n")
+    assert found == [[start, start + 0.25] for start in (2000.75, 2001.25, 2001.5, 2001.75)]
+
+
+def test_the_seasons_of_a_last_year_that_lacks_its_first_are_kept():
+    stock = read("timeC,obsC,dtc\n1999,9,1\n2000,10,1\n2001,7,1\n2002.5,6,0.5\n")
+    assert intervals(stock)[-1] == [2002.5, 2003, 6]
+    assert any("interim_years = 1" in notice for notice in _resolve(stock, MODEL).notices)
+
+
+def test_an_unknown_last_catch_is_refused():
+    with pytest.raises(assess.InputError, match="last year, 2002, is not known"):
+        _resolve(read(CATCH.replace(",8", ",") + "2003,7\n", last_year=2002), MODEL)
+
+
+def test_a_gap_does_not_hide_that_the_record_opens_with_heavy_catches():
+    whole, gappy = (_resolve(read(text), MODEL) for text in (CATCH, CATCH.replace(",9", ",")))
+    assert gappy.priors["initial_depletion"] == whole.priors["initial_depletion"]
+
+
+def test_spicts_columns_for_catch_index_and_effort_may_share_a_file():
+    text = "timeC,obsC,timeI,obsI,timeE,obsE,dte\n2000,9,2000.5,3,2001,5,0.5\n2001,8,2001.5,4,2001.5,7,1\n2002,7,,,,,\n"
+    data = read(text, text, effort_series=["obsE"]).arrays()
+    assert (data.catch.tolist(), data.series) == ([9, 8, 7], ("obsE", "obsI"))
+    assert data.effort_intervals[:, :2].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]

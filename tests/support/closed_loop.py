@@ -75,6 +75,7 @@ def as_run(run, data):
         "used": True,
         "row": 0,
         "sd_factor": 1.0,
+        "duration": 0.0,
     }
     catch = pd.DataFrame(data.fleets, pd.Index(data.years, name="year"))
     return replace(run, inputs=Stock(catch, pd.DataFrame(indices), run.stock.settings))

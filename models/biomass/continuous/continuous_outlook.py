@@ -38,7 +38,7 @@ class ContinuousOutlook:
             harvest, total = harvest + F * now, total + F
             now = np.maximum(now * np.exp(self.dynamics.drift(now, F, p) * dt + error), GONE)
         is_there = self.depletion > GONE
-        following = np.where(now > self.dynamics.floor, now, GONE)
+        following = np.where(is_there & (now > self.dynamics.floor), now, GONE)
         after = replace(self, depletion=following, errors=self.errors[1:], fitted=())
         return Year(self.depletion * is_there, harvest * K * dt * is_there, total * dt), after
 

@@ -45,7 +45,7 @@ from .grid import Grid, suitable_steps
 from .guidance import guided_chart, sums
 from .states import ContinuousProduction, Paths, latent_states
 
-SEASON_SD = 5.0  # of each coefficient of the spline of log S. SPiCT's are flat
+SEASON_SD = 2.0  # of each coefficient of the spline of log S. SPiCT's are flat
 SCATTERED = "its weights collapse over the hundreds of steps of B and F"
 VAGUE_SHAPE = 6  # the span of the log of its 95% interval
 NARROW_THE_SHAPE = (
@@ -74,6 +74,7 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         "log_G",
         "catch_residual",
         "season",
+        "F_next",
     )
     samplers = {"nuts": {}}
     unsound_samplers = {**LatentModel.unsound_samplers, "sir": SCATTERED, "smc": SCATTERED}
@@ -188,7 +189,8 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         # Scaled, so that the samplers start among mild seasons.
         coefficients = 0.2 * pm.Normal("season_knots", 0, SEASON_SD / 0.2, dims="knot")
         season = pt.exp((numbers(grid.spline) * coefficients).sum(axis=1))
-        pm.Deterministic("season", season / season.mean(), dims="step_of_year")
+        usual = season * numbers(grid.is_in_season)
+        pm.Deterministic("season", usual / usual.mean(), dims="step_of_year")
         return season[np.arange(grid.size) % grid.per_year] * is_open
 
     def _log_abundance(self, paths: Paths, K: Tensor) -> Tensor:
@@ -219,6 +221,12 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         now, last_f = depletion[-1], F[-1]
         if self.options.spict:  # its status is that of the last step, with F averaged over the seasons
             now, last_f = path[last], pt.exp(paths.log_g[last]) * season[years[-1]].mean()
+        if grid.is_under_way:  # the rest of that year keeps its last G
+            known = min(grid.catch_steps[-1].stop, grid.within + grid.per_year)
+            rest = pt.exp(paths.log_g[known - 1]) * season[years[-1]][known - grid.within :].sum()
+            pm.Deterministic("F_next", (paths.F[grid.within : known].sum() + rest) * grid.dt)
+        elif self.options.spict:
+            pm.Deterministic("F_next", last_f)
         found = status(self.dynamics, p, pt.stack([depletion[0], now]), path[last + 1], last_f * now * p["K"])
         msy = self.dynamics.at_msy(p)[2] * p["K"]
         for name, value in {**found, "MSY": msy, "catch_over_MSY": catch[-1] / msy}.items():
@@ -263,7 +271,11 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         return 0.0, 0.0
 
     def _starting_at(self, depletion: Tensor, draws: Values, errors: Tensor) -> ContinuousOutlook:
-        season = draws["season"].T if "season" in draws else np.ones(self.grid.per_year)
+        season = (
+            draws["season"].T
+            if "season" in draws
+            else np.ones(self.options.steps_per_year or self.grid.per_year)
+        )
         return ContinuousOutlook(self.dynamics, draws, season, depletion, errors * draws["process_sd"])
 
     def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> ContinuousOutlook:

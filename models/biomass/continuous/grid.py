@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import BSpline
 
 from ...common.stock_data import CatchIntervals, StockData
@@ -14,6 +13,7 @@ from ...common.wording import year_list
 
 ROUNDING = 0.01  # years. A time this near a step's start is on it
 USUAL_STEPS = (4, 8, 12, 16, 24)
+LATE_YEARS = 3
 MOST_KNOTS = 4  # of the seasonal spline, as in SPiCT
 
 type Shares = tuple[tuple[int, float], ...]  # steps, each with its weight in a mean
@@ -32,28 +32,12 @@ def _misses(times: np.ndarray, steps_per_year: int) -> np.ndarray:
 
 def suitable_steps(data: StockData) -> int:
     """The fewest that meet the ends of the catches and the effort, with two between the knots of any seasons."""
-    catches, effort = data.catches, effort_intervals(data)[:, data.is_of(data.effort)]
+    catches, effort = data.catches, data.effort_intervals[:, data.is_of(data.effort)]
     starts, ends = np.append(catches.start, effort[0]), np.append(catches.end, effort[1])
     fewest = max(2 * min(seasons_in(catches), MOST_KNOTS), 1 / (ends - starts).min() - 0.5)
     enough = [steps for steps in USUAL_STEPS if steps >= fewest] or [int(np.ceil(fewest))]
     exact = (steps for steps in enough if _misses(np.append(starts, ends), steps).max() < ROUNDING)
     return next(exact, max(enough[0], 12))
-
-
-def effort_intervals(data: StockData) -> np.ndarray:
-    """The start and the end of the time that each observation would stand for, if it were of effort.
-
-    From the first year in which a series has several values, its years are divided into as many equal parts as its
-    fullest year has values.
-    """
-    rows = pd.DataFrame({"series": data.series_of, "year": data.year_of})
-    rows["count"] = rows.groupby(["series", "year"])["year"].transform("size")
-    by_series = rows.assign(divided=rows["year"].where(rows["count"] > 1)).groupby("series")
-    parts = np.where(
-        rows["year"] >= by_series["divided"].transform("min"), by_series["count"].transform("max"), 1
-    )
-    start = data.index_years + np.minimum(np.floor((data.timing + ROUNDING) * parts), parts - 1) / parts
-    return np.array([start, start + 1 / parts])
 
 
 @dataclass(frozen=True)
@@ -84,7 +68,7 @@ class Grid:
     @cached_property
     def effort_steps(self) -> list[range]:
         """For each observation. Empty for an index."""
-        starts, ends = self._nearest(effort_intervals(self.data)) * self.is_effort
+        starts, ends = self._nearest(self.data.effort_intervals) * self.is_effort
         return list(map(range, starts, ends))
 
     @cached_property
@@ -105,7 +89,13 @@ class Grid:
     def size(self) -> int:
         """With any steps after the last catch year that an observation reaches."""
         step, beyond = self.index_places
-        return int(max(self.within, self.catch_steps[-1].stop, *(step + (beyond > 0))))
+        ends = [steps.stop for steps in self.catch_steps + self.effort_steps]
+        return int(max(self.within, *ends, *(step + (beyond > 0))))
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether some of the year after the last whole one has a catch."""
+        return self.catch_steps[-1].stop > self.within
 
     @property
     def year_of(self) -> np.ndarray:
@@ -129,6 +119,12 @@ class Grid:
             found[steps] = is_caught
         return found
 
+    @property
+    def is_in_season(self) -> np.ndarray:
+        """By step of the year, whether it was open in any of the last years."""
+        lately = self.is_open[: self.within].reshape(-1, self.per_year)[-LATE_YEARS:].any(axis=0)
+        return lately | ~lately.any()
+
     @cached_property
     def spline(self) -> np.ndarray:
         """By step of the year, a cyclic B-spline for each knot but the first, whose coefficient is zero."""
@@ -138,6 +134,10 @@ class Grid:
         return np.nan_to_num(bump((times[:, None] - np.arange(1, knots) + degree) % knots))
 
     def objection(self) -> str | None:
+        if np.isnan(self.data.catch[-1]):
+            return (
+                f"The catch of the last year, {self.data.years[-1]}, is not known. Change [data] last_year."
+            )
         lengths = [
             *map(len, self.catch_steps),
             *(len(self.effort_steps[i]) for i in np.flatnonzero(self.is_effort)),
@@ -159,13 +159,15 @@ class Grid:
                 f"The ends of the catches' intervals were moved by up to {365 * miss:.0f} days, to the nearest of "
                 f"{self.per_year} steps a year. Raise [options] steps_per_year to move them less."
             )
-        if (
-            len(
-                lengths := np.unique(np.diff(effort_intervals(self.data), axis=0)[0, self.is_effort].round(2))
+        if (durations := np.unique(np.round(self.data.duration, 2))).any():
+            yield f"Each effort is taken to be for {' or '.join(f'{each:g}' for each in durations if each)} of a year."
+        if self.is_under_way:
+            so_far = catches.during(years[-1:] + 1, catches.end[-1:])[0]
+            yield (
+                f"The catches after {years[-1]}{f', {so_far:,.4g} so far,' * bool(so_far > 0)} are fitted. Even so, "
+                f"a TAC for {years[-1] + 1} is for all of that year. To take the year as it is going, and advise from "
+                "the next, set [projection] interim_years = 1."
             )
-            and lengths[0] < 1
-        ):
-            yield f"Each effort is taken to be for {' or '.join(f'{length:g}' for length in lengths)} of a year."
         if not self.is_caught.all():
             closed = np.floor(catches.start[~self.is_caught] + ROUNDING).astype(int)
             yield (

@@ -23,11 +23,12 @@ from ..filtered_path import level_density
 from .elimination import SparseNormal, Terms
 from .states import FIRST_F, ContinuousProduction
 
-# Added to the process variance while the rough path is a random walk, and then while the dynamics refine it.
-ROUGH_VARIANCES = 0.02, 0.001
-ROUGH_F = 2.0  # the rough path's F bends away from this
+# The rough path is a random walk at first, and is then refined by the dynamics. A looser one is less exact, but moves
+# smoothly with the parameters, as NUTS needs. Each pass multiplies the process variance, and adds one of these to it.
+LOOSENESS, ROUGH_VARIANCES = 3, (0.05, 0.01, 0.001)
+ROUGH_F = 1.0  # the rough path's F bends away from this
 # The true drift magnifies every error in a hard-fished stock, so only a part of its miss is followed, and only so far.
-SHARE, LARGEST_MISS = 0.6, 0.3
+SHARE, LARGEST_MISS = 0.3, 0.3
 SLIGHT_SD = 0.05  # of the process error. Well below this, all of the miss must be followed
 
 
@@ -86,14 +87,23 @@ class GuidedStates:
                 {("x", t + 1): 1.0, ("x", t): -1 - line.of_x, ("y", t): -line.of_y}, line.intercept, weight
             )
 
+    def _keep_f_steady(self, normal: SparseNormal, p: Values) -> None:
+        """F changes slowly, so x tends to change as y does over the year around each step."""
+        half, y = max(round(0.5 / self.dt), 1), p["rough_y"]
+        weight = 1 / (p["F_variance"] * self.dt)
+        for t in range(self.size - 1):
+            change = (y[min(t + half, self.size - 1)] - y[max(t - half, 0)]) / (2 * half)
+            normal.observe({("x", t + 1): 1.0, ("x", t): -1.0}, change, weight)
+
     def _rough_lines(self, p: Values, levels: Sequence[Tensor]) -> list[Line]:
         """The catches count as known. The path is a random walk through the indices, then refined by the dynamics."""
         order, lines = [("x", t + 1) for t in range(self.size)], [Line(0.0, 0.0, 0.0)] * self.size
         known = {("x", 0): np.log(p["initial_depletion"])} | {("y", t): y for t, y in enumerate(p["rough_y"])}
         for variance in ROUGH_VARIANCES:
             normal = SparseNormal(order, known)
-            self._follow(normal, lines, p["process_variance"] + variance)
+            self._follow(normal, lines, LOOSENESS * p["process_variance"] + variance)
             self._observe(normal, p, levels)
+            self._keep_f_steady(normal, p)
             normal.eliminate()
             for variable in order:
                 normal.draw(variable)

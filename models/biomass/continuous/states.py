@@ -89,10 +89,11 @@ def latent_states(dynamics: ContinuousProduction, p: Values, season: Tensor, siz
         draws = np.broadcast_shapes(size or (), r.shape[1:], *(value.shape for value in values))
         of_b, of_g = rng.standard_normal((2, len(r), *draws))
         first = np.log(FIRST_F[0]) + FIRST_F[1] * of_g[0]
-        log_g = first + np.sqrt(p["F_variance"] * dt) * (of_g.cumsum(axis=0) - of_g[0])
+        walk = np.sqrt(p["F_variance"] * dt) * (of_g.cumsum(axis=0) - of_g[0])
+        log_g = np.minimum(first + walk, np.log(HIGHEST_F))
         x, errors = [np.log(p["initial_depletion"])], np.sqrt(p["process_variance"] * dt) * of_b
         for t, error in enumerate(errors):
-            F = np.minimum(season[t] * np.exp(log_g[t]), HIGHEST_F)
+            F = season[t] * np.exp(log_g[t])
             x.append(np.maximum(x[-1] + dynamics.drift(np.exp(x[-1]), F, p | {"r": r[t]}) * dt + error, -100))
         return np.moveaxis(np.array([*x[1:], *log_g]), 0, -1)
 

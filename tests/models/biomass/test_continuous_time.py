@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import assess
 from assess.api import _resolve
+from assess.evaluation.observations import Observations
 from assess.models.biomass.continuous.continuous_outlook import ContinuousOutlook
 from assess.models.biomass.continuous.states import ContinuousProduction
 from assess.samplers.charted import Charted
@@ -294,3 +295,45 @@ def test_the_reference_stocks_agree_with_spicts_estimates(path, spict):
     )
     for name, value in spict.items():
         assert ours[name] == pytest.approx(value, rel=0.1 if name == "MSY" else 0.15), name
+
+
+def test_a_collapsed_stock_stays_so_whatever_the_shape():
+    draws = {"K": np.array([1000.0]), "r": np.array([0.2]), "m": np.array([0.99]), "process_variance": 0.0}
+    stock = ContinuousOutlook(
+        ContinuousProduction(None), draws, np.ones(4), np.array([0.3]), np.zeros((30, 1))
+    )
+    catches = []
+    for _ in range(30):
+        year, stock = stock.under_tac(300)
+        catches.append(year.catch[0])
+    assert not any(catches[10:])
+
+
+def test_a_rule_sees_effort_by_season_on_the_same_scale_as_later_whole_years():
+    table = simulated(1, 6, seasons=4, has_effort=True)[1]
+    data = stock_of(table, **EFFORT).arrays().continued(np.array([100.0]), np.array([[5.0, 50.0]]))
+    totals = table.groupby(["fleet", table["time_start"].astype(int)])["obs"].sum()
+    years, values = Observations(1998, 100, data, []).yearly("fleet 999")
+    np.testing.assert_allclose(values, [*(totals[1] / totals[999]), 2])
+    assert data.effort_intervals[:, -1].tolist() == [years[-1], years[-1] + 1] == [1996, 1997]
+
+
+def test_a_closed_season_stays_closed_and_an_interim_year_has_the_catch_so_far():
+    table = simulated(1, 10, seasons=4, spread=0)[1].query("time_start < 1999.7")
+    is_catch = table["fleet"] == 1
+    table.loc[is_catch & (table["time_start"] % 1 > 0.7), "obs"] = 0
+    table.loc[is_catch & (table["time_start"] >= 1999), "obs"] *= 1.8
+    priors = PRIORS | {"F_variance": 0.1, "catch_variance": 0.03**2}
+    result = quiet_fit(
+        stock_of(table), **MODEL, priors=priors, sampler={"ess": 400}, projection={"interim_years": 1}
+    )
+    assert "fail" not in set(assess.diagnose(result)["status"])
+    assert not result["posterior"]["season"][..., -2:].any()
+    rows = assess.table(result, "projections").query("year == 1999 and quantity == 'catch'")
+    so_far = table.query("fleet == 1 and time_start >= 1999")["obs"].sum()
+    assert rows["median"].iloc[0] == pytest.approx(so_far, rel=0.05)
+
+
+def test_a_fit_to_yearly_catches_can_be_projected_again():
+    result = quiet_fit(small_stock(), **MODEL, sampler={"ess": 400})
+    assert assess.table(assess.project(result, tacs=[3]), "decision_table")["policy"].iloc[0] == "TAC 3"
