@@ -215,7 +215,13 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
             return
         of_biomass = replace(self.data, used=self.data.used & self.follows_biomass).grouped(self.shared_q)[0]
         chart = filtered_chart(
-            path, self.dynamics, self.design, of_biomass, self.status_priors, self.first_noisy_year
+            path,
+            self.dynamics,
+            self.design,
+            of_biomass,
+            self.status_priors,
+            self.first_noisy_year,
+            bool(self.depletion_bounds),
         )
         path.tag.chart = replace(chart, is_preferred=self.prefers_chart())
 

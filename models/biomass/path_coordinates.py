@@ -75,7 +75,13 @@ def _of_status(p: Values, dynamics: Dynamics, priors: StatusPriors, data: StockD
 
 
 def filtered_chart(
-    path: Tensor, dynamics: Dynamics, design: IndexDesign, data: StockData, priors: StatusPriors, quiet: int
+    path: Tensor,
+    dynamics: Dynamics,
+    design: IndexDesign,
+    data: StockData,
+    priors: StatusPriors,
+    quiet: int,
+    is_bounded: bool,
 ) -> Chart:
     """For the `path` of the model in context. `data` is as `_of_indices` takes it."""
     model, (catch, sd) = pm.modelcontext(None), path.owner.op.dist_params(path.owner)[:2]
@@ -84,6 +90,7 @@ def filtered_chart(
     known = tuple(prior.year - int(data.years[0]) for prior in priors.values())
     heeded = [year for year in known if data.years[0] + year <= data.last_seen]
     years = len(data.years) + design.years_ahead
+    heeded += [years] * is_bounded  # bounds on B/K rule out a collapse in any year, as an index would
     inputs = {
         **p,
         "harvest": catch / model["K"],

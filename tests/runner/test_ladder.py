@@ -15,9 +15,12 @@ from assess.checks.order import RETRY
 from assess.models.common.check import MIN_ESS, any_failed
 from assess.replication.published_runs import replication_runs
 from assess.runner import ladder
+from assess.runner.attempt import attempt
 from assess.runner.job import Job
 from assess.runner.ladder import run_nuts
+from assess.samplers.charted import chart_of
 from assess.samplers.flat import FlatModel
+from assess.samplers.nuts import Nuts
 from assess.samplers.peaks import Peaks
 from assess.scenario.schema import NutsSettings
 from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, small_stock
@@ -169,7 +172,7 @@ def test_a_real_stock_beside_the_cliff_agrees_with_jags(name):
 @pytest.mark.slow
 @needs_jags
 @needs_external_data
-@pytest.mark.parametrize("name", ["SOLENS", "HERRNS-IIIa-VIId"])
+@pytest.mark.parametrize("name", ["SOLENS", "HERRNS-IIIa-VIId", "CRLOBSTERSA7", "SPANMACKGM"])
 def test_a_stock_that_could_crash_from_crowding_agrees_with_jags(name):
     run = _resolve(assessed_stock(name), {})
     ours = assess.summarise(quiet_fit(run))
@@ -196,3 +199,13 @@ def test_a_real_second_peak_gets_its_share(name, seed):
     result = quiet_fit(replicated(name), seed=seed)
     assert "fail" not in set(assess.diagnose(result)["status"])
     assert_share(result["posterior"]["K"].to_numpy() < 3, 0.17)
+
+
+@needs_external_data
+def test_bounds_on_the_depletion_keep_the_filtered_path_from_collapse_after_the_last_index():
+    """The bigeye's early series ends 39 years before its catches do, and JABBA's bounds hold in all of them."""
+    files = (EXTERNAL / "bigeye" / name for name in ("catch.csv", "cpue.csv"))
+    run = _resolve(assess.read_stock(*files, series=["JR2_early"]), {"options": {"jabba": True}})
+    flat = FlatModel(run.model.build(for_sampling=True), is_own=True)
+    first = attempt(Job(flat, flat.posterior, 1, 2, False), Nuts(flat, chart_of(flat)), run.sampler)
+    assert first.health.divergent < 0.02
