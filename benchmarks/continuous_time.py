@@ -147,7 +147,9 @@ def steps(bench: Bench) -> None:
     stocks |= {name: assess.read_stock(*records(name)) for name in ("FMEG8c9a", "SURFMATLC", "SKJEATL")}
     for name, stock in stocks.items():
         results = [fit(stock, options={"steps_per_year": count}) for count in (4, 16)]
-        if all(results):
+        if not all(results):
+            print(name, "did not converge at", "16" if results[0] else "4", "steps a year.", flush=True)
+        else:
             usual, fine = (assess.summarise(result).loc[COMPARED] for result in results)
             errors = (
                 1.25 * np.log(each["q975"] / each["q025"]) / 3.92 / np.sqrt(each["ess"])

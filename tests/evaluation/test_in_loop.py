@@ -25,8 +25,9 @@ def assert_agrees_with_a_whole_fit(fit):
     ours, alone = in_loop.refit(fit.run, data), fitted(as_run(fit.run, data)).draws
     for name in ("K", "MSY", "B_MSY", "B_next", "depletion_next"):
         for share in (0.25, 0.5, 0.75):
-            below = np.mean(ours[name] < np.quantile(alone[name], share))
-            assert below == pytest.approx(share, abs=4 * np.sqrt(2 * share * (1 - share) / MIN_ESS)), name
+            # Collapsed draws tie at the floor, so more than the share may reach a quantile.
+            below, theirs = (np.mean(each[name] <= np.quantile(alone[name], share)) for each in (ours, alone))
+            assert below == pytest.approx(theirs, abs=4 * np.sqrt(2 * share * (1 - share) / MIN_ESS)), name
 
 
 def test_it_agrees_with_a_stand_alone_fit():
