@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
+from assess.models.common.stock_data import overlaps
 
 from .relative_weights import catch_weights
 from .seasons import SEASON, SEASONS_IN_A_YEAR
@@ -28,14 +29,19 @@ def _of_numbered_seasons(table: Table, column: str) -> Spans | None:
     return table.years() + (numbers - 1) / parts, table.years() + numbers / parts
 
 
+def whole_years(is_early: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """As in SPiCT, rows before the first divided year are for whole years. But not a lone one that starts mid-year."""
+    return is_early & ((is_early.sum() > 1) | (within == 0))
+
+
 def _lengths(table: Table, within: np.ndarray) -> np.ndarray:
-    """Each lasts until the next time of year that the table has. As in SPiCT, the first years may be whole."""
+    """Each lasts until the next time of year that the table has, or for its whole year."""
     years = table.years()
     is_alone = pd.Series(years).groupby(years).transform("size").to_numpy() == 1
     if is_alone.all():
         return np.ones(len(years))
     is_early = years < years[~is_alone].min()
-    is_whole = is_early & ((is_early.sum() > 1) | (within == 0))
+    is_whole = whole_years(is_early, within)
     for row in np.flatnonzero(is_alone & ~is_early & (years < years.max()))[:1]:
         raise table.error(
             row,
@@ -86,7 +92,7 @@ def yearly_totals(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """By fleet, up to the last whole year. A catch is shared among its years by time. NaN where part is unknown."""
     start, end = (rows.index.get_level_values(key).to_numpy() for key in SPANS[:2])
     years = np.arange(int(start[0] + ROUNDING), int(end[-1] + ROUNDING))
-    overlap = np.maximum(np.minimum(end, years[:, None] + 1) - np.maximum(start, years[:, None]), 0)
+    overlap = overlaps(years, years + 1, start, end)
     if not (is_whole := overlap.sum(axis=1) > 1 - 4 * ROUNDING).any():
         raise InputError(
             f"{name}: the catches cover no whole year. Give each season a row, with 0 if nothing was caught."

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from .catch_intervals import ROUNDING, Spans
+from .catch_intervals import ROUNDING, Spans, whole_years
 from .layouts import spict_columns
 from .table import Table
 
@@ -17,7 +17,7 @@ def _parts_of_years(rows: pd.DataFrame) -> Spans:
     if gaps.empty:
         return years * 1.0, years + 1.0
     is_early = years < rows["year"][gaps.index[0]]
-    parts = np.where(is_early & ((is_early.sum() > 1) | (timing == 0)), 1, max(round(1 / gaps.median()), 2))
+    parts = np.where(whole_years(is_early, timing), 1, max(round(1 / gaps.median()), 2))
     start = years + np.minimum(np.floor((timing + ROUNDING) * parts), parts - 1) / parts
     return start, start + 1 / parts
 

@@ -106,7 +106,7 @@ def read_long(
         timing = times_of_year(
             part, value, [table.year_column, beside], notices if choice.takes(name) else []
         )
-        return observations(part, name, value, timing, choice.by_time).assign(
+        return observations(part, name, value, timing, choice.by_interval).assign(
             log_se=errors_in(part, errors) if errors else np.nan
         )
 

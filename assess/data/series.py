@@ -28,19 +28,21 @@ class Choice:
     where: Mapping[str, str] = field(default_factory=dict)
     effort: Sequence[str] = ()  # what [options] says is effort, which needs no other listing
     has_errors: bool = False  # in a table of their own
-    by_time: bool = False  # whether a series may have several values in a year
+    by_interval: bool = False  # whether a series may have several values in a year
 
     def takes(self, name: str) -> bool:
         return name not in self.dropped and (self.listed is None or name in (*self.listed, *self.effort))
 
 
-def observations(table: Table, series: str, column: str, timing: np.ndarray, by_time: bool) -> pd.DataFrame:
+def observations(
+    table: Table, series: str, column: str, timing: np.ndarray, by_interval: bool
+) -> pd.DataFrame:
     values = table.numbers(column)
     for row in np.flatnonzero((values < 0) & ~np.isin(values, MISSING_CODES))[:1]:
         raise table.error(
             row, f'the index "{series}" is {values[row]:g}. It cannot be negative: leave it empty if unknown.'
         )
-    is_timed = by_time and not pd.Index((table.years() + timing).round(6)).has_duplicates
+    is_timed = by_interval and not pd.Index((table.years() + timing).round(6)).has_duplicates
     years = table.years() if is_timed else unique_years(table, f' of "{series}"')
     rows = [number for number, _ in table.rows]
     return pd.DataFrame(dict(zip(COLUMNS, (series, years, values, np.nan, timing, rows), strict=True)))

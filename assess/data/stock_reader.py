@@ -187,7 +187,7 @@ def _indices(
     notices: list[str],
 ) -> pd.DataFrame:
     choice = Choice(
-        settings.series, settings.drop_series, settings.where, reading.effort, by_time=reading.by_interval
+        settings.series, settings.drop_series, settings.where, reading.effort, by_interval=reading.by_interval
     )
     plain = without_named(table, settings.series_columns)
     has_weights = any(WEIGHTS in column.casefold() for column in plain.columns)

@@ -204,11 +204,11 @@ def read_wide(table: Table, choice: Choice, catch: Catch | None, notices: list[s
     def read(name: str) -> pd.DataFrame:
         own = dated(table, [name], notices if choice.takes(name) else [], times.get(name, ""))
         own = _without_other_seasons(own, name)
-        rivals = [name] if choice.by_time and name in choice.effort else indices
+        rivals = [name] if choice.by_interval and name in choice.effort else indices
         columns = [times.get(name, own.year_column), timing_column(own, name, rivals)]
         timing = times_of_year(own, name, columns, notices if choice.takes(name) else [])
         log_se = errors_in(own, errors[name]) if name in errors else np.nan
-        return observations(own, name, name, timing, choice.by_time).assign(log_se=log_se)
+        return observations(own, name, name, timing, choice.by_interval).assign(log_se=log_se)
 
     frame = each_series(names, read, choice).dropna(subset="index")
     notices += unclaimed_times(table, indices)

@@ -90,9 +90,8 @@ class Nuts:
                 whitening.forward(starts),
             )
         settings.setdefault("adaptation", "diag" if whitening or size > MOST_FOR_LOW_RANK else "low_rank")
-        if (
-            self._is_long
-        ):  # its chart needs few steps, and where it fails, many more cost minutes and seldom help
+        # A long path's chart needs few steps. Where it fails, many more cost minutes and seldom help.
+        if self._is_long:
             settings.setdefault("maxdepth", 8)
         settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
         return nutpie_calls.launch(nutpie_calls.starting_at(compiled, starts), **settings)

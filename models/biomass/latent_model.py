@@ -79,7 +79,8 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         return factors / (np.bincount(group, factors) / np.bincount(group))[group]
 
     def notices(self) -> list[str]:
-        weighted = [name for name in self.data.series if np.ptp(self.sd_factor[self.data.is_of([name])])]
+        data, factors = self.data, self.sd_factor
+        weighted = [name for name in data.series if np.ptp(factors[data.is_of([name])])]
         told = f"The SD of each error in {quoted(weighted)} is in proportion to its stdevfac."
         return super().notices() + [told] * bool(weighted)
 

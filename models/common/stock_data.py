@@ -18,6 +18,13 @@ class UncertainCatch:
     log_root: np.ndarray  # times its transpose, the covariance of the logs
 
 
+def overlaps(
+    start: np.ndarray, end: np.ndarray, other_start: np.ndarray, other_end: np.ndarray
+) -> np.ndarray:
+    """The time that two intervals share, with a row for each of the first and a column for each of the others."""
+    return np.maximum(np.minimum(end[:, None], other_end) - np.maximum(start[:, None], other_start), 0)
+
+
 class CatchIntervals(NamedTuple):
     """The catches as they were recorded, in order of time. An interval without a figure is left out."""
 
@@ -35,7 +42,7 @@ class CatchIntervals(NamedTuple):
 
     def during(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The catch in each of these times, with an interval's spread evenly. NaN where part is unknown."""
-        overlap = np.maximum(np.minimum(self.end, end[:, None]) - np.maximum(self.start, start[:, None]), 0)
+        overlap = overlaps(start, end, self.start, self.end)
         is_known = overlap.sum(axis=1) > 0.95 * (end - start)
         return np.where(is_known, overlap / (self.end - self.start) @ self.catch, np.nan)
 

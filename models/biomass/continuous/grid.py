@@ -16,8 +16,6 @@ USUAL_STEPS = (4, 8, 12, 16, 24)
 LATE_YEARS = 3
 MOST_KNOTS = 4  # of the seasonal spline, as in SPiCT
 
-type Shares = tuple[tuple[int, float], ...]  # steps, each with its weight in a mean
-
 
 def seasons_in(catches: CatchIntervals) -> int:
     """The number of intervals in a divided year. One short interval, such as the latest, makes no seasons."""
