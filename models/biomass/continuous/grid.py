@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ...common.stock_data import CatchIntervals, StockData
 from ...common.wording import year_list
@@ -126,6 +125,8 @@ class Grid:
     @cached_property
     def spline(self) -> np.ndarray:
         """By step of the year, a cyclic B-spline for each knot but the first, whose coefficient is zero."""
+        from scipy.interpolate import BSpline  # slow to import, and a scenario is checked without it
+
         knots = min(seasons_in(self.data.catches), MOST_KNOTS)
         degree, times = (2 if knots == MOST_KNOTS else 1), np.arange(self.per_year) * knots / self.per_year
         bump = BSpline.basis_element(np.arange(degree + 2), extrapolate=False)
