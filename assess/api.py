@@ -86,7 +86,7 @@ def _recognised(source: Any, settings: dict[str, Any]) -> tuple[Run, Any]:
     """The run to fit, and the user's own model if that differs from the run's."""
     if isinstance(source, Stock | Run) or not isinstance(source, pm.Model):
         return _announced(_resolve(source, settings)), None
-    if built_in := {"model", "defaults", "priors", "status_priors", "options"} & set(settings):
+    if built_in := {"model", "defaults", "group", "priors", "status_priors", "options"} & set(settings):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
     from .runner.altered import recognise  # imports PyMC
 

@@ -12,11 +12,14 @@ import io
 import tempfile
 from pathlib import Path
 
+import assessed_fits
 import numpy as np
 import pandas as pd
-from hard_stocks import ASSESSED, Bench, records
+from assessed_fits import kept_fits, records
+from hard_stocks import Bench
 
 import assess
+from assess.checks.order import RETRY
 from support import EXTERNAL, quiet_fit
 from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
 
@@ -93,13 +96,17 @@ def recovery(bench: Bench) -> None:
 
 
 def assessed(bench: Bench) -> None:
-    ours = bench.rows("continuous", "", bench.names, **MODEL)
+    fits = kept_fits(bench.folder, "continuous", bench.names)
+    seconds = pd.Series({name: each.seconds for name, each in fits.items()})
+    failed = [name for name, each in fits.items() if not each.converged]
+    retried = {name for name, each in fits.items() if RETRY in set(each.tables["checks"]["check"])}
     print(
-        f"Of {len(ours)}, {ours['converged'].sum()} converge and {ours['first_attempt'].sum()} at the first attempt, "
-        f"in a mean of {ours['seconds'].mean():.1f} s. These do not: {list(ours.index[~ours['converged']])}."
+        f"Of {len(fits)}, {len(fits) - len(failed)} converge and {len(fits.keys() - retried - set(failed))} at the "
+        f"first attempt, in a mean of {seconds.mean():.1f} s and a median of {seconds.median():.1f} s. "
+        f"These do not: {failed}."
     )
     if (spict := bench.spict(bench.names[3::36], 16)) is not None:
-        times = ours["seconds"][spict.index].mean() / spict["seconds"].mean()
+        times = seconds[spict.index].mean() / spict["seconds"].mean()
         print(f"On {len(spict)} of them the mean CPU time is {times:.2f} times that of SPiCT's mode.")
 
 
@@ -167,12 +174,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=PARTS)
     parser.add_argument(
-        "--keep", type=Path, help="keep the assessed stocks' rows here, and go on from any there"
+        "--keep", type=Path, help="keep the assessed stocks' fits here, and go on from any there"
     )
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (folder := (asked.keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
-        bench = Bench(folder, "", sorted(set(pd.read_csv(ASSESSED)["stock"])))
+        bench = Bench(folder, "", sorted(assessed_fits.table("official").index))
         for part, measure in zip(PARTS, (recovery, assessed, references, steps), strict=True):
             if part in (asked.parts or PARTS):
                 measure(bench)

@@ -19,20 +19,14 @@ from time import process_time
 
 import numpy as np
 import pandas as pd
+from assessed_fits import QUANTITIES, records, table
 from timing import ROOT, SECOND_RELEASE, python, release
 
 import assess
 
-ASSESSED = ROOT.parent / "shared" / "data" / "external" / "assessed" / "data.csv"
 PARTS = ["fits", "long-chains", "commands", "loop", "bundled"]
-QUANTITIES = ["B_over_BMSY", "F_over_FMSY", "MSY"]
 LONG_CHAINS = {"draws": 5000, "tune": 1000, "target_accept": 0.995}
 LOOP = '[evaluation]\nreplicates = 20\n[procedures.assessed]\nrule = "assessment"\n'
-
-
-def records(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows = pd.read_csv(ASSESSED).query("stock == @name")
-    return rows[["year", "catch"]], rows[["year", "index"]].dropna()
 
 
 def fitted(name: str, settings: dict) -> dict:
@@ -76,7 +70,7 @@ class Bench:
     def spict(self, names: list[str], steps_per_year: int) -> pd.DataFrame | None:
         out, asked = self.folder / f"spict-{steps_per_year}.csv", self.folder / "stocks.csv"
         if not out.exists() and shutil.which("Rscript"):
-            pd.read_csv(ASSESSED).query("stock in @names").to_csv(asked)
+            table("data").loc[names].to_csv(asked)
             subprocess.run(
                 ["Rscript", ROOT / "benchmarks" / "spict_modes.R", asked, out, str(1 / steps_per_year)]
             )
@@ -108,10 +102,10 @@ def show_agreement(now: pd.DataFrame, before: pd.DataFrame) -> None:
 
 def fits(bench: Bench) -> None:
     before, now = bench.rows("before", bench.before, bench.names), bench.rows("now", "", bench.names)
-    for title, table in (("Now", now), (SECOND_RELEASE, before)):
-        seconds = table["seconds"]
+    for title, rows in (("Now", now), (SECOND_RELEASE, before)):
+        seconds = rows["seconds"]
         print(
-            f"{title}: of {len(table)}, {table['converged'].sum()} converge and {table['first_attempt'].sum()} at "
+            f"{title}: of {len(rows)}, {rows['converged'].sum()} converge and {rows['first_attempt'].sum()} at "
             f"the first attempt, in a mean of {seconds.mean():.1f} s and a median of {seconds.median():.1f} s. "
             f"The slowest, {seconds.idxmax()}, takes {seconds.max() / seconds.median():.1f} medians."
         )
@@ -170,7 +164,7 @@ def main() -> None:
         return fit_all(*json.loads(asked.rows))
     with tempfile.TemporaryDirectory() as scratch:
         (folder := (asked.keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
-        names = sorted(set(pd.read_csv(ASSESSED)["stock"]))[:: asked.every]
+        names = sorted(table("official").index)[:: asked.every]
         bench = Bench(folder, release(f"{scratch}/release", SECOND_RELEASE), names)
         for part, measure in zip(PARTS, (fits, long_chains, commands, loop, bundled), strict=True):
             if part in (asked.parts or PARTS):

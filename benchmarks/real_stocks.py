@@ -28,14 +28,12 @@ from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
 from support import cmsy
 
 WITHHELD = 3  # index values
-ALMOST_UNFISHED = {"initial_depletion": {"dist": "lognormal", "median": 0.9, "cv": 0.25}}
 
 
 @dataclass(frozen=True)
 class Trial:
     has_authors_priors: bool
     settings: dict = field(default_factory=dict)
-    is_forecast_only: bool = False
     is_raced: bool = False  # against the first release, side by side, so that both meet the same load
 
 
@@ -45,8 +43,6 @@ TRIALS = {
     "none": Trial(False, {"diagnostics": {"peels": 0}}),
     "authors-seed-2": Trial(True, NO_PEELS, is_raced=True),
     "none-seed-2": Trial(False, NO_PEELS, is_raced=True),
-    "authors-no-ar1": Trial(True, {"options": {"ar1": False}}, is_forecast_only=True),
-    "none-almost-unfished": Trial(False, {"priors": ALMOST_UNFISHED}, is_forecast_only=True),
 }
 
 
@@ -97,8 +93,6 @@ def as_one_region(trial: Trial, names: list[str], folder: Path, out: Path) -> li
     scenario = cmsy.write_region(out, out / "listing.csv", "\n".join(list_changes(trial.settings)), folder)
     with ProcessPoolExecutor(available_cores(), SPAWN, defer_to_parent) as pool:
         found = list(pool.map(last_values_forecast, assess.load_scenario(scenario).select(names)))
-    if trial.is_forecast_only:
-        return found
     assess.run_scenario(scenario, out, only=names, jobs=available_cores())
     files = {
         "fits": out / "stocks.csv",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from assess.models.biomass.learnt_priors import priors_on_size
 from assess.models.common.arrays import Values
 from assess.models.common.check import Check
 from assess.models.common.draws import thinned
@@ -16,7 +17,7 @@ from .order import ADVICE, START
 
 RECENT_YEARS = 3
 FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
-LEAST_NARROWING, NO_NARROWING = 0.25, 0.1  # of the prior variance of the stock's log size
+LEAST_NARROWING = 0.25  # of the prior variance of the stock's log size
 DRAWS = 1000
 GROWTH_YEARS = 10  # that a fishery is taken to need, to reach its first recorded catches
 MUCH_LESS = 0.75
@@ -27,40 +28,39 @@ def recent_catches(fleet_catches: pd.DataFrame) -> pd.Series:
     return fleet_catches.groupby("year")["catch"].sum(min_count=1).dropna().tail(RECENT_YEARS)
 
 
-def _guessed_size(tables: Mapping[str, pd.DataFrame], least: float) -> str | None:
-    """The parameter for the size of the stock, if the review found that the indices hardly inform it."""
-    size = tables["prior_summary"]["parameter"][0]
+def _is_size_guessed(tables: Mapping[str, pd.DataFrame]) -> bool:
+    """If there is no index, or the review found that the indices hardly inform the size of the stock."""
     if "index_fits" in tables and tables["index_fits"].empty:
-        return size
+        return True
     if "prior_narrowing" not in tables:
-        return None
+        return False
     narrowing = tables["prior_narrowing"].set_index("parameter")["narrowing"]
-    return size if narrowing.get(size, 1) < least else None
+    return bool(narrowing.get(tables["prior_summary"]["parameter"][0], 1) < LEAST_NARROWING)
 
 
-def advice_doubts(tables: Mapping[str, pd.DataFrame]) -> tuple[float, str | None]:
-    """The advised TAC over the recent mean catch, and the parameter whose prior it rests on, if any."""
-    tac = np.nan_to_num(advised(tables["advice"])["tac"])
-    recent = recent_catches(tables["fleet_catches"]).mean()
-    if not tac:
-        return float(not recent), None
-    ratio = tac / recent if recent else np.inf
-    # Few indices say much of a stock's size. That is alarming if they say nothing, or if the catch is to leap.
-    return ratio, _guessed_size(tables, LEAST_NARROWING if ratio > FAR_ABOVE else NO_NARROWING)
+def advice_ratio(tables: Mapping[str, pd.DataFrame]) -> float:
+    """The advised TAC over the recent mean catch."""
+    tac, recent = (
+        np.nan_to_num(advised(tables["advice"])["tac"]),
+        recent_catches(tables["fleet_catches"]).mean(),
+    )
+    if not recent:
+        return np.inf if tac else 1.0
+    return float(tac / recent)
 
 
 def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
-    (ratio, guessed), years = advice_doubts(tables), year_list(recent_catches(tables["fleet_catches"]).index)
+    ratio, years = advice_ratio(tables), year_list(recent_catches(tables["fleet_catches"]).index)
     if np.isinf(ratio):
         fact = f"Nothing was caught in {years}, so no recent catch has tested the advised TAC"
     elif not ratio:
         fact = "No catch keeps within the accepted risks, so the advice is to stop fishing"
     else:
         fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
-    if guessed:
+    if ratio and _is_size_guessed(tables):
         cure = (
             ", and it rests on the priors: the data say little about the size of the stock. "
-            f"Justify the prior on {guessed}, and show runs with others."
+            f"Justify {priors_on_size(list(tables['prior_summary']['parameter']))}, and show runs with others."
         )
     elif ratio > 1:
         cure = ". Check how much that depends on the priors, and raise the catch only in steps."

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from assess.models.biomass.learnt_priors import LIGHT_AND_HEAVY
+from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.check import Check
 from assess.models.common.population import PopulationModel
 from assess.models.common.wording import year_list
@@ -11,10 +13,22 @@ from assess.models.common.wording import year_list
 from .order import CATCH_ONLY, CONTRAST, OVERLAP
 
 LEAST_CONTRAST = 1.5  # the highest biomass over the lowest
+CATCH_CONTRAST, SMOOTHING_YEARS = 2, 5  # the highest running mean of the catch over the lowest
 PLAIN_FALL = 0.5  # a stock that halves under one series is known to be low, whatever came before
 SHARED_YEARS = 3  # that tie the levels of two series
 LEAST_TIED = 0.6  # of the years with an index
 CURES = "A survey of absolute biomass, or a longer series, would help. Justify the priors, and show runs with others."
+A_SURVEY = """\
+# Add the survey to the indices, in the units of the catch. Give its name, and the share of the stock that it sees.
+[priors.q]
+survey = { dist = "lognormal", range = [0.5, 1.0] }"""
+AN_F = """\
+# Give the year of the estimate of F, and its 95% interval as a multiple of Fmsy.
+[[status_priors]]
+year = {year}
+of = "F_over_FMSY"
+dist = "lognormal"
+range = [0.7, 1.5]"""
 
 
 def _tied_years(model: PopulationModel) -> list[np.ndarray]:
@@ -37,13 +51,18 @@ def _catch_only(model: PopulationModel) -> Check:
     return Check.at_least(CATCH_ONLY, 0, 1, remedy, "warn")
 
 
-def _contrast(biomass: np.ndarray, groups: list[np.ndarray]) -> Check:
+def _contrast(biomass: np.ndarray, groups: list[np.ndarray], catch: np.ndarray) -> list[Check]:
+    """A stock that holds steady while its catches rise and fall far is known to be large."""
     contrast = max(biomass[years].max() / biomass[years].min() for years in groups)
+    latest = pd.Series(catch[groups[-1][0] : groups[-1][-1] + 1]).dropna().rolling(SMOOTHING_YEARS).mean()
+    if contrast < LEAST_CONTRAST and latest.max() > CATCH_CONTRAST * latest.min():
+        return []
     remedy = (
-        f"The fitted biomass varies by only {contrast - 1:.0%} over the years with an index. A large stock that is "
-        f"lightly fished would look the same as a small one that is held down, so the priors decide. {CURES}"
+        f"The fitted biomass varies by only {contrast - 1:.0%} over the years with an index, under steady catches. "
+        "A large stock that is lightly fished would look the same as a small one that is held down, so the priors "
+        f"decide. {CURES}"
     )
-    return Check.at_least(CONTRAST, contrast, LEAST_CONTRAST, remedy, "warn")
+    return [Check.at_least(CONTRAST, contrast, LEAST_CONTRAST, remedy, "warn")]
 
 
 def _overlap(biomass: np.ndarray, groups: list[np.ndarray], years: np.ndarray) -> list[Check]:
@@ -66,4 +85,22 @@ def footing_checks(model: PopulationModel, trajectories: pd.DataFrame) -> list[C
     if any(model.has_known_q(name) for name, active in zip(data.series, data.active, strict=True) if active):
         return []
     biomass, groups = trajectories.query("quantity == 'biomass'")["median"].to_numpy(), _tied_years(model)
-    return [_contrast(biomass, groups), *_overlap(biomass, groups, data.years)]
+    return _contrast(biomass, groups, data.catch) + _overlap(biomass, groups, data.years)
+
+
+def would_settle(model: PopulationModel) -> dict[str, str]:
+    """The kinds of evidence that this run lacks, and how to add each. The numbers are only examples."""
+    data, found = model.data, {}
+    if not any(map(model.has_known_q, data.series)):
+        has_q = "q" in model.parameters() or not data.series
+        found["a survey of absolute biomass"] = A_SURVEY + '\n# It needs model = "state_space".' * (not has_q)
+    has_f = any(each.of == "F_over_FMSY" for each in model.status_priors.values())
+    if isinstance(model, BiomassModel) and not has_f:
+        found["an estimate of F from lengths or tags"] = AN_F.format(year=data.years[data.catch > 0][-1])
+    if data.earlier_catch.any():
+        found["the earlier catches"] = "# For the earlier catches, remove first_year from [data]."
+    elif data.opening_catch > LIGHT_AND_HEAVY[0] * np.nanmax(data.catch):
+        found["earlier catches"] = (
+            f"# Add rows for the catches before {data.years[0]}, even rough ones, to their table."
+        )
+    return found

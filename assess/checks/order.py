@@ -9,10 +9,11 @@ RETRY = "Retry with safer settings"
 ADVICE = "Advice against recent catch"
 ONE_SERIES = "Status without one series"
 CATCH_ONLY, CONTRAST, OVERLAP = "Catch only", "Contrast in the indices", "Overlap between series"
-START, NARROWING = "Initial depletion against catch", "Prior narrowing"
+START, NARROWING, ABOVE_K = "Initial depletion against catch", "Prior narrowing", "Biomass above K"
 FOOTING = (CATCH_ONLY, CONTRAST, OVERLAP)  # whether the data can settle a status
+UNSURE = (*FOOTING, ABOVE_K)  # after these, no status is "very likely"
 # These go in the headline.
-COMMON_SENSE = (*FOOTING, ONE_SERIES, "Biomass above K", START, "Two stories", ADVICE)
+COMMON_SENSE = (*FOOTING, ONE_SERIES, ABOVE_K, START, "Two stories", ADVICE)
 # Patterns for checks' names, by how far the fault can move the advice.
 ORDER = (
     *COMMON_SENSE,

@@ -11,7 +11,7 @@ from assess.models.common.presentation import Outcome
 from assess.models.common.wording import quoted, rounded_down
 from assess.report.comparison_text import region_headline
 from assess.report.contents import headline, report_of
-from assess.report.status_text import cautions
+from assess.report.status_text import cautions, would_settle
 from assess.results.ensemble import pool
 from assess.results.folder import Folder
 from assess.results.saved import read_outcome
@@ -54,6 +54,8 @@ def _show_status(outcome: Outcome) -> None:
     out.print(f"\n{label}: {headline(outcome)} {report.basis(outcome)}".rstrip(), style="bold")
     for line in report.evidence(outcome) if outcome.converged else []:
         out.print(f"  {line}")
+    if cure := would_settle(outcome):
+        out.print(f"  {cure[0]} The report has the lines to add.")
     checks = by_importance(outcome.tables["checks"])
     for check in checks.query("status == 'fail'").itertuples():
         out.print(f"  FAILED: {check.check}. {check.remedy}", style="yellow")

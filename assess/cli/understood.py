@@ -138,7 +138,7 @@ def _inputs_as_json(run: Run) -> dict[str, Any]:
 
 def _run_as_json(run: Run) -> dict[str, Any]:
     data, settings = _stock_as_json(run) if run.has_stock else _inputs_as_json(run), run.settings
-    keys = ("defaults", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
+    keys = ("defaults", "group", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
     told = {"assumptions": list(run.assumptions), "notices": list(run.notices)}
     return {
         "model": run.written.model,

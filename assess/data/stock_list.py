@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from assess.errors import InputError
+from assess.models.biomass.learnt_priors import group_named
+from assess.models.common.learnt import F_MSY_BY_GROUP
 from assess.models.common.wording import quoted, suggest
 
 from .numbers import is_missing
@@ -24,7 +26,7 @@ INDEX_TYPES = ("cpue", "biomass", "none")
 ABSOLUTE_Q = {"dist": "lognormal", "range": [0.9, 1.1]}  # CMSY's, for an index that is a biomass
 STATES = ("initialstate", "terminalstate")  # SOFIA's medians of B/K, each with a column of CVs
 EVERY_STOCK = "all"
-OTHERS = {"resilience", "intyr", "ecreep", "btype", *STATES, *(f"{name}cv" for name in STATES)}
+OTHERS = {"group", "resilience", "intyr", "ecreep", "btype", *STATES, *(f"{name}cv" for name in STATES)}
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Listed:
     )  # priors by year. None is the last
     has_index: bool = True
     notices: list[str] = field(default_factory=list)
+    group: str = ""
 
 
 def _word(row: Table, key: str, choices: Collection[str]) -> str | None:
@@ -47,6 +50,14 @@ def _word(row: Table, key: str, choices: Collection[str]) -> str | None:
     if cell.casefold() not in choices:
         raise row.error(0, f'"{cell}" in the column "{column}" is not known. {suggest(cell, choices)}')
     return cell.casefold()
+
+
+def _group(row: Table) -> tuple[str, list[str]]:
+    """And a notice. An unknown one is no error, since CMSY's ID file has groups of its own."""
+    if not (column := row.find({"group"}, "group")) or is_missing(label := row.labels(column)[0]):
+        return "", []
+    unknown = f'{row.name}: the group "{label}" is not used. {suggest(label, F_MSY_BY_GROUP)}'
+    return group_named(label), [unknown] * (not group_named(label))
 
 
 def _number(row: Table, names: set[str]) -> float | None:
@@ -122,13 +133,15 @@ def listed(table: Table, column: str, stock: str) -> Listed:
     priors = ({"initial_depletion": first} if first else {}) | priors
     kind, creep = _word(row, "btype", INDEX_TYPES), _number(row, {"ecreep"})
     creep = 0.0 if kind == "biomass" else creep  # CMSY corrects only catch rates
+    group, of_group = ("", []) if "r" in ranges else _group(row)
     return Listed(
         {key: year for key, names in YEARS.items() if (year := _year(row, names)) is not None},
         priors | ({"q": ABSOLUTE_Q} if kind == "biomass" else {}),
         {} if creep is None else {"q_creep": creep / 100},
         ({None: last} if last else {}) | _depletion(row, ranges),
         kind != "none",
-        notices,
+        notices + of_group,
+        group,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.presentation import Methods, Outcome
 from assess.models.common.wording import level, number, quoted, year_list
 
@@ -13,6 +14,10 @@ HOFFMAN = "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn Sampler. J. Mach.
 VEHTARI = (
     "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). Rank-normalization, folding, and "
     "localization. Bayesian Anal. 16."
+)
+RICARD = (
+    "Ricard, D., Minto, C., Jensen, O. P. and Baum, J. K. (2012). Examining the knowledge base and status of "
+    "commercially exploited marine species with the RAM Legacy Stock Assessment Database. Fish Fish. 13."
 )
 
 
@@ -33,6 +38,23 @@ def _priors(outcome: Outcome) -> list[str]:
         f"{row.parameter}: {row.prior}" + " (a default)" * row.assumed
         for row in outcome.tables["prior_summary"].itertuples()
     ]
+
+
+def _from_other_stocks(outcome: Outcome) -> Methods:
+    text, stocks = [], "255 stocks with full assessments (Ricard and others, 2012)"
+    priors = outcome.tables["prior_summary"]
+    if len(rows := priors[priors["parameter"].isin(OF_THE_WHOLE)]):
+        text.append(
+            f"The prior on {' and that on '.join(rows['parameter'])} multiplied the others, as a density of the log."
+            + f" The defaults for the size and productivity of the stock were learnt from {stocks}."
+            * bool(rows["assumed"].any())
+        )
+    if "track_record" in outcome.tables:
+        text.append(
+            f"The track record is a regression of the official estimates on those of default fits, over {stocks}. "
+            "Their catches were real, and their indices simulated from the official biomass."
+        )
+    return Methods(text, [RICARD] * any(stocks in each for each in text))
 
 
 def _fitting(outcome: Outcome) -> Methods:
@@ -72,6 +94,6 @@ def _advice(outcome: Outcome) -> str:
 
 def stock_methods(of_model: Callable[[Outcome], Methods] | None, outcome: Outcome) -> Methods:
     own = of_model(outcome) if of_model else Methods([f"The model was: {outcome.record['model_title']}."], [])
-    fitting = _fitting(outcome)
-    text = [_data(outcome), *own.text, "The priors were:", _priors(outcome), *fitting.text, _advice(outcome)]
-    return Methods(text, sorted([*own.sources, *fitting.sources]))
+    others, fitting = _from_other_stocks(outcome), _fitting(outcome)
+    text = [_data(outcome), *own.text, "The priors were:", _priors(outcome), *others.text, *fitting.text]
+    return Methods([*text, _advice(outcome)], sorted([*own.sources, *others.sources, *fitting.sources]))

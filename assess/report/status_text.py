@@ -6,22 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from assess.checks.common_sense import FAR_ABOVE, FAR_BELOW, advice_doubts, recent_catches
+from assess.checks.common_sense import advice_ratio, recent_catches
 from assess.checks.order import (
-    ADVICE,
+    ABOVE_K,
     CATCH_ONLY,
     COMMON_SENSE,
     CONTRAST,
     FIRST_FEW,
-    NARROWING,
     ONE_SERIES,
     OVERLAP,
     START,
+    UNSURE,
     by_importance,
 )
 from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.presentation import Outcome, advised
 from assess.models.common.wording import (
+    UNCLEAR,
+    in_words,
     interval,
     level,
     number,
@@ -33,6 +35,7 @@ from assess.models.common.wording import (
     within_error,
     year_list,
 )
+from assess.review.track_record import QUANTITIES, p_below
 
 RESTS_ON = {
     CATCH_ONLY: "the priors",
@@ -40,7 +43,7 @@ RESTS_ON = {
     OVERLAP: "the levels of series that hardly overlap",
 }
 DOUBTS = {
-    "Biomass above K": "the biomass goes far above K",
+    ABOVE_K: "the biomass goes far above K",
     START: "the early catches put the initial depletion in doubt",
     "Two stories": "the posterior has two peaks",
 }
@@ -51,22 +54,15 @@ def cautions(outcome: Outcome) -> pd.DataFrame:
     warned = outcome.tables["checks"].query("status == 'warn'")
     if not outcome.converged:
         return warned[warned["check"] == "Two stories"]
-    shown = warned[warned["check"].isin(COMMON_SENSE)]
-    of_size = warned[warned["check"] == NARROWING]
-    if len(of_size) and ADVICE not in set(shown["check"]) and advice_doubts(outcome.tables)[1]:
-        return pd.concat([shown, of_size])
-    return shown
+    return warned[warned["check"].isin(COMMON_SENSE)]
 
 
 def _advice_doubt(outcome: Outcome) -> str:
-    ratio, guessed = advice_doubts(outcome.tables)
-    if not ratio:
+    if not (ratio := advice_ratio(outcome.tables)):
         return "the advice is to stop fishing"
-    distance = (
-        "follows years without catch" if math.isinf(ratio) else f"is {roughly(ratio)} times the recent catch"
-    )
-    doubts = [distance] * (not FAR_BELOW <= ratio <= FAR_ABOVE) + ["rests on the priors"] * bool(guessed)
-    return f"the advice {' and '.join(doubts)}"
+    if math.isinf(ratio):
+        return "the advice follows years without catch"
+    return f"the advice is {roughly(ratio)} times the recent catch"
 
 
 def _series_doubt(outcome: Outcome) -> str:
@@ -98,16 +94,50 @@ def _opening(outcome: Outcome, rests_on: Collection[str]) -> str:
     return f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}: in"
 
 
+def cautious(ours: float, recorded: float) -> float:
+    """The less confident of two probabilities. If they disagree, it is a toss-up."""
+    return float(sorted([ours, recorded, 0.5])[1])
+
+
+def _by_record(outcome: Outcome) -> tuple[float, float]:
+    """The probabilities that a full assessment would find the stock overfished, and overfishing."""
+    rows = outcome.tables["track_record"].set_index("quantity")
+    threshold, biomass = outcome.tables["status"]["overfished_threshold"].iloc[0], rows.loc["B_over_BMSY"]
+    overfished = 1 - biomass["p_above_1"] if threshold == 1 else p_below(biomass, threshold)
+    return overfished, rows.loc["F_over_FMSY", "p_above_1"]
+
+
+def _stated_risks(outcome: Outcome) -> list[float]:
+    """The probabilities that the headline puts into words."""
+    ours = outcome.tables["status"].iloc[0][["p_overfished", "p_overfishing"]]
+    if "track_record" not in outcome.tables or outcome.settings["defaults"] < 3:
+        return list(ours)
+    return list(map(cautious, ours, _by_record(outcome)))
+
+
+def would_settle(outcome: Outcome) -> tuple[str, str] | None:
+    """If the headline leaves the status open: what would help, and the lines that add it to the scenario."""
+    if not outcome.converged or not (wanting := outcome.record.get("would_settle")):
+        return None
+    is_unclear = any(UNCLEAR[0] <= risk <= UNCLEAR[1] for risk in _stated_risks(outcome))
+    if not is_unclear and not set(cautions(outcome)["check"]) & set(RESTS_ON):
+        return None
+    return f"What would help to settle the status is {in_words(list(wanting), 'or')}.", "\n\n".join(
+        wanting.values()
+    )
+
+
 def stock_headline(outcome: Outcome) -> str:
     status, names = outcome.tables["status"].iloc[0], list(cautions(outcome)["check"])
     rests_on = dict.fromkeys(RESTS_ON[name] for name in names if name in RESTS_ON)
+    (overfished, overfishing), is_settled = _stated_risks(outcome), set(names).isdisjoint(UNSURE)
     biomass = verdict(
-        status["p_overfished"], "the stock was {} not overfished", "the stock was {} overfished",
-        "it is unclear whether the stock was overfished", is_settled=not rests_on,
+        overfished, "the stock was {} not overfished", "the stock was {} overfished",
+        "it is unclear whether the stock was overfished", is_settled,
     )  # fmt: skip
     fishing = verdict(
-        status["p_overfishing"], "overfishing was {} not occurring", "overfishing was {} occurring",
-        "it is unclear whether overfishing was occurring", is_settled=not rests_on,
+        overfishing, "overfishing was {} not occurring", "overfishing was {} occurring",
+        "it is unclear whether overfishing was occurring", is_settled,
     )  # fmt: skip
     doubts = "; ".join(_doubt(name, outcome) for name in names if name not in RESTS_ON)
     found = f"{_opening(outcome, rests_on)} {int(status['year'])} {biomass}, and {fishing}."
@@ -173,6 +203,26 @@ def _by_ices_rule(outcome: Outcome) -> list[str]:
     ]
 
 
+def _track_record(outcome: Outcome) -> list[str]:
+    """A run saved by an earlier release has none."""
+    if "track_record" not in outcome.tables:
+        return []
+    status, (overfished, overfishing) = outcome.tables["status"].iloc[0], _by_record(outcome)
+    b, f, msy = (
+        interval(outcome.tables["track_record"].set_index("quantity").loc[name], digits=2)
+        for name in QUANTITIES
+    )
+    unlike = outcome.record["unlike_the_record"]
+    return [
+        "By the track record of such fits, the chance that a full assessment would find the stock overfished is "
+        f"{percent(overfished)}, against this fit's {percent(status['p_overfished'])}; for overfishing it is "
+        f"{percent(overfishing)}, against {percent(status['p_overfishing'])}. It would be likely to put B/Bmsy at {b}, "
+        f"F/Fmsy at {f} and MSY at {msy}."
+        + f" That record may not hold here: unlike the fits behind it, this one has {in_words(unlike)}."
+        * bool(unlike)
+    ]
+
+
 def stock_evidence(outcome: Outcome) -> list[str]:
     status = outcome.tables["status"].iloc[0]
     b = "B" if outcome.record["measure"] == "biomass" else outcome.record["measure"]
@@ -185,6 +235,7 @@ def stock_evidence(outcome: Outcome) -> list[str]:
         f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
         f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
         f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
+        *_track_record(outcome),
     ]
 
 
@@ -227,4 +278,8 @@ def stock_basis(outcome: Outcome) -> str:
     changing = productivity_basis(
         outcome.settings.get("options", {}), int(outcome.tables["status"]["year"].iloc[0])
     )
+    if outcome.record.get("has_changing_r"):  # an ensemble
+        changing = (
+            "In some of the pooled runs productivity changes, and their status uses that of the last year."
+        )
     return f"Series fitted: {', '.join(names) or 'none'}.{unused} {changing}".rstrip()

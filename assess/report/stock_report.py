@@ -36,7 +36,7 @@ TABLES = (
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
     *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
     *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "productivity", "profile"),
-    *("production_curve", "parameter_draws", "rank_histograms"),
+    *("production_curve", "parameter_draws", "rank_histograms", "track_record"),
 )
 STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
 

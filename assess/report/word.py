@@ -125,7 +125,7 @@ def _blocks(element: Any) -> Iterator[str | bytes]:
         style = "ListContinue" if "equations" in around[0].classes else STYLES[tag]
         is_small = tag != "h1" and any("sheet" in each.classes for each in around)  # to keep to one page
         yield _paragraph("".join(_runs(element, '<w:sz w:val="16"/>' * is_small)), style, _shading(*around))
-    elif tag != "script":
+    elif tag != "script" and "on-screen" not in element.classes:
         for child in element.iterchildren("*"):
             yield from _blocks(child)
 

@@ -1,14 +1,16 @@
 """Several runs pooled into one posterior: a mixture with the scenario's weights."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
+from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.draws import thinned
 from assess.models.common.presentation import Outcome
 from assess.projection.policies import is_of_advice
+from assess.review.track_record import mixed
 from assess.scenario.schema import ENSEMBLE
 
 from .folder import Folder
@@ -57,25 +59,31 @@ def _doubts(member: Outcome) -> pd.DataFrame:
     return kept.assign(remedy=[f"From the run {member.name}: {remedy}" for remedy in kept["remedy"]])
 
 
+def _track_record(members: Sequence[Outcome], shares: Mapping[str, float]) -> dict[str, pd.DataFrame]:
+    if any("track_record" not in each.tables for each in members):  # saved by an earlier release
+        return {}
+    return {"track_record": mixed([each.tables["track_record"] for each in members], list(shares.values()))}
+
+
 def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     """Members are read one at a time."""
     tables: dict[str, pd.DataFrame] = {}
-    draws, weights, doubts, series, simulated = [], [], [], list[str](), False
+    draws, weights, doubts, series, members = [], [], [], list[str](), []
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
         tables = {key: _add(tables.get(key), _shared(outcome.tables[key]), share) for key in AVERAGED}
-        simulated |= outcome.settings["simulated"]
         doubts.append(_doubts(outcome))
         series += outcome.series
+        members.append(read_outcome(folder.run_file(name), ["track_record"]))
         values = read_draws(folder.run_file(name), QUANTITIES)
         draws.append(values[thinned(len(values), MOST_DRAWS // len(shares))])
         weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
     tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
     tables["checks"] = by_importance(pd.concat(doubts, ignore_index=True).drop_duplicates("check"))
-    settings = {
-        "model": outcome.settings["model"],
-        "units": outcome.settings["units"],
-        "simulated": simulated,
-    }
+    settings = {key: outcome.settings[key] for key in ("model", "units")}
+    settings |= {key: max(each.settings[key] for each in members) for key in ("simulated", "defaults")}
+    unlike = (reason for each in members for reason in each.record.get("unlike_the_record", ()))
     record = {"name": ENSEMBLE, "series": list(dict.fromkeys(series)), "measure": outcome.record["measure"]}
-    return Outcome(record | {"settings": settings}, tables)
+    record |= {"settings": settings, "unlike_the_record": list(dict.fromkeys(unlike))}
+    record["has_changing_r"] = any(productivity_basis(each.settings["options"], 0) for each in members)
+    return Outcome(record, tables | _track_record(members, shares))

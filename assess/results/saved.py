@@ -17,7 +17,7 @@ from assess.models.common.presentation import Outcome
 from .atomic import write_atomically
 from .netcdf import to_bytes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def frame_group(frame: pd.DataFrame) -> xr.Dataset:

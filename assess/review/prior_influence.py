@@ -7,6 +7,7 @@ from scipy.special import rel_entr, softmax
 from assess.checks.common_sense import LEAST_NARROWING
 from assess.checks.mixing import mixing
 from assess.checks.order import NARROWING
+from assess.models.biomass.learnt_priors import priors_on_size
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies, yearly_intervals
@@ -23,15 +24,15 @@ FEWEST_SURVIVORS = 50
 
 
 def _admitted(model: PopulationModel, prior: Values, survives: Tensor, rng: np.random.Generator) -> Tensor:
-    """The positions of the prior draws that survive, resampled by any status priors. Empty if too few count."""
+    """The positions of the prior draws that survive, resampled by any weighing priors. Empty if too few count."""
     places = np.flatnonzero(survives)
     if len(places) < FEWEST_SURVIVORS:
         return places[:0]
-    if not model.status_priors:
+    if not model.weighing_priors:
         return places
     log_weights = sum(
         log_kernel(each.dist, *each.kernel_numbers, np.log(prior[name][places]))
-        for name, each in model.status_priors.items()
+        for name, each in model.weighing_priors.items()
     )
     weights = softmax(log_weights)
     return (
@@ -81,7 +82,10 @@ def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Finding
         rows, columns=["parameter", "prior_log_sd", "posterior_log_sd", "narrowing", "shift"]
     )
     size = next(iter(priors))
-    remedy = f"The indices say little about the size of the stock, so the prior on {size} decides the TAC. Justify it."
+    remedy = (
+        f"The indices say little about the size of the stock, so the TAC rests on {priors_on_size(priors)}. "
+        "Justify that, or add evidence of the size."
+    )
     checks = [
         Check.at_least(NARROWING, narrowing, LEAST_NARROWING, remedy, "warn")
         for narrowing in table.loc[table["parameter"] == size, "narrowing"]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from assess.checks.bounds import bound_checks
 from assess.checks.common_sense import advice_check, start_check
-from assess.checks.footing import footing_checks
+from assess.checks.footing import footing_checks, would_settle
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import thinned
 from assess.projection.advice import projector
@@ -19,6 +19,7 @@ from assess.results import stock_tables
 from assess.results.draw_tables import draw_tables
 from assess.results.stock_tables import status_ess
 from assess.review.stories import stories
+from assess.review.track_record import track_record, unlike
 
 from .altered import Altered
 from .arviz_groups import arviz_groups
@@ -68,15 +69,16 @@ def assess_stock(
     run, model, draws = fit.run, fit.model, fit.draws
     project = projector(model, draws, run.projection, fit.seed, status_ess(fit.summary))
     tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
+    if is_sound := not any_failed(fit.sample.checks):
+        tables["track_record"] = track_record(model, draws, run.written.defaults)
     found = Findings(tables, bound_checks(run.priors, model.all_parameters(), fit.sample.posterior)) + own
     start = start_check(model, draws, is_guessed, np.random.default_rng([fit.seed, 4]))
-    further = stories(
-        run.priors, draws, status_ess(fit.summary), is_weighed=not any_failed(fit.sample.checks)
-    )
+    further = stories(run.priors, draws, status_ess(fit.summary), is_weighed=is_sound)
     further += review(fit, project, tables) if run.diagnostics.review else Findings()
     facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
     facts.update(has_unused_errors=run.stock.gives_errors and not model.uses_errors)
+    facts.update(unlike_the_record=unlike(model, run.assumed_priors), would_settle=would_settle(model))
     if run.diagnostics.review:
         if run.diagnostics.peels:
             show(found + further + Findings(facts=facts))

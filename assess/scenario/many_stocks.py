@@ -86,6 +86,7 @@ class _Region:
             "data": row.data | {"where": {self.column: stock}},
             "priors": row.priors,
             "options": row.options,
+            "group": row.group or self.written.group,
         }
         title = stock if self.written.title == RunSettings().title else f"{self.written.title}: {stock}"
         settings = merge(self.written.model_dump(), changes | {"title": title})
@@ -112,9 +113,8 @@ class _Region:
         settings["status_priors"] = [*others, *known]
         run = resolve_run(name, validate(RunSettings, settings), self.source, BASE_REFITS)
         alone = ["The files have no index for this stock, so its catches are fitted alone."]
-        changes = {"data": row.data, "priors": row.priors, "options": row.options} | (
-            {"status_priors": known} if known else {}
-        )
+        changes = {"data": row.data, "priors": row.priors, "options": row.options}
+        changes |= {key: value for key, value in (("status_priors", known), ("group", row.group)) if value}
         notices = [*run.notices, *row.notices, *alone * (self.indices is not None and not has_index)]
         return replace(run, notices=notices, changes=list_changes(changes))
 

@@ -9,7 +9,7 @@ from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
-from assess.models.common.interface import Model, Settings
+from assess.models.common.interface import Model, Parameter, Settings
 from assess.models.common.population import PopulationModel
 from assess.models.common.wording import suggest
 
@@ -169,6 +169,45 @@ def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
     return replace(run, notices=notices)
 
 
+def _with_priors(
+    model: Model, written: RunSettings, parameters: Mapping[str, Parameter]
+) -> tuple[Model, list[str]]:
+    """And a sentence on all that was assumed. The learnt priors depend on the others, so those come first."""
+
+    def resolved(parameters: Mapping[str, Parameter]) -> tuple[Model, list[str]]:
+        priors, assumed = resolve_priors(written, parameters, is_drawn=not model.has_likelihood)
+        whole = replace(model, priors=priors | status_priors(written.status_priors))
+        return whole, [*assumed, *whole.assumptions()]
+
+    first = resolved(parameters)
+    if written.defaults < 3 or not (learnt := first[0].learnt_priors(written.priors, written.group)):
+        return first
+    return resolved(
+        {
+            name: replace(each, calibrated=learnt.get(name, each.calibrated))
+            for name, each in parameters.items()
+        }
+    )
+
+
+def _which_defaults(written: RunSettings, model: Model) -> list[str]:
+    told = (
+        f"No set of defaults was named. Assumed: defaults = {written.defaults}, the newest. "
+        "Add that line to keep it in later releases."
+    )
+    return [told] * (isinstance(model, PopulationModel) and "defaults" not in written.model_fields_set)
+
+
+def _group_notices(written: RunSettings, model: Model) -> list[str]:
+    if not written.group or (
+        written.defaults > 2 and "r" not in written.priors and model.learnt_priors((), "")
+    ):
+        return []
+    return [
+        "group is not used: it only sharpens a production model's default prior on r, under defaults = 3."
+    ]
+
+
 def _refuse(reason: str | None) -> None:
     if reason:
         raise InputError(reason)
@@ -201,13 +240,13 @@ def resolve_run(
     written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})
     given, parameters = spread_over_series(written.priors, parameters, getattr(model.data, "series", ()))
     stated = written.model_copy(update={"priors": given})
-    priors, assumed = resolve_priors(stated, parameters, is_drawn=not model.has_likelihood)
-    model = replace(model, priors=(priors := priors | status_priors(written.status_priors)))
+    model, assumed = _with_priors(model, stated, parameters)
+    priors = model.priors
 
-    notices = [*inputs.notices, *replace(as_given, priors=priors).notices()]
-    sampler, assumptions = _sampler(written, model), [*assumed, *model.assumptions()]
+    notices = [*inputs.notices, *replace(as_given, priors=priors).notices(), *_group_notices(stated, model)]
+    sampler, assumptions = _sampler(written, model), [*_which_defaults(written, model), *assumed]
     run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
-    run = replace(run, assumed_priors=[name for name in parameters if name not in given])
+    run = replace(run, assumed_priors=[name for name in parameters if name in priors and name not in given])
     if isinstance(model, PopulationModel):
         run = _as_assessment(run, model, refits)
     elif section := next((key for key in OF_A_STOCK if getattr(written, key)), None):

@@ -86,6 +86,6 @@ class Run:
         if self.has_stock:
             settings["projection"] = self.projection.model_dump(exclude_none=True)
             settings["diagnostics"] = self.diagnostics.model_dump()
-        if not settings["status_priors"]:
-            del settings["status_priors"]
-        return settings
+        return {
+            key: value for key, value in settings.items() if value or key not in ("status_priors", "group")
+        }

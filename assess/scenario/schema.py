@@ -3,16 +3,19 @@
 import re
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from assess.data import limits
+from assess.models.biomass.learnt_priors import group_named
 from assess.models.common.interface import Settings
+from assess.models.common.learnt import F_MSY_BY_GROUP
+from assess.models.common.wording import suggest
 
 type Changes = dict[str, Any]  # to the settings, as they are written
 
 ENSEMBLE = "ensemble"  # the name of the pooled runs
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
-DEFAULTS = 2  # the present set. The first release had 1
+DEFAULTS = 3  # the present set. Each release has had its own
 # The options and priors that may name series.
 NAMING_SERIES = (
     *("effort_series", "recruitment_series", "timing", "q_creep", "q_break", "q_walk", "series"),
@@ -39,6 +42,7 @@ class RunSettings(Settings):
     simulated: bool = False
     model: str = "state_space"
     defaults: int = Field(DEFAULTS, ge=1, le=DEFAULTS)
+    group: str = ""  # the kind of fish, which sharpens the default prior on r
     seed: int = Field(1, ge=0, lt=2**63)
     data: dict[str, Any] = {}
     priors: dict[str, Any] = {}
@@ -47,6 +51,13 @@ class RunSettings(Settings):
     sampler: dict[str, Any] = {}
     projection: dict[str, Any] = {}
     diagnostics: dict[str, Any] = {}
+
+    @field_validator("group")
+    @classmethod
+    def _known_group(cls, value: str) -> str:
+        if value and not group_named(value):
+            raise ValueError(suggest(value, F_MSY_BY_GROUP).removesuffix("."))
+        return group_named(value)
 
 
 class SamplerSettings(Settings):

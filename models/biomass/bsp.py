@@ -74,8 +74,13 @@ class Bsp(BiomassModel[BspOptions]):
     def uses_errors(self) -> bool:
         return self.options.weighting == "inverse_cv"
 
+    @property
+    def has_learnt_priors(self) -> bool:
+        return True
+
     def parameters(self) -> dict[str, Parameter]:
-        return self.scale_parameters() | growth_parameters(self.options) | self.changing_q.parameters()
+        found = self.scale_parameters() | growth_parameters(self.options)
+        return found | self.changing_q.parameters() | self.weighing_parameters()
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, dynamics, years = self.data, self.priors, self.dynamics, len(self.data.years)

@@ -87,7 +87,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """A process variance of the user's own was chosen for independent errors, unless they say otherwise."""
         is_free = "ar1" not in self.options.model_fields_set and "process_variance" not in given_priors
-        model = self.with_first_index_year()
+        model = super().with_defaults(given_priors, defaults).with_first_index_year()
         return model.with_options(ar1=True) if is_free and defaults > 1 else model
 
     def with_first_index_year(self) -> Self:

@@ -81,6 +81,7 @@ class Lrsg(LatentModel[LrsgOptions]):
             "z": Parameter("steepness of recruitment", Prior("uniform", {}, 0.2, 0.9), lower=0.2, upper=1),
             "s": Parameter("yearly survival times growth", Prior("uniform", {}, 0.6, 0.95), upper=1),
             **self.error_parameters(),
+            **self.weighing_parameters(),
         }
 
     def build(self, for_sampling: bool = False) -> "pm.Model":

@@ -144,9 +144,13 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     def changing_r(self) -> ChangingR:
         return ChangingR(self.data.years, self.options)
 
+    @property
+    def has_learnt_priors(self) -> bool:
+        return not self.options.jabba
+
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
-        found |= self.error_parameters()
+        found |= self.error_parameters() | self.weighing_parameters()
         if not self.options.jabba:
             return found
         return {

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.prior_variables import LogPrior
-from ..common.priors import StatusPrior
+from ..common.priors import Prior, Priors, StatusPrior
 from ..common.stock_data import StockData
 from .dynamics import Dynamics, in_year
 
@@ -30,17 +30,29 @@ def add_status_priors(
     depletion = pm.modelcontext(None)["depletion"]
     for name, prior in priors.items():
         year = prior.year - data.years[0]
-        value = pm.Deterministic(
-            name, status_of(prior.of, dynamics, in_year(p, year), depletion[year], catch[year])
-        )
-        is_known = numbers(prior.year <= data.last_seen)
-        pm.Potential(f"{name}_density", is_known * LogPrior(prior).density(pt.log(value)))
+        pm.Deterministic(name, status_of(prior.of, dynamics, in_year(p, year), depletion[year], catch[year]))
+        add_density(name, prior, numbers(prior.year <= data.last_seen))
+
+
+def add_density(name: str, prior: Prior, weight: Tensor = 1) -> None:
+    """For a quantity that the model already has."""
+    pm.Potential(f"{name}_density", weight * LogPrior(prior).density(pt.log(pm.modelcontext(None)[name])))
 
 
 def add_bounds(depletion: Tensor, bounds: Sequence[float]) -> None:
     log_depletion, (lower, upper) = pt.log(depletion), numbers(np.log(bounds))
     beyond = pt.maximum(pt.maximum(lower - log_depletion, log_depletion - upper), 0)
     pm.Potential("depletion_penalty", -PENALTY * (beyond**2).sum())
+
+
+def weighing_objection(priors: Priors, names: Sequence[str]) -> str | None:
+    for name in (name for name in names if name in priors):
+        if not isinstance(prior := priors[name], Prior) or prior.lower > 0 or prior.upper < np.inf:
+            return (
+                f"[priors] {name} cannot be fixed, and cannot have limits, because it follows from the other "
+                "parameters. Give a lognormal or a normal prior with a 95% range."
+            )
+    return None
 
 
 def status_objection(priors: StatusPriors, data: StockData) -> str | None:

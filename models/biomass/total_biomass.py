@@ -3,14 +3,15 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ..common.arrays import Tensor, Values, pm
+from ..common.arrays import Tensor, Values, numbers, pm
 from ..common.check import Check, Findings
 from ..common.draws import autocorrelated
 from ..common.interface import Fitted, Parameter
+from ..common.learnt import BMSY_OVER_K
 from ..common.observation import OF_SERIES
 from ..common.population import Outlook, PopulationModel, Year
 from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, lognormal, quantile
@@ -20,12 +21,20 @@ from .changing_q import CONDITIONAL_PRIORS, ChangingQ
 from .changing_r import ChangingR, ProductivityOptions
 from .dynamics import Dynamics, in_year, simulate
 from .index_design import IndexDesign
+from .learnt_priors import (
+    MEAN_FISHING,
+    OF_THE_WHOLE,
+    by_opening,
+    for_group,
+    learnt_priors,
+    mean_fishing,
+    usual_years,
+)
 from .outlook import BiomassOutlook
-from .status_priors import add_bounds, add_status_priors, status_objection
+from .status_priors import add_bounds, add_density, add_status_priors, status_objection, weighing_objection
 
 # The median and log SD of the initial depletion, for a record that opens with light catches or with heavy ones.
 ALMOST_UNFISHED, FISHED = (0.9, float(log_sd_of(0.25))), (0.5, 0.5)
-LIGHT_AND_HEAVY = (0.2, 0.4)  # as shares of the largest catch
 LEVELS = [0.001, 0.05, 0.5, 0.95, 0.999]  # the quantiles that span a prior
 FAR_ABOVE_K = 1.3  # where JABBA's penalty begins
 
@@ -91,11 +100,42 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     def depletion_bounds(self) -> Sequence[float] | None:
         return self.options.depletion_bounds
 
+    @property
+    def weighing_priors(self) -> dict[str, Prior]:
+        return {name: self.priors[name] for name in OF_THE_WHOLE if name in self.priors} | self.status_priors
+
     def add_outside_knowledge(self, p: Values, catch: Tensor) -> None:
-        """The status priors, and any bounds on B/K."""
+        """The priors that multiply the others, and any bounds on B/K."""
+        model = pm.modelcontext(None)
         add_status_priors(self.status_priors, self.dynamics, self.data, p, catch)
+        if MEAN_FISHING in self.priors:
+            pm.Deterministic(MEAN_FISHING, mean_fishing(model.named_vars, numbers(usual_years(self.data))))
+        for name in (name for name in OF_THE_WHOLE if name in self.priors):
+            add_density(name, self.priors[name])
         if self.depletion_bounds:
-            add_bounds(pm.modelcontext(None)["depletion"], self.depletion_bounds)
+            add_bounds(model["depletion"], self.depletion_bounds)
+
+    @property
+    def has_learnt_priors(self) -> bool:
+        """Only a production curve has them, and not where another program's priors are asked for."""
+        return False
+
+    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
+        """An r of the user's own is taken for Schaefer's, since at the learnt shape it would give a higher F_MSY."""
+        is_free = "bmsy_over_k" not in self.options.model_fields_set and "r" not in given_priors
+        is_learnt = defaults > 2 and self.has_learnt_priors
+        return self.with_options(bmsy_over_k=BMSY_OVER_K) if is_learnt and is_free else self
+
+    def learnt_priors(self, given: Collection[str], group: str) -> Mapping[str, Prior]:
+        """Whatever the user knows of the size or the status takes the place of what other stocks suggest."""
+        if not self.has_learnt_priors:
+            return {}
+        own = {name: prior for name, prior in self.priors.items() if name in given}
+        in_use = (name for name, active in zip(self.data.series, self.data.active, strict=True) if active)
+        is_sized = bool({"K", "MSY"} & set(own) or self.status_priors or any(map(self.has_known_q, in_use)))
+        replaced = ["MSY"] * ("K" in own) + [MEAN_FISHING] * is_sized
+        shape = getattr(self.dynamics, "m", None) or float(quantile(self.priors["m"], 0.5))
+        return learnt_priors(self.data, shape, own, replaced, for_group(group))
 
     def has_free_q(self, series: str) -> bool:
         return super().has_free_q(series) and series not in self.changing_q.series
@@ -106,7 +146,7 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     def scale_parameters(self) -> dict[str, Parameter]:
         """The size of the stock and where it stands. The defaults have JABBA's CVs, 1 and 0.25."""
         recorded, year = self.data.catch[~np.isnan(self.data.catch)], self.options.depletion_year
-        start, from_catches = lognormal(*ALMOST_UNFISHED), _start_from_catches(self.data)
+        start, from_catches = lognormal(*ALMOST_UNFISHED), by_opening(self.data, ALMOST_UNFISHED, FISHED)
         parameters = {
             "K": Parameter("unfished biomass", lognormal(8 * recorded.max(), np.sqrt(np.log(2)))),
             "initial_depletion": Parameter(
@@ -120,6 +160,16 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         if year is not None:
             parameters["depletion_in_year"] = Parameter(f"B/K in {year}", None, largest_median=3)
         return parameters
+
+    def weighing_parameters(self) -> dict[str, Parameter]:
+        meanings = {
+            "MSY": "maximum sustainable yield",
+            MEAN_FISHING: "mean F/Fmsy of the last 30 years with a catch",
+        }
+        return {
+            name: Parameter(meaning, None, may_be_improper=True, is_optional=True)
+            for name, meaning in meanings.items()
+        }
 
     def shortcoming(self) -> str | None:
         unknown = self.data.years[np.isnan(self.data.catch) & (self.data.years > self.data.catches.start[0])]
@@ -140,9 +190,11 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
             return f"[options] catch_cv gives no CV for {first}. Add one, which may be 0."
         if (year := self.options.depletion_year) is not None and year not in years:
             return f"[options] depletion_year is {year}. Choose from {years[0]} to {years[-1]}."
-        if isinstance(self.priors.get("depletion_in_year"), float):
-            return "[priors] depletion_in_year cannot be fixed. Give a prior without limits, such as a lognormal."
-        return status_objection(self.status_priors, self.data) or self.design.objection()
+        return (
+            weighing_objection(self.priors, ("depletion_in_year", *OF_THE_WHOLE))
+            or status_objection(self.status_priors, self.data)
+            or self.design.objection()
+        )
 
     def findings(self, fit: Fitted) -> Findings:
         draws, years = fit.draws, self.data.years
@@ -175,16 +227,6 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
     def unfished(self, draws: Values, noise: Tensor) -> Outlook:
         errors = np.exp(draws.get("process_sd", 0.0) * autocorrelated(noise, draws.get("rho", 0.0)))
         return BiomassOutlook(self.dynamics, in_year(draws, 0), [np.ones_like(draws["K"])], errors)
-
-
-def _start_from_catches(data: StockData) -> Prior:
-    """A fishery does not open at full strength, so heavy catches at the start mean a stock that was fished before."""
-    heaviest = max(data.opening_catch, data.earlier_catch[-10:].sum() / 10) / np.nanmax(data.catch)
-    median, log_sd = (
-        float(np.interp(heaviest, LIGHT_AND_HEAVY, ends))
-        for ends in zip(ALMOST_UNFISHED, FISHED, strict=True)
-    )
-    return lognormal(median, log_sd)
 
 
 def _too_small(dynamics: Dynamics, data: StockData, priors: Priors) -> str | None:

@@ -34,7 +34,7 @@ class Parameter:
     is_optional: bool = False  # the model does without it unless it is given a prior
     largest_median: float = np.inf  # a larger one is a slip, such as a percentage
     rival: str = ""  # another that says the same thing in other terms, so that only one can have a prior
-    calibrated: Prior | None = None  # on real stocks. It replaces `default` under defaults = 2
+    calibrated: Prior | None = None  # on real stocks. It replaces `default` from defaults = 2 on
     groups: Sequence[Sequence[str]] = ()  # if it has a value for each series: those that share one
 
     def of_one(self) -> Self:
@@ -139,6 +139,10 @@ class Model[OptionsT: Settings, DataT]:
 
     def parameters(self) -> dict[str, Parameter]:
         raise NotImplementedError
+
+    def learnt_priors(self, given: Collection[str], group: str) -> Mapping[str, Prior]:
+        """The defaults that change under defaults = 3. It has its priors so far, of which the user gave some."""
+        return {}
 
     def objection(self) -> str | None:
         """Why these options, data and priors cannot go together, and the cure."""

@@ -88,6 +88,11 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
         return {name: prior for name, prior in self.priors.items() if isinstance(prior, StatusPrior)}
 
     @property
+    def weighing_priors(self) -> dict[str, Prior]:
+        """Those that multiply the others, and so are missing from a draw of the prior."""
+        return dict(self.status_priors)
+
+    @property
     def first_noisy_year(self) -> int:
         """The position of the year in which its process error begins."""
         return 0

@@ -1,7 +1,7 @@
 """Names, numbers and probabilities as they appear in a sentence."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_FLOOR, Context
 from difflib import get_close_matches
 from typing import Any
@@ -13,6 +13,11 @@ UNCLEAR = (0.4, 0.6)  # probabilities
 
 def quoted(names: Iterable[object]) -> str:
     return ", ".join(f'"{name}"' for name in names)
+
+
+def in_words(items: Sequence[str], conjunction: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
@@ -87,8 +92,8 @@ def level(probability: float) -> str:
     return f"{100 * probability:.4g}%"
 
 
-def interval(row: Any, prefix: str = "") -> str:
-    median, low, high = (number(row[prefix + key]) for key in ("median", "q025", "q975"))
+def interval(row: Any, prefix: str = "", digits: int = 3) -> str:
+    median, low, high = (number(row[prefix + key], digits) for key in ("median", "q025", "q975"))
     return (
         median if math.isclose(row[prefix + "q025"], row[prefix + "q975"]) else f"{median} ({low} to {high})"
     )

@@ -41,7 +41,7 @@ def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
     tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-2]
     assert checks.at["Advice against recent catch", "value"] == pytest.approx(tac / ((48 + 29 + 24) / 3))
     for text in texts:
-        assert re.search(r"But the advice is [\d.]+ times the recent catch and rests on the priors", text)
+        assert re.search(r"But the advice is [\d.]+ times the recent catch", text)
         assert (
             f"is {tac // 10 * 10:.0f} units of the catch table, against a mean catch of 33.7 in 2018-2020"
             in text

@@ -8,6 +8,7 @@ import assess
 from assess.checks.order import CONTRAST, OVERLAP
 from assess.report.checklist import checklist
 from assess.report.contents import headline
+from assess.report.status_text import would_settle
 from assess.results.saved import outcome_of
 from support import EXTERNAL, ROOT, needs_external_data, quiet_fit
 
@@ -18,9 +19,21 @@ YEARS = pd.RangeIndex(1985, 2025, name="year")
 def test_flat_catches_and_a_flat_index_settle_nothing():
     result = quiet_fit(assess.load_scenario(FLAT).base)
     said = headline(outcome_of(result))
-    assert assess.table(result, "status").at[0, "p_overfished"] < 0.1  # the truth is 0.61 B_MSY
+    record = assess.table(result, "track_record").set_index("quantity")
+    for name, truth in {"B_over_BMSY": 0.61, "F_over_FMSY": 1.53}.items():
+        assert record.at[name, "q025"] < truth < record.at[name, "q975"]
+    assert would_settle(outcome_of(result))[0].startswith("What would help to settle the status is a survey")
     assert said.startswith("These data cannot settle the status, which rests on the priors")
     assert "very likely" not in said
+
+
+def test_a_flat_index_under_changing_catches_is_no_cause_for_doubt():
+    catch = pd.DataFrame({"catch": np.geomspace(10, 100, len(YEARS))}, YEARS)
+    flat = pd.DataFrame({"survey": np.random.default_rng(0).lognormal(0, 0.05, len(YEARS))}, YEARS)
+    result = quiet_fit(assess.read_stock(catch, flat), sampler={"draws": 50, "retry": False})
+    biomass = assess.table(result, "trajectories").query("quantity == 'biomass'")["median"]
+    assert biomass.max() < 1.5 * biomass.min()
+    assert CONTRAST not in assess.diagnose(result).index
 
 
 def test_a_flat_survey_of_absolute_biomass_does_settle_it():
@@ -63,4 +76,4 @@ def test_the_checklist_of_the_sole_agrees_with_itself():
     assert "would hardly change" not in rows["Prior sensitivity"]["meaning"]
     advice = assess.diagnose(result).loc["Advice against recent catch"]
     assert (advice["status"] == "pass") == (0.25 <= advice["value"] <= 2)
-    assert "rests on the priors" in headline(outcome_of(result))
+    assert "rests on the priors" not in headline(outcome_of(result))

@@ -69,6 +69,13 @@ def test_each_stock_takes_its_years_and_priors_from_the_table(tmp_path):
     assert "all.csv, row 41: the catch for 2000" in checked["refused"]["bad"]
 
 
+def test_each_stock_may_have_its_group(tmp_path):
+    path = write_region(tmp_path, f"Stock,Group\ncod,Gadids\n{ODD},Large predators\n")
+    cod, sole = json.loads(invoke("check", path, "--json").stdout)["runs"].values()
+    assert (cod["group"], sole["group"]) == ("gadids", None)
+    assert any('"Large predators" is not used' in notice for notice in sole["notices"])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -1,8 +1,9 @@
-"""The top-level key `defaults`, and what keeps the first release's answers."""
+"""The top-level key `defaults`, and what keeps the earlier releases' answers."""
 
 import json
 from io import StringIO
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,6 +28,13 @@ def test_defaults_1_gives_the_first_releases_answer():
     assert result["posterior"].sizes["draw"] == 1500
     for name, reference in FIRST_RELEASE.items():
         assert_same_mean(assess.summarise(result).loc[name], reference, name)
+
+
+def test_defaults_2_keeps_the_second_releases_priors():
+    run = _resolve(small_stock(), {"defaults": 2})
+    assert run.priors["K"] == lognormal(8 * 18, np.sqrt(np.log(2)))
+    assert run.priors["r"] == lognormal(0.2, 0.5)
+    assert (run.options.bmsy_over_k, run.model.weighing_priors) == (0.5, {})
 
 
 @pytest.mark.parametrize(
@@ -81,15 +89,15 @@ def test_the_initial_depletion_follows_the_early_catches(opening, first_year, me
 def test_a_run_may_change_the_defaults_and_a_later_set_is_refused(tmp_path):
     path = write_scenario(tmp_path, "[runs.old]\ndefaults = 1")
     runs = json.loads(invoke("check", path, "--json").stdout)["runs"]
-    assert [run["defaults"] for run in runs.values()] == [2, 1]
+    assert [run["defaults"] for run in runs.values()] == [3, 1]
     assert assess.load_scenario(path).base.priors["process_variance"] == lognormal(0.15**2, 1.0)
-    with pytest.raises(assess.InputError, match="defaults has 3"):
-        assess.load_scenario(write_scenario(tmp_path, top="defaults = 3"))
+    with pytest.raises(assess.InputError, match="defaults has 4"):
+        assess.load_scenario(write_scenario(tmp_path, top="defaults = 4"))
 
 
 def test_a_new_scenario_states_its_defaults(tmp_path):
     invoke("new", tmp_path)
-    assert (tmp_path / "scenario.toml").read_text("utf-8").startswith("defaults = 2")
+    assert (tmp_path / "scenario.toml").read_text("utf-8").startswith("defaults = 3")
 
 
 def test_a_run_saved_by_the_first_release_had_its_defaults():

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 needs_jags = pytest.mark.skipif(not shutil.which("jags"), reason="JAGS is not installed")
 
@@ -38,8 +39,9 @@ JABBA_PENALTIES = """
   for (j in 1:max(series)) { zero[years + 1 + j] ~ dnorm(max(log(observation_variance[j]) / 2, 0), 1000) }"""
 DYNAMICS = {
     "state_space": {
-        "step": "P[t] + r * P[t] * (1 - P[t])",
-        "reference_points": "MSY <- r * K / 4\nB_MSY <- K / 2",
+        "step": "P[t] + r / (m - 1) * P[t] * (1 - P[t]^(m - 1))",
+        "reference_points": "B_MSY <- K * m^(1 / (1 - m))\nMSY <- r / m * B_MSY\n"
+        "mean_F_over_FMSY <- mean(catch[fished] / P[fished]) / K / (r / m)",
     },
     "lrsg": {
         "step": "s * P[t] + (1 - s) * P[lagged[t]] / (a + (1 - a) * P[lagged[t]])",
@@ -50,6 +52,8 @@ DYNAMICS = {
 
 
 def _prior(name, prior):
+    if name in ("MSY", "mean_F_over_FMSY"):  # as one more observation
+        return f"log_{name} ~ dnorm(log({name}), {prior.params['log_sd'] ** -2})"
     if isinstance(prior, float):
         return f"{name} <- {prior}"
     p, raw = prior.params, "raw_" + name
@@ -97,6 +101,11 @@ def _write_model(folder, run):
     values |= {"year": data.year_of + 1, "known": replace(run.model, data=data).known_variance}
     values["lagged"] = np.maximum(np.arange(years) - getattr(run.options, "lag", 0), 0) + 1
     values |= {"zero": np.zeros(years + 1 + len(data.series))} if is_jabba else {}
+    peak = getattr(run.options, "bmsy_over_k", 0.5)
+    values["m"] = round(brentq(lambda m: m ** (1 / (1 - m)) - peak, 1.001, 10), 9)
+    values["fished"] = np.flatnonzero(data.catch)[-30:] + 1
+    for name in {"MSY", "mean_F_over_FMSY"} & set(run.priors):
+        values[f"log_{name}"] = np.log(run.priors[name].params["median"])
     (folder / "data.R").write_text(_r_values(values))
 
 

@@ -33,9 +33,10 @@ from ..changing_r import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from ..dynamics import in_year, status
 from ..index_design import IndexDesign
 from ..latent_model import LatentModel
+from ..learnt_priors import MEAN_FISHING, mean_fishing, usual_years
 from ..state_space import SHAPE_PRIOR, ProductionOptions, growth_parameters, surplus_production
 from ..status_priors import status_of
-from ..total_biomass import above_k
+from ..total_biomass import BiomassModel, above_k
 from .acceptance import acceptance_checks
 from .catch_errors import catch_findings, observe_catches
 from .continuous_outlook import ContinuousOutlook
@@ -137,16 +138,23 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             else caught._replace(sd_factor=caught.sd_factor / caught.sd_factor.mean())
         )
 
+    @property
+    def has_learnt_priors(self) -> bool:
+        return not self.options.spict
+
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """The steps are settled once, so that refits keep them. `parameters` must know which priors were given."""
         is_shape_free = self.options.spict and "bmsy_over_k" not in self.options.model_fields_set
-        model = self.with_options(steps_per_year=self.grid.per_year)
+        model = BiomassModel.with_defaults(self, given_priors, defaults)  # which leaves ar1 alone
+        model = model.with_options(steps_per_year=self.grid.per_year)
         model = model.with_options(bmsy_over_k="estimated") if is_shape_free else model
         return replace(model, priors=dict.fromkeys(given_priors))
 
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
-        found |= self.error_parameters() | fishing_parameters(bool(self.data.series))
+        found |= (
+            self.error_parameters() | fishing_parameters(bool(self.data.series)) | self.weighing_parameters()
+        )
         # No release had this model before the defaults were calibrated.
         found = {name: replace(each, default=each.calibrated or each.default) for name, each in found.items()}
         found.pop("C0", None)
@@ -306,6 +314,7 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             prior, rng.standard_normal((len(self.data.years), len(prior["K"])))
         )
         found = {"depletion": depletion, "biomass": depletion * prior["K"][:, None]}
+        found[MEAN_FISHING] = mean_fishing({**prior, "F": F}, usual_years(self.data))
         for name, each in self.status_priors.items():
             t = each.year - self.data.years[0]
             now = np.maximum(depletion[:, t], self.dynamics.floor)

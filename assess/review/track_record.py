@@ -1,0 +1,124 @@
+"""Where a full assessment would be likely to put a stock's status, given our fit.
+
+A posterior takes its model to be right, so its intervals miss what full assessments find. That error was measured on
+assessed stocks. The log of the official value is a Student's t. Its centre is a line in the log of our median, and its
+scale a power of the width of our interval. F/F_MSY also heeds two traits of the catches.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from assess.models.biomass.learnt_priors import MEAN_FISHING, usual_years
+from assess.models.common.arrays import Tensor, Values
+from assess.models.common.learnt import TRACK_RECORD
+from assess.models.common.population import PopulationModel
+from assess.models.common.stock_data import StockData
+
+QUANTITIES = ("B_over_BMSY", "F_over_FMSY", "MSY")
+LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+FREEDOM = 3  # of the t. Now and then the two assessments tell wholly different stories
+NEGLIGIBLE = 1e-12  # stands for the F of a year without a catch
+FEWEST_YEARS, MOST_UNSEEN = 20, 2  # with an index; and after it
+MODELS = ("state_space", "continuous_time")  # on which the record was measured
+
+
+class Traits(NamedTuple):
+    """What the record takes from a fit, for one quantity."""
+
+    median: Tensor  # its log
+    width: Tensor  # the log of the upper end of its 95% interval over the lower
+    opening: Tensor  # the first catches, as a share of the largest
+    jumpiness: Tensor  # the mean size of the yearly change in log catch
+
+
+class Line(NamedTuple):
+    intercept: float
+    slope: float
+    by_opening: float
+    by_jumpiness: float
+    scale: float  # at a width of 1
+    power: float
+    narrowest: float  # the record says nothing of widths beyond these
+    widest: float
+
+    def law(self, traits: Traits) -> tuple[Tensor, Tensor]:
+        """The centre and scale of the t."""
+        centre = self.intercept + self.slope * traits.median
+        centre = centre + self.by_opening * traits.opening + self.by_jumpiness * traits.jumpiness
+        return centre, self.scale * np.clip(traits.width, self.narrowest, self.widest) ** self.power
+
+
+def traits_of(values: Tensor, data: StockData, weights: Tensor = None) -> Traits:
+    quantiles = np.quantile(values, list(LEVELS.values()), weights=weights, method="inverted_cdf")
+    low, median, high = np.log(np.maximum(quantiles, NEGLIGIBLE))
+    changes = np.abs(np.diff(np.log(data.catch[usual_years(data) > 0])))
+    jumpiness = np.minimum(changes, 1).sum() / max(len(changes), 1)
+    return Traits(median, high - low, data.opening_catch / np.nanmax(data.catch), jumpiness)
+
+
+def _record_for(model: PopulationModel, defaults: int) -> str:
+    """Without the prior on fishing, a fit under the third set leans as one under the second does."""
+    if getattr(model.priors.get(MEAN_FISHING), "is_proper", False):
+        return "3"
+    return "jabba" if getattr(model.options, "jabba", False) else str(min(defaults, 2))
+
+
+def track_record(model: PopulationModel, draws: Values, defaults: int) -> pd.DataFrame:
+    rows, lines = [], TRACK_RECORD[_record_for(model, defaults)]
+    for name in QUANTITIES:
+        centre, scale = Line(*lines[name]).law(traits_of(draws[name], model.data))
+        is_positive = bool(np.any(draws[name]))  # any assessment finds no fishing in a year without a catch
+        found = {key: np.exp(centre + scale * stdtrit(FREEDOM, level)) for key, level in LEVELS.items()}
+        found["p_above_1"] = np.nan if name == "MSY" else stdtr(FREEDOM, centre / scale)
+        rows.append({"quantity": name} | {key: value * is_positive for key, value in found.items()})
+    return pd.DataFrame(rows)
+
+
+def p_below(row: pd.Series, value: Tensor) -> Tensor:
+    """From a row of the table."""
+    if not row["median"]:
+        return np.ones_like(value)
+    scale = np.log(row["q975"] / row["median"]) / stdtrit(FREEDOM, LEVELS["q975"])
+    return stdtr(FREEDOM, np.log(value / row["median"]) / scale)
+
+
+def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float]) -> pd.DataFrame:
+    """Of an ensemble's members."""
+    rows = []
+    for name, members in pd.concat(tables).groupby("quantity", sort=False):
+        low, high = np.maximum([members["q025"].min(), members["q975"].max()], NEGLIGIBLE)
+        grid = np.geomspace(low, high, 2000)
+        below = np.dot(shares, [p_below(row, grid) for _, row in members.iterrows()])
+        found = {
+            key: np.interp(level, below, grid) * members["median"].any() for key, level in LEVELS.items()
+        }
+        rows.append({"quantity": name, **found, "p_above_1": np.dot(shares, members["p_above_1"])})
+    return pd.DataFrame(rows)
+
+
+def _of_indices(model: PopulationModel) -> Iterator[str]:
+    data = model.data
+    names, years = np.array(data.series)[list(data.active)], np.unique(data.index_years[data.used])
+    if any(map(model.has_known_q, names)):
+        yield "a survey of absolute biomass"
+    if len(names) > 1:
+        yield f"{len(names)} series"
+    if len(years) < FEWEST_YEARS:
+        yield f"an index in only {len(years)} years"
+    if data.years[-1] - years[-1] > MOST_UNSEEN:
+        yield f"no index after {years[-1]}"
+
+
+def unlike(model: PopulationModel, assumed: Collection[str]) -> list[str]:
+    """What this run has that the record's did not: those had one long relative index, and the default priors."""
+    options = model.options.model_dump()
+    found = list(_of_indices(model)) if model.data.series else ["no index"]
+    found += ["another kind of model"] * (model.name not in MODELS)
+    found += ["SPiCT's priors"] * bool(options.get("spict"))
+    found += ["priors of its own"] * any(name not in assumed for name in model.priors)
+    changing = {"catchability": ("q_creep", "q_break", "q_walk"), "productivity": ("r_break", "r_walk")}
+    return found + [f"a changing {what}" for what, keys in changing.items() if any(map(options.get, keys))]
