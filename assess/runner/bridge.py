@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import reduce
 from itertools import chain, combinations
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from assess.results.publish import last_outputs, publishing, require_closed
 from assess.results.saved import read_outcome
 from assess.scenario.run import Run
 
-from .differences import Change, differences
+from .differences import Change, as_one, differences
 from .fingerprint import fingerprint, substance
 from .saved_inputs import Inputs, saved_inputs
 from .whole_scenario import Completion, Tell, fit_missing, require_no_assessment, saved_folder
@@ -48,9 +47,9 @@ def _next_step(inputs: Inputs, waiting: Sequence[Change], name: str) -> tuple[Se
     """The first change that can be made alone. Failing that a pair, and failing that all the rest."""
     for chosen in chain(combinations(waiting, 1), combinations(waiting, 2)):
         with suppress(InputError):
-            after = reduce(lambda each, change: change.make(each), chosen, inputs)
+            after = as_one(chosen).make(inputs)
             return chosen, after, after.run(name)
-    after = reduce(lambda each, change: change.make(each), waiting, inputs)
+    after = as_one(waiting).make(inputs)
     return waiting, after, after.run(name)
 
 
@@ -62,7 +61,7 @@ def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run
         made, inputs, run = _next_step(inputs, waiting, f"step-{count}")
         waiting = [change for change in waiting if change not in made]
         if substance(run) != substance(last):
-            yield "; ".join(change.subject for change in made), run
+            yield as_one(made).subject, run
             last, count = run, count + 1
 
 

@@ -1,20 +1,22 @@
 """Two saved runs of a stock, and the single changes that lead from one to the other."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assess.data.validation import show
+from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.wording import quoted, year_list
 from assess.scenario.changes import list_changes
 
 from .saved_inputs import KEYS, NAMING_SERIES, Inputs, of_series
 
 MOST_NAMED = 3  # series in a step's label
+ON_SIZE = [f"priors.{name}" for name in ("K", *OF_THE_WHOLE)]
 
 
 class Change(NamedTuple):
@@ -148,6 +150,12 @@ def _setting(kind: str, section: str, key: str, old: Any, new: Any) -> Change:
     return Change(kind, f"{section}.{key}".lstrip("."), _shown(old), _shown(new), make)
 
 
+def as_one(changes: Sequence[Change]) -> Change:
+    kinds, *texts, makes = zip(*changes, strict=True)
+    subject, old, new = map("; ".join, texts)
+    return Change(kinds[0], subject, old, new, partial(reduce, lambda inputs, make: make(inputs), makes))
+
+
 def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:
     def within(kind: str, section: str, keys: Any = ()) -> Iterator[Change]:
         before, after = (old[section], new[section]) if section else (old, new)
@@ -163,7 +171,11 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
 
     yield from (change._replace(make=change_model) for change in within("model", "", ["model"]))
     yield from within("option", "options")
-    yield from within("prior", "priors")
+    priors = list(within("prior", "priors"))
+    # Taken singly, these could leave a step with a wide K and nothing else on the stock's size.
+    if on_size := [change for change in priors if change.subject in ON_SIZE]:
+        yield as_one(on_size)
+    yield from (change for change in priors if change not in on_size)
     yield from within("prior", "", ["status_priors"])
     yield from within("setting", "projection")
     yield from within("setting", "", ["sampler", "seed", "units"])

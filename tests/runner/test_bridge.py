@@ -1,5 +1,7 @@
 """`assess compare`: each step is a real fit, and the last is the new run."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -7,7 +9,8 @@ import assess
 from assess.runner.bridge import _steps
 from assess.runner.differences import differences
 from assess.runner.saved_inputs import Inputs, saved_inputs
-from support import CATCH, INDICES, ROOT, copy_folder, invoke, write_scenario
+from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, write_scenario
+from support.continuous import simulated
 
 BSP = (
     'model = "bsp"\nprojection.horizons = [5]\nsampler = { method = "sir", proposals = 20000, draws = 2000 }'
@@ -41,7 +44,7 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
         "Years of catch",
         'Further years of "survey a", "survey b"',
         "options.bmsy_over_k",
-        "priors.K",  # these two defaults follow the largest catch
+        "priors.K; priors.MSY; priors.mean_F_over_FMSY",  # these defaults follow the catches
         "priors.initial_depletion",
         "priors.r",
     ]
@@ -51,9 +54,10 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
     assert table["tac_change"].sum() == pytest.approx(numbers_of(new)[2] - numbers_of(old)[2])
 
     # A step in the middle is what a user would get by making those changes alone.
-    priors = assess.load_scenario(old.parent / "stock.toml").base.settings["priors"]
+    settings = assess.load_scenario(old.parent / "stock.toml").base.settings
     by_hand = assess.load_scenario(write_scenario(tmp_path / "hand", top=BSP, **LATER)).base
-    median = assess.summarise(assess.fit(by_hand, priors=priors, progress=False)).at["B_over_BMSY", "median"]
+    result = assess.fit(by_hand, priors=settings["priors"], options=settings["options"], progress=False)
+    median = assess.summarise(result).at["B_over_BMSY", "median"]
     assert shown["B_over_BMSY"].iloc[3] == pytest.approx(median)
     assert "median = 0.35" in (tmp_path / "bridge" / "report.html").read_text("utf-8")
 
@@ -74,6 +78,27 @@ def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tm
     expected = assess.load_scenario(tmp_path / "stock.toml").base
     pd.testing.assert_frame_equal(runs[-1].frames["indices"], expected.frames["indices"], check_like=True)
     assert runs[-1].priors == expected.priors
+
+
+def test_no_step_from_the_second_set_of_defaults_to_the_third_leaves_the_size_free(old, tmp_path):
+    second = ran(tmp_path, top=f"defaults = 2\n{BSP}")
+    before, after = (saved_inputs(out / "runs" / "base.nc") for out in (second, old))
+    runs = [run for _, run in _steps(before, differences(before, after))]
+    assert all(("MSY" in run.priors) == (run.priors["K"] != runs[0].priors["K"]) for run in runs)
+    assert runs[-1].priors == assess.load_scenario(old.parent / "stock.toml").base.priors
+
+
+@pytest.mark.filterwarnings("ignore:This run did not converge")
+def test_seasons_keep_their_intervals_and_a_change_of_fleets_is_seen(tmp_path):
+    table = simulated(1, 6, seasons=4, has_effort=True)[1]
+    model, effort = {"model": "continuous_time"}, {"effort_series": ["fleet 999"]}
+    stock = assess.read_stock(table, table, **model, **effort)
+    few = {"chains": 2, "draws": 10, "tune": 20, "retry": False}
+    assess.save(quiet_fit(stock, sampler=few, options=effort, **model), tmp_path / "run.nc")
+    saved = saved_inputs(tmp_path / "run.nc")
+    assert saved.run("").model.data.effort_intervals.tolist() == stock.arrays().effort_intervals.tolist()
+    renamed = replace(saved, catch=saved.catch.set_axis(["trawl"], axis=1))
+    assert [change.subject for change in differences(saved, renamed)] == ["Catches"]
 
 
 @pytest.mark.parametrize("name", ["stock", pytest.param("ages", marks=pytest.mark.slow)])
