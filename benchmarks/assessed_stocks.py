@@ -3,7 +3,7 @@
 python benchmarks/assessed_stocks.py [3] [2] [1] [jabba] [continuous] [--keep FOLDER] [--write]
 
 Every figure is cross-validated: a stock is judged by priors and a track record that were learnt without its region.
-`--write` learns from all the stocks, and replaces models/common/learnt.py. It needs the first four sets.
+`--write` learns from all the stocks, and replaces models/common/learnt.py. It needs the first four sets, and ruff.
 """
 
 import argparse

@@ -3,25 +3,45 @@
 The stocks are from the RAM Legacy Stock Assessment Database (Ricard and others, 2012), by way of Ovando and others.
 """
 
-# Each is the median and log SD of a lognormal prior. models/biomass/learnt_priors.py says what they mean.
+# The median and log SD of lognormal priors. models/biomass/learnt_priors.py says what each means.
 PRIORS = {
-    "MSY": (1.2, 0.88),
-    "F_MSY": (0.123, 0.86),
-    "light fishing": (2.26, 0.79),
-    "heavy fishing": (2.26, 0.66),
+    "MSY": (1.2, 0.876),
+    "F_MSY": (0.124, 0.854),
+    "light fishing": (2.23, 0.789),
+    "heavy fishing": (2.23, 0.649),
 }
 F_MSY_BY_GROUP = {
     "flatfish": (0.128, 0.544),
     "forage fish": (0.211, 0.7),
-    "gadids": (0.164, 0.624),
+    "gadids": (0.164, 0.595),
     "invertebrates": (0.118, 0.714),
     "other": (0.104, 0.846),
-    "rockfish": (0.057, 0.625),
+    "rockfish": (0.0573, 0.625),
     "sharks": (0.027, 0.62),
     "tunas": (0.148, 0.94),
 }
+# From the official B/B_MSY at the start of the records that open with light catches.
 BMSY_OVER_K = 0.4
+# By set of defaults and quantity, a `Line` of assess/review/track_record.py.
 TRACK_RECORD = {
-    k: dict.fromkeys(("B_over_BMSY", "F_over_FMSY", "MSY"), (0.0, 1.0, 0.0, 0.0, 0.5, 0.0, 1.0, 3.0))
-    for k in ("1", "2", "3", "jabba")
+    "3": {
+        "B_over_BMSY": (0.0928, 0.773, 0.0, 0.0, 0.16, 1.67, 1.34, 2.74),
+        "F_over_FMSY": (0.164, 0.676, 0.401, -1.63, 0.358, 0.711, 1.68, 2.37),
+        "MSY": (0.0598, 1.0, 0.0, 0.0, 0.135, 2.21, 1.38, 2.2),
+    },
+    "2": {
+        "B_over_BMSY": (0.0938, 0.773, 0.0, 0.0, 0.159, 1.67, 1.35, 2.75),
+        "F_over_FMSY": (0.161, 0.676, 0.407, -1.63, 0.35, 0.737, 1.69, 2.39),
+        "MSY": (0.0605, 1.0, 0.0, 0.0, 0.13, 2.25, 1.38, 2.22),
+    },
+    "1": {
+        "B_over_BMSY": (0.0938, 0.773, 0.0, 0.0, 0.159, 1.67, 1.35, 2.75),
+        "F_over_FMSY": (0.161, 0.676, 0.407, -1.63, 0.35, 0.737, 1.69, 2.39),
+        "MSY": (0.0605, 1.0, 0.0, 0.0, 0.13, 2.25, 1.38, 2.22),
+    },
+    "jabba": {
+        "B_over_BMSY": (0.0938, 0.773, 0.0, 0.0, 0.159, 1.67, 1.35, 2.75),
+        "F_over_FMSY": (0.161, 0.676, 0.407, -1.63, 0.35, 0.737, 1.69, 2.39),
+        "MSY": (0.0605, 1.0, 0.0, 0.0, 0.13, 2.25, 1.38, 2.22),
+    },
 }
