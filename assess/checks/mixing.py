@@ -17,9 +17,10 @@ def _normal_scores(draws: Tensor) -> Tensor:
     Each draw's place is put in its last bits, since a plain sort is several times faster than an indirect one.
     """
     values = draws.reshape(len(draws), -1)
-    count, least = values.shape[1], values.min(axis=1, keepdims=True)
+    count = values.shape[1]
     bits = count.bit_length()
-    keys = np.abs(values - np.minimum(least, 0), dtype=float).view(np.int64) >> bits << bits
+    sizes = np.abs(values, dtype=float).view(np.int64) >> bits << bits
+    keys = np.where(values < 0, -sizes, sizes)
     keys = np.sort(keys | np.arange(count), axis=1)
     levels, is_new = keys >> bits, np.ones(values.shape, dtype=bool)
     np.not_equal(levels[:, 1:], levels[:, :-1], out=is_new[:, 1:])
@@ -36,8 +37,7 @@ def _halves(draws: Tensor) -> Tensor:
     return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
 
 
-def _r_hat(draws: Tensor) -> Tensor:
-    halves = _halves(draws)
+def _r_hat(halves: Tensor) -> Tensor:
     between, within = halves.mean(axis=2).var(axis=1, ddof=1), halves.var(axis=2, ddof=1).mean(axis=1)
     return np.sqrt(between / within + 1 - 1 / halves.shape[2])
 
@@ -47,19 +47,19 @@ def _autocorrelations(chains: Tensor) -> Tensor:
     length, means = chains.shape[2], chains.mean(axis=2, keepdims=True)
     padded = fft.next_fast_len(2 * length, real=True)
     spectra = fft.rfft((chains - means).astype(np.float32), padded)
-    covariance = fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1, dtype=float))[:, :length] / length
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=1, dtype=float)
+    covariance = fft.irfft(power, padded)[:, :length] / length
     within = covariance[:, :1] * length / (length - 1)
     found = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
     found[:, 0] = 1
     return found
 
 
-def _effective_size(draws: Tensor) -> Tensor:
+def _effective_size(halves: Tensor) -> Tensor:
     """The autocorrelations are summed in pairs, for as long as the pairs stay positive (Geyer, 1992)."""
-    halves = _halves(draws)
-    count, rho, rows = halves[0].size, _autocorrelations(halves), np.arange(len(draws))
+    count, rho, rows = halves[0].size, _autocorrelations(halves), np.arange(len(halves))
     last = max((halves.shape[2] - 3) // 2, 0)
-    pairs = rho[:, : 2 * last + 2].reshape(len(draws), -1, 2).sum(axis=2)
+    pairs = rho[:, : 2 * last + 2].reshape(len(halves), -1, 2).sum(axis=2)
     counts = np.logical_and.accumulate(pairs[:, :last] > 0, axis=1)
     stop = counts.sum(axis=1)
     next_even = np.where(pairs[rows, stop] >= 0, rho[rows, 2 * stop], np.maximum(rho[rows, 2 * stop], 0))
@@ -72,7 +72,8 @@ def mixing(draws: Tensor) -> Tensor:
     """For each quantity: the bulk ESS, the tail ESS and R-hat. All are NaN if any draw is."""
     with np.errstate(all="ignore"):
         low, median, high = quantiles(draws.reshape(len(draws), -1).T, [0.05, 0.5, 0.95])[..., None, None]
-        bulk, spread = _normal_scores(draws), _normal_scores(np.abs(draws - median))
-        tail = np.minimum(*(_effective_size((draws <= edge).astype(float)) for edge in (low, high)))
+        halves = _halves(draws)
+        bulk, spread = _normal_scores(halves), _normal_scores(np.abs(halves - median))
+        tail = np.minimum(*(_effective_size((halves <= edge).astype(float)) for edge in (low, high)))
         found = np.column_stack([_effective_size(bulk), tail, np.maximum(_r_hat(bulk), _r_hat(spread))])
     return np.where(np.isnan(median[:, 0]), np.nan, found)

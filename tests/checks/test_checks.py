@@ -58,7 +58,7 @@ def test_catches_above_the_biomass_warn(typical, status):
     assert (check.name, check.status) == ("Catch above biomass", status)
 
 
-@pytest.mark.parametrize("length", [11, 200, 501])
+@pytest.mark.parametrize("length", [11, 200, 607])
 def test_the_diagnostics_equal_arvizs(length):
     from arviz_stats.base import array_stats
 
@@ -69,11 +69,9 @@ def test_the_diagnostics_equal_arvizs(length):
         "antithetic": np.diff(noise, prepend=0),
         "tied": np.round(noise - 1),
         "skewed": 1e6 * np.exp(5 * noise),
+        "long negative tail": -np.exp(3 * noise.cumsum(axis=1)),
         "apart": noise + np.arange(4)[:, None],
     }
-    cases = {
-        name: draws[:, : length // 2 * 2] for name, draws in cases.items()
-    }  # ArviZ ranks after it splits
     ours = chain_diagnostics(dataset(**cases), cores=2)
     for name, draws in cases.items():
         bulk, tail = (
@@ -83,9 +81,8 @@ def test_the_diagnostics_equal_arvizs(length):
         assert ours.loc[name, ["ess", "tail_ess"]].tolist() == pytest.approx(
             np.array([bulk, tail]), rel=1e-4
         ), name
-        if (
-            length > 11
-        ):  # the two draws beside the median tie when folded, or not by rounding, which counts in so few
+        # The two draws beside the median tie when folded, or not by rounding, which counts in so few.
+        if length > 11:
             assert ours.at[name, "r_hat"] == pytest.approx(float(array_stats.rhat(draws)), rel=1e-4), name
 
 
