@@ -14,8 +14,6 @@ from .flat import FlatModel, NoViableDraw
 from .functions import BatchFunction, Points, native_gradient, value_and_gradient
 from .prior_draws import ImproperPrior, PriorSampler
 
-FARTHEST = 50
-
 
 class Charted:
     """A point is laid out as the model's own, with the chart's extra coordinates at the end.
@@ -49,10 +47,7 @@ class Charted:
         return tape("add", int(logp.positions), correction.position)
 
     def __call__(self, points: Points) -> list[np.ndarray]:
-        logp, gradient = value_and_gradient(self.native, points)
-        # Our own coordinates are about standard normal. Far out, rounding can make a false peak for a search to find.
-        is_absurd = self.flat.compiler.is_own & (np.abs(points - self.centre).max(axis=1) > FARTHEST)
-        return [np.where(is_absurd, -np.inf, logp), gradient]
+        return value_and_gradient(self.native, points, self.flat.compiler.is_own)
 
     @property
     def logp_and_gradient(self) -> Self:

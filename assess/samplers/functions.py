@@ -18,6 +18,8 @@ type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in
 type Points = np.ndarray  # a row for each point
 type BatchFunction = Callable[[Points], list[np.ndarray]]
 
+FARTHEST = 50
+
 
 class SlowPath(UserWarning):
     """The answer will be the same, but long in coming."""
@@ -61,16 +63,18 @@ def native_gradient(
     return NativeFunction(*traced(tape, shapes, outputs, with_gradient, purpose))
 
 
-def value_and_gradient(native: NativeFunction, points: Points) -> list[np.ndarray]:
+def value_and_gradient(native: NativeFunction, points: Points, is_own: bool) -> list[np.ndarray]:
     values = native(points)
-    return [values[:, -2], values[:, :-2]]
+    # Our own coordinates are about standard normal. Far out, rounding can make a false peak for a search to find.
+    is_absurd = is_own & (np.abs(points).max(axis=1) > FARTHEST)
+    return [np.where(is_absurd, -np.inf, values[:, -2]), values[:, :-2]]
 
 
 class Gradient:
     """A scalar expression and its gradient. `native` is None where PyTensor has to compile them."""
 
-    def __init__(self, shapes: Shapes, output: Any, native: NativeFunction | None) -> None:
-        self.shapes, self.output, self.native = shapes, output, native
+    def __init__(self, shapes: Shapes, output: Any, native: NativeFunction | None, is_own: bool) -> None:
+        self.shapes, self.output, self.native, self.is_own = shapes, output, native, is_own
 
     @cached_property
     def _fallback(self) -> BatchFunction:
@@ -80,7 +84,9 @@ class Gradient:
         )
 
     def __call__(self, points: Points) -> list[np.ndarray]:
-        return self._fallback(points) if self.native is None else value_and_gradient(self.native, points)
+        if self.native is None:
+            return self._fallback(points)
+        return value_and_gradient(self.native, points, self.is_own)
 
 
 class Compiler:
@@ -121,5 +127,6 @@ class Compiler:
         with self.natively():
             if self.is_trusted:
                 tape = Tape(size_of(shapes), self.is_own)
-                return Gradient(shapes, output, native_gradient(tape, shapes, [output], write, "gradient"))
-        return Gradient(shapes, output, None)
+                native = native_gradient(tape, shapes, [output], write, "gradient")
+                return Gradient(shapes, output, native, self.is_own)
+        return Gradient(shapes, output, None, self.is_own)

@@ -127,6 +127,13 @@ def test_a_stock_that_had_collapsed_is_not_taken_for_a_second_peak():
     assert result["posterior"]["F"].max() < 2
 
 
+@needs_external_data
+def test_rounding_far_out_is_not_taken_for_a_peak():
+    """One climb on this anglerfish strays to where the log density rounds to +1e146."""
+    result = quiet_fit(assessed_stock("WANGLVIIIc-IXa"), options={"jabba": True})
+    assert "fail" not in set(assess.diagnose(result)["status"])
+
+
 @pytest.mark.filterwarnings("ignore:The check")
 def test_two_stories_are_told_with_their_shares():
     """A second source of knowledge says that K is about 90 or 250. Reweighting the plain fit gives the answer."""
