@@ -73,7 +73,10 @@ def _weighed(last: Attempt, asked: NutsSettings, budget: float) -> tuple[Sample,
     for particles in (least, 3 * least, 9 * least):
         step = f"sampled by SMC, started from the chains' draws, with {particles:,} particles in each run"
         announce(f"The checks failed, so the run is being {step}.", last.job.progress)
-        sample = smc_sample(last.job, Kernel(bridge, particles), asked.chains, "Raise sampler.draws")
+        try:
+            sample = smc_sample(last.job, Kernel(bridge, particles), asked.chains, "Raise sampler.draws")
+        except RuntimeError:  # from chains that are far astray, whose own checks are the better account
+            return last.sample, "given to SMC, which could not reach the posterior from the chains' draws"
         if not any_failed(sample.checks) or 3 * bridge.gradients > budget:
             break
     return replace(sample, title="SMC, started from NUTS"), step

@@ -75,6 +75,16 @@ def test_chains_in_different_modes_are_weighed(two_peaked, seed):
     assert_share(sample.posterior["x"].to_numpy() > 0, 0.4)
 
 
+def test_where_smc_cannot_start_the_failed_chains_are_kept(two_peaked, monkeypatch):
+    def refuse(*_):
+        raise two_peaked.no_viable_draw(1000)
+
+    monkeypatch.setattr(ladder, "smc_sample", refuse)
+    sample = run_nuts(Job(two_peaked, two_peaked.posterior, 0, 2, False), NutsSettings())
+    assert any_failed(sample.checks)
+    assert "SMC, which could not reach the posterior" in sample.checks[-1].remedy
+
+
 def test_a_peak_that_the_search_missed_is_found_without_climbing(two_peaked):
     density, rng = two_peaked.logp_and_gradient, np.random.default_rng(0)
     chains = rng.normal([-1.5, 0, 0, 0, 0, 0], [0.12, 1, 1, 1, 1, 1], (4, 500, 6))
