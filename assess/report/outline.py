@@ -6,7 +6,7 @@ Plain patterns will do, since a user's text has been escaped and cannot hold a t
 import re
 from itertools import count
 
-HEADING = re.compile(r'<h([23])(?: id="([^"]*)")?>(.*?)</h\1>|<details', re.DOTALL)
+HEADING = re.compile(r'<h([23])(?: id="([^"]*)")?>(.*?)</h\1>|<details class="run"', re.DOTALL)
 
 
 def _numbered(page: str, tag: str, word: str) -> str:

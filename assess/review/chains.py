@@ -13,7 +13,8 @@ from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies
 
 LAGS = np.array([1, 5, 10, 50])
-ACCURACIES = (0.005, 0.01, 0.0125)  # the usual one needs 3,746 draws in a chain, and the others 937 and 600
+# The usual one needs 3,746 draws in a chain. The last needs 417, so even a fit that stops at its first look has it.
+ACCURACIES = (0.005, 0.01, 0.0125, 0.015)
 FEWEST_DRAWS = 100
 REMEDY = "Raise sampler.tune and sampler.draws, and see that the advice stays the same."
 

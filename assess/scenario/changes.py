@@ -99,7 +99,10 @@ def changes_between(base: Run, other: Run) -> Changes:
         )
         data |= {"series": run.stock.series} if base.stock.settings.series and "series" not in data else {}
         data = {"standard_errors": "", **data}
-        return {"status_priors": [], "group": "", **run.settings, "data": data}
+        # Writing out a default prior would turn off those that go with it.
+        assumed = set(base.assumed_priors) & set(other.assumed_priors)
+        priors = {name: prior for name, prior in run.settings["priors"].items() if name not in assumed}
+        return {"status_priors": [], "group": "", **run.settings, "data": data, "priors": priors}
 
     ours, theirs, changes = stated(base), stated(other), dict[str, Any]()
     for key in (key for key in theirs if theirs[key] != ours[key] and key != "diagnostics"):

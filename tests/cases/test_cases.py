@@ -38,7 +38,7 @@ def test_a_biomass_far_above_k_is_in_the_headline(tmp_path):
 
 def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
     texts, checks = run_case("tac-many-times-recent-catch", tmp_path)
-    tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-2]
+    tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-1]
     assert checks.at["Advice against recent catch", "value"] == pytest.approx(tac / ((48 + 29 + 24) / 3))
     for text in texts:
         assert re.search(r"But the advice is [\d.]+ times the recent catch", text)

@@ -135,7 +135,7 @@ def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     assert invoke("run", write_scenario(tmp_path, runs, top), "--out", tmp_path / "out").exit_code == 0
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.index("no catch from 2002") < page.index("<img") < page.index('id="checklist"')
-    assert page.count("<details") == 2
+    assert page.count('<details class="run"') == 2
     assert "Not compared, as its catches or indices are not those of base: one." in page
     assert "counts as overfished is 1 in base, but 0.6 in one." in page
     sheets = pd.read_excel(tmp_path / "out/tables.xlsx", None, engine="openpyxl")

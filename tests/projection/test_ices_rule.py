@@ -48,9 +48,8 @@ def test_the_rule_takes_other_numbers():
 
 
 def test_the_policy_takes_the_advice_and_then_follows_each_draws_biomass():
-    result = quiet_fit(
-        small_stock(), model="bsp", sampler={"method": "sir", "proposals": 50_000, "draws": 2000}
-    )
+    sampler = {"method": "sir", "proposals": 50_000, "draws": 2000}
+    result = quiet_fit(small_stock(), model="bsp", options={"bmsy_over_k": "schaefer"}, sampler=sampler)
     B, K, r = (result["posterior"][name].to_numpy().ravel() for name in ("B_next", "K", "r"))
     projected = assess.project(result, ices_rule=True, horizons=[1, 2])
     advised = assess.table(projected, "ices_advice").at[0, "catch"]

@@ -61,7 +61,7 @@ def test_a_copy_is_fitted_as_the_original_is(result):
 
 @pytest.mark.parametrize(("transform", "name"), [(pm.do, "state_space"), (pm.observe, "bsp")])
 def test_setting_or_observing_a_parameter_fixes_it(transform, name):
-    model = assess.build_model(small_stock(), model=name)
+    model = assess.build_model(small_stock(), model=name, options={"bmsy_over_k": "schaefer"})
     held = quiet_fit(transform(model, {"r": 0.3}), diagnostics={})
     fixed = quiet_fit(small_stock(), model=name, priors={"r": 0.3})
     assert np.all(held["posterior"]["r"] == 0.3)

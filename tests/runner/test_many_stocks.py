@@ -72,7 +72,7 @@ def test_each_stock_takes_its_years_and_priors_from_the_table(tmp_path):
 def test_each_stock_may_have_its_group(tmp_path):
     path = write_region(tmp_path, f"Stock,Group\ncod,Gadids\n{ODD},Large predators\n")
     cod, sole = json.loads(invoke("check", path, "--json").stdout)["runs"].values()
-    assert (cod["group"], sole["group"]) == ("gadids", None)
+    assert (cod["group"], sole.get("group")) == ("gadids", None)
     assert any('"Large predators" is not used' in notice for notice in sole["notices"])
 
 

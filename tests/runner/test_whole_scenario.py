@@ -15,7 +15,7 @@ from assess.runner import fingerprint, fitting
 from support import CATCH, invoke, write_scenario
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-TOP = 'model = "bsp"'
+TOP = 'model = "bsp"\ndefaults = 2'
 RUNS = """[priors]
 r = { dist = "lognormal", median = 0.3, log_sd = 0.1 }
 initial_depletion = 1

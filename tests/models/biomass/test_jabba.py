@@ -105,7 +105,7 @@ def test_shared_parameters_survive_a_series_being_left_out():
         ({"options": {"depletion_year": 1995}}, 'needs "depletion_in_year"'),
         (
             {"options": {"depletion_year": 1995}, "priors": {"depletion_in_year": 0.4}},
-            "a prior without limits",
+            "cannot have limits",
         ),
         ({"options": {"depletion_year": 1950}, "priors": {"depletion_in_year": 0.4}}, "from 1990 to 2001"),
         ({"projection": {"interim_years": 10}}, "beyond the interim years"),
