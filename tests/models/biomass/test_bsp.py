@@ -25,8 +25,7 @@ def test_the_likelihood_matches_plain_numpy(weighting):
     stock = assess.read_stock(
         folder / "finetooth_catch.csv", folder / "finetooth_indices.csv", first_year=1983
     )
-    options = {"weighting": weighting, "bmsy_over_k": "schaefer"}
-    flat = FlatModel(assess.build_model(stock, model="bsp", options=options))
+    flat = FlatModel(assess.build_model(stock, model="bsp", defaults=2, options={"weighting": weighting}))
     data = stock.arrays()
     points = flat.prior.draw(300, np.random.default_rng(0))
     p = {name: values.to_numpy()[0] for name, values in flat.posterior(points[None]).items()}
