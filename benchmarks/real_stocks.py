@@ -3,7 +3,7 @@
 python benchmarks/real_stocks.py [TRIAL]... [--data FOLDER] [--out FOLDER] [--only odd|even]
 
 Each trial's rows are kept in the output folder, and a trial that is there already is not fitted again.
-The defaults were chosen on the odd-numbered stocks, so the even-numbered ones are the test.
+The priors on the errors were chosen on the odd-numbered stocks, so the even-numbered ones are the test.
 """
 
 import argparse
