@@ -91,8 +91,11 @@ def best_harvest_rate() -> float:
     return max(np.arange(0.01, 0.9, 0.01), key=lasting_yield)
 
 
-def managed(folder: Path, tables: dict[str, str], seed: int) -> pd.DataFrame:
-    """The operating model is the age-structured fit, which is told the true parameters within a few percent."""
+def managed(folder: Path, tables: dict[str, str], seed: int) -> pd.DataFrame | None:
+    """The operating model is the age-structured fit, which is told the true parameters within a few percent.
+
+    None if that fit fails a check.
+    """
     priors = {name: {"dist": "lognormal", "median": value, "log_sd": 0.03} for name, value in TRUTH.items()}
     priors["steepness"] = TRUTH["steepness"]
     truth = {key: SETTINGS[key] for key in ("model", "options")} | {"priors": priors}
@@ -107,6 +110,8 @@ def managed(folder: Path, tables: dict[str, str], seed: int) -> pd.DataFrame:
     evaluation = {"replicates": FUTURES, "operating_models": ["truth"]}
     with contextlib.redirect_stdout(io.StringIO()):
         ended = assess.evaluate(path, folder / "out", procedures=procedures, evaluation=evaluation)
+    if ended.performance.empty:
+        return None
     return ended.performance.pivot(index="procedure", columns="statistic", values="value")[STATISTICS]
 
 
@@ -117,9 +122,12 @@ def loop() -> None:
         for seed in range(PASTS):
             with tempfile.TemporaryDirectory() as scratch:
                 own = managed(Path(scratch), past(multiples, np.random.default_rng(seed)), seed)
-            found.append(own.assign(mean_catch=own["mean_catch"] / own["mean_catch"]["perfect"]))
+            if own is not None:
+                found.append(own.assign(mean_catch=own["mean_catch"] / own["mean_catch"]["perfect"]))
         figures = pd.concat(found).groupby("procedure").agg(["mean", "sem"])
-        print(f"{history}, simulated\n{figures.round(2).to_string()}", flush=True)
+        print(
+            f"{history}, simulated, {len(found)} of {PASTS} pasts\n{figures.round(2).to_string()}", flush=True
+        )
 
 
 if __name__ == "__main__":

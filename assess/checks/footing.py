@@ -19,9 +19,10 @@ SHARED_YEARS = 3  # that tie the levels of two series
 LEAST_TIED = 0.6  # of the years with an index
 CURES = "A survey of absolute biomass, or a longer series, would help. Justify the priors, and show runs with others."
 A_SURVEY = """\
-# Add the survey to the indices, in the units of the catch. Give its name, and the share of the stock that it sees.
+# Add the survey to the indices, in the units of the catch, and to [data] series if you have that list.
+# Give its name, and the share of the stock that it sees.
 [priors.q]
-survey = { dist = "lognormal", range = [0.5, 1.0] }"""
+"your new survey" = { dist = "lognormal", range = [0.5, 1.0] }"""
 AN_F = """\
 # Give the year of the estimate of F, and its 95% interval as a multiple of Fmsy.
 [[status_priors]]
@@ -96,7 +97,7 @@ def would_settle(model: PopulationModel) -> dict[str, str]:
         found["a survey of absolute biomass"] = A_SURVEY + '\n# It needs model = "state_space".' * (not has_q)
     has_f = any(each.of == "F_over_FMSY" for each in model.status_priors.values())
     if isinstance(model, BiomassModel) and not has_f:
-        found["an estimate of F from lengths or tags"] = AN_F.format(year=data.years[data.catch > 0][-1])
+        found["an estimate of F (from lengths or tags)"] = AN_F.format(year=data.years[data.catch > 0][-1])
     if data.earlier_catch.any():
         found["the earlier catches"] = "# For the earlier catches, remove first_year from [data]."
     elif data.opening_catch > LIGHT_AND_HEAVY[0] * np.nanmax(data.catch):

@@ -84,7 +84,7 @@ def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Finding
     size = next(iter(priors))
     remedy = (
         f"The indices say little about the size of the stock, so the TAC rests on {priors_on_size(priors)}. "
-        "Justify that, or add evidence of the size."
+        "Justify what you assume, or add evidence of the size."
     )
     checks = [
         Check.at_least(NARROWING, narrowing, LEAST_NARROWING, remedy, "warn")

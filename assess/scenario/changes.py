@@ -8,7 +8,6 @@ from typing import Any
 from assess.data.validation import show, validate
 from assess.errors import InputError
 from assess.models.ages.age_options import RISES
-from assess.models.biomass.learnt_priors import MEAN_FISHING
 from assess.models.common.wording import quoted
 
 from .resolve import Source, resolve_run
@@ -39,11 +38,6 @@ def _lost(base: Run, merged: RunSettings, run: Run) -> Iterator[str]:
     for key in sorted(by_default & set(type(run.options).model_fields)):
         setting = f"options.{key} = {show(getattr(base.options, key))}"
         yield f"The base run has {setting} by default, but this run's changes turn that off. Set {setting} to keep it."
-    if MEAN_FISHING in base.assumed_priors and MEAN_FISHING not in run.priors:
-        yield (
-            f"The base run has a prior on {MEAN_FISHING} by default, but this run's changes turn that off. "
-            "Give one to keep it."
-        )
 
 
 def changed_run(

@@ -9,6 +9,7 @@ from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
+from assess.models.biomass.learnt_priors import MEAN_FISHING
 from assess.models.common.interface import Model, Parameter, Settings
 from assess.models.common.population import PopulationModel
 from assess.models.common.wording import suggest
@@ -208,6 +209,15 @@ def _group_notices(written: RunSettings, model: Model) -> list[str]:
     ]
 
 
+def _fishing_notices(written: RunSettings, model: Model) -> list[str]:
+    if written.defaults < 3 or MEAN_FISHING in model.priors or not model.learnt_priors((), ""):
+        return []
+    return [
+        f"The default prior on {MEAN_FISHING} is not used, since your priors speak of the stock's size or status. "
+        "Unless they pin it down, the status will lean towards good news. Give that prior to keep it."
+    ] * bool(getattr(model.data, "series", ()))
+
+
 def _refuse(reason: str | None) -> None:
     if reason:
         raise InputError(reason)
@@ -243,7 +253,8 @@ def resolve_run(
     model, assumed = _with_priors(model, stated, parameters)
     priors = model.priors
 
-    notices = [*inputs.notices, *replace(as_given, priors=priors).notices(), *_group_notices(stated, model)]
+    notices = [*inputs.notices, *replace(as_given, priors=priors).notices()]
+    notices += [*_group_notices(stated, model), *_fishing_notices(stated, model)]
     sampler, assumptions = _sampler(written, model), [*_which_defaults(written, model), *assumed]
     run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
     run = replace(run, assumed_priors=[name for name in parameters if name in priors and name not in given])

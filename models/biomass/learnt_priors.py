@@ -53,9 +53,10 @@ def by_opening(data: StockData, light: tuple[float, float], heavy: tuple[float, 
 
 
 def group_named(label: str) -> str:
-    """By its first word, so that "Tuna and Marlin" is "tunas". Empty if there is no such group."""
-    words = [word.removesuffix("s") for word in re.findall(r"[a-z]+", label.casefold())]
-    return next((each for each in F_MSY_BY_GROUP if words[:1] == [each.split()[0].removesuffix("s")]), "")
+    """By its words, so that "Tuna and Marlin" is "tunas". Empty if it names no group, or more than one."""
+    words = {word.removesuffix("s") for word in re.findall(r"[a-z]+", label.casefold())}
+    named = [each for each in F_MSY_BY_GROUP if each.split()[0].removesuffix("s") in words]
+    return named[0] if len(named) == 1 else ""
 
 
 def for_group(group: str) -> Constants:

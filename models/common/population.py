@@ -113,9 +113,7 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
 
     def has_known_q(self, series: str) -> bool:
         """To within a factor of ten, so that the series' level says something of the stock's size."""
-        if not isinstance(q := self._prior_on_q(series), Prior):
-            return True
-        return q.is_proper and bool(q.quantile(0.975) < 10 * q.quantile(0.025))
+        return not isinstance(q := self._prior_on_q(series), Prior) or q.is_informative
 
     def has_free_q(self, series: str) -> bool:
         """If so, the series' level says nothing of the stock's size, and its errors are independent and normal."""

@@ -59,6 +59,11 @@ class Prior:
         return self.upper < np.inf or not self.is_flat
 
     @property
+    def is_informative(self) -> bool:
+        """Its 95% interval lies within a factor of ten."""
+        return self.is_proper and bool(self.quantile(0.975) < 10 * self.quantile(0.025))
+
+    @property
     def _uncut(self) -> tuple[Curve, Curve]:
         """The distribution function before the cut, and its inverse. scipy.stats takes seconds to import."""
         if not self.is_proper:

@@ -117,7 +117,7 @@ def test_a_run_says_how_it_is_unlike_those_of_the_record(outcome):
 
 
 def test_the_lines_that_would_settle_the_status_can_be_pasted(tmp_path):
-    files = {"catch": CATCH, "indices": INDICES.replace("survey b", "survey")}
+    files = {"catch": CATCH, "indices": INDICES.replace("survey b", "your new survey")}
     wanting = would_settle(assess.load_scenario(write_scenario(tmp_path, **files)).base.model)
     assert [re.search("absolute|lengths|earlier", kind)[0] for kind in wanting] == [
         "absolute",

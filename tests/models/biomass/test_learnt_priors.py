@@ -25,6 +25,11 @@ RANGE = {"dist": "lognormal", "range": [0.5, 1.5]}
         ({"priors": {"MSY": {"dist": "lognormal", "range": [5, 20]}}}, set()),
         ({"priors": {"q": {"survey b": RANGE}}}, {"MSY"}),
         ({"status_priors": [{"year": 2000, "of": "F_over_FMSY", **RANGE}]}, {"MSY"}),
+        (
+            {"status_priors": [{"year": 2000, "of": "depletion", **RANGE, "range": [0.05, 5]}]},
+            {"MSY", FISHING},
+        ),
+        ({"priors": {"MSY": {"dist": "flat_log"}}}, {FISHING}),
         ({"priors": {FISHING: RANGE}}, {"MSY"}),
         ({"defaults": 2}, set()),
         ({"options": {"jabba": True}}, set()),
@@ -36,6 +41,8 @@ def test_what_the_user_knows_replaces_what_other_stocks_suggest(settings, kept):
     run = _resolve(small_stock(), settings)
     assert {"MSY", FISHING} & set(run.assumed_priors) == kept
     assert {"MSY", FISHING} & set(run.priors) == kept | ({"MSY", FISHING} & set(settings.get("priors", ())))
+    is_dropped = FISHING not in run.priors and bool({"priors", "status_priors"} & set(settings))
+    assert any(f"{FISHING} is not used" in notice for notice in run.notices) == is_dropped
     for name in kept:
         assert any(f"No prior was given for {name}," in line for line in run.assumptions)
 
@@ -119,3 +126,8 @@ def test_every_sampler_has_the_same_priors(method):
     ours = assess.summarise(quiet_fit(run))
     for name, reference in plain_bsp(run, 0.2):
         assert_same_mean(ours.loc[name], reference, name)
+
+
+def test_a_label_of_two_groups_is_neither():
+    with pytest.raises(assess.InputError, match="group"):
+        _resolve(small_stock(), {"group": "other sharks"})
