@@ -113,7 +113,7 @@ class _Region:
         settings["status_priors"] = [*others, *known]
         run = resolve_run(name, validate(RunSettings, settings), self.source, BASE_REFITS)
         alone = ["The files have no index for this stock, so its catches are fitted alone."]
-        changes = {"data": row.data, "priors": row.priors, "options": row.options}
+        changes: dict[str, Any] = {"data": row.data, "priors": row.priors, "options": row.options}
         changes |= {key: value for key, value in (("status_priors", known), ("group", row.group)) if value}
         notices = [*run.notices, *row.notices, *alone * (self.indices is not None and not has_index)]
         return replace(run, notices=notices, changes=list_changes(changes))
