@@ -60,7 +60,8 @@ def _flattened(source: Path, name: str) -> dict[str, bytes]:
         path = source.parent / file
         contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
         text = text.replace(f'"{file}"', f'"{path.name}"')
-    return contents | {name: (PINNED + text).encode()}
+    pinned = text if "defaults" in tomllib.loads(text) else PINNED + text
+    return contents | {name: pinned.encode()}
 
 
 def copy_scenario(name: str, folder: Path) -> Path:
