@@ -38,14 +38,14 @@ def test_a_biomass_far_above_k_is_in_the_headline(tmp_path):
 
 def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
     texts, checks = run_case("tac-many-times-recent-catch", tmp_path)
-    tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-1]
+    tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-2]
     assert checks.at["Advice against recent catch", "value"] == pytest.approx(tac / ((48 + 29 + 24) / 3))
     for text in texts:
         assert re.search(r"But the advice is [\d.]+ times the recent catch", text)
-        said = re.search(
-            r"is (\d+) units of the catch table, against a mean catch of 33.7 in 2018-2020", text
+        assert (
+            f"is {tac // 10 * 10:.0f} units of the catch table, against a mean catch of 33.7 in 2018-2020"
+            in text
         )
-        assert 0.9 * tac < int(said[1]) <= tac  # it is rounded down
     assert texts[0].count("Warning: ") == 3 < (checks["status"] == "warn").sum()
     assert checks.query("status == 'pass'")["remedy"].isna().all()
 

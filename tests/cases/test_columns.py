@@ -75,9 +75,8 @@ def test_the_newest_survey_is_fitted_and_lowers_the_advice():
     without = assess.read_stock(
         *(HERE / "index-after-last-catch" / f"{n}.csv" for n in ("catch", "index")), last_year=2020
     )
-    results = [
-        quiet_fit(each, defaults=2) for each in (run, without)
-    ]  # the third set advises almost no catch
+    # The third set advises almost no catch, with the survey or without.
+    results = [quiet_fit(each, defaults=2) for each in (run, without)]
     assert [assess.table(each, "index_fits")["year"].max() for each in results] == [2021, 2020]
     newest, older = (assess.table(each, "advice").iloc[-1] for each in results)
     assert older["tac"] - newest["tac"] > 2 * np.hypot(newest["tac_mc_error"], older["tac_mc_error"])

@@ -24,6 +24,12 @@ def test_flat_catches_and_a_flat_index_settle_nothing():
     assert "very likely" not in said
 
 
+def test_a_confident_posterior_does_not_make_a_flat_index_settle_it():
+    result = quiet_fit(assess.load_scenario(FLAT).base, defaults=2)
+    assert assess.table(result, "status").at[0, "p_overfished"] < 0.1  # the truth is 0.61 B_MSY
+    assert "very likely" not in headline(outcome_of(result))
+
+
 def test_a_flat_index_under_changing_catches_is_no_cause_for_doubt():
     catch = pd.DataFrame({"catch": np.geomspace(10, 100, len(YEARS))}, YEARS)
     flat = pd.DataFrame({"survey": np.random.default_rng(0).lognormal(0, 0.05, len(YEARS))}, YEARS)
@@ -59,9 +65,9 @@ def test_series_that_hardly_overlap_settle_nothing():
 
 @pytest.mark.parametrize(("shared_years", "options"), [(5, {}), (0, {"shared_q": "all"})])
 def test_shared_years_or_a_shared_q_tie_them(shared_years, options):
-    result = two_surveys(shared_years, options=options)
+    result = two_surveys(shared_years, options=options, defaults=2)
     assert OVERLAP not in assess.diagnose(result).index
-    assert headline(outcome_of(result)).startswith("In 2024 ")
+    assert headline(outcome_of(result)).startswith("In 2024 the stock was")
 
 
 @needs_external_data

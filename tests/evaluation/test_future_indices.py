@@ -30,7 +30,7 @@ def test_timing_effort_and_changes_in_catchability_carry_on():
     options = {"timing": {A: 0.75}, "q_creep": {A: 0.03}, "q_break": {B: 1998}, "effort_series": ["effort"]}
     run = small_run(table.to_csv(index=False), options=options, priors={"K": 150, "q_change": 1.5})
     fit = at_centre(run, observation_variance=0)
-    biomass = fit.draws["B_MSY"][0] * paths_of(fit, STEADY, years=6, replicates=2).B_over_BMSY[0]
+    biomass = 0.4 * 150 * paths_of(fit, STEADY, years=6, replicates=2).B_over_BMSY[0]
     q, found = dict(zip(run.data_in_use.series, fit.draws["q"][0], strict=True)), futures(fit, 5)[0]
     timed = biomass[:5] ** 0.25 * biomass[1:] ** 0.75
     expected = {A: q[A] * 1.03 ** np.arange(12, 17) * timed, B: 1.5 * q[B] * biomass[:5]}
