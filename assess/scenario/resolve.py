@@ -9,9 +9,9 @@ from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
-from assess.models.biomass.learnt_priors import MEAN_FISHING
 from assess.models.common.interface import Model, Parameter, Settings
 from assess.models.common.population import PopulationModel
+from assess.models.common.priors import Prior
 from assess.models.common.wording import suggest
 
 from .biology_priors import Fetched, FromDemography, with_biology
@@ -34,6 +34,9 @@ UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 1000, "tune
 EACH_SERIES = {"drop_each_series": True}
 OF_A_STOCK = ("projection", "diagnostics", "status_priors")
 BASE_REFITS = {"peels": 5, **EACH_SERIES}
+IDLE_GROUP = (
+    "group is not used: it only sharpens a production model's default prior on r, under defaults = 3."
+)
 
 
 class Source(Protocol):
@@ -172,23 +175,24 @@ def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
 
 def _with_priors(
     model: Model, written: RunSettings, parameters: Mapping[str, Parameter]
-) -> tuple[Model, list[str]]:
-    """And a sentence on all that was assumed. The learnt priors depend on the others, so those come first."""
+) -> tuple[Model, list[str], list[str]]:
+    """And sentences on all that was assumed, and notices. The learnt priors depend on the others, which come first."""
 
-    def resolved(parameters: Mapping[str, Parameter]) -> tuple[Model, list[str]]:
-        priors, assumed = resolve_priors(written, parameters, is_drawn=not model.has_likelihood)
-        whole = replace(model, priors=priors | status_priors(written.status_priors))
-        return whole, [*assumed, *whole.assumptions()]
-
-    first = resolved(parameters)
-    if written.defaults < 3 or not (learnt := first[0].learnt_priors(written.priors, written.group)):
-        return first
-    return resolved(
-        {
+    def resolved(learnt: Mapping[str, Prior]) -> tuple[Model, list[str]]:
+        own = {
             name: replace(each, calibrated=learnt.get(name, each.calibrated))
             for name, each in parameters.items()
         }
+        priors, assumed = resolve_priors(written, own, is_drawn=not model.has_likelihood)
+        whole = replace(model, priors=priors | status_priors(written.status_priors))
+        return whole, [*assumed, *whole.assumptions()]
+
+    first = resolved({})
+    learnt, notices = (
+        first[0].learnt_priors(written.priors, written.group) if written.defaults > 2 else ({}, [])
     )
+    is_group_idle = bool(written.group) and ("r" not in learnt or "r" in written.priors)
+    return *(resolved(learnt) if learnt else first), [IDLE_GROUP] * is_group_idle + notices
 
 
 def _which_defaults(written: RunSettings, model: Model) -> list[str]:
@@ -197,25 +201,6 @@ def _which_defaults(written: RunSettings, model: Model) -> list[str]:
         "Add that line to keep it in later releases."
     )
     return [told] * (isinstance(model, PopulationModel) and "defaults" not in written.model_fields_set)
-
-
-def _group_notices(written: RunSettings, model: Model) -> list[str]:
-    if not written.group or (
-        written.defaults > 2 and "r" not in written.priors and model.learnt_priors((), "")
-    ):
-        return []
-    return [
-        "group is not used: it only sharpens a production model's default prior on r, under defaults = 3."
-    ]
-
-
-def _fishing_notices(written: RunSettings, model: Model) -> list[str]:
-    if written.defaults < 3 or MEAN_FISHING in model.priors or not model.learnt_priors((), ""):
-        return []
-    return [
-        f"The default prior on {MEAN_FISHING} is not used, since your priors speak of the stock's size or status. "
-        "Unless they pin it down, the status will lean towards good news. Give that prior to keep it."
-    ] * bool(getattr(model.data, "series", ()))
 
 
 def _refuse(reason: str | None) -> None:
@@ -250,11 +235,10 @@ def resolve_run(
     written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})
     given, parameters = spread_over_series(written.priors, parameters, getattr(model.data, "series", ()))
     stated = written.model_copy(update={"priors": given})
-    model, assumed = _with_priors(model, stated, parameters)
+    model, assumed, of_priors = _with_priors(model, stated, parameters)
     priors = model.priors
 
-    notices = [*inputs.notices, *replace(as_given, priors=priors).notices()]
-    notices += [*_group_notices(stated, model), *_fishing_notices(stated, model)]
+    notices = [*inputs.notices, *replace(as_given, priors=priors).notices(), *of_priors]
     sampler, assumptions = _sampler(written, model), [*_which_defaults(written, model), *assumed]
     run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
     run = replace(run, assumed_priors=[name for name in parameters if name in priors and name not in given])

@@ -22,6 +22,7 @@ MEAN_FISHING = "mean_F_over_FMSY"
 OF_THE_WHOLE = ("MSY", MEAN_FISHING)  # priors on what follows from the parameters
 USUAL_YEARS = 30  # over which the catch and F are averaged
 LIGHT_AND_HEAVY = (0.2, 0.4)  # a record's opening catch, as a share of its largest
+KINDRED = {"sharks": ("ray", "skate"), "tunas": ("marlin", "billfish"), "other": ("marine",)}
 FREE_K_SD = 2.0  # of log K: wide enough to leave the size to the other priors
 
 
@@ -53,10 +54,13 @@ def by_opening(data: StockData, light: tuple[float, float], heavy: tuple[float, 
 
 
 def group_named(label: str) -> str:
-    """By its words, so that "Tuna and Marlin" is "tunas". Empty if it names no group, or more than one."""
-    words = {word.removesuffix("s") for word in re.findall(r"[a-z]+", label.casefold())}
-    named = [each for each in F_MSY_BY_GROUP if each.split()[0].removesuffix("s") in words]
-    return named[0] if len(named) == 1 else ""
+    """By its words, so that "Tuna and Marlin" is "tunas". Empty if any word is out of place, as in "non-shark"."""
+    words = {word.removesuffix("s") for word in re.findall(r"[a-z]+", label.casefold())} - {"and"}
+    for group in F_MSY_BY_GROUP:
+        name = group.split()[0].removesuffix("s")
+        if name in words and words <= {name, "fish", *KINDRED.get(group, ())}:
+            return group
+    return ""
 
 
 def for_group(group: str) -> Constants:

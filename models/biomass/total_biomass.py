@@ -37,6 +37,10 @@ from .status_priors import add_bounds, add_density, add_status_priors, status_ob
 ALMOST_UNFISHED, FISHED = (0.9, float(log_sd_of(0.25))), (0.5, 0.5)
 LEVELS = [0.001, 0.05, 0.5, 0.95, 0.999]  # the quantiles that span a prior
 FAR_ABOVE_K = 1.3  # where JABBA's penalty begins
+NO_FISHING_PRIOR = (
+    f"The default prior on {MEAN_FISHING} is not used, since your priors speak of the stock's size or status. "
+    "Unless they pin it down, the status will lean towards good news. Give that prior to keep it."
+)
 
 
 class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
@@ -126,10 +130,10 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         is_learnt = defaults > 2 and self.has_learnt_priors
         return self.with_options(bmsy_over_k=BMSY_OVER_K) if is_learnt and is_free else self
 
-    def learnt_priors(self, given: Collection[str], group: str) -> Mapping[str, Prior]:
+    def learnt_priors(self, given: Collection[str], group: str) -> tuple[Mapping[str, Prior], list[str]]:
         """Whatever the user knows of the size or the status takes the place of what other stocks suggest."""
         if not self.has_learnt_priors:
-            return {}
+            return {}, []
         own = {name: prior for name, prior in self.priors.items() if name in given}
         in_use = (name for name, active in zip(self.data.series, self.data.active, strict=True) if active)
         if not getattr(own.get("MSY"), "is_proper", True):  # it only turns the default off
@@ -139,7 +143,10 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         is_sized = bool({"K", "MSY"} & set(own) or has_status or any(map(self.has_known_q, in_use)))
         replaced = ["MSY"] * ("K" in own) + [MEAN_FISHING] * is_sized
         shape = getattr(self.dynamics, "m", None) or float(quantile(self.priors["m"], 0.5))
-        return learnt_priors(self.data, shape, own, replaced, for_group(group))
+        is_unchecked = is_sized and MEAN_FISHING not in given and bool(self.data.series)
+        return learnt_priors(self.data, shape, own, replaced, for_group(group)), [
+            NO_FISHING_PRIOR
+        ] * is_unchecked
 
     def has_free_q(self, series: str) -> bool:
         return super().has_free_q(series) and series not in self.changing_q.series

@@ -140,9 +140,9 @@ class Model[OptionsT: Settings, DataT]:
     def parameters(self) -> dict[str, Parameter]:
         raise NotImplementedError
 
-    def learnt_priors(self, given: Collection[str], group: str) -> Mapping[str, Prior]:
-        """The defaults that change under defaults = 3. It has its priors so far, of which the user gave some."""
-        return {}
+    def learnt_priors(self, given: Collection[str], group: str) -> tuple[Mapping[str, Prior], list[str]]:
+        """The defaults that change under defaults = 3, and notices. The user gave some of its priors so far."""
+        return {}, []
 
     def objection(self) -> str | None:
         """Why these options, data and priors cannot go together, and the cure."""

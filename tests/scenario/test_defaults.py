@@ -1,6 +1,7 @@
 """The top-level key `defaults`, and what keeps the earlier releases' answers."""
 
 import json
+import tomllib
 from io import StringIO
 
 import numpy as np
@@ -95,9 +96,16 @@ def test_a_run_may_change_the_defaults_and_a_later_set_is_refused(tmp_path):
         assess.load_scenario(write_scenario(tmp_path, top="defaults = 4"))
 
 
-def test_a_new_scenario_states_its_defaults(tmp_path):
-    invoke("new", tmp_path)
-    assert (tmp_path / "scenario.toml").read_text("utf-8").startswith("defaults = 3")
+def test_a_new_scenario_states_the_newest_defaults_and_a_copy_keeps_its_own(tmp_path):
+    files = write_scenario(tmp_path).parent
+    own = ["--catch", files / "catch.csv", "--indices", files / "indices.csv"]
+    for folder, arguments, stated in (
+        ("own", own, 3),
+        ("sharks", [], 2),
+        ("tows", ["--from", "blacknose-cpue"], 3),
+    ):
+        invoke("new", tmp_path / folder, *arguments)
+        assert tomllib.loads((tmp_path / folder / "scenario.toml").read_text("utf-8"))["defaults"] == stated
 
 
 def test_a_run_saved_by_the_first_release_had_its_defaults():

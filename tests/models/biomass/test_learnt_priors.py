@@ -128,6 +128,7 @@ def test_every_sampler_has_the_same_priors(method):
         assert_same_mean(ours.loc[name], reference, name)
 
 
-def test_a_label_of_two_groups_is_neither():
+@pytest.mark.parametrize("label", ["other sharks", "non-shark fish", "not tuna", "tuna crab"])
+def test_a_label_with_a_word_out_of_place_names_no_group(label):
     with pytest.raises(assess.InputError, match="group"):
-        _resolve(small_stock(), {"group": "other sharks"})
+        _resolve(small_stock(), {"group": label})
