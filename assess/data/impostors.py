@@ -236,7 +236,8 @@ def _says_more(name: str, other: str) -> bool:
     said = terms(without_units(name))
     if set(said) & (known.SPREADS | known.LOGS | known.LIMITS | {"lower", "upper", "ci"}):
         return True
-    extra = [word for word in stem(name) if word not in stem(other) and len(word) > 1 and not word.isdigit()]
+    own = stem(name.partition("/")[0])  # what follows a slash is a unit
+    extra = [word for word in own if word not in stem(other) and len(word) > 1 and not word.isdigit()]
     shares_a_word = set(said) & set(terms(other)) & (known.INDEX | known.SURVEY)
     is_qualified = (
         not stem(other) and set(said[:-1]) & (known.INDEX | known.SURVEY) and not names_an_index(said[-1])

@@ -78,7 +78,11 @@ def test_a_large_process_error_converges_at_once(seed):
 @pytest.mark.slow
 def test_a_vague_process_prior_converges_quietly(tmp_path):
     ended = command("run", HERE / "vague-process-prior-pulse-fishery", "--out", tmp_path)
-    assert (ended.returncode, ended.stderr) == (0, "")
+    assert ended.returncode == 0
+    # Whether the first attempt passes is a matter of the seed. No library may speak, either way.
+    assert all(
+        line.startswith("The checks failed, so the run is being") for line in ended.stderr.splitlines()
+    )
     assert not pd.read_csv(tmp_path / "checks.csv")["remedy"].str.contains("units").any()
 
 

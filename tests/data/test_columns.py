@@ -91,7 +91,15 @@ REAL = [
     ("count", (10 * OTHER).round()),
     *(
         (name, OTHER)
-        for name in ("Charter boats", "Night time", "Day survey", "kg/1000 hooks", "seamap", "Hooks")
+        for name in (
+            "Charter boats",
+            "Night time",
+            "Day survey",
+            "kg/1000 hooks",
+            "acoustic kg/km",
+            "seamap",
+            "Hooks",
+        )
     ),
     *(
         (name, OTHER)
