@@ -6,27 +6,31 @@ python benchmarks/default_sets.py [simulated] [sole] [loop]
 real survey. `loop` manages simulated age-structured stocks by the state-space model's advice.
 """
 
-import contextlib
-import io
 import sys
-import tempfile
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from assessed_fits import QUANTITIES, SETS, fit, table
 
 import assess
-from assess.scenario.changes import list_changes
-from support import EXTERNAL, write_scenario
+from assess.api import _resolve
+from assess.evaluation.operating_model import FittedRun, OperatingModel
+from assess.evaluation.performance import statistics
+from assess.models.common.draws import pooled
+from assess.runner.fit import Fit
+from assess.runner.in_loop import refit
+from assess.runner.trials import Trial
+from assess.scenario.evaluation_settings import Assessment, EvaluationSettings, PerfectInformation, StressTest
+from support import EXTERNAL
 from support.bony_fish import AGES, FISH, SETTINGS, YEARS
 
 LABELS = ["1", "2", "3"]
 LEVELS = [0.025, 0.5, 0.975]
 # Multiples of the harvest rate at MSY, in the first, the middle and the last of 30 years.
 HISTORIES = {"Lightly fished": (0.1, 0.4, 0.4), "Overfishing": (0.2, 1.2, 1.8), "Rebuilding": (0.5, 2.2, 0.5)}
-TRUTH = {"R0": 1000, "steepness": 0.7, "recruitment_sd": 0.5, "index_cv": 0.2}
-PASTS, FUTURES = 4, 5  # of each history, and of each past
+TRUTH = {"R0": 1000.0, "steepness": 0.7, "recruitment_sd": 0.5, "index_cv": 0.2}
+STOCKS = 12  # of each history, each with its own past and future
 STATISTICS = ["p_green", "p_below_limit", "final_B_over_BMSY", "mean_catch", "p_failed_refit"]
 
 
@@ -66,21 +70,28 @@ def sole() -> None:
     print(f"Irish Sea sole, officially {official[QUANTITIES].to_dict()}\n{found.round(2)}", flush=True)
 
 
-def past(multiples: tuple[float, ...], rng: np.random.Generator) -> dict[str, str]:
-    """The catch and the index of the simulated bony fish."""
+def past(multiples: tuple[float, ...], rng: np.random.Generator) -> FittedRun:
+    """A bony fish that is simulated in plain NumPy, as an operating model whose one draw is the truth."""
     steepness, sd = TRUTH["steepness"], TRUTH["recruitment_sd"]
     rates = np.interp(YEARS, YEARS[[0, len(YEARS) // 2, -1]], multiples) * best_harvest_rate()
-    numbers, exploitable = FISH.unfished, []
-    for rate in rates:
-        exploitable.append(TRUTH["R0"] * FISH.exploitable(numbers))
-        numbers = FISH.step(numbers, rate, steepness, rng.lognormal(-(sd**2) / 2, sd))
+    offsets = np.append(
+        np.zeros(len(AGES) - 1) + sd / 2, rng.standard_normal(len(YEARS))
+    )  # it starts unfished
+    numbers, rows = FISH.unfished, []
+    for rate, offset in zip(rates, offsets[len(AGES) - 1 :], strict=True):
+        rows.append((TRUTH["R0"] * FISH.exploitable(numbers), FISH.depletion(numbers)))
+        numbers = FISH.step(numbers, rate, steepness, np.exp(sd * offset - sd**2 / 2))
+    exploitable, depletion = np.transpose(rows)
     survey = exploitable * rng.lognormal(0, TRUTH["index_cv"], len(YEARS))
-    return {
-        "catch": pd.DataFrame({"year": YEARS, "catch": rates * exploitable}).to_csv(index=False),
-        "indices": pd.DataFrame({"year": YEARS, "survey": survey}).to_csv(index=False),
-    }
+    both = pd.DataFrame({"year": YEARS, "catch": rates * exploitable, "survey": survey})
+    stock = assess.read_stock(both[["year", "catch"]], both[["year", "survey"]])
+    run = _resolve(stock, SETTINGS | {"priors": TRUTH | {"q": 1.0}})
+    draws = pooled(Fit(run, run.model, 1, False).posterior(offsets[None, None]), run.priors)
+    np.testing.assert_allclose(draws["depletion"][0], depletion, rtol=0.05)
+    return FittedRun(run, draws)
 
 
+@cache
 def best_harvest_rate() -> float:
     def lasting_yield(rate: float) -> float:
         numbers = FISH.unfished
@@ -91,43 +102,29 @@ def best_harvest_rate() -> float:
     return max(np.arange(0.01, 0.9, 0.01), key=lasting_yield)
 
 
-def managed(folder: Path, tables: dict[str, str], seed: int) -> pd.DataFrame | None:
-    """The operating model is the age-structured fit, which is told the true parameters within a few percent.
-
-    None if that fit fails a check.
-    """
-    priors = {name: {"dist": "lognormal", "median": value, "log_sd": 0.03} for name, value in TRUTH.items()}
-    priors["steepness"] = TRUTH["steepness"]
-    truth = {key: SETTINGS[key] for key in ("model", "options")} | {"priors": priors}
-    runs = {f"set-{label}": SETS[label] for label in LABELS}
-    procedures = {name: {"rule": "assessment", "run": name} for name in runs}
-    procedures["perfect"] = {"rule": "perfect_information"}
-    top = [f"seed = {seed}", "simulated = true"]
-    sections = [
-        f"[runs.{name}]\n" + "\n".join(list_changes(own)) for name, own in (runs | {"truth": truth}).items()
-    ]
-    path = write_scenario(folder, "\n".join(sections), "\n".join(top), **tables)
-    evaluation = {"replicates": FUTURES, "operating_models": ["truth"]}
-    with contextlib.redirect_stdout(io.StringIO()):
-        ended = assess.evaluate(path, folder / "out", procedures=procedures, evaluation=evaluation)
-    if ended.performance.empty:
-        return None
-    return ended.performance.pivot(index="procedure", columns="statistic", values="value")[STATISTICS]
+def managed(truth: FittedRun, label: str, seed: int) -> pd.Series:
+    """The statistics of one future, under a set of defaults or with perfect information."""
+    run, procedure, first = truth.run, PerfectInformation(rule="perfect_information"), None
+    if label in SETS:
+        run, procedure = _resolve(truth.run.stock, SETS[label]), Assessment(rule="assessment")
+        first = FittedRun(run, refit(run, run.data_in_use) or Fit(run, run.model, 1, False).draws)
+    model, settings = OperatingModel([truth], [1.0], StressTest()), EvaluationSettings()
+    paths = Trial(label, model, procedure, 1.0, run, first, settings, seed).paths([0])
+    return statistics(paths, settings)["value"][STATISTICS]
 
 
 def loop() -> None:
-    """The catch is a share of that with perfect information. The errors are from the spread between the pasts."""
+    """Every set meets the same stocks and the same chance. The catch is a share of that with perfect information."""
     for history, multiples in HISTORIES.items():
-        found = []
-        for seed in range(PASTS):
-            with tempfile.TemporaryDirectory() as scratch:
-                own = managed(Path(scratch), past(multiples, np.random.default_rng(seed)), seed)
-            if own is not None:
-                found.append(own.assign(mean_catch=own["mean_catch"] / own["mean_catch"]["perfect"]))
-        figures = pd.concat(found).groupby("procedure").agg(["mean", "sem"])
-        print(
-            f"{history}, simulated, {len(found)} of {PASTS} pasts\n{figures.round(2).to_string()}", flush=True
-        )
+        truths = [past(multiples, np.random.default_rng(seed)) for seed in range(STOCKS)]
+        found = {
+            label: pd.DataFrame([managed(truth, label, seed) for seed, truth in enumerate(truths)])
+            for label in ["perfect", *LABELS]
+        }
+        perfect = found["perfect"]["mean_catch"].to_numpy()
+        shares = {label: own.assign(mean_catch=own["mean_catch"] / perfect) for label, own in found.items()}
+        figures = pd.concat(shares).groupby(level=0).agg(["mean", "sem"])
+        print(f"{history}, simulated\n{figures.round(2).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
