@@ -147,13 +147,14 @@ def shortcomings(schedules: Schedules, data: StockData) -> Iterator[str]:
 
 
 def too_few_recruits(fishery: Fishery, data: StockData, priors: Priors) -> str | None:
-    """Try the largest and most productive stock that the priors allow."""
+    """Try the largest and most productive stock that the priors allow, with every year class one SD strong."""
+    strength = np.exp(quantile(priors.get("recruitment_sd", 0.0), 0.5))
     r0, numbers = float(quantile(priors["R0"], 0.99999)), fishery.biology.unfished
     if "steepness" in priors:
         alpha = alpha_of(quantile(priors["steepness"], 0.99999))
     else:
         alpha = quantile(priors["pup_survival"], 0.99999) * fishery.biology.unfished_pups
-    for year, catch in zip(data.years, data.by_fleet / r0, strict=True):
+    for year, catch in zip(data.years, data.by_fleet / (r0 * strength), strict=True):
         passage, exposure, _ = fishery.fish(numbers, fractions := fishery.fractions_for(numbers, catch))
         if fractions @ exposure < 0.9 * catch.sum():
             return (

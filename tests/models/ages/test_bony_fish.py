@@ -207,3 +207,17 @@ def test_a_stock_with_variable_recruitment_is_recovered_and_reported(tmp_path):
 def test_ages_that_are_written_in_the_options_are_used(tmp_path):
     table = {"age": [float(age) for age in range(10)]}
     assert fish_run(tmp_path, without=["options.ages"], options={"life_table": table}).options.ages == [0, 9]
+
+
+def test_catches_that_only_strong_year_classes_can_supply_are_not_refused():
+    catch = np.full(len(YEARS), 260.0)
+    weak, strong = (FISH.history(FISH.unfished, catch / 1000, 0.7, [each] * 30)[2] for each in (1, 1.4))
+    assert strong.max() < 0.5 < 0.9 < weak.max()
+    stock = assess.read_stock(
+        pd.DataFrame({"year": YEARS, "catch": catch}),
+        pd.DataFrame({"year": YEARS, "survey": 60.0 - YEARS % 1990}),
+    )
+    priors = {"R0": 1000.0, "steepness": 0.7}
+    assert assess.build_model(stock, **SETTINGS | {"priors": priors | {"recruitment_sd": 0.5}})
+    with pytest.raises(assess.InputError, match="R0 cannot supply"):
+        assess.build_model(stock, **SETTINGS | {"priors": priors})
