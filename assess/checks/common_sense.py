@@ -11,7 +11,7 @@ from assess.models.common.check import Check
 from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
-from assess.models.common.wording import roughly, year_list
+from assess.models.common.wording import as_shown, percent, roughly, year_list
 
 from .order import ADVICE, START
 
@@ -51,22 +51,31 @@ def advice_ratio(tables: Mapping[str, pd.DataFrame]) -> float:
 
 def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
     ratio, years = advice_ratio(tables), year_list(recent_catches(tables["fleet_catches"]).index)
+    advice = advised(tables["advice"])
+    shown = (
+        ratio * as_shown(advice["tac"], advice.get("tac_mc_error", np.nan)) / advice["tac"]
+        if advice["tac"] > 0
+        else 0
+    )
     if np.isinf(ratio):
         fact = f"Nothing was caught in {years}, so no recent catch has tested the advised TAC"
     elif not ratio:
         fact = "No catch keeps within the accepted risks, so the advice is to stop fishing"
+    elif ratio < 1:
+        fact = f"The advised TAC is only {percent(shown).replace('<', 'under ')} of the mean catch of {years}"
     else:
-        fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
+        fact = f"The advised TAC is {roughly(shown)} times the mean catch of {years}"
     if ratio and _is_size_guessed(tables):
         cure = (
             ", and it rests on the priors: the data say little about the size of the stock. "
             f"Justify {priors_on_size(list(tables['prior_summary']['parameter']))}, and show runs with others."
         )
     elif ratio > 1:
-        cure = ". Check how much that depends on the priors, and raise the catch only in steps."
+        cure = ", and so large a rise is safer in steps. Check how much it depends on the priors."
     else:
         cure = (
-            ". Before acting on so deep a cut, check the priors, and the horizon and risks in [projection]."
+            ". So deep a cut depends on the horizon and the risks that were chosen, as well as on the stock. "
+            "Check the priors, and [projection], before acting on it."
         )
     within, limit = (Check.at_most, FAR_ABOVE) if ratio >= 1 else (Check.at_least, FAR_BELOW)
     return within(ADVICE, ratio, limit, fact + cure, "warn")
@@ -74,7 +83,8 @@ def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
 
 def _start_remedy(model: PopulationModel, left: float, fitted: float) -> str:
     data, first, has_prior = model.data, int(model.data.years[0]), "initial_depletion" in model.priors
-    against = f"would leave B/K at about {left:.2f} in {first}, but the fit starts at {fitted:.2f}"
+    remainder = f"B/K at about {left:.2f}" if left >= 0.005 else "almost nothing"
+    against = f"would leave {remainder} in {first}, but the fit starts at a B/K of {fitted:.2f}"
     other_cure = ", or give [priors] initial_depletion a range that allows for them" * has_prior
     if not data.earlier_catch.any():
         return (
@@ -82,12 +92,10 @@ def _start_remedy(model: PopulationModel, left: float, fitted: float) -> str:
             f"level over {GROWTH_YEARS} years {against}. "
             f"Unless the fishery began in {first}, add the earlier catches{other_cure}."
         )
-    is_guess = left >= MUCH_LESS * fitted
-    is_low_already = bool(not is_guess and fitted <= MUCH_LESS)
-    start = "an almost unfished start" + ", and the fitted one too" * is_low_already
+    guess = ", from a default prior that is only a guess" * bool(left >= MUCH_LESS * fitted)
     return (
-        f"The catches of {year_list(range(first - len(data.earlier_catch), first))}, which first_year dropped, "
-        f"contradict {start}. They {against}{', from a default prior that is only a guess' * bool(is_guess)}. "
+        f"The catches of {year_list(range(first - len(data.earlier_catch), first))} were left out. From an "
+        f"unfished stock they {against}{guess}. "
         f"Remove first_year, so that they inform the initial depletion{other_cure}."
     )
 

@@ -17,7 +17,7 @@ CATCH_CONTRAST, SMOOTHING_YEARS = 2, 5  # the highest running mean of the catch 
 PLAIN_FALL = 0.5  # a stock that halves under one series is known to be low, whatever came before
 SHARED_YEARS = 3  # that tie the levels of two series
 LEAST_TIED = 0.6  # of the years with an index
-CURES = "A survey of absolute biomass, or a longer series, would help. Justify the priors, and show runs with others."
+CURES = "Add a survey of absolute biomass, or a longer series. Justify the priors, and show runs with others."
 A_SURVEY = """\
 # Add the survey to the indices, in the units of the catch, and to [data] series if you have that list.
 # Give its name, and the share of the stock that it sees.

@@ -38,6 +38,11 @@ def _place(name: str, status: str) -> int:
     return next((i for i, pattern in enumerate(ORDER) if re.fullmatch(pattern, name)), ORDER.index(""))
 
 
+def weakens(name: str) -> bool:
+    """Whether a warning belongs on the first page. "Prior narrowing" marks no worse estimates."""
+    return name != NARROWING and _place(name, "warn") <= ORDER.index("")
+
+
 def by_importance(checks: pd.DataFrame) -> pd.DataFrame:
     """Failures, then warnings by their effect on the advice, then passes."""
     places = pd.Series(map(_place, checks["check"], checks["status"]), checks.index)

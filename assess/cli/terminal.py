@@ -52,7 +52,9 @@ def _show_status(outcome: Outcome) -> None:
     report = report_of(outcome)
     label = f"{outcome.name}{' (simulated data)' * outcome.settings['simulated']}"
     out.print(f"\n{label}: {headline(outcome)} {report.basis(outcome)}".rstrip(), style="bold")
-    for line in report.evidence(outcome) if outcome.converged else []:
+    for line in filter(
+        None, [report.advice(outcome), *report.evidence(outcome)] if outcome.converged else []
+    ):
         out.print(f"  {line}")
     if cure := would_settle(outcome):
         out.print(f"  {cure[0]} The report has the lines to add.")

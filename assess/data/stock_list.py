@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +27,12 @@ INDEX_TYPES = ("cpue", "biomass", "none")
 ABSOLUTE_Q = {"dist": "lognormal", "range": [0.9, 1.1]}  # CMSY's, for an index that is a biomass
 STATES = ("initialstate", "terminalstate")  # SOFIA's medians of B/K, each with a column of CVs
 EVERY_STOCK = "all"
+SPECIES = ("species", "scientificname", "englishname", "commonname")  # the first that the table has
+# The names of a column that holds an official ratio, or else those of its two parts, as in CMSY's ID file.
+OFFICIAL = {
+    "B_over_BMSY": ({"boverbmsy", "bbmsy", "officialboverbmsy", "officialbbmsy"}, "lastb", "bmsy"),
+    "F_over_FMSY": ({"foverfmsy", "ffmsy", "officialfoverfmsy", "officialffmsy"}, "lastf", "fmsy"),
+}
 OTHERS = {"group", "resilience", "intyr", "ecreep", "btype", *STATES, *(f"{name}cv" for name in STATES)}
 
 
@@ -42,6 +49,27 @@ class Listed:
     has_index: bool = True
     notices: list[str] = field(default_factory=list)
     group: str = ""
+
+
+def _shown_number(row: Table, names: set[str]) -> float:
+    """NaN where there is none. It is only shown, so a remark in its place does not stop the stock."""
+    with suppress(InputError):
+        value = _number(row, names)
+        return np.nan if value is None or value < 0 else value
+    return np.nan
+
+
+def described(table: Table, column: str, stock: str) -> dict[str, Any]:
+    """The species and any official ratios, for the overview. They play no part in the fit."""
+    if len((row := rows_of(table, column, stock)).rows) != 1:
+        return {}
+    names = (row.labels(own)[0] for kind in SPECIES for own in row.matching({kind}))
+    found: dict[str, Any] = {"species": next((name for name in names if not is_missing(name)), "")}
+    for name, (ratio, last, at_msy) in OFFICIAL.items():
+        from_parts = _shown_number(row, {last}) / (_shown_number(row, {at_msy}) or np.nan)
+        value = next((each for each in (_shown_number(row, ratio), from_parts) if each >= 0), None)
+        found[f"official_{name}"] = value
+    return found
 
 
 def _word(row: Table, key: str, choices: Collection[str]) -> str | None:
@@ -146,7 +174,9 @@ def listed(table: Table, column: str, stock: str) -> Listed:
 
 
 def _unused(table: Table, column: str) -> list[str]:
-    known = OTHERS.union(*YEARS.values())
+    known, present = OTHERS.union(SPECIES, *YEARS.values()), set(map(plain, table.columns))
+    for ratio, *parts in OFFICIAL.values():
+        known |= ratio.union(parts if present.issuperset(parts) else ())
     others = [
         c for c in table.columns if c != column and plain(c) not in known and not RANGE_END.fullmatch(c)
     ]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from assess.report.canvas import legend, panels, reference_line, styled, to_png
+from assess.report.canvas import exported, legend, panels, reference_line, styled
 from assess.report.colours import BLUE, VERMILION
 from assess.report.output_files import OutputFiles
 from assess.report.page import render, write_report
@@ -63,7 +63,7 @@ def write_replication(folder: Folder, manifest: Manifest, stage: Path) -> None:
         left_out = published[published["run"].isin(manifest.missing)].drop_duplicates("run")
         left_out = left_out[[*RUN_KEYS, "description"]].assign(reason=left_out["run"].map(manifest.missing))
         files.append("not_rebuilt", left_out)
-        figure = files.picture("replication", to_png(_figure(table)))
+        figure = files.picture("replication", exported(_figure(table)))
     page = render(
         "replication.html",
         table=table,

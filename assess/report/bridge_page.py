@@ -3,32 +3,81 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from assess.models.common.presentation import Outcome
+from assess.models.common.wording import number, within_error
 from assess.results.bridge_table import bridge_table
 
 from .canvas import (
+    exported,
     panels,
     plain_ticks,
     shortened,
     stamp,
     styled,
-    to_png,
 )
 from .colours import BLUE, GREY
 from .output_files import OutputFiles
 from .page import render, write_report
+from .plain_words import capitalised, key_in_words
 from .run_figures import overlaid
+
+RATIOS = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy"}
+CHANCE = 2  # Monte Carlo errors of a move, which has those of two fits
+SLIGHT = 0.05  # a move in a ratio
+
+
+def subject_in_words(subject: str) -> str:
+    """Of a change or a step, which may be several. That of a setting is its key."""
+    return capitalised(
+        "; ".join(key_in_words(each) if each[0].islower() else each for each in subject.split("; "))
+    )
+
+
+def _moves(table: pd.DataFrame) -> pd.Series:
+    """Of the TAC, where it is more than chance."""
+    sound = table[table["converged"]]
+    errors = sound["tac_mc_error"].fillna(0)
+    return sound["tac_change"][sound["tac_change"].abs() > CHANCE * np.hypot(errors, errors.shift())]
+
+
+def _named(step: pd.Series) -> str:
+    return f"step {step['step']} ({subject_in_words(step['change'])})"
+
+
+def conclusion(table: pd.DataFrame, units: str) -> list[str]:
+    """Where the advice and the status went, and which change mattered most to each."""
+    old, new = table.iloc[0], table.iloc[-1]
+    if not (old["converged"] and new["converged"]):
+        return ["The two runs cannot be compared, because one of them did not converge."]
+    before, after = (within_error(row["tac"], row["tac_mc_error"]) for row in (old, new))
+    cause = "No single change moves it by more than chance could."
+    if len(moves := _moves(table)):
+        step = table.loc[moves.abs().idxmax()]
+        move = (
+            f"{'raises' if step['tac_change'] > 0 else 'lowers'} it by {number(abs(step['tac_change']), 2)}"
+        )
+        cause = f"The change that matters most is {_named(step)}, which {move}."
+    lines = [
+        f"The advised TAC {f'goes from {before} to' if before != after else 'stays at'} {after}{units}. {cause}"
+    ]
+    for key, title in RATIOS.items():
+        lines.append(f"{title} goes from {old[key]:.2f} to {new[key]:.2f}.")
+        if (sizes := table[f"{key}_change"].abs()).max() > SLIGHT:
+            step = table.loc[sizes.idxmax()]
+            lines.append(f"It is moved most by {_named(step)}: by {step[f'{key}_change']:+.2f}.")
+    return lines + ["A step whose fit failed is counted with the next."] * (not table["converged"].all())
 
 
 def _steps(table: pd.DataFrame) -> Figure:
-    labels = [shortened(f"{row.step}. {row.change}", 40) for row in table.itertuples()]
+    labels = [shortened(f"{row.step}. {subject_in_words(row.change)}", 40) for row in table.itertuples()]
     figure, grid = panels(
         3, 3, 0.22 * len(table) + 0.3, left=0.3 + 0.066 * max(map(len, labels)), top=0.3, gap=0.25
     )
-    shown = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "tac": "Advised TAC"}
+    shown = {**RATIOS, "tac": "Advised TAC"}
     for axes, (key, title) in zip(grid, shown.items(), strict=True):
         axes.hlines(
             table["step"], table[key] - table[f"{key}_change"], table[key], color=BLUE, alpha=0.5, lw=6
@@ -59,6 +108,9 @@ def write_bridge(
         drawn["trajectories"] = stamp(
             overlaid({"Old": old, "New": new}), old.converged and new.converged, simulated
         )
-        figures = {name: files.picture(name, to_png(figure)) for name, figure in drawn.items()}
-    page = render("bridge.html", names=names, old=old, new=new, table=table, changes=listed, figures=figures)
+        figures = {name: files.picture(name, exported(figure)) for name, figure in drawn.items()}
+    words = {"conclusion": conclusion(table, new.units()), "subject_in_words": subject_in_words}
+    page = render(
+        "bridge.html", names=names, old=old, new=new, table=table, changes=listed, figures=figures, **words
+    )
     write_report(stage, page)

@@ -16,22 +16,27 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from .colours import BLUE, VERMILION
 
-WIDTH = 7.5  # inches: the printed width of the page
+COLUMN, WIDTH = 85 / 25.4, 170 / 25.4  # inches: one column of a journal, and two
+BETWEEN_ROWS = 0.45
+PIXELS = 1070  # across a PNG
 # Matplotlib's own font has no Chinese, Japanese or Korean, so any of these that is installed backs it up.
 CJK_FONTS = {"Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"}
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's name is only a $
     "font.family": ["DejaVu Sans", *sorted(CJK_FONTS & set(get_font_names()))],
-    "font.size": 8.5,
-    "axes.titlesize": 9,
+    "font.size": 8,
+    "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
     "axes.titlepad": 4,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
+    "legend.columnspacing": 1.3,
+    "legend.handlelength": 1.6,
+    "legend.borderaxespad": 0.1,
+    "svg.fonttype": "none",  # so that an editor can change the text
+    "svg.hashsalt": "",  # and the same run gives the same file
 }
 
 
@@ -49,25 +54,34 @@ def styled() -> Iterator[None]:
 
 
 def columns_for(count: int) -> int:
-    """Three, unless two fill the grid."""
-    return 2 if count in (2, 4) else 3
+    """Three, unless two fill the grid or there are many."""
+    return 2 if count in (2, 4) else 3 if count <= 6 else 4
 
 
 def panels(
-    count: int, columns: int, height: float, left: float = 0.75, top: float = 0.55, gap: float = 0.7
+    count: int,
+    columns: int,
+    height: float,
+    left: float = 0.6,
+    top: float = 0.45,
+    gap: float = 0.6,
+    bottom: float = 0.27,
+    width: float = WIDTH,
 ) -> tuple[Figure, list[Axes]]:
     """A grid with margins in inches. Automatic layout would double the time that a figure takes."""
     columns = min(columns, count)
-    rows = -(-count // columns)
-    width = (WIDTH - left - 0.2 - gap * (columns - 1)) / columns
-    total = top + rows * (height + 0.55)
-    figure = Picture(figsize=(WIDTH, total))
+    rows, across = -(-count // columns), (width - left - 0.2 - gap * (columns - 1)) / columns
+    total = top + rows * height + (rows - 1) * BETWEEN_ROWS + bottom
+    figure = Picture(figsize=(width, total))
     corners = [
-        (left + (i % columns) * (width + gap), total - top - height - (i // columns) * (height + 0.55))
+        (
+            left + (i % columns) * (across + gap),
+            total - top - height - (i // columns) * (height + BETWEEN_ROWS),
+        )
         for i in range(count)
     ]
     return figure, [
-        figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)) for x, y in corners
+        figure.add_axes((x / width, y / total, across / width, height / total)) for x, y in corners
     ]
 
 
@@ -151,15 +165,27 @@ def reference_line(axes: Axes, level: float = 1) -> None:
 def stamp(figure: Figure, converged: bool, simulated: bool) -> Figure:
     """Figures get pasted into other documents, and these two facts must go with them."""
     if not converged:
-        look = {"color": VERMILION, "alpha": 0.45, "size": 34, "rotation": 15}
+        look = {"color": VERMILION, "alpha": 0.45, "size": 4.5 * figure.get_figwidth(), "rotation": 15}
         figure.text(0.5, 0.5, "NOT CONVERGED", look, ha="center", va="center")
     if simulated:
-        figure.text(0.995, 0.005, "Simulated data", color=VERMILION, weight="bold", ha="right", va="bottom")
+        look = {"color": VERMILION, "weight": "bold", "size": 7, "rotation": 90}
+        figure.text(0.998, 0.5, "Simulated data", look, ha="right", va="center")
     return figure
 
 
-def to_png(figure: Figure, dpi: int = 150) -> bytes:
+def to_png(figure: Figure, dpi: float | None = None) -> bytes:
     buffer = io.BytesIO()
     with styled():
+        dpi = dpi or round(PIXELS / figure.get_figwidth())
         figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def exported(figure: Figure, with_svg: bool = True) -> dict[str, bytes]:
+    """By the files' endings. The page shows the PNG, and the SVG is for a journal or an editor."""
+    files = {"png": to_png(figure)}
+    if with_svg:
+        with styled():
+            figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+        files["svg"] = buffer.getvalue()
+    return files

@@ -40,7 +40,7 @@ def _yearly(axes: Axes, rows: pd.DataFrame, centre: str, label: str) -> None:
 
 def bycatch(outcome: Outcome) -> Figure:
     yearly, design = outcome.tables["bycatch"], outcome.tables["design_based"]
-    figure, [axes] = panels(1, 1, 2.6, top=0.75)
+    figure, [axes] = panels(1, 1, 2.4, left=0.7, top=0.62)
     _yearly(axes, yearly, "median", "Model median")
     for name, marker, colour in (("ratio", "s", ORANGE), ("delta_lognormal", "^", VERMILION)):
         rows = design[(design["estimator"] == name) & (design["effort_covered"] > 0.5)]
@@ -48,7 +48,7 @@ def bycatch(outcome: Outcome) -> Figure:
         axes.plot(rows["year"], rows["estimate"], marker, color=colour, markersize=3.5, label=label)
     if len(early := outcome.tables["unobserved"].query("back_calculated")["year"]):
         axes.axvspan(early.min(), early.max() + 0.5, color=GREY, alpha=0.12, lw=0, label="Back-calculated")
-    axes.set(title=f"Bycatch ({outcome.settings['units']})", ylim=(0, None))
+    axes.set(title="Bycatch" + outcome.units(" ({})"), ylim=(0, None))
     legend(figure, columns=3)
     return figure
 
@@ -89,7 +89,7 @@ def coverage(outcome: Outcome) -> Figure:
 
 def counts(outcome: Outcome) -> Figure:
     rows = outcome.tables["count_fit"]
-    figure, [axes] = panels(1, 1, 1.9)
+    figure, [axes] = panels(1, 1, 1.6, bottom=0.42)
     bars = axes.vlines(rows.index, rows["q025"], rows["q975"], color=BLUE, alpha=0.4, linewidth=12)
     [expected] = axes.plot(rows.index, rows["expected"], "_", color=BLUE, markersize=18)
     [observed] = axes.plot(rows.index, rows["observed"], "o", color="black", markersize=4, clip_on=False)
@@ -110,7 +110,7 @@ def _named_levels(axes: Axes, rows: pd.DataFrame) -> None:
     places = np.arange(len(rows))
     axes.vlines(places, rows["contrast_q025"], rows["contrast_q975"], color=BLUE)
     axes.plot(places, rows["contrast"], "o", color=BLUE, markersize=3.5)
-    step = -(-sum(len(level) + 3 for level in levels) // 52)
+    step = -(-sum(len(level) + 3 for level in levels) // 46)
     axes.set_xticks(places[::step], levels[::step])
 
 
@@ -128,7 +128,7 @@ def effects(outcome: Outcome) -> Figure | None:
     factors = table.groupby(["part", "factor"], sort=False)
     if not len(factors):
         return None
-    figure, grid = panels(len(factors), 2, 1.2, top=0.4)
+    figure, grid = panels(len(factors), 2, 1.0, top=0.3)
     for axes, ((part, name), rows) in zip(grid, factors, strict=True):
         (_ranked_levels if len(rows) > MOST_STRATA and name != "year" else _named_levels)(axes, rows)
         axes.set(title=_of_part(name, part), xlim=(-0.6, len(rows) - 0.4))
@@ -167,7 +167,7 @@ def steps(outcome: Outcome) -> Figure | None:
 
 def quantile_residuals(outcome: Outcome) -> Figure:
     rows = dict(list(outcome.tables["quantile_residuals"].groupby("against")))
-    figure, [normal, expected, year] = panels(3, 3, 1.6, left=0.5, top=0.35, gap=0.45)
+    figure, [normal, expected, year] = panels(3, 3, 1.6, left=0.5, top=0.3, gap=0.45, bottom=0.42)
     normal.axline((0, 0), slope=1, color="black", linewidth=0.7, linestyle="--")
     normal.plot(rows["normal"]["value"], rows["normal"]["median"], "o", color=BLUE, markersize=2)
     normal.set(title="Against a normal curve", xlabel="Normal quantile")

@@ -19,6 +19,7 @@ from assess.models.biomass.continuous.acceptance import SHAPE, STOCHASTIC, WIDTH
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import number
 
+from .plain_words import plain
 from .status_text import cautions
 
 
@@ -31,7 +32,7 @@ class Item:
     blind_to: str = ""  # a check whose warning makes the assurance untrue
 
 
-NEEDS_PEELS = "It needs [diagnostics] peels, a converged fit, and index values in the last years."
+NEEDS_PEELS = "It needs peels, a converged fit, and index values in the last years. Set [diagnostics] peels."
 REVIEW = (
     Item(
         "Older convergence tests",
@@ -63,7 +64,7 @@ REVIEW = (
         "Each series left out",
         f"{ONE_SERIES}|Fits without a series",
         "The status stays the same without any one series.",
-        "It needs two series or more, a converged fit, and [diagnostics] drop_each_series.",
+        "It needs two series or more, a converged fit, and a further fit for each. Set [diagnostics] drop_each_series.",
     ),
     Item(
         "Process deviations",
@@ -163,7 +164,7 @@ def _result(check: pd.Series) -> str:
         value = f"{check['value']:.0f}"
     if check["check"] in P_VALUES and check["value"] < 0.001:
         value = "below 0.001"
-    return f"{LABELS.get(check['check'], check['check'])}: {value} (limit {check['limit']:g})"
+    return f"{LABELS.get(check['check'], plain(check['check']))}: {value} (limit {check['limit']:g})"
 
 
 def _row(item: Item, checks: pd.DataFrame, in_headline: Collection[str] = ()) -> dict[str, str]:
@@ -172,7 +173,7 @@ def _row(item: Item, checks: pd.DataFrame, in_headline: Collection[str] = ()) ->
     worst = checks.loc[checks["status"].map({"fail": 0, "warn": 1, "pass": 2}).idxmin()]
     meaning = item.assurance if worst["status"] == "pass" else worst["remedy"]
     if worst["check"] in in_headline:
-        meaning = "See the status above."
+        meaning = "See the first page."
     if worst["status"] == "fail":
         meaning = f"Do not use this run for advice. {meaning}"
     return {"title": item.title, "result": _result(worst), "status": worst["status"], "meaning": meaning}

@@ -13,6 +13,7 @@ from assess.results.model_comparison import loo_refusal, rank_by_aic, rank_by_lo
 from assess.results.sampler_comparison import sampler_table
 from assess.results.saved import read_outcome
 
+from .comparison_text import MOST_OVERLAID
 from .contents import report_of
 from .output_files import OutputFiles
 
@@ -29,10 +30,12 @@ def _by_status(folder: Folder, runs: list[Outcome], files: OutputFiles) -> Shown
     from .figures import draw_across  # Matplotlib, which a single run can leave to the drawing process
 
     table = files.append("sensitivity", across_runs(runs))
-    drawn = draw_across(table, any(outcome.settings["simulated"] for outcome in runs))
+    chosen = (folder.run_file(name) for name in table.query("converged")["run"][:MOST_OVERLAID])
+    overlaid = [read_outcome(path, ["trajectories", "checks"]) for path in chosen]
+    drawn = draw_across(table, overlaid, any(outcome.settings["simulated"] for outcome in runs))
     return {
         "table": table,
-        "figures": {key: files.picture(f"{key}_of_runs", png) for key, png in drawn.items()},
+        "figures": {key: files.picture(f"{key}_of_runs", forms) for key, forms in drawn.items()},
     }
 
 
@@ -71,8 +74,8 @@ def compare_by_sampler(
     for place, group in enumerate(groups):
         table, figure = files.append("sampler_comparison", sampler_table(group)), None
         if place < MOST_SAMPLER_FIGURES:
-            from .figures import draw_samplers, to_png  # likewise
+            from .figures import draw_samplers, exported  # likewise
 
             whole = [read_outcome(folder.run_file(outcome.name)) for outcome in group]
-            figure = files.picture(f"{group[0].name}-samplers", to_png(draw_samplers(whole)))
+            figure = files.picture(f"{group[0].name}-samplers", exported(draw_samplers(whole)))
         yield {"table": table, "figure": figure}

@@ -53,8 +53,7 @@ def headline(outcome: Outcome) -> str:
 def titles(outcome: Outcome) -> dict[str, str]:
     """Of the panels that show a stock by year."""
     return {
-        name: title.format(units=outcome.settings["units"])
-        for name, title in report_of(outcome).titles.items()
+        name: title.format(units=outcome.units(" ({})")) for name, title in report_of(outcome).titles.items()
     }
 
 

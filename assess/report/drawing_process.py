@@ -16,26 +16,27 @@ from typing import Any
 from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
 
 type Order = tuple[Path, str]  # a saved run, and the name of one of its figures
+type Forms = dict[str, bytes]  # of a figure, by the files' endings. Empty if the run has no such figure
 
 _helper: Connection | None = None
 _turn = Lock()  # to speak to the helper
 _early: deque[tuple[Hashable, Any]] = deque()
-_drawn_early: dict[Hashable, bytes | None] = {}  # by the run's fingerprint and the figure's name
+_drawn_early: dict[Hashable, Forms] = {}  # by the run's fingerprint and the figure's name
 
 
-def _png(run: Any, name: str) -> bytes | None:
-    from .figures import png_of  # imports Matplotlib
+def _drawn(run: Any, name: str, with_svg: bool) -> Forms:
+    from .figures import files_of  # imports Matplotlib
 
-    return png_of(run, name)
+    return files_of(run, name, with_svg)
 
 
 def _serve(connection: Connection) -> None:
     defer_to_parent()
     with suppress(Exception):  # the parent then draws that figure itself, and shows any error
-        from .figures import png_of  # the slow import that this process is started early for
+        from .figures import files_of  # the slow import that this process is started early for
 
         while True:
-            connection.send(png_of(*connection.recv()))
+            connection.send(files_of(*connection.recv()))
     os._exit(0)
 
 
@@ -47,7 +48,7 @@ def start_drawing_process() -> None:
         theirs.close()
 
 
-def _keep_helper_busy(waiting: deque[tuple[Hashable, Any]], done: dict[Hashable, bytes | None]) -> Thread:
+def _keep_helper_busy(waiting: deque[tuple[Hashable, Any]], done: dict[Hashable, Forms]) -> Thread:
     def work() -> None:
         with _turn, suppress(IndexError, EOFError, OSError):
             while _helper:
@@ -63,27 +64,29 @@ def _keep_helper_busy(waiting: deque[tuple[Hashable, Any]], done: dict[Hashable,
 def draw_early(outcome: Any, names: Sequence[str]) -> None:
     """The figures of the first run that asks, while its peels are still being fitted."""
     if _helper and not _early and not _drawn_early:
-        _early.extend(((outcome.record["fingerprint"], name), (outcome, name)) for name in names)
+        _early.extend(((outcome.record["fingerprint"], name), (outcome, name, True)) for name in names)
         _keep_helper_busy(_early, _drawn_early)
 
 
 def commission(
-    orders: Sequence[Order], fingerprints: Mapping[Path, str]
-) -> Callable[[], dict[Order, bytes | None]]:
+    orders: Sequence[Order], fingerprints: Mapping[Path, str], with_svg: bool = True
+) -> Callable[[], dict[Order, Forms]]:
     """Set the helper to work. The function that comes back draws what is left, and gives all the pictures."""
     _early.clear()
     with _turn:
         early = {(path, name): _drawn_early.get((fingerprints.get(path), name)) for path, name in orders}
-    done: dict[Hashable, bytes | None] = {order: png for order, png in early.items() if png}
-    waiting = deque[tuple[Hashable, Any]]((order, order) for order in orders if order not in done)
+    done: dict[Hashable, Forms] = {order: forms for order, forms in early.items() if forms}
+    waiting = deque[tuple[Hashable, Any]](
+        (order, (*order, with_svg)) for order in orders if order not in done
+    )
     thread = _keep_helper_busy(waiting, done)
 
-    def collect() -> dict[Order, bytes | None]:
+    def collect() -> dict[Order, Forms]:
         with suppress(IndexError):  # the helper may have just taken the last
             while True:
                 key, order = waiting.pop()
-                done[key] = _png(*order)
+                done[key] = _drawn(*order)
         thread.join()
-        return {order: done[order] if order in done else _png(*order) for order in orders}
+        return {order: done[order] if order in done else _drawn(*order, with_svg) for order in orders}
 
     return collect

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from assess.models.common.presentation import stated
 from assess.results.evaluation_tables import Evaluation
 from assess.scenario.evaluation_settings import PerfectInformation
 
@@ -26,7 +27,8 @@ def tried_on(evaluation: Evaluation, model: str) -> list[str]:
 
 def trade_off(evaluation: Evaluation, model: str) -> Figure:
     settings, names = evaluation.plan.settings, tried_on(evaluation, model)
-    figure, grid = panels(2, 2, 2.3, top=0.4 + 0.19 * -(-len(names) // 3))
+    figure, grid = panels(2, 2, 1.8, top=0.35 + 0.18 * -(-len(names) // 3), bottom=0.42)
+    units = stated(evaluation.plan.base.written.units, " ({})")
     sides = {
         "p_green": ("Years in the green", settings.min_p_green, 1),
         "p_below_limit": (f"Futures that fall below {settings.limit:g} Bmsy", settings.max_p_below_limit, 0),
@@ -44,7 +46,7 @@ def trade_off(evaluation: Evaluation, model: str) -> Figure:
             }
             look |= {"markerfacecolor": "white"} if shown != name else {}
             axes.errorbar(value["mean_catch"], value[key], error[key], error["mean_catch"], **look)
-        axes.set(title=title, ylim=(-0.03, 1.03), xlabel=f"Mean catch ({evaluation.plan.base.written.units})")
+        axes.set(title=title, ylim=(-0.03, 1.03), xlabel=f"Mean catch{units}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         plain_ticks(axes.xaxis)
     handles = (bars[0] for bars in grid[0].containers)
@@ -58,7 +60,7 @@ def trade_off(evaluation: Evaluation, model: str) -> Figure:
 
 def fans(evaluation: Evaluation, model: str, names: list[str]) -> Figure:
     table = evaluation.fans[evaluation.fans["operating_model"] == model]
-    figure, grid = panels(3 * len(names), 3, 1.0, top=0.6, gap=0.65)
+    figure, grid = panels(3 * len(names), 3, 0.8, left=0.55, top=0.5, gap=0.7)
     for column, (quantity, title) in enumerate(
         {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy", "catch": "Catch"}.items()
     ):

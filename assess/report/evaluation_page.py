@@ -1,19 +1,21 @@
 """The tables, figures and page of `assess evaluate`."""
 
+from collections import Counter
 from collections.abc import Iterator
-from itertools import batched
+from itertools import batched, chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from assess.evaluation.performance import LONG_TERM, SHORT_TERM
-from assess.models.common.wording import level, number, percent, quoted
+from assess.models.common.presentation import stated
+from assess.models.common.wording import level, named, number, percent
 from assess.results.evaluation_tables import IN_TUNING, JUST_MET, MET, MISSED, TABLES, Evaluation
 from assess.scenario.evaluation_settings import PerfectInformation
 
 from . import evaluation_figures
-from .canvas import stamp, styled, to_png
+from .canvas import exported, stamp, styled
 from .evaluation_figures import label, tried_on
 from .output_files import OutputFiles
 from .page import render, write_report
@@ -33,30 +35,61 @@ FANS_TO_A_FIGURE = 5
 MANY_FAILURES = 0.05
 
 
-def _verdict_on(evaluation: Evaluation, model: str) -> str:
-    procedures, units = evaluation.plan.procedures, evaluation.plan.base.written.units
-    real = [
+def _real(evaluation: Evaluation, model: str) -> list[str]:
+    procedures = evaluation.plan.procedures
+    return [
         name for name in tried_on(evaluation, model) if not isinstance(procedures[name], PerfectInformation)
     ]
-    verdicts = {name: evaluation.verdict(model, name) for name in real}
-    catches = {name: evaluation.of(model, name).at["mean_catch", "value"] for name in real}
-    met = sorted(
-        (name for name in real if verdicts[name] in (MET, JUST_MET, IN_TUNING)),
-        key=lambda name: -catches[name],
+
+
+def _passing(evaluation: Evaluation, model: str) -> list[str]:
+    """By their mean catch, from the highest."""
+    met = (
+        name
+        for name in _real(evaluation, model)
+        if evaluation.verdict(model, name) in (MET, JUST_MET, IN_TUNING)
     )
-    text = f"On {model}, no procedure meets the objectives."
+    return sorted(met, key=lambda name: -evaluation.of(model, name).at["mean_catch", "value"])
+
+
+def _best_catch(evaluation: Evaluation, model: str, names: list[str]) -> str:
+    catch = number(evaluation.of(model, names[0]).at["mean_catch", "value"])
+    whose = (
+        f"The highest mean catch among them is that of {named(names[:1])},"
+        if names[1:]
+        else "Its mean catch is"
+    )
+    return f"{whose} {catch}{stated(evaluation.plan.base.written.units, ' {}')}"
+
+
+def _verdict_on(evaluation: Evaluation, model: str) -> str:
+    met, text = _passing(evaluation, model), "no procedure meets the objectives."
     if met:
-        whose = (
-            f"The highest mean catch among them is that of {quoted(met[:1])},"
-            if met[1:]
-            else "Its mean catch is"
-        )
-        text = (
-            f"On {model}, the objectives are met by {quoted(met)}. {whose} {number(catches[met[0]])} {units}."
-        )
-    if close := [name for name in real if verdicts[name] not in (MET, MISSED)]:
-        text += f" Other replicates could change the verdict on {quoted(close)}."
-    return text
+        text = f"the objectives are met by {named(met, len(met))}. {_best_catch(evaluation, model, met)}."
+    if close := [
+        name for name in _real(evaluation, model) if evaluation.verdict(model, name) not in (MET, MISSED)
+    ]:
+        text += f" Other replicates could change the verdict on {named(close, len(close))}."
+    return f'On "{model}", {text}'
+
+
+def _verdict_on_all(evaluation: Evaluation, models: list[str]) -> str:
+    """A procedure is to be chosen for how it does whatever the truth, and not on the likeliest alone."""
+    passing = [_passing(evaluation, model) for model in models]
+    counts, every = (
+        Counter(chain(*passing)),
+        f"{'both' if len(models) == 2 else f'all {len(models)}'} operating models",
+    )
+    if robust := [name for name in passing[0] if counts[name] == len(models)]:
+        best = _best_catch(evaluation, models[0], robust)
+        return f'Under {every}, the objectives are met by {named(robust, len(robust))}. {best}, on "{models[0]}".'
+    most = max(counts.values(), default=0)
+    nearest = [name for name, count in counts.items() if count == most]
+    comes = (
+        f" {named(nearest, len(nearest))} come{'s' * (len(nearest) == 1)} nearest, by meeting them under {most} of "
+        f"the {len(models)}."
+    )
+    return f"No procedure meets the objectives under {every}." + comes * bool(most)
 
 
 def objectives(evaluation: Evaluation) -> str:
@@ -68,7 +101,10 @@ def objectives(evaluation: Evaluation) -> str:
 
 
 def findings(evaluation: Evaluation) -> list[str]:
-    return [_verdict_on(evaluation, model) for model in dict.fromkeys(model for model, _ in evaluation.paths)]
+    """The conclusion comes first. A trial that crashed counts as a miss."""
+    models = list(evaluation.plan.operating_models) if evaluation.paths else []
+    each = [_verdict_on(evaluation, model) for model in models if tried_on(evaluation, model)]
+    return [_verdict_on_all(evaluation, models), *each] if len(models) > 1 else each
 
 
 def failures(evaluation: Evaluation) -> Iterator[str]:
@@ -146,7 +182,7 @@ def _section(evaluation: Evaluation, model: str, place: int, files: OutputFiles)
     """Its figures go by its `place`, since its name may not suit a file."""
 
     def saved(name: str, figure: Any) -> Path:
-        return files.picture(f"{place}-{name}", to_png(stamp(figure, True, evaluation.is_simulated)))
+        return files.picture(f"{place}-{name}", exported(stamp(figure, True, evaluation.is_simulated)))
 
     groups = enumerate(batched(tried_on(evaluation, model), FANS_TO_A_FIGURE), 1)
     return {

@@ -21,7 +21,7 @@ from . import (
     run_figures,
     status_figures,
 )
-from .canvas import stamp, styled, to_png
+from .canvas import exported, stamp, styled
 from .contents import report_of
 
 # A function gives None when the run has nothing of that kind to show.
@@ -80,12 +80,12 @@ def _read(path: Path, version: tuple[int, int]) -> Outcome:
     return read_outcome(path)
 
 
-def png_of(run: Path | Outcome, name: str) -> bytes | None:
-    """One figure. A saved run is read once for all its figures, and again if its file is replaced."""
+def files_of(run: Path | Outcome, name: str, with_svg: bool) -> dict[str, bytes]:
+    """One figure, if the run has it. A saved run is read once for all its figures, and again if it is replaced."""
     if isinstance(run, Path):
         run = _read(run, (run.stat().st_ino, run.stat().st_mtime_ns))
     figure = draw(run, name)
-    return to_png(figure) if figure else None
+    return exported(figure, with_svg) if figure else {}
 
 
 def draw_samplers(group: Sequence[Outcome]) -> Figure:
@@ -93,14 +93,18 @@ def draw_samplers(group: Sequence[Outcome]) -> Figure:
         return stamp(run_figures.samplers(group), True, group[0].settings["simulated"])
 
 
-def draw_across(table: pd.DataFrame, simulated: bool) -> dict[str, bytes]:
+def draw_across(
+    table: pd.DataFrame, overlaid: Sequence[Outcome], simulated: bool
+) -> dict[str, dict[str, bytes]]:
     if not table["converged"].any():
         return {}
     with styled():
         drawn = {"forest": run_figures.forest(table), "kobe": run_figures.kobe(table)}
-        return {name: to_png(stamp(figure, True, simulated)) for name, figure in drawn.items()}
+        if len(overlaid) > 1:
+            drawn["trajectories"] = run_figures.overlaid({outcome.name: outcome for outcome in overlaid})
+        return {name: exported(stamp(figure, True, simulated)) for name, figure in drawn.items()}
 
 
-def draw_stocks(table: pd.DataFrame, simulated: bool) -> bytes:
+def draw_stocks(table: pd.DataFrame, simulated: bool) -> dict[str, bytes]:
     with styled():
-        return to_png(stamp(run_figures.kobe_of_stocks(table), True, simulated))
+        return exported(stamp(run_figures.kobe_of_stocks(table), True, simulated))

@@ -11,6 +11,7 @@ from assess.models.common.priors import Prior
 
 from .canvas import by_year, columns_for, legend, log_ticks, panels, ribbon, shortened
 from .colours import BLUE, COLOURS, GREY, ORANGE
+from .plain_words import label
 
 
 def data_as_read(stock: Stock) -> Figure:
@@ -37,7 +38,7 @@ def prior_curves(priors: Mapping[str, Prior]) -> Figure:
         low, high = prior.quantile([0.002, 0.998])
         edges = np.geomspace(low, high, 61)
         axes.stairs(np.diff(prior.cdf(edges)), edges, fill=True, color=ORANGE, alpha=0.7)
-        axes.set(title=name, xscale="log", yticks=[])
+        axes.set(title=label(name), xscale="log", yticks=[])
         axes.spines["left"].set_visible(False)
         log_ticks(axes.xaxis, 3)
     return figure

@@ -6,6 +6,7 @@ from assess.models.common.presentation import Outcome
 
 from .canvas import band, histogram, legend, panels, plain_ticks, reference_line
 from .colours import BLUE, ORANGE, VERMILION
+from .plain_words import label
 
 
 def distributions(outcome: Outcome) -> Figure | None:
@@ -14,9 +15,9 @@ def distributions(outcome: Outcome) -> Figure | None:
         return None
     figure, grid = panels(len(quantities), 3, 0.9, left=0.3, gap=0.4)
     for axes, (name, bins) in zip(grid, quantities, strict=True):
-        label, colour = ("Input", ORANGE) if name in outcome.settings["priors"] else ("Result", BLUE)
-        histogram(axes, bins, "share", fill=True, color=colour, alpha=0.7, label=label)
-        axes.set_title(name)
+        kind, colour = ("Input", ORANGE) if name in outcome.settings["priors"] else ("Result", BLUE)
+        histogram(axes, bins, "share", fill=True, color=colour, alpha=0.7, label=kind)
+        axes.set_title(label(name))
         plain_ticks(axes.xaxis, 4)
     legend(figure)
     return figure
@@ -24,7 +25,7 @@ def distributions(outcome: Outcome) -> Figure | None:
 
 def status_curve(outcome: Outcome) -> Figure:
     curve, assumed = outcome.tables["status_curve"], outcome.quantity("initial_depletion")["median"]
-    figure, [axes] = panels(1, 1, 1.9)
+    figure, [axes] = panels(1, 1, 1.9, bottom=0.42)
     axes.plot(curve["initial_depletion"], curve["median"], color=BLUE, label="Median")
     axes.axvline(assumed, color=VERMILION, linewidth=1, label="Assumed")
     if (curve["q975"] > curve["q025"]).any():

@@ -6,6 +6,8 @@ from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.presentation import Methods, Outcome
 from assess.models.common.wording import level, number, quoted, year_list
 
+from .plain_words import label
+
 PYMC = (
     "Abril-Pla, O. and others (2023). PyMC: a modern, and comprehensive probabilistic programming framework in "
     "Python. PeerJ Comput. Sci. 9."
@@ -28,24 +30,18 @@ def _data(outcome: Outcome) -> str:
     files = f" They were read from {quoted(names)}." if (names := outcome.record["checksums"]) else ""
     return (
         f"The data{', which are simulated,' * outcome.settings['simulated']} were the catches of "
-        f"{year_list(catches['year'])}, in {outcome.settings['units']}, from {quoted(catches['fleet'].unique())}; "
+        f"{year_list(catches['year'])}{outcome.units(', in {},')} from {quoted(catches['fleet'].unique())}; "
         f"and {f'the series {spans}' if spans else 'no index'}.{files}"
     )
-
-
-def _priors(outcome: Outcome) -> list[str]:
-    return [
-        f"{row.parameter}: {row.prior}" + " (a default)" * row.assumed
-        for row in outcome.tables["prior_summary"].itertuples()
-    ]
 
 
 def _from_other_stocks(outcome: Outcome) -> Methods:
     text, stocks = [], "255 stocks with full assessments (Ricard and others, 2012)"
     priors = outcome.tables["prior_summary"]
     if len(rows := priors[priors["parameter"].isin(OF_THE_WHOLE)]):
+        names = " and that on ".join(map(label, rows["parameter"]))
         text.append(
-            f"The prior on {' and that on '.join(rows['parameter'])} multiplied the others, as a density of the log."
+            f"The prior on {names} multiplied the others, as a density of the log."
             + f" The defaults for the size and productivity of the stock were learnt from {stocks}."
             * bool(rows["assumed"].any())
         )
@@ -82,7 +78,7 @@ def _fitting(outcome: Outcome) -> Methods:
 def _advice(outcome: Outcome) -> str:
     settings = outcome.settings["projection"]
     before = "the catches given" if settings["interim_catches"] else "the last year's F"
-    interim = f"The first {settings['interim_years']} had {before}, and do not count in the risks. "
+    interim = f"The first {settings['interim_years']} of them had {before}, and do not count in the risks. "
     return (
         f"The posterior draws were projected for {max(settings['horizons'])} years with the model's own dynamics. "
         f"{interim * bool(settings['interim_years'])}"
@@ -95,5 +91,5 @@ def _advice(outcome: Outcome) -> str:
 def stock_methods(of_model: Callable[[Outcome], Methods] | None, outcome: Outcome) -> Methods:
     own = of_model(outcome) if of_model else Methods([f"The model was: {outcome.record['model_title']}."], [])
     others, fitting = _from_other_stocks(outcome), _fitting(outcome)
-    text = [_data(outcome), *own.text, "The priors were:", _priors(outcome), *others.text, *fitting.text]
+    text = [_data(outcome), *own.text, *others.text, *fitting.text]
     return Methods([*text, _advice(outcome)], sorted([*own.sources, *others.sources, *fitting.sources]))

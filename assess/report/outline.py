@@ -1,39 +1,45 @@
-"""A rendered page's contents, and the numbers of its figures and tables.
-
-Plain patterns will do, since a user's text has been escaped and cannot hold a tag.
-"""
+"""A rendered page's contents, and the numbers of its figures and tables. What is only on screen has neither."""
 
 import re
 from itertools import count
+from typing import Any
 
-HEADING = re.compile(r'<h([23])(?: id="([^"]*)")?>(.*?)</h\1>|<details class="run"', re.DOTALL)
+import lxml.html
+from lxml.html.builder import H2, LI, UL, A, B
+
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+PRINTED = '[not(ancestor::*[contains(concat(" ", @class, " "), " on-screen ")])]'
 
 
-def _numbered(page: str, tag: str, word: str) -> str:
-    numbers = count(1)
-    return re.sub(f"<{tag}>", lambda _: f'<{tag}><b class="number">{word} {next(numbers)}.</b> ', page)
+def parsed(page: str) -> Any:
+    return lxml.html.document_fromstring(NOT_IN_XML.sub("\ufffd", page), lxml.html.HTMLParser(huge_tree=True))
 
 
-def _with_contents(page: str) -> str:
-    """Every main heading, and those within the runs that are not folded away."""
-    entries, is_folded = list[tuple[str, list[str]]](), False
+def _number(root: Any, tag: str, word: str) -> None:
+    for number, caption in zip(count(1), root.xpath(f"//{tag}{PRINTED}")):
+        mark = B(f"{word} {number}.", {"class": "number"})
+        mark.tail, caption.text = f" {caption.text or ''}", None
+        caption.insert(0, mark)
 
-    def anchored(found: re.Match[str]) -> str:
-        nonlocal is_folded
-        level, name, text = found.groups()
-        is_folded |= level is None
-        if level is None or (level == "3" and (is_folded or not entries)):
-            return found[0]
-        name = name or f"part-{len(entries)}-{len(entries[-1][1]) if level == '3' else 'top'}"
-        link = f'<a href="#{name}">{text}</a>'
-        entries.append((link, [])) if level == "2" else entries[-1][1].append(f"<li>{link}</li>")
-        return f'<h{level} id="{name}">{text}</h{level}>'
 
-    page = HEADING.sub(anchored, page)
-    items = "".join(f"<li>{link}{f'<ul>{"".join(inner)}</ul>' * bool(inner)}</li>" for link, inner in entries)
-    return page.replace("<nav></nav>", f"<nav><h2>Contents</h2><ul>{items}</ul></nav>", 1)
+def _fill_contents(root: Any, nav: Any) -> None:
+    entries = UL()
+    for place, heading in enumerate(root.xpath(f"(//h2 | //h3){PRINTED}")):
+        heading.set("id", heading.get("id") or f"part-{place}")
+        entry = LI(A(heading.text_content(), href=f"#{heading.get('id')}"))
+        if heading.tag == "h2" or not len(entries):
+            entries.append(entry)
+            continue
+        if entries[-1].find("ul") is None:
+            entries[-1].append(UL())
+        entries[-1].find("ul").append(entry)
+    nav.extend([H2("Contents"), entries])
 
 
 def with_outline(page: str) -> str:
-    page = _numbered(_numbered(page, "figcaption", "Figure"), "caption", "Table")
-    return _with_contents(page) if "<nav></nav>" in page else page
+    root = parsed(page)
+    _number(root, "figcaption", "Figure")
+    _number(root, "caption", "Table")
+    for nav in root.xpath("//nav"):
+        _fill_contents(root, nav)
+    return lxml.html.tostring(root, encoding="unicode", doctype="<!DOCTYPE html>")

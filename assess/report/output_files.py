@@ -74,6 +74,8 @@ class OutputFiles(ExitStack):
             remedy = f"Correct the cause and run again. The error was: {error.splitlines()[0]}"
             self.append("checks", pd.DataFrame([row | {"remedy": remedy}]))
 
-    def picture(self, name: str, png: bytes) -> Path:
-        write_atomically(path := self.folder / "figures" / f"{name}.png", png)
-        return path
+    def picture(self, name: str, forms: Mapping[str, bytes]) -> Path:
+        """Writes each form under its ending, and gives the PNG."""
+        for ending, content in forms.items():
+            write_atomically(self.folder / "figures" / f"{name}.{ending}", content)
+        return self.folder / "figures" / f"{name}.png"

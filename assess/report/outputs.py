@@ -21,7 +21,7 @@ MOST_DETAILED = 8
 
 def _brief(folder: Folder, name: str) -> Outcome:
     """Only what the parts across runs need: a few kilobytes a run."""
-    outcome = read_outcome(folder.run_file(name), ["summary", "checks", "status", "model_fit"])
+    outcome = read_outcome(folder.run_file(name), ["summary", "checks", "status", "model_fit", "advice"])
     summary, checks = outcome.tables["summary"], outcome.tables["checks"]
     kept = {
         "summary": summary[summary["quantity"].isin(report_of(outcome).compared)],
@@ -57,8 +57,8 @@ def write_outputs(folder: Folder, manifest: Manifest, stage: Path) -> None:
         if ensemble := pool(folder, manifest.ensemble) if manifest.ensemble and not unpooled else None:
             files.append_run(ensemble)
         figures: dict[Path, dict[str, Path]] = {path: {} for path in in_full}
-        for (path, name), png in collect().items():
-            figures[path] |= {name: files.picture(f"{path.stem}-{name}", png)} if png else {}
+        for (path, name), forms in collect().items():
+            figures[path] |= {name: files.picture(f"{path.stem}-{name}", forms)} if forms else {}
     sections = [{"outcome": read_outcome(path), "figures": own} for path, own in figures.items()]
     parts = {"sections": sections, "samplers": samplers, "compared": compared, "ensemble": ensemble}
     page = render_page(

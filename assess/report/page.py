@@ -1,6 +1,7 @@
 """report.html: one page that needs no network and no other file."""
 
 import base64
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
@@ -8,20 +9,24 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 
-from assess.checks.order import COMMON_SENSE, by_importance
+from assess.checks.order import COMMON_SENSE, by_importance, weakens
 from assess.models.common import wording
-from assess.models.common.presentation import Outcome, PageFigure, PageTable
+from assess.models.common.presentation import Outcome, PageFigure, PageTable, advised, stated
 from assess.results.atomic import write_atomically
 from assess.results.folder import Manifest
 from assess.scenario.changes import list_changes
 
-from . import comparison_text, contents, status_text
-from .checklist import IN_REVIEW, checklist
+from . import comparison_text, contents, plain_words, status_text
+from .checklist import PLAUSIBILITY, REVIEW, checklist
 from .outline import with_outline
 
 KOBE_YEARS = 15  # columns that fit a printed page
+OUR_NAMES = ("quantity", "estimator")  # the columns that hold them
+KOBE_GREEN = np.array([147, 211, 162])
 
 
 def _embedded(png: Path | bytes) -> str:
@@ -43,18 +48,39 @@ def _checks_with(status: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any
     return [row for row in checks if row["status"] == status]
 
 
-def _kobe_blocks(matrix: pd.DataFrame) -> list[pd.DataFrame]:
+def _kobe_matrix(matrix: pd.DataFrame) -> pd.DataFrame:
+    """By policy and year. Of many years it keeps the first few, and then evenly spaced ones up to the last."""
     policies = matrix.drop_duplicates("policy")[["policy", "tac"]]
     wide = matrix.pivot(index="policy", columns="year", values="p_green").loc[policies["policy"]]
-    wide.index = pd.MultiIndex.from_frame(policies)
-    return [wide.iloc[:, start : start + KOBE_YEARS] for start in range(0, wide.shape[1], KOBE_YEARS)]
+    wide.index, count = pd.MultiIndex.from_frame(policies), wide.shape[1]
+    later = range(count - 1, -1, -5 * math.ceil(count / 50))
+    first = max(n for n in range(count + 1) if len({*range(n), *later}) <= KOBE_YEARS)
+    return wide.iloc[:, sorted({*range(first), *later})]
+
+
+def _green(probability: float) -> str:
+    return "#{:02X}{:02X}{:02X}".format(*np.round(255 + probability * (KOBE_GREEN - 255)).astype(int))
+
+
+def _told(text: str) -> Markup:
+    """A remedy or a notice, of which only the finding is printed."""
+    finding, cure = plain_words.finding_and_cure(text)
+    return escape(finding) + Markup(' <span class="on-screen cure">{}</span>').format(cure) * bool(cure)
+
+
+def _typeset(equation: str) -> Markup:
+    """With real subscripts and powers."""
+    text = re.sub(r"\[([^\]]+)\]", r"<sub>\1</sub>", str(escape(equation)))
+    return Markup(re.sub(r"\^(?:\(([^)]+)\)|(\w))", r"<sup>\1\2</sup>", text))
 
 
 def _cell(row: Mapping[str, Any], column: Any) -> str:
     if callable(column):
         return column(row)
     name, digits = (column, 3) if isinstance(column, str) else column
-    return wording.number(row[name], digits) if isinstance(row[name], float | None) else str(row[name])
+    if isinstance(row[name], float | None):
+        return wording.number(row[name], digits)
+    return plain_words.label(row[name]) if name in OUR_NAMES else str(row[name])
 
 
 def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
@@ -78,12 +104,23 @@ def template_engine(*packages: str) -> jinja2.Environment:
         "level": wording.level,
         "embedded": _embedded,
         "rows": lambda table: table.to_dict("records"),
-        "kobe_blocks": _kobe_blocks,
+        "kobe_matrix": _kobe_matrix,
+        "green": _green,
+        "label": plain_words.label,
+        "plain": plain_words.plain,
+        "finding": plain_words.finding,
+        "capitalised": plain_words.capitalised,
+        "changes_in_words": plain_words.changes_in_words,
+        "run": plain_words.run_in_words,
+        "told": _told,
+        "typeset": _typeset,
         "as_toml": lambda settings: "\n".join(list_changes(settings)),
     }
     environment.globals |= {"wording": wording, "contents": contents, "status_text": status_text}
     environment.globals |= {"comparison_text": comparison_text, "checklist": checklist, "cells": _cells}
+    environment.globals |= {"stated": stated, "advised": advised, "plain_words": plain_words}
     environment.tests["figure"] = lambda part: isinstance(part, PageFigure)
+    environment.tests["weakening"] = weakens
     environment.globals["parts"] = environment.get_template("parts.html").module
     return environment
 
@@ -101,12 +138,17 @@ def write_report(folder: Path, page: str) -> None:
 
 def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -> str:
     """`overview` has every run in brief. `parts` are the further values of report.html."""
-    # The first run's status and checklist have these checks. The others' would fill pages, so they go by name.
-    by_name, warned = re.compile("|".join([IN_REVIEW, *COMMON_SENSE])), _checks_with("warn", overview)
-    in_words = [row for row in warned if not by_name.fullmatch(row["check"])]
-    named = [row for row in warned if by_name.fullmatch(row["check"]) and row["run"] != overview[0].name]
+    # A stock's first run has a checklist, and its other runs a table. Other kinds have only this list of warnings.
+    has_checklist = bool(parts["lead"] and contents.report_of(parts["lead"]).front)
+    listed = re.compile(
+        "|".join(item.checks for item in (*REVIEW, *PLAUSIBILITY)) + "|" + "|".join(COMMON_SENSE)
+    )
+    in_words = [
+        row
+        for row in _checks_with("warn", overview)
+        if not (has_checklist and listed.fullmatch(row["check"]))
+    ]
     differing = (each["table"].query("verdict == 'differs'")["run"].unique() for each in parts["samplers"])
-    notices = ((text, o.name) for o in overview for text in [*o.record["assumptions"], *o.record["notices"]])
     return render(
         "report.html",
         manifest=manifest,
@@ -117,7 +159,7 @@ def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
         warnings=_runs_by_text(((row["check"], row["remedy"]), row["run"]) for row in in_words),
-        reviewed=_runs_by_text((row["check"], row["run"]) for row in named),
-        notices=_runs_by_text(notices),
+        notices=_runs_by_text((text, o.name) for o in overview for text in o.record["notices"]),
+        assumptions=_runs_by_text((text, o.name) for o in overview for text in o.record["assumptions"]),
         **parts,
     )

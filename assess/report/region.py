@@ -56,13 +56,17 @@ def _write_stocks(
         for name, outcome in stale.items()
         for each in report_of(outcome).figures
     ]
-    collect = commission(orders, {})
+    collect = commission(orders, {}, with_svg=False)
     files.append("runs", run_list(outcomes))
     for outcome in outcomes:
         files.append_run(outcome)
     drawn = collect()
     for name in names:
-        own = {figure: png for (path, figure), png in drawn.items() if png and path == folder.run_file(name)}
+        own = {
+            figure: forms["png"]
+            for (path, figure), forms in drawn.items()
+            if forms and path == folder.run_file(name)
+        }
         page = _page(stale[name], manifest, own) if name in stale else folder.stock_page(name).read_bytes()
         write_atomically(staged.stock_page(name), page)
     return outcomes
@@ -83,10 +87,11 @@ def write_region(folder: Folder, manifest: Manifest, stage: Path, tell: Callable
                 about = {**outcome.settings, "title": title, "model_title": outcome.record["model_title"]}
             gc.collect()  # figures refer to themselves, and the command line collects seldom
         files.append_crashes(manifest.crashed)
-        table = files.append("stocks", stock_table([rows[name] for name in manifest.stocks]))
-        kobe = draw_stocks(table, about["simulated"]) if table["converged"].any() else None
-        if kobe:
-            files.picture("kobe_of_stocks", kobe)
+        table = files.append(
+            "stocks", stock_table([rows[name] | manifest.about.get(name, {}) for name in manifest.stocks])
+        )
+        has_figure = table["converged"].any()
+        kobe = files.picture("kobe_of_stocks", draw_stocks(table, about["simulated"])) if has_figure else None
     page = render(
         "region.html", manifest=manifest, table=table.set_axis(list(manifest.stocks)), about=about, kobe=kobe
     )

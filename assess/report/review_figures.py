@@ -32,7 +32,7 @@ def _recent(rows: pd.DataFrame, peels: int) -> pd.DataFrame:
 
 def retrospective(outcome: Outcome) -> Figure:
     paths, rho = outcome.tables["retrospective"], outcome.tables["mohns_rho"].set_index("quantity")["rho"]
-    figure, grid = panels(4, 2, 1.5, top=0.55 + 0.2 * (paths["peel"].nunique() // 7))
+    figure, grid = panels(4, 2, 1.0, top=0.45 + 0.2 * (paths["peel"].nunique() // 7))
     for axes, (quantity, title) in zip(grid, titles(outcome).items(), strict=False):
         full = _recent(outcome.tables["trajectories"].query("quantity == @quantity"), paths["peel"].nunique())
         axes.plot(full["year"], full["median"], color="black", linewidth=1.8, label="All years, with 95%")
@@ -51,7 +51,7 @@ def retrospective(outcome: Outcome) -> Figure:
 def hindcast(outcome: Outcome) -> Figure:
     fits, mase, keys = outcome.tables["index_fits"], outcome.tables["mase"], ["series", "year", "index"]
     fits = at_their_times(fits.merge(outcome.tables["hindcast"].drop_duplicates(keys), "left", keys))
-    figure, grid = panels(len(mase), columns_for(len(mase)), 1.15, left=0.65, gap=0.6)
+    figure, grid = panels(len(mase), columns_for(len(mase)), 0.7, gap=0.5)
     for axes, (name, score) in zip(grid, mase.set_index("series")["mase"].items(), strict=True):
         seen = fits[fits["series"] == name]
         own = seen.dropna(subset="predicted")
@@ -59,15 +59,15 @@ def hindcast(outcome: Outcome) -> Figure:
         axes.plot(seen["year"], seen["index"], "-o", color="black", ms=3, linewidth=0.6, label="Observed")
         axes.vlines(own["year"], own["index"], own["predicted"], color=VERMILION, linewidth=0.7)
         axes.plot(own["year"], own["predicted"], "D", color=VERMILION, ms=3.5, label="Predicted a year ahead")
-        axes.set(title=f"{shortened(name, 18)}: MASE {score:.2f}", yscale="log")
-        log_ticks(axes.yaxis, 4)
-        year_ticks(axes, 4)
+        axes.set(title=f"{shortened(name, 18 if len(mase) <= 6 else 14)}: {score:.2f}", yscale="log")
+        log_ticks(axes.yaxis, 3)
+        year_ticks(axes, 3)
     legend(figure)
     return figure
 
 
 def process_deviations(outcome: Outcome) -> Figure:
-    figure, [axes] = panels(1, 1, 1.6)
+    figure, [axes] = panels(1, 1, 0.9)
     ribbon(axes, outcome.tables["process_deviations"])
     legend(figure)
     reference_line(axes, 0)
@@ -77,7 +77,7 @@ def process_deviations(outcome: Outcome) -> Figure:
 
 
 def prior_predictive(outcome: Outcome) -> Figure:
-    figure, grid = panels(2, 2, 1.6)
+    figure, grid = panels(2, 2, 1.0)
     for axes, (quantity, rows) in zip(
         grid, outcome.tables["prior_predictive"].groupby("quantity"), strict=True
     ):
@@ -96,7 +96,7 @@ def profile(outcome: Outcome) -> Figure:
     groups = {title: chosen for title, chosen in groups.items() if chosen.any()} or {
         "Total": table["kind"] == ""
     }
-    figure, grid = panels(len(groups), 1, 2.2, top=0.3)
+    figure, grid = panels(len(groups), 1, 1.9, top=0.3, bottom=0.42)
     for axes, (title, chosen) in zip(grid, groups.items(), strict=True):
         lines = [*axes.plot(total["value"], total["change"], color="black", linewidth=2)]
         parts = sorted(table[chosen].groupby("component"), key=lambda part: -part[1]["change"].median())

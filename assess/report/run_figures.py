@@ -12,16 +12,18 @@ from assess.checks.order import CATCH_ONLY
 from assess.models.common.presentation import Outcome
 
 from .canvas import band, by_year, legend, log_ticks, panels, plain_ticks, reference_line, shortened
-from .colours import BLUE, COLOURS, GREY, VERMILION
+from .colours import BLUE, COLOURS, GREY
 from .comparison_text import MOST_IN_FOREST
 from .contents import titles
-from .status_figures import kobe_background
+from .plain_words import label
+from .status_figures import kobe_background, meanings_of
 
 DASHES = ("-", "--", ":", "-.")
+MOST_BANDS = 3
 FARTHEST = 4  # B/B_MSY or F/F_MSY, in the Kobe plot of many stocks
 
 
-def label(outcome: Outcome) -> str:
+def _name(outcome: Outcome) -> str:
     return outcome.name if outcome.converged else f"{outcome.name} (not converged)"
 
 
@@ -35,10 +37,10 @@ def samplers(group: Sequence[Outcome]) -> Figure:
         for i, outcome in enumerate(group):
             bins = outcome.tables["marginals"].query("quantity == @quantity")
             look = DASHES[i % len(DASHES)]
-            [lines[label(outcome)]] = axes.plot(
+            [lines[_name(outcome)]] = axes.plot(
                 np.sqrt(bins["from"] * bins["to"]), bins["density"], look, color=COLOURS[i % len(COLOURS)]
             )
-        axes.set(title=quantity, xscale="log", yticks=[], ylim=(0, None))
+        axes.set(title=label(quantity), xscale="log", yticks=[], ylim=(0, None))
         axes.spines["left"].set_visible(False)
         log_ticks(axes.xaxis)
     if lines:
@@ -47,8 +49,8 @@ def samplers(group: Sequence[Outcome]) -> Figure:
 
 
 def overlaid(runs: Mapping[str, Outcome]) -> Figure:
-    """Each run's medians and 95% intervals, under its label."""
-    figure, grid = panels(4, 2, 1.6, top=0.35 + 0.2 * -(-len(runs) // 4))
+    """Each run's medians, under its label. Of more than a few, only the first has its 95% interval."""
+    figure, grid = panels(4, 2, 1.3, top=0.3 + 0.2 * -(-len(runs) // 4))
     lines = {}
     for axes, (quantity, title) in zip(grid, titles(list(runs.values())[-1]).items(), strict=False):
         for i, (name, outcome) in enumerate(runs.items()):
@@ -57,7 +59,8 @@ def overlaid(runs: Mapping[str, Outcome]) -> Figure:
                 COLOURS[i % len(COLOURS)],
             )
             [lines[name]] = axes.plot(rows["year"], rows["median"], DASHES[i % len(DASHES)], color=colour)
-            band(axes, rows["year"], rows["q025"], rows["q975"], colour, 0.15)
+            if not i or len(runs) <= MOST_BANDS:
+                band(axes, rows["year"], rows["q025"], rows["q975"], colour, 0.15)
         if quantity.endswith("MSY"):
             reference_line(axes)
         axes.set(title=title, ylim=(0, None))
@@ -70,7 +73,7 @@ def _kinds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]
     """The rows by what they say of the status, each with its marker and its name in the legend."""
     for rows, marker, colour, name in (
         (table["converged"] & ~table["alters_status"], "o", BLUE, "Same status as the first run"),
-        (table["alters_status"], "D", VERMILION, "Alters the status"),
+        (table["alters_status"], "D", "black", "Alters the status"),
         (~table["converged"], "x", GREY, "Not converged"),
     ):
         if rows.any():
@@ -100,9 +103,9 @@ def forest(table: pd.DataFrame) -> Figure:
 
 def kobe(table: pd.DataFrame) -> Figure:
     table, b, f = table[table["converged"]], "B_over_BMSY_median", "F_over_FMSY_median"
-    figure, [axes] = panels(1, 1, 3.6, top=0.4)
+    figure, [axes] = panels(1, 1, 2.6, bottom=0.42)
     first = table.iloc[0]
-    kobe_background(
+    quadrants = kobe_background(
         axes, max(table[b].max(), first["B_over_BMSY_q975"]), max(table[f].max(), first["F_over_FMSY_q975"])
     )
     axes.hlines(first[f], first["B_over_BMSY_q025"], first["B_over_BMSY_q975"], color="black", linewidth=0.8)
@@ -110,7 +113,7 @@ def kobe(table: pd.DataFrame) -> Figure:
     for rows, look in _kinds(table):
         axes.plot(rows[b], rows[f], markeredgecolor="white", markeredgewidth=0.4, **look)
     _label_points(axes, table[[b, f]].set_axis(table.index + 1), room=0.025)
-    legend(figure)
+    legend(figure, meanings_of(quadrants), 3)
     return figure
 
 
@@ -119,28 +122,26 @@ def kobe_of_stocks(table: pd.DataFrame) -> Figure:
     table = table[table["converged"]].set_index("stock")
     points = table[["B_over_BMSY", "F_over_FMSY"]]
     shown = points.clip(upper=FARTHEST)
-    figure, [axes] = panels(1, 1, 5.0, top=0.4)
-    kobe_background(axes, *shown.max())
+    figure, [axes] = panels(1, 1, 4.2, top=0.6, bottom=0.42)
+    quadrants = kobe_background(axes, *shown.max())
     is_far, is_guess = (points > FARTHEST).any(axis=1), table["warnings"].str.contains(CATCH_ONLY)
     for rows, marker, colour, name in (
         (~is_far & ~is_guess, "o", BLUE, "Fitted to an index"),
         (~is_far & is_guess, "s", GREY, "Catch only"),
-        (is_far, "^", VERMILION, f"Beyond {FARTHEST}, and drawn there"),
+        (is_far, "^", "black", f"Beyond {FARTHEST}, and drawn there"),
     ):
         if rows.any():
             axes.plot(
                 *shown[rows].to_numpy().T, marker, color=colour, mec="white", mew=0.4, ms=5.5, label=name
             )
-    _label_points(
-        axes, shown, room=0.12, taken=[(0.02, 0.01), (0.1, 0.01), (0.9, 0.01)]
-    )  # by the corners' names
-    legend(figure)
+    _label_points(axes, shown, room=0.12)
+    legend(figure, meanings_of(quadrants), 3)
     return figure
 
 
-def _label_points(axes: Axes, points: pd.DataFrame, room: float, taken: Any = ()) -> None:
+def _label_points(axes: Axes, points: pd.DataFrame, room: float) -> None:
     """Give each point its label, unless that would cover another. `room` is a share of the width."""
-    taken = np.reshape(taken, (-1, 2))
+    taken = np.empty((0, 2))
     for name, point in points.iterrows():
         place = point.to_numpy() / [axes.get_xlim()[1], axes.get_ylim()[1]]
         if not (np.abs(taken - place) < [room, 0.035]).all(axis=1).any():

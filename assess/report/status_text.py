@@ -1,23 +1,22 @@
-"""A stock's status and advice, in a sentence and a few lines of evidence."""
+"""The first page of a stock's report in words: its status, one advised catch, and what weakens them."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import advice_ratio, recent_catches
+from assess.checks.common_sense import recent_catches
 from assess.checks.order import (
-    ABOVE_K,
     CATCH_ONLY,
     COMMON_SENSE,
     CONTRAST,
     FIRST_FEW,
-    ONE_SERIES,
     OVERLAP,
-    START,
     UNSURE,
     by_importance,
+    weakens,
 )
 from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.presentation import Outcome, advised
@@ -29,7 +28,6 @@ from assess.models.common.wording import (
     number,
     percent,
     quoted,
-    roughly,
     rounded_down,
     verdict,
     within_error,
@@ -42,11 +40,6 @@ RESTS_ON = {
     CONTRAST: "the priors",
     OVERLAP: "the levels of series that hardly overlap",
 }
-DOUBTS = {
-    ABOVE_K: "the biomass goes far above K",
-    START: "the early catches put the initial depletion in doubt",
-    "Two stories": "the posterior has two peaks",
-}
 
 
 def cautions(outcome: Outcome) -> pd.DataFrame:
@@ -57,41 +50,12 @@ def cautions(outcome: Outcome) -> pd.DataFrame:
     return warned[warned["check"].isin(COMMON_SENSE)]
 
 
-def _advice_doubt(outcome: Outcome) -> str:
-    if not (ratio := advice_ratio(outcome.tables)):
-        return "the advice is to stop fishing"
-    if math.isinf(ratio):
-        return "the advice follows years without catch"
-    return f"the advice is {roughly(ratio)} times the recent catch"
-
-
-def _series_doubt(outcome: Outcome) -> str:
-    if "series_influence" not in outcome.tables:  # an ensemble
-        return "the result of one of the pooled runs depends on one series"
-    table = outcome.tables["series_influence"]
-    flips = table["flips"]
-    effects = {
-        "the status would change": flips,
-        "the estimates would move far": table.get("moves", flips) & ~flips,
-    }
-    return "; ".join(
-        f"{effect} without {' or '.join(quoted([name]) for name in table['series'][holds])}"
-        for effect, holds in effects.items()
-        if holds.any()
-    )
-
-
-def _doubt(check: str, outcome: Outcome) -> str:
-    return _series_doubt(outcome) if check == ONE_SERIES else DOUBTS.get(check) or _advice_doubt(outcome)
-
-
-def _opening(outcome: Outcome, rests_on: Collection[str]) -> str:
-    if not outcome.series:
-        return "With catches alone, the status is that of the prior and not a finding: in"
-    if not rests_on:
-        return "In"
-    where = " in some of the pooled runs" * ("advice" not in outcome.tables)
-    return f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}: in"
+def weaknesses(outcome: Outcome) -> pd.DataFrame:
+    """The `cautions`, and then the first few other warnings by their effect on the advice."""
+    checks, first = by_importance(outcome.tables["checks"]), cautions(outcome)
+    others = checks[(checks["status"] == "warn") & ~checks["check"].isin(first["check"])]
+    room = max(FIRST_FEW - len(first), 1) * outcome.converged
+    return pd.concat([first, others[np.array(list(map(weakens, others["check"])), dtype=bool)].head(room)])
 
 
 def cautious(ours: float, recorded: float) -> float:
@@ -127,21 +91,38 @@ def would_settle(outcome: Outcome) -> tuple[str, str] | None:
     )
 
 
-def stock_headline(outcome: Outcome) -> str:
-    status, names = outcome.tables["status"].iloc[0], list(cautions(outcome)["check"])
-    rests_on = dict.fromkeys(RESTS_ON[name] for name in names if name in RESTS_ON)
-    (overfished, overfishing), is_settled = _stated_risks(outcome), set(names).isdisjoint(UNSURE)
+def _footing(outcome: Outcome) -> str:
+    """What must be said before the status, if the data cannot settle it."""
+    if not outcome.series:
+        return "With catches alone, the status is that of the prior and not a finding."
+    rests_on = dict.fromkeys(RESTS_ON[name] for name in cautions(outcome)["check"] if name in RESTS_ON)
+    where = " in some of the pooled runs" * ("advice" not in outcome.tables)
+    return f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}." * bool(
+        rests_on
+    )
+
+
+def _status(outcome: Outcome) -> str:
+    """It starts in lower case."""
+    year, (overfished, overfishing) = int(outcome.tables["status"]["year"].iloc[0]), _stated_risks(outcome)
+    is_settled = set(cautions(outcome)["check"]).isdisjoint(UNSURE)
     biomass = verdict(
-        overfished, "the stock was {} not overfished", "the stock was {} overfished",
-        "it is unclear whether the stock was overfished", is_settled,
-    )  # fmt: skip
+        overfished, "the stock was {} not overfished", "the stock was {} overfished", "", is_settled
+    )
     fishing = verdict(
-        overfishing, "overfishing was {} not occurring", "overfishing was {} occurring",
-        "it is unclear whether overfishing was occurring", is_settled,
-    )  # fmt: skip
-    doubts = "; ".join(_doubt(name, outcome) for name in names if name not in RESTS_ON)
-    found = f"{_opening(outcome, rests_on)} {int(status['year'])} {biomass}, and {fishing}."
-    return found + f" But {doubts}." * bool(doubts)
+        overfishing, "overfishing was {} not occurring", "overfishing was {} occurring", "", is_settled
+    )
+    if biomass and fishing:
+        return f"in {year} {biomass}, and {fishing}."
+    if biomass or fishing:
+        open_question = "overfishing was occurring" if biomass else "the stock was overfished"
+        return f"in {year} {biomass or fishing}. It is unclear whether {open_question}."
+    return f"it is unclear whether the stock was overfished in {year}, or whether overfishing was occurring."
+
+
+def stock_headline(outcome: Outcome) -> str:
+    footing, status = _footing(outcome), _status(outcome)
+    return f"{footing} On that footing, {status}" if footing else status[0].upper() + status[1:]
 
 
 def recent_catch(outcome: Outcome) -> str:
@@ -149,58 +130,82 @@ def recent_catch(outcome: Outcome) -> str:
     return f"a mean catch of {number(recent.mean())} in {year_list(recent.index)}"
 
 
-def _tac(row: Mapping[str, Any], outcome: Outcome) -> str:
-    tac = within_error(row["tac"], row.get("tac_mc_error", math.nan))  # format version 1 has no error
-    return f"{tac} {outcome.settings['units']}, against {recent_catch(outcome)}"
+def advised_catch(row: Mapping[str, Any]) -> str:
+    """Format version 1 has no error."""
+    return within_error(row["tac"], row.get("tac_mc_error", math.nan)) if row["tac"] >= 0 else "0"
 
 
-def _to_rebuild(row: Mapping[str, Any], outcome: Outcome) -> str:
-    """For a stock that no catch could put safely above B_MSY at once."""
-    settings, is_low = outcome.settings["projection"], outcome.quantity("B_over_BMSY")["median"] < 1
-    aim = f"P(B above Bmsy) to {level(settings['min_p_above_bmsy'])} by {row['year']}"
-    opening = (
-        "Rebuilding advice" if is_low else "The stock is too near Bmsy to keep safely above it from the start"
-    )
-    if row["tac"] >= 0:
+def _basis_of(row: Mapping[str, Any], outcome: Outcome) -> str:
+    settings, year = outcome.settings["projection"], row["year"]
+    sought, risk = level(settings["min_p_above_bmsy"]), level(settings["max_p_overfishing"])
+    if not row["tac"] >= 0:
         return (
-            f"{opening}: the largest TAC from {row['first_year']}{_interim(settings)} that brings {aim}, and keeps "
-            f"P(F above Fmsy) at {level(settings['max_p_overfishing'])} or less, is {_tac(row, outcome)}."
+            f"Even then the chance of a biomass above Bmsy by {year} is only {percent(row['p_B_above_BMSY'])}, "
+            f"short of the {sought} that is sought."
+        )
+    if row["rule"] == "every year":
+        return (
+            f"That is the largest constant catch that, in every year to {year}, keeps the chance of a biomass above "
+            f"Bmsy at {sought} or more, and the chance of overfishing at {risk} or less."
         )
     return (
-        f"{opening}: no catch from {row['first_year']}{_interim(settings).rstrip(',')}. "
-        f"Even that does not bring {aim}, but only to {percent(row['p_B_above_BMSY'])}. "
-        f"There was {recent_catch(outcome)}."
+        f"That is the largest constant catch that brings the chance of a biomass above Bmsy to {sought} by {year}, "
+        f"and keeps the chance of overfishing at {risk} or less in every year. Not even a closure would hold that "
+        f"{sought} from the first year on."
     )
 
 
-def _interim(settings: Mapping[str, Any]) -> str:
-    before = "the catches given" if settings["interim_catches"] else "an unchanged F"
-    return f", after {before} until then," * bool(settings["interim_years"])
-
-
-def _advice(outcome: Outcome) -> list[str]:
-    """For the longest horizon. An ensemble has none."""
+def stock_advice(outcome: Outcome) -> str:
+    """One catch and its basis, for the longest horizon. An ensemble has none."""
     if "advice" not in outcome.tables:
-        return []
-    throughout, at_end = outcome.tables["advice"].tail(2).to_dict("records")
-    settings = outcome.settings["projection"]
-    risks = (
-        f"P(B above Bmsy) at {level(settings['min_p_above_bmsy'])} or more and P(F above Fmsy) at "
-        f"{level(settings['max_p_overfishing'])} or less in every year from {at_end['first_year']} to {at_end['year']}"
+        return ""
+    row, settings = advised(outcome.tables["advice"]), outcome.settings["projection"]
+    catch = f"a TAC of {advised_catch(row)}{outcome.units()} a year" if row["tac"] > 0 else "no catch"
+    before = (
+        "the catches are taken as given" if settings["interim_catches"] else "F is taken to stay as it was"
     )
-    if throughout["tac"] >= 0:
-        return [f"The largest TAC that keeps {risks}{_interim(settings)} is {_tac(throughout, outcome)}."]
-    return [_to_rebuild(at_end, outcome)]
+    return (
+        f"The advice is {catch} from {row['first_year']}, against {recent_catch(outcome)}. {_basis_of(row, outcome)}"
+        + f" Until {row['first_year']}, {before}." * bool(settings["interim_years"])
+    )
 
 
 def _by_ices_rule(outcome: Outcome) -> list[str]:
     return [
-        f"The ICES rule gives a catch of {within_error(row['catch'], row['catch_mc_error'])} "
-        f"{outcome.settings['units']} in {row['year']}."
+        f"For comparison, the ICES rule gives a catch of {within_error(row['catch'], row['catch_mc_error'])}"
+        f"{outcome.units()} in {row['year']}."
         + " An earlier release worked that out wrongly for a low stock: fit it again."
         * ("B_over_BMSY" not in row)
         for row in outcome.tables.get("ices_advice", pd.DataFrame()).to_dict("records")
     ]
+
+
+def catch_options(outcome: Outcome) -> list[list[str]]:
+    """The advice, then what other rules would give in its first year. A risk that was not projected is left blank."""
+    tables, advice = outcome.tables, advised(outcome.tables["advice"])
+    catches, matrix = recent_catches(tables["fleet_catches"]), tables["kobe_matrix"]
+    [limit], tac = tables["p_star"].to_dict("records"), np.nan_to_num(advice["tac"])
+
+    def option(basis: str, shown: str, projected: pd.DataFrame, first_risk: float = math.nan) -> list[str]:
+        by_year = projected.drop_duplicates("year").set_index("year")
+        first = by_year["p_F_above_FMSY"].get(limit["year"], first_risk)
+        last = by_year["p_B_above_BMSY"].get(advice["year"])
+        return [basis, shown, *("" if pd.isna(risk) else percent(risk) for risk in (first, last))]
+
+    def constant(catch: float) -> pd.DataFrame:
+        return matrix[np.isclose(matrix["tac"], catch, rtol=1e-9, atol=0)]
+
+    at_p_star = f"P* of {level(limit['p_star'])}, for one year", rounded_down(limit["catch"], 2)
+    rows = [
+        option("The advice", advised_catch(advice), constant(tac)),
+        option(*at_p_star, matrix[:0], limit["p_star"]),
+    ]
+    for row in tables.get("ices_advice", pd.DataFrame()).to_dict("records"):
+        shown = within_error(row["catch"], row["catch_mc_error"])
+        rows.append(option("The ICES rule", shown, matrix.query("policy == 'ICES rule'")))
+    if last := catches.iloc[-1]:
+        rows.append(option(f"The catch of {catches.index[-1]}", rounded_down(last), constant(last)))
+    return rows + [option("No catch", "0", constant(0))] * bool(tac)
 
 
 def _track_record(outcome: Outcome) -> list[str]:
@@ -228,36 +233,13 @@ def stock_evidence(outcome: Outcome) -> list[str]:
     b = "B" if outcome.record["measure"] == "biomass" else outcome.record["measure"]
     times = "" if status["overfished_threshold"] == 1 else f"{status['overfished_threshold']:.3g} "
     return [
-        *_advice(outcome),
-        *_by_ices_rule(outcome),
         f"The probability that it was overfished ({b} below {times}{b}msy) is {percent(status['p_overfished'])}. "
         f"{b}/{b}msy was {interval(outcome.quantity('B_over_BMSY'))}.",
         f"The probability of overfishing (F above Fmsy) is {percent(status['p_overfishing'])}. "
         f"F/Fmsy was {interval(outcome.quantity('F_over_FMSY'))}.",
-        f"MSY is {interval(outcome.quantity('MSY'))} {outcome.settings['units']} a year.",
+        f"MSY is {interval(outcome.quantity('MSY'))}{outcome.units()} a year.",
         *_track_record(outcome),
-    ]
-
-
-def key_warnings(outcome: Outcome) -> pd.DataFrame:
-    """The first few by their effect on the advice, after the `cautions`."""
-    checks, first = by_importance(outcome.tables["checks"]), cautions(outcome)["check"]
-    others = checks[(checks["status"] == "warn") & ~checks["check"].isin(first)]
-    return others.head(max(FIRST_FEW - len(first), 1))
-
-
-def catch_rows(outcome: Outcome) -> list[tuple[str, str]]:
-    """The last catches, and the advice beside them."""
-    tables, advice = outcome.tables, advised(outcome.tables["advice"])
-    rows = [
-        (f"Catch in {year}", number(catch)) for year, catch in recent_catches(tables["fleet_catches"]).items()
-    ]
-    tac = within_error(advice["tac"], advice.get("tac_mc_error", math.nan)) if advice["tac"] >= 0 else "0"
-    limit = tables["p_star"].to_dict("records")[0]
-    return [
-        *rows,
-        (f"Advised TAC from {advice['first_year']}", tac),
-        (f"Catch in {limit['year']} at a P* of {level(limit['p_star'])}", rounded_down(limit["catch"], 2)),
+        *_by_ices_rule(outcome),
     ]
 
 

@@ -6,12 +6,12 @@ from assess.models.common.presentation import PageFigure, Report, Section
 from assess.results.stock_tables import COMPARED
 
 from .methods_text import stock_methods
-from .status_text import stock_basis, stock_evidence, stock_headline
+from .status_text import stock_advice, stock_basis, stock_evidence, stock_headline
 
 TITLES = {
     "B_over_BMSY": "B/Bmsy",
     "F_over_FMSY": "F/Fmsy",
-    "biomass": "Biomass ({units})",
+    "biomass": "Biomass{units}",
     "depletion": "B/K",
 }
 MEANINGS = {
@@ -61,14 +61,15 @@ CAPTIONS = {
     "productivity": "Productivity by year. Each year's F/Fmsy has that year's Fmsy. The production curve, the status "
     "and the projections have the last year's.",
     "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
-    "kobe": "Kobe plot, with the probability of each quadrant in the last year.",
-    "projections": "Biomass under each policy, from the first year of the advice. Catches are in {units}.",
+    "kobe": "Kobe plot, with the probability of each quadrant in the last year. Any draws beyond the axes count in "
+    "those.",
+    "projections": "Biomass under each policy, from the first year of the advice, with its catch{in_units}.",
     "process-deviations": "Process deviations, with 50% and 95% intervals. Several years below zero are a loss "
     "of biomass that the recorded catches do not explain.",
     "retrospective": "Retrospective analysis: the medians when the last years' index values are left out, and "
     "Mohn's rho. A dotted line is a peel that did not converge.",
-    "hindcast": "Each peel's prediction of the next year's index. With a MASE below 1, the model predicts better "
-    "than repeating the last value would.",
+    "hindcast": "Each peel's prediction of the next year's index, with each series' MASE in its title. Below 1, the "
+    "model predicts better than repeating the last value would.",
     "profile": "Likelihood profile: how much worse each part fits, as the size of the stock is fixed at each value "
     "and the rest are fitted again. A flat line says nothing of the size, and lines whose lowest points lie far "
     "apart are in conflict. The dashed line is at 1.92.",
@@ -97,22 +98,14 @@ def _from(table: str, name: str) -> PageFigure:
 def _page(own: Report) -> list[Section]:
     joint, curve = _from("parameter_draws", "joint-posterior"), _from("production_curve", "production")
     over_time = _where_tabled("process-deviations", "retrospective", "hindcast")
+    fits = [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")]
     return [
-        Section("Data", [*_figures("catches"), "series.html", *_of_indices("indices")]),
+        Section("Data", [*_figures("catches"), *_of_indices("indices")]),
         *own.page,
-        Section(
-            "Priors and posteriors",
-            ["prior_list.html", *_figures("prior-posterior"), *_of_indices("series-parameters"), joint],
-        ),
-        Section(
-            "Fit to the indices",
-            [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")],
-            needs="index_fits",
-        ),
-        Section(
-            "Biomass and fishing pressure",
-            [*_figures("trajectories", "kobe"), curve, *_where_tabled("productivity")],
-        ),
+        Section("Priors and posteriors", ["prior_list.html", *_figures("prior-posterior")]),
+        Section("Fit to the indices", ["series.html", *fits], needs="index_fits"),
+        Section("Biomass and fishing pressure", [*_figures("trajectories"), *_where_tabled("productivity")]),
+        Section("Status and production", [*_figures("kobe"), curve], layout="pair"),
         Section("Catch advice", ["advice.html"]),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
         Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
@@ -121,9 +114,10 @@ def _page(own: Report) -> list[Section]:
             "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
         ),
         Section("The chains", [_from("rank_histograms", "chains")], needs="rank_histograms"),
-        Section("Older convergence tests", ["chains.html"], needs="chain_tests"),
         Section("Estimates", ["estimates.html"]),
-        Section("Methods", ["methods.html"]),
+        Section("Methods", ["methods.html"], layout="whole"),  # so that the last page is never a few lines
+        Section("More on the posterior", [joint, *_of_indices("series-parameters")], layout="folded"),
+        Section("Older convergence tests", ["chains.html"], needs="chain_tests", layout="folded"),
     ]
 
 
@@ -132,6 +126,7 @@ def stock_report(own: Report) -> Report:
     return Report(
         subject="The status of the stock",
         headline=stock_headline,
+        advice=stock_advice,
         evidence=stock_evidence,
         basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
         footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from assess.models.common.presentation import Outcome
+from assess.models.common.presentation import Outcome, advised
 
 QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
 
@@ -20,6 +21,7 @@ def status_label(outcome: Outcome) -> str:
 
 def _row(outcome: Outcome) -> dict[str, object]:
     summary, status = outcome.tables["summary"].set_index("quantity"), outcome.tables["status"].iloc[0]
+    advice = advised(outcome.tables["advice"])
     return {
         "run": outcome.name,
         "changes": "; ".join(outcome.record["changes"]),
@@ -34,6 +36,8 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "p_overfishing": status["p_overfishing"],
         "status": status_label(outcome),
         "converged": outcome.converged,
+        "tac": np.nan_to_num(advice["tac"]) if outcome.converged else np.nan,
+        "tac_mc_error": advice.get("tac_mc_error", np.nan) if outcome.converged else np.nan,
     }
 
 

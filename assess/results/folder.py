@@ -25,6 +25,7 @@ class Manifest:
     is_replication: bool = False
     stocks: dict[str, str] = field(default_factory=dict)  # if each run is a stock: its name in the files
     refused: dict[str, str] = field(default_factory=dict)  # the stocks that could not be read, and why
+    about: dict[str, dict] = field(default_factory=dict)  # each stock's species and official ratios
 
     def unpooled(self, unconverged: Collection[str]) -> list[str]:
         """The members that stand in the way of the ensemble. Pooling the rest would change the weights."""

@@ -10,7 +10,15 @@ from assess.errors import InputError
 from .atomic import in_use
 
 STAGE, LEDGER = ".staging", ".outputs"
-DERIVED = ("*.csv", "figures/*.png", "tables.xlsx", "report.html", "report.docx", "stocks/*.html")
+DERIVED = (
+    "*.csv",
+    "figures/*.png",
+    "figures/*.svg",
+    "tables.xlsx",
+    "report.html",
+    "report.docx",
+    "stocks/*.html",
+)
 
 
 def last_outputs(folder: Path) -> list[Path]:

@@ -10,8 +10,10 @@ from assess.checks.order import by_importance
 from assess.models.common.presentation import Outcome, advised
 
 MEDIANS = ("B_over_BMSY", "F_over_FMSY", "MSY")
+ENDS = ("q025", "q975")
 COLUMNS = ["stock", "converged", "last_year", *MEDIANS, "tac", "recent_catch", "warnings"]
-COLUMNS += ["tac_mc_error", "F_over_FMSY_cmsy"]
+COLUMNS += ["tac_mc_error", "F_over_FMSY_cmsy", *(f"{name}_{end}" for name in MEDIANS for end in ENDS)]
+COLUMNS += ["p_overfished", "p_overfishing", "species", "official_B_over_BMSY", "official_F_over_FMSY"]
 
 
 def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
@@ -22,6 +24,8 @@ def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
         for name, status in checks[["check", "status"]].to_numpy()
     ]
     found = {name: outcome.quantity(name)["median"] for name in MEDIANS}
+    found |= {f"{name}_{end}": outcome.quantity(name)[end] for name in MEDIANS for end in ENDS}
+    found |= {key: tables["status"][key][0] for key in ("p_overfished", "p_overfishing")}
     advice = advised(tables["advice"])
     found |= {"tac": np.nan_to_num(advice["tac"]), "tac_mc_error": advice.get("tac_mc_error", np.nan)}
     # Below half of B_MSY, CMSY lowers F_MSY in proportion to the biomass.
@@ -41,4 +45,6 @@ def unfitted_row(stock: str, reason: str) -> dict[str, Any]:
 
 
 def stock_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"last_year": "Int64"})
+    return pd.DataFrame(rows, columns=COLUMNS).astype(
+        {"last_year": "Int64", **dict.fromkeys(COLUMNS[-2:], float)}
+    )

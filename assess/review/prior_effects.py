@@ -11,7 +11,7 @@ from assess.models.common.check import Check, Findings
 from assess.models.common.presentation import advised
 from assess.models.common.priors import Priors
 from assess.models.common.psis import FEWEST_DRAWS
-from assess.models.common.wording import named
+from assess.models.common.wording import in_words, named
 from assess.projection.advice import tac_influence
 from assess.projection.forward import Projector
 
@@ -39,18 +39,27 @@ def effect_table(
     return table
 
 
+def _effects(row: pd.Series, is_cut: bool) -> list[str]:
+    """Those that matter, in words."""
+    sizes = {
+        "p_overfished": "the probability of being overfished by about {:.0f} percentage points",
+        "p_overfishing": "the probability of overfishing by about {:.0f} percentage points",
+        "tac": "the TAC by about {:.0f}%" + " of the recent catch" * is_cut,
+    }
+    return [
+        f"{'raise' if row[key] > 0 else 'lower'} {text.format(100 * abs(row[key]))}"
+        for key, text in sizes.items()
+        if abs(row[key]) > MATTERS
+    ]
+
+
 def _check(table: pd.DataFrame, is_cut: bool) -> Check:
     size = table[["p_overfished", "p_overfishing", "tac"]].abs().max(axis=1).sort_values(ascending=False)
     row, others = table.loc[size.index[0]], table.loc[size.index[1:][size.iloc[1:] > MATTERS], "prior"]
-    overfished, overfishing = (round(100 * row[key]) for key in ("p_overfished", "p_overfishing"))
-    tac = f", and the TAC by {row['tac']:+.0%}{' of the recent catch' * is_cut}" * bool(
-        np.isfinite(row["tac"])
-    )
     remedy = (
-        f"The answer is sensitive to the prior on {row['prior']}. Giving it twice the weight would change B/Bmsy by "
-        f"about {row['B_over_BMSY']:+.0%}, the probability of being overfished by {overfished:+d} percentage points, "
-        f"that of overfishing by {overfishing:+d} points{tac}. Justify this prior"
-        f"{f' and that on {named(others)}' * bool(len(others))}, and show runs with other values."
+        f"The answer is sensitive to the prior on {row['prior']}: giving it twice the weight would "
+        f"{in_words(_effects(row, is_cut))}. Justify this prior"
+        f"{f' and that on {named(others, form="{}")}' * bool(len(others))}, and show runs with other values."
     )
     return Check.at_most(SENSITIVITY, size.iloc[0], MATTERS, remedy, "warn")
 

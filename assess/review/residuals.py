@@ -75,7 +75,7 @@ def predictive_checks(
                 )
     table = pd.DataFrame(rows, columns=["series", "discrepancy", "p_value"])
     rare = table.query("p_value < @RARE")
-    unusual = named("the " + rare["discrepancy"] + " in " + rare["series"])
+    unusual = named("the " + rare["discrepancy"] + ' in "' + rare["series"] + '"', form="{}")
     remedy = (
         f"Data simulated from the model are seldom as extreme as these: {unusual}. "
         "Check those values, and see whether the advice holds without them."
@@ -111,8 +111,9 @@ def series_conflict(fits: pd.DataFrame) -> Findings:
     opposed = stdtr(freedom, r * np.sqrt(freedom / np.maximum(1 - r**2, 1e-12)))
     table["p_value"] = np.minimum(np.minimum(table["p_value"], opposed) * 2 * len(table), 1)  # Bonferroni
     apart = table.query("p_value < @SIGNIFICANT").sort_values("p_value")
+    pairs = named(apart["series"] + '" with "' + apart["other"], 3)
     remedy = (
-        f"These series disagree: {named(apart['series'] + ' with ' + apart['other'], 3) or 'none'}. The fit "
+        f"These series disagree: {pairs or 'none'}. The fit "
         "averages them, but only one may be right. Fit each alone, and give the advice for both."
     )
     check = Check.at_least("Conflict between series", table["p_value"].min(), SIGNIFICANT, remedy, "warn")

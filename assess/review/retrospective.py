@@ -41,9 +41,9 @@ def mohns_rho(full: pd.DataFrame, peels: Sequence[Peel]) -> Findings:
     for quantity, name in CHECKED.items():
         value = rho.at[quantity, "rho"]
         remedy = (
-            f"Each new year of data has tended to {'lower' if value > 0 else 'raise'} this estimate, so the present "
-            f"estimate and the TAC may be too {'high' if value > 0 else 'low'}. Look for a change in catchability "
-            "or in catch reporting."
+            f"Each new year of data has tended to {'lower' if value > 0 else 'raise'} the estimate of "
+            f"{name.partition(', ')[2]}, so the present one and the TAC may be too {'high' if value > 0 else 'low'}. "
+            "Look for a change in catchability or in catch reporting."
         )
         within, limit = (Check.at_most, RHO_LIMITS[1]) if value >= 0 else (Check.at_least, RHO_LIMITS[0])
         checks.append(within(name, value, limit, remedy, "warn"))

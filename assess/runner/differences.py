@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.data.validation import show
 from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.wording import quoted, year_list
-from assess.scenario.changes import list_changes
+from assess.report.plain_words import setting_in_words, short_number
 
 from .saved_inputs import KEYS, NAMING_SERIES, Inputs, of_series
 
@@ -52,7 +51,8 @@ def _of_catches(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
     before, after = (catch.loc[shared].reindex(columns=fleets, fill_value=0.0) for catch in (old, new))
     if len(revised := shared[_differs(before, after)]):
         was, now = (
-            f"{catch.loc[revised].sum().sum():,.6g} in all, from {quoted(catch)}" for catch in (old, new)
+            f"{short_number(catch.loc[revised].sum().sum(), 6)} in all, from {quoted(catch)}"
+            for catch in (old, new)
         )
         yield Change("data", f"Catches revised in {year_list(revised)}", was, now, revise)
     if not old.index.equals(new.index):
@@ -64,7 +64,7 @@ def _of_intervals(old: Inputs, new: Inputs) -> Iterator[Change]:
 
     def shown(inputs: Inputs) -> str:
         count = len(inputs.catch.dropna() if inputs.intervals is None else inputs.intervals)
-        return f"{inputs.catch.sum().sum():,.6g} in {count} intervals, {year_list(inputs.catch.index)}"
+        return f"{short_number(inputs.catch.sum().sum(), 6)} in {count} intervals, {year_list(inputs.catch.index)}"
 
     if old.intervals is None or not (old.intervals.equals(new.intervals) and old.catch.equals(new.catch)):
         yield Change(
@@ -129,25 +129,14 @@ def _of_indices(old: pd.DataFrame, new: pd.DataFrame, options: Mapping[str, Any]
         yield _with_rows(f'Series "{name}" removed', of(gone, name), come[:0], new)
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "; ".join(map(_shown, value))
-    if isinstance(value, dict) and value:
-        return ", ".join(list_changes({key: _rounded(each) for key, each in value.items()}))
-    return "none" if value in (None, {}) else show(value)
-
-
-def _rounded(value: Any) -> Any:
-    return float(f"{value:.6g}") if isinstance(value, float) else value
-
-
 def _setting(kind: str, section: str, key: str, old: Any, new: Any) -> Change:
     def make(inputs: Inputs) -> Inputs:
         table = {**(inputs.settings[section] if section else inputs.settings), key: new}
         table = {name: value for name, value in table.items() if value is not None}
         return replace(inputs, settings={**inputs.settings, section: table} if section else table)
 
-    return Change(kind, f"{section}.{key}".lstrip("."), _shown(old), _shown(new), make)
+    subject = f"{section}.{key}".lstrip(".")
+    return Change(kind, subject, setting_in_words(subject, old), setting_in_words(subject, new), make)
 
 
 def as_one(changes: Sequence[Change]) -> Change:

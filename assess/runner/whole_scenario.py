@@ -168,6 +168,7 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
             ensemble=dict(scenario.ensemble),
             stocks=dict(scenario.stocks),
             refused=dict(scenario.refused),
+            about={name: dict(each) for name, each in scenario.about.items()},
         )
         folder.write_manifest(manifest)
         return _report(folder, manifest, tell)

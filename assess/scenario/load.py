@@ -56,6 +56,7 @@ class Scenario:
     ensemble: Mapping[str, float] = field(default_factory=dict)  # each member's share
     stocks: Mapping[str, str] = field(default_factory=dict)  # if each run is a stock: its name in the files
     refused: Mapping[str, str] = field(default_factory=dict)  # those of them that cannot be fitted, and why
+    about: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # their species and official ratios
     closed_loop: Mapping[str, Any] = field(default_factory=dict)  # [evaluation] and [procedures], as written
 
     def __repr__(self) -> str:
@@ -284,7 +285,14 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
                 )
             stocks = resolve_stocks(written, sources, sources.table)
             return Scenario(
-                path, text, stocks.runs, sources, written, stocks=stocks.names, refused=stocks.refused
+                path,
+                text,
+                stocks.runs,
+                sources,
+                written,
+                stocks=stocks.names,
+                refused=stocks.refused,
+                about=stocks.about,
             )
         _check_names([name := tables.get("base_name", BASE)])
         base = resolve_run(name, written, sources, BASE_REFITS)

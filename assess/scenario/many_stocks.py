@@ -8,7 +8,7 @@ from typing import Any
 
 from assess.data import layouts, limits
 from assess.data.data_settings import DataSettings
-from assess.data.stock_list import EVERY_STOCK, Listed, listed, rows_of, stock_names
+from assess.data.stock_list import EVERY_STOCK, Listed, described, listed, rows_of, stock_names
 from assess.data.table import Table
 from assess.data.validation import validate
 from assess.data.vocabulary import CATCH, OTHER_REMOVALS, RATE
@@ -36,6 +36,7 @@ class Stocks:
     names: Mapping[str, str]  # as in the files
     runs: Mapping[str, Run]
     refused: Mapping[str, str]  # and why
+    about: Mapping[str, Mapping[str, Any]]  # what the table of stocks says that is only shown
 
 
 def run_names(stocks: Sequence[str]) -> dict[str, str]:
@@ -155,4 +156,5 @@ def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..
             refused[name] = str(problem)
     if not runs:
         raise InputError(f'no stock can be fitted. For "{stocks[0]}": {next(iter(refused.values()))}')
-    return Stocks(names, runs, refused)
+    about = {name: described(listing, column, stock) for name, stock in names.items()} if listing else {}
+    return Stocks(names, runs, refused, about)

@@ -9,6 +9,7 @@ from assess.data import limits
 from assess.models.biomass.learnt_priors import group_named
 from assess.models.common.interface import Settings
 from assess.models.common.learnt import F_MSY_BY_GROUP
+from assess.models.common.presentation import UNSTATED_UNITS
 from assess.models.common.wording import suggest
 
 type Changes = dict[str, Any]  # to the settings, as they are written
@@ -38,7 +39,7 @@ class RunSettings(Settings):
     )
     title: str = "Stock assessment"
     description: str = ""
-    units: str = "units of the catch table"
+    units: str = UNSTATED_UNITS
     simulated: bool = False
     model: str = "state_space"
     defaults: int = Field(DEFAULTS, ge=1, le=DEFAULTS)

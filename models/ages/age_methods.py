@@ -9,27 +9,29 @@ WEIGHTS = {"equal": "", "cv": " times the value's own CV", "rank": " times the r
 
 def _dynamics(outcome: Outcome) -> list[str]:
     priors, has_pups = outcome.settings["priors"], outcome.record["measure"] == "SSF"
-    deviation = " exp(e[t+1] - recruitment_sd² / 2)" * bool(priors.get("recruitment_sd"))
+    deviation = " exp(e[t+1] - s² / 2)" * bool(priors.get("recruitment_sd"))
     return [
         "N[a] becomes N[a] exp(-M[a] / 12) times the product over f of (1 - h[f,t] selectivity[f,a]), each month",
         f"S[t] = the sum over a of N[a] maturity[a] {'pups' if has_pups else 'weight'}[a], "
         f"at the start of month {outcome.settings['options']['pupping_month']}",
         f"R[t+1] = R0 alpha S[t] / (S0 + (alpha - 1) S[t]){deviation}",
-        "alpha = 4 steepness / (1 - steepness)" if "steepness" in priors else "alpha = pup_survival S0 / R0",
+        "alpha = 4 steepness / (1 - steepness)"
+        if "steepness" in priors
+        else "alpha = (pup survival) S0 / R0",
     ]
 
 
 def _conditions(outcome: Outcome) -> str:
     priors, options = outcome.settings["priors"], outcome.settings["options"]
-    start = "in equilibrium at S/S0 = initial_depletion" if "initial_depletion" in priors else "unfished"
+    start = "in equilibrium at the initial depletion" if "initial_depletion" in priors else "unfished"
     facts = [f"The stock was {start} in the first year."]
-    facts += ["The deviations e are normal, with the SD recruitment_sd."] * bool(priors.get("recruitment_sd"))
+    facts += ["The deviations e are normal, with the recruitment SD s."] * bool(priors.get("recruitment_sd"))
     if cv := options["catch_cv"]:
         facts.append(f"The catches, in {options['catch_units']}, were fitted with a CV of {cv:g}.")
         facts += ["Each fleet's effort followed a random process."] * options.get("effort_process", True)
         if year := options.get("modern_year"):
             facts.append(
-                f"Before {year}, however, each fleet's effort was constant or linear, as its historic_effort says, "
+                f"Before {year}, however, each fleet's effort was constant or linear, "
                 f"and the CV was {options.get('historic_catch_cv', cv):g}."
             )
     else:
@@ -50,6 +52,6 @@ def age_methods(outcome: Outcome) -> Methods:
         "Each series i has a catchability q, and follows the numbers or weight V that it selects in its months:",
         ["I[i,t] = q[i] V[i,t] exp(u[i,t])"],
         "The errors u are normal with the variance ln(1 + c²), where c is "
-        f"index_cv{WEIGHTS[options['weighting']]}, times any multiplier of the series.",
+        f"the index CV{WEIGHTS[options['weighting']]}, times any multiplier of the series.",
     ]
     return Methods(text, [BEVERTON])

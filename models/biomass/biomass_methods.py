@@ -23,7 +23,10 @@ WALTERS = (
     "Walters, C. and Ludwig, D. (1994). Calculation of Bayes posterior probability distributions for key population "
     "parameters. Can. J. Fish. Aquat. Sci. 51."
 )
-SYMBOLS = "P is the biomass B over its unfished value K, at the start of the year t, and C is the catch."
+SYMBOLS = (
+    "P is the biomass B over its unfished value K, at the start of the year t. D is the initial depletion, and "
+    "C is the catch."
+)
 WEIGHTINGS = {
     "fixed": "was fixed at the square of {sigma:g}",
     "common": "was common to all series, at its most likely value",
@@ -51,7 +54,7 @@ def _process_error(outcome: Outcome) -> str:
     floor = "0.001" if options.get("jabba") else "0.0001"
     return (
         f"The term in brackets is kept at {floor} or more. "
-        f"The process errors e are normal with the variance process_variance, and {kind}."
+        f"The process errors e are normal with the process variance, and {kind}."
         + (f" Before {start} their SD is only 0.01." if start else "")
     )
 
@@ -62,7 +65,7 @@ def index_error(options: Mapping[str, Any]) -> str:
         if (df := options.get("student_t"))
         else "are normal, and their variance is"
     )
-    parts = ["the observation_variance of the series"]
+    parts = ["the observation variance of the series"]
     parts += ["the value's own squared log standard error"] * options["use_cv"]
     parts += [f"the square of {options['added_sd']:g}"] * bool(options["added_sd"])
     return f"The observation errors u {law} {', plus '.join(parts)}."
@@ -85,17 +88,17 @@ def catchability_methods(options: Mapping[str, Any]) -> Iterator[str]:
     if creep := options.get("q_creep"):
         yield f"Catchability grew each year by a known fraction: {_for(creep)}."
     if breaks := options.get("q_break"):
-        yield f"Catchability was multiplied by an estimated q_change in {_for(breaks)}."
+        yield f"Catchability was multiplied by an estimated factor in {_for(breaks)}."
     if walks := options.get("q_walk"):
         which = "all series" if walks == "all" else quoted(walks)
-        yield f"Log q took a random walk, with the SD q_walk_sd, in {which}."
+        yield f"Log q took a random walk, with its own SD, in {which}."
 
 
 def productivity_methods(options: Mapping[str, Any]) -> Iterator[str]:
     if breaks := options.get("r_break"):
-        yield f"r was multiplied by an estimated r_change in {year_list(np.ravel(breaks))}, and K stayed."
+        yield f"r was multiplied by an estimated factor in {year_list(np.ravel(breaks))}, and K stayed."
     if options.get("r_walk"):
-        yield "Log r changed each year with the SD r_walk_sd, and returned to its mean at the rate r_reversion."
+        yield "Log r took a random walk that was drawn back towards its mean."
     if breaks or options.get("r_walk"):
         yield "The r that has a prior and is reported is the last year's."
 
@@ -146,7 +149,7 @@ def state_space_methods(outcome: Outcome) -> Methods:
     options = outcome.settings["options"]
     origin = "Meyer and Millar, 1999; Cortés, 2002" + "; Winker and others, 2018" * options["jabba"]
     step = [
-        "P[1] = initial_depletion exp(e[1])",
+        "P[1] = D exp(e[1])",
         "P[t+1] = (P[t] + g(P[t]) - C[t]/K) exp(e[t+1])",
         *production(options),
     ]
@@ -164,7 +167,7 @@ def lrsg_methods(outcome: Outcome) -> Methods:
         f"in state-space form (Cortés, 2002). {SYMBOLS} R is the recruitment over K, and z its steepness."
     )
     step = [
-        "P[1] = initial_depletion exp(e[1])",
+        "P[1] = D exp(e[1])",
         "P[t+1] = (s P[t] + R[t] - C[t]/K) exp(e[t+1])",
         f"R[t] = (1 - s) P[t-{options['lag']}] / (a + (1 - a) P[t-{options['lag']}]), with a = (1 - z) / (4 z)",
     ]
@@ -182,6 +185,6 @@ def bsp_methods(outcome: Outcome) -> Methods:
         "Each q took its most likely value for the trajectory (Walters and Ludwig, 1994). The errors u are normal. "
         f"Their variance {WEIGHTINGS[options['weighting']].format(**options)}."
     )
-    step = ["P[1] = initial_depletion", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *production(options)]
+    step = ["P[1] = D", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *production(options)]
     text: list[str | list[str]] = [opening, step, *_observation(outcome, errors), _outside_knowledge(outcome)]
     return Methods(text, [CORTES, *[WALTERS] * bool(outcome.series)])

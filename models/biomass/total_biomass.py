@@ -282,7 +282,7 @@ def above_k(draws: Values, years: Tensor) -> Check:
     """Good years can lift a stock above K for a while, but hardly this far."""
     depletion = np.median(draws["depletion"], axis=0)
     remedy = (
-        f"The biomass reaches {depletion.max():.2g} times the unfished biomass K in {years[depletion.argmax()]}, "
+        f"The fitted biomass reaches {depletion.max():.2g} times its unfished size K in {years[depletion.argmax()]}, "
         "so K and Bmsy are probably too low, and the status too good. The usual cause is an initial depletion that "
         f"is too high (B/K is {depletion[0]:.2g} in {years[0]}). Give [priors] initial_depletion a lower range, "
         "or look for a rise in catchability."

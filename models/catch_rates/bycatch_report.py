@@ -9,7 +9,7 @@ def _headline(outcome: Outcome) -> str:
     if "bycatch" not in outcome.tables:
         return "The catch rates were fitted. Without an effort table they are not raised to yearly bycatch."
     last = outcome.tables["bycatch"].iloc[-1]
-    return f"The bycatch in {last['year']:.0f} was {interval(last)} {outcome.settings['units']}."
+    return f"The bycatch in {last['year']:.0f} was {interval(last)}{outcome.units()}."
 
 
 def _evidence(outcome: Outcome) -> list[str]:
@@ -39,13 +39,13 @@ YEARLY_BYCATCH = PageTable(
         "Effort without tows": lambda row: share(row["share_of_effort"]),
         "Bycatch without tows": lambda row: share(row["share_of_bycatch"]),
     },
-    "In {units}. The last two columns are the shares that fall in strata with no tows that year.",
+    "The yearly bycatch{in_units}. The last two columns are the shares that fall in strata with no tows that year.",
     first_run_only=True,
 )
 REALISED = PageTable(
     "realised_bycatch",
     {"Year": "year", "Observed": "observed", "Mean": "mean", **QUANTILE_COLUMNS},
-    "The realised bycatch, in {units}: the observed catch, plus a prediction for the unobserved effort that has the "
+    "The realised bycatch{in_units}: the observed catch, plus a prediction for the unobserved effort that has the "
     "chance of each tow in it. The table above has the expected catch of the whole effort.",
     first_run_only=True,
 )
@@ -73,6 +73,7 @@ BYCATCH_REPORT = Report(
     subject="The bycatch",
     headline=_headline,
     evidence=_evidence,
+    opening="bycatch",
     page=[
         Section("Yearly bycatch", [BYCATCH, YEARLY_BYCATCH, REALISED], needs="bycatch"),
         Section("Coverage", [COVERAGE], needs="bycatch"),

@@ -23,13 +23,13 @@ YEARLY_INDEX = PageTable(
 DEVIANCE = PageTable(
     "deviance",
     {
-        "Part": "part",
+        "Part": lambda row: row["part"].replace("_", " "),
         "Step": "step",
         "Factor": "factor",
         "df": "df",
         "Deviance": ("deviance", 5),
         "Per df": ("deviance_per_df", 4),
-        "Reduction": lambda row: f"{row['cut']:.1%}" if row["step"] else "",
+        "Reduction": lambda row: f"{row['cut']:z.1%}" if row["step"] else "",
         "p": ("p_value", 2),
         "Added": lambda row: "yes" * row["added"],
     },
@@ -46,6 +46,7 @@ CPUE_REPORT = Report(
     subject="The index",
     headline=index_headline,
     evidence=index_evidence,
+    opening="index",
     page=[
         Section("The index", [INDEX, YEARLY_INDEX]),
         Section("Choice of factors", [DEVIANCE], needs="deviance"),

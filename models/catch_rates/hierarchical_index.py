@@ -67,6 +67,7 @@ class HierarchicalIndex(Regression[JoinOptions]):
         subject="The index",
         headline=index_headline,
         evidence=index_evidence,
+        opening="index",
         page=[Section("The joined index", [JOINED, JOINED_VALUES]), Section("The series", [TRENDS])],
         tables=["index", "scaled_series", "trends"],
         stand_alone=["index_intervals"],

@@ -8,7 +8,7 @@ import pandas as pd
 from ..common.arrays import Tensor
 from ..common.draws import intervals
 from ..common.presentation import Outcome
-from ..common.wording import number
+from ..common.wording import in_words, number
 
 
 def index_tables(series: str, years: Any, estimate: Tensor, draws: Tensor) -> dict[str, pd.DataFrame]:
@@ -42,7 +42,7 @@ def index_evidence(outcome: Outcome) -> list[str]:
     index, factors = outcome.tables["index"], outcome.record.get("factors", {})
     lines = [f"Its yearly CV runs from {number(index['cv'].min(), 2)} to {number(index['cv'].max(), 2)}."]
     lines += [
-        f"The {'model' if part == 'effect' else f'{part} part'} includes {', '.join(['year', *names])}."
+        f"The {'model' if part == 'effect' else f'{part} part'} includes {in_words(['year', *names])}."
         for part, names in factors.items()
     ]
     return [

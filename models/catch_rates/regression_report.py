@@ -10,7 +10,7 @@ CURVES = PageFigure(
 ESTIMATES = PageTable(
     lambda outcome: outcome.tables["summary"].query("~quantity.str.endswith(']')"),
     {"Quantity": "quantity", "Mean": "mean", "SD": "sd", **QUANTILE_COLUMNS, "ESS": "ess"},
-    "effects.csv has the effects, with their values at the mode.",
+    "The parameters other than the effects.",
 )
 STEPS = PageFigure(
     "steps",

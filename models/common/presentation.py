@@ -2,9 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
+
+UNSTATED_UNITS = "units of the catch table"
+
+
+def stated(units: str, form: str) -> str:
+    """The units in a `form` such as " ({})", or nothing if the scenario does not give them."""
+    return "" if units == UNSTATED_UNITS else form.format(units)
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,9 @@ class Outcome:
         """Those of them that hold effort."""
         return self.settings.get("options", {}).get("effort_series", [])
 
+    def units(self, form: str = " {}") -> str:
+        return stated(self.settings["units"], form)
+
     def quantity(self, name: str) -> pd.Series:
         return self.tables["summary"].set_index("quantity").loc[name]
 
@@ -60,7 +70,7 @@ QUANTILE_COLUMNS = {"2.5%": "q025", "Median": "median", "97.5%": "q975"}
 
 class PageFigure(NamedTuple):
     name: str  # one of the DRAWINGS in assess/report/figures.py
-    caption: str  # any caption may hold {units}
+    caption: str  # any caption may hold {in_units}, as in "Catches{in_units}."
     needs: str = "summary"  # a table without which the figure is left out
     first_run_only: bool = False
 
@@ -79,6 +89,9 @@ class Section(NamedTuple):
     heading: str
     parts: Sequence[PageFigure | PageTable | str]  # a string names a template
     needs: str = "summary"  # a table without which the section is left out
+    layout: Literal["", "pair", "whole", "folded"] = (
+        ""  # side by side; on one page; or on screen, a click away
+    )
 
 
 @dataclass(frozen=True)
@@ -87,12 +100,14 @@ class Report:
 
     subject: str = "The result"  # which "is not known" when a fit does not converge
     headline: Callable[[Outcome], str] = lambda outcome: "The model was fitted."
+    advice: Callable[[Outcome], str] = lambda outcome: ""
     evidence: Callable[[Outcome], list[str]] = lambda outcome: []
     basis: Callable[[Outcome], str] = lambda outcome: ""  # follows the headline, converged or not
     footnote: str = ""
     methods: Callable[[Outcome], Methods] | None = None
     summary: PageFigure | None = None  # of an opening page that can stand alone
     front: Sequence[str] = ()  # templates for the top of the page
+    opening: str = ""  # a figure that the first run shows under its headline, and not in its section
     page: Sequence[Section] = ()
     main_figure: str = ""  # if it is not the first on the page
     tables: Sequence[str] = ()  # the names of its CSV files, but for the next

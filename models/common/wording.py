@@ -6,9 +6,8 @@ from decimal import ROUND_FLOOR, Context
 from difflib import get_close_matches
 from typing import Any
 
-import pandas as pd
-
 UNCLEAR = (0.4, 0.6)  # probabilities
+TIMES, RAISED = "\N{MULTIPLICATION SIGN}", str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def quoted(names: Iterable[object]) -> str:
@@ -45,37 +44,50 @@ def roughly(value: float) -> str:
     return f"{float(f'{value:.2g}'):,.12g}"
 
 
-def named(series: pd.Series, most: int = 5) -> str:
-    """Names for a remedy, which has to stay one sentence."""
-    names = list(series.unique())
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+def named(names: Iterable[str], most: int = 5, form: str = '"{}"') -> str:
+    """For a remedy, which has to stay one sentence."""
+    names = [form.format(name) for name in dict.fromkeys(names)]
+    return in_words(names[:most] + [f"{len(names) - most} more"] * (len(names) > most))
 
 
 def number(value: Any, digits: int = 3) -> str:
-    """Rounded to significant digits, with an exponent only when very large or small."""
+    """Rounded to significant digits, with a power of ten only when very large or small."""
     if value is None or math.isnan(value):
         return ""
-    if value == 0 or math.isinf(value) or not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.{digits}g}"
+    if value == 0 or math.isinf(value):
+        return f"{value:g}"
+    if not 1e-6 <= abs(value) < 1e12:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{mantissa} {TIMES} 10{str(int(exponent)).translate(RAISED)}"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
 
 
+def _floored(value: float, digits: int) -> float:
+    return float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value))))
+
+
 def rounded_down(value: Any, digits: int = 3) -> str:
     """For any catch that could be taken as a limit. One that was rounded up would break its risks."""
-    if value is None or not 0 < value < math.inf:
-        return number(value, digits)
-    floored = Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value)))
-    return number(float(floored), digits)
+    return number(_floored(value, digits) if value is not None and 0 < value < math.inf else value, digits)
+
+
+def _sure_digits(value: float, error: float) -> int:
+    size = math.floor(math.log10(value))
+    digits = 2 if math.isnan(error) else size - math.floor(math.log10(max(4 * error, 1e-300))) + 1
+    return min(max(digits, 2), 4)
+
+
+def as_shown(value: float, error: float) -> float:
+    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two. None is zero."""
+    return _floored(value, _sure_digits(value, error)) if value > 0 else 0.0
 
 
 def within_error(value: float, error: float) -> str:
-    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two."""
+    """The same in words."""
     if not value > 0:
         return number(value)
-    size = math.floor(math.log10(value))
-    digits = 2 if math.isnan(error) else size - math.floor(math.log10(max(4 * error, 1e-300))) + 1
-    return "about " * bool(error > 0.1 * value) + rounded_down(value, min(max(digits, 2), 4))
+    return "about " * bool(error > 0.1 * value) + rounded_down(value, _sure_digits(value, error))
 
 
 def percent(probability: float) -> str:

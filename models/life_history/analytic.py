@@ -86,7 +86,7 @@ QUANTITIES = quantity_table(
         "index_ratio": "Last index value over the first",
         "depletion_MER": "Depletion at maximum excess recruitment",
         "SPR_MER": "Spawning potential ratio at maximum excess recruitment",
-        "alpha": "Maximum lifetime reproductive rate",
+        "alpha": "Maximum lifetime reproductive rate, alpha",
         "steepness": "Steepness",
         "M": "Natural mortality",
         "M_multiplier": "Factor on M",

@@ -119,10 +119,10 @@ MORTALITIES = PageTable(
 )
 QUANTITIES = quantity_table(
     {
-        "r": "Rebound potential",
+        "r": "Rebound potential, r",
         "r_euler_lotka": "Rate of increase by the Euler-Lotka equation",
-        "generation_time": "Mean age of a cohort's mothers",
-        "alpha": "Maximum lifetime reproductive rate",
+        "generation_time": "Generation time: the mean age of a cohort's mothers",
+        "alpha": "Maximum lifetime reproductive rate, alpha",
         "steepness": "Steepness",
         "age_at_maturity": "Age at maturity",
         "lifespan": "Maximum age",

@@ -53,9 +53,8 @@ def quantity_table(meanings: Mapping[str, str]) -> PageTable:
         summary = outcome.tables["summary"]
         names, is_input = summary["quantity"], summary["quantity"].isin(list(outcome.settings["priors"]))
         quantiles = {key: summary[key].where(summary["sd"] > 0) for key in QUANTILE_COLUMNS.values()}
-        return summary.assign(
-            name=names.mask(is_input, names + " (input)"), meaning=names.map(meanings), **quantiles
-        )
+        meaning = names.map(meanings)
+        return summary.assign(meaning=meaning.mask(is_input, meaning + " (input)"), **quantiles)
 
-    columns = {"Quantity": "name", "Meaning": "meaning", "Mean": "mean", **QUANTILE_COLUMNS}
+    columns = {"Quantity": "meaning", "Mean": "mean", **QUANTILE_COLUMNS}
     return PageTable(rows, columns, "A quantity that has only a mean is not uncertain.")

@@ -32,7 +32,7 @@ def test_a_biomass_far_above_k_is_in_the_headline(tmp_path):
     texts, checks = run_case("biomass-above-k-unflagged", tmp_path)
     assert checks.index[0] == "Biomass above K"
     for text in texts:
-        assert "But the biomass goes far above K" in text
+        assert re.search(r"biomass reaches [\d.]+ times its unfished size K", text)
         assert "initial depletion that is too high" in text
 
 
@@ -41,11 +41,8 @@ def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
     tac = pd.read_csv(tmp_path / "advice.csv")["tac"].iloc[-2]
     assert checks.at["Advice against recent catch", "value"] == pytest.approx(tac / ((48 + 29 + 24) / 3))
     for text in texts:
-        assert re.search(r"But the advice is [\d.]+ times the recent catch", text)
-        assert (
-            f"is {tac // 10 * 10:.0f} units of the catch table, against a mean catch of 33.7 in 2018-2020"
-            in text
-        )
+        assert re.search(r"The advised TAC is [\d.]+ times the mean catch", text)
+        assert f"{tac // 10 * 10:.0f} a year from 2021, against a mean catch of 33.7 in 2018-2020" in text
     assert texts[0].count("Warning: ") == 3 < (checks["status"] == "warn").sum()
     assert checks.query("status == 'pass'")["remedy"].isna().all()
 
@@ -53,7 +50,7 @@ def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
 def test_dropped_catches_contradict_an_unfished_start(tmp_path):
     texts, _ = run_case("cropped-catch-history", tmp_path)
     for text in texts:
-        assert "1980-1994, which first_year dropped, contradict an almost unfished start" in text
+        assert "The catches of 1980-1994 were left out. From an unfished stock they would leave B/K" in text
     summary = pd.read_csv(tmp_path / "summary.csv").set_index("quantity")
     for name, truth in {"B_over_BMSY": 0.84, "MSY": 75}.items():
         assert summary.at[name, "q025"] < truth < summary.at[name, "q975"]
@@ -91,4 +88,4 @@ def test_an_ensemble_keeps_the_doubts_of_its_members(tmp_path):
     with (tmp_path / "case" / "scenario.toml").open("a") as file:
         file.write('\n[ensemble]\nruns = ["base"]\n')
     said = invoke("run", tmp_path / "case", "--out", tmp_path / "out").output
-    assert re.search(r"ensemble \(simulated data\): .* But the biomass goes far above K", said)
+    assert "Warning: Biomass above K" in said.partition("ensemble (simulated data):")[2]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.report.contents import headline
+from assess.report.status_text import cautions
 from assess.results.saved import outcome_of
 from assess.review.series_influence import LEAST_CHANGE
 from support import (
@@ -22,6 +22,7 @@ from support import (
     write_scenario,
     write_toml,
 )
+from support.prose import printed
 
 HERE = Path(__file__).parent
 TRUE = pd.read_csv(HERE / "survey-time-fitted-as-index" / "stock.csv")
@@ -116,11 +117,11 @@ def beside_the_survey(folder, north, extra=""):
 def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
     """A fleet's growing tonnage, under a name and with values that could be those of an index."""
     said, table = beside_the_survey(tmp_path, np.linspace(50, 90, 25))
-    assert 'the status would change without "north"' in said
+    assert 'Warning: Status without one series. Without "north"' in said
     assert 'Series fitted: "north", "south".' in said
     assert table["flips"].to_dict() == {"south": False, "north": True}
     assert table.at["north", "B_over_BMSY"] < 0.5 < 1 < table.at["south", "B_over_BMSY"]
-    assert "Series fitted: &#34;north&#34;" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert 'Series fitted: "north"' in printed(tmp_path / "out" / "report.html")
 
 
 def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed():
@@ -130,7 +131,7 @@ def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed():
         stock = assess.read_stock(TRUE[["year", "catch"]], indices, series=series)
         result = quiet_fit(stock, diagnostics={"drop_each_series": True, "peels": 0})
         assert not assess.table(result, "series_influence")["flips"].any()
-        assert ('the estimates would move far without "north"' in headline(outcome_of(result))) == is_named
+        assert ('Without "north"' in " ".join(cautions(outcome_of(result))["remedy"])) == is_named
 
 
 def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing():

@@ -13,6 +13,7 @@ from assess.report.evaluation_page import findings
 from assess.results.evaluation_tables import Evaluation
 from assess.runner import trials
 from support import CATCH, command, copy_folder, invoke, write_scenario
+from support.prose import code_in, printed
 
 TOP = 'model = "bsp"\nsampler = { method = "sir", proposals = 40000, draws = 1000 }'
 LOOP = """
@@ -142,7 +143,24 @@ def test_the_verdict_allows_for_monte_carlo_error(done, p_green, is_tuned, verdi
     tuned = {"steady": (Tuned(1), None)} if is_tuned else {}
     evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan(), [], {}, [], tuned, paths)
     assert evaluation.verdict("base", "steady") == verdict
-    assert ("no procedure" in findings(evaluation)[0]) == ("missed" in verdict)
+    assert ("no procedure" in findings(evaluation)[1]) == ("missed" in verdict)
+
+
+def test_it_leads_with_what_passes_under_every_operating_model_and_not_the_best_on_the_base(done):
+    def paths(catch, is_green):
+        ones = np.ones((100, 2))
+        return Paths(*[catch * ones] * 4, is_green * ones > 0, 0 * ones)
+
+    tried = {("base", "steady"): paths(9, True), ("hidden", "steady"): paths(9, False)}
+    tried |= {(model, "<b>trend"): paths(5, True) for model in ("base", "hidden")}
+    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan(), [], {}, [], {}, tried)
+    overall, on_base, _ = findings(evaluation)
+    assert overall.startswith('Under both operating models, the objectives are met by "<b>trend".')
+    assert 'that of "steady"' in on_base
+
+
+def test_its_page_has_no_code(done):
+    assert code_in(printed(done / "out" / "report.html")) == []
 
 
 def test_a_rule_that_could_never_open_a_closed_fishery_is_pointed_out(tmp_path):

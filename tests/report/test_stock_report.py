@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import assess
+from assess.models.common.wording import percent
 from assess.report.contents import report_of
+from assess.report.status_text import catch_options
 from assess.results.saved import outcome_of
 from support import quiet_fit, small_stock
 
@@ -15,12 +17,22 @@ def depleted():
     return quiet_fit(small_stock(), priors=priors, options={"student_t": 4, "q_creep": 0.02})
 
 
-def test_a_depleted_stock_leads_with_its_rebuilding_advice(depleted):
+def test_a_depleted_stock_gets_one_catch_and_its_basis(depleted):
     outcome = outcome_of(depleted)
     assert outcome.quantity("B_over_BMSY")["median"] < 1
-    assert report_of(outcome).evidence(outcome)[0].startswith("Rebuilding advice: the largest TAC from 2002")
+    advice = report_of(outcome).advice(outcome)
+    assert advice.startswith("The advice is a TAC of") and "above Bmsy to 70% by 2031" in advice
     outcome = outcome_of(assess.project(depleted, horizons=[1], min_p_above_bmsy=0.99))
-    assert report_of(outcome).evidence(outcome)[0].startswith("Rebuilding advice: no catch from 2002")
+    assert report_of(outcome).advice(outcome).startswith("The advice is no catch from 2002")
+
+
+def test_the_other_rules_catches_are_options_with_their_risks(depleted):
+    outcome = outcome_of(depleted)
+    options = {row[0]: row[1:] for row in catch_options(outcome)}
+    assert list(options) == ["The advice", "P* of 30%, for one year", "The catch of 2001", "No catch"]
+    assert f"a TAC of {options['The advice'][0]} " in report_of(outcome).advice(outcome)
+    assert options["No catch"][:2] == ["0", "<1%"]
+    assert options["The advice"][2] == percent(assess.table(depleted, "advice")["p_B_above_BMSY"].iloc[-1])
 
 
 def test_the_advice_and_a_grid_around_it_are_projected_beside_the_usual_policies(depleted):
@@ -57,7 +69,6 @@ def test_the_methods_are_this_runs(depleted):
         "r P (1 - P)",
         "a t with 4 degrees",
         "known fraction: 0.02",
-        "r: fixed at 0.25",
         "are independent",
     ):
         assert fact in text

@@ -88,8 +88,8 @@ def test_the_record_has_no_units_and_no_fishing_without_a_catch():
         (3, 0.01, 0.02, "overfishing was very likely not"),
         (3, 0.01, 0.2, "overfishing was probably not"),
         (3, 0.2, 0.01, "overfishing was probably not"),
-        (3, 0.99, 0.5, "unclear whether overfishing"),
-        (3, 0.05, 0.9, "unclear whether overfishing"),
+        (3, 0.99, 0.5, "or whether overfishing was occurring"),
+        (3, 0.05, 0.9, "or whether overfishing was occurring"),
         (2, 0.01, 0.5, "overfishing was very likely not"),
     ],
 )

@@ -11,6 +11,7 @@ from assess.runner.differences import differences
 from assess.runner.saved_inputs import Inputs, saved_inputs
 from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, write_scenario
 from support.continuous import simulated
+from support.prose import code_in, printed
 
 BSP = (
     'model = "bsp"\nprojection.horizons = [5]\nsampler = { method = "sir", proposals = 20000, draws = 2000 }'
@@ -59,7 +60,11 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
     result = assess.fit(by_hand, priors=settings["priors"], options=settings["options"], progress=False)
     median = assess.summarise(result).at["B_over_BMSY", "median"]
     assert shown["B_over_BMSY"].iloc[3] == pytest.approx(median)
-    assert "median = 0.35" in (tmp_path / "bridge" / "report.html").read_text("utf-8")
+    text = printed(tmp_path / "bridge" / "report.html")
+    assert "lognormal (median 0.35, log SD 0.2)" in text
+    assert code_in(text) == []
+    largest = table["step"].iloc[table["tac_change"].abs().argmax()]
+    assert 0 < text.index(f"The change that matters most is step {largest} ") < text.index("The old run")
 
 
 def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tmp_path):

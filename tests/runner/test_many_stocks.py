@@ -14,14 +14,15 @@ from assess.results.stock_rows import stock_row
 from assess.scenario.many_stocks import run_names
 from support import EXTERNAL, invoke, needs_external_data, write_toml
 from support.fishery import CATCH, YEARS, biomass
+from support.prose import code_in, printed
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 ODD = "Sole <b>7/a</b>"
 LISTING = f"""Stock,StartYear,EndYear,Resilience,r.low,r.hi,stb.low,stb.hi,\
-int.yr,intb.low,intb.hi,endb.low,endb.hi,e.creep,btype
-cod,1993,2019,Low,0.2,0.45,0.7,1,NA,NA,NA,NA,NA,2,CPUE
-bad,1991,2020,Low,NA,NA,NA,NA,NA,NA,NA,NA,NA,NA,CPUE
-{ODD},NA,NA,Medium,NA,NA,0.7,1,2005,0.3,0.7,0.5,0.9,NA,None
+int.yr,intb.low,intb.hi,endb.low,endb.hi,e.creep,btype,ScientificName,last_F,FMSY
+cod,1993,2019,Low,0.2,0.45,0.7,1,NA,NA,NA,NA,NA,2,CPUE,Gadus morhua,0.5,0.2
+bad,1991,2020,Low,NA,NA,NA,NA,NA,NA,NA,NA,NA,NA,CPUE,NA,NA,NA
+{ODD},NA,NA,Medium,NA,NA,0.7,1,2005,0.3,0.7,0.5,0.9,NA,None,NA,see the report,0.2
 """
 SCENARIO = """simulated = true
 model = "bsp"
@@ -110,7 +111,7 @@ def test_one_bad_stock_is_reported_and_does_not_stop_the_others(region):
     _, out, ended = region
     table = pd.read_csv(out / "stocks.csv", index_col="stock")
     assert (ended.exit_code, "The stock bad cannot be fitted" in ended.output) == (1, True)
-    assert list(table) == [
+    assert list(table)[:10] == [
         "converged",
         "last_year",
         "B_over_BMSY",
@@ -129,10 +130,22 @@ def test_one_bad_stock_is_reported_and_does_not_stop_the_others(region):
     assert table.at["cod", "MSY"] == pytest.approx(assess.summarise(alone).at["MSY", "median"])
 
 
+def test_the_overview_has_intervals_chances_the_species_and_any_official_ratio(region):
+    out = region[1]
+    table, text = pd.read_csv(out / "stocks.csv", index_col="stock"), printed(out / "report.html")
+    own = pd.read_csv(out / "summary.csv", index_col=["run", "quantity"]).loc["cod", "F_over_FMSY"]
+    cod = table.loc["cod"]
+    assert [cod["F_over_FMSY_q025"], cod["F_over_FMSY_q975"]] == pytest.approx([own["q025"], own["q975"]])
+    assert cod["p_overfishing"] == pd.read_csv(out / "status.csv", index_col="run").at["cod", "p_overfishing"]
+    assert table["official_F_over_FMSY"].dropna().to_dict() == {"cod": 2.5}
+    assert "cod Gadus morhua" in text and " 2.5 " in text
+    assert code_in(text) == []
+
+
 def test_a_stock_without_an_index_says_that_its_status_is_the_priors(region):
     page = (region[1] / "stocks" / "Sole_b_7_a_b.html").read_text("utf-8")
     assert "the status is that of the prior and not a finding" in page
-    assert "The ICES rule gives a catch of" in page
+    assert "the ICES rule gives a catch of" in page
     assert pd.read_csv(region[1] / "stocks.csv")["warnings"].iloc[-1].startswith("Catch only")
 
 
@@ -152,7 +165,8 @@ def test_the_overview_sorts_and_leads_to_each_stock(region):
         page.goto((region[1] / "report.html").as_uri())
         for order in (["cod", ODD, "bad"], [ODD, "cod", "bad"]):
             page.get_by_role("button", name="Recent catch").click()
-            assert page.locator("#stocks tbody td:first-child").all_inner_texts() == order
+            cells = page.locator("#stocks tbody td:first-child").all_inner_texts()
+            assert [cell[: len(name)] for cell, name in zip(cells, order, strict=True)] == order
         page.get_by_role("link", name=ODD).click()
         assert page.locator("h1").inner_text() == ODD
 

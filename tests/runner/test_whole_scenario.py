@@ -13,6 +13,7 @@ import pytest
 import assess
 from assess.runner import fingerprint, fitting
 from support import CATCH, invoke, write_scenario
+from support.prose import code_in, printed
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 TOP = 'model = "bsp"\ndefaults = 2'
@@ -64,7 +65,10 @@ def test_the_report_sets_the_runs_side_by_side(serial):
     sides = (status[["p_overfished", "p_overfishing"]] > 0.5).drop("ensemble")
     assert across["alters_status"].equals((sides != sides.loc["base"]).any(axis=1))
     assert across.loc["r.median=0.02", "alters_status"]
-    assert ", overfishing&#34; in these runs: r.median=0.02" in (out / "report.html").read_text("utf-8")
+    text = printed(out / "report.html")
+    assert f', overfishing" in run {across.index.get_loc("r.median=0.02") + 1}.' in text
+    assert code_in(text) == []
+    assert text.count("Methods") == 2  # in the contents, and of the first run alone
     assert {"forest_of_runs.png", "kobe_of_runs.png"} <= {path.name for path in out.glob("figures/*")}
 
 

@@ -34,14 +34,15 @@ def _methods(outcome: Outcome) -> Methods:
     opening = (
         "The stock was assessed with a Bayesian surplus production model in continuous time (Pedersen and Berg, 2017), "
         f"in {options['steps_per_year']} steps of dt a year. P is the biomass B over its unfished value K, F is the "
-        "instantaneous rate of fishing, and each e is a standard normal."
+        "instantaneous rate of fishing, and each e is a standard normal. D is the initial depletion, and vB, vF and vC "
+        "are the process variance, the F variance and the catch variance."
     )
     equations = [
-        "P[0] = initial_depletion",
-        "ln P[t+dt] = ln P[t] + (g(P[t])/P[t] - F[t] - process_variance/2) dt + sqrt(process_variance dt) e",
+        "P[0] = D",
+        "ln P[t+dt] = ln P[t] + (g(P[t])/P[t] - F[t] - vB/2) dt + sqrt(vB dt) e",
         *production(options),
-        "ln G[t+dt] = ln G[t] + sqrt(F_variance dt) e, and F[t] = S[t] G[t]",
-        "ln catch = ln(the sum of F B dt over its interval) + sqrt(catch_variance) e",
+        "ln G[t+dt] = ln G[t] + sqrt(vF dt) e, and F[t] = S[t] G[t]",
+        "ln catch = ln(the sum of F B dt over its interval) + sqrt(vC) e",
         *["I[i,t] = q[i] B[t] exp(u[i,t]), at the time of each value"]
         * (set(outcome.series) > set(outcome.effort)),
         *[f"E[i] = (the sum of F dt over its interval) / q[i] exp(u[i]), for {quoted(outcome.effort)}"]
