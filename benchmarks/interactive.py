@@ -6,6 +6,7 @@ python benchmarks/interactive.py [SCENARIO]
 import contextlib
 import io
 import sys
+import tempfile
 import warnings
 from time import perf_counter
 
@@ -27,7 +28,7 @@ def in_python(run, high: float) -> float:
 
 def in_the_app(page, high: float) -> float:
     page.fill("#r-high", str(high))
-    old, start = page.get_attribute("#standing img", "src"), perf_counter()
+    old, start = page.locator("#standing img").first.get_attribute("src"), perf_counter()
     page.press("#r-high", "Enter")
     page.wait_for_function(
         "old => (document.querySelector('#standing img')?.src ?? old) !== old", arg=old, polling=20
@@ -38,7 +39,7 @@ def in_the_app(page, high: float) -> float:
 if __name__ == "__main__":
     scenario = sys.argv[1] if sys.argv[1:] else "scs2002-complex"
     run = assess.load_scenario(scenario).base
-    with served(scenario) as address, opened(address) as page:
+    with tempfile.TemporaryDirectory() as work, served(work, scenario) as address, opened(address) as page:
         wait_for(page, "fitted")
         show(page, "Status", "#standing img")
         page.fill("#r-low", str(LOW))

@@ -6,8 +6,15 @@ from typing import Any
 from assess.data.stock import Stock
 from assess.data.table import Table
 from assess.data.time_of_year import timing_column
+from assess.data.times import paired_times
 from assess.errors import InputError
-from assess.scenario.schema import Changes
+from assess.report.plain_words import key_in_words, setting_in_words
+from assess.scenario.projection_settings import AROUND_THE_ADVICE
+from assess.scenario.run import Run
+from assess.scenario.schema import Changes, NutsSettings
+
+from .settings_form import number_in, numbers_in, value_in
+from .work import named_files
 
 ROLES = {
     "catch": "catch",
@@ -17,6 +24,7 @@ ROLES = {
     "time": "time of year",
 }
 ROLES |= {"effort": "effort", "unused": "unused"}
+DATES = "dates"  # of the years or times that date other columns. That is no role to be chosen
 BESIDE = ("cv", "se", "time")  # these belong to the nearest series on their left
 
 
@@ -46,6 +54,12 @@ def listed(settings: Changes, stock: Stock | None) -> dict[str, list[str]]:
     return {"catch": data.get("fleets") or fleets, "index": data.get("series") or series, "effort": effort}
 
 
+def keys_naming(settings: Changes, key: str) -> list[str]:
+    """Those of "catch" and "indices" that name the same table as this one."""
+    named = named_files(settings)
+    return [other for other in ("catch", "indices") if named.get(other) == named[key]]
+
+
 def roles_of(table: Table, keys: list[str], settings: Changes, stock: Stock | None) -> dict[str, str]:
     """`keys` are those of [data] that name the table. A column has no role yet if the reader has not settled it."""
     found, lists = dict.fromkeys(table.columns, "unused" if stock else ""), listed(settings, stock)
@@ -56,6 +70,7 @@ def roles_of(table: Table, keys: list[str], settings: Changes, stock: Stock | No
         beside = settings["data"].get("series_columns", {}).values()
         found |= {column: role for own in beside for role, column in own.items()}
     found |= dict.fromkeys(lists["catch"] if "catch" in keys else (), "catch")
+    found |= dict.fromkeys([table.year_column, *paired_times(table)], DATES)
     return {column: found[column] for column in table.columns}
 
 
@@ -100,11 +115,73 @@ def _file(settings: Changes, key: str, name: str) -> None:
         settings.get("options", {}).pop("effort_series", None)
 
 
-def _prior(settings: Changes, name: str, ends: list[Any]) -> None:
+def is_a_variance(name: str) -> bool:
+    """Its range is shown and typed as one of the SD."""
+    return name.endswith("_variance")
+
+
+def _prior(settings: Changes, name: str, texts: list[str]) -> None:
     """Two equal ends fix the parameter, and two empty ones leave it to its default."""
-    prior = ends[0] if ends[0] == ends[1] else {"dist": "lognormal", "range": ends}
-    settings.setdefault("priors", {}).pop(name, None)
-    settings["priors"].update({} if prior == "" else {name: prior})
+    priors, ends = settings.setdefault("priors", {}), [number_in(text) for text in texts if text.strip()]
+    if is_a_variance(name):
+        ends = [float(f"{end * abs(end):.12g}") for end in ends]
+    if len(ends) == 1:
+        raise InputError("Give both ends of the range, or leave both empty for the default.")
+    priors.pop(name, None)
+    if ends:
+        priors[name] = ends[0] if ends[0] == ends[1] else {"dist": "lognormal", "range": ends}
+
+
+def _status_prior(settings: Changes, _: None, texts: list[str]) -> None:
+    """It replaces any on the same quantity in that year."""
+    of, (year, *ends) = texts[0], map(number_in, texts[1:])
+    new = {"year": int(year) if year.is_integer() else year, "of": of, "dist": "lognormal", "range": ends}
+    others = [each for each in settings.get("status_priors", []) if (each["year"], each["of"]) != (year, of)]
+    settings["status_priors"] = [*others, new]
+
+
+def _tacs(settings: Changes, _: None, text: str) -> None:
+    """In a scenario, TACs alone would displace the policies around the advice."""
+    projection = settings.setdefault("projection", {})
+    _put(projection, "tacs", numbers_in(text))
+    projection.setdefault("advice_multipliers", AROUND_THE_ADVICE)
+
+
+def set_key(settings: Changes, run: Run, place: list[str], typed: str | bool) -> None:
+    section, key = place
+    table = settings.setdefault(section, {}) if section else settings
+    value = typed if isinstance(typed, bool) else value_in(typed, section, key, run)
+    table.pop(key, None)
+    table.update({} if value is None else {key: value})
+
+
+def side_effects(old: Run, new: Run) -> str:
+    """Some defaults go with a default prior, and change when that is replaced."""
+    if old.written.model != new.written.model:
+        return ""
+    given, before = {*old.written.options, *new.written.options}, old.options.model_dump()
+    return " ".join(
+        f"That also changes the default for {key_in_words(key)}, from {setting_in_words(key, before[key])} to "
+        f"{setting_in_words(key, value)}. You can set it under Settings."
+        for key, value in new.options.model_dump().items()
+        if key not in given and value != before[key]
+    )
+
+
+def cures(run: Run) -> dict[str, Changes]:
+    """Samplers' settings to try when a fit has not converged, the likeliest first."""
+    sampler, usual, found = run.sampler, next(iter(run.model.samplers)), dict[str, Changes]()
+    if not isinstance(sampler, NutsSettings):
+        return {"Fit by NUTS": {"method": "nuts"}} if "nuts" in run.model.samplers else {}
+    if (sampler.draws < NutsSettings().draws and "draws" in run.written.sampler) or not sampler.retry:
+        found["Use the sampler's own settings"] = {"method": usual}
+    longer = {
+        "draws": max(3 * sampler.draws, 3000),
+        "tune": max(2 * sampler.tune, 1000),
+        "target_accept": 0.995,
+    }
+    found["Sample for longer, with shorter steps"] = {"method": "nuts", **longer}
+    return found | ({"Fit by SMC": {"method": "smc"}} if "smc" in run.model.samplers else {})
 
 
 def _series(settings: Changes, name: str, is_on: bool) -> None:
@@ -114,11 +191,15 @@ def _series(settings: Changes, name: str, is_on: bool) -> None:
         data["series"] = _toggled(data["series"], name, is_in=True)
 
 
-EDITS: dict[str, Callable[[Changes, str, Any], None]] = {
+EDITS: dict[str, Callable[[Changes, Any, Any], None]] = {
     "file": _file,
     "prior": _prior,
     "series": _series,
     "model": lambda settings, _, name: settings.update(model=name),
     "sampler": lambda settings, _, method: settings.update(sampler={"method": method}),
+    "cure": lambda settings, sampler, _: settings.update(sampler=sampler),
     "option": lambda settings, key, value: settings.setdefault("options", {}).update({key: value}),
+    "status": _status_prior,
+    "unstatus": lambda settings, place, _: settings["status_priors"].pop(place),
+    "tacs": _tacs,
 }

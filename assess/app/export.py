@@ -1,62 +1,91 @@
-"""The download: a scenario with its data, the pinned fits as its named runs, and its report if that is wanted."""
+"""The download: a scenario with its data, the pins as its named runs, and its report if that is wanted."""
 
 import io
-import shutil
+import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import tomlkit
 
 from assess.errors import InputError
+from assess.models.common.wording import quoted
 from assess.runner.fingerprint import substance
 from assess.runner.loading import load_scenario
 from assess.scenario.bundled import OWN_NAME
 from assess.scenario.changes import changes_between
-from assess.scenario.run import Run
+from assess.scenario.load import BASE
+from assess.scenario.schema import DEVICE_NAMES, ENSEMBLE, Changes
 
-from .workspace import named_files
+from .work import Work, WorkFolder, confined, gathered, resolved
 
-
-def scenario_text(run: Run, pinned: Mapping[str, Run]) -> str:
-    top = {"defaults": run.written.defaults, **run.written.model_dump(exclude_defaults=True)}
-    runs = {name: changes_between(run, other) for name, other in pinned.items()}
-    return tomlkit.dumps(top | ({"runs": runs} if runs else {}))
+PINNED_AS = 'Pinned as "{}".'  # a run's description, since its name must suit a file
+OWN_FILE = "pin-*.toml"  # of a pin that lacks a setting of the present fit, which no run can
 
 
-def write_scenario(source: Path, run: Run, pinned: Mapping[str, Run], folder: Path) -> None:
-    """It is read back, so that a file which would give other numbers is never handed out."""
-    for each in (run, *pinned.values()):
-        for name in named_files(each.written.data).values():
-            file = name if (source / name).exists() else name.partition("#")[0]
-            shutil.copyfile(source / file, folder / file)
-    (folder / OWN_NAME).write_text(scenario_text(run, pinned), "utf-8")
-    written = load_scenario(folder / OWN_NAME).runs
-    for name, wanted in {"base": run, **pinned}.items():
-        if substance(written[name]) != substance(wanted):
-            raise InputError(
-                f'"{name}" cannot be written as a change to the present fit. Unpin it, to download the rest.'
-            )
+def pin_name(description: str) -> str:
+    found = re.fullmatch(PINNED_AS.format("(.+)"), description, re.DOTALL)
+    return found[1] if found else ""
 
 
-def check_export(source: Path, run: Run, pinned: Mapping[str, Run]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        write_scenario(source, run, pinned, Path(folder))
+def _run_names(pins: Iterable[str]) -> list[str]:
+    taken = [BASE, ENSEMBLE]
+    for pin in pins:
+        name = stem = "-".join(re.findall(r"\w+", pin))[:25] or "pin"
+        count = 1
+        while name.casefold() in map(str.casefold, taken) or DEVICE_NAMES.fullmatch(name):
+            name = f"{stem}-{(count := count + 1)}"
+        taken.append(name)
+    return taken[2:]
 
 
-def as_zip(source: Path, run: Run, pinned: Mapping[str, Run], with_report: bool) -> tuple[bytes, str]:
+def _as_a_run(top: Changes, pin: Changes, target: Path) -> Changes | None:
+    """It is read back, so that a run which would give other numbers is never handed out."""
+    base, wanted = (resolved(settings, confined(target)) for settings in (top, pin))
+    changes = changes_between(base, wanted)
+    with suppress(InputError):
+        (target / OWN_NAME).write_text(tomlkit.dumps(top | {"runs": {"pin": changes}}), "utf-8")
+        if substance(load_scenario(target / OWN_NAME).runs["pin"]) == substance(wanted):
+            return changes
+    return None
+
+
+def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
+    """Gives the pins that needed a scenario file of their own."""
+    files, runs, apart = dict[str, bytes](), dict[str, Changes](), []
+    top, *pins = (
+        gathered(folder.run(setup), folder.sources(setup), files)
+        for setup in (work.present, *work.pins.values())
+    )
+    for name, content in files.items():
+        (target / name).write_bytes(content)
+    for title, name, settings in zip(work.pins, _run_names(work.pins), pins, strict=True):
+        settings["description"] = PINNED_AS.format(title)
+        if changes := _as_a_run(top, settings, target):
+            runs[name] = changes
+        else:
+            (target / OWN_FILE.replace("*", name)).write_text(tomlkit.dumps(settings), "utf-8")
+            apart.append(title)
+    (target / OWN_NAME).write_text(tomlkit.dumps(top | ({"runs": runs} if runs else {})), "utf-8")
+    return apart
+
+
+def as_zip(folder: WorkFolder, work: Work, with_report: bool) -> tuple[bytes, str]:
     """And what the user must be told of it, if anything."""
-    remark = ""
     with tempfile.TemporaryDirectory() as name, ZipFile(buffer := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
-        write_scenario(source, run, pinned, folder := Path(name))
+        apart = write_scenario(folder, work, target := Path(name))
+        remark = (
+            f"Not a run of the scenario, but in a file of its own, and not in its report: {quoted(apart)}. "
+        ) * bool(apart)
         if with_report:  # not from within that folder, where a dropped file could stand in for a module
-            arguments = map(str, ["run", folder / OWN_NAME, "--out", folder / "results"])
+            arguments = map(str, ["run", target / OWN_NAME, "--out", target / "results"])
             ended = subprocess.run([sys.executable, "-m", "assess", *arguments], capture_output=True)
-            (folder / "what assess run said.txt").write_bytes(ended.stdout + ended.stderr)
-            remark = "A run failed. The text file in the download says why." * bool(ended.returncode)
-        for path in sorted(path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"):
-            archive.write(path, path.relative_to(folder))
+            (target / "what assess run said.txt").write_bytes(ended.stdout + ended.stderr)
+            remark += "A run failed. The text file in the download says why." * bool(ended.returncode)
+        for path in sorted(path for path in target.rglob("*") if path.is_file() and path.name != ".lock"):
+            archive.write(path, path.relative_to(target))
     return buffer.getvalue(), remark

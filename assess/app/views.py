@@ -1,97 +1,332 @@
-"""What the templates show, made from the product's own tables and figures."""
+"""What each template shows, made from the product's own tables and figures."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
+from shiny import reactive
 
+from assess.checks.order import COLLAPSE
 from assess.data.table import Table
+from assess.errors import InputError
+from assess.models import MODELS
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import Prior, StatusPrior, describe, quantile
-from assess.report.canvas import stamp, styled, to_png
+from assess.report import input_figures
+from assess.report.canvas import COLUMN, stamp, styled, to_png
+from assess.report.contents import titles
 from assess.report.figures import draw, draw_samplers
-from assess.report.page import template_engine
+from assess.report.plain_words import capitalised, key_in_words, setting_in_words, value_in_words
 from assess.report.run_figures import overlaid
 from assess.results.across import across_runs
 from assess.results.sampler_comparison import sampler_groups, sampler_table
+from assess.results.saved import load, outcome_of
+from assess.runner.reprojection import reproject
 from assess.scenario.run import Run
 
-DPI = 110
+from . import settings_form
+from .edits import ROLES, cures, is_a_variance, keys_naming, roles_of
+from .meeting import PRESENT, Meeting
+from .opening import tables_in
+from .work import named_files, quick
+
+type Shown = dict[str, Any] | None  # a template's values, or nothing to show
+
+FILES = {"catch": "Catches", "indices": "Indices", "standard_errors": "Errors, if in a file of their own"}
+DPI = 210  # of a figure as wide as a page, which then fills a projector
 MOST_ROWS = 300  # of a table's preview
+TICK = 0.5  # seconds between reports of progress
 
 
-@dataclass(frozen=True)
-class Fitted:
-    run: Run
-    result: xr.DataTree
-    outcome: Outcome
+def _png(figure: Figure) -> bytes:
+    return to_png(figure, DPI if figure.get_figwidth() > COLUMN else None)
 
 
-def html(template: str, **values: Any) -> str:
-    return template_engine("assess.app").get_template(f"{template}.html").render(**values)
-
-
-def picture(drawing: Callable[[], Figure], run: Run) -> bytes:
+def _picture(drawing: Callable[[], Figure], run: Run) -> bytes:
     with styled():
-        return to_png(stamp(drawing(), True, run.written.simulated), DPI)
+        return _png(stamp(drawing(), True, run.written.simulated))
 
 
-def figure_of(outcome: Outcome, name: str) -> bytes | None:
-    figure = draw(outcome, name)
-    return to_png(figure, DPI) if figure else None
+def _figures(outcome: Outcome, *names: str) -> dict[str, bytes]:
+    return {name: _png(figure) for name in names if (figure := draw(outcome, name))}
 
 
-def in_plain_terms(run: Run) -> dict[str, Prior | float]:
-    """The priors on single numbers that a biologist has a view of. The scenario file sets the rest."""
-    parameters = run.model.all_parameters()
-    return {
-        name: prior
-        for name, prior in run.priors.items()
-        if not (
-            parameters[name].groups or "[" in name or "variance" in name or isinstance(prior, StatusPrior)
-        )
-        and getattr(prior, "is_proper", True)
-    }
+def banner(meeting: Meeting) -> Shown:
+    run = meeting.run()
+    failure = meeting.failures().get(meeting.folder.fit_file(run)) if run else None
+    return {"problem": meeting.problem(), "run": run, "outcome": meeting.outcome(), "failure": failure}
 
 
-def prior_rows(run: Run) -> list[dict[str, Any]]:
-    parameters = run.model.all_parameters()
-    return [
-        {
-            "name": name,
-            "meaning": parameters[name].meaning,
-            "ends": [f"{float(f'{end:.3g}'):.12g}" for end in quantile(prior, [0.025, 0.975])],
-            "text": describe(prior) + ", a default" * (name in run.assumed_priors),
-        }
-        for name, prior in in_plain_terms(run).items()
-    ]
+def remark(meeting: Meeting) -> Shown:
+    return {"text": meeting.remark(), "can_open": bool(meeting.refused())}
 
 
-def preview(table: Table, problem: str) -> dict[str, Any]:
+def activity(meeting: Meeting) -> Shown:
+    return {"fitting": meeting.fitting()}
+
+
+def progress(meeting: Meeting) -> Shown:
+    if not (fitting := meeting.fitting()):
+        return None
+    reactive.invalidate_later(TICK)
+    return {"step": meeting.worker.progress or "Starting", "seconds": int(time.monotonic() - fitting.started)}
+
+
+def _preview(table: Table, problem: str) -> dict[str, Any]:
     """Its rows, and the row and column that the reader's message names, if it names any of this table."""
     found = re.search(rf"(?:^|: ){re.escape(table.name)}, row (\d+): (.*)", problem, re.DOTALL)
     number, said = (int(found[1]), found[2]) if found else (None, "")
     place = next((place for place, (own, _) in enumerate(table.rows) if own == number), 0)
     start = max(place - MOST_ROWS // 2, 0)
-    columns = [name for name in table.columns if f'"{name}"' in said]
     return {
+        "table": table,
         "rows": table.rows[start : start + MOST_ROWS],
         "bad_row": number,
-        "bad_columns": columns,
+        "bad_columns": [name for name in table.columns if f'"{name}"' in said],
         "said": said,
     }
 
 
-def comparison(fits: Mapping[str, Fitted]) -> dict[str, Any]:
-    named = [
-        Outcome({**each.outcome.record, "name": name}, each.outcome.tables) for name, each in fits.items()
-    ]
-    figure = picture(lambda: overlaid({each.name: each for each in named}), next(iter(fits.values())).run)
-    samplers = [
-        {"table": sampler_table(group), "figure": to_png(draw_samplers(group), DPI)}
-        for group in sampler_groups(named)
-    ]
-    return {"across": across_runs(named), "figure": figure, "samplers": samplers}
+def files(meeting: Meeting) -> Shown:
+    setup, last, previews = meeting.work().present, meeting.last_run(), dict[str, Any]()
+    named, stock = named_files(setup.settings), last.stock if last else None
+    for key in (key for key in FILES if key in named):
+        try:
+            table, keys = meeting.folder.table(setup, key), keys_naming(setup.settings, key)
+        except InputError:  # the banner has the message
+            continue
+        is_long = "indices" in keys and stock and not set(stock.series) <= set(table.columns)
+        roles = roles_of(table, keys, setup.settings, stock) if keys and not is_long else {}
+        shown = {"key": key, "keys": keys, "roles": roles, **_preview(table, meeting.problem())}
+        previews.setdefault(named[key], shown)
+    if not (offered := list(dict.fromkeys([*tables_in(meeting.folder.files(setup)), *named.values()]))):
+        return None
+    return {"labels": FILES, "named": named, "offered": offered, "previews": previews, "role_names": ROLES}
+
+
+def data_plot(meeting: Meeting) -> Shown:
+    if not (run := meeting.run()):
+        return None
+    return {"run": run, "figure": _picture(lambda: input_figures.data_as_read(run.stock), run)}
+
+
+def choices(meeting: Meeting) -> Shown:
+    if not (last := meeting.last_run()):
+        return None
+    settings = meeting.work().present.settings
+    model = MODELS.get(settings.get("model", last.written.model), type(last.model))
+    series, off = (
+        last.stock.indices.groupby("series", sort=False)["used"].any(),
+        settings["data"].get("drop_series", []),
+    )
+    return {
+        "models": {name: each.title for name, each in MODELS.items() if each.reads == "stock"},
+        "model": model,
+        "method": settings.get("sampler", {}).get("method", next(iter(model.samplers))),
+        "series": {
+            name: name not in off and (is_used or not meeting.run()) for name, is_used in series.items()
+        },
+        "use_cv": settings.get("options", {}).get("use_cv", getattr(last.options, "use_cv", None)),
+        "has_errors": "use_cv" in model.Options.model_fields and last.stock.gives_errors,
+    }
+
+
+def _simple_priors(run: Run) -> dict[str, Prior | float]:
+    """Those that a range can state."""
+    return {
+        name: prior
+        for name, prior in run.priors.items()
+        if not ("[" in name or isinstance(prior, StatusPrior)) and getattr(prior, "is_proper", True)
+    }
+
+
+def _prior_rows(meeting: Meeting, are_of_errors: bool) -> Iterator[dict[str, Any]]:
+    """Those on the errors are kept off the first screen. A range that was refused stays as it was typed."""
+    if not (run := meeting.last_run()):
+        return
+    parameters, given = run.model.all_parameters(), meeting.work().present.settings.get("priors", {})
+    for name, prior in _simple_priors(run).items():
+        if are_of_errors != bool(is_a_variance(name) or name == "rho" or parameters[name].groups):
+            continue
+        typed = given[name].get("range") if isinstance(given.get(name), dict) else None
+        ends, digits = (typed, 6) if typed else (quantile(prior, [0.025, 0.975]), 3)
+        power, meaning = (0.5 if is_a_variance(name) else 1), parameters[name].meaning
+        yield {
+            "name": name,
+            "meaning": meaning.replace("variance", "SD") if is_a_variance(name) else meaning,
+            "ends": [settings_form.as_text(float(f"{end**power:.{digits}g}")) for end in ends],
+        }
+
+
+def ranges(meeting: Meeting) -> Shown:
+    rows = list(_prior_rows(meeting, are_of_errors=False))
+    return {"rows": rows} if rows else None
+
+
+def settings(meeting: Meeting) -> Shown:
+    if not (run := meeting.last_run()):
+        return None
+    given = meeting.work().present.settings
+    sections = {key: list(settings_form.controls(key, given, run)) for key in settings_form.SECTIONS}
+    return {
+        "sections": sections,
+        "form": settings_form,
+        "rows": list(_prior_rows(meeting, are_of_errors=True)),
+    }
+
+
+def status_priors(meeting: Meeting) -> Shown:
+    if not (run := meeting.last_run()):
+        return None
+    given = meeting.work().present.settings.get("status_priors", [])
+    return {"given": list(map(value_in_words, given)), "last_year": run.stock.catch.index[-1]}
+
+
+def prior_plot(meeting: Meeting) -> Shown:
+    if not (run := meeting.run()):
+        return None
+    priors = {name: prior for name, prior in _simple_priors(run).items() if isinstance(prior, Prior)}
+    texts = {
+        name: describe(prior) + ", a default" * (name in run.assumed_priors)
+        for name, prior in run.priors.items()
+    }
+    return {
+        "figure": _picture(lambda: input_figures.prior_curves(priors), run) if priors else None,
+        "texts": texts,
+    }
+
+
+def implied(meeting: Meeting) -> Shown:
+    run, found = meeting.run(), meeting.implied()
+    if run and found:
+        paths, checks = found.tables.get("prior_predictive"), list(found.checks)
+    elif run and (outcome := meeting.outcome()):
+        paths, table = outcome.tables.get("prior_predictive"), outcome.tables["checks"]
+        checks = list(table[table["check"] == COLLAPSE].itertuples())
+    else:
+        return None
+    names = titles(Outcome({"settings": run.settings}, {}))
+    figure = None if paths is None else _picture(lambda: input_figures.prior_stock(paths, names), run)
+    return {"figure": figure, "checks": checks[:1]}
+
+
+def _unconverged(meeting: Meeting, outcome: Outcome) -> Shown:
+    run = meeting.run()
+    return {"outcome": outcome, "cures": cures(run) if run else {}}
+
+
+def standing(meeting: Meeting) -> Shown:
+    if not (outcome := meeting.outcome()):
+        return None
+    if not outcome.converged:
+        return _unconverged(meeting, outcome)
+    return {"outcome": outcome, "figures": _figures(outcome, "kobe", "trajectories")}
+
+
+def fit_plots(meeting: Meeting) -> Shown:
+    if not (outcome := meeting.outcome()):
+        return None
+    names = ("retrospective", "hindcast", "index-fits", "prior-posterior")
+    return {"lead": outcome, "overview": [outcome], "figures": _figures(outcome, *names)}
+
+
+def _differences(runs: Mapping[str, Run]) -> dict[str, list[str]]:
+    """Each setting on which the runs differ, with each run's value. The files are compared by their contents."""
+
+    def flat(run: Run) -> dict[str, Any]:
+        stated, found = quick(run).settings, dict[str, Any]()
+        stated["data"] = {key: value for key, value in stated["data"].items() if key not in FILES}
+        if len({each.sampler.method for each in runs.values()}) > 1:
+            stated["sampler"] = {"method": run.sampler.method}
+        for key, value in stated.items():
+            found |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        return found
+
+    stated = list(map(flat, runs.values()))
+    rows = {key: [each.get(key) for each in stated] for own in stated for key in own}
+    return {
+        capitalised(key_in_words(key)): [setting_in_words(key, value) for value in values]
+        for key, values in rows.items()
+        if any(value != values[0] for value in values)
+    }
+
+
+def comparison(meeting: Meeting) -> Shown:
+    work, folder, present = meeting.work(), meeting.folder, meeting.run()
+    is_waiting, failures = bool(meeting.fitting()), meeting.failures()
+    runs = {name: run for name, setup in work.pins.items() if (run := folder.valid_run(setup))}
+    if runs and present and folder.fit_file(present) not in map(folder.fit_file, runs.values()):
+        runs[PRESENT] = present
+    outcomes = {name: outcome for name, run in runs.items() if (outcome := meeting.outcome_of(run))}
+    sound = [Outcome({**o.record, "name": name}, o.tables) for name, o in outcomes.items() if o.converged]
+    unfitted = "Waiting to be fitted." if is_waiting else "Not fitted."
+    return {
+        "notes": {
+            name: "It did not converge." if name in outcomes else failures.get(folder.fit_file(run), unfitted)
+            for name, run in runs.items()
+        },
+        "can_fit": not is_waiting and len(outcomes) < len(runs),
+        "pins": _pins(meeting),
+        "rows": {row["run"]: row for row in across_runs(sound).to_dict("records")} if sound else {},
+        "differences": _differences(runs) if runs else {},
+        "figure": sound
+        and _picture(lambda: overlaid({each.name: each for each in sound}), runs[sound[0].name]),
+        "samplers": [{"table": sampler_table(group), "figure": None} for group in sampler_groups(sound)],
+        "sampler_figures": [_png(draw_samplers(group)) for group in sampler_groups(sound)],
+    }
+
+
+def _pins(meeting: Meeting) -> dict[str, bool]:
+    """Whether each was fitted to other data than the present fit."""
+    work, is_valid = meeting.work(), bool(meeting.run())
+    return {
+        name: is_valid and meeting.folder.has_other_data(setup, work.present)
+        for name, setup in work.pins.items()
+    }
+
+
+def keeping(meeting: Meeting) -> Shown:
+    return {"pins": _pins(meeting), "can_download": bool(meeting.run()), "folder": meeting.folder.path}
+
+
+def history(meeting: Meeting) -> Shown:
+    meeting.work()
+    return {
+        "can_undo": meeting.folder.place > 0,
+        "can_redo": meeting.folder.place < len(meeting.folder.steps) - 1,
+    }
+
+
+def typed_tacs(meeting: Meeting) -> Shown:
+    run = meeting.last_run()
+    return {"run": run, "text": settings_form.as_text(list(run.projection.tacs))} if run else None
+
+
+@lru_cache(maxsize=1)
+def _result(file: Path) -> xr.DataTree:
+    return load(file)
+
+
+def risks(meeting: Meeting, percentage: float) -> Shown:
+    if not (run := meeting.run()) or not (outcome := meeting.outcome()):
+        return None
+    if not outcome.converged:
+        return _unconverged(meeting, outcome)
+    policies = {
+        "tacs": run.projection.tacs,
+        "catch_multipliers": [percentage / 100],
+        "advice_multipliers": [1],
+    }
+    outcome = outcome_of(reproject(_result(meeting.folder.fit_file(run)), outcome, policies))
+    return {"outcome": outcome, "figures": _figures(outcome, "projections")}
+
+
+VIEWS = (
+    *(banner, remark, activity, progress, history, choices, ranges, keeping, files, data_plot, settings),
+    *(status_priors, prior_plot, implied, standing, fit_plots, comparison, typed_tacs),
+)

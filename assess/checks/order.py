@@ -10,6 +10,7 @@ ADVICE = "Advice against recent catch"
 ONE_SERIES = "Status without one series"
 CATCH_ONLY, CONTRAST, OVERLAP = "Catch only", "Contrast in the indices", "Overlap between series"
 START, NARROWING, ABOVE_K = "Initial depletion against catch", "Prior narrowing", "Biomass above K"
+COLLAPSE = "Prior draws that collapse"
 FOOTING = (CATCH_ONLY, CONTRAST, OVERLAP)  # whether the data can settle a status
 UNSURE = (*FOOTING, ABOVE_K)  # after these, no status is "very likely"
 # These go in the headline.
@@ -18,7 +19,7 @@ COMMON_SENSE = (*FOOTING, ONE_SERIES, ABOVE_K, START, "Two stories", ADVICE)
 ORDER = (
     *COMMON_SENSE,
     "Fmsy .*|Catch above biomass|Catch not taken",  # the reference points or the stock are not real ones
-    "Conflict between series|Prior bound on .*|Prior draws that collapse",  # a choice decides the answer
+    f"Conflict between series|Prior bound on .*|{COLLAPSE}",  # a choice decides the answer
     "Prior sensitivity",  # the advice moves by a measured amount
     "Skew of the production curve|Width of the status|Stochastic reference points",
     "Mohn's rho.*",

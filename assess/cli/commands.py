@@ -213,12 +213,18 @@ def report(
 def serve_app(
     scenario: Annotated[
         str | None,
-        typer.Argument(metavar="[SCENARIO]", help="A TOML file or a bundled scenario to start from."),
+        typer.Argument(
+            metavar="[SCENARIO]", help="A TOML file, a download of the app or a bundled scenario."
+        ),
     ] = None,
     port: Annotated[
         int, typer.Option(metavar="N", help="Listen on this port.", show_default="any free one")
     ] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    work: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the work in this folder.", show_default="app-work"),
+    ] = None,
 ) -> None:
     """Fit a stock interactively, in the browser."""
     with _plain_errors():
@@ -229,8 +235,9 @@ def serve_app(
         from assess.app.launch import launch
         from assess.scenario.bundled import find_scenario
 
+        find = Path if str(scenario).casefold().endswith(".zip") else find_scenario
         with suppress(KeyboardInterrupt):
-            launch(find_scenario(scenario) if scenario else None, port, not no_browser)
+            launch(find(scenario) if scenario else None, port, not no_browser, work)
 
 
 @app.command()

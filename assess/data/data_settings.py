@@ -61,8 +61,8 @@ class IndexChoice(Files):
     series: list[str] | None = None
     drop_series: list[str] = []
     where: dict[str, str] = {}
-    first_year: int | None = None
-    last_year: int | None = None
+    first_year: int | None = Field(None, title="First year")
+    last_year: int | None = Field(None, title="Last year")
 
 
 class IndexFiles(IndexChoice):

@@ -1,6 +1,7 @@
 """Sizes far above real use. Beyond them the input is more likely wrong than large."""
 
 FILE_BYTES = 100_000_000
+FILES = 1_000  # in a zip
 YEARS = 1_000
 SERIES = 200
 RUNS = 10_000

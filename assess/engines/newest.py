@@ -16,6 +16,18 @@ from typing import Any
 from .this_computer import SPAWN, defer_to_parent
 
 FRAGILE = ("importlib", "llvmlite")  # an interruption within these could leave the process unsound
+PROGRESS_BYTES = 200
+_boards: list[Any] = []  # in the process that works: the memory that it shares with its parent
+
+
+def show_progress(text: str) -> None:
+    """For the work to call. Its parent reads this as `Newest.progress`."""
+    for board in _boards:
+        board.value = text.encode()[: PROGRESS_BYTES - 1]
+
+
+def _no_work() -> None:
+    """Sent only to stop the work that is under way."""
 
 
 class Failed(Exception):
@@ -46,6 +58,7 @@ class _Server:
 
     def _answer(self, ticket: int, work: Callable[[], Any]) -> Any:
         try:
+            show_progress("")
             self.current = ticket
             return work() if ticket == self.newest else None
         except Exception as error:
@@ -62,8 +75,9 @@ class _Server:
                 self.connection.send((ticket, self._answer(ticket, work)))
 
 
-def _serve(connection: Connection, warm_up: Callable[[], None]) -> None:
+def _serve(connection: Connection, warm_up: Callable[[], None], board: Any) -> None:
     defer_to_parent()
+    _boards.append(board)
     warm_up()
     _Server(connection).serve()
 
@@ -72,12 +86,13 @@ class Newest:
     def __init__(self, warm_up: Callable[[], None]) -> None:
         self._warm_up, self._tickets = warm_up, count(1)
         self._awaited: tuple[int, Future[Any]] = 0, Future()
+        self._board: Any = SPAWN.RawArray("c", PROGRESS_BYTES)
         self._start()
 
     def _start(self) -> None:
         connection, theirs = SPAWN.Pipe()
         self._process, self._outbox = (
-            SPAWN.Process(target=_serve, args=(theirs, self._warm_up), daemon=True),
+            SPAWN.Process(target=_serve, args=(theirs, self._warm_up, self._board), daemon=True),
             SimpleQueue[Any](),
         )
         self._process.start()
@@ -113,6 +128,13 @@ class Newest:
         self._awaited = ticket, future = next(self._tickets), Future[Any]()
         self._outbox.put((ticket, work))
         return future
+
+    @property
+    def progress(self) -> str:
+        return self._board.value.decode(errors="ignore")
+
+    def stop(self) -> None:
+        self.submit(_no_work)
 
     def close(self) -> None:
         self._awaited[1].cancel()

@@ -22,6 +22,7 @@ from assess.report.drawing_process import draw_early
 from assess.results.netcdf import to_bytes
 from assess.results.run_tables import check_table
 from assess.results.saved import assemble, frame_group
+from assess.samplers.progress import tell
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
@@ -89,10 +90,12 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
         )
     with without_overheads(run):
         fit = Fit(run, run.model, cores, progress, altered.flat() if altered else None)
+        tell(f"Sampling by {run.sampler.title}")
         sample, found = fit.sample, fit.model.findings(fit)
         if run.has_stock:
             from .assessment import assess_stock  # imports PyMC
 
+            tell("Projecting and reviewing")
             found, groups = assess_stock(fit, found, altered, partial(_show, fit))
         else:
             groups = {name: frame_group(frame) for name, frame in run.frames.items() if len(frame)}
@@ -116,4 +119,4 @@ def before_the_indices(run: Run) -> Findings:
 
     with without_overheads(run):
         fit, rng = Fit(run, run.model, 1, progress=False), np.random.default_rng(run.written.seed)
-        return prior_outlook(fit.model, prior_draws(fit, rng), rng)[0]
+        return prior_outlook(fit.model, fit.model.given_the_catches(prior_draws(fit, rng), rng), rng)[0]

@@ -1,7 +1,7 @@
 """Sequential Monte Carlo: PyMC's tempering, resampling and evidence, with moves made for all particles at once."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from copy import copy
 from dataclasses import dataclass
 from threading import Event
@@ -16,6 +16,7 @@ from .functions import Points
 from .importance import Mixture, StudentT, Vector
 
 MOST_MOVES = 20  # in a stage
+PATIENCE = 0.05  # seconds
 MOST_STAGES = 300
 MOST_LEAPFROGS = 24
 PRIOR_TRIES = 20
@@ -86,18 +87,24 @@ class Kernel(SMC_KERNEL):
 
     def run_chains(self, generators: list[np.random.Generator], cores: int) -> Iterator[Population]:
         """Native code runs outside Python's lock, so threads can share the work."""
-        stop = Event()
+        self._stop = Event()
         with ThreadPoolExecutor(cores) as threads:
             try:
-                yield from threads.map(lambda rng: copy(self)._run(rng, stop), generators)
+                for running in [threads.submit(copy(self)._run, rng) for rng in generators]:
+                    while wait(
+                        [running], PATIENCE
+                    ).not_done:  # an endless wait would not hear an interruption
+                        pass
+                    yield running.result()
             finally:
-                stop.set()
+                self._stop.set()
+                threads.shutdown(cancel_futures=True)
 
-    def _run(self, rng: np.random.Generator, stop: Event) -> Population:
+    def _run(self, rng: np.random.Generator) -> Population:
         self.rng, self._step_size, self._unmoved = rng, 0.3, 1.0
         self._reset_state()
         self._populate()
-        while self.beta < 1 and not stop.is_set():
+        while self.beta < 1 and not self._stop.is_set():
             if self.iteration == MOST_STAGES:
                 raise RuntimeError(
                     f"SMC did not reach the posterior in {MOST_STAGES} stages. Narrow the priors, or use NUTS."
@@ -186,7 +193,7 @@ class Kernel(SMC_KERNEL):
         for _ in range(MOST_MOVES):
             accepted = self._independence_step(fits)
             moved |= accepted | self._hamiltonian_step(peaks) if accepted.mean() < 0.3 else accepted
-            if moved.mean() > (0.995 if self.beta == 1 else 0.95):
+            if moved.mean() > (0.995 if self.beta == 1 else 0.95) or self._stop.is_set():
                 break
         self._unmoved = 1 - float(moved.mean())
 

@@ -30,6 +30,10 @@ def bundled_titles() -> dict[str, str]:
 def find_scenario(name: str | Path) -> Path:
     """A file, a folder that holds one scenario file, or a bundled name."""
     path, bundled = Path(name), bundled_scenarios()
+    if path.suffix.casefold() == ".zip":
+        raise InputError(
+            f"{path} is a zip file. Unpack it, and name the folder or its {OWN_NAME}. assess app opens it as it is."
+        )
     if path.is_file():
         return path
     if (

@@ -119,8 +119,10 @@ class Sources:
         self._stocks: dict[str, Stock] = {}
         self.prior_from = cache(partial(prior_from, self._demography))
 
-    def _path(self, name: str) -> Path:
+    def path(self, name: str) -> Path:
         way = PureWindowsPath(name)  # which knows both kinds of slash
+        if self.is_confined and (self.folder / way.name.partition("#")[0]).is_file():
+            return self.folder / way.name  # a dropped file has lost its folder
         if self.is_confined and (way.anchor or any(part.startswith("..") for part in way.parts)):
             raise InputError(
                 f'"{name}" lies outside the files that were given. Add that file, and use its name alone.'
@@ -156,13 +158,13 @@ class Sources:
     def table(self, name: str, settings: Files, column: str = "year") -> Table:
         if name in self.frames:
             return frame_table(self.frames[name], name, settings.decimal, column)
-        key = (self._path(name), settings.decimal, settings.encoding, column)
+        key = (self.path(name), settings.decimal, settings.encoding, column)
         if key not in self.tables:
             self.tables[key] = read_table(*key)
         return self.tables[key]
 
     def _demography(self, scenario: str, run: str | None) -> Run:
-        path = self._path(scenario)
+        path = self.path(scenario)
         if not path.suffix and not path.is_file():
             path = bundled_scenarios().get(scenario, path) if self.is_confined else find_scenario(scenario)
         loaded = self._other(path, Demography)
@@ -181,8 +183,8 @@ class Sources:
                 "[data] estimated_fleets cannot be used here. Fit this scenario with assess run."
             )
         if source.scenario is None:
-            return self.open_result(self._path(source.result or ""), source.result or "")
-        path, label = self._path(source.scenario), f"{source.scenario}, run {source.run}"
+            return self.open_result(self.path(source.result or ""), source.result or "")
+        path, label = self.path(source.scenario), f"{source.scenario}, run {source.run}"
         if (path, source.run) in self.results:
             return self.open_result(self.results[path, source.run], label)
         if path not in self.upstream:

@@ -51,7 +51,9 @@ IcesRuleOrNone = Annotated[IcesRule | None, BeforeValidator(_on_or_off)]
 
 
 class ProjectionSettings(Settings):
-    horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field([10, 20, 30], min_length=1)
+    horizons: list[Annotated[int, Field(ge=1, le=limits.HORIZON)]] = Field(
+        [10, 20, 30], min_length=1, title="Years to project"
+    )
     tacs: list[NonNegative] = Field([], max_length=limits.POLICIES)
     catch_multipliers: list[NonNegative] = Field([], max_length=limits.POLICIES)
     harvest_rates: list[Annotated[float, Field(ge=0, le=1)]] = Field([], max_length=limits.POLICIES)
@@ -61,8 +63,8 @@ class ProjectionSettings(Settings):
     interim_years: int = Field(0, ge=0)
     interim_catches: list[NonNegative] = []
     autocorrelation: float | None = Field(None, gt=-1, lt=1)
-    min_p_above_bmsy: Probability = 0.7
-    max_p_overfishing: Probability = 0.3
+    min_p_above_bmsy: Probability = Field(0.7, title="Least chance of a biomass above Bmsy")
+    max_p_overfishing: Probability = Field(0.3, title="Greatest chance of overfishing")
     p_star: Probability | None = None
     overfished_threshold: float | None = Field(None, gt=0, le=2)
 

@@ -37,13 +37,14 @@ class RunSettings(Settings):
         "evaluation",
         "procedures",
     )
-    title: str = "Stock assessment"
+    title: str = Field("Stock assessment", title="The stock's name")
     description: str = ""
-    units: str = UNSTATED_UNITS
+    units: str = Field(UNSTATED_UNITS, title="Units of the catches", examples=["tonnes"])
     simulated: bool = False
     model: str = "state_space"
     defaults: int = Field(DEFAULTS, ge=1, le=DEFAULTS)
-    group: str = ""  # the kind of fish, which sharpens the default prior on r
+    # It sharpens the default prior on r.
+    group: str = Field("", title="The kind of fish", examples=list(F_MSY_BY_GROUP))
     seed: int = Field(1, ge=0, lt=2**63)
     data: dict[str, Any] = {}
     priors: dict[str, Any] = {}

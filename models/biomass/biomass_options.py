@@ -45,7 +45,7 @@ class LatentOptions(BiomassOptions):
     added_sd: float = Field(0.0, ge=0, le=10)
     shared_q: Groups = []
     shared_variance: Groups = []
-    ar1: bool = False
+    ar1: bool = Field(False, title="Autocorrelated process error")
     q_walk: list[str] | Literal["all"] = []
     student_t: float | None = Field(None, gt=2, le=1000)  # the degrees of freedom
     process_error_from: int | Literal["first_index"] | None = None

@@ -93,7 +93,7 @@ class SurplusProduction:
 
 
 class ProductionOptions(BiomassOptions):
-    bmsy_over_k: float | str = 0.5
+    bmsy_over_k: float | str = Field(0.5, title="The shape, as Bmsy/K", examples=list(NAMED_SHAPES))
     plim: float = Field(0.0, ge=0, le=0.5)
 
     @field_validator("bmsy_over_k", mode="before")

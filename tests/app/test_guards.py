@@ -2,9 +2,10 @@
 
 import asyncio
 import io
+import sys
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
-import pandas as pd
 import pytest
 from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse
@@ -12,9 +13,11 @@ from starlette.routing import Route, WebSocketRoute
 
 from assess.app.guard import Guard
 from assess.app.launch import _listening
-from assess.app.workspace import Workspace
+from assess.app.work import WorkFolder
+from assess.data import limits
 from assess.errors import InputError
 from support import CATCH, DATA, INDICES, write_scenario
+from support.app import dropped
 
 OWN = {"host": "127.0.0.1:8000"}
 
@@ -75,20 +78,6 @@ def test_it_listens_on_the_loopback_address_and_names_a_port_in_use():
             _listening(port)
 
 
-@pytest.fixture
-def files():
-    with Workspace() as files:
-        yield files
-
-
-def dropped(files, folder, texts, settings=None, is_whole=False):
-    for place, text in enumerate(texts.values()):
-        (folder / f"upload-{place}").write_text(text, "utf-8")
-    return files.upload(
-        [(name, folder / f"upload-{place}") for place, name in enumerate(texts)], settings or {}, is_whole
-    )
-
-
 @pytest.mark.parametrize(
     "line",
     [
@@ -101,45 +90,62 @@ def dropped(files, folder, texts, settings=None, is_whole=False):
         'estimated_fleets.x = {{ result = "catch.csv", units_per_catch = 1 }}',
     ],
 )
-def test_a_dropped_scenario_cannot_read_outside_its_folder(line, files, tmp_path):
+def test_a_dropped_scenario_cannot_read_outside_its_folder(line, folder, tmp_path):
     write_scenario(tmp_path)
     (tmp_path / "other.csv").write_text(INDICES, "utf-8")
     scenario = DATA + line.format(outside=tmp_path.as_posix())
-    settings = dropped(files, tmp_path, {"s.toml": scenario, "catch.csv": CATCH, "indices.csv": INDICES})
+    opened = dropped(folder, {"s.toml": scenario, "catch.csv": CATCH, "indices.csv": INDICES})
     with pytest.raises(InputError, match=r"lies outside the files|cannot be used here"):
-        files.run(settings)
+        folder.run(opened.work.present)
 
 
-def test_a_files_name_cannot_place_it_elsewhere(files, tmp_path):
-    dropped(files, tmp_path, {"../../catch.csv": CATCH, "..\\indices.csv": INDICES})
-    assert files.tables == ["catch.csv", "indices.csv"]
-    for name in ("..", "nul.csv"):
+def test_nor_can_one_of_its_runs(folder, tmp_path):
+    (tmp_path / "other.csv").write_text(INDICES, "utf-8")
+    scenario = f'{DATA}[runs.a]\ndata.indices = "{tmp_path.as_posix()}/other.csv"'
+    opened = dropped(folder, {"s.toml": scenario, "catch.csv": CATCH, "indices.csv": INDICES})
+    assert "lies outside the files" in opened.problem and not opened.work.pins
+
+
+def zipped(members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return {"download.zip": buffer.getvalue()}
+
+
+@pytest.mark.parametrize("pack", [dict, zipped])
+def test_a_files_name_cannot_place_it_elsewhere(pack, folder, tmp_path):
+    opened = dropped(folder, pack({"../../catch.csv": CATCH, "..\\indices.csv": INDICES}))
+    assert sorted(tmp_path.rglob("*.csv")) == folder.files(opened.work.present)
+    assert [path.name for path in folder.files(opened.work.present)] == ["catch.csv", "indices.csv"]
+    for name in ("nul.csv", "a:b:c.csv", "x" * 300):
         with pytest.raises(InputError, match="cannot name a file"):
-            dropped(files, tmp_path, {name: CATCH})
+            dropped(folder, pack({name: CATCH}))
 
 
-def test_a_misspelt_prior_is_refused_and_new_files_do_not_inherit_priors(files, tmp_path):
-    texts = {"s.toml": DATA + "[priors]\nrr = 0.3", "catch.csv": CATCH, "indices.csv": INDICES}
-    with pytest.raises(InputError, match='"rr"'):
-        files.run(settings := dropped(files, tmp_path, texts))
-    other = dropped(files, tmp_path, {"cod.csv": INDICES, "landings.csv": CATCH}, settings)
-    assert other == {"data": {"catch": "landings.csv", "indices": "cod.csv"}}
-
-
-def test_a_second_stock_is_not_mixed_with_the_first_and_a_file_of_errors_joins_it(files, tmp_path):
-    first = dropped(files, tmp_path, {"a_cpue.csv": INDICES}, dropped(files, tmp_path, {"a.csv": CATCH}))
-    assert first["data"] == {"catch": "a.csv", "indices": "a_cpue.csv"}
-    second = dropped(files, tmp_path, {"b_catch.csv": CATCH, "b_cpue.csv": INDICES}, first, is_whole=True)
-    third = dropped(files, tmp_path, {"se.csv": INDICES}, second | {"seed": 5}, is_whole=True)
-    assert third == {
-        "seed": 5,
-        "data": {"catch": "b_catch.csv", "indices": "b_cpue.csv", "standard_errors": "se.csv"},
+def test_a_zip_is_unpacked_within_the_readers_limits(folder, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10**6)
+    refused = {
+        "holds more than": zipped({"a.csv": "0" * 600_000, "b.csv": "0" * 600_000}),
+        "more than 1,000 files": zipped({f"{number}.csv": "" for number in range(1001)}),
+        "Two of these files": zipped({"old/catch.csv": CATCH, "new/catch.csv": INDICES}),
+        "cannot be unpacked": {"download.zip": zipped({"catch.csv": CATCH})["download.zip"][:-30]},
     }
+    for message, files in refused.items():
+        with pytest.raises(InputError, match=message):
+            dropped(folder, files)
+    assert not list(folder.path.glob("data/*"))
 
 
-def test_a_workbooks_sheets_are_told_apart(files, tmp_path):
-    with pd.ExcelWriter(book := tmp_path / "cod.xlsx") as writer:
-        for title, text in (("Index", INDICES), ("Catch", CATCH)):
-            pd.read_csv(io.StringIO(text)).to_excel(writer, sheet_name=title, index=False)
-    assert files.run(files.upload([(book.name, book)], {})).stock.series == ["survey a", "survey b"]
-    assert files.offered == ["cod.xlsx#Index", "cod.xlsx#Catch"]
+def test_the_folder_is_for_one_app_and_never_one_that_holds_other_things(folder, tmp_path):
+    with pytest.raises(InputError, match="Another app is using"):
+        WorkFolder(folder.path)
+    with pytest.raises(InputError, match="holds other files"):
+        WorkFolder(tmp_path)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+def test_a_folder_that_others_could_read_is_closed_to_them(tmp_path):
+    tmp_path.chmod(0o755)
+    WorkFolder(tmp_path).close()
+    assert tmp_path.stat().st_mode & 0o777 == 0o700

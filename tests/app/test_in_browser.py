@@ -1,35 +1,38 @@
 """The app as a scientist uses it."""
 
+import re
+import sys
 import zipfile
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
 
-from assess.models.common.wording import interval
-from support import CATCH, INDICES, invoke
+from assess.models.common.wording import interval, within_error
+from support import CATCH, DATA, INDICES, ROOT, invoke
 from support.app import CHROMIUM, opened, served, show, type_in, wait_for
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 AWKWARD = "<img src=x onerror=alert(1)>"
+PIN, PRESENT = "three off", "The present fit"
 
 
-@pytest.fixture(scope="module")
-def address():
-    with served() as address:
-        yield address
-
-
-@pytest.fixture
-def page(address):
-    with opened(address) as page:
+@contextmanager
+def app(work, **how):
+    with served(work, **how) as address, opened(address) as page:
         yield page
         assert not page.errors
         assert not page.locator(".shiny-output-error").count()
+        assert all(url.startswith((address, "data:")) for url in page.requested)
 
 
 def drop(page, **files):
     given = [
-        {"name": name.replace("_", "."), "mimeType": "text/csv", "buffer": text.encode()}
+        {
+            "name": name.replace("_", "."),
+            "mimeType": "text/csv",
+            "buffer": text if isinstance(text, bytes) else text.encode(),
+        }
         for name, text in files.items()
     ]
     page.set_input_files("#upload", given)
@@ -40,9 +43,21 @@ def refitted(page):
     return wait_for(page, "fitted")
 
 
-def test_from_files_through_a_prior_and_a_pin_to_a_download_that_gives_the_same_numbers(
-    page, address, tmp_path
-):
+def compared(page):
+    """The table's cells by fit, once the pin and the present fit both have numbers."""
+    show(page, "Compare", "#comparison .fits tbody:not(:has([colspan])) tr:nth-child(2)")
+    rows = (text.split("\t") for text in page.locator("#comparison .fits tbody tr").all_inner_texts())
+    return {row[0]: row[2:] for row in rows}
+
+
+def downloaded(page, link):
+    with page.expect_download(timeout=300_000) as download:
+        page.click(link)
+    return download.value.path()
+
+
+def meet(page):
+    """From files with a mistake in them to a pin, another prior and a TAC."""
     drop(
         page,
         catch_csv=CATCH.replace("1994,18", "1994,lots"),
@@ -50,76 +65,129 @@ def test_from_files_through_a_prior_and_a_pin_to_a_download_that_gives_the_same_
     )
     assert 'catch.csv, row 6: "lots"' in wait_for(page, "refused")
     assert page.wait_for_selector("td.bad:not(.message)").inner_text() == "lots"
-    assert "is not a number" in page.inner_text("td.message")
     drop(page, catch_csv=CATCH)
     assert AWKWARD in wait_for(page, "fitted")
-
-    page.fill("#pin-name", "first")
-    page.press("#pin-name", "Tab")
-    page.keyboard.press("Enter")
+    page.fill("#pin-name", PIN)
+    page.press("#pin-name", "Enter")
     page.wait_for_selector("#unpin-1")
     show(page, "Status", "#standing img")
-    type_in(page, "#r-low", "0.3")
+    type_in(page, "#r-low", "0,3")
     wait_for(page, "fitting")
-    assert not page.locator("#standing img").is_visible()
-    type_in(page, "#r-high", "0.45")  # while the last change is still being fitted
+    assert not page.locator("#standing img").first.is_visible()
+    type_in(page, "#r-high", "0,45")  # while the last change is still being fitted
     show(page, "Priors", "#prior_plot :text('median 0.3674')")
     wait_for(page, "fitted")
-    show(page, "Compare", "#comparison tr:has-text('The present fit')")
-    shown = {
-        row[0]: row[2:5]
-        for row in (text.split("\t") for text in page.locator("#comparison tbody tr").all_inner_texts())
-    }
-
     show(page, "TAC", "#risks td:text('1 x last catch')")
     page.press("#tac", "ArrowRight")
     page.wait_for_selector("#risks td:text('1.05 x last catch')")
-    assert page.locator("[data-state=fitted]").count() == 1
+    type_in(page, "#tacs", "7,5")
+    page.wait_for_selector("#risks td:text('TAC 7.5')")
 
-    with page.expect_download() as download:
-        page.click("#download_scenario")
-    zipfile.ZipFile(download.value.path()).extractall(tmp_path)
+
+def is_whole(page, numbers):
+    wait_for(page, "fitted")
+    show(page, "TAC", "#risks td:text('TAC 7.5')")
+    return (compared(page), page.input_value("#r-low"), page.input_value("#r-high")) == (
+        numbers,
+        "0.3",
+        "0.45",
+    )
+
+
+def test_nothing_is_lost_to_a_wrong_file_a_reload_a_crash_or_a_download(tmp_path):
+    with app(work := tmp_path / "work", is_killed=True) as page:
+        meet(page)
+        numbers = compared(page)
+        assert numbers[PIN] != numbers[PRESENT] and "Prior on r" in page.inner_text(".differences")
+        drop(page, photo_png=(ROOT / "docs" / "figures" / "calibration.png").read_bytes())
+        page.wait_for_selector("#remark :text('Nothing was changed. photo.png')")
+        drop(page, catch_csv=CATCH.replace("1994,18", "1994,lots"))
+        page.wait_for_selector("#anyway")
+        assert is_whole(page, numbers)
+        page.reload()
+        assert is_whole(page, numbers)
+        assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+    assert sys.platform == "win32" or not any(
+        path.stat().st_mode & 0o077 for path in [work, *work.rglob("*")]
+    )
+
+    with app(work) as page:
+        assert is_whole(page, numbers)
+        content = downloaded(page, "#download_scenario").read_bytes()
+        page.click("#unpin-1")
+        page.wait_for_selector("#unpin-1", state="detached")
+        page.click("#undo")
+        assert is_whole(page, numbers)
+        page.click("#return-1")
+        page.wait_for_selector("#comparison .differences", state="detached")
+        assert page.input_value("#r-low") != "0.3"
+        drop(page, assessment_zip=content)
+        assert is_whole(page, numbers)
+
+    (tmp_path / "assessment.zip").write_bytes(content)
+    zipfile.ZipFile(tmp_path / "assessment.zip").extractall(tmp_path)
     scenario = tmp_path / "scenario.toml"
     scenario.write_text(scenario.read_text("utf-8") + "\n[diagnostics]\nreview = false\n", "utf-8")
     assert invoke("run", scenario, "--out", tmp_path / "out").exit_code == 0
     summary = pd.read_csv(tmp_path / "out/summary.csv", index_col=["run", "quantity"])
-    for run, label in (("first", "first"), ("base", "The present fit")):
-        assert shown[label] == [
-            interval(summary.loc[run, name]) for name in ("MSY", "B_over_BMSY", "F_over_FMSY")
-        ]
-    assert shown["first"] != shown["The present fit"]
-    assert all(url.startswith((address, "data:")) for url in page.requested)
-    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+    across = pd.read_csv(tmp_path / "out/sensitivity.csv", index_col="run")
+    for run, label in (("three-off", PIN), ("base", PRESENT)):
+        ours = [interval(summary.loc[run, name]) for name in ("MSY", "B_over_BMSY", "F_over_FMSY")]
+        assert numbers[label][:3] == ours
+        assert numbers[label][-1] == within_error(*across.loc[run, ["tac", "tac_mc_error"]])
 
 
 @pytest.mark.slow
-def test_an_unconverged_fit_shows_no_status(page):
-    scenario = (
-        '[data]\ncatch = "data/catch.csv"\nindices = "data/indices.csv"\n[sampler]\ndraws = 20\nretry = false'
-    )
-    drop(page, stock_toml=scenario, catch_csv=CATCH, indices_csv=INDICES)
-    assert "is not known" in wait_for(page, "unconverged")
-    page.click("#pin", force=True)
-    assert "fail" in show(page, "Fit and checks", "#checklist").inner_text()
-    for tab, output in (("Status", "#standing"), ("TAC", "#risks")):
-        show(page, tab, "#banner")
-        page.wait_for_selector(f"{output}:not(.recalculating)", state="attached")
-        assert not page.inner_text(output)
-    assert not page.locator("#unpin-1").count()
+def test_an_unconverged_fit_shows_its_cause_and_a_button_cures_it(tmp_path):
+    with app(tmp_path) as page:
+        drop(
+            page,
+            stock_toml=DATA + "[sampler]\ndraws = 20\nretry = false",
+            catch_csv=CATCH,
+            indices_csv=INDICES,
+        )
+        assert "is not known" in wait_for(page, "unconverged")
+        page.click("#pin")
+        page.wait_for_selector("#remark :text('Only a fit that passes')")
+        for tab, output in (("TAC", "#risks"), ("Status", "#standing")):
+            assert "ESS is" in show(page, tab, f"{output} .unconverged").inner_text()
+            assert not page.locator(f"{output} img").count()
+        page.click("#status-cure-1")
+        refitted(page)
+        page.click("#standing .enlarge >> nth=0")
+        assert page.locator("#enlarged img").bounding_box()["height"] > 0.85 * page.viewport_size["height"]
+        page.keyboard.press("Escape")
+        assert downloaded(page, "#standing .save >> nth=0").read_bytes().startswith(b"\x89PNG")
+        show(page, "Fit and checks", "#peels").click()
+        page.wait_for_selector("figure[data-name=retrospective]")
 
 
 @pytest.mark.slow
-def test_mcmc_against_sir_and_the_full_report(page):
-    page.select_option("#stock", "scs2002-complex")
-    page.click("#open")
-    wait_for(page, "fitted")
-    page.select_option("#model", "bsp")
-    refitted(page)
-    page.click("#pin")
-    page.select_option("#sampler", "sir")
-    assert "by SIR" in refitted(page)
-    assert "agrees" in show(page, "Compare", "table.samplers").inner_text()
-    with page.expect_download(timeout=300_000) as download:
-        page.click("#download_report")
-    names = set(zipfile.ZipFile(download.value.path()).namelist())
-    assert {"scenario.toml", "complex_catch.csv", "results/report.docx", "results/runs/fit-1.nc"} <= names
+def test_a_long_fit_shows_its_progress_and_gives_way(tmp_path):
+    with app(tmp_path) as page:
+        endless = DATA + '[sampler]\nmethod = "smc"\nchains = 64\ndraws = 15000'
+        drop(page, stock_toml=endless, catch_csv=CATCH, indices_csv=INDICES)
+        assert re.search(r"\d+ s\.", page.wait_for_selector("#progress :text('SMC: ')").inner_text())
+        page.click("#cancel")
+        assert "cancelled" in wait_for(page, "stopped")
+        page.click("#fit-again")
+        page.wait_for_selector("#progress :text('SMC: ')")
+        page.select_option("#sampler", "nuts")
+        assert "by NUTS" in wait_for(page, "fitted")
+
+
+@pytest.mark.slow
+def test_a_scenarios_runs_are_pins_and_the_full_report_has_them(tmp_path):
+    with app(tmp_path) as page:
+        page.select_option("#stock", "scs2002-blacknose")
+        page.click("#open")
+        wait_for(page, "fitted")
+        page.set_default_timeout(600_000)
+        assert "agrees" in show(page, "Compare", "table.samplers:has-text('bsp-nuts')").inner_text()
+        names = set(zipfile.ZipFile(downloaded(page, "#download_report")).namelist())
+        assert {
+            "scenario.toml",
+            "blacknose_catch.csv",
+            "results/report.docx",
+            "results/runs/lrsg.nc",
+        } <= names

@@ -11,14 +11,14 @@ LAPTOP = {"width": 1366, "height": 768}
 
 
 @contextmanager
-def served(*arguments):
+def served(work, *arguments, is_killed=False):
     """Gives the address that it prints."""
-    command = [sys.executable, "-m", "assess", "app", "--no-browser", *map(str, arguments)]
+    command = [sys.executable, "-m", "assess", "app", "--no-browser", *map(str, ["--work", work, *arguments])]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process.stdout.readline().split()[-1]
         finally:
-            process.terminate() if sys.platform == "win32" else process.send_signal(signal.SIGINT)
+            process.kill() if is_killed or sys.platform == "win32" else process.send_signal(signal.SIGINT)
             try:
                 process.wait(20)
             finally:
@@ -52,3 +52,18 @@ def show(page, tab, awaited):
 def type_in(page, field, text):
     page.fill(field, text)
     page.press(field, "Tab")
+
+
+def dropped(folder, texts, is_whole=False):
+    """Into a `WorkFolder`, which then takes the step."""
+    from assess.app import opening
+
+    uploads = folder.path.with_name("uploads")
+    uploads.mkdir(exist_ok=True)
+    for place, text in enumerate(texts.values()):
+        (uploads / str(place)).write_bytes(text.encode() if isinstance(text, str) else text)
+    opened = opening.dropped(
+        folder, [(name, uploads / str(place)) for place, name in enumerate(texts)], is_whole
+    )
+    folder.record(opened.work)
+    return opened

@@ -1,30 +1,54 @@
 // Sends each change of a control as one edit, and keeps the keyboard's place when a part of the page is drawn again.
 
-function valueOf(control) {
-  if (control.dataset.edit === "prior") {
-    return [...control.parentElement.querySelectorAll("input")].map(end => end.value && Number(end.value));
-  }
-  return control.type === "checkbox" ? control.checked : control.value;
-}
+const boxesIn = root => [...root.querySelectorAll("input, select")];
 
 function send(kind, control, value) {
   const key = JSON.parse(control.dataset.key || "null");
-  Shiny.setInputValue("edit", JSON.stringify([kind, key, value]), { priority: "event" });
+  Shiny.setInputValue("edit", JSON.stringify([kind, key, value ?? null]), { priority: "event" });
 }
 
 $(document).on("change", ({ target }) => {
-  delete target.dataset.typing;
-  if (target.dataset.edit) send(target.dataset.edit, target, valueOf(target));
+  const kind = target.dataset.edit;
+  if (kind === "prior") {
+    const ends = boxesIn(target.parentElement);
+    // With one end empty, the other is still to be typed or cleared.
+    if (ends.filter(end => end.value.trim()).length === 1) return;
+    ends.forEach(end => delete end.dataset.typing);
+    send(kind, target, ends.map(end => end.value));
+  } else if (kind) {
+    delete target.dataset.typing;
+    send(kind, target, target.type === "checkbox" ? target.checked : target.value);
+  }
   if (target.id === "upload") document.getElementById("stock").value = "";
 });
 
 document.addEventListener("input", ({ target }) => (target.dataset.typing = true));
 
-document.addEventListener("click", ({ target }) => {
-  const kind = target.dataset.press;
-  if (kind) send(kind, target, document.getElementById(kind === "stock" ? "stock" : "pin-name").value);
-  if (kind === "stock") $("#upload").closest(".input-group").find("input[type=text]").val("");
+document.addEventListener("submit", event => {
+  event.preventDefault();
+  const form = event.target, values = boxesIn(form).map(box => box.value);
+  send(form.dataset.submit, form, values.length > 1 ? values : values[0]);
+  if (form.dataset.submit === "pin") form.reset();
+  if (form.dataset.submit === "stock") $("#upload").closest(".input-group").find("input[type=text]").val("");
 });
+
+const enlarged = document.getElementById("enlarged");
+document.addEventListener("click", ({ target }) => {
+  const figure = target.closest("figure"), source = figure?.querySelector("img").src;
+  if (target.dataset.press && !target.ariaDisabled) send(target.dataset.press, target);
+  else if (target.closest("#enlarged")) enlarged.close();
+  else if (target.closest(".enlarge")) {
+    enlarged.querySelector("img").src = source;
+    enlarged.showModal();
+  } else if (target.closest(".save")) {
+    Object.assign(document.createElement("a"), { href: source, download: `${figure.dataset.name}.png` }).click();
+  }
+});
+
+// A reload comes back to the same tab.
+$(document).on("shown.bs.tab", ({ target }) => sessionStorage.setItem("tab", target.dataset.value));
+$(document).one("shiny:connected", () =>
+  [...document.querySelectorAll("#tab a")].find(tab => tab.dataset.value === sessionStorage.getItem("tab"))?.click());
 
 const slider = document.getElementById("tac");
 const sendTac = () => Shiny.setInputValue("percentage", Number(slider.value));
@@ -42,12 +66,14 @@ document.addEventListener("drop", event => {
   $(upload).trigger("change");
 });
 
-// Gives the ranges their new numbers where they stand, so that nothing half typed is lost. False if they are others.
+// Gives the boxes their new values where they stand, so that nothing half typed is lost. False if they are others.
 function refill(container, html) {
-  const boxes = root => [...root.querySelectorAll("input")];
-  const [old, fresh] = [container, new DOMParser().parseFromString(html, "text/html")].map(boxes);
+  const [old, fresh] = [container, new DOMParser().parseFromString(html, "text/html")].map(boxesIn);
   if (old.map(box => box.id).join() !== fresh.map(box => box.id).join()) return false;
-  old.forEach((box, place) => box.dataset.typing || (box.value = fresh[place].value));
+  old.forEach((box, place) => {
+    const { value, placeholder, checked } = fresh[place];
+    Object.assign(box, box.dataset.typing ? { placeholder } : { value, placeholder, checked });
+  });
   return true;
 }
 
@@ -55,15 +81,14 @@ function refill(container, html) {
 let place = null;
 $(document).on("shiny:value", event => {
   const active = document.activeElement;
-  if (!event.target.contains(active)) return;
-  if (event.name === "ranges" && refill(event.target, event.value?.html ?? "")) event.preventDefault();
-  else place = { id: active.id, text: active.type === "text" ? active.value : null };
+  if (event.target.querySelector("[data-refill]") && refill(event.target, event.value?.html ?? "")) event.preventDefault();
+  else if (event.target.contains(active)) place = { id: active.id, text: active.dataset.typing && active.value };
 });
 
 new MutationObserver(() => {
   const control = place && document.activeElement === document.body && document.getElementById(place.id);
   if (control) {
-    if (place.text !== null) control.value = place.text;
+    if (place.text) control.value = place.text;
     control.focus();
     place = null;
   }
