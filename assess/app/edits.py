@@ -1,12 +1,15 @@
 """What each control does to the settings of a scenario. Whether the result is valid is for the reader to say."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
+from assess.data.index_errors import said_of_errors
 from assess.data.stock import Stock
 from assess.data.table import Table
 from assess.data.time_of_year import timing_column
 from assess.data.times import paired_times
+from assess.data.vocabulary import terms
 from assess.errors import InputError
 from assess.report.plain_words import key_in_words, setting_in_words
 from assess.scenario.projection_settings import AROUND_THE_ADVICE
@@ -49,7 +52,7 @@ def listed(settings: Changes, stock: Stock | None) -> dict[str, list[str]]:
     """The columns in each role, as the settings list them or else as the reader understood them."""
     data, effort = settings.get("data", {}), settings.get("options", {}).get("effort_series", [])
     left_out = [*effort, *data.get("drop_series", [])]
-    series = [name for name in stock.indices["series"].unique() if name not in left_out] if stock else []
+    series = [name for name in stock.series if name not in left_out] if stock else []
     fleets = list(stock.catch) if stock else []
     return {"catch": data.get("fleets") or fleets, "index": data.get("series") or series, "effort": effort}
 
@@ -66,6 +69,9 @@ def roles_of(table: Table, keys: list[str], settings: Changes, stock: Stock | No
     if "indices" in keys:
         series = [name for name in lists["index"] if name in found]
         found |= {column: "time" for name in series if (column := timing_column(table, name, series))}
+        for name, column in product(series, table.columns):
+            if stock and said_of_errors(table, name, column) in stock.notices:
+                found[column] = "cv" if "cv" in terms(column) else "se"
         found |= {name: role for role in ("index", "effort") for name in lists[role]}
         beside = settings["data"].get("series_columns", {}).values()
         found |= {column: role for own in beside for role, column in own.items()}
@@ -147,7 +153,7 @@ def _tacs(settings: Changes, _: None, text: str) -> None:
     projection.setdefault("advice_multipliers", AROUND_THE_ADVICE)
 
 
-def set_key(settings: Changes, run: Run, place: list[str], typed: str | bool) -> None:
+def set_key(settings: Changes, run: Run | None, place: list[str], typed: str | bool) -> None:
     section, key = place
     table = settings.setdefault(section, {}) if section else settings
     value = typed if isinstance(typed, bool) else value_in(typed, section, key, run)

@@ -114,7 +114,7 @@ class Meeting:
         self.run.set(run)
         self.problem.set(problem)
         self.last_run.set(run or self._latest_valid())
-        self.outcome.set(run and self.outcome_of(run))
+        self.outcome.set(self.outcome_of(run) if run else None)
         self._start(next((each for each in self._wanted() if each.file not in self.failures()), None))
 
     def _pinned_runs(self) -> dict[str, Run]:
@@ -125,7 +125,7 @@ class Meeting:
         if (run := self.run()) and not self.outcome():
             yield Fitting(self.folder.fit_file(run), quick(run))
         elif run and self._wants_peels:
-            reviewed = replace(quick(run), diagnostics=DiagnosticsSettings(**BASE_REFITS))
+            reviewed = replace(quick(run), diagnostics=DiagnosticsSettings.model_validate(BASE_REFITS))
             yield Fitting(self.folder.fit_file(run), reviewed, with_peels=True)
         for name, pinned in self._pinned_runs().items() if self._wants_pins else ():
             if not self.outcome_of(pinned):
@@ -221,7 +221,7 @@ class Meeting:
         if kind == "role":
             table, keys = self.folder.table(setup, key[0]), edits.keys_naming(setup.settings, key[0])
             edits.set_role(setup.settings, last.stock if last else None, table, keys, key[1], value)
-        elif kind == "setting" and last:
+        elif kind == "setting":
             edits.set_key(setup.settings, last, key, value)
         else:
             edits.EDITS[kind](setup.settings, key, value)

@@ -37,9 +37,16 @@ class Control(NamedTuple):
     in_effect: Any
 
 
-def _schema_of(section: str, run: Run) -> type[Settings]:
-    own = {"options": type(run.options), "sampler": type(run.sampler)}
-    return {"": RunSettings, "data": DataSettings, "projection": ProjectionSettings, **own}[section]
+def schemas(run: Run | None) -> dict[str, type[Settings]]:
+    """By section. Until the files can be read, there are only the settings that may help with that."""
+    found: dict[str, type[Settings]] = {"": RunSettings, "data": DataSettings}
+    if run:
+        found |= {
+            "options": type(run.options),
+            "projection": ProjectionSettings,
+            "sampler": type(run.sampler),
+        }
+    return found
 
 
 @cache
@@ -59,9 +66,9 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else "" if value in (None, []) else show(value)
 
 
-def controls(section: str, settings: Changes, run: Run) -> Iterator[Control]:
-    schema = _schema_of(section, run)
-    given, in_effect = ((each.get(section, {}) if section else each) for each in (settings, run.settings))
+def controls(section: str, settings: Changes, run: Run | None) -> Iterator[Control]:
+    schema, stated = schemas(run)[section], run.settings if run else {}
+    given, in_effect = ((each.get(section, {}) if section else each) for each in (settings, stated))
     for key, field in schema.model_fields.items():
         if key in ELSEWHERE:
             continue
@@ -96,9 +103,9 @@ def _of_type(number: float, types: set[Any]) -> float | int:
     return int(number) if number.is_integer() and "number" not in types else number
 
 
-def value_in(text: str, section: str, key: str, run: Run) -> Any:
+def value_in(text: str, section: str, key: str, run: Run | None) -> Any:
     """None leaves the key to its default. Whether the value will do is for the scenario's reader to say."""
-    if key not in (known := _forms(_schema_of(section, run))) or key in ELSEWHERE:
+    if key not in (known := _forms(schemas(run)[section])) or key in ELSEWHERE:
         raise InputError(f'This model has no setting "{key}".')
     types = {form.get("type") for form in known[key]}
     item_types = {form["items"].get("type") for form in known[key] if "items" in form}

@@ -169,10 +169,10 @@ def ranges(meeting: Meeting) -> Shown:
 
 
 def settings(meeting: Meeting) -> Shown:
-    if not (run := meeting.last_run()):
+    run, given = meeting.last_run(), meeting.work().present.settings
+    if not named_files(given):
         return None
-    given = meeting.work().present.settings
-    sections = {key: list(settings_form.controls(key, given, run)) for key in settings_form.SECTIONS}
+    sections = {key: list(settings_form.controls(key, given, run)) for key in settings_form.schemas(run)}
     return {
         "sections": sections,
         "form": settings_form,

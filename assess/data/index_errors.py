@@ -47,6 +47,10 @@ def error_column(table: Table, columns: Sequence[str]) -> str | None:
     return found[0] if found else None
 
 
+def said_of_errors(table: Table, name: str, column: str) -> str:
+    return f'{table.name}: the errors of "{name}" are those in "{column}".'
+
+
 def _by_name(names: list[str], columns: list[str]) -> list[str] | None:
     """As they are, or with a word such as se added."""
     stems = (lambda name: " ".join(stem(name, set())), lambda name: " ".join(stem(name)))

@@ -9,7 +9,7 @@ from assess.errors import Doubtful, InputError
 from assess.models.common.wording import quoted, suggest
 
 from .impostors import AS_EFFORT, Catch, Column, Verdict, judge, judge_leftover
-from .index_errors import ERRORS_GO, error_column, errors_in
+from .index_errors import ERRORS_GO, error_column, errors_in, said_of_errors
 from .numbers import MISSING_CODES, fault_in, is_missing
 from .seasons import season_column
 from .series import Choice, Series, each_series, observations, require_known
@@ -164,7 +164,7 @@ def _own_errors(
             if column := error_column(table, own):
                 errors_in(table, column)
                 columns[name] = column
-                notices.append(f'{table.name}: the errors of "{name}" are those in "{column}".')
+                notices.append(said_of_errors(table, name, column))
         except InputError as problem:
             notices.append(f'The errors of "{name}" were not read. {problem}')
     return columns

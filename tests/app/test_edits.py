@@ -69,6 +69,14 @@ def test_spicts_columns_of_times_show_as_such(folder):
     assert (roles["year.index1"], roles["index1"]) == (DATES, "index")
 
 
+def test_a_column_shows_the_role_that_the_reader_gave_it(folder):
+    rows = (line.split(",") for line in TABLE.splitlines()[1:])
+    table = "year,catch,index,index_cv\n" + "".join(",".join(cells[:4]) + "\n" for cells in rows)
+    setup = dropped(folder, {"all.csv": table}).work.present
+    roles = roles_of(folder.table(setup, "catch"), BOTH, setup.settings, folder.run(setup).stock)
+    assert list(roles.values()) == [DATES, "catch", "index", "cv"]
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [("0,1", 0.1), (" 0.125", 0.125), ("1.500", 1.5), ("1 500", 1500), ("1,250,000", 1.25e6)],
