@@ -162,16 +162,16 @@ def set_key(settings: Changes, run: Run | None, place: list[str], typed: str | b
 
 
 def side_effects(old: Run, new: Run) -> str:
-    """Some defaults go with a default prior, and change when that is replaced."""
-    if old.written.model != new.written.model:
-        return ""
+    """Some defaults go with a default prior, and change when that is replaced. The data's notices have their place."""
+    told = [notice for notice in new.notices if notice not in (*old.notices, *new.stock.notices)]
     given, before = {*old.written.options, *new.written.options}, old.options.model_dump()
-    return " ".join(
-        f"That also changes the default for {key_in_words(key)}, from {setting_in_words(key, before[key])} to "
-        f"{setting_in_words(key, value)}. You can set it under Settings."
-        for key, value in new.options.model_dump().items()
-        if key not in given and value != before[key]
-    )
+    for key, value in new.options.model_dump().items() if old.written.model == new.written.model else ():
+        if key not in given and value != before[key]:
+            was, now = (setting_in_words(key, each) for each in (before[key], value))
+            told.append(
+                f"That also changes the default for {key_in_words(key)}, from {was} to {now}. See Settings."
+            )
+    return " ".join(told)
 
 
 def cures(run: Run) -> dict[str, Changes]:

@@ -134,6 +134,8 @@ def test_a_default_that_moves_with_a_prior_is_told(folder, setup):
     before = folder.run(setup)
     EDITS["prior"](setup.settings, "r", ["0.1", "0.3"])
     assert "Bmsy/K, from 0.4 to 0.5" in side_effects(before, folder.run(setup))
+    EDITS["prior"](setup.settings, "K", ["100", "300"])
+    assert "will lean towards good news" in side_effects(before, folder.run(setup))
 
 
 @pytest.mark.parametrize("sampler", [{}, {"draws": 20}, {"method": "smc"}])
