@@ -130,7 +130,9 @@ def _prior(settings: Changes, name: str, texts: list[str]) -> None:
     """Two equal ends fix the parameter, and two empty ones leave it to its default."""
     priors, ends = settings.setdefault("priors", {}), [number_in(text) for text in texts if text.strip()]
     if is_a_variance(name):
-        ends = [float(f"{end * abs(end):.12g}") for end in ends]
+        if any(end < 0 for end in ends):
+            raise InputError("An SD cannot be negative.")
+        ends = [float(f"{end**2:.12g}") for end in ends]
     if len(ends) == 1:
         raise InputError("Give both ends of the range, or leave both empty for the default.")
     priors.pop(name, None)

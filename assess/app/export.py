@@ -21,7 +21,7 @@ from assess.scenario.changes import changes_between
 from assess.scenario.load import BASE
 from assess.scenario.schema import DEVICE_NAMES, ENSEMBLE, Changes
 
-from .work import Work, WorkFolder, confined, gathered, resolved
+from .work import Work, WorkFolder, confined, gathered, quick, resolved
 
 PINNED_AS = 'Pinned as "{}".'  # a run's description, since its name must suit a file
 OWN_FILE = "pin-*.toml"  # of a pin that lacks a setting of the present fit, which no run can
@@ -49,7 +49,8 @@ def _as_a_run(top: Changes, pin: Changes, target: Path) -> Changes | None:
     changes = changes_between(base, wanted)
     with suppress(InputError):
         (target / OWN_NAME).write_text(tomlkit.dumps(top | {"runs": {"pin": changes}}), "utf-8")
-        if substance(load_scenario(target / OWN_NAME).runs["pin"]) == substance(wanted):
+        read = load_scenario(target / OWN_NAME).runs["pin"]
+        if (substance(read), quick(read).projection) == (substance(wanted), quick(wanted).projection):
             return changes
     return None
 

@@ -57,7 +57,7 @@ def _saved_outcome(file: Path, version: int) -> Outcome:
 class Fitting:
     file: Path
     run: Run = field(compare=False)
-    pin: str = field(default="", compare=False)
+    pin: str = ""
     with_peels: bool = False
     started: float = field(default_factory=time.monotonic, compare=False)
 
@@ -98,7 +98,12 @@ class Meeting:
 
         earlier = [step.present for step in self.folder.steps[self.folder.place :: -1]]
         alike = takewhile(lambda setup: tables(setup) == tables(earlier[0]), earlier)
-        return next(filter(None, map(self.folder.valid_run, alike)), None)
+        bare = {
+            key: value for key, value in earlier[0].settings.items() if key not in ("priors", "status_priors")
+        }
+        return next(
+            filter(None, map(self.folder.valid_run, [*alike, replace(earlier[0], settings=bare)])), None
+        )
 
     def refresh(self) -> None:
         """Bring the page, and then the fits, into line with the saved work."""
@@ -107,7 +112,7 @@ class Meeting:
             run = self.folder.run(present) if present.settings else None
         except InputError as error:
             problem = str(error)
-        if run is not self.run():
+        if not (run and (old := self.run()) and self.folder.fit_file(run) == self.folder.fit_file(old)):
             self.implied.set(None)
             self._wants_peels = False
         self.work.set(self.folder.work)

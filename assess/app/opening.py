@@ -1,6 +1,7 @@
 """From dropped tables, a scenario or a download to a step of work. Nothing here changes the work that there is."""
 
 import io
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -27,6 +28,7 @@ from .work import Setup, Work, WorkFolder, gathered, named_files
 MOST_PINS = 20  # from a scenario's runs
 LONGEST_NAME = 200  # bytes
 NOT_UNPACKED = {"results", "__MACOSX"}  # folders
+ERRORS = {"cv", "se", "sd"}
 
 
 class Opened(NamedTuple):
@@ -89,13 +91,20 @@ def _contents(files: Iterable[tuple[str, Path]]) -> dict[str, bytes]:
     return found
 
 
-def _mentions(name: str, any_of: set[str]) -> bool:
+def _words(name: str) -> Sequence[str]:
     """Of a workbook, it is the sheet's name that counts."""
-    return bool(any_of & set(terms(name.partition("#")[2] or Path(name).stem)))
+    return terms(name.partition("#")[2] or Path(name).stem)
+
+
+def _mentions(name: str, any_of: set[str]) -> bool:
+    return not any_of.isdisjoint(_words(name))
 
 
 def _is_of_errors(name: str) -> bool:
-    return _mentions(name, {"cv", "se", "sd"}) and not _mentions(name, CATCH | RATE | INDEX | SURVEY)
+    """As se.csv and cpue_cv.csv are, but not SE_survey.csv or cpue_and_cv.csv."""
+    if _mentions(name, CATCH | {"and", "with"}):
+        return False
+    return bool(ERRORS & set(_words(name)[-1 if _mentions(name, RATE | INDEX | SURVEY) else 0 :]))
 
 
 def _guessed(names: Sequence[str]) -> dict[str, str]:
@@ -169,7 +178,11 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
         pins[name or run.name] = settings
     stored = folder.store(files)
     work = Work(Setup(present, stored), {name: Setup(settings, stored) for name, settings in pins.items()})
-    return Opened(work, _left_out(scenario))
+    # A prior from a life history is now an ordinary one, so this is the last chance to say where it came from.
+    kept = [*base.stock.notices, *folder.run(work.present).notices]
+    return Opened(
+        work, " ".join([*(each for each in base.notices if each not in kept), _left_out(scenario)]).strip()
+    )
 
 
 def _of_dropped_scenario(folder: WorkFolder, stored: Setup, given: Mapping[str, bytes]) -> Opened:
@@ -185,24 +198,49 @@ def _of_dropped_scenario(folder: WorkFolder, stored: Setup, given: Mapping[str, 
     return opened._replace(remark=f"It uses {quoted(earlier)}, from before. " * bool(earlier) + opened.remark)
 
 
+def _role_beside(folder: WorkFolder, before: Setup, path: Path) -> str:
+    """The key of [data] under which one more table belongs to the stock that there is, if any."""
+    named = named_files(before.settings)
+    if named and _is_of_errors(path.name):
+        return "standard_errors"
+    if len(set(named.values())) < 2:  # a table with everything in it may well be of another stock
+        return ""
+    with suppress(InputError):
+        headings = read_table(path).columns
+        alike = [
+            key
+            for key in named.keys() & {"catch", "indices"}
+            if folder.table(before, key).columns == headings
+        ]
+        return alike[0] if len(alike) == 1 else ""
+    return ""
+
+
+def _new_stock(before: Setup, paths: Iterable[Path], is_whole: bool) -> tuple[Changes, str]:
+    is_draft = not is_whole and set(before.settings) <= {"data"}  # files are still being dropped in
+    tables = [*tables_in(paths), *(named_files(before.settings).values() if is_draft else ())]
+    data = _guessed(tables)
+    unused = [name for name in tables if name not in data.values()]
+    remark = "These tables start a new stock, at the default settings. " * (not is_draft)
+    return {"data": data}, remark + f"Not used: {quoted(unused)}. Choose among the tables under Data." * bool(
+        unused
+    )
+
+
 def _of_tables(folder: WorkFolder, stored: Setup, names: Sequence[str], is_whole: bool) -> Opened:
     """Once a stock `is_whole`, tables of other names start a new one, since its priors would not suit them."""
-    before, place, remark = folder.work.present, folder.sources(stored).folder, ""
-    named = named_files(before.settings)
+    before, remark = folder.work.present, ""
+    named, paths = named_files(before.settings), [folder.sources(stored).folder / name for name in names]
     if set(names) <= {name.partition("#")[0] for name in named.values()} | set(named.values()):
         setup = replace(before, files=stored.files)
     else:
-        for name in names:
-            _require_a_table(place / name)
-        if named and len(names) == 1 and _is_of_errors(names[0]):
-            settings = {**before.settings, "data": {**before.settings["data"], "standard_errors": names[0]}}
+        for path in paths:
+            _require_a_table(path)
+        if key := _role_beside(folder, before, paths[0]) if len(paths) == 1 else "":
+            settings = {**before.settings, "data": {**before.settings["data"], key: names[0]}}
+            remark = f'"{names[0]}" now gives the {key.replace("_", " ")}. Your settings are kept.'
         else:
-            is_draft = not is_whole and set(before.settings) <= {"data"}  # files are still being dropped in
-            tables = [*tables_in(place / name for name in names), *(named.values() if is_draft else ())]
-            settings = {"data": _guessed(tables)}
-            unused = [name for name in tables if name not in settings["data"].values()]
-            remark = "These tables start a new stock, at the default settings. " * (not is_draft)
-            remark += f"Not used: {quoted(unused)}. Choose among the tables under Data." * bool(unused)
+            settings, remark = _new_stock(before, paths, is_whole)
         setup = replace(stored, settings=settings)
         setup = with_errors_in_use(folder, setup) if "standard_errors" in settings["data"] else setup
     work = replace(folder.work, present=setup)
@@ -217,13 +255,23 @@ def _main_scenario(place: Path, names: Iterable[str]) -> str:
     """Any others are for its priors, or its pins."""
     scenarios = sorted(filter(_is_scenario, names), key=lambda name: name != OWN_NAME)
     with_data = (name for name in scenarios if "data" in read_settings(place / name))
-    return next(with_data, scenarios[0] if scenarios else "")
+    return next(with_data, "")
+
+
+def _as_before(name: str, earlier: Iterable[str]) -> str:
+    """A browser numbers the copies that it saves, and some systems ignore letter case."""
+    return next(
+        (each for each in earlier if each.casefold() == re.sub(r" \(\d+\)(?=\.)", "", name).casefold()), name
+    )
 
 
 def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: bool = False) -> Opened:
     """Raises InputError for what is neither a table nor a scenario."""
     given, before = _contents(files), folder.work.present
     kept = {path.name: path.read_bytes() for path in folder.files(before)}
+    renamed = {name if name in kept else _as_before(name, kept): content for name, content in given.items()}
+    if len(renamed) == len(given) and not any(map(_is_scenario, given)):
+        given = renamed
     stored = Setup(files=folder.store(kept | given))
     try:
         scenario = _main_scenario(folder.sources(stored).folder, given)
@@ -231,6 +279,8 @@ def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: boo
             scenario, given = before.scenario, kept | given
         if scenario:
             return _of_dropped_scenario(folder, replace(stored, scenario=scenario), given)
+        for name in filter(_is_scenario, given):
+            raise InputError(f"{name} is not a stock's scenario: it has no [data]. Is it the right file?")
         return _of_tables(folder, stored, list(given), is_whole)
     except InputError as problem:
         raise InputError(folder.without_paths(stored, str(problem))) from None

@@ -60,7 +60,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(list_changes(value))} }}" * bool(value)
     if isinstance(value, list) and all(isinstance(each, int | float) for each in value):
-        return " ".join(map(as_text, value))
+        return "; ".join(map(as_text, value))
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else "" if value in (None, []) else show(value)
@@ -94,8 +94,10 @@ def number_in(text: str) -> float:
 def numbers_in(text: str) -> list[float]:
     """Parted by spaces or semicolons. So a comma between digits is a decimal mark."""
     parts = re.split(r",?[\s;]+", text.strip(" ,;")) if text.strip(" ,;") else []
-    if any(re.fullmatch(r"0\d\d", part) for part in parts[1:]):
-        raise InputError(f'"{text}" would be read as several numbers. Leave out the space between thousands.')
+    if re.search(r"\d 0\d\d\b|^\d\d? \d{3}$|\d{3},\d{4}", text.strip()):
+        raise InputError(
+            f'"{text}" could be one number or several numbers. Write it as in 12500, or as in 12; 500.'
+        )
     return list(map(number_in, parts))
 
 

@@ -1,5 +1,6 @@
 """What each template shows, made from the product's own tables and figures."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -27,6 +28,7 @@ from assess.results.across import across_runs
 from assess.results.sampler_comparison import sampler_groups, sampler_table
 from assess.results.saved import load, outcome_of
 from assess.runner.reprojection import reproject
+from assess.scenario.projection_settings import AROUND_THE_ADVICE
 from assess.scenario.run import Run
 
 from . import settings_form
@@ -156,10 +158,11 @@ def _prior_rows(meeting: Meeting, are_of_errors: bool) -> Iterator[dict[str, Any
         typed = given[name].get("range") if isinstance(given.get(name), dict) else None
         ends, digits = (typed, 6) if typed else (quantile(prior, [0.025, 0.975]), 3)
         power, meaning = (0.5 if is_a_variance(name) else 1), parameters[name].meaning
+        shown = (math.copysign(abs(end) ** power, end) for end in ends)
         yield {
             "name": name,
             "meaning": meaning.replace("variance", "SD") if is_a_variance(name) else meaning,
-            "ends": [settings_form.as_text(float(f"{end**power:.{digits}g}")) for end in ends],
+            "ends": [settings_form.as_text(float(f"{end:.{digits}g}")) for end in shown],
         }
 
 
@@ -181,10 +184,12 @@ def settings(meeting: Meeting) -> Shown:
 
 
 def status_priors(meeting: Meeting) -> Shown:
-    if not (run := meeting.last_run()):
+    """Catches alone make no valid run until they have one."""
+    run, given = meeting.last_run(), meeting.work().present.settings
+    if not named_files(given):
         return None
-    given = meeting.work().present.settings.get("status_priors", [])
-    return {"given": list(map(value_in_words, given)), "last_year": run.stock.catch.index[-1]}
+    priors = list(map(value_in_words, given.get("status_priors", [])))
+    return {"given": priors, "last_year": run.stock.catch.index[-1] if run else ""}
 
 
 def prior_plot(meeting: Meeting) -> Shown:
@@ -241,6 +246,7 @@ def _differences(runs: Mapping[str, Run]) -> dict[str, list[str]]:
     def flat(run: Run) -> dict[str, Any]:
         stated, found = quick(run).settings, dict[str, Any]()
         stated["data"] = {key: value for key, value in stated["data"].items() if key not in FILES}
+        stated["data"]["indices"] = bool(run.stock.series)
         if len({each.sampler.method for each in runs.values()}) > 1:
             stated["sampler"] = {"method": run.sampler.method}
         for key, value in stated.items():
@@ -303,6 +309,7 @@ def history(meeting: Meeting) -> Shown:
 
 
 def typed_tacs(meeting: Meeting) -> Shown:
+    meeting.work()  # so that a text which was refused gives way
     run = meeting.last_run()
     return {"run": run, "text": settings_form.as_text(list(run.projection.tacs))} if run else None
 
@@ -317,10 +324,13 @@ def risks(meeting: Meeting, percentage: float) -> Shown:
         return None
     if not outcome.converged:
         return _unconverged(meeting, outcome)
+    given = run.written.projection
+    of_the_advice = given.get("advice_multipliers", AROUND_THE_ADVICE)
     policies = {
         "tacs": run.projection.tacs,
-        "catch_multipliers": [percentage / 100],
-        "advice_multipliers": [1],
+        "harvest_rates": run.projection.harvest_rates,
+        "catch_multipliers": sorted({percentage / 100, *given.get("catch_multipliers", [])}),
+        "advice_multipliers": [1] if of_the_advice == AROUND_THE_ADVICE else of_the_advice,
     }
     outcome = outcome_of(reproject(_result(meeting.folder.fit_file(run)), outcome, policies))
     return {"outcome": outcome, "figures": _figures(outcome, "projections")}

@@ -207,14 +207,16 @@ class WorkFolder:
         return self.sources(setup).table(data[key], how)
 
     def has_other_data(self, setup: Setup, other: Setup) -> bool:
-        """Whether a table that both have differs."""
+        """Whether a table differs. Errors that only one has are shown among the settings."""
 
-        def content(own: Setup, key: str) -> tuple[bytes, str]:
-            path, sheet = file_and_sheet(self.sources(own), own.settings["data"][key])
+        def content(own: Setup, key: str) -> tuple[bytes, str] | None:
+            if not (name := named_files(own.settings).get(key)):
+                return None
+            path, sheet = file_and_sheet(self.sources(own), name)
             return path.read_bytes(), sheet
 
         shared = named_files(setup.settings).keys() & named_files(other.settings).keys()
-        return any(content(setup, key) != content(other, key) for key in shared)
+        return any(content(setup, key) != content(other, key) for key in {"indices", *shared})
 
     def fit_file(self, run: Run) -> Path:
         """Its name changes with all that decides the fit, the release included."""

@@ -48,14 +48,19 @@ def _named(step: pd.Series) -> str:
     return f"step {step['step']} ({subject_in_words(step['change'])})"
 
 
-def conclusion(table: pd.DataFrame, units: str) -> list[str]:
+def conclusion(table: pd.DataFrame, old_units: str, units: str) -> list[str]:
     """Where the advice and the status went, and which change mattered most to each."""
     old, new = table.iloc[0], table.iloc[-1]
     if not (old["converged"] and new["converged"]):
         return ["The two runs cannot be compared, because one of them did not converge."]
     before, after = (within_error(row["tac"], row["tac_mc_error"]) for row in (old, new))
     cause = "No single change moves it by more than chance could."
-    if len(moves := _moves(table)):
+    if old_units and units and old_units != units:
+        before, cause = (
+            before + old_units,
+            "The units differ, so the changes are weighed by the status alone.",
+        )
+    elif len(moves := _moves(table)):
         step = table.loc[moves.abs().idxmax()]
         move = (
             f"{'raises' if step['tac_change'] > 0 else 'lowers'} it by {number(abs(step['tac_change']), 2)}"
@@ -109,7 +114,7 @@ def write_bridge(
             overlaid({"Old": old, "New": new}), old.converged and new.converged, simulated
         )
         figures = {name: files.picture(name, exported(figure)) for name, figure in drawn.items()}
-    words = {"conclusion": conclusion(table, new.units()), "subject_in_words": subject_in_words}
+    words = {"conclusion": conclusion(table, old.units(), new.units()), "subject_in_words": subject_in_words}
     page = render(
         "bridge.html", names=names, old=old, new=new, table=table, changes=listed, figures=figures, **words
     )

@@ -55,10 +55,13 @@ CODE = re.compile(
     r"|\b[A-Za-z]\w*\[[^\]]+\]|\b[A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)+|\bloguniform\b"
 )
 SENTENCE = re.compile(r'(?:"[^"]*"|.)+?(?:[.?](?:\s+|$)|$)', re.DOTALL)
-KEY = re.compile(rf"\[(?:{TABLES})\b|\b(?:{TABLES})\.(?!csv)[a-zA-Z]|\w = |\bassess [a-z]+\b(?<!again)")
+TO_TYPE = re.compile(
+    rf"\[\[|\[(?:{TABLES})\.|\b(?:{TABLES})\.(?!csv)[a-zA-Z]|\w = |\bassess [a-z]+\b(?<!again)"
+)
+KEY = re.compile(rf"\[(?:{TABLES})\](?: (?!names\b|can\b)(\w+))?")
 VERBS = (
-    "add|check|choose|compare|correct|extend|fit|give|justify|leave|list|look|lower|make|move|narrow|put|raise|remove"
-    "|run|set|show|try|use|widen"
+    "add|change|check|choose|compare|correct|extend|fit|give|head|justify|leave|list|look|lower|make|move|name|narrow"
+    "|put|raise|remove|run|see|set|show|try|use|widen|write"
 )
 INSTRUCTION = re.compile(rf"(?:(?:If|Unless|Before|To|For)\b.*?, )?(?:{VERBS}) ", re.IGNORECASE)
 
@@ -99,13 +102,20 @@ def plain(text: str) -> str:
 
 
 def _is_for_the_analyst(sentence: str) -> bool:
-    return bool(INSTRUCTION.match(sentence) or KEY.search(re.sub(OWN, "x", sentence)))
+    return bool(INSTRUCTION.match(sentence) or TO_TYPE.search(re.sub(OWN, "x", sentence)))
+
+
+def _key_in_a_sentence(found: re.Match[str]) -> str:
+    words = f"the setting for {found[1]}" if found[1] else "the scenario"
+    return words if found.start() else capitalised(words)
 
 
 def finding_and_cure(text: str) -> tuple[str, str]:
-    """A remedy or a notice: what it tells any reader, and its sentences that instruct the analyst or name a key."""
+    """A remedy or a notice: what it tells any reader, and its sentences that instruct the analyst."""
     sentences = [each.strip() for each in SENTENCE.findall(text)]
-    finding = " ".join(each for each in sentences if not _is_for_the_analyst(each))
+    finding = " ".join(
+        KEY.sub(_key_in_a_sentence, each) for each in sentences if not _is_for_the_analyst(each)
+    )
     return plain(finding), " ".join(filter(_is_for_the_analyst, sentences))
 
 

@@ -110,7 +110,7 @@ def series_influence(
         rows.append(row | {"moves": not are_listed and bool(_moved(row, whole))})
     deciding = [_told(row, whole) for row in rows if row["flips"] or row["moves"]]
     cure = (
-        "Make sure that such a series measures abundance, and does not hold effort, dates or errors. If it does, "
+        "That is sound only if such a series measures abundance, and not effort, dates or errors. If it does, "
         f"{'list it in [data] series, and ' * (not are_listed)}show a run without it, using [data] drop_series."
     )
     checks = [Check.at_most(ONE_SERIES, len(deciding), 0, " ".join([*deciding, cure]), "warn")]

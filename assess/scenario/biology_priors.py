@@ -20,7 +20,7 @@ TARGETS = {"r": (("r", "r_euler_lotka"), 0.0, np.inf), "z": (("steepness",), 0.2
 LEVELS = np.array([0.025, *np.arange(0.1, 0.95, 0.1), 0.975])
 OTHER_SHAPE = (
     "The r from demography is growth at low stock size, which the model's r is only with Schaefer's shape. "
-    "It is used unchanged, with F_MSY = r/m, so this shape also changes the stock's productivity."
+    "It is used unchanged, and F_MSY is r/m, so this shape also changes the stock's productivity."
 )
 
 # The prior as it would be written, a notice, and whether it rests on simulated figures.

@@ -34,9 +34,7 @@ UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 1000, "tune
 EACH_SERIES = {"drop_each_series": True}
 OF_A_STOCK = ("projection", "diagnostics", "status_priors")
 BASE_REFITS = {"peels": 5, **EACH_SERIES}
-IDLE_GROUP = (
-    "group is not used: it only sharpens a production model's default prior on r, under defaults = 3."
-)
+IDLE_GROUP = "The group is not used: it only sharpens the learnt default prior on a production model's r."
 
 
 class Source(Protocol):

@@ -62,4 +62,4 @@ def unused_options(options: AgeOptions, data: StockData) -> Iterator[str]:
     if options.effort_process and not options.catch_cv:
         yield "[options] effort_process is not used, as there is no catch_cv."
     if options.weighting != "rank" and any(index.rank for index in options.series.values()):
-        yield '[options] the ranks are not used, as weighting is not "rank".'
+        yield 'The ranks are not used, as weighting is not "rank".'

@@ -86,11 +86,13 @@ def test_either_decimal_mark_is_read(text, value):
 
 
 @pytest.mark.parametrize(
-    ("kind", "value"), [("prior", ["1,500", "9000"]), ("prior", ["a", "1"]), ("tacs", "12 000")]
+    ("kind", "value"),
+    [("prior", ["1,500", "9000"]), ("prior", ["a", "1"]), ("prior", ["-0.1", "1"])]
+    + [("tacs", text) for text in ("12 000", "12 500", "1000,2000")],
 )
 def test_a_number_in_doubt_is_refused(kind, value):
-    with pytest.raises(InputError, match=r"could be 1.5 or 1500|is not a number|several numbers"):
-        EDITS[kind]({}, "K", value)
+    with pytest.raises(InputError, match=r"could be 1.5 or 1500|is not a number|several numbers|negative"):
+        EDITS[kind]({}, "process_variance", value)
 
 
 def test_what_a_meeting_asks_reaches_the_run(folder, setup):

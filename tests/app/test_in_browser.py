@@ -118,6 +118,8 @@ def test_nothing_is_lost_to_a_wrong_file_a_reload_a_crash_or_a_download(tmp_path
         page.wait_for_selector("#unpin-1", state="detached")
         page.click("#undo")
         assert is_whole(page, numbers)
+        page.fill("#r-low", "0.31")
+        page.fill("#r-low", "0.3")  # typed in, but not changed
         page.click("#return-1")
         page.wait_for_selector("#comparison .differences", state="detached")
         assert page.input_value("#r-low") != "0.3"
@@ -191,3 +193,22 @@ def test_a_scenarios_runs_are_pins_and_the_full_report_has_them(tmp_path):
             "results/report.docx",
             "results/runs/lrsg.nc",
         } <= names
+
+
+@pytest.mark.slow
+def test_catches_alone_take_a_status_prior_and_any_policy(tmp_path):
+    with app(tmp_path) as page:
+        drop(page, catch_csv=CATCH)
+        page.select_option("#file-indices", "")
+        show(page, "Settings", "#status-year")
+        page.select_option("#status-of", "depletion")
+        for box, text in (("year", "2001"), ("low", "0.3"), ("high", "0.7")):
+            page.fill(f"#status-{box}", text)
+        page.click("#status-add")
+        wait_for(page, "fitted")
+        page.click("#settings summary")
+        type_in(page, "#set-projection-harvest_rates", "0.07")
+        show(page, "TAC", "#risks td.text:has-text('0.07')")
+        type_in(page, "#tacs", "12 500")
+        page.wait_for_selector("#remark :text('one number or several')")
+        page.wait_for_function("document.getElementById('tacs').value == ''")

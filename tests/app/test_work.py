@@ -40,7 +40,13 @@ def pin(folder, name):
 
 
 @pytest.mark.parametrize(
-    "files", [{"photo.png": PICTURE}, {"notes.txt": "Bring biscuits."}, {"s.toml": "a = ["}]
+    "files",
+    [
+        {"photo.png": PICTURE},
+        {"notes.txt": "Bring biscuits."},
+        {"s.toml": "a = ["},
+        {"pyproject.toml": "[project]"},
+    ],
 )
 def test_what_is_no_table_and_no_scenario_is_refused(files, folder):
     dropped(folder, TABLES)
@@ -65,6 +71,42 @@ def test_a_second_stock_is_not_mixed_with_the_first_and_a_file_of_errors_weights
     assert folder.run(third.work.present).model.uses_errors
 
 
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("cpue_se.csv", "standard_errors"), ("indices_cv.csv", "standard_errors"), ("SE_survey.csv", None)],
+)
+def test_a_file_of_errors_is_known_by_the_end_of_its_name(name, key, folder):
+    data = data_of(dropped(folder, {**TABLES, name: ERRORS}))
+    assert {value: key for key, value in data.items()}.get(name) == key
+
+
+@pytest.mark.parametrize("name", ["catch (1).csv", "Catch.csv", "revised.csv"])
+def test_a_revised_table_under_another_name_keeps_the_settings(name, folder):
+    dropped(folder, TABLES)
+    edit(folder, "prior", "r", ["0.3", "0.3"])
+    run = folder.run(dropped(folder, {name: CATCH.replace("1994,18", "1994,30")}, is_whole=True).work.present)
+    assert (run.priors["r"], run.stock.catch.loc[1994].sum(), len(run.stock.series)) == (0.3, 30, 2)
+
+
+def test_a_prior_from_a_life_history_is_told_on_opening(folder, tmp_path):
+    path = write_stock(tmp_path / "stock")
+    path.write_text(
+        DATA + '[priors]\nr = { dist = "demography", scenario = "scs2002-demography", run = "sharpnose" }',
+        "utf-8",
+    )
+    assert "It was fitted to the draws of r" in own_scenario(folder, path).remark
+
+
+def test_a_pin_does_not_gain_a_rule_through_the_download(folder):
+    dropped(folder, TABLES)
+    pin(folder, "plain")
+    present = folder.work.present
+    present = replace(present, settings={**present.settings, "projection": {"p_star": 0.4}})
+    content, _ = as_zip(folder, replace(folder.work, present=present), with_report=False)
+    work = dropped(folder, {"assessment.zip": content}).work
+    assert [folder.run(each).projection.p_star for each in (work.present, work.pins["plain"])] == [0.4, None]
+
+
 def test_a_workbooks_sheets_are_told_apart(folder):
     with pd.ExcelWriter(book := io.BytesIO()) as writer:
         for title, text in (("Index", INDICES), ("Catch", CATCH)):
@@ -86,6 +128,8 @@ def test_a_table_again_keeps_the_pins_and_they_keep_their_own_data(folder):
     for catch, differs in ((CATCH, False), (CATCH.replace("1994,18", "1994,30"), True)):
         work = dropped(folder, {"catch.csv": catch}, is_whole=True).work
         assert folder.has_other_data(work.pins["first"], work.present) == differs
+    edit(folder, "file", "indices", "")
+    assert folder.has_other_data(work.present, folder.work.present)
     folder.tidy([], [])
     assert [folder.run(each).stock.catch.loc[1994].sum() for each in (work.pins["first"], work.present)] == [
         18,

@@ -37,3 +37,18 @@ def test_a_runs_changes_are_told_without_keys():
     assert changes_in_words(lines) == (
         'Prior on r: lognormal (median 0.2); prior on K: fixed at 100; series left out: "a_b"'
     )
+
+
+@pytest.mark.parametrize(
+    ("notice", "read"),
+    [
+        (
+            "Both are fitted, as [data] series lists them.",
+            "Both are fitted, as the setting for series lists them.",
+        ),
+        ("[options] break_year is not used.", "The setting for break year is not used."),
+        ("[data] names no effort table. Add one.", "The scenario names no effort table."),
+    ],
+)
+def test_a_finding_that_names_a_key_still_reaches_the_reader(notice, read):
+    assert finding_and_cure(notice)[0] == read

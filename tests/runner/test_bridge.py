@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.report.bridge_page import conclusion
 from assess.runner.bridge import _steps
 from assess.runner.differences import differences
 from assess.runner.saved_inputs import Inputs, saved_inputs
@@ -65,6 +66,7 @@ def test_the_bridge_passes_through_each_change_to_the_new_run(old, tmp_path):
     assert code_in(text) == []
     largest = table["step"].iloc[table["tac_change"].abs().argmax()]
     assert 0 < text.index(f"The change that matters most is step {largest} ") < text.index("The old run")
+    assert " kg. The units differ, so" in conclusion(table.reset_index(), " t", " kg")[0]
 
 
 def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tmp_path):

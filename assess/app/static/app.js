@@ -7,12 +7,15 @@ function send(kind, control, value) {
   Shiny.setInputValue("edit", JSON.stringify([kind, key, value ?? null]), { priority: "event" });
 }
 
+// With one end of a range empty, the other is still to be typed or cleared.
+const isHalfTyped = box =>
+  box.dataset.edit === "prior" && boxesIn(box.parentElement).filter(end => end.value.trim()).length === 1;
+
 $(document).on("change", ({ target }) => {
   const kind = target.dataset.edit;
+  if (isHalfTyped(target)) return;
   if (kind === "prior") {
     const ends = boxesIn(target.parentElement);
-    // With one end empty, the other is still to be typed or cleared.
-    if (ends.filter(end => end.value.trim()).length === 1) return;
     ends.forEach(end => delete end.dataset.typing);
     send(kind, target, ends.map(end => end.value));
   } else if (kind) {
@@ -23,6 +26,7 @@ $(document).on("change", ({ target }) => {
 });
 
 document.addEventListener("input", ({ target }) => (target.dataset.typing = true));
+document.addEventListener("focusout", ({ target }) => isHalfTyped(target) || delete target.dataset.typing);
 
 document.addEventListener("submit", event => {
   event.preventDefault();
@@ -35,8 +39,10 @@ document.addEventListener("submit", event => {
 const enlarged = document.getElementById("enlarged");
 document.addEventListener("click", ({ target }) => {
   const figure = target.closest("figure"), source = figure?.querySelector("img").src;
-  if (target.dataset.press && !target.ariaDisabled) send(target.dataset.press, target);
-  else if (target.closest("#enlarged")) enlarged.close();
+  if (target.dataset.press && !target.ariaDisabled) {
+    boxesIn(document).forEach(box => delete box.dataset.typing);
+    send(target.dataset.press, target);
+  } else if (target.closest("#enlarged")) enlarged.close();
   else if (target.closest(".enlarge")) {
     enlarged.querySelector("img").src = source;
     enlarged.showModal();
