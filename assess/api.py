@@ -240,7 +240,9 @@ def evaluate(
             f"{key} must be a dict, as in procedures={{'mine': function}} or evaluation={{'years': 20}}."
         )
     folder = Path(out) if out else None
-    ended = evaluating.evaluate(load_scenario(scenario), more, folder, _engine(jobs, scheduler), print)
+    ended = evaluating.evaluate(
+        load_scenario(scenario).with_closed_loop(more), folder, _engine(jobs, scheduler), print
+    )
     print(*ended.summary, sep="\n")
     if ended.exit_status:
         warnings.warn(f"The evaluation is not complete. {ended.summary[-1]}", stacklevel=2)

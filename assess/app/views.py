@@ -18,6 +18,7 @@ from assess.errors import InputError
 from assess.models import MODELS
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import Prior, StatusPrior, describe, quantile
+from assess.models.common.wording import name_parts
 from assess.report import input_figures
 from assess.report.canvas import COLUMN, stamp, styled, to_png
 from assess.report.contents import titles
@@ -143,7 +144,7 @@ def _simple_priors(run: Run) -> dict[str, Prior | float]:
     return {
         name: prior
         for name, prior in run.priors.items()
-        if not ("[" in name or isinstance(prior, StatusPrior)) and getattr(prior, "is_proper", True)
+        if not (name_parts(name)[1] or isinstance(prior, StatusPrior)) and getattr(prior, "is_proper", True)
     }
 
 

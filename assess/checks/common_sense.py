@@ -11,21 +11,17 @@ from assess.models.common.check import Check
 from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
+from assess.models.common.stock_data import recent_catches
 from assess.models.common.wording import as_shown, percent, roughly, year_list
 
 from .order import ADVICE, START
 
-RECENT_YEARS = 3
 FAR_BELOW, FAR_ABOVE = 0.25, 2  # times the recent catch
 LEAST_NARROWING = 0.25  # of the prior variance of the stock's log size
 DRAWS = 1000
 GROWTH_YEARS = 10  # that a fishery is taken to need, to reach its first recorded catches
 MUCH_LESS = 0.75
 MOST_CONTRADICTED = 0.75
-
-
-def recent_catches(fleet_catches: pd.DataFrame) -> pd.Series:
-    return fleet_catches.groupby("year")["catch"].sum(min_count=1).dropna().tail(RECENT_YEARS)
 
 
 def _is_size_guessed(tables: Mapping[str, pd.DataFrame]) -> bool:

@@ -81,7 +81,7 @@ def _overlap(biomass: np.ndarray, groups: list[np.ndarray], years: np.ndarray) -
 
 def footing_checks(model: PopulationModel, trajectories: pd.DataFrame) -> list[Check]:
     data = model.data
-    if not data.series:
+    if not data.has_indices:
         return [_catch_only(model)]
     if any(model.has_known_q(name) for name, active in zip(data.series, data.active, strict=True) if active):
         return []
@@ -93,7 +93,7 @@ def would_settle(model: PopulationModel) -> dict[str, str]:
     """The kinds of evidence that this run lacks, and how to add each. The numbers are only examples."""
     data, found = model.data, {}
     if not any(map(model.has_known_q, data.series)):
-        has_q = "q" in model.parameters() or not data.series
+        has_q = "q" in model.parameters() or not data.has_indices
         found["a survey of absolute biomass"] = A_SURVEY + '\n# It needs model = "state_space".' * (not has_q)
     has_f = any(each.of == "F_over_FMSY" for each in model.status_priors.values())
     if isinstance(model, BiomassModel) and not has_f:

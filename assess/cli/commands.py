@@ -279,8 +279,8 @@ def evaluate(
         from . import terminal
 
         loaded, engine = load_scenario(scenario), choose_engine(jobs, scheduler, terminal.out.print)
-        terminal.show_notices(list(loaded.plan().runs.values()))
-        ended = evaluating.evaluate(loaded, {}, out, engine, terminal.out.print)
+        terminal.show_notices(list(loaded.plan.runs.values()))
+        ended = evaluating.evaluate(loaded, out, engine, terminal.out.print)
         terminal.show_evaluation(ended.folder, ended.summary)
         raise typer.Exit(ended.exit_status)
 

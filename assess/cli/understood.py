@@ -111,7 +111,7 @@ def _show_runs(scenario: Scenario) -> None:
     _table("Runs", ["Run", "Changes"], [[run.name, "; ".join(run.changes)] for run in runs])
     show_notices(runs)
     if scenario.closed_loop:
-        _show_plan(scenario.plan())
+        _show_plan(scenario.plan)
     out.print(f"{scenario.path.name} is valid.", style="green")
 
 
@@ -162,5 +162,5 @@ def understood_as_json(scenario: Scenario) -> dict[str, Any]:
     )
     runs = {name: _run_as_json(run) for name, run in scenario.runs.items()}
     region = {"stocks": scenario.stocks, "refused": scenario.refused} if scenario.stocks else {}
-    closed_loop = _plan_as_json(scenario.plan()) if scenario.closed_loop else {}
+    closed_loop = _plan_as_json(scenario.plan) if scenario.closed_loop else {}
     return {"valid": True, **heading, "runs": runs, "ensemble": scenario.ensemble, **region, **closed_loop}

@@ -28,6 +28,19 @@ class Reading(NamedTuple):
     by_interval: bool = False  # whether catches and indices keep their own times, however many a year has
 
 
+def unusable(indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading) -> dict[str, pd.Series]:
+    """The index values that no model can fit beside these catches, by the notice that each gets."""
+    years, is_effort = catch.index, indices["series"].isin(reading.effort)
+    is_newest = (indices["year"] == years[-1] + 1) & ~is_effort & reading.looks_ahead
+    outside, zero = ~indices["year"].isin(years) & ~is_newest, indices["index"] == 0
+    unfished = is_effort & ~zero & indices["year"].isin(years[catch.sum(axis=1, skipna=False) == 0])
+    return {
+        f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
+        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
+        "effort in years without catch was left out, as a lognormal error cannot fit an F of zero": unfished,
+    }
+
+
 @dataclass(frozen=True)
 class Stock:
     """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing, used

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
@@ -24,7 +25,7 @@ from .long import series_column
 from .relative_weights import WEIGHTS, weight_columns, with_weights
 from .series import COLUMNS, Choice, list_observations
 from .series_columns import with_named, without_named
-from .stock import OPTIONAL, Reading, Stock
+from .stock import OPTIONAL, Reading, Stock, unusable
 from .table import Table
 from .where import filtered_catch, require_columns
 
@@ -82,19 +83,11 @@ def _usable_indices(
     indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading, name: str, notices: list[str]
 ) -> pd.DataFrame:
     """Series that were not chosen stay in as unused, so that the model keeps its shape."""
-    years, is_effort = catch.index, indices["series"].isin(reading.effort)
-    is_newest = (indices["year"] == years[-1] + 1) & ~is_effort & reading.looks_ahead
-    outside, zero = ~indices["year"].isin(years) & ~is_newest, indices["index"] == 0
-    unfished = is_effort & ~zero & indices["year"].isin(years[catch.sum(axis=1, skipna=False) == 0])
-    reasons = {
-        f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
-        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
-        "effort in years without catch was left out, as a lognormal error cannot fit an F of zero": unfished,
-    }
+    years, reasons = catch.index, unusable(indices, catch, reading)
     for reason, unwanted in reasons.items():
         if (unwanted & indices["used"]).any():
             notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
-    indices = indices[~outside & ~zero & ~unfished].reset_index(drop=True)
+    indices = indices[~np.any(list(reasons.values()), axis=0)].reset_index(drop=True)
     counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
     if counts.empty:
         raise InputError(

@@ -74,7 +74,7 @@ class Truth:
         year, self.outlook = policy.apply(before, before.draws)
         self._years.append(year)
         self._wanted.append(np.broadcast_to(0.0 if policy.tac is None else policy.tac, year.catch.shape))
-        if data.series:
+        if data.has_indices:
             rate = self._q[now] * self._model.surveyed(before, year, self.outlook)
             expected = np.where(np.isin(data.series, data.effort), year.catch[:, None] / rate, rate)
             is_taken = [data.years[-1] + 1 + now in self._schedule.get(name, ()) for name in data.series]

@@ -1,7 +1,8 @@
 """Catch policies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,20 +47,27 @@ def hockey_stick(stick: HockeyStick) -> Policy:
     )
 
 
-def is_of_advice(label: str) -> bool:
-    return label.casefold().endswith("advice")
+def multiple_label(times: float, of: str) -> str:
+    return "Advice" if (times, of) == (1, "advice") else f"{times:.10g} x {of}"
+
+
+def multiples(settings: Mapping[str, Any], of: str) -> dict[str, float]:
+    """By label, from a run's saved [projection]. `of` is "advice" or "last catch"."""
+    key = {"advice": "advice_multipliers", "last catch": "catch_multipliers"}[of]
+    return {multiple_label(times, of): times for times in settings.get(key, ())}
 
 
 def policies(settings: ProjectionSettings, last_catch: float, advice: float = np.nan) -> list[Policy]:
     """Those that follow the advised TAC come last, and are left out if there is none."""
     around = [
-        Policy("Advice" if times == 1 else f"{times:.10g} x advice", times * advice)
+        Policy(multiple_label(times, "advice"), times * advice)
         for times in sorted(settings.advice_multipliers)
         if advice > 0
     ]
     fixed = [Policy(f"TAC {tac:.10g}", tac) for tac in settings.tacs]
     fixed += [
-        Policy(f"{times:.10g} x last catch", times * last_catch) for times in settings.catch_multipliers
+        Policy(multiple_label(times, "last catch"), times * last_catch)
+        for times in settings.catch_multipliers
     ]
     rates = [Policy(f"F = {rate:.10g}", harvest_rate=rate) for rate in sorted(settings.harvest_rates)]
     rules = [hockey_stick(settings.hockey_stick)] if settings.hockey_stick else []

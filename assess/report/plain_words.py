@@ -9,7 +9,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from assess.models.common.wording import TIMES, in_words, number
+from assess.models.common.wording import TIMES, in_words, name_parts, number
 
 # Any other name reads well enough without its underscores.
 NAMES = {
@@ -68,9 +68,9 @@ INSTRUCTION = re.compile(rf"(?:(?:If|Unless|Before|To|For)\b.*?, )?(?:{VERBS}) "
 
 def label(name: str) -> str:
     """Of a parameter, a quantity or a key. `q[north]` is "q (north)"."""
-    stem, _, series = name.partition("[")
+    stem, series = name_parts(name)
     words = NAMES.get(stem) or " ".join(CAPITALS.get(word, word) for word in stem.split("_"))
-    return f"{words} ({series.removesuffix(']')})" if series else words
+    return f"{words} ({series})" if series else words
 
 
 def capitalised(text: str) -> str:
@@ -80,10 +80,10 @@ def capitalised(text: str) -> str:
 
 def with_symbol(meaning: str, name: str) -> str:
     """As in "Unfished biomass, K". A name that is only words adds nothing."""
-    stem, _, series = name.partition("[")
+    stem, series = name_parts(name)
     is_symbol = len(symbol := label(stem)) <= 5 and symbol not in meaning.split()
     text = f"{meaning}, {symbol}" if meaning and is_symbol else meaning or symbol
-    return capitalised(plain(text)) + f" ({series.removesuffix(']')})" * bool(series)
+    return capitalised(plain(text)) + f" ({series})" * bool(series)
 
 
 def _readable(found: re.Match[str]) -> str:

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from assess.models.common.presentation import Outcome, advised
 from assess.models.common.wording import percent, rounded_down
+from assess.projection.policies import multiples
 
 from .canvas import (
     COLUMN,
@@ -147,17 +148,15 @@ def projections(outcome: Outcome) -> Figure:
     past = _rows(outcome.tables["trajectories"], "B_over_BMSY")
     future = _rows(outcome.tables["projections"], "B_over_BMSY")
     tacs = outcome.tables["kobe_matrix"].groupby("policy")["tac"].first()
-    policies = future[~future["policy"].str.endswith("x advice")].groupby("policy", sort=False)
+    of_advice, of_catch = (multiples(outcome.settings["projection"], of) for of in ("advice", "last catch"))
+    beside_the_advice = [label for label, times in of_advice.items() if times != 1]
+    policies = future[~future["policy"].isin(beside_the_advice)].groupby("policy", sort=False)
     figure, grid = panels(len(policies), min(columns_for(len(policies)), 3), 0.9, gap=0.45)
     for axes, (policy, rows) in zip(grid, policies, strict=True):
         ribbon(axes, past, GREY, "Fitted")
         ribbon(axes, pd.concat([past.tail(1), rows]), label="Projected median")
         reference_line(axes)
-        title = (
-            f"{policy} = {rounded_down(tacs[policy])}"
-            if policy.endswith(("last catch", "Advice"))
-            else policy
-        )
+        title = f"{policy} = {rounded_down(tacs[policy])}" if policy in of_advice | of_catch else policy
         axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
         by_year(axes, 4, 4)
     grid[0].set_ylabel(titles(outcome)["B_over_BMSY"])

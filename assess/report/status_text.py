@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import recent_catches
 from assess.checks.order import (
     CATCH_ONLY,
     COMMON_SENSE,
@@ -20,6 +19,7 @@ from assess.checks.order import (
 )
 from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.presentation import Outcome, advised
+from assess.models.common.stock_data import recent_catches
 from assess.models.common.wording import (
     UNCLEAR,
     in_words,

@@ -9,7 +9,7 @@ from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
 from assess.models.biomass.changing_r import productivity_basis
 from assess.models.common.draws import thinned
 from assess.models.common.presentation import Outcome
-from assess.projection.policies import is_of_advice
+from assess.projection.policies import multiples
 from assess.review.track_record import mixed
 from assess.scenario.schema import ENSEMBLE
 
@@ -35,9 +35,10 @@ def _summary(draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"quantity": QUANTITIES, **columns, "ess": np.nan, "r_hat": np.nan})
 
 
-def _shared(table: pd.DataFrame) -> pd.DataFrame:
+def _shared(member: Outcome, name: str) -> pd.DataFrame:
     """Each member has its own advice, so a policy that follows it cannot be pooled."""
-    return table[~table["policy"].map(is_of_advice)].reset_index(drop=True) if "policy" in table else table
+    table, own = member.tables[name], multiples(member.settings["projection"], "advice")
+    return table[~table["policy"].isin(own)].reset_index(drop=True) if "policy" in table else table
 
 
 def _add(total: pd.DataFrame | None, table: pd.DataFrame, share: float) -> pd.DataFrame:
@@ -71,7 +72,7 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     draws, weights, doubts, series, members = [], [], [], list[str](), []
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
-        tables = {key: _add(tables.get(key), _shared(outcome.tables[key]), share) for key in AVERAGED}
+        tables = {key: _add(tables.get(key), _shared(outcome, key), share) for key in AVERAGED}
         doubts.append(_doubts(outcome))
         series += outcome.series
         members.append(read_outcome(folder.run_file(name), ["track_record"]))

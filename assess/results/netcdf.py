@@ -1,4 +1,4 @@
-"""A `DataTree` as netCDF-4. Plain HDF5 calls write a result in a tenth of the time that xarray takes."""
+"""A `DataTree` as netCDF-4. xarray's writer takes ten times as long, which adds a third to a warm refit."""
 
 import io
 from typing import Any

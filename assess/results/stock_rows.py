@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import recent_catches
 from assess.checks.order import by_importance
 from assess.models.common.presentation import Outcome, advised
+from assess.models.common.stock_data import recent_catches
 
 MEDIANS = ("B_over_BMSY", "F_over_FMSY", "MSY")
 ENDS = ("q025", "q975")

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import recent_catches
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.presentation import advised
 from assess.models.common.priors import Priors
 from assess.models.common.psis import FEWEST_DRAWS
+from assess.models.common.stock_data import recent_catches
 from assess.models.common.wording import in_words, named
 from assess.projection.advice import tac_influence
 from assess.projection.forward import Projector

@@ -53,7 +53,7 @@ def prior_outlook(model: PopulationModel, prior: Values, rng: np.random.Generato
     )
     check = Check.at_most("Prior draws that collapse", 1 - bears.mean(), MOST_COLLAPSED, remedy, "warn")
     # Without an index, the posterior is this prior.
-    if not model.data.series or not len(admitted := _admitted(model, prior, survives, rng)):
+    if not model.data.has_indices or not len(admitted := _admitted(model, prior, survives, rng)):
         return Findings(checks=(check,)), {}
     kept = {name: values[admitted] for name, values in prior.items()}
     table = yearly_intervals({name: kept[name] for name in ("depletion", "biomass")}, model.data.years)
@@ -63,7 +63,7 @@ def prior_outlook(model: PopulationModel, prior: Values, rng: np.random.Generato
 def prior_tests(model: PopulationModel, draws: Values, prior: Values, rng: np.random.Generator) -> Findings:
     """The outlook of the priors, and what the indices add to it."""
     found, surviving = prior_outlook(model, model.given_the_catches(prior, rng), rng)
-    return found + prior_narrowing(model.priors, draws, surviving) if model.data.series else found
+    return found + prior_narrowing(model.priors, draws, surviving) if model.data.has_indices else found
 
 
 def prior_narrowing(priors: Priors, draws: Values, surviving: Values) -> Findings:

@@ -7,7 +7,7 @@ from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies
 from assess.models.common.priors import Prior, Priors
-from assess.models.common.wording import roughly
+from assess.models.common.wording import name_parts, roughly
 
 QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
 LEAST_SHARE = 0.05
@@ -43,7 +43,7 @@ def _decider(priors: Priors, draws: Values, is_main: Tensor) -> str:
     """The prior whose parameter differs most between the stories, in SDs. A q only mirrors the stock's size."""
     gaps = []
     for name in (
-        name for name, prior in priors.items() if isinstance(prior, Prior) and name.split("[")[0] != "q"
+        name for name, prior in priors.items() if isinstance(prior, Prior) and name_parts(name)[0] != "q"
     ):
         for values in draws[name].reshape(len(is_main), -1).T:
             main, other = np.log(values[is_main]), np.log(values[~is_main])

@@ -116,7 +116,7 @@ def _of_indices(model: PopulationModel) -> Iterator[str]:
 def unlike(model: PopulationModel, assumed: Collection[str]) -> list[str]:
     """What this run has that the record's did not: those had one long relative index, and the default priors."""
     options = model.options.model_dump()
-    found = list(_of_indices(model)) if model.data.series else ["no index"]
+    found = list(_of_indices(model)) if model.data.has_indices else ["no index"]
     found += ["another kind of model"] * (model.name not in MODELS)
     found += ["SPiCT's priors"] * bool(options.get("spict"))
     found += ["priors of its own"] * any(name not in assumed for name in model.priors)

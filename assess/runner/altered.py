@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 
 from assess.errors import InputError
 from assess.models.common.priors import Priors
-from assess.models.common.wording import quoted
+from assess.models.common.wording import name_parts, quoted
 from assess.samplers.flat import FlatModel
 from assess.scenario.run import Run
 from assess.scenario.written_priors import parse_prior
@@ -80,7 +80,7 @@ def _priors(run: Run, altered: Altered) -> Priors:
     priors = {
         name: each
         for name, each in run.priors.items()
-        if "[" not in name or name.split("[")[0] not in altered.replaced
+        if name in altered.replaced or name_parts(name)[0] not in altered.replaced
     }
     for name in (name for name in altered.replaced if name in priors):
         value = _constant(altered.model, name)

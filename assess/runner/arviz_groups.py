@@ -79,13 +79,13 @@ def arviz_groups(fit: Fit, added: Sequence[str]) -> dict[str, xr.Dataset]:
         "log_prior": _densities(fit, log_priors(fit.run.priors, fit.draws), model.free_RVs, added),
         "posterior_predictive": {"index": np.exp(centre + spread * noise)},
     }
-    if not data.series:
+    if not data.has_indices:
         groups = {name: {k: v for k, v in arrays.items() if k != "index"} for name, arrays in groups.items()}
     found = _input_groups(fit.run.stock.without_unused())
     observations = found["observed_data"]["observation"]
     found |= {name: _group(arrays, observations) for name, arrays in groups.items() if arrays}
     if observed := {name: values for name, values in find_observations(model).items() if name in added}:
         found["observed_data"] = found["observed_data"].merge(fit.flat.labelled(observed))
-    if data.series:
+    if data.has_indices:
         found["posterior_predictive"] = found["posterior_predictive"].assign_coords(draw=some)
     return found

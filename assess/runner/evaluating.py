@@ -1,11 +1,9 @@
 """A closed-loop test, from a scenario to an output folder."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -121,27 +119,20 @@ def _fit_runs(plan: Plan, fits: Folder, engine: Engine, tell: Tell) -> Evaluatio
     )
 
 
-def _evaluation(
-    scenario: Scenario, more: Mapping[str, Any], folder: Folder, engine: Engine, tell: Tell
-) -> Evaluation:
+def _evaluation(scenario: Scenario, folder: Folder, engine: Engine, tell: Tell) -> Evaluation:
     """No procedure is tried unless every fit has converged."""
     ready, fits = with_bycatch(scenario, folder.path, engine, tell), Folder(folder.path / "fits")
     if isinstance(ready, Completion):
         crashed = {f"the bycatch run {name}": error for name, error in ready.crashed.items()}
-        return Evaluation(
-            scenario.plan(more), [], crashed, [f"{name} (bycatch)" for name in ready.unconverged]
-        )
-    evaluation = _fit_runs(ready.plan(more), fits, engine, tell)
+        return Evaluation(scenario.plan, [], crashed, [f"{name} (bycatch)" for name in ready.unconverged])
+    evaluation = _fit_runs(ready.plan, fits, engine, tell)
     if not evaluation.crashed and not evaluation.unconverged:
         _Tester(evaluation.plan, fits, folder.runs, engine, tell).fill(evaluation)
     return evaluation
 
 
-def evaluate(
-    scenario: Scenario, more: Mapping[str, Any], out: Path | None, engine: Engine, tell: Tell
-) -> Evaluated:
-    """`more` is as `Scenario.plan` takes it."""
-    plan, folder = scenario.plan(more), Folder(out or Path(f"{default_folder(scenario)}-evaluation"))
+def evaluate(scenario: Scenario, out: Path | None, engine: Engine, tell: Tell) -> Evaluated:
+    plan, folder = scenario.plan, Folder(out or Path(f"{default_folder(scenario)}-evaluation"))
     if not plan.procedures:
         raise InputError(
             f'{scenario.path.name} has no procedure to test. Add one, as in [procedures.trend] rule = "index_ratio".'
@@ -152,7 +143,7 @@ def evaluate(
         tell(f"Notice: {notice}")
     with folder.locked(tell):
         require_closed(last_outputs(folder.path))
-        evaluation = _evaluation(scenario, more, folder, engine, tell)
+        evaluation = _evaluation(scenario, folder, engine, tell)
         from assess.report.evaluation_page import summary, write_evaluation  # imports Matplotlib
 
         with publishing(folder.path) as stage:

@@ -100,7 +100,7 @@ class Fit:
         return self.predictions_at(self.sample.points)
 
     def predictions_at(self, points: Tensor) -> list[Tensor]:
-        if not self.model.data.series:
+        if not self.model.data.has_indices:
             return [np.empty((len(points), 0))] * 2
         index = self.flat.model["index"]
         log_median, variance, _ = index.owner.op.dist_params(index.owner)

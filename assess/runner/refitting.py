@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assess.checks.common_sense import recent_catches
 from assess.models.common.arrays import Tensor
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import pooled
 from assess.models.common.presentation import advised
+from assess.models.common.stock_data import recent_catches
 from assess.projection.advice import advised_tac
 from assess.projection.forward import Projector
 from assess.results.stock_tables import trajectories
@@ -126,6 +126,6 @@ def refits(fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]) -> Fi
             bool(fit.run.stock.settings.series),
         )
         found += series_influence(draws, without, threshold, are_listed)
-    if asked.peels and data.series:
+    if asked.peels and data.has_indices:
         found += retrospective(tables["trajectories"], tables["index_fits"], list(_peels(fit)), asked.peels)
     return found

@@ -68,7 +68,7 @@ def review(fit: Fit, project: Projector, tables: Mapping[str, pd.DataFrame]) -> 
     found = (
         _of_the_indices(fit, fits, rng) + _of_the_priors(fit, rng) + prior_effects(priors, project, tables)
     )
-    if (deviations := fit.model.deviations(draws)) is not None and data.series:
+    if (deviations := fit.model.deviations(draws)) is not None and data.has_indices:
         found += process_tests(deviations, draws, data.years, fit.model.first_noisy_year, rng)
     if "diverging" in fit.sample.statistics:  # the draws are Markov chains
         quantities = [*single_parameters(priors, draws), *prior_influence.STATUS]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from assess.data.data_settings import DataSettings
-from assess.data.stock import OPTIONAL, Reading, Stock
+from assess.data.stock import OPTIONAL, Reading, Stock, unusable
 from assess.data.validation import validate
 from assess.models.common.stock_data import CatchIntervals
 from assess.results.estimates import saved_estimate
@@ -50,27 +51,20 @@ class Inputs:
     settings: Mapping[str, Any]
     intervals: pd.DataFrame | None = None
 
-    def _usable_indices(self) -> pd.DataFrame:
-        """Within the years of catch, or one more. Effort needs a catch in its own year."""
-        years, total = self.indices["year"], self.catch.sum(axis=1, skipna=False)
-        is_effort = self.indices["series"].isin(self.settings["options"].get("effort_series", []))
-        is_fished = years.isin(total.index[total != 0])
-        is_usable = years.between(total.index[0], total.index[-1] + 1) & (~is_effort | is_fished)
-        return self.indices[is_usable].drop(columns="nth").reset_index(drop=True).assign(row=0, used=True)
-
     def run(self, name: str) -> Run:
         """Options and priors that these data and this model have no use for are dropped. Raises InputError."""
-        indices = self._usable_indices()
+        reading = Reading(tuple(self.settings["options"].get("effort_series", ())))
+        is_usable = ~np.any(list(unusable(self.indices, self.catch, reading).values()), axis=0)
+        indices = self.indices[is_usable].drop(columns="nth").reset_index(drop=True).assign(row=0, used=True)
         tables = {
             key: _for_series(self.settings[key], set(indices["series"])) for key in ("options", "priors")
         }
         written = validate(RunSettings, {**self.settings, **tables, **NEUTRAL})
-        effort = Reading(tuple(written.options.get("effort_series", ())))
         stock = Stock(
             self.catch,
             indices,
             DataSettings(catch="the saved catches"),
-            reading=effort,
+            reading=reading,
             intervals=self.intervals,
         )
         inherited = [f"{section}.{key}" for section, table in tables.items() for key in table]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from assess.models.common.check import MIN_ESS, any_failed
-from assess.models.common.psis import MAX_PARETO_K
+from assess.models.common.psis import MAX_PARETO_K, pareto_k
 from assess.scenario.schema import SirSettings
 
 from .flat import FlatModel
@@ -12,7 +12,7 @@ from .importance import effective_size
 from .mode import Mode
 from .nested import nested_draws
 from .sir import resample
-from .weights import importance_checks, pareto_k
+from .weights import importance_checks
 
 type Approximation = tuple[Points, float, Points | None]  # draws, the share discarded, and any exact draws
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from assess.models.common.check import MIN_ESS, Check
-from assess.models.common.psis import FEWEST_DRAWS, MAX_PARETO_K, pareto_fit, tail_length
+from assess.models.common.psis import MAX_PARETO_K, pareto_k
 
 from .functions import Points
 from .importance import Batch, Vector
@@ -31,21 +31,6 @@ class Moments:
     @property
     def cv(self) -> float:
         return float(np.sqrt(max(self.count / self.effective_size - 1, 0)))
-
-
-def pareto_k(log_weights: Vector) -> float:
-    """The shape of the weights' tail (Vehtari and others, 2024)."""
-    viable = log_weights[log_weights > -np.inf]
-    if len(viable) < FEWEST_DRAWS:
-        return np.inf  # too few to have a tail
-    viable.partition(start := len(viable) - tail_length(len(viable)) - 1)
-    largest = np.sort(viable[start:])
-    weights = np.exp(largest - largest[-1])
-    if weights[-1] - weights[1] < 1e-9:
-        return 0.0  # the largest weights are equal, so there is no tail
-    with np.errstate(all="ignore"):
-        [k], _ = pareto_fit(weights[None, 1:] - weights[0])
-    return np.inf if np.isnan(k) else float(k)
 
 
 class Reservoir:

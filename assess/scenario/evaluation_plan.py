@@ -92,7 +92,7 @@ class Plan:
 
 
 def _of_other_catches(model: str, stress: StressTest, truth: Run, seen: Run) -> Iterator[str]:
-    true, known = (np.nansum(run.data_in_use.catch[-3:]) for run in (truth, seen))
+    true, known = (run.data_in_use.recent_catch for run in (truth, seen))
     if not known or np.isclose(ratio := true / known, 1, rtol=0.02):
         return
     if np.isclose(ratio, 1 + stress.unreported_catch, rtol=0.02):

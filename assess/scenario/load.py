@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -80,17 +80,20 @@ class Scenario:
             runs[name] = replace(run, changes=list_changes(changes))
         return runs
 
-    def plan(self, more: Mapping[str, Any] | None = None) -> Plan:
-        """Of its closed-loop test. `more` has keys that replace those of [evaluation], and whole procedures."""
-        tables = dict(self.closed_loop)
-        for key, table in (more or {}).items():
-            tables[key] = {**tables.get(key, {}), **table}
+    def with_closed_loop(self, more: Mapping[str, Any]) -> "Scenario":
+        """`more` has keys that replace those of [evaluation], and whole procedures."""
+        tables = {key: {**self.closed_loop.get(key, {}), **table} for key, table in more.items() if table}
+        return replace(self, closed_loop={**self.closed_loop, **tables}) if tables else self
+
+    @cached_property
+    def plan(self) -> Plan:
+        """Of its closed-loop test."""
         with _located(self.path.name):
             if self.stocks:
                 raise InputError(
                     "it has many stocks, and a closed-loop test is of one. Choose it with [data] where."
                 )
-            return resolve_plan(tables, self.runs, self.ensemble)
+            return resolve_plan(self.closed_loop, self.runs, self.ensemble)
 
     def select(self, names: Sequence[str]) -> list[Run]:
         """The named runs, or all of them."""
@@ -221,10 +224,15 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
 
 
+def _text_of(path: Path, notices: list[str]) -> str:
+    return decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_settings(path: Path) -> dict[str, Any]:
     """A scenario file's tables, as they are written."""
+    text = _text_of(path, [])
     with _located(path.name):
-        return _parse(decode(read_bytes(path), path.name, None, []).replace("\r\n", "\n"))
+        return _parse(text)
 
 
 def _check_names(names: Sequence[Any]) -> None:
@@ -268,7 +276,7 @@ def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, 
 
 def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None = None) -> Scenario:
     notices = list[str]()
-    text = decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
+    text = _text_of(path, notices)
     with _located(path.name):
         top = _parse(text)
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
@@ -307,10 +315,11 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
     closed_loop = {key: table for key, table in tables.items() if key in CLOSED_LOOP}
     scenario = replace(scenario, runs=runs, ensemble=ensemble, closed_loop=closed_loop)
     if closed_loop:
-        scenario.plan()  # a fault there is told by every command
+        _ = scenario.plan  # a fault there is told by every command
     return scenario
 
 
 def with_results(scenario: Scenario, results: Mapping[tuple[Path, str], Path]) -> Scenario:
     """The scenario again, now that the bycatch runs that it names are saved in the given files."""
-    return read_scenario(scenario.path, replace(scenario.sources, results=results))
+    again = read_scenario(scenario.path, replace(scenario.sources, results=results))
+    return again.with_closed_loop(scenario.closed_loop)

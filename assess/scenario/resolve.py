@@ -156,7 +156,7 @@ def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
     around = {"advice_multipliers": AROUND_THE_ADVICE} if is_default else {}
     projection = validate(ProjectionSettings, around | given, "projection")
     diagnostics = _diagnostics(
-        run.written.diagnostics, refits if model.is_quick and model.data.series else {}
+        run.written.diagnostics, refits if model.is_quick and model.data.has_indices else {}
     )
     run = replace(run, projection=projection, diagnostics=diagnostics)
     notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model)]

@@ -7,7 +7,7 @@ from assess.data.validation import validate
 from assess.errors import InputError
 from assess.models.common.interface import Parameter, Settings
 from assess.models.common.priors import STATUS_NAMES, Prior, StatusPrior
-from assess.models.common.wording import quoted, suggest
+from assess.models.common.wording import name_parts, quoted, suggest
 
 from .written_priors import FORMS, as_written, parse_prior
 
@@ -79,9 +79,9 @@ def written_out(priors: Mapping[str, Any]) -> dict[str, Any]:
     """As the [priors] table would state them."""
     table: dict[str, Any] = {}
     for name, prior in priors.items():
-        whole, _, series = name.partition("[")
+        whole, series = name_parts(name)
         if series:
-            table.setdefault(whole, {})[series[:-1]] = as_written(prior)
+            table.setdefault(whole, {})[series] = as_written(prior)
         elif not isinstance(prior, StatusPrior):
             table[name] = as_written(prior)
     return table

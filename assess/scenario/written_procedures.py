@@ -80,8 +80,9 @@ def _with_target(name: str, procedure: IndexTarget, base: Run) -> IndexTarget:
             f"[procedures.{name}] target is one number, but the series have their own scales. Name one in series, "
             "or give years, as in target = { mean_of = [1990, 1995] }."
         )
-    recent = float(np.nanmean(base.data_in_use.catch[-3:]))
-    return procedure.model_copy(update={"tac": recent} if procedure.tac is None else {})
+    return procedure.model_copy(
+        update={"tac": base.data_in_use.recent_catch} if procedure.tac is None else {}
+    )
 
 
 def filled_in(name: str, procedure: Procedure, base: Run, truths: Sequence[Run]) -> Procedure:

@@ -31,7 +31,7 @@ UNSOUND_OPTIONS = {
 def for_biomass_models(data: StockData) -> str | None:
     if data.effort:
         return f"The age-structured model cannot fit effort, because {UNSOUND_OPTIONS['effort_series']}."
-    if not data.series:
+    if not data.has_indices:
         return (
             "The age-structured model needs an index, because it cannot take a status prior in its place. "
             "Add [data] indices, or use a biomass model."

@@ -100,7 +100,7 @@ class Bsp(BiomassModel[BspOptions]):
             replacement_yield = pm.Deterministic("replacement_yield", surplus)
             pm.Deterministic("catch_over_replacement_yield", catch[-1] / replacement_yield)
 
-            if data.series:
+            if data.has_indices:
                 self._observe(self.design.at_their_times(pt.log(path) + pt.log(p["K"])), catch)
         return model
 
@@ -154,7 +154,7 @@ class Bsp(BiomassModel[BspOptions]):
         """q and the error were fitted to the observation too, so this takes its deleted residual instead."""
         from scipy import stats
 
-        if not self.data.series:
+        if not self.data.has_indices:
             return residual
         data, weighting = self.data, self.options.weighting
         kept, relative = 1 - self.q_weights, self.relative_variance
@@ -169,7 +169,7 @@ class Bsp(BiomassModel[BspOptions]):
 
     def objection(self) -> str | None:
         data, weighting = self.data, self.options.weighting
-        if not data.series:
+        if not data.has_indices:
             return super().objection()
         subject = f'[options] weighting "{weighting}"'
         # With fewer values a trajectory can fit exactly, and the likelihood is then infinite.
@@ -187,7 +187,7 @@ class Bsp(BiomassModel[BspOptions]):
         return super().objection()
 
     def assumptions(self) -> list[str]:
-        if "weighting" in self.options.model_fields_set or not self.data.series:
+        if "weighting" in self.options.model_fields_set or not self.data.has_indices:
             return []
         return ['No weighting was given. Assumed: "common", one estimated error for all the indices.']
 

@@ -92,7 +92,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
 
     def with_first_index_year(self) -> Self:
         """Settled once, so that a peel or a fit without one series keeps it."""
-        if self.options.process_error_from != "first_index" or not self.data.series:
+        if self.options.process_error_from != "first_index" or not self.data.has_indices:
             return self
         return self.with_options(process_error_from=int(self.data.index_years[self.data.used].min()))
 
@@ -118,7 +118,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
             "q": catchability(self.data, self.shared_q),
             **self.changing_q.parameters(),
         }
-        return of_process | of_indices if self.data.series else of_process
+        return of_process | of_indices if self.data.has_indices else of_process
 
     def objection(self) -> str | None:
         for key, groups in (("shared_q", self.shared_q), ("shared_variance", self.options.shared_variance)):
@@ -186,6 +186,8 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
 
     def observe(self, log_abundance: Tensor, catch: Tensor, for_sampling: bool) -> None:
         """Each index value, or catch over effort, is lognormal around its q times the abundance that it measures."""
+        if not self.data.has_indices:
+            return
         design, variance = self.design, self.index_variance()
         log_abundance = self.changing_q.applied_to(log_abundance, self.priors)
         log_q = self.log_q(design.log_rates(catch) - log_abundance, variance, for_sampling)
@@ -212,7 +214,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
 
     def offer_coordinates(self, path: Tensor) -> None:
         """Let the samplers build the path of the biomass from the indices too."""
-        if not self.data.series:
+        if not self.data.has_indices:
             return
         of_biomass = replace(self.data, used=self.data.used & self.follows_biomass).grouped(self.shared_q)[0]
         chart = filtered_chart(

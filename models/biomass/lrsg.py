@@ -95,8 +95,7 @@ class Lrsg(LatentModel[LrsgOptions]):
             self.add_outside_knowledge(p, catch)
 
             # Observation: each index value is lognormal around q times the biomass or the recruits.
-            if data.series:
-                self.observe(self._log_abundance(depletion, p), catch, for_sampling)
+            self.observe(self._log_abundance(depletion, p), catch, for_sampling)
             self.offer_coordinates(depletion)
         return model
 

@@ -170,9 +170,8 @@ class StateSpace(LatentModel[StateSpaceOptions]):
             self.add_outside_knowledge(p, catch)
 
             # Observation: each index value is lognormal around q K P, with P at its time of year.
-            if data.series:
-                log_biomass = self.design.at_their_times(pt.log(depletion) + pt.log(p["K"]))
-                self.observe(log_biomass, catch, for_sampling)
+            log_biomass = self.design.at_their_times(pt.log(depletion) + pt.log(p["K"]))
+            self.observe(log_biomass, catch, for_sampling)
 
             if options.jabba:
                 pm.Potential("penalties", self._jabba_penalties(model))
@@ -186,7 +185,7 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     def _jabba_penalties(self, model: "pm.Model") -> Tensor:
         """On the log distance of sigma beyond 0.2, and of tau beyond 1."""
         overshoots, shared = [pt.log(model["process_sd"] / 0.2)], self.options.shared_variance
-        if self.data.series:
+        if self.data.has_indices:
             variance = model["shared_observation_variance" if shared else "observation_variance"]
             overshoots.append(numbers(self.data.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2)
         return -PENALTY * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)

@@ -68,7 +68,7 @@ def status_objection(priors: StatusPriors, data: StockData) -> str | None:
             )
         if prior.of == "F_over_FMSY" and data.catch[prior.year - years[0]] == 0:
             return f"{subject} cannot hold, because nothing was caught in that year. Choose another year."
-    if not data.series and not priors:
+    if not data.has_indices and not priors:
         return (
             "Catches alone say nothing of a stock's status, so a fit without indices needs a status prior. Give "
             f'[data] indices, or add [[status_priors]] with year = {years[-1]}, of = "depletion" and a prior.'

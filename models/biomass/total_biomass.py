@@ -139,7 +139,9 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         if not getattr(own.get("MSY"), "is_proper", True):  # it only turns the default off
             del own["MSY"]
         # With catches alone, the status is to be that of the user's prior, however vague.
-        has_status = any(each.is_informative or not self.data.series for each in self.status_priors.values())
+        has_status = any(
+            each.is_informative or not self.data.has_indices for each in self.status_priors.values()
+        )
         is_sized = bool({"K", "MSY"} & set(own) or has_status or any(map(self.has_known_q, in_use)))
         replaced = ["MSY"] * ("K" in own) + [MEAN_FISHING] * is_sized
         shape = getattr(self.dynamics, "m", None) or float(quantile(self.priors["m"], 0.5))

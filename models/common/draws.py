@@ -8,20 +8,21 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Tensor, Values
+from .wording import name_parts
 
 LEVELS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def _variable(posterior: Values, name: str) -> Any:
     """A name such as `q[SEAMAP]` stands for one series' part of a variable."""
-    whole, _, series = name.partition("[")
-    return posterior[name] if name in posterior else posterior[whole].sel(series=series[:-1], drop=True)
+    whole, series = name_parts(name)
+    return posterior[name] if name in posterior else posterior[whole].sel(series=series, drop=True)
 
 
 def pooled(posterior: Values, priors: Iterable[str] = ()) -> dict[str, np.ndarray]:
     """Each variable with its chains end to end along the first axis, and each part that has one of `priors`."""
     series = posterior["series"].to_numpy() if "series" in posterior else ()
-    parts = [name for name in priors if name.partition("[")[2][:-1] in series]
+    parts = [name for name in priors if name_parts(name)[1] in series]
     variables = {name: _variable(posterior, name) for name in [*posterior, *parts]}
     return {name: values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in variables.items()}
 

@@ -11,6 +11,7 @@ from .interface import Model, Parameter, Settings
 from .presentation import Report
 from .priors import Prior, StatusPrior
 from .stock_data import Groups, StockData
+from .wording import name_parts
 
 
 class Year(NamedTuple):
@@ -103,9 +104,7 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
         for name in (name for name in self.priors if name not in found):
             prior = self.priors[name]
             is_status = isinstance(prior, StatusPrior)
-            found[name] = (
-                Parameter(prior.meaning, None) if is_status else found[name.partition("[")[0]].of_one()
-            )
+            found[name] = Parameter(prior.meaning, None) if is_status else found[name_parts(name)[0]].of_one()
         return found
 
     def _prior_on_q(self, series: str) -> Prior | float:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 type Groups = str | list[list[str]]  # "all", or lists of series
 
@@ -23,6 +24,11 @@ def overlaps(
 ) -> np.ndarray:
     """The time that two intervals share, with a row for each of the first and a column for each of the others."""
     return np.maximum(np.minimum(end[:, None], other_end) - np.maximum(start[:, None], other_start), 0)
+
+
+def recent_catches(catches: pd.DataFrame) -> pd.Series:
+    """The totals of the last three years that have one, from the columns year and catch."""
+    return catches.groupby("year")["catch"].sum(min_count=1).dropna().tail(3)
 
 
 class CatchIntervals(NamedTuple):
@@ -79,6 +85,15 @@ class StockData:
         """The start and the end of the time that each observation would stand for, if it were of effort."""
         start = self.index_years + np.where(self.duration, self.timing, 0)
         return np.array([start, start + np.where(self.duration, self.duration, 1)])
+
+    @property
+    def has_indices(self) -> bool:
+        """Without any, the catches and the priors are all that there is."""
+        return bool(self.series)
+
+    @property
+    def recent_catch(self) -> float:
+        return float(recent_catches(pd.DataFrame({"year": self.years, "catch": self.catch})).mean())
 
     @property
     def is_weighted(self) -> bool:

@@ -14,6 +14,12 @@ def quoted(names: Iterable[object]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
+def name_parts(name: str) -> tuple[str, str]:
+    """`q[north]` is "q" and "north". A name without brackets has "" for the second."""
+    whole, _, part = name.partition("[")
+    return whole, part.removesuffix("]")
+
+
 def in_words(items: Sequence[str], conjunction: str = "and") -> str:
     """As in "a, b and c"."""
     return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

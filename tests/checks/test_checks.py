@@ -10,7 +10,7 @@ from assess.models.biomass.biomass_options import BiomassOptions
 from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior
-from assess.models.common.psis import smoothed
+from assess.models.common.psis import left_out, pareto_k
 from support import small_stock
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
@@ -87,9 +87,15 @@ def test_the_diagnostics_equal_arvizs(length):
 
 
 @pytest.mark.parametrize("draws", [100, 3000])
-def test_smoothed_weights_equal_arvizs(draws):
+def test_pareto_k_from_the_largest_weights_is_that_of_all(draws):
     from arviz_stats.base import array_stats
 
-    log_weights = NOISE.ravel()[:draws] * np.array([[0.1], [1], [4]])
-    for ours, theirs in zip(smoothed(log_weights), array_stats.psislw(-log_weights), strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-9)
+    log_weights = 2 * NOISE.ravel()[:draws]
+    assert pareto_k(log_weights) == pytest.approx(float(array_stats.psislw(-log_weights)[1]))
+
+
+def test_a_tail_that_cannot_be_fitted_is_not_trusted():
+    rows = np.array([np.zeros(1000), np.arange(1000) % 2, NOISE[0] / 10])
+    flat, tied, light = left_out(rows)[1]
+    assert flat == 0 and tied == np.inf and light < 0.7
+    assert left_out(rows[2:, :10])[1] == np.inf

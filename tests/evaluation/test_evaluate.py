@@ -127,7 +127,7 @@ def test_an_operating_model_with_larger_catches_is_warned_of(tmp_path):
     text = '[runs.double]\ndata.scale_catch = 2\n[procedures.a]\nrule = "index_ratio"\n[evaluation]\n'
     text += 'operating_models = ["base", "double"]\n'
     text += 'stress_tests.hidden = { operating_model = "double", unreported_catch = 1 }'
-    [warning] = assess.load_scenario(write_scenario(tmp_path, text)).plan().warnings
+    [warning] = assess.load_scenario(write_scenario(tmp_path, text)).plan.warnings
     assert warning.startswith("On double,") and warning.endswith("unreported_catch = 1.")
 
 
@@ -141,7 +141,7 @@ def test_the_verdict_allows_for_monte_carlo_error(done, p_green, is_tuned, verdi
     ones, is_green = np.ones((100, 2)), np.tile(np.arange(100)[:, None] < 100 * p_green - 0.5, 2)
     paths = {("base", "steady"): Paths(ones, ones, ones, ones, is_green, 0 * ones)}
     tuned = {"steady": (Tuned(1), None)} if is_tuned else {}
-    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan(), [], {}, [], tuned, paths)
+    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan, [], {}, [], tuned, paths)
     assert evaluation.verdict("base", "steady") == verdict
     assert ("no procedure" in findings(evaluation)[1]) == ("missed" in verdict)
 
@@ -153,7 +153,7 @@ def test_it_leads_with_what_passes_under_every_operating_model_and_not_the_best_
 
     tried = {("base", "steady"): paths(9, True), ("hidden", "steady"): paths(9, False)}
     tried |= {(model, "<b>trend"): paths(5, True) for model in ("base", "hidden")}
-    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan(), [], {}, [], {}, tried)
+    evaluation = Evaluation(assess.load_scenario(done / "stock.toml").plan, [], {}, [], {}, tried)
     overall, on_base, _ = findings(evaluation)
     assert overall.startswith('Under both operating models, the objectives are met by "<b>trend".')
     assert 'that of "steady"' in on_base

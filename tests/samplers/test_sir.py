@@ -7,10 +7,11 @@ import pytest
 from scipy import special, stats
 
 import assess
+from assess.models.common.psis import pareto_k
 from assess.samplers.flat import FlatModel, NoViableDraw
 from assess.samplers.importance import Batch
 from assess.samplers.smc import FromPrior, Kernel
-from assess.samplers.weights import Reservoir, pareto_k
+from assess.samplers.weights import Reservoir
 
 Y = np.array([1.3, 0.2, 2.1, 1.7, 0.9])
 COUNTS = np.array([4, 7, 2])

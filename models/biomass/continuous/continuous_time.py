@@ -179,8 +179,7 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             observe_catches(
                 self.caught, sums(taken, grid.caught_steps), p["catch_variance"], self.options.robust_catch
             )
-            if data.series:
-                self.observe(self._log_abundance(paths, p["K"]), pt.ones(len(data.years)), for_sampling)
+            self.observe(self._log_abundance(paths, p["K"]), pt.ones(len(data.years)), for_sampling)
             add_ratio_priors(priors, data.active)
             grouped = data.grouped(self.shared_q)[0]
             states.tag.chart = guided_chart(

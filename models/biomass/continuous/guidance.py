@@ -100,7 +100,7 @@ def guided_chart(
     """For the model in context. `data` has one series for each catchability. `by_step` has r and the season."""
     season = by_step["season"]
     status = list(_of_status(grid, dynamics, p, priors, season))
-    of_series = _of_series(grid, data, season) if data.series else (pt.zeros(0), pt.zeros(0))
+    of_series = _of_series(grid, data, season) if data.has_indices else (pt.zeros(0), pt.zeros(0))
     value = pt.concatenate([of_series[0], *(own[None] for _, own, _ in status)])
     weight = pt.concatenate([of_series[1], *(own[None] for _, _, own in status)])
     inputs = {
