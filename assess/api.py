@@ -12,18 +12,16 @@ import xarray as xr
 from .data.stock import Stock
 from .data.validation import validate
 from .engines.choice import Engine, choose_engine
-from .engines.this_computer import available_cores
+from .engines.local import available_cores
 from .errors import InputError
 from .models.common.arrays import pm
 from .models.common.presentation import Outcome
 from .models.common.wording import suggest
 from .report.contents import report_of
-from .results.estimates import saved_estimate
-from .results.model_comparison import loo_refusal, rank_by_loo
-from .results.sampler_comparison import sampler_groups, sampler_table
-from .results.saved import outcome_of
-from .runner.fitting import fit_run
+from .results.comparisons import loo_refusal, rank_by_loo, sampler_groups, sampler_table
+from .results.saved import outcome_of, saved_estimate
 from .runner.loading import load_scenario
+from .runner.one_run import fit_run
 from .runner.whole_scenario import Completion, default_folder, run_all
 from .scenario.changes import changed_run
 from .scenario.load import Sources
@@ -34,7 +32,7 @@ from .scenario.schema import RunSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .runner.evaluating import Evaluated
+    from .runner.evaluation import Evaluated
 
 
 def _resolve(source: Stock | Run, settings: dict[str, Any]) -> Run:
@@ -77,7 +75,7 @@ def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
         raise InputError(
             f"The {run.model.name} model has no likelihood, and so no PyMC model. Pass its run to assess.fit."
         )
-    from .runner.altered import build_traceable  # imports PyMC
+    from .runner.user_models import build_traceable  # imports PyMC
 
     return build_traceable(run) if run.has_stock else run.model.build()
 
@@ -88,7 +86,7 @@ def _recognised(source: Any, settings: dict[str, Any]) -> tuple[Run, Any]:
         return _announced(_resolve(source, settings)), None
     if built_in := {"model", "defaults", "group", "priors", "status_priors", "options"} & set(settings):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
-    from .runner.altered import recognise  # imports PyMC
+    from .runner.user_models import recognise  # imports PyMC
 
     return recognise(source, lambda run: _resolve(run, settings))
 
@@ -153,7 +151,7 @@ def compare_samplers(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
 
 def plot_samplers(results: Mapping[str, xr.DataTree]) -> "Figure":
     """The posteriors of named results that differ only in their sampler, overlaid."""
-    from .report.figures import draw_samplers
+    from .report.figures.catalogue import draw_samplers
 
     return draw_samplers(_same_posterior(results))
 
@@ -186,7 +184,7 @@ def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
 
 def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
     """One of the report's figures, such as "kobe", "index-fits", "prior-posterior" or "projections"."""
-    from .report.figures import draw
+    from .report.figures.catalogue import draw
 
     outcome = outcome_of(result)
     report = report_of(outcome)
@@ -232,7 +230,7 @@ def evaluate(
     `procedures` join the scenario's own. Each is a table of its keys, or a function from the data so far to a TAC.
     `evaluation` replaces keys of its [evaluation].
     """
-    from .runner import evaluating
+    from .runner import evaluation as evaluating
 
     more = {"procedures": procedures or {}, "evaluation": evaluation or {}}
     for key in (key for key, table in more.items() if not isinstance(table, Mapping)):

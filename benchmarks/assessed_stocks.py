@@ -19,11 +19,11 @@ from assessed_fits import QUANTITIES, SETS, Fitted, kept_fits, table
 from scipy import stats
 from timing import ROOT
 
-from assess.checks.common_sense import advice_ratio
-from assess.checks.order import UNSURE
+from assess.checks.plausibility import advice_ratio
+from assess.checks.priority import UNSURE
 from assess.models.common import learnt
 from assess.models.common.wording import verdict
-from assess.report.status_text import cautious
+from assess.report.text.status import cautious
 from assess.review.track_record import FREEDOM
 
 type Fits = dict[str, Fitted]

@@ -21,13 +21,13 @@ from threadpoolctl import threadpool_limits
 from timing import ROOT
 
 import assess
-from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
+from assess.engines.local import SPAWN, available_cores, defer_to_parent
 from assess.library_warnings import quietly
 from assess.models.common.check import any_failed
 from assess.models.common.draws import pooled
-from assess.report import canvas
-from assess.report.colours import BLUE, GREY
-from assess.runner.fit import Fit
+from assess.report.figures import canvas
+from assess.report.figures.canvas import BLUE, GREY
+from assess.runner.compiled_run import Fit
 from assess.scenario.changes import list_changes
 from support import bony_fish, write_scenario
 from support.tows import made_up, write_bycatch

@@ -15,11 +15,11 @@ from speed import jags
 from timing import ROOT, timed_run
 
 import assess
-from assess.evaluation.harvest_rules import assessed_tac
+from assess.evaluation.procedures import assessed_tac
 from assess.library_warnings import quietly
 from assess.models.common.check import MIN_ESS
-from assess.runner.fitting import without_overheads
-from assess.runner.in_loop import refit
+from assess.runner.one_run import without_overheads
+from assess.runner.trials import refit
 from assess.scenario.bundled import copy_scenario
 from assess.scenario.evaluation_settings import Assessment
 from support import EXTERNAL

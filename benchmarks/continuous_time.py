@@ -19,7 +19,7 @@ from assessed_fits import kept_fits, records
 from hard_stocks import Bench
 
 import assess
-from assess.checks.order import RETRY
+from assess.checks.priority import RETRY
 from support import EXTERNAL, quiet_fit
 from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
 

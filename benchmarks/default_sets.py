@@ -18,9 +18,8 @@ from assess.api import _resolve
 from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import statistics
 from assess.models.common.draws import pooled
-from assess.runner.fit import Fit
-from assess.runner.in_loop import refit
-from assess.runner.trials import Trial
+from assess.runner.compiled_run import Fit
+from assess.runner.trials import Trial, refit
 from assess.scenario.evaluation_settings import Assessment, EvaluationSettings, PerfectInformation, StressTest
 from support import EXTERNAL
 from support.bony_fish import AGES, FISH, SETTINGS, YEARS

@@ -13,8 +13,8 @@ import pandas as pd
 import timing  # noqa: F401
 
 import assess
-from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
-from assess.report.checklist import IN_REVIEW
+from assess.engines.local import SPAWN, available_cores, defer_to_parent
+from assess.report.text.checklist import IN_REVIEW
 from support import quiet_fit
 from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock
 

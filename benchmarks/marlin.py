@@ -16,7 +16,7 @@ import timing  # noqa: F401
 
 import assess
 from assess.models.common.check import any_failed
-from assess.runner.fit import Fit
+from assess.runner.compiled_run import Fit
 from support import write_toml
 
 MARLIN = """model = "bycatch"

@@ -24,7 +24,7 @@ import pandas as pd
 from timing import ROOT, release
 
 import assess
-from assess.engines.this_computer import SPAWN, available_cores, defer_to_parent
+from assess.engines.local import SPAWN, available_cores, defer_to_parent
 from support import cmsy
 
 WITHHELD = 3  # index values
@@ -50,8 +50,8 @@ def last_values_forecast(run) -> dict[str, pd.DataFrame]:
     """The one peel that withholds them, without the fit to the whole series."""
     # Imported here, since the first release's workers load this file too.
     from assess.library_warnings import quietly
-    from assess.runner.fit import Fit
-    from assess.runner.refitting import peel_at
+    from assess.runner.compiled_run import Fit
+    from assess.runner.review import peel_at
 
     with quietly():
         peel = peel_at(Fit(run, run.model, 1, False), int(run.stock.indices["year"].iloc[-WITHHELD - 1]))

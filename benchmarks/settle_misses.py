@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import timing  # noqa: F401
 
-from assess.engines.this_computer import available_cores
-from assess.replication.published import OUR_NAMES, RUN_KEYS
-from assess.replication.published_runs import replication_runs
+from assess.engines.local import available_cores
+from assess.replication.published import OUR_NAMES, RUN_KEYS, replication_runs
 from support.jags import fit_in_jags
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import timing  # noqa: F401
 
 import assess
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from assess.samplers.sir import resample
 from assess.scenario.schema import SirSettings
 from support.plain_numpy import bsp_log_likelihood

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from timing import ROOT, python, release, timed_run
 
 import assess
-from assess.runner.fit import Fit
+from assess.runner.compiled_run import Fit
 from assess.samplers.nuts import Nuts
 from assess.scenario.bundled import copy_scenario
 from support import EXTERNAL, write_scenario

@@ -8,9 +8,9 @@ from .biomass.bsp import Bsp
 from .biomass.continuous.continuous_time import ContinuousTime
 from .biomass.lrsg import Lrsg
 from .biomass.state_space import StateSpace
-from .catch_rates.bycatch import Bycatch
-from .catch_rates.cpue import Cpue
-from .catch_rates.hierarchical_index import HierarchicalIndex
+from .catch_rates.bycatch.bycatch import Bycatch
+from .catch_rates.indices.cpue import Cpue
+from .catch_rates.indices.hierarchical_index import HierarchicalIndex
 from .common.interface import Model
 from .life_history.analytic import Analytic
 from .life_history.demography import Demography

@@ -1,3 +1,3 @@
-from assess.engines.this_computer import collect_garbage_seldom
+from assess.engines.local import collect_garbage_seldom
 
 collect_garbage_seldom()

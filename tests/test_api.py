@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import assess
-from assess.runner.fitting import fit_run
+from assess.runner.one_run import fit_run
 from support import mcse, quiet_fit, small_stock, write_scenario
 
 

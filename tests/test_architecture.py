@@ -1,17 +1,11 @@
 """The rules of docs/architecture.md that import-linter cannot state."""
 
 import ast
-from collections import Counter
 
 from assess.models import MODELS
 from support import ROOT
 
 SOURCES = [path for folder in ("assess", "models") for path in sorted((ROOT / folder).rglob("*.py"))]
-
-
-def test_no_two_modules_share_a_name():
-    names = Counter(path.parent.name if path.stem == "__init__" else path.stem for path in SOURCES)
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_nothing_outside_the_models_asks_which_model_a_run_has():

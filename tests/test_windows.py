@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 import pytest
 
-from assess.engines import processes
+from assess.engines import local
 from assess.runner import whole_scenario
 from assess.scenario.load import _parse
 from support import INDICES, copy_folder, invoke, write_scenario
@@ -73,7 +73,7 @@ def test_a_file_opened_during_the_fit_leaves_the_old_tables_whole(changed, is_se
     before = derived(out)
     monkeypatch.setattr(whole_scenario, "require_closed", lambda paths: None)
     if not is_seen_in_time:
-        monkeypatch.setattr("assess.results.publish.require_closed", lambda paths: None)
+        monkeypatch.setattr("assess.results.folder.require_closed", lambda paths: None)
     with held_open(out / "status.csv"):
         ended = invoke("run", path, "--out", out)
     assert (ended.exit_code, derived(out)) == (2, before)
@@ -108,14 +108,14 @@ def test_a_path_in_double_quotes_means_what_was_typed(typed, meant):
 
 
 def test_more_jobs_than_windows_can_wait_on_at_once(monkeypatch):
-    def limited(connections, timeout, real=processes.wait):
+    def limited(connections, timeout, real=local.wait):
         assert len(connections) <= 61
         return real(connections, timeout)
 
-    monkeypatch.setattr(processes, "wait", limited)
+    monkeypatch.setattr(local, "wait", limited)
     ours, theirs = zip(*(Pipe() for _ in range(130)), strict=True)
     theirs[-1].send("done")
-    assert processes._first_ready(ours) is ours[-1]
+    assert local._first_ready(ours) is ours[-1]
 
 
 def test_the_lack_of_a_cpp_compiler_is_not_mentioned(tmp_path):

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any
 
-from assess.data.index_errors import said_of_errors
+from assess.data.columns.times import paired_times, timing_column
+from assess.data.columns.vocabulary import terms
+from assess.data.files.table import Table
+from assess.data.indices.errors import said_of_errors
 from assess.data.stock import Stock
-from assess.data.table import Table
-from assess.data.time_of_year import timing_column
-from assess.data.times import paired_times
-from assess.data.vocabulary import terms
 from assess.errors import InputError
-from assess.report.plain_words import key_in_words, setting_in_words
+from assess.report.text.plain_words import key_in_words, setting_in_words
 from assess.scenario.projection_settings import AROUND_THE_ADVICE
 from assess.scenario.run import Run
 from assess.scenario.schema import Changes, NutsSettings

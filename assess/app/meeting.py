@@ -16,14 +16,14 @@ from typing import Any
 
 from shiny import reactive
 
-from assess.engines.newest import Newest, show_progress
-from assess.engines.this_computer import available_cores
+from assess.engines.local import available_cores
+from assess.engines.warm_process import Newest, show_progress
 from assess.errors import InputError
 from assess.models.common.check import Findings
 from assess.models.common.presentation import Outcome
 from assess.results.saved import read_outcome, save
-from assess.runner.fitting import before_the_indices, fit_run
-from assess.samplers.progress import listeners
+from assess.runner.one_run import before_the_indices, fit_run
+from assess.samplers.common.progress import listeners
 from assess.scenario.bundled import bundled_scenarios
 from assess.scenario.resolve import BASE_REFITS
 from assess.scenario.run import Run
@@ -39,7 +39,7 @@ CANCELLED = "The fit was cancelled."
 
 
 def _warm_up() -> None:
-    for module in ("assess.runner.methods", "assess.runner.assessment"):
+    for module in ("assess.runner.sampling.methods", "assess.runner.assessment"):
         import_module(module)
     listeners.append(show_progress)
 

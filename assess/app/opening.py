@@ -11,18 +11,19 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 from zipfile import BadZipFile, ZipFile
 
-from assess.data import limits, workbooks
-from assess.data.files import read_bytes
-from assess.data.reader import read_table
-from assess.data.vocabulary import CATCH, INDEX, RATE, SURVEY, terms
+from assess.data import limits
+from assess.data.columns.vocabulary import CATCH, INDEX, RATE, SURVEY, terms
+from assess.data.files import workbooks
+from assess.data.files.read_table import read_table
+from assess.data.files.text import read_bytes
 from assess.errors import InputError
 from assess.models.common.wording import quoted
-from assess.results.estimates import saved_estimate
+from assess.results.saved import saved_estimate
 from assess.scenario.bundled import OWN_NAME, bundled_scenarios
 from assess.scenario.load import Scenario, Sources, read_scenario, read_settings
 from assess.scenario.schema import DEVICE_NAMES, Changes, RunSettings
 
-from .export import OWN_FILE, pin_name
+from .download import OWN_FILE, pin_name
 from .work import Setup, Work, WorkFolder, gathered, named_files
 
 MOST_PINS = 20  # from a scenario's runs

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from assess.data.data_settings import FILE_KEYS, DataSettings
-from assess.data.numbers import readings
+from assess.data.files.numbers import readings
+from assess.data.settings import FILE_KEYS, DataSettings
 from assess.data.validation import show
 from assess.errors import InputError
 from assess.models.common.interface import Settings
-from assess.report.plain_words import capitalised, label
+from assess.report.text.plain_words import capitalised, label
 from assess.scenario.changes import list_changes
 from assess.scenario.projection_settings import ProjectionSettings
 from assess.scenario.run import Run

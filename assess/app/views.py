@@ -12,21 +12,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 from shiny import reactive
 
-from assess.checks.order import COLLAPSE
-from assess.data.table import Table
+from assess.checks.priority import COLLAPSE
+from assess.data.files.table import Table
 from assess.errors import InputError
 from assess.models import MODELS
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import Prior, StatusPrior, describe, quantile
 from assess.models.common.wording import name_parts
-from assess.report import input_figures
-from assess.report.canvas import COLUMN, stamp, styled, to_png
 from assess.report.contents import titles
-from assess.report.figures import draw, draw_samplers
-from assess.report.plain_words import capitalised, key_in_words, setting_in_words, value_in_words
-from assess.report.run_figures import overlaid
-from assess.results.across import across_runs
-from assess.results.sampler_comparison import sampler_groups, sampler_table
+from assess.report.figures import inputs
+from assess.report.figures.canvas import COLUMN, stamp, styled, to_png
+from assess.report.figures.catalogue import draw, draw_samplers
+from assess.report.figures.runs import overlaid
+from assess.report.text.plain_words import capitalised, key_in_words, setting_in_words, value_in_words
+from assess.results.comparisons import across_runs, sampler_groups, sampler_table
 from assess.results.saved import load, outcome_of
 from assess.runner.reprojection import reproject
 from assess.scenario.projection_settings import AROUND_THE_ADVICE
@@ -115,7 +114,7 @@ def files(meeting: Meeting) -> Shown:
 def data_plot(meeting: Meeting) -> Shown:
     if not (run := meeting.run()):
         return None
-    return {"run": run, "figure": _picture(lambda: input_figures.data_as_read(run.stock), run)}
+    return {"run": run, "figure": _picture(lambda: inputs.data_as_read(run.stock), run)}
 
 
 def choices(meeting: Meeting) -> Shown:
@@ -202,7 +201,7 @@ def prior_plot(meeting: Meeting) -> Shown:
         for name, prior in run.priors.items()
     }
     return {
-        "figure": _picture(lambda: input_figures.prior_curves(priors), run) if priors else None,
+        "figure": _picture(lambda: inputs.prior_curves(priors), run) if priors else None,
         "texts": texts,
     }
 
@@ -217,7 +216,7 @@ def implied(meeting: Meeting) -> Shown:
     else:
         return None
     names = titles(Outcome({"settings": run.settings}, {}))
-    figure = None if paths is None else _picture(lambda: input_figures.prior_stock(paths, names), run)
+    figure = None if paths is None else _picture(lambda: inputs.prior_stock(paths, names), run)
     return {"figure": figure, "checks": checks[:1]}
 
 

@@ -14,13 +14,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from assess.data.data_settings import FILE_KEYS, Files
-from assess.data.table import Table
+from assess.data.files.table import Table
+from assess.data.settings import FILE_KEYS, Files
 from assess.data.validation import validate
 from assess.errors import InputError
 from assess.models.common.wording import quoted
 from assess.results.atomic import write_atomically
-from assess.results.estimates import saved_estimate
+from assess.results.saved import saved_estimate
 from assess.runner.fingerprint import fingerprint
 from assess.scenario.load import Sources
 from assess.scenario.resolve import resolve_run

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from assess.engines.this_computer import collect_garbage_seldom
+from assess.engines.local import collect_garbage_seldom
 from assess.errors import InputError
-from assess.report.drawing_process import start_drawing_process
+from assess.report.figures.drawing_process import start_drawing_process
 
 if TYPE_CHECKING:
     from assess.runner.whole_scenario import Completion
@@ -123,7 +123,7 @@ def check(
     with _plain_errors(as_json):
         from assess.runner.loading import load_scenario
 
-        from .understood import show_understood, understood_as_json
+        from .terminal import show_understood, understood_as_json
 
         loaded = load_scenario(scenario)
         if as_json:
@@ -232,7 +232,7 @@ def serve_app(
             raise InputError(
                 'The app is not installed. Use python3 start.py app, or in a clone: pip install ".[app]"'
             )
-        from assess.app.launch import launch
+        from assess.app.server import launch
         from assess.scenario.bundled import find_scenario
 
         find = Path if str(scenario).casefold().endswith(".zip") else find_scenario
@@ -273,14 +273,14 @@ def evaluate(
     """Test a scenario's management procedures in closed loop, and write their report."""
     with _plain_errors():
         from assess.engines.choice import choose_engine
-        from assess.runner import evaluating
+        from assess.runner import evaluation
         from assess.runner.loading import load_scenario
 
         from . import terminal
 
         loaded, engine = load_scenario(scenario), choose_engine(jobs, scheduler, terminal.out.print)
         terminal.show_notices(list(loaded.plan.runs.values()))
-        ended = evaluating.evaluate(loaded, out, engine, terminal.out.print)
+        ended = evaluation.evaluate(loaded, out, engine, terminal.out.print)
         terminal.show_evaluation(ended.folder, ended.summary)
         raise typer.Exit(ended.exit_status)
 

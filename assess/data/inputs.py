@@ -1,4 +1,4 @@
-"""The inputs that a model can ask for by its `reads`. A stock's are in stock_reader.py."""
+"""The inputs that a model can ask for by its `reads`. A stock's are in read_stock.py."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
-from assess.models.catch_rates.hierarchical_index import JoinOptions
-from assess.models.catch_rates.tow_options import TowOptions
+from assess.models.catch_rates.indices.hierarchical_index import JoinOptions
+from assess.models.catch_rates.regression.options import TowOptions
 from assess.models.common.interface import Frames, Model, Settings
 from assess.models.common.wording import quoted, suggest, year_list
 
-from .catches import Fleets, read_catches
-from .data_settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, TowFiles
-from .index_errors import scale_notices
-from .indices import read_indices, require_errors
+from .catches.yearly import Fleets, read_catches
+from .columns.where import require_columns
+from .files.table import Table
+from .indices.errors import scale_notices
+from .indices.read_indices import read_indices, require_errors
+from .indices.series import Choice, list_observations
 from .life_table import read_life_table
-from .series import Choice, list_observations
-from .table import Table
+from .settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, TowFiles
 from .tows import read_effort, read_tows
 from .validation import validate
-from .where import require_columns
 
 type OpenTable = Callable[..., Table]
 

@@ -7,7 +7,7 @@ import numpy as np
 from assess.errors import InputError
 from assess.models.common.per_recruit import COLUMNS
 
-from .table import AGE, Table
+from .files.table import AGE, Table
 
 
 def _ages(table: Table, has_pups: bool) -> list[float]:

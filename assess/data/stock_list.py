@@ -13,9 +13,9 @@ from assess.models.biomass.learnt_priors import group_named
 from assess.models.common.learnt import F_MSY_BY_GROUP
 from assess.models.common.wording import quoted, suggest
 
-from .numbers import is_missing
-from .table import Table, plain
-from .where import column_named
+from .columns.where import column_named
+from .files.numbers import is_missing
+from .files.table import Table, plain
 
 YEARS = {"first_year": {"firstyear", "startyear"}, "last_year": {"lastyear", "endyear"}}
 RANGE_END = re.compile(r"(.+?)[._ ](low|hi|high)", re.IGNORECASE)

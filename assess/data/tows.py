@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
-from assess.models.catch_rates.tow_options import Predictors, TowOptions
+from assess.models.catch_rates.regression.options import Predictors, TowOptions
 from assess.models.common.wording import quoted, suggest, year_list
 
-from .numbers import MISSING_CODES, is_missing, readings
-from .table import Table, plain, words
+from .files.numbers import MISSING_CODES, is_missing, readings
+from .files.table import Table, plain, words
 
 MOST_LEVELS = 200
 LONGEST_GAP = 50

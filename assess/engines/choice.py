@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from assess.errors import InputError
 
 from .cluster import on_cluster
-from .processes import in_processes
+from .local import available_cores, in_processes
 from .task import Finished, Task, attempt
-from .this_computer import available_cores
 
 type Engine = Callable[[Sequence[Task]], Iterator[Finished]]
 

@@ -16,10 +16,8 @@ from assess.scenario.evaluation_settings import (
 )
 from assess.scenario.projection_settings import ProjectionSettings
 
-from .chance import Chance
-from .harvest_rules import Rule, perfect_tacs
-from .observations import Observations
-from .operating_model import OperatingModel, Truth
+from .operating_model import Chance, OperatingModel, Truth
+from .procedures import Observations, Rule, perfect_tacs
 
 
 class Paths(NamedTuple):

@@ -1,7 +1,8 @@
 """The truth of a closed-loop test: posterior draws that are fished year by year, and surveyed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from zlib import crc32
 
 import numpy as np
 
@@ -9,13 +10,32 @@ from assess.models.common.arrays import Tensor, Values
 from assess.models.common.population import PopulationModel, Year
 from assess.models.common.priors import log_sd_of
 from assess.models.common.stock_data import StockData
-from assess.projection.forward import Future
-from assess.projection.policies import Policy, interim_policies
+from assess.projection.forward import Future, Policy, interim_policies
+from assess.scenario.evaluation_plan import future_years, joining_factors
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
-from assess.scenario.future_series import future_years, joining_factors
 from assess.scenario.run import Run
 
-from .chance import Chance
+# The random numbers of some replicates.
+
+
+@dataclass(frozen=True)
+class Chance:
+    """Each purpose in each replicate has a stream of its own, so every procedure and operating model meets the same."""
+
+    seed: int
+    replicates: Sequence[int]
+    is_tuning: bool = False  # if so, none is a replicate of the evaluation itself
+
+    def draw(self, purpose: str, how: Callable[[np.random.Generator], np.ndarray | float]) -> np.ndarray:
+        """With the replicates along the last axis."""
+        key = [crc32(purpose.encode()), self.is_tuning]
+        return np.stack([how(np.random.default_rng([self.seed, *key, i])) for i in self.replicates], axis=-1)
+
+    def uniform(self, purpose: str) -> np.ndarray:
+        return self.draw(purpose, lambda rng: rng.random())
+
+    def normal(self, purpose: str, years: int) -> np.ndarray:
+        return self.draw(purpose, lambda rng: rng.standard_normal(years))
 
 
 @dataclass(frozen=True)

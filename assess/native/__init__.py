@@ -6,7 +6,7 @@ and handed to LLVM (`assembly`, `machine`). A graph that does not suit raises `U
 PyTensor's own compiler.
 """
 
-from .machine import NativeFunction
+from .llvm import NativeFunction
 from .reuse import trace, traced
 from .tape import Tape, Unsupported
 

@@ -1,4 +1,4 @@
-; The fixed part of every compiled tape. assembly.py appends @evaluate(x, data, out, work) and the three
+; The fixed part of every compiled tape. llvm.py appends @evaluate(x, data, out, work) and the three
 ; sizes @inputs, @outputs and @workspace.
 
 declare double @exp(double)

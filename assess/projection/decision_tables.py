@@ -9,10 +9,8 @@ from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import intervals
 from assess.models.common.presentation import advised
 
-from .advice import advice_table, p_star_catch, rebuilding
-from .forward import Future, Projector
-from .ices_rule import ices_advice, ices_policy
-from .policies import policies
+from .advice import advice_table, ices_advice, ices_policy, p_star_catch, rebuilding
+from .forward import Future, Projector, policies
 
 type Columns = dict[str, Any]  # of some rows of a table
 

@@ -5,10 +5,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from assess.report.canvas import exported, legend, panels, reference_line, styled
-from assess.report.colours import BLUE, VERMILION
-from assess.report.output_files import OutputFiles
-from assess.report.page import render, write_report
+from assess.report.figures.canvas import BLUE, VERMILION, exported, legend, panels, reference_line, styled
+from assess.report.formats.html import render, write_report
+from assess.report.formats.spreadsheets import OutputFiles
 from assess.results.folder import Folder, Manifest
 from assess.results.saved import read_outcome
 

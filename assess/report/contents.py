@@ -1,6 +1,7 @@
-"""What the report holds for a saved run, as its model declares it."""
+"""What the report holds for a saved run: the parts that every stock gets, and those that its model declares."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,10 +9,148 @@ import pandas as pd
 from assess.models import MODELS
 from assess.models.common.interface import Model
 from assess.models.common.population import PopulationModel
-from assess.models.common.presentation import Outcome, Report
+from assess.models.common.presentation import Outcome, PageFigure, Report, Section
+from assess.results.tables import COMPARED
 from assess.scenario.run import model_named
 
-from .stock_report import stock_report
+from .text.methods import stock_methods
+from .text.status import stock_advice, stock_basis, stock_evidence, stock_headline
+
+TITLES = {
+    "B_over_BMSY": "B/Bmsy",
+    "F_over_FMSY": "F/Fmsy",
+    "biomass": "Biomass{units}",
+    "depletion": "B/K",
+}
+MEANINGS = {
+    "MSY": "Maximum sustainable yield",
+    "B_MSY": "Biomass that gives MSY",
+    "F_MSY": "Harvest fraction that gives MSY",
+    "process_sd": "SD of the log process error",
+    "B_last": "Biomass at the start of {last}",
+    "depletion_last": "B/K at the start of {last}",
+    "B_over_BMSY": "B/Bmsy at the start of {last}",
+    "F_over_FMSY": "F/Fmsy in {last}",
+    "B_next": "Biomass at the start of {next}",
+    "depletion_next": "B/K at the start of {next}",
+    "initial_depletion": "Expected B/K in the first year",
+    "B_first": "Biomass at the start of the first year",
+    "B_last_over_B_first": "Biomass in {last} over that in the first year",
+    "catch_over_MSY": "Catch in {last} over MSY",
+}
+TABLES = (
+    *("trajectories", "projections", "fleet_catches", "index_fits", "prior_summary", "prior_posterior"),
+    *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
+    *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
+    *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
+    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "productivity", "profile"),
+    *("production_curve", "parameter_draws", "rank_histograms", "track_record"),
+)
+STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
+
+
+CAPTIONS = {
+    "summary": "Catches, biomass and fishing pressure. The Kobe plot gives the probability of each quadrant in the "
+    "last year.",
+    "catches": "Catches by fleet.",
+    "indices": "All the indices on one log scale. Each is multiplied by the constant that best matches it to the "
+    "fitted stock. Effort is shown as the catch over it.",
+    "joint-posterior": "The joint posterior, on log scales. A narrow ridge means that the data settle only a "
+    "combination of the two. Divergent draws that gather in one place mark a part that NUTS may have missed.",
+    "chains": "Trace and rank plots. Chains that have mixed overlap, and each has an even share of every rank.",
+    "production": "The production curve, and the path of the stock's catches and median size. A catch above the "
+    "curve tends to shrink the stock.",
+    "prior-posterior": "Priors and posteriors, on log scales. Where the two are alike, the data say little and "
+    "the prior decides.",
+    "series-parameters": "The parameters of each index series, on log scales.",
+    "index-fits": "Observed and fitted indices, on log scales.",
+    "residuals": "Residuals. A long run on one side of zero means that the model misses the trend of that series.",
+    "catchability": "Each changing catchability, relative to that of its first year. Effort is F over q.",
+    "productivity": "Productivity by year. Each year's F/Fmsy has that year's Fmsy. The production curve, the status "
+    "and the projections have the last year's.",
+    "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
+    "kobe": "Kobe plot, with the probability of each quadrant in the last year. Any draws beyond the axes count in "
+    "those.",
+    "projections": "Biomass under each policy, from the first year of the advice, with its catch{in_units}.",
+    "process-deviations": "Process deviations, with 50% and 95% intervals. Several years below zero are a loss "
+    "of biomass that the recorded catches do not explain.",
+    "retrospective": "Retrospective analysis: the medians when the last years' index values are left out, and "
+    "Mohn's rho. A dotted line is a peel that did not converge.",
+    "hindcast": "Each peel's prediction of the next year's index, with each series' MASE in its title. Below 1, the "
+    "model predicts better than repeating the last value would.",
+    "profile": "Likelihood profile: how much worse each part fits, as the size of the stock is fixed at each value "
+    "and the rest are fitted again. A flat line says nothing of the size, and lines whose lowest points lie far "
+    "apart are in conflict. The dashed line is at 1.92.",
+    "prior-predictive": "The prior draws that survive the catches, and the posterior: medians with 50% and 95% "
+    "intervals.",
+}
+
+
+def _figures(*names: str) -> list[PageFigure]:
+    return [PageFigure(name, CAPTIONS[name]) for name in names]
+
+
+def _of_indices(*names: str) -> list[PageFigure]:
+    return [_from("index_fits", name) for name in names]
+
+
+def _where_tabled(*names: str) -> list[PageFigure]:
+    """Each is drawn from the table of the same name, which not every run has."""
+    return [_from(name.replace("-", "_"), name) for name in names]
+
+
+def _from(table: str, name: str) -> PageFigure:
+    return PageFigure(name, CAPTIONS[name], needs=table)
+
+
+def _page(own: Report) -> list[Section]:
+    joint, curve = _from("parameter_draws", "joint-posterior"), _from("production_curve", "production")
+    over_time = _where_tabled("process-deviations", "retrospective", "hindcast")
+    fits = [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")]
+    return [
+        Section("Data", [*_figures("catches"), *_of_indices("indices")]),
+        *own.page,
+        Section("Priors and posteriors", ["prior_list.html", *_figures("prior-posterior")]),
+        Section("Fit to the indices", ["series.html", *fits], needs="index_fits"),
+        Section("Biomass and fishing pressure", [*_figures("trajectories"), *_where_tabled("productivity")]),
+        Section("Status and production", [*_figures("kobe"), curve], layout="pair"),
+        Section("Catch advice", ["advice.html"]),
+        Section("Projections", [*_figures("projections"), "decisions.html"]),
+        Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
+        Section("Likelihood profile", _where_tabled("profile"), needs="profile"),
+        Section(
+            "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
+        ),
+        Section("The chains", [_from("rank_histograms", "chains")], needs="rank_histograms"),
+        Section("Estimates", ["estimates.html"]),
+        Section("Methods", ["methods.html"], layout="whole"),  # so that the last page is never a few lines
+        Section("More on the posterior", [joint, *_of_indices("series-parameters")], layout="folded"),
+        Section("Older convergence tests", ["chains.html"], needs="chain_tests", layout="folded"),
+    ]
+
+
+def stock_report(own: Report) -> Report:
+    """With what the model itself adds."""
+    return Report(
+        subject="The status of the stock",
+        headline=stock_headline,
+        advice=stock_advice,
+        evidence=stock_evidence,
+        basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
+        footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",
+        methods=partial(stock_methods, own.methods),
+        summary=PageFigure("summary", CAPTIONS["summary"], first_run_only=True),
+        front=["checklist.html"],
+        page=_page(own),
+        main_figure="trajectories",
+        tables=[*TABLES, *own.tables],
+        stand_alone=[*STAND_ALONE, *own.stand_alone],
+        meanings={**MEANINGS, **own.meanings},
+        titles={**TITLES, **own.titles},
+        comparisons=["status", "loo"],
+        compared=COMPARED,
+    )
+
 
 WORKBOOK = "tables.xlsx"
 COMMON_TABLES = (

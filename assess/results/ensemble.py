@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from assess.checks.order import ADVICE, COMMON_SENSE, by_importance
-from assess.models.biomass.changing_r import productivity_basis
+from assess.checks.priority import ADVICE, COMMON_SENSE, by_importance
+from assess.models.biomass.productivity import productivity_basis
 from assess.models.common.draws import thinned
 from assess.models.common.presentation import Outcome
-from assess.projection.policies import multiples
+from assess.projection.forward import multiples
 from assess.review.track_record import mixed
 from assess.scenario.schema import ENSEMBLE
 

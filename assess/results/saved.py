@@ -1,5 +1,6 @@
-"""A fitted run as a `DataTree`, and as a netCDF file. docs/outputs.md describes the format."""
+"""A fitted run as a `DataTree`, and as a netCDF file. The manual's page on outputs describes the format."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess.data.stock import Estimate
 from assess.errors import InputError
 from assess.models.common.presentation import Outcome
 
@@ -134,3 +136,22 @@ def load(path: str | Path) -> xr.DataTree:
     read_outcome(Path(path), [])  # a clear error for a wrong, damaged or newer file
     with Path(path).open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as result:
         return result.load()
+
+
+# A saved bycatch run, as the catches of one fleet of a stock.
+
+
+def saved_estimate(path: Path, source: str) -> Estimate:
+    outcome = read_outcome(path)
+    if "bycatch" not in outcome.tables:
+        raise InputError(
+            f"{source} holds no yearly bycatch. Name a run of a bycatch scenario that has an effort table."
+        )
+    if not outcome.converged:
+        raise InputError(
+            f"{source} did not converge, so it cannot supply catches. Get that run to converge first."
+        )
+    draws = read_yearly_draws(path, "bycatch")
+    checksum = hashlib.sha256(draws.to_numpy().tobytes()).hexdigest()
+    warnings = tuple(outcome.tables["checks"].query("status == 'warn'")["check"])
+    return Estimate(draws, source, checksum, outcome.settings["simulated"], warnings)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.checks.order import ONE_SERIES
+from assess.checks.priority import ONE_SERIES
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.check import Check, Findings
 from assess.models.common.wording import UNCLEAR, number, quoted

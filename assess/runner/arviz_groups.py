@@ -11,7 +11,7 @@ from assess.models.common.arrays import Tensor, Values
 from assess.models.common.draws import thinned
 from assess.review.prior_influence import log_priors
 
-from .fit import Fit
+from .compiled_run import Fit
 
 PREDICTIVE_DRAWS = 100  # in each chain
 

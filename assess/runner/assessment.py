@@ -7,26 +7,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.checks.bounds import bound_checks
-from assess.checks.common_sense import advice_check, start_check
-from assess.checks.footing import footing_checks, would_settle
+from assess.checks.data_sufficiency import footing_checks, would_settle
+from assess.checks.plausibility import advice_check, start_check
+from assess.checks.prior_bounds import bound_checks
 from assess.models.common.check import Findings, any_failed
 from assess.models.common.draws import thinned
 from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
-from assess.results import stock_tables
-from assess.results.draw_tables import draw_tables
-from assess.results.stock_tables import status_ess
-from assess.review.stories import stories
+from assess.results import tables as stock_tables
+from assess.results.tables import draw_tables, status_ess
 from assess.review.track_record import track_record, unlike
+from assess.review.two_stories import stories
 
-from .altered import Altered
 from .arviz_groups import arviz_groups
+from .compiled_run import Fit
 from .fingerprint import data_fingerprint, sampler_free_fingerprint
-from .fit import Fit
-from .refitting import refits
-from .reviewing import review
+from .review import refits, review
+from .user_models import Altered
 
 FIT_DRAWS = 500  # for the bands around the index fits
 

@@ -8,14 +8,12 @@ from pathlib import Path
 from assess.engines.choice import Engine
 from assess.errors import InputError
 from assess.models.common.presentation import Outcome
-from assess.results.folder import Folder
-from assess.results.publish import last_outputs, publishing, require_closed
+from assess.results.folder import Folder, last_outputs, publishing, require_closed
 from assess.results.saved import read_outcome
 from assess.scenario.run import Run
 
-from .differences import Change, as_one, differences
+from .differences import Change, Inputs, as_one, differences, saved_inputs
 from .fingerprint import fingerprint, substance
-from .saved_inputs import Inputs, saved_inputs
 from .whole_scenario import Completion, Tell, fit_missing, require_no_assessment, saved_folder
 
 
@@ -67,7 +65,7 @@ def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run
 
 def compare(old: Path, new: Path, out: Path, engine: Engine, tell: Tell) -> Completion:
     """Each of `old` and `new` is an output folder, whose first run is taken, or a saved run."""
-    from assess.report.bridge_page import write_bridge  # imports Matplotlib
+    from assess.report.pages.bridge import write_bridge  # imports Matplotlib
 
     require_no_assessment(out)
     if out.resolve() in (old.resolve(), new.resolve()):

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from assess.data.data_settings import DataSettings
+from assess.data.settings import DataSettings
 from assess.data.stock import Reading, Stock
 from assess.data.validation import validate
 from assess.errors import InputError
-from assess.results.estimates import saved_estimate
+from assess.results.saved import saved_estimate
 from assess.scenario.bundled import find_scenario
 from assess.scenario.load import Scenario, Sources, read_scenario
 from assess.scenario.run import model_named

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from assess.checks.common_sense import advice_check
+from assess.checks.plausibility import advice_check
 from assess.data.validation import validate
 from assess.library_warnings import quietly
 from assess.models.common.check import Check, Findings
@@ -14,13 +14,12 @@ from assess.models.common.draws import pooled
 from assess.models.common.presentation import Outcome
 from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
-from assess.results.run_tables import check_table
 from assess.results.saved import assemble
-from assess.results.stock_tables import status_ess
-from assess.review.prior_effects import prior_effects
+from assess.results.tables import check_table, status_ess
+from assess.review.prior_influence import prior_effects
+from assess.scenario.priors import saved_priors
 from assess.scenario.projection_settings import POLICY_KEYS, ProjectionSettings
 from assess.scenario.run import model_named
-from assess.scenario.stock_priors import saved_priors
 
 
 def _settings(old: Mapping[str, Any], policies: Mapping[str, Any]) -> ProjectionSettings:

@@ -1,31 +1,60 @@
-"""One procedure on one operating model: its replicates, in batches that are handed to an engine and saved."""
+"""One procedure on one operating model: its replicates, in batches that are handed to an engine."""
 
 import hashlib
 import io
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from uuid import uuid4
 from zipfile import BadZipFile
+from zlib import crc32
 
 import numpy as np
 
 from assess.engines.choice import Engine
 from assess.engines.task import Task
-from assess.evaluation import harvest_rules
-from assess.evaluation.chance import Chance
+from assess.evaluation import procedures
 from assess.evaluation.closed_loop import Manager, Paths, simulate
-from assess.evaluation.operating_model import FittedRun, OperatingModel
+from assess.evaluation.operating_model import Chance, FittedRun, OperatingModel
+from assess.evaluation.procedures import Observations, assessed_tac
 from assess.library_warnings import quietly
+from assess.models.common.arrays import Values
+from assess.models.common.check import MIN_ESS, any_failed
+from assess.models.common.stock_data import StockData
 from assess.results.atomic import write_atomically
 from assess.scenario import evaluation_settings as keys
+from assess.scenario.evaluation_settings import Assessment
 from assess.scenario.run import Run
 
+from .compiled_run import Fit
 from .fingerprint import fingerprint
-from .fitting import without_overheads
+from .one_run import without_overheads
 from .whole_scenario import Tell
+
+# The assessment inside a closed loop: a run's own model and priors, fitted to the data so far.
+
+
+def refit(run: Run, data: StockData) -> Values | None:
+    """The draws, or None if the fit fails its checks. They depend on nothing but the run and the data."""
+    seed = crc32(data.index.tobytes() + data.catch.tobytes(), run.written.seed % 2**32)
+    run = replace(run, written=run.written.model_copy(update={"seed": seed}))
+    fit = Fit(run, run.model_of(data), cores=1, progress=False)
+    fit = fit.briefly(MIN_ESS) if run.sampler.method == "nuts" else fit
+    try:
+        return None if any_failed(fit.sample.checks) else fit.draws
+    except RuntimeError:  # no stock that the priors allow fits these data
+        return None
+
+
+def assess(procedure: Assessment, first: FittedRun, seen: Observations) -> float | None:
+    """Until new data come in, the run's `first` fit stands."""
+    is_new = seen.stock.years[-1] > first.run.stock.catch.index[-1]
+    if (draws := refit(first.run, seen.stock) if is_new else first.draws) is None:
+        return None
+    return assessed_tac(procedure, first.run, draws, seen)
+
 
 # Replicates in a batch. They are fixed, so that no result depends on the engine.
 WITH_REFITS, WITHOUT = 10, 1000
@@ -66,17 +95,15 @@ class Trial:
         loop = self.settings.model_dump(include=OF_THE_LOOP), self.seed, self.is_tuning
         return hashlib.sha256(repr((runs, truth, rule, loop)).encode()).hexdigest()[:24]
 
-    def _rule(self) -> harvest_rules.Rule | None:
+    def _rule(self) -> procedures.Rule | None:
         match procedure := self.procedure:
             case keys.IndexRatio():
-                return partial(harvest_rules.index_ratio, procedure)
+                return partial(procedures.index_ratio, procedure)
             case keys.IndexTarget():
-                return partial(harvest_rules.index_target, procedure, self.seen.data_in_use)
+                return partial(procedures.index_target, procedure, self.seen.data_in_use)
             case keys.OwnFunction():
-                return partial(harvest_rules.own_function, procedure)
+                return partial(procedures.own_function, procedure)
             case keys.Assessment() if self.first_fit:
-                from .in_loop import assess  # imports PyMC
-
                 return partial(assess, procedure, self.first_fit)
         return None
 

@@ -5,22 +5,21 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from assess.checks.order import FIRST_FEW
+from assess.checks.priority import FIRST_FEW
 from assess.engines.choice import Engine
 from assess.engines.task import Task
 from assess.errors import InputError
 from assess.models.common.presentation import Outcome
-from assess.replication.published_runs import replication_runs
+from assess.replication.published import replication_runs
 from assess.report.contents import WORKBOOK, table_names
 from assess.results.atomic import write_atomically
-from assess.results.folder import Folder, Manifest
-from assess.results.publish import last_outputs, publishing, require_closed
+from assess.results.folder import Folder, Manifest, last_outputs, publishing, require_closed
 from assess.results.saved import read_outcome
 from assess.scenario.load import Scenario, with_results
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
-from .fitting import saved_fit
+from .one_run import saved_fit
 
 type Tell = Callable[[str], None]
 
@@ -110,7 +109,7 @@ def _bring_up_to_date(
 def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
     with publishing(folder.path) as stage:  # each writer is slow to import
         if manifest.stocks:
-            from assess.report.region import write_region
+            from assess.report.pages.many_stocks import write_region
 
             write_region(folder, manifest, stage, tell)
         elif manifest.is_replication:
@@ -118,7 +117,7 @@ def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
 
             write_replication(folder, manifest, stage)
         else:
-            from assess.report.outputs import write_outputs
+            from assess.report.pages.scenario import write_outputs
 
             write_outputs(folder, manifest, stage)
     outcomes = (read_outcome(folder.run_file(name), ["checks"]) for name in manifest.fingerprints)

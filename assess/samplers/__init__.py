@@ -1,1 +1,1 @@
-"""Samplers. Importing any module here imports PyMC."""
+"""The samplers, one to a module. Importing any imports PyMC."""

@@ -14,19 +14,25 @@ import xarray as xr
 from pymc.backends.arviz import find_observations
 
 from assess.data.validation import validate
-from assess.engines.this_computer import available_cores
+from assess.engines.local import available_cores
 from assess.errors import InputError
 from assess.models.common.check import any_failed
 from assess.scenario.schema import SirSettings
 
-from .charted import Space
-from .flat import FlatModel
-from .functions import Points
-from .importance import Batch, ImportanceFunction, StudentT, effective_size
-from .mode import find_mode
-from .prior_draws import ImproperPrior
-from .progress import progress_bar
-from .weights import Reservoir, importance_checks
+from .common.charted import Space
+from .common.flat import FlatModel
+from .common.functions import Points
+from .common.importance import (
+    Batch,
+    ImportanceFunction,
+    Reservoir,
+    StudentT,
+    effective_size,
+    importance_checks,
+)
+from .common.modes import find_mode
+from .common.prior_draws import ImproperPrior
+from .common.progress import progress_bar
 
 BATCH_NUMBERS = 250_000  # points times parameters
 PILOT = 20_000

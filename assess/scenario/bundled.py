@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from assess.data.data_settings import FILE_KEYS
+from assess.data.settings import FILE_KEYS
 from assess.errors import InputError
 from assess.models.common.wording import suggest
 

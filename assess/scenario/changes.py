@@ -7,7 +7,7 @@ from typing import Any
 
 from assess.data.validation import show, validate
 from assess.errors import InputError
-from assess.models.ages.age_options import RISES
+from assess.models.ages.options import RISES
 from assess.models.common.wording import quoted
 
 from .resolve import Source, resolve_run

@@ -1,27 +1,173 @@
-"""From [evaluation] and [procedures] as they were written to a plan that is checked against the scenario's runs."""
+"""From [evaluation] and [procedures] as they were written to a plan that is checked against the data."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from assess.data.validation import validate
+from assess.data.settings import MeanOf
+from assess.data.validation import show, validate
 from assess.errors import InputError
-from assess.models.common.wording import number, suggest
+from assess.models.common.stock_data import StockData
+from assess.models.common.wording import number, quoted, suggest
 
 from .evaluation_settings import (
+    RULES,
     Assessment,
     EvaluationSettings,
+    IndexProcedure,
     IndexRatio,
+    IndexTarget,
+    OwnFunction,
     Procedure,
     StressTest,
 )
-from .future_series import joining_factors, joining_notices, series_notices
 from .run import Run
 from .schema import ENSEMBLE
-from .written_procedures import filled_in, read_procedure
+
+# Which series go on in a closed loop, and how one run's future values join another's past.
+
+LAPSE = 3  # years without a value, up to the last catch, after which a yearly series has ended
+FAR_AHEAD = 10_000  # years
+OVERLAP = 3  # the last years that two runs' versions of a series have in common
+
+
+def future_years(data: StockData) -> dict[str, range]:
+    """For each series that has not ended, the years in which it goes on, as often as it lately did."""
+    found, last_catch = {}, int(data.years[-1])
+    for name in data.series:
+        years = np.unique(data.index_years[data.is_of([name])])
+        step = int(min(np.diff(years)[-3:], default=1))
+        if last_catch - years[-1] < max(LAPSE, step):
+            steps = max((last_catch - years[-1]) // step, 0) + 1
+            found[name] = range(years[-1] + steps * step, last_catch + FAR_AHEAD, step)
+    return found
+
+
+def _by_year(data: StockData, name: str) -> pd.Series:
+    own = data.is_of([name])
+    return pd.Series(np.log(data.index[own])).groupby(data.index_years[own]).mean()
+
+
+def joining_factors(seen: StockData, truth: StockData) -> dict[str, float]:
+    """For each series that both have, what carries the truth's values on from the seen without a step."""
+    factors = {}
+    for name in (name for name in future_years(truth) if name in seen.series):
+        gaps = (_by_year(seen, name) - _by_year(truth, name)).dropna()
+        if gaps.empty or (name in seen.effort) != (name in truth.effort):
+            raise InputError(
+                f'[evaluation] cannot join the future of "{name}" in one run to its past in another, as they have no '
+                "year in common, or only one has it as effort. Drop it from one of them."
+            )
+        factors[name] = float(np.exp(gaps.iloc[-OVERLAP:].mean()))
+    return factors
+
+
+def series_notices(run: Run) -> Iterator[str]:
+    going_on = future_years(data := run.data_in_use)
+    each = [
+        f'"{name}"' + f" (every {years.step} years)" * (years.step > 1) for name, years in going_on.items()
+    ]
+    if each:
+        yield f"Future index values are simulated for {', '.join(each)}."
+    else:
+        yield f"The run {run.name} has no series that goes on, so a refit of it learns nothing but the catches."
+    if ended := [name for name in data.series if name not in going_on]:
+        yield f"These series have no recent value, and are taken to have ended: {quoted(ended)}."
+
+
+def joining_notices(seen: Run, truth: Run) -> Iterator[str]:
+    ours, theirs = seen.data_in_use, truth.data_in_use
+    if lacking := [name for name in future_years(ours) if name not in future_years(theirs)]:
+        yield f"The run {truth.name} does not fit {quoted(lacking)}, and so simulates no future values of that."
+    for name, factor in joining_factors(ours, theirs).items():
+        if not np.isclose(factor, 1):
+            yield (
+                f'The future of "{name}" in the run {truth.name} is multiplied by {number(factor)}, so that it '
+                f"carries on from its past in {seen.name}, which the procedures see."
+            )
+
+
+# From a [procedures.NAME] table to a procedure that is checked against the data, with its defaults filled in.
+
+
+def read_procedure(name: str, table: Any, runs: Mapping[str, Run]) -> Procedure:
+    table, section = {"rule": table} if callable(table) else table, f"procedures.{name}"
+    if not isinstance(table, Mapping) or "rule" not in table:
+        raise InputError(f"[{section}] must be a table with a rule. {suggest('', RULES)}")
+    if callable(rule := table["rule"]):
+        return validate(OwnFunction, table, section, " for a function")
+    if not isinstance(rule, str) or rule not in RULES:
+        raise InputError(f"[{section}] has no rule {show(rule)}. {suggest(str(rule), RULES)}")
+    procedure = validate(RULES[rule], table, section, f" for the rule {rule}")
+    if not isinstance(procedure, Assessment):
+        return procedure
+    if (run := procedure.run or next(iter(runs))) not in runs:
+        raise InputError(f'[{section}] has "{run}", which is not a run. {suggest(run, list(runs)[:30])}')
+    return procedure.model_copy(update={"run": run})
+
+
+def _comparable_years(run: Run, series: str) -> np.ndarray:
+    """Those with a value since any break in its catchability, which a rule would take for a change in the stock."""
+    data = run.data_in_use
+    years = np.unique(data.index_years[data.is_of([series])])
+    return years[years >= run.model_of(data).last_q_break(series)]
+
+
+def _with_series(name: str, procedure: IndexProcedure, base: Run, truths: Sequence[Run]) -> IndexProcedure:
+    fewest = procedure.fewest_values
+    usable = [each for each in future_years(base.data_in_use) if len(_comparable_years(base, each)) >= fewest]
+    need = f"{fewest} years of values since any q_break, one of them recent"
+    if not usable:
+        raise InputError(f"[procedures.{name}] needs a series with {need}. There is none: use another rule.")
+    for series in (chosen := list(dict.fromkeys(procedure.series)) or usable):
+        if series not in usable:
+            raise InputError(
+                f'[procedures.{name}] cannot use "{series}". A series needs {need}. {suggest(series, usable)}'
+            )
+        for truth in (truth for truth in truths if series not in future_years(truth.data_in_use)):
+            raise InputError(
+                f'[procedures.{name}] follows "{series}", but the run {truth.name} simulates no future values of '
+                "that. List the others in series, or leave that run out of the operating models."
+            )
+    return procedure.model_copy(update={"series": chosen})
+
+
+def _require_target_years(name: str, first: int, last: int, series: str, base: Run) -> None:
+    data, years = base.data_in_use, _comparable_years(base, series)
+    where = f"[procedures.{name}] target"
+    if not first <= last <= (end := max(data.years[-1], data.index_years.max())):
+        raise InputError(f"{where} needs a first and then a last year, up to {end}, where the real data end.")
+    within = data.index_years[data.is_of([series]) & (data.index_years >= first) & (data.index_years <= last)]
+    if not len(within):
+        raise InputError(f'{where} has years without a value of "{series}". Change them, or the series.')
+    if within.min() < years[0]:
+        raise InputError(
+            f'{where} has years before the q_break of "{series}". Start it in {years[0]} or later.'
+        )
+
+
+def _with_target(name: str, procedure: IndexTarget, base: Run) -> IndexTarget:
+    if isinstance(target := procedure.target, MeanOf):
+        for series in procedure.series:
+            _require_target_years(name, target.mean_of[0], target.mean_of[1], series, base)
+    elif target and len(procedure.series) > 1:
+        raise InputError(
+            f"[procedures.{name}] target is one number, but the series have their own scales. Name one in series, "
+            "or give years, as in target = { mean_of = [1990, 1995] }."
+        )
+    return procedure.model_copy(
+        update={"tac": base.data_in_use.recent_catch} if procedure.tac is None else {}
+    )
+
+
+def filled_in(name: str, procedure: Procedure, base: Run, truths: Sequence[Run]) -> Procedure:
+    if isinstance(procedure, IndexProcedure):
+        procedure = _with_series(name, procedure, base, truths)
+    return _with_target(name, procedure, base) if isinstance(procedure, IndexTarget) else procedure
 
 
 class Design(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from assess.data import limits
-from assess.data.data_settings import MeanOf, NonNegative
-from assess.models.biomass.biomass_options import YearlyCreep
+from assess.data.settings import MeanOf, NonNegative
+from assess.models.biomass.options import YearlyCreep
 from assess.models.common.interface import Settings
 from assess.models.common.wording import level, number, quoted
 

@@ -12,26 +12,24 @@ from typing import Any
 import pandas as pd
 
 from assess.data import limits
-from assess.data.data_settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
-from assess.data.encodings import decode
-from assess.data.estimated import Estimate
-from assess.data.files import read_bytes
+from assess.data.files.read_table import frame_table, read_table
+from assess.data.files.table import Table
+from assess.data.files.text import decode, read_bytes
 from assess.data.inputs import Tables, read_inputs
-from assess.data.reader import frame_table, read_table
-from assess.data.stock import Reading, Stock
-from assess.data.stock_reader import assemble_stock
-from assess.data.table import Table
+from assess.data.read_stock import assemble_stock
+from assess.data.settings import FILE_KEYS, DataSettings, EstimatedFleet, Files
+from assess.data.stock import Estimate, Reading, Stock
 from assess.data.validation import validate
 from assess.errors import InputError
-from assess.models.catch_rates.bycatch import Bycatch
+from assess.models.catch_rates.bycatch.bycatch import Bycatch
 from assess.models.common.interface import Model, Settings
 from assess.models.common.wording import quoted, suggest
 from assess.models.life_history.demography import Demography
 
-from .biology_priors import prior_from
 from .bundled import bundled_scenarios, find_scenario
 from .changes import changed_run, list_changes
-from .ensemble_settings import resolve_ensemble
+from .demography_priors import prior_from
+from .ensemble import resolve_ensemble
 from .evaluation_plan import Plan, resolve_plan
 from .many_stocks import KEYS, resolve_stocks
 from .resolve import BASE_REFITS, resolve_run

@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from assess.data import layouts, limits
-from assess.data.data_settings import DataSettings
+from assess.data.columns.vocabulary import CATCH, OTHER_REMOVALS, RATE
+from assess.data.columns.where import column_named
+from assess.data.files.table import Table
+from assess.data.settings import DataSettings
 from assess.data.stock_list import EVERY_STOCK, Listed, described, listed, rows_of, stock_names
-from assess.data.table import Table
 from assess.data.validation import validate
-from assess.data.vocabulary import CATCH, OTHER_REMOVALS, RATE
-from assess.data.where import column_named
 from assess.errors import InputError
 
 from .changes import list_changes, merge

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from assess.data import limits
-from assess.data.data_settings import NonNegative
+from assess.data.settings import NonNegative
 from assess.models.common.interface import Settings
 
 FIXED_POLICIES = ("tacs", "catch_multipliers", "harvest_rates")

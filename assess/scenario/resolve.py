@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
-from assess.data.indices import require_errors
+from assess.data.indices.read_indices import require_errors
 from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
@@ -14,7 +14,8 @@ from assess.models.common.population import PopulationModel
 from assess.models.common.priors import Prior
 from assess.models.common.wording import suggest
 
-from .biology_priors import Fetched, FromDemography, with_biology
+from .demography_priors import Fetched, FromDemography, with_biology
+from .priors import require_known, resolve_priors, spread_over_series, status_priors
 from .projection_settings import AROUND_THE_ADVICE, POLICY_KEYS, ProjectionSettings
 from .run import Run, model_named
 from .schema import (
@@ -26,8 +27,6 @@ from .schema import (
     RunSettings,
     SamplerSettings,
 )
-from .stock_priors import spread_over_series, status_priors
-from .written_priors import require_known, resolve_priors
 
 UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 1000, "tune": 200, "target_accept": 0.99}
 # Each is a fit of its own, so the runs after the base have none unless they ask.

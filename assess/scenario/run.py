@@ -14,9 +14,9 @@ from assess.models.common.priors import describe
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import suggest
 
+from .priors import written_out
 from .projection_settings import ProjectionSettings
 from .schema import DiagnosticsSettings, RunSettings, SamplerSettings
-from .stock_priors import written_out
 
 
 def model_named(name: Any) -> type[Model]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from assess.data.data_settings import DataSettings
-from assess.data.reader import read_table
+from assess.data.files.read_table import read_table
+from assess.data.read_stock import assemble_stock
+from assess.data.settings import DataSettings
 from assess.data.stock import Reading, Stock
-from assess.data.stock_reader import assemble_stock
 from assess.data.validation import show
 from assess.errors import Doubtful, Unsettled
 

@@ -24,45 +24,32 @@ import numpy as np
 from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
 from ..common.check import Findings
 from ..common.interface import Fitted, Parameter
-from ..common.observation import (
-    OF_SERIES,
-    log_catchability,
-    lognormal_index,
-    stock_model,
-    weighted_fit,
-)
+from ..common.observation import OF_SERIES, log_catchability, lognormal_index, stock_model, weighted_fit
 from ..common.per_recruit import alpha_of, steepness
 from ..common.population import PopulationModel, Year
 from ..common.presentation import Report
 from ..common.prior_variables import parameter
 from ..common.priors import by_series
-from . import age_recruitment
-from .age_dynamics import CombinedFleet
-from .age_effort import catches
-from .age_fishing import Fishery
-from .age_history import (
-    log_selected,
-    months_of,
-    project_history,
-    record_fishing,
-    record_stock,
-    series_weights,
-)
-from .age_notices import of_the_options, of_the_stock, unused_options
-from .age_objections import (
+from . import dynamics
+from .dynamics import CombinedFleet
+from .fishing import Fishery, catches, depleted, opening_fleet
+from .history import log_selected, months_of, project_history, record_fishing, record_stock, series_weights
+from .objections import (
     UNSOUND_OPTIONS,
     catch_check,
     for_biomass_models,
+    of_the_options,
+    of_the_stock,
     peak_check,
     shortcomings,
     too_few_recruits,
+    unused_options,
 )
-from .age_options import AgeOptions, Index
-from .age_outlook import AgeOutlook, future_strengths, reference_points, yield_curve
-from .age_parameters import CONDITIONAL_PRIORS, EFFORT, age_parameters
-from .age_report import age_report
-from .age_schedules import Schedules
-from .age_start import depleted, opening_fleet
+from .options import AgeOptions, Index
+from .outlook import AgeOutlook, future_strengths, reference_points, yield_curve
+from .parameters import CONDITIONAL_PRIORS, EFFORT, age_parameters
+from .report import age_report
+from .schedules import Schedules
 
 
 def _variance(weights: Tensor, index_cv: Tensor) -> Tensor:
@@ -95,7 +82,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
 
     @property
     def has_process_error(self) -> bool:
-        return age_recruitment.varies(self.priors)
+        return dynamics.varies(self.priors)
 
     @cached_property
     def schedules(self) -> Schedules:
@@ -125,7 +112,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
 
             # Recruitment follows the Beverton-Holt curve, times the strength of each year class.
             r0, alpha = parameter("R0", priors["R0"], start=2), self._alpha()
-            at_start, later = age_recruitment.year_classes(priors, data.years, len(schedules.ages))
+            at_start, later = dynamics.year_classes(priors, data.years, len(schedules.ages))
 
             # The fleets take their catches, year by year.
             start, fleets = self._start(alpha) * at_start, catches(self.fishery, data, r0, options, priors)
@@ -206,7 +193,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
         checks = [catch_check(fit.draws, self.data, self.options.catch_cv), peak_check(fit.draws)]
         tables = {"at_age": self.schedules.table()}
         if self.has_process_error:
-            tables["recruitment"] = age_recruitment.recruitment_table(fit.draws, self.data.years)
+            tables["recruitment"] = dynamics.recruitment_table(fit.draws, self.data.years)
         return Findings(tables, checks)
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:

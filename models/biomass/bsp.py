@@ -20,9 +20,8 @@ from ..common.coordinates import Boundary
 from ..common.interface import Parameter
 from ..common.observation import lognormal_index, stock_model, sum_by_series
 from ..common.presentation import Report
-from .biomass_methods import bsp_methods
-from .biomass_variables import continued, population_parameters, record_status, yearly_catch
 from .dynamics import trajectory
+from .methods import bsp_methods
 from .state_space import (
     SHAPE_PRIOR,
     ProductionOptions,
@@ -31,6 +30,7 @@ from .state_space import (
     surplus_production,
 )
 from .total_biomass import BiomassModel
+from .variables import continued, population_parameters, record_status, yearly_catch
 
 SOFTNESS = 0.02  # in B/K: how far past collapse NUTS may stray
 COLLAPSE = (

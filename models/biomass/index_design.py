@@ -15,7 +15,7 @@ import numpy as np
 from ..common.arrays import Tensor, numbers, pt
 from ..common.stock_data import StockData
 from ..common.wording import quoted
-from .biomass_options import BiomassOptions
+from .options import BiomassOptions
 
 
 @dataclass(frozen=True)

@@ -21,12 +21,11 @@ from ..common.observation import stock_model
 from ..common.population import Year
 from ..common.presentation import Report
 from ..common.priors import Prior
-from .biomass_methods import lrsg_methods
-from .biomass_options import LatentOptions
-from .biomass_variables import population_parameters, yearly_catch
-from .dynamics import FLOOR, lagged_path, lagged_year
+from .dynamics import FLOOR, BiomassOutlook, lagged_path, lagged_year
 from .latent_model import LatentModel
-from .outlook import BiomassOutlook
+from .methods import lrsg_methods
+from .options import LatentOptions
+from .variables import population_parameters, yearly_catch
 
 
 def _a(p: Values) -> Tensor:

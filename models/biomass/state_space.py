@@ -7,7 +7,7 @@ With depletion P = B/K, catch C and the index I of series i:
     I[i,t] = q[i] K P[t] x exp(u[i,t]),                                u ~ Normal(0, observation_variance[i])
 
 The shape m is 2 for Schaefer's curve and 1 for Fox's. With `ar1`, the errors e have a lag-1 correlation rho.
-index_design.py has the indices that are taken later in the year, and effort; changing_q.py has a q that changes.
+index_design.py has the indices that are taken later in the year, and effort; catchability.py has a q that changes.
 """
 
 from collections.abc import Collection, Sequence
@@ -23,13 +23,13 @@ from ..common.interface import Parameter
 from ..common.observation import stock_model
 from ..common.presentation import Report
 from ..common.priors import Prior, inverse_gamma, lognormal
-from .biomass_methods import state_space_methods
-from .biomass_options import BiomassOptions, LatentOptions
-from .biomass_variables import population_parameters, yearly_catch
-from .changing_r import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from .dynamics import FLOOR
 from .latent_model import LatentModel
+from .methods import state_space_methods
+from .options import BiomassOptions, LatentOptions
+from .productivity import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from .status_priors import PENALTY
+from .variables import population_parameters, yearly_catch
 
 NAMED_SHAPES = {"schaefer": 2.0, "fox": 1.0, "estimated": None}
 SHAPE_PRIOR = {"m": 'is for an estimated shape. Set [options] bmsy_over_k = "estimated"'}

@@ -16,10 +16,8 @@ from ..common.observation import OF_SERIES
 from ..common.population import Outlook, PopulationModel, Year
 from ..common.priors import Prior, Priors, StatusPrior, describe, log_sd_of, lognormal, quantile
 from ..common.stock_data import StockData
-from .biomass_options import BiomassOptions
-from .changing_q import CONDITIONAL_PRIORS, ChangingQ
-from .changing_r import ChangingR, ProductivityOptions
-from .dynamics import Dynamics, in_year, simulate
+from .catchability import CONDITIONAL_PRIORS, ChangingQ
+from .dynamics import BiomassOutlook, Dynamics, in_year, simulate
 from .index_design import IndexDesign
 from .learnt_priors import (
     MEAN_FISHING,
@@ -30,7 +28,8 @@ from .learnt_priors import (
     mean_fishing,
     usual_years,
 )
-from .outlook import BiomassOutlook
+from .options import BiomassOptions
+from .productivity import ChangingR, ProductivityOptions
 from .status_priors import add_bounds, add_density, add_status_priors, status_objection, weighing_objection
 
 # The median and log SD of the initial depletion, for a record that opens with light catches or with heavy ones.

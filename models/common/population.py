@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from .arrays import Tensor, Values
-from .index_noise import NORMAL, Noise
 from .interface import Model, Parameter, Settings
+from .observation import NORMAL, Noise
 from .presentation import Report
 from .priors import Prior, StatusPrior
 from .stock_data import Groups, StockData

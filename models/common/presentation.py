@@ -69,7 +69,7 @@ QUANTILE_COLUMNS = {"2.5%": "q025", "Median": "median", "97.5%": "q975"}
 
 
 class PageFigure(NamedTuple):
-    name: str  # one of the DRAWINGS in assess/report/figures.py
+    name: str  # one of the DRAWINGS in assess/report/figures/catalogue.py
     caption: str  # any caption may hold {in_units}, as in "Catches{in_units}."
     needs: str = "summary"  # a table without which the figure is left out
     first_run_only: bool = False
@@ -114,7 +114,7 @@ class Report:
     stand_alone: Sequence[str] = ()  # those that may be read alone, and so say `converged` and `simulated`
     meanings: Mapping[str, str] = field(default_factory=dict)  # of the quantities in its summary
     titles: Mapping[str, str] = field(default_factory=dict)  # of a stock's trajectories
-    comparisons: Sequence[str] = ()  # between runs, from those in assess/report/comparisons.py
+    comparisons: Sequence[str] = ()  # between runs, from those in assess/report/pages/scenario.py
     compared: Sequence[str] = ()  # the quantities that those need
 
     @property

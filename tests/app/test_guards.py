@@ -11,8 +11,7 @@ from starlette.applications import Starlette
 from starlette.responses import PlainTextResponse
 from starlette.routing import Route, WebSocketRoute
 
-from assess.app.guard import Guard
-from assess.app.launch import _listening
+from assess.app.server import Guard, _listening
 from assess.app.work import WorkFolder
 from assess.data import limits
 from assess.errors import InputError

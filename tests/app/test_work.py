@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.app.download import as_zip, write_scenario
 from assess.app.edits import EDITS
-from assess.app.export import as_zip, write_scenario
-from assess.app.launch import start_from
 from assess.app.opening import own_scenario, tables_in
+from assess.app.server import start_from
 from assess.app.work import WorkFolder
 from assess.errors import InputError
 from assess.runner.fingerprint import substance

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.checks.order import RETRY
+from assess.checks.priority import RETRY
 from support import command, copy_folder, invoke, quiet_fit
 
 HERE = Path(__file__).parent

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.report.status_text import cautions
+from assess.report.text.status import cautions
 from assess.results.saved import outcome_of
 from assess.review.series_influence import LEAST_CHANGE
 from support import (

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from assess.checks.bounds import bound_checks
-from assess.checks.mcmc import chain_diagnostics, nuts_checks
-from assess.models.biomass.biomass_options import BiomassOptions
+from assess.checks.convergence import chain_diagnostics, nuts_checks
+from assess.checks.prior_bounds import bound_checks
+from assess.models.biomass.options import BiomassOptions
 from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from assess.checks import classical
+from assess.review import chains as classical
 from assess.review.chains import chain_tests
 
 CODA = """

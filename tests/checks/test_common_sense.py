@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.checks.common_sense import advice_check
-from assess.checks.order import ADVICE
+from assess.checks.plausibility import advice_check
+from assess.checks.priority import ADVICE
 from assess.models.common.check import Check
 from assess.models.common.wording import rounded_down, within_error
-from assess.results.run_tables import check_table
-from assess.review.stories import valley
+from assess.results.tables import check_table
+from assess.review.two_stories import valley
 from support import quiet_fit, small_stock
 
 

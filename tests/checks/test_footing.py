@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.checks.order import CONTRAST, OVERLAP
-from assess.report.checklist import checklist
+from assess.checks.priority import CONTRAST, OVERLAP
 from assess.report.contents import headline
-from assess.report.status_text import would_settle
+from assess.report.text.checklist import checklist
+from assess.report.text.status import would_settle
 from assess.results.saved import outcome_of
 from support import EXTERNAL, ROOT, needs_external_data, quiet_fit
 

@@ -9,10 +9,10 @@ import pytest
 import xlsxwriter
 
 import assess
+from assess.data.files.read_table import read_table
 from assess.data.life_table import read_life_table
-from assess.data.reader import read_table
 from assess.data.tows import read_effort, read_tows
-from assess.models.catch_rates.tow_model import TowOptions
+from assess.models.catch_rates.regression.tow_model import TowOptions
 from support import write_scenario
 
 YEARS = pd.RangeIndex(2001, 2011, name="year")

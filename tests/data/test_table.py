@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from assess import InputError
-from assess.data.reader import read_table
+from assess.data.files.read_table import read_table
 
 YEARS, VALUES = [1990, 1991, 1992], [1234.5, 0.25, 7.0]
 CLEAN = "year,catch\n1990,1234.5\n1991,0.25\n1992,7\n"

@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from assess.engines.newest import Failed, Newest
+from assess.engines.warm_process import Failed, Newest
 
 
 def test_a_newer_request_stops_an_older_and_the_process_outlives_any_failure(tmp_path):

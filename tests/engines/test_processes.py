@@ -3,7 +3,7 @@
 import operator
 from multiprocessing import active_children
 
-from assess.engines.processes import in_processes
+from assess.engines.local import in_processes
 from assess.engines.task import Task
 from support.tasks import slow_answer
 

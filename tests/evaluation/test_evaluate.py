@@ -8,9 +8,9 @@ import pytest
 
 import assess
 from assess.evaluation.closed_loop import Paths
-from assess.evaluation.tuning import Tuned
-from assess.report.evaluation_page import findings
-from assess.results.evaluation_tables import Evaluation
+from assess.evaluation.performance import Tuned
+from assess.report.pages.evaluation import findings
+from assess.results.evaluation import Evaluation
 from assess.runner import trials
 from support import CATCH, command, copy_folder, invoke, write_scenario
 from support.prose import code_in, printed
@@ -45,7 +45,7 @@ def done(tmp_path_factory):
 
 @pytest.fixture
 def without_figures(monkeypatch):
-    monkeypatch.setattr("assess.report.evaluation_page.write_evaluation", lambda *_: None)
+    monkeypatch.setattr("assess.report.pages.evaluation.write_evaluation", lambda *_: None)
 
 
 def performance(out):

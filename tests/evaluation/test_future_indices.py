@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.runner.fit import Fit
-from assess.scenario.future_series import future_years
+from assess.runner.compiled_run import Fit
+from assess.scenario.evaluation_plan import future_years
 from support import INDICES
 from support.closed_loop import at_centre, observations_under, paths_of, small_run, trial_of
 

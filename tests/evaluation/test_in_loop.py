@@ -7,10 +7,9 @@ import pytest
 
 import assess
 from assess.api import _resolve
-from assess.evaluation.harvest_rules import assessed_tac
-from assess.evaluation.observations import Observations
+from assess.evaluation.procedures import Observations, assessed_tac
 from assess.models.common.check import MIN_ESS
-from assess.runner import in_loop
+from assess.runner import trials
 from assess.scenario.evaluation_settings import Assessment
 from assess.scenario.projection_settings import ProjectionSettings
 from support import ROOT, needs_external_data, quiet_fit
@@ -22,7 +21,7 @@ def assert_agrees_with_a_whole_fit(fit):
     tac = 0.5 * np.median(fit.draws["MSY"])
     data = observations_under(fit, tac, replicates=2, years=10)[-1].stock
     assert len(data.years) == len(fit.run.data_in_use.years) + 8
-    ours, alone = in_loop.refit(fit.run, data), fitted(as_run(fit.run, data)).draws
+    ours, alone = trials.refit(fit.run, data), fitted(as_run(fit.run, data)).draws
     for name in ("K", "MSY", "B_MSY", "B_next", "depletion_next"):
         for share in (0.25, 0.5, 0.75):
             # Collapsed draws tie at the floor, so more than the share may reach a quantile.
@@ -77,7 +76,7 @@ def test_the_hockey_stick_by_hand():
 def test_a_refit_that_fails_its_checks_keeps_the_last_tac(monkeypatch):
     fit = small_fit()
     hopeless = fit.run.sampler.model_copy(update={"draws": 10, "tune": 20, "retry": False})
-    monkeypatch.setattr("assess.runner.fit.SHORT_CHAINS", hopeless)
+    monkeypatch.setattr("assess.runner.compiled_run.SHORT_CHAINS", hopeless)
     fit = replace(fit, run=replace(fit.run, sampler=hopeless))
     paths = paths_of(fit, {"rule": "assessment"}, years=4, replicates=2)
     assert paths.has_failed.tolist() == [[False, True]] * 2

@@ -9,10 +9,8 @@ import pytest
 import assess
 from assess.evaluation.closed_loop import Paths
 from assess.evaluation.operating_model import OperatingModel
-from assess.evaluation.performance import statistics
-from assess.evaluation.tuning import CLOSE, FINE, tune
-from assess.projection.forward import Projector
-from assess.projection.policies import Policy
+from assess.evaluation.performance import CLOSE, FINE, statistics, tune
+from assess.projection.forward import Policy, Projector
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
 from assess.scenario.projection_settings import ProjectionSettings
 from support.closed_loop import (

@@ -13,9 +13,9 @@ from pytensor.graph.rewriting.basic import in2out
 from scipy import integrate, stats
 
 import assess
-from assess.native.rules import SCALAR_RULES
-from assess.samplers.flat import FlatModel
-from assess.samplers.functions import Compiler, SlowPath
+from assess.native.scalars import SCALAR_RULES
+from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.functions import Compiler, SlowPath
 from support.additions import FALLING_BACK, NATIVE, model_with
 
 

@@ -13,10 +13,9 @@ import assess
 from assess.api import _resolve
 from assess.models.common.coordinates import Boundary
 from assess.native import NativeFunction, Tape, Unsupported, trace
-from assess.native.assembly import assemble
-from assess.native.machine import MANY_POINTS, MachineCode, compile_module
-from assess.samplers.flat import FlatModel
-from assess.samplers.functions import SlowPath
+from assess.native.llvm import MANY_POINTS, MachineCode, assemble, compile_module
+from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.functions import SlowPath
 from assess.samplers.nuts import Nuts
 from support import small_stock
 

@@ -10,9 +10,9 @@ import assess
 from assess.api import _resolve
 from assess.models.common.arrays import numbers
 from assess.native import NativeFunction, reuse, trace
-from assess.runner.fit import Fit
-from assess.samplers.charted import chart_of
-from assess.samplers.whitening import Whitening
+from assess.runner.compiled_run import Fit
+from assess.samplers.common.charted import chart_of
+from assess.samplers.common.whitening import Whitening
 from support import assert_same_mean, quiet_fit, small_stock
 
 X = pt.dvector("x")

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import assess
+from assess.projection.advice import ices_advice
 from assess.projection.forward import Projector
-from assess.projection.ices_rule import ices_advice
 from assess.scenario.projection_settings import IcesRule, ProjectionSettings
 from assess.scenario.run import model_named
 from support import quiet_fit, small_stock

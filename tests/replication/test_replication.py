@@ -3,8 +3,7 @@ import pytest
 
 import assess
 from assess.replication.agreement import TOLERANCE, compare
-from assess.replication.published import OUR_NAMES, published_values
-from assess.replication.published_runs import replication_runs
+from assess.replication.published import OUR_NAMES, published_values, replication_runs
 from assess.runner import whole_scenario
 from support import assert_same_mean, command, invoke, mcse, quiet_fit
 from support.jags import fit_in_jags, needs_jags

@@ -127,7 +127,7 @@ def test_each_figure_is_also_an_svg_at_a_journals_width(out):
 
 
 def test_a_control_character_does_not_spoil_the_word_file():
-    from assess.report.word import as_word
+    from assess.report.formats.word import as_word
 
     assert (
         docx.Document(io.BytesIO(as_word("<p>a\x0bb &amp; ]]&gt;</p>"))).paragraphs[0].text

@@ -2,7 +2,7 @@
 
 import pytest
 
-from assess.report.plain_words import changes_in_words, finding_and_cure, plain
+from assess.report.text.plain_words import changes_in_words, finding_and_cure, plain
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import assess
 from assess.models.common.wording import percent
 from assess.report.contents import report_of
-from assess.report.status_text import catch_options
+from assess.report.text.status import catch_options
 from assess.results.saved import outcome_of
 from support import quiet_fit, small_stock
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy import stats
 
 import assess
-from assess.review.forecasts import forecast_skill
+from assess.review.retrospective import forecast_skill
 from support import invoke, quiet_fit, small_stock
 
 

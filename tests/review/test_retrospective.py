@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.native.machine import compile_module
+from assess.native.llvm import compile_module
 from assess.review.retrospective import Peel, hindcast, mohns_rho, retrospective
 from support import CATCH, INDICES, quiet_fit, small_stock
 

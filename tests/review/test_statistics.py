@@ -12,7 +12,7 @@ from assess.models.biomass.bsp import Bsp, BspOptions
 from assess.models.common.presentation import advised
 from assess.models.common.priors import lognormal
 from assess.review import prior_influence, residuals
-from assess.review.prior_effects import effect_table
+from assess.review.prior_influence import effect_table
 from support import quiet_fit, small_stock
 
 

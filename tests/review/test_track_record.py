@@ -10,8 +10,8 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.checks.footing import would_settle
-from assess.report.status_text import stock_evidence, stock_headline
+from assess.checks.data_sufficiency import would_settle
+from assess.report.text.status import stock_evidence, stock_headline
 from assess.results.saved import outcome_of
 from assess.review.track_record import mixed, track_record, unlike
 from support import (

@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.report.bridge_page import conclusion
+from assess.report.pages.bridge import conclusion
 from assess.runner.bridge import _steps
-from assess.runner.differences import differences
-from assess.runner.saved_inputs import Inputs, saved_inputs
+from assess.runner.differences import Inputs, differences, saved_inputs
 from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, write_scenario
 from support.continuous import simulated
 from support.prose import code_in, printed

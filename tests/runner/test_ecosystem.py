@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import assess
-from assess.runner.altered import recognise
+from assess.runner.user_models import recognise
 from support import assert_same_mean, quiet_fit, small_stock
 
 pytestmark = pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")

@@ -10,18 +10,17 @@ import xarray as xr
 
 import assess
 from assess.api import _resolve
-from assess.checks.diagnosis import diagnosis
-from assess.checks.order import RETRY
+from assess.checks.convergence import diagnosis
+from assess.checks.priority import RETRY
 from assess.models.common.check import MIN_ESS, any_failed
-from assess.replication.published_runs import replication_runs
-from assess.runner import ladder
-from assess.runner.attempt import attempt
-from assess.runner.job import Job
-from assess.runner.ladder import run_nuts
-from assess.samplers.charted import chart_of
-from assess.samplers.flat import FlatModel
+from assess.replication.published import replication_runs
+from assess.runner.sampling import nuts_attempts
+from assess.runner.sampling.job import Job
+from assess.runner.sampling.nuts_attempts import attempt, run_nuts
+from assess.samplers.common.charted import chart_of
+from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.modes import Peaks
 from assess.samplers.nuts import Nuts
-from assess.samplers.peaks import Peaks
 from assess.scenario.schema import NutsSettings
 from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, small_stock
 from support.jags import fit_in_jags, needs_jags
@@ -79,7 +78,7 @@ def test_where_smc_cannot_start_the_failed_chains_are_kept(two_peaked, monkeypat
     def refuse(*_):
         raise two_peaked.no_viable_draw(1000)
 
-    monkeypatch.setattr(ladder, "smc_sample", refuse)
+    monkeypatch.setattr(nuts_attempts, "smc_sample", refuse)
     sample = run_nuts(Job(two_peaked, two_peaked.posterior, 0, 2, False), NutsSettings())
     assert any_failed(sample.checks)
     assert "SMC, which could not reach the posterior" in sample.checks[-1].remedy
@@ -119,12 +118,12 @@ def test_the_budget_ends_a_hopeless_fit_with_its_diagnosis(monkeypatch, capsys):
     with pm.Model() as model:
         pm.Normal("x", 0, pm.math.exp(pm.Normal("log_sd", 0, 3)), shape=9)  # Neal's funnel
     flat, settings = FlatModel(model), NutsSettings(draws=200, tune=100, target_accept=0.6)
-    monkeypatch.setattr(ladder, "BUDGET", 0)
+    monkeypatch.setattr(nuts_attempts, "BUDGET", 0)
     sample = run_nuts(Job(flat, flat.posterior, 1, 2, False), settings)
     assert any_failed(sample.checks)
     assert "The run was" not in sample.checks[-1].remedy
     assert "log_sd" in sample.checks[-1].remedy
-    monkeypatch.setattr(ladder, "BUDGET", 300)
+    monkeypatch.setattr(nuts_attempts, "BUDGET", 300)
     assert "The run was" in run_nuts(Job(flat, flat.posterior, 1, 2, True), settings).checks[-1].remedy
     assert "The checks failed, so the run is being" in capsys.readouterr().err
 

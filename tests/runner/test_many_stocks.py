@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.results.many_stocks import stock_row
 from assess.results.saved import read_outcome
-from assess.results.stock_rows import stock_row
 from assess.scenario.many_stocks import run_names
 from support import EXTERNAL, invoke, needs_external_data, write_toml
 from support.fishery import CATCH, YEARS, biomass

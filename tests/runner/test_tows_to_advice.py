@@ -6,7 +6,7 @@ import pytest
 
 import assess
 from assess.models.common.draws import pooled
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import copy_folder, invoke, write_scenario
 from support.tows import write_bycatch
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.runner import fingerprint, fitting
+from assess.runner import fingerprint, one_run
 from support import CATCH, invoke, write_scenario
 from support.prose import code_in, printed
 
@@ -113,7 +113,7 @@ def test_after_a_kill_two_commands_at_once_do_only_what_is_missing(serial, tmp_p
 
 
 def test_a_change_refits_only_what_it_affects(tmp_path, monkeypatch):
-    monkeypatch.setattr("assess.report.outputs.write_outputs", lambda *_: None)
+    monkeypatch.setattr("assess.report.pages.scenario.write_outputs", lambda *_: None)
     runs = '[sampler]\nmethod = "smc"\n[runs.own]\ndata.catch = "own.csv"\n[runs.low]\npriors.r = 0.1'
     path = write_scenario(tmp_path, runs, TOP)
     (tmp_path / "own.csv").write_text(CATCH)
@@ -136,10 +136,10 @@ def test_a_change_refits_only_what_it_affects(tmp_path, monkeypatch):
 
 
 def test_a_crash_spares_the_other_runs_but_stops_the_ensemble(tmp_path, monkeypatch):
-    def failing(run, *rest, real=fitting.fit_run):
+    def failing(run, *rest, real=one_run.fit_run):
         return 1 / 0 if run.name == "bad" else real(run, *rest)
 
-    monkeypatch.setattr(fitting, "fit_run", failing)
+    monkeypatch.setattr(one_run, "fit_run", failing)
     runs = '[sampler]\nmethod = "smc"\n[runs.bad]\npriors.r = 0.1\n[sensitivity]\nseed = [2]\n[ensemble]\nruns = ["*"]'
     assert invoke("run", write_scenario(tmp_path, runs, TOP), "--out", tmp_path).exit_code == 1
     page = (tmp_path / "report.html").read_text("utf-8")

@@ -7,8 +7,8 @@ from scipy import stats
 import assess
 from assess.api import _resolve
 from assess.models.biomass.state_space import SurplusProduction
-from assess.runner.fit import Fit
-from assess.samplers.charted import Charted
+from assess.runner.compiled_run import Fit
+from assess.samplers.common.charted import Charted
 from support import assert_same_mean, quiet_fit, small_stock
 from support.jags import fit_in_jags, needs_jags
 

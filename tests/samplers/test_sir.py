@@ -8,10 +8,9 @@ from scipy import special, stats
 
 import assess
 from assess.models.common.psis import pareto_k
-from assess.samplers.flat import FlatModel, NoViableDraw
-from assess.samplers.importance import Batch
+from assess.samplers.common.flat import FlatModel, NoViableDraw
+from assess.samplers.common.importance import Batch, Reservoir
 from assess.samplers.smc import FromPrior, Kernel
-from assess.samplers.weights import Reservoir
 
 Y = np.array([1.3, 0.2, 2.1, 1.7, 0.9])
 COUNTS = np.array([4, 7, 2])

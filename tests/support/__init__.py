@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import assess
-from assess.runner.fitting import fit_run
+from assess.runner.one_run import fit_run
 from assess.scenario.schema import DiagnosticsSettings
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -125,10 +125,9 @@ def write_toml(folder, text, name="scenario.toml"):
 def at_mode(run, **fixed):
     """The quantities of a stock at the peak of the posterior of its parameters' logs."""
     from assess.models.common.draws import pooled
-    from assess.samplers.flat import FlatModel
-    from assess.samplers.mode import find_mode
-    from assess.samplers.ridge import on_log_scales
-    from assess.samplers.starts import climb
+    from assess.samplers.common.flat import FlatModel
+    from assess.samplers.common.modes import climb, find_mode
+    from assess.samplers.common.ridge import on_log_scales
 
     model = replace(run.model, priors={**run.priors, **fixed})
     flat = FlatModel(model.build(), is_own=True)

@@ -13,7 +13,7 @@ from assess.data.stock import Stock
 from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import statistics
 from assess.models.common.draws import pooled
-from assess.runner.fit import Fit
+from assess.runner.compiled_run import Fit
 from assess.runner.trials import Trial
 from assess.scenario.evaluation_plan import resolve_plan
 from assess.scenario.evaluation_settings import Assessment, EvaluationSettings, StressTest

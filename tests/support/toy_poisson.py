@@ -4,12 +4,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from assess.models.catch_rates.effect_terms import factor
-from assess.models.catch_rates.index_tables import index_headline, index_tables
-from assess.models.catch_rates.linear import Design, levels_of
-from assess.models.catch_rates.linear_variables import coefficients
-from assess.models.catch_rates.tow_model import TowModel, effect_of, grouped
-from assess.models.catch_rates.tow_options import TowOptions
+from assess.models.catch_rates.glmm.linear import Design, levels_of
+from assess.models.catch_rates.glmm.terms import factor
+from assess.models.catch_rates.glmm.variables import coefficients
+from assess.models.catch_rates.indices.report import index_headline, index_tables
+from assess.models.catch_rates.regression.options import TowOptions
+from assess.models.catch_rates.regression.tow_model import TowModel, effect_of, grouped
 from assess.models.common.check import Findings
 from assess.models.common.presentation import PageFigure, PageTable, Report, Section
 from assess.models.common.priors import Normal

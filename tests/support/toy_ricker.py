@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from assess.models.biomass.biomass_options import LatentOptions
-from assess.models.biomass.biomass_variables import population_parameters, yearly_catch
 from assess.models.biomass.dynamics import FLOOR
 from assess.models.biomass.latent_model import LatentModel
+from assess.models.biomass.options import LatentOptions
+from assess.models.biomass.variables import population_parameters, yearly_catch
 from assess.models.common.arrays import namespace
 from assess.models.common.check import Findings
 from assess.models.common.interface import Parameter

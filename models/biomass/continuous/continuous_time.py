@@ -27,24 +27,22 @@ from ...common.presentation import Report
 from ...common.prior_variables import parameter
 from ...common.priors import Prior
 from ...common.stock_data import CatchIntervals
-from ..biomass_options import LatentOptions
-from ..biomass_variables import population_parameters
-from ..changing_r import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from ..dynamics import in_year, status
 from ..index_design import IndexDesign
 from ..latent_model import LatentModel
 from ..learnt_priors import MEAN_FISHING, mean_fishing, usual_years
+from ..options import LatentOptions
+from ..productivity import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from ..state_space import SHAPE_PRIOR, ProductionOptions, growth_parameters, surplus_production
 from ..status_priors import status_of
 from ..total_biomass import BiomassModel, above_k
-from .acceptance import acceptance_checks
+from ..variables import population_parameters
 from .catch_errors import catch_findings, observe_catches
-from .continuous_outlook import ContinuousOutlook
-from .continuous_priors import RATIOS, add_ratio_priors, as_in_spict, fishing_parameters
-from .continuous_report import continuous_report
+from .coordinates import guided_chart, sums
 from .grid import Grid, suitable_steps
-from .guidance import guided_chart, sums
-from .states import ContinuousProduction, Paths, latent_states
+from .priors import RATIOS, add_ratio_priors, as_in_spict, fishing_parameters
+from .report import acceptance_checks, continuous_report
+from .states import ContinuousOutlook, ContinuousProduction, Paths, latent_states
 
 SEASON_SD = 2.0  # of each coefficient of the spline of log S. SPiCT's are flat
 SCATTERED = "its weights collapse over the hundreds of steps of B and F"

@@ -11,15 +11,14 @@ import pytest
 from scipy import special, stats
 
 import assess
-from assess.models.ages.age_dynamics import CombinedFleet
-from assess.models.ages.age_effort import EstimatedEffort
-from assess.models.ages.age_fishing import Fishery
-from assess.models.ages.age_objections import peak_check
-from assess.models.ages.age_options import AgeOptions
-from assess.models.ages.age_schedules import Schedules
 from assess.models.ages.age_structured import AgeStructured
+from assess.models.ages.dynamics import CombinedFleet
+from assess.models.ages.fishing import EstimatedEffort, Fishery
+from assess.models.ages.objections import peak_check
+from assess.models.ages.options import AgeOptions
+from assess.models.ages.schedules import Schedules
 from assess.models.common.draws import pooled
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import ROOT, at_mode, needs_external_data, quiet_fit
 from support.sedar13 import sharpnose_emulation, write_sedar13
 

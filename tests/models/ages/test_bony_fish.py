@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize
 
 import assess
-from assess.models.ages.age_start import depleted, opening_fleet
+from assess.models.ages.fishing import depleted, opening_fleet
 from assess.models.common.draws import pooled
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from assess.scenario.changes import list_changes, merge
 from support import EXTERNAL, ROOT, at_mode, invoke, needs_external_data, write_scenario
 from support.bony_fish import CATCH, FISH, LENGTH, SETTINGS, YEARS, Fish, simulated

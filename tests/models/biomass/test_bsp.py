@@ -4,7 +4,7 @@ import pymc as pm
 import pytest
 
 import assess
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import (
     ROOT,
     assert_same_mean,

@@ -7,7 +7,7 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import invoke, quiet_fit, small_stock
 from support.continuous import PRIORS, lognormal, simulated
 

@@ -11,11 +11,10 @@ from scipy.integrate import solve_ivp
 
 import assess
 from assess.api import _resolve
-from assess.evaluation.observations import Observations
-from assess.models.biomass.continuous.continuous_outlook import ContinuousOutlook
-from assess.models.biomass.continuous.states import ContinuousProduction
-from assess.samplers.charted import Charted
-from assess.samplers.flat import FlatModel
+from assess.evaluation.procedures import Observations
+from assess.models.biomass.continuous.states import ContinuousOutlook, ContinuousProduction
+from assess.samplers.common.charted import Charted
+from assess.samplers.common.flat import FlatModel
 from support import EXTERNAL, invoke, needs_external_data, quiet_fit, small_stock
 from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
 

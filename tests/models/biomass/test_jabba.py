@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import assess
 from assess.models.biomass.state_space import ProductionOptions, surplus_production
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import ROOT, needs_external_data, quiet_fit, small_stock
 from support.plain_numpy import log_lognormal
 

@@ -5,7 +5,7 @@ from scipy import optimize
 import assess
 from assess.models.biomass.dynamics import simulate
 from assess.models.biomass.lrsg import LaggedRecruitment
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import quiet_fit, small_stock, write_scenario
 from support.plain_numpy import log_lognormal, state_space_log_density
 

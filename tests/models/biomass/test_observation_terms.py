@@ -10,8 +10,8 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.samplers.charted import Charted
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.charted import Charted
+from assess.samplers.common.flat import FlatModel
 from support import CATCH, INDICES
 from support.plain_numpy import log_lognormal
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import assess
 from assess.models.biomass.state_space import StateSpace, StateSpaceOptions
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 from support import assert_same_mean, quiet_fit, row_of, small_stock
 from support.plain_numpy import central_difference, log_lognormal, state_space_log_density
 

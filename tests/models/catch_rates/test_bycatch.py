@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, stats
 
 import assess
-from assess.models.catch_rates import quadrature
-from assess.models.catch_rates.bycatch_tables import Nodes, pointwise_loo
-from assess.models.catch_rates.linear import rank
+from assess.models.catch_rates.bycatch.report import Nodes, pointwise_loo
+from assess.models.catch_rates.glmm import linear
+from assess.models.catch_rates.glmm.linear import rank
 from assess.models.common.draws import pooled
 from assess.scenarios.blacknose_bycatch import simulate
 from support import EXTERNAL, ROOT, needs_external_data, quiet_fit, write_toml
@@ -33,11 +33,11 @@ def test_quadrature_of_the_zeros_keeps_within_its_bound(log_odds):
     tows = pd.DataFrame(
         {"group": np.repeat([0, 1, 2, 3], [3000, 3, 3, 50]), "exposure": exposure, "response": 0.0}
     )
-    nodes = quadrature.quadrature_nodes(tows)
+    nodes = linear.quadrature_nodes(tows)
     exact = np.bincount(tows["group"], np.log1p(np.exp(log_odds) * exposure))
     summed = np.bincount(nodes["group"], nodes["count"] * np.log1p(np.exp(log_odds) * nodes["exposure"]))
     assert len(nodes) < 50
-    assert np.abs(summed / exact - 1).max() < quadrature.RELATIVE_ERROR < 5e-4
+    assert np.abs(summed / exact - 1).max() < linear.RELATIVE_ERROR < 5e-4
 
 
 def plain_log_likelihood(tows, p, cell_effect):
@@ -57,7 +57,7 @@ def test_the_likelihood_matches_scipy_in_both_forms(fitted):
     eta, theta, family = part.eta(part.coefficients(draws)[0]), draws["log_dispersion"], part.family
     each_tow = family.log_density(family.y, eta[family.rows["group"]] + np.log(family.exposure), theta)
     np.testing.assert_allclose(each_tow, plain, rtol=1e-10)
-    assert family.summed(eta, theta)[0] == pytest.approx(plain.sum(), rel=quadrature.RELATIVE_ERROR)
+    assert family.summed(eta, theta)[0] == pytest.approx(plain.sum(), rel=linear.RELATIVE_ERROR)
 
 
 def test_laplace_integrates_the_cell_effects_out(fitted):
@@ -127,7 +127,7 @@ def test_loo_at_the_nodes_matches_arviz_on_every_tow(fitted):
     )
     nodes = pointwise_loo(Nodes(run.model), pooled(some["posterior"].to_dataset()))
     assert nodes["count"] @ nodes["elpd"] == pytest.approx(
-        az.loo(whole, reff=1).elpd, rel=quadrature.RELATIVE_ERROR
+        az.loo(whole, reff=1).elpd, rel=linear.RELATIVE_ERROR
     )
 
 

@@ -2,7 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from assess.models.catch_rates.design_based import back_calculate, delta_lognormal_estimate, ratio_estimate
+from assess.models.catch_rates.bycatch.design_based import (
+    back_calculate,
+    delta_lognormal_estimate,
+    ratio_estimate,
+)
 
 # Table 9 of Cortés (2002), without its strata of no catch: year, stratum, trips, and catch per trip by species.
 TABLE_9 = pd.DataFrame(

@@ -6,11 +6,11 @@ import pytest
 from scipy import interpolate, stats
 
 import assess
-from assess.models.catch_rates import effect_terms
-from assess.models.catch_rates.linear import Spread
-from assess.models.catch_rates.marginal_fit import Marginal
-from assess.models.catch_rates.standardised import standardised_index
-from assess.models.catch_rates.tweedie import Tweedie
+from assess.models.catch_rates.glmm import terms
+from assess.models.catch_rates.glmm.linear import Spread
+from assess.models.catch_rates.glmm.marginal_fit import Marginal
+from assess.models.catch_rates.glmm.tweedie import Tweedie
+from assess.models.catch_rates.regression.standardised import standardised_index
 from assess.models.common.priors import Normal
 from support import EXTERNAL, invoke, needs_external_data, quiet_fit, write_toml
 from support.logbooks import in_r, logbooks, write_logbooks
@@ -61,7 +61,7 @@ def test_the_tweedie_is_a_poisson_number_of_gammas(phi, p):
 @pytest.mark.parametrize("period", [0, 12])
 def test_a_smooths_prior_is_the_penalty_on_its_second_derivative(period):
     seen = pd.Series(np.random.default_rng(0).beta(2, 3, 300) * 12)
-    term = effect_terms.smooth("x", seen, period, Spread("log_x_sd", Normal()))
+    term = terms.smooth("x", seen, period, Spread("log_x_sd", Normal()))
     x = np.linspace(*((0, 12) if period else (seen.min(), seen.max())), 2001)
     curves = term.basis(pd.DataFrame({"x": x}))
     bends = interpolate.CubicSpline(x, curves)(x, 2)
@@ -100,7 +100,7 @@ def test_the_sampled_density_is_that_of_the_pymc_model(tmp_path, family):
 def test_the_marginal_density_is_a_plain_laplace_integral_and_is_flat_at_the_mode(
     tmp_path, monkeypatch, dense
 ):
-    monkeypatch.setattr("assess.models.catch_rates.curvature.MOST_DENSE", dense)
+    monkeypatch.setattr("assess.models.catch_rates.glmm.marginal_fit.MOST_DENSE", dense)
     [part] = run_of(tmp_path, logbooks(400, 60, years=3), NB + EVERY_TERM).model.parts
     peak, is_random = Marginal(part).fit().peak, ~part.design.is_fixed
     shifts = 1e-4 * np.eye(len(is_random))[is_random]

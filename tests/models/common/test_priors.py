@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 from assess.models.common.prior_variables import parameter
 from assess.models.common.priors import Prior
-from assess.samplers.flat import FlatModel
+from assess.samplers.common.flat import FlatModel
 
 FAMILIES = [
     ("lognormal", {"median": 0.3, "log_sd": 0.6}, stats.lognorm(0.6, scale=0.3)),

@@ -1,0 +1,133 @@
+"""Convergence checks for the chains of NUTS and SMC (Vehtari and others, 2021), and where any trouble lies."""
+
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import batched
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess.models.common.check import MIN_ESS, Check
+from assess.models.common.draws import scalars, varies
+from assess.models.common.wording import roughly
+
+from .mixing import mixing
+
+AT_A_TIME = 24  # quantities, which then stay in the processor's cache
+# The quantities that decide the status and the advice.
+DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+
+
+class Health(NamedTuple):
+    """The worst of each diagnostic over the chains and quantities, or the limits on them."""
+
+    r_hat: float
+    ess: float
+    tail_ess: float
+    divergent: float
+    energy: float
+
+    @classmethod
+    def of(cls, diagnostics: pd.DataFrame, statistics: xr.Dataset) -> Self:
+        energies, sizes = statistics["energy"].to_numpy(), diagnostics[["ess", "tail_ess"]].to_numpy()
+        energy = np.min((np.diff(energies) ** 2).mean(axis=1) / energies.var(axis=1, ddof=1))
+        ess, tail_ess = sizes.min(axis=0)
+        r_hat, divergent = diagnostics["r_hat"].to_numpy().max(), statistics["diverging"].to_numpy().mean()
+        return cls(r_hat, ess, tail_ess, divergent, energy)
+
+
+FULL = Health(r_hat=1.01, ess=MIN_ESS, tail_ess=MIN_ESS, divergent=0.0025, energy=0.2)
+# For peels and the like, of which only a few medians or probabilities are wanted.
+BRIEF = Health(r_hat=1.03, ess=MIN_ESS, tail_ess=0, divergent=0.02, energy=0)
+
+
+def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = (), cores: int = 1) -> pd.DataFrame:
+    """Bulk and tail ESS and R-hat, for everything that varies."""
+    found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in unchecked])
+    varying = {label: draws for label, draws in found.items() if varies(draws)} or found
+    with ThreadPoolExecutor(cores) as threads:
+        rows = list(threads.map(mixing, map(np.stack, batched(varying.values(), AT_A_TIME))))
+    return pd.DataFrame(np.vstack(rows), list(varying), ["ess", "tail_ess", "r_hat"])
+
+
+def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
+    label = column.sort_values(ascending=not highest, na_position="first").index[0]
+    return label, column[label]
+
+
+def _mixing_checks(diagnostics: pd.DataFrame, standard: Health, of_r_hat: str, of_ess: str) -> list[Check]:
+    """With a remedy for each kind."""
+    label, value = _worst(diagnostics["r_hat"], highest=True)
+    disagree = f"The chains disagree, most of all on {label}. {of_r_hat}."
+    checks = [Check.at_most("R-hat", value, standard.r_hat, disagree)]
+    for name, column, least in (
+        ("Bulk ESS", "ess", standard.ess),
+        ("Tail ESS", "tail_ess", standard.tail_ess),
+    ):
+        label, value = _worst(diagnostics[column], highest=False)
+        checks.append(
+            Check.at_least(name, value, least, f"The effective sample is too small for {label}. {of_ess}.")
+        )
+    return checks
+
+
+def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, standard: Health = FULL) -> list[Check]:
+    health, longer = (
+        Health.of(diagnostics, statistics),
+        "Raise sampler.tune and sampler.draws, or narrow a vague prior",
+    )
+    missed = (
+        "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior."
+    )
+    slow = "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune."
+    return [
+        *_mixing_checks(diagnostics, standard, longer, "Raise sampler.draws"),
+        Check.at_most("Divergences", health.divergent, standard.divergent, missed).warning_beyond(0),
+        Check.at_least("Energy (E-BFMI)", health.energy, standard.energy, slow).warning_beyond(0.3),
+    ]
+
+
+def smc_checks(
+    diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str, standard: Health = FULL
+) -> list[Check]:
+    """The chains are independent runs, so their agreement is the test."""
+    spread = float(statistics["log_marginal_likelihood"].std(ddof=1))
+    return [
+        *_mixing_checks(diagnostics, standard, remedy, remedy),
+        Check.at_most("Unmoved particles", float(statistics["unmoved"].max()), 0.1, f"{remedy}."),
+        Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_beyond(0.5),
+    ]
+
+
+# Where the trouble lies, when no attempt at NUTS has converged.
+
+FEWEST_DIVERGENCES = 10
+OFF_CENTRE = 0.2  # of the mean rank of some draws, as a share of all
+
+
+def diagnosis(posterior: xr.Dataset, statistics: xr.Dataset, parameters: Sequence[str]) -> str:
+    """A sentence on the parameter that most marks out one chain, and one on that which marks the divergences."""
+    from scipy.stats import rankdata  # slow to import, and seldom needed
+
+    names = [name for name in parameters if "year" not in posterior[name].dims]
+    draws = {label: values for label, values in scalars(posterior, names).items() if varies(values)}
+    ranks = {label: rankdata(v).reshape(v.shape) / v.size - 0.5 for label, v in draws.items()}
+    is_divergent, text = statistics["diverging"].to_numpy(), ""
+    apart = {label: np.abs(rank.mean(axis=1)).max() for label, rank in ranks.items()}
+    if apart and apart[label := max(apart, key=apart.__getitem__)] > OFF_CENTRE:
+        medians = ", ".join(map(roughly, np.median(draws[label], axis=1)))
+        text += (
+            f" The chains disagree, most of all on {label} ({medians}). A narrower prior on it would help."
+        )
+    if ranks and is_divergent.sum() >= FEWEST_DIVERGENCES:
+        label, rank = max(
+            ((k, v[is_divergent].mean()) for k, v in ranks.items()), key=lambda pair: abs(pair[1])
+        )
+        if abs(rank) > OFF_CENTRE:
+            side = "high" if rank > 0 else "low"
+            text += (
+                f" The divergences gather where {label} is {side}. If that is implausible, narrow its prior."
+            )
+    return text

@@ -1,0 +1,1 @@
+"""What a table's columns mean, whatever the table is of."""

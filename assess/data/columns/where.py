@@ -1,0 +1,91 @@
+"""[data] where: the rows of one stock, area or run, from tables that hold several."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from assess.errors import InputError
+from assess.models.common.wording import quoted, suggest
+
+from ..files.table import Table, words
+from .times import STOCK_WORDS, choose_one
+
+POPULATIONS = STOCK_WORDS | {"area", "region", "zone", "division", "population"}
+
+
+def column_named(table: Table, name: str) -> str | None:
+    """In any letter case, since two files seldom agree on that."""
+    return next((column for column in table.columns if column.casefold() == name.casefold()), None)
+
+
+def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
+    columns = list(dict.fromkeys(name for table in tables for name in (*table.columns, *table.column_labels)))
+    for name in (name for name in where if name.casefold() not in map(str.casefold, columns)):
+        files = " or ".join(dict.fromkeys(table.name for table in tables))
+        raise InputError(f'[data] where: there is no column "{name}" in {files}. {suggest(name, columns)}')
+
+
+def _of_label(table: Table, name: str, wanted: str, notices: list[str]) -> Table:
+    """Where it is the columns that have labels, as each stock's do in a Stock SMART workbook."""
+    row = next((row for row in table.column_labels if row.casefold() == name.casefold()), None)
+    if not (row and table.labelled):
+        return table
+    if wanted not in (labels := sorted(set(table.column_labels[row].values()))):
+        raise InputError(f'[data] where: {table.name} has no {name} "{wanted}". {suggest(wanted, labels)}')
+    notices.append(f'{table.name}: using the series whose {name} is "{wanted}".')
+    return table.labelled(row, wanted)
+
+
+def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
+    """By those of the columns that this table has."""
+    for name, wanted in where.items():
+        table = _of_label(table, name, wanted, notices)
+    for name, wanted in where.items():
+        if not (column := column_named(table, name)):
+            continue
+        cells = table.labels(column)
+        if wanted not in cells:
+            raise InputError(
+                f'[data] where: no row of {table.name} has {name} "{wanted}". {suggest(wanted, sorted(set(cells)))}'
+            )
+        table.refuse_a_slip(column, [wanted])
+        table = replace(table.where([cell == wanted for cell in cells]), filters=(*table.filters, column))
+        notices.append(
+            f'{table.name}: using the {len(table.rows)} of {len(cells)} rows whose {name} is "{wanted}".'
+        )
+    for row, labels in table.column_labels.items():
+        if STOCK_WORDS & set(words(row)) and len(names := list(dict.fromkeys(labels.values()))) > 1:
+            raise choose_one(table, row, names)
+    return _without_strays(table)
+
+
+def _without_strays(table: Table) -> Table:
+    """A column without a name may have had its few cells in other stocks' rows."""
+    kept = [name for name in table.columns if name not in table.faults or table.filled(name)]
+    return table if kept == table.columns else table.only(kept)
+
+
+def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:
+    """In a catch table with one row a year: a flag beside the indices, or a label such as "all" that they lack."""
+    column, theirs, years = (
+        column_named(table, name),
+        column_named(for_indices, name),
+        table.filled(table.year_column),
+    )
+    if not (column and theirs) or len(set(years)) < len(years) or column in table.mentioning(STOCK_WORDS):
+        return False
+    is_flag = table.rows == for_indices.rows and column not in table.mentioning(POPULATIONS)
+    return is_flag or not set(table.text(column)) & set(for_indices.text(theirs))
+
+
+def filtered_catch(
+    table: Table, where: Mapping[str, str], for_indices: Table | None, notices: list[str]
+) -> Table:
+    spared = [name for name in where if for_indices and _is_about_indices(table, name, for_indices)]
+    if spared:
+        notices.append(
+            f"{table.name} has one row a year, so its catches were not filtered by {quoted(spared)}."
+        )
+    labels = tuple(filter(None, (column_named(table, name) for name in spared)))
+    return filtered(
+        replace(table, filters=labels), {k: v for k, v in where.items() if k not in spared}, notices
+    )

@@ -1,0 +1,114 @@
+"""The input files of ASPIC and Stock Synthesis, which are not tables."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from assess.errors import InputError
+from assess.models.common.wording import quoted
+
+from .numbers import NumberStyle, readings
+from .table import Table
+from .text import Row, Typed, cell_text
+
+STOCK_SYNTHESIS = re.compile(r"(?im)\A\s*#V3\.\d|^\s*\d+\s+#_?(StartYr|styr)\b")
+# ASPIC's kinds of series, with the time of year of each. A mean over the year stands at its middle.
+ASPIC_TIMING = {"CC": 0.5, "CE": 0.5, "I0": 0, "I1": 0.5, "I2": 1, "B0": 0, "B1": 0.5, "B2": 1}
+STYLE = NumberStyle(".")
+
+
+class AspicSeries(NamedTuple):
+    title: str
+    kind: str
+    rows: list[tuple[int, list[float]]]  # the year, the index or effort, any catch, and any CV
+
+    @property
+    def has_catch(self) -> bool:
+        return self.kind[0] == "C"
+
+
+def _numbers(line: str) -> list[float]:
+    """Those that a line starts with, as Fortran reads them."""
+    found = []
+    for cell in re.split(r"[\s,]+", line):
+        if (value := readings(re.sub(r"(?i)(?<=[\d.])d", "e", cell)).get(".")) is None:
+            break
+        found.append(value)
+    return found
+
+
+def _aspic_series(lines: list[tuple[int, str]], name: str) -> Iterator[AspicSeries]:
+    """After DATA, each series has a title, its kind, and a row for each year."""
+    starts = [at for at, (_, line) in enumerate(lines) if at and line.strip("\"'").upper()[:2] in ASPIC_TIMING
+              and len(line.split()[0].strip("\"'")) == 2 and not _numbers(lines[at - 1][1])]  # fmt: skip
+    if starts[:1] != [1]:
+        raise InputError(
+            f"{name}: DATA must be followed by a series' title, and then its kind, such as CC or I1."
+        )
+    for start, end in zip(starts, [*(at - 1 for at in starts[1:]), len(lines)], strict=True):
+        kind = lines[start][1].strip("\"'").upper()[:2]
+        series = AspicSeries(cell_text(lines[start - 1][1].strip("\"'")), kind, [])
+        for number, line in lines[start + 1 : end]:
+            if len(values := _numbers(line)) < 2 + series.has_catch:
+                raise InputError(
+                    f"{name}, row {number}: a row of a {kind} series needs {2 + series.has_catch} numbers, "
+                    "starting with the year. Write -1 for a missing value."
+                )
+            series.rows.append((number, values))
+        yield series
+
+
+def _cell(value: float) -> str:
+    return Typed(f"{value:.12g}") if value >= 0 else ""  # in ASPIC any negative number is a missing one
+
+
+def _index_rows(series: AspicSeries) -> Iterator[Row]:
+    for number, (year, value, *rest) in series.rows:
+        if series.kind == "CE":
+            value = rest[0] / value if value > 0 else -1
+        cv = next(iter(rest[series.has_catch :]), -1)
+        yield number, [series.title, *map(_cell, (year, ASPIC_TIMING[series.kind], value, cv))]
+
+
+def _aspic_catches(fleets: list[AspicSeries], name: str) -> Table:
+    by_year = [{values[0]: values[2] for _, values in each.rows} for each in fleets]
+    rows = [
+        (at, [_cell(year), *(_cell(own.get(year, -1)) for own in by_year)])
+        for at, (year, *_) in fleets[0].rows
+    ]
+    titles = ["catch"] if len(fleets) == 1 else [f"catch {place}" for place in range(1, len(fleets) + 1)]
+    return Table(name, ["year", *titles], rows, STYLE)
+
+
+def _aspic(text: str, name: str, notices: list[str]) -> Table:
+    lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
+    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    data = next((at for at, (_, line) in enumerate(lines) if line.upper().strip("\"'") == "DATA"), len(lines))
+    series = list(_aspic_series(lines[data + 1 :], name))
+    if not (fleets := [each for each in series if each.has_catch]):
+        raise InputError(f"{name} has no series of the kind CC or CE, and so no catches. Add one.")
+    if len({len(each.rows) for each in series}) > 1 or len({each.title for each in series}) < len(series):
+        raise InputError(
+            f"{name}: each series needs a title of its own, and a row for every year. Correct them."
+        )
+    notices.append(f"{name}: only ASPIC's data are read, and not its guesses, bounds, priors or weights.")
+    if rates := [each.title for each in series if each.kind == "CE"]:
+        notices.append(f"{name}: the index is the catch divided by the effort in {quoted(rates)}.")
+    if absolute := [each.title for each in series if each.kind[0] == "B"]:
+        notices.append(
+            f"{name}: to fit {quoted(absolute)} as absolute biomass, as ASPIC does, set its q to 1 in [priors]."
+        )
+    rows = [row for each in series for row in _index_rows(each)]
+    columns = ["series", "year", "timing", "index", "cv"]
+    return Table(name, columns, rows, STYLE, notices, catches=_aspic_catches(fleets, name))
+
+
+def own_table(text: str, name: str, notices: list[str]) -> Table | None:
+    """None unless the text is such a program's."""
+    if STOCK_SYNTHESIS.search(text[:20_000]):
+        raise InputError(
+            f"{name} is a Stock Synthesis file. Export the catches and the indices of its data file, and give those "
+            f'two tables. In R: data <- r4ss::SS_readdat("{name}"); write.csv(data$catch, "catch.csv"); '
+            'write.csv(data$CPUE, "indices.csv")'
+        )
+    return _aspic(text, name, notices) if re.match(r"(?i)(\s*#.*\n)*\s*\W?ASPIC-V7", text[:2000]) else None

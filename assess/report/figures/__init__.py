@@ -1,0 +1,1 @@
+"""The figures, by subject. `catalogue.py` gives each its stable name."""

@@ -1,0 +1,1 @@
+"""Each sampler paired with its checks, and what is tried when those fail."""

@@ -1,0 +1,88 @@
+"""What every method of sampling takes, and what it gives back."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from assess.checks.convergence import FULL, Health, chain_diagnostics, smc_checks
+from assess.models.common.check import Check
+from assess.models.common.draws import scalars, varies
+from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.progress import progress_bar
+from assess.samplers.smc import Kernel
+
+
+class Settled(NamedTuple):
+    """Chains of NUTS, from which a similar posterior can be sampled without tuning from nothing."""
+
+    is_charted: bool
+    points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
+
+
+@dataclass(frozen=True)
+class Sample:
+    positions: np.ndarray
+    posterior: xr.Dataset
+    statistics: xr.Dataset
+    diagnostics: pd.DataFrame  # ess and r_hat, by quantity
+    checks: Sequence[Check]
+    seconds: float  # spent sampling, without compilation
+    title: str = ""  # of the method, if it is not just the one that was asked for
+    settled: Settled | None = None
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.positions.reshape(-1, self.positions.shape[-1])
+
+
+def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
+    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
+    labels = [
+        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if varies(draws)
+    ]
+    return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=pd.Index(labels, dtype=str))
+
+
+@dataclass(frozen=True)
+class Job:
+    flat: FlatModel
+    posterior: Callable[[np.ndarray], xr.Dataset]  # from positions by chain and draw
+    seed: int
+    cores: int
+    progress: bool
+    # What the model says of its variables.
+    internal: Collection[str] = ()
+    redundant: Collection[str] = ()
+    skewed: str | None = None
+    similar: Settled | None = None
+    standard: Health = FULL
+    ghosts: Callable[[xr.Dataset], np.ndarray] | None = None  # see `Model.ghosts`
+
+    def is_ghost(self, points: np.ndarray) -> np.ndarray:
+        return (
+            self.ghosts(self.posterior(points[None]))[0] if self.ghosts else np.zeros(len(points), dtype=bool)
+        )
+
+    def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
+        return chain_diagnostics(posterior, {*self.internal, *self.redundant}, self.cores)
+
+
+def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:
+    """Independent runs of SMC, as chains. It is a method of its own, and the last resort of NUTS."""
+    start, chains = perf_counter(), []
+    with progress_bar("SMC", runs, job.progress) as advance:
+        for chain in kernel.run_chains(np.random.default_rng(job.seed).spawn(runs), job.cores):
+            chains.append(chain)
+            advance(1)
+    seconds, positions = perf_counter() - start, kernel.bridge.to_model(np.stack([c.points for c in chains]))
+    names = ("log_marginal_likelihood", "stages", "unmoved")
+    statistics = xr.Dataset({name: ("chain", [getattr(chain, name) for chain in chains]) for name in names})
+    posterior = job.posterior(positions)
+    diagnostics = job.diagnostics(posterior)
+    checks = smc_checks(diagnostics, statistics, remedy, job.standard)
+    return Sample(positions, posterior, statistics, diagnostics, checks, seconds)

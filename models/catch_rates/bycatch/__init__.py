@@ -1,0 +1,1 @@
+"""A fleet's bycatch, from observed tows and its effort."""

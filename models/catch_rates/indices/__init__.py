@@ -1,0 +1,1 @@
+"""Indices of abundance: standardised catch rates, and one index from many."""

@@ -1,0 +1,1 @@
+"""The regression of tows that bycatch and standardised catch rates share."""
