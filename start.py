@@ -2,6 +2,7 @@
 
 python3 start.py run scs2002-complex    or any other assess command
 python3 start.py app
+python3 start.py docs
 python3 start.py test [PYTEST ARGUMENTS]
 python3 start.py lint
 
@@ -89,9 +90,21 @@ def lint() -> int:
     return max(module("ruff", "check", "."), module("ruff", "format", "--check", "."), types, layers)
 
 
+def docs() -> int:
+    """A broken link is a warning, and any warning fails the build."""
+    site = ROOT / "build" / "manual"
+    strictly = ["--quiet", "--fresh-env", "--fail-on-warning", "--conf-dir", "docs"]
+    status = module("docs.reference") or module("sphinx", *strictly, ".", str(site))
+    if not status:
+        print(f"The manual: {site / 'docs' / 'index.html'}")
+    return status
+
+
 def main(arguments: list[str]) -> int:
     command = arguments[0] if arguments else ""
-    install(command if command in ("test", "lint", "app") else "")
+    install(command if command in ("test", "lint", "app", "docs") else "")
+    if command == "docs":
+        return docs()
     if command == "test":
         return module("pytest", "-n", "2", "--dist", "loadfile", *arguments[1:])
     return lint() if command == "lint" else module("assess", *arguments, cwd=None)

@@ -96,6 +96,7 @@ def fit(source: "Stock | Run | pm.Model", *, progress: bool = True, **settings: 
 
     The model may be extended, copied, or the result of `pm.do` or `pm.observe`.
     The settings are a scenario's top-level keys, such as `priors`, `sampler`, `projection` and `seed`.
+    A check that does not pass raises a warning.
     """
     run, altered = _recognised(source, settings)
     result = fit_run(run, available_cores(), progress, altered)
@@ -183,7 +184,7 @@ def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
 
 
 def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
-    """One of the report's figures, such as "kobe", "index-fits", "prior-posterior" or "projections"."""
+    """One of the report's figures, such as "kobe", "index-fits" or "projections", as a Matplotlib figure."""
     from .report.figures.catalogue import draw
 
     outcome = outcome_of(result)

@@ -1,6 +1,7 @@
 """Every block of code in the manual is run, and what the manual lists is complete."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -8,10 +9,8 @@ import sys
 import pytest
 
 import assess
-from assess.models import MODELS
 from assess.report.contents import table_names
-from assess.scenario.evaluation_settings import RULES, EvaluationSettings, StressTest
-from assess.scenario.projection_settings import ProjectionSettings
+from assess.scenario.evaluation_settings import StressTest
 from support import DATA, ROOT, invoke, write_scenario, write_toml
 from support.tows import write_bycatch
 
@@ -33,10 +32,20 @@ def prepare(folder, page):
 
 
 def run_commands(text):
+    """Gives what they print."""
+    printed = ""
     for words in (shlex.split(line, comments=True) for line in text.splitlines()):
         if words[:2] != ["python3", "start.py"]:  # test_install.py runs those, in a fresh clone
             assert words[0] == "assess"
-            assert invoke(*words[1:]).exit_code == 0
+            ended = invoke(*words[1:])
+            assert ended.exit_code == 0
+            printed += ended.output
+    return printed
+
+
+def wording_of(text):
+    """Without the numbers, which vary with the machine, and without the layout."""
+    return " ".join(re.sub(r"\d[\d.]*", "0", text).replace("\\", "/").split())
 
 
 @pytest.mark.filterwarnings("ignore:The check")
@@ -53,7 +62,7 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
     base, names, blocks = prepare(tmp_path, page), {}, BLOCK.findall(PAGES[page])
     assert len(blocks) == PAGES[page].count("```") / 2
     for language, text in blocks:
-        assert language in ("toml", "python", "sh", "csv")
+        assert language in ("toml", "python", "sh", "csv", "text")
         if language == "toml":
             is_whole = "[data]" in text or text.startswith("model =")
             base = base if is_whole else f"{base}\n{text}"
@@ -61,7 +70,9 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(text, names)
         elif language == "sh":
-            run_commands(text)
+            printed = wording_of(run_commands(text))
+        elif language == "text":
+            assert [line for line in text.splitlines() if wording_of(line) not in printed] == []
 
 
 def test_every_link_leads_somewhere():
@@ -70,11 +81,14 @@ def test_every_link_leads_somewhere():
             assert (ROOT / ("" if page == "README.md" else "docs") / target).exists(), (page, target)
 
 
-def test_every_public_name_option_and_table_is_documented():
-    assert [name for name in assess.__all__ if not re.search(rf"`{name}[(`]", PAGES["python.md"])] == []
-    schemas = [ProjectionSettings, EvaluationSettings, StressTest, *RULES.values()]
-    schemas += [model.Options for model in MODELS.values()]
-    names = [*table_names(), *(key for schema in schemas for key in schema.model_fields)]
+def test_the_reference_is_that_of_the_code():
+    """If not, run `python3 start.py docs`."""
+    pages = runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]()
+    assert [path.name for path, text in pages.items() if text != PAGES[path.name]] == []
+
+
+def test_every_table_and_stress_test_is_documented():
+    names = [*table_names(), *StressTest.model_fields]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", "".join(PAGES.values()))] == []
 
 

@@ -183,7 +183,12 @@ def new(
         Path | None, typer.Option(metavar="FILE", help="Your table of the indices' errors, on the log scale.")
     ] = None,
 ) -> None:
-    """Write a scenario for your own files, or copy a bundled one."""
+    """Write a scenario for your own files, or copy a bundled one, whose priors suit that stock alone.
+
+    Your files stay where they are. The scenario lists the columns that are sure, and has the doubtful ones as
+    comments. If the stock cannot be read without asking, it is still written: the command says which line to add
+    to [data], and exits with status 2.
+    """
     with _plain_errors():
         if catch and indices and source == SHARKS:
             errors = {"standard_errors": standard_errors} if standard_errors else {}

@@ -17,7 +17,7 @@ from assess.scenario.run import model_named
 
 
 def load_scenario(name: str | Path) -> Scenario:
-    """Read a scenario file, or a bundled scenario by name, and validate every run."""
+    """Read a scenario file, or a bundled scenario by name, and validate every run. Its `runs` has them by name."""
     path = find_scenario(name)
     return read_scenario(path, Sources(path.parent, saved_estimate))
 
