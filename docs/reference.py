@@ -19,7 +19,7 @@ from assess.scenario.schema import SAMPLERS, DiagnosticsSettings, RunSettings
 
 DOCS = Path(__file__).parent
 WRITTEN = re.compile(r"(<!-- From the code.*?-->\n).*?(<!-- End -->)", re.DOTALL)
-OF_BIOMASS = "series productivity status-priors state-space"
+OF_BIOMASS = "series status-priors state-space"
 # The pages that may explain a model's options, its own first.
 MODEL_PAGES = {
     "state_space": f"state-space {OF_BIOMASS}",
@@ -39,7 +39,7 @@ BOUNDS = {"minimum": "from", "exclusiveMinimum": "above", "maximum": "up to", "e
 
 def tables() -> Iterator[tuple[str, Any, str]]:
     """Each table's heading, its schema, and the pages that may explain its keys."""
-    yield "The top of the file", RunSettings, "scenarios status-priors"
+    yield "The top of the file", RunSettings, "scenarios"
     yield "[data] of a stock", data.DataSettings, "scenarios"
     yield "[data] of `bycatch`", data.BycatchFiles, "bycatch regressions scenarios"
     yield "[data] of `cpue`", data.TowFiles, "regressions scenarios"
@@ -76,7 +76,8 @@ def takes(form: dict[str, Any], named: dict[str, Any]) -> str:
 
 
 def explained(key: str, pages: str) -> str:
-    """A link to the page that names the key most."""
+    """A link to the page that names the key most, unless it has a page of its own."""
+    pages = "productivity" if key.startswith("r_") else pages
     texts = {page: (DOCS / f"{page}.md").read_text("utf-8") for page in pages.split()}
     counts = {page: len(re.findall(rf"(?m)(?:`\[*|[.\[]|\] |^){key}\b", texts[page])) for page in texts}
     if not counts[page := max(counts, key=counts.get)]:
@@ -92,6 +93,7 @@ def keys() -> Iterator[str]:
         for key, form in described["properties"].items():
             if key not in refused:
                 words = takes(form, described.get("$defs", {}))
+                words += ", or true or false" * (key == "ices_rule")  # which its validator takes
                 need = ". Required" * (key in described.get("required", ()))
                 yield f"| `{key}` | {words[0].upper()}{words[1:]}{need} | {explained(key, pages)} |"
 

@@ -55,6 +55,8 @@ def with_weights(indices: pd.DataFrame, table: Table, columns: dict[str, str | N
     return indices
 
 
+# The layouts.
+
 FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag"}
 SPICT_DATA_FILE = ("timestart", "timeend", "fleet", "obs")
 SPICT_CATCH, SPICT_EFFORT = 1, 999  # its fleet numbers; those between are indices

@@ -76,6 +76,9 @@ def adjusted_indices(indices: pd.DataFrame, settings: DataSettings, notices: lis
     return indices.assign(index=indices["index"] / indices.groupby("series")["index"].transform("mean"))
 
 
+# The stock, put together.
+
+
 def _without_placeholders(
     catch: pd.DataFrame, as_read: pd.DataFrame, indices: pd.DataFrame, name: str, notices: list[str]
 ) -> pd.DataFrame:

@@ -52,6 +52,8 @@ def require_years(fleet: str, estimate: Estimate, years: pd.Index) -> None:
         )
 
 
+# The stock.
+
 # Columns of `indices` that few stocks need, and their values in the others.
 OPTIONAL = {"sd_factor": 1.0, "duration": 0.0}
 

@@ -8,7 +8,17 @@ from importlib.resources import files
 from pathlib import Path
 from platform import python_version
 
-LIBRARIES = ("stock-assess", "pymc", "pytensor", "nutpie", "llvmlite", "arviz", "numpy", "scipy")
+LIBRARIES = (
+    "stock-assess",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "llvmlite",
+    "arviz",
+    "arviz-stats",
+    "numpy",
+    "scipy",
+)
 
 
 @cache

@@ -13,7 +13,7 @@ from typing import Any
 
 from .task import Finished, Task, attempt
 
-# This computer's cores, and what every process that the package starts on it has in common.
+# What every process that the package starts has in common.
 
 SPAWN = multiprocessing.get_context("spawn")  # a fork would copy other threads' locks
 
@@ -40,6 +40,8 @@ def defer_to_parent() -> None:
     Thread(target=_end_with_parent, daemon=True).start()
     collect_garbage_seldom()
 
+
+# Tasks in local processes.
 
 MOST_AWAITED = 60
 

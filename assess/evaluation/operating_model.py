@@ -38,6 +38,9 @@ class Chance:
         return self.draw(purpose, lambda rng: rng.standard_normal(years))
 
 
+# The stock that they drive.
+
+
 @dataclass(frozen=True)
 class FittedRun:
     run: Run

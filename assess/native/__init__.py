@@ -2,7 +2,7 @@
 
 A stock model is a few thousand scalar operations on arrays of fixed size. PyTensor's Numba backend takes
 most of a minute to compile one. Here the graph is unrolled onto a tape (`trace`), differentiated (`tape`)
-and handed to LLVM (`assembly`, `machine`). A graph that does not suit raises `Unsupported`, and the caller then uses
+and handed to LLVM (`llvm`). A graph that does not suit raises `Unsupported`, and the caller then uses
 PyTensor's own compiler.
 """
 

@@ -200,6 +200,8 @@ def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple
     return "\n".join(lines), cells * lanes
 
 
+# Compile the assembly, and call it.
+
 LANES = 4
 MANY_POINTS = 60_000  # after this many, optimised code for several points at once repays its compilation
 BATCH = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)

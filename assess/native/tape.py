@@ -155,6 +155,8 @@ DERIVATIVES: dict[str, tuple[Rule | None, ...]] = {
 }
 
 
+# The tape.
+
 MAX_STEPS = 1_500_000  # beyond this, loops compile faster than unrolled code
 
 type Step = tuple[Any, ...]  # (operation, *earlier steps), or a leaf: (input | datum | literal, which)

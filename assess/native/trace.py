@@ -59,6 +59,8 @@ MATRIX_RULES: dict[str, Callable[..., Matrix]] = {
 }
 
 
+# The tracer.
+#
 # An array that depends on the parameters is held as an array of tape positions. Operations that only move
 # elements about are run on those positions by PyTensor itself, as is everything that depends on data alone.
 

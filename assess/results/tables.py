@@ -52,6 +52,8 @@ def check_table(checks: Sequence[Check]) -> pd.DataFrame:
     return by_importance(without_idle_remedies(table))
 
 
+# The tables of a stock.
+
 KOBE_DRAWS = CURVE_DRAWS = 1000
 BINS = 40
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")

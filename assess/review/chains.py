@@ -12,7 +12,7 @@ from assess.models.common.arrays import Tensor
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import varies
 
-# The convergence tests of the WinBUGS era, for one chain in its own order. They agree with R's coda.
+# The tests, for one chain in its own order. They agree with R's coda.
 
 # Of the Cramér-von Mises distribution: (2k choose k) / 4^k.
 SERIES_WEIGHTS = np.array([1, 1 / 2, 3 / 8, 5 / 16])
@@ -103,6 +103,8 @@ def raftery_lewis(chain: Tensor, accuracy: float, level: float = 0.025) -> dict[
     dependence = total / independent_draws_needed(accuracy, level)
     return {"rl_burn_in": burn_in, "rl_draws": total, "rl_dependence": dependence}
 
+
+# Their tables and checks, for a fit's chains.
 
 LAGS = np.array([1, 5, 10, 50])
 # The usual one needs 3,746 draws in a chain. The last needs 417, so even a fit that stops at its first look has it.

@@ -62,6 +62,8 @@ def forecast_skill(
     )
 
 
+# The peels beside the full fit.
+
 QUANTITIES = ("biomass", "B_over_BMSY", "F", "F_over_FMSY", "depletion")
 CHECKED = {"biomass": "Mohn's rho, biomass", "B_over_BMSY": "Mohn's rho, B/Bmsy"}
 USUAL_PEELS = 5

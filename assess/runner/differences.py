@@ -69,7 +69,7 @@ class Inputs:
             self.catch,
             indices,
             DataSettings(catch="the saved catches"),
-            reading=reading,
+            reading=Reading(tuple(written.options.get("effort_series", ()))),
             intervals=self.intervals,
         )
         inherited = [f"{section}.{key}" for section, table in tables.items() for key in table]
@@ -97,6 +97,8 @@ def saved_inputs(path: Path) -> Inputs:
     }
     return replace(inputs, settings={**settings, **filled, "defaults": DEFAULTS})
 
+
+# The changes between two of them.
 
 MOST_NAMED = 3  # series in a step's label
 ON_SIZE = [f"priors.{name}" for name in ("K", *OF_THE_WHOLE)]

@@ -56,6 +56,8 @@ def assess(procedure: Assessment, first: FittedRun, seen: Observations) -> float
     return assessed_tac(procedure, first.run, draws, seen)
 
 
+# The replicates and their batches.
+
 # Replicates in a batch. They are fixed, so that no result depends on the engine.
 WITH_REFITS, WITHOUT = 10, 1000
 # The settings that a replicate's path depends on. The others only judge it.

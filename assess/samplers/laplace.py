@@ -91,6 +91,8 @@ def nested_draws(
     return points, log_density, max(log_mass[[0, -1]]) < log_mass.max() - DEPTH / 2
 
 
+# The approximation, and its check.
+
 type Approximation = tuple[Points, float, Points | None]  # draws, the share discarded, and any exact draws
 
 OVERDRAW = 4

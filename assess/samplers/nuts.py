@@ -127,6 +127,8 @@ def as_chains(tables: Sequence[Any]) -> Chains:
     )
 
 
+# The chains.
+
 CLIFF = 1000  # below a peak, in log density
 MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
 LONG_PATH = 180  # coordinates in all

@@ -56,6 +56,8 @@ class FromChains:
         return self._nuts.to_model(points)
 
 
+# The sampler.
+
 MOST_MOVES = 20  # in a stage
 PATIENCE = 0.05  # seconds
 MOST_STAGES = 300

@@ -170,6 +170,9 @@ def filled_in(name: str, procedure: Procedure, base: Run, truths: Sequence[Run])
     return _with_target(name, procedure, base) if isinstance(procedure, IndexTarget) else procedure
 
 
+# The whole plan.
+
+
 class Design(NamedTuple):
     """Of an operating model."""
 

@@ -59,7 +59,7 @@ def age_methods(outcome: Outcome) -> Methods:
     return Methods(text, [BEVERTON])
 
 
-# What the age-structured model adds to a stock's report. Its B is the spawning output: pups, or biomass.
+# Its part of the page. Its B is the spawning output: pups, or biomass.
 
 SELECTIVITY = PageFigure("selectivity", "The life table, and the ages that each fleet and index takes.")
 RECRUITMENT = PageFigure(

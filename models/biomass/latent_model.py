@@ -1,4 +1,4 @@
-"""What the state-space and LRSG models share: process error in the biomass, and the errors of the indices."""
+"""What the state-space, continuous-time and LRSG models share: process error, and the errors of the indices."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -73,6 +73,8 @@ def latent_depletion(
     signature = f"(t),(),{','.join('(t)' if name == 'relative_r' else '()' for name in names)}->(t)"
     return law.variable(name, parameters, dim, signature, default_transform=RandomWalkSteps())
 
+
+# The models' base class.
 
 SLIGHT_PROCESS_SD = 0.15  # yearly steps are good coordinates if the prior keeps the SD below this
 GHOSTLY_F = 10  # catch over biomass

@@ -54,6 +54,8 @@ class Noise:
 NORMAL = Noise()
 
 
+# Catchability.
+#
 # Given the biomass, the likelihood of log q is a normal curve with a known centre and spread. Sampling
 # the offset from that centre, in spreads, removes the correlation between q and K. Under a flat prior on
 # log q the offset is exactly standard normal, which is the same as integrating q out.

@@ -54,7 +54,7 @@ def falling_back(flat):
     return compiler.gradient(flat.shapes, flat.logp)
 
 
-@pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")
+@pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
 @pytest.mark.parametrize("name", NATIVE)
 def test_stays_native_and_both_paths_agree(name, monkeypatch):
     """The fallback runs in plain Python here. Compiling each with Numba is left to the slow test."""

@@ -141,6 +141,8 @@ def test_effort_is_never_fitted_as_an_index_and_a_model_comes_with_its_sampler(o
     assert added.options.effort_series == ["hooks"]
     assert added.stock.indices.query("series == 'hooks'")["year"].max() == 1999
     assert (list(runs)[-1], runs["model"].sampler.method) == ("model", "nuts")
+    back = [run for _, run in _steps(after, differences(after, before))]
+    assert not any("hooks" in run.stock.series and not run.stock.reading.effort for run in back)
 
 
 def test_a_users_own_word_file_is_not_replaced(old, tmp_path):

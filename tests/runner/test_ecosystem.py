@@ -12,7 +12,7 @@ import assess
 from assess.runner.user_models import recognise
 from support import assert_same_mean, quiet_fit, small_stock
 
-pytestmark = pytest.mark.filterwarnings("error::assess.samplers.functions.SlowPath")
+pytestmark = pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
 
 
 @pytest.fixture(scope="module")

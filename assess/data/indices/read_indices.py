@@ -52,6 +52,8 @@ def copies(indices: pd.DataFrame, source: str, is_listed: bool, notices: list[st
     return found
 
 
+# The table as a whole.
+
 GIVE_ERRORS = "Give them in a column called cv or se_log, or in [data] standard_errors or series_columns"
 
 

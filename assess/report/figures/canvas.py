@@ -27,6 +27,8 @@ GREY = "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
 
 
+# Layout and labels.
+
 COLUMN, WIDTH = 85 / 25.4, 170 / 25.4  # inches: one column of a journal, and two
 BETWEEN_ROWS = 0.45
 PIXELS = 1070  # across a PNG

@@ -96,6 +96,8 @@ def compare_by_sampler(
         yield {"table": table, "figure": figure}
 
 
+# The whole folder.
+
 MOST_DETAILED = 8
 
 

@@ -186,6 +186,8 @@ def attempt(
     return last
 
 
+# The ladder of attempts.
+
 LONGEST = 5  # times the draws that were asked for
 FEWEST_DRAWS = 200  # with fewer in a chain, a failure says nothing of its cause
 BUDGET = 1500  # gradients for each draw that was asked for. A usual fit takes about 30

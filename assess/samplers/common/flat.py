@@ -109,6 +109,9 @@ def general_terms(model: pm.Model) -> LogTerms:
     return LogTerms(prior, natural, likelihood, softened, model.replace_rvs_by_values)
 
 
+# The flat model.
+
+
 class NoViableDraw(RuntimeError):
     pass
 

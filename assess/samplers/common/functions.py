@@ -75,6 +75,8 @@ class Fallback:
             return one_by_one(self._of_a_point, batches)
 
 
+# The functions, in machine code where that can be made.
+
 type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in which a vector holds them
 type Points = np.ndarray  # a row for each point
 type BatchFunction = Callable[[Points], list[np.ndarray]]

@@ -96,6 +96,8 @@ def acceptance(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+# The methods, and the page.
+
 PEDERSEN = (
     "Pedersen, M. W. and Berg, C. W. (2017). A stochastic surplus production model in continuous time. "
     "Fish Fish. 18."

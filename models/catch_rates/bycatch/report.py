@@ -191,6 +191,9 @@ def fit_findings(model: TowRegression, fit: Fitted) -> Findings:
     return Findings(tables, [_prior_conflict(model.parts, fit.draws), mode_check(model, "AIC", "warn")])
 
 
+# Its findings in words, and its page.
+
+
 def _headline(outcome: Outcome) -> str:
     if "bycatch" not in outcome.tables:
         return "The catch rates were fitted. Without an effort table they are not raised to yearly bycatch."

@@ -115,6 +115,8 @@ class Columns:
         )
 
 
+# The marginal density and its peak, as in TMB.
+#
 # That density is the joint one at the random effects' mode, less half the log determinant of their Hessian. The
 # determinant depends on the coefficients through each row's information, so it tilts the fixed effects' score.
 
