@@ -106,7 +106,7 @@ def main(arguments: list[str]) -> int:
     if command == "docs":
         return docs()
     if command == "test":
-        return module("pytest", "-n", "2", "--dist", "loadfile", *arguments[1:])
+        return module("pytest", "-n", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments[1:])
     return lint() if command == "lint" else module("assess", *arguments, cwd=None)
 
 

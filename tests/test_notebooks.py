@@ -11,7 +11,7 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.name[0] in "35"))
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.name[0] != "1"))
         for path in NOTEBOOKS
     ],
 )

@@ -28,7 +28,10 @@ def test_base_means_are_within_a_quarter_sd_of_the_report(stock):
     ("key", "rows"),
     [
         pytest.param(
-            key, rows, id="-".join(key), marks=[pytest.mark.slow] * (key[::2] == ("lrsg", "flat_log"))
+            key,
+            rows,
+            id="-".join(key),
+            marks=[pytest.mark.slow] * (key[0] == "lrsg" and key[1:] != ("complex", "as_published")),
         )
         for key, rows in JAGS.groupby(["model", "stock", "q_prior"])
     ],

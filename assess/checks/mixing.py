@@ -1,6 +1,6 @@
 """R-hat and the effective sample size (Vehtari and others, 2021), from arrays by quantity, chain and draw.
 
-Tests hold them equal to ArviZ's. Those take one quantity at a time, which slows a warm refit by 12 to 13%.
+Tests hold them equal to ArviZ's. Those take one quantity at a time, which slows a warm refit by 11 to 13%.
 """
 
 import numpy as np
@@ -12,23 +12,17 @@ from assess.models.common.draws import quantiles
 
 
 def _normal_scores(draws: Tensor) -> Tensor:
-    """Of each quantity's ranks, which tied draws share.
-
-    Each draw's place is put in its last bits, since a plain sort is several times faster than an indirect one.
-    """
+    """Of each quantity's ranks, which tied draws share."""
     values = draws.reshape(len(draws), -1)
     count = values.shape[1]
-    bits = count.bit_length()
-    sizes = np.abs(values, dtype=float).view(np.int64) >> bits << bits
-    keys = np.where(values < 0, -sizes, sizes)
-    keys = np.sort(keys | np.arange(count), axis=1)
-    levels, is_new = keys >> bits, np.ones(values.shape, dtype=bool)
-    np.not_equal(levels[:, 1:], levels[:, :-1], out=is_new[:, 1:])
+    places = (np.argsort(values, axis=1) + count * np.arange(len(values))[:, None]).ravel()
+    ordered, is_new = values.ravel()[places].reshape(values.shape), np.ones(values.shape, dtype=bool)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_new[:, 1:])
     firsts = np.flatnonzero(is_new)
     ties = np.diff(firsts, append=values.size)
     by_half_ranks = np.tile(ndtri((np.arange(2, 2 * count + 2) / 2 - 3 / 8) / (count + 1 / 4)), len(values))
-    places, scores = (keys & (2**bits - 1)) + count * np.arange(len(values))[:, None], np.empty(values.size)
-    scores[places.ravel()] = np.repeat(by_half_ranks[2 * firsts + ties - 1], ties)
+    scores = np.empty(values.size)
+    scores[places] = np.repeat(by_half_ranks[2 * firsts + ties - 1], ties)
     return scores.reshape(draws.shape)
 
 
@@ -71,9 +65,10 @@ def _effective_size(halves: Tensor) -> Tensor:
 def mixing(draws: Tensor) -> Tensor:
     """For each quantity: the bulk ESS, the tail ESS and R-hat. All are NaN if any draw is."""
     with np.errstate(all="ignore"):
-        low, median, high = quantiles(draws.reshape(len(draws), -1).T, [0.05, 0.5, 0.95])[..., None, None]
+        low, high = quantiles(draws.reshape(len(draws), -1).T, [0.05, 0.95])[..., None, None]
         halves = _halves(draws)
+        median = np.median(halves, axis=(1, 2), keepdims=True)
         bulk, spread = _normal_scores(halves), _normal_scores(np.abs(halves - median))
         tail = np.minimum(*(_effective_size((halves <= edge).astype(float)) for edge in (low, high)))
         found = np.column_stack([_effective_size(bulk), tail, np.maximum(_r_hat(bulk), _r_hat(spread))])
-    return np.where(np.isnan(median[:, 0]), np.nan, found)
+    return np.where(np.isnan(low[:, 0]), np.nan, found)

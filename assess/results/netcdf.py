@@ -1,4 +1,4 @@
-"""A `DataTree` as netCDF-4. xarray's writer takes ten times as long, which adds a third to a warm refit."""
+"""A `DataTree` as netCDF-4. xarray's writer takes ten times as long, which adds 20 to 35% to a warm refit."""
 
 import io
 from typing import Any

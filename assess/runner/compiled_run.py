@@ -19,7 +19,7 @@ from assess.results.tables import summary_table
 from assess.scenario.run import Run
 from assess.scenario.schema import NutsSettings
 
-from .sampling.job import Sample, Settled, equal_ess
+from .sampling.sample import Sample, Settled, equal_ess
 
 if TYPE_CHECKING:
     from assess.samplers.common.flat import FlatModel

@@ -26,7 +26,7 @@ from assess.samplers.common.progress import progress_bar
 from assess.samplers.common.ridge import ridge
 
 from .compiled_run import Fit
-from .sampling.job import Settled
+from .sampling.sample import Settled
 
 PRIOR_DRAWS = 2000
 POINTWISE_DRAWS = 2000

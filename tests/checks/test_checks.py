@@ -81,9 +81,7 @@ def test_the_diagnostics_equal_arvizs(length):
         assert ours.loc[name, ["ess", "tail_ess"]].tolist() == pytest.approx(
             np.array([bulk, tail]), rel=1e-4
         ), name
-        # The two draws beside the median tie when folded, or not by rounding, which counts in so few.
-        if length > 11:
-            assert ours.at[name, "r_hat"] == pytest.approx(float(array_stats.rhat(draws)), rel=1e-4), name
+        assert ours.at[name, "r_hat"] == pytest.approx(float(array_stats.rhat(draws)), rel=1e-9), name
 
 
 @pytest.mark.parametrize("draws", [100, 3000])

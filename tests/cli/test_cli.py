@@ -128,6 +128,7 @@ def test_ctrl_c_while_sampling_leaves_earlier_results_whole(finished):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     runs = "[runs.fox]\noptions.bmsy_over_k = 'fox'\n[runs.one]\ndata.series = ['survey a']\n"
     runs += "projection.overfished_threshold = 0.6\n"

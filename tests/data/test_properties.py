@@ -129,6 +129,7 @@ JUNK = one_of("", "0.2", "-5", "27.7", "1,5", "#DIV/0!", "n.d.", "1995.5", "2001
 JUNK_NAMES = one_of("se", "CV", "boats", "effort", "Total", "survey", "source", "index", "TAC", "x", "notes")
 
 
+@pytest.mark.slow
 @seeded(100)
 @given(stock=stocks(), form=FORMS, junk=st.dictionaries(JUNK_NAMES, st.lists(JUNK, min_size=1), min_size=1))
 def test_columns_that_are_not_listed_change_nothing(stock, form, junk, tmp_path):

@@ -16,6 +16,7 @@ import assess
 from assess.native.scalars import SCALAR_RULES
 from assess.samplers.common.flat import FlatModel
 from assess.samplers.common.functions import Compiler, SlowPath
+from support import slow
 from support.additions import FALLING_BACK, NATIVE, model_with
 
 
@@ -54,8 +55,11 @@ def falling_back(flat):
     return compiler.gradient(flat.shapes, flat.logp)
 
 
+SLOW_IN_PYTHON = ("Categorical", "LKJCholeskyCov", "Mixture", "other logs")
+
+
 @pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
-@pytest.mark.parametrize("name", NATIVE)
+@pytest.mark.parametrize("name", [slow(name) if name in SLOW_IN_PYTHON else name for name in NATIVE])
 def test_stays_native_and_both_paths_agree(name, monkeypatch):
     """The fallback runs in plain Python here. Compiling each with Numba is left to the slow test."""
     flat = FlatModel(model_with(NATIVE[name]))
@@ -92,7 +96,7 @@ def test_machine_code_that_is_wrong_is_not_used(monkeypatch):
     assert flat.logp_and_gradient.native is None
 
 
-@pytest.mark.parametrize(("importance", "is_native"), [("prior", True), ("auto", True), ("prior", False)])
+@pytest.mark.parametrize(("importance", "is_native"), [("prior", True), ("auto", True), slow("prior", False)])
 def test_an_invalid_draw_does_not_spoil_the_marginal_likelihood(importance, is_native):
     observed = [3, -6, 1, 8, -2]
     exact = integrate.quad(

@@ -218,6 +218,7 @@ def test_a_real_second_peak_gets_its_share(name, seed):
 
 
 @needs_external_data
+@pytest.mark.slow
 def test_bounds_on_the_depletion_keep_the_filtered_path_from_collapse_after_the_last_index():
     """The bigeye's early series ends 39 years before its catches do, and JABBA's bounds hold in all of them."""
     files = (EXTERNAL / "bigeye" / name for name in ("catch.csv", "cpue.csv"))

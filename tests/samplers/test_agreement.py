@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import assess
-from support import assert_same_mean, bundled_fit, invoke, quiet_fit, small_stock, write_scenario
+from support import assert_same_mean, bundled_fit, invoke, quiet_fit, slow, small_stock, write_scenario
 
 RUNS = ["bsp-sir", "bsp-smc", "bsp-nuts"]
 
 
-@pytest.mark.parametrize("stock", ["complex", "sharpnose", "bonnethead", "finetooth"])
+@pytest.mark.parametrize("stock", ["complex", "sharpnose", slow("bonnethead"), slow("finetooth")])
 def test_sir_smc_and_nuts_agree_on_the_bsp_model(stock):
     results = {name: bundled_fit(stock, name, 1) for name in RUNS}
     for name in RUNS[1:]:
@@ -76,6 +76,6 @@ def test_a_planted_difference_gets_the_verdict_differs():
 def test_the_report_compares_runs_that_differ_only_in_their_sampler(tmp_path):
     runs = '[sampler]\nmethod = "smc"\n[runs.sir]\nsampler = { method = "sir", proposals = 50_000 }'
     assert invoke("run", write_scenario(tmp_path, runs, 'model = "bsp"'), "--out", tmp_path).exit_code == 0
-    assert "The means of sir agree with those of base" in (tmp_path / "report.html").read_text("utf-8")
+    assert 'The means of "sir" agree with those of "base"' in (tmp_path / "report.html").read_text("utf-8")
     assert (tmp_path / "figures/base-samplers.png").exists()
     assert "ess_per_second" in (tmp_path / "sampler_comparison.csv").read_text()

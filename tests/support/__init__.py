@@ -37,6 +37,11 @@ DATA = '[data]\ncatch = "catch.csv"\nindices = "indices.csv"\n'
 QUICK = "diagnostics.review = false\n"
 
 
+def slow(*values):
+    """A case that the default tests leave to another of its kind."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def write_scenario(folder, extra="", top="", catch=CATCH, indices=INDICES):
     """`top` goes above [data] and `extra` below it. The review is off unless either mentions the diagnostics."""
     folder.mkdir(parents=True, exist_ok=True)

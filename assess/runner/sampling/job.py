@@ -1,51 +1,19 @@
-"""What every method of sampling takes, and what it gives back."""
+"""What every method of sampling takes."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from assess.checks.convergence import FULL, Health, chain_diagnostics, smc_checks
-from assess.models.common.check import Check
-from assess.models.common.draws import scalars, varies
 from assess.samplers.common.flat import FlatModel
 from assess.samplers.common.progress import progress_bar
 from assess.samplers.smc import Kernel
 
-
-class Settled(NamedTuple):
-    """Chains of NUTS, from which a similar posterior can be sampled without tuning from nothing."""
-
-    is_charted: bool
-    points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
-
-
-@dataclass(frozen=True)
-class Sample:
-    positions: np.ndarray
-    posterior: xr.Dataset
-    statistics: xr.Dataset
-    diagnostics: pd.DataFrame  # ess and r_hat, by quantity
-    checks: Sequence[Check]
-    seconds: float  # spent sampling, without compilation
-    title: str = ""  # of the method, if it is not just the one that was asked for
-    settled: Settled | None = None
-
-    @property
-    def points(self) -> np.ndarray:
-        return self.positions.reshape(-1, self.positions.shape[-1])
-
-
-def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
-    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
-    labels = [
-        label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if varies(draws)
-    ]
-    return pd.DataFrame({"ess": ess, "r_hat": np.nan}, index=pd.Index(labels, dtype=str))
+from .sample import Sample, Settled
 
 
 @dataclass(frozen=True)

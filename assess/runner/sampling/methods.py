@@ -17,8 +17,9 @@ from assess.samplers.sir import resample
 from assess.samplers.smc import FromPrior, Kernel
 from assess.scenario.schema import LaplaceSettings, SirSettings, SmcSettings
 
-from .job import Job, Sample, equal_ess, smc_sample
+from .job import Job, smc_sample
 from .nuts_attempts import run_nuts
+from .sample import Sample, equal_ess
 
 
 def run_sir(job: Job, settings: SirSettings) -> Sample:

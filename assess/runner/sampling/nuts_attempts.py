@@ -22,7 +22,8 @@ from assess.samplers.sir import resample
 from assess.samplers.smc import FromChains, Kernel
 from assess.scenario.schema import NutsSettings, SirSettings
 
-from .job import Job, Sample, Settled, smc_sample
+from .job import Job, smc_sample
+from .sample import Sample, Settled
 
 # One attempt at NUTS: its chains, and how they stand against the checks.
 

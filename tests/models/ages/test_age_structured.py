@@ -163,9 +163,8 @@ def test_the_effort_model_has_the_density_of_its_plain_form():
     np.testing.assert_allclose([*np.diff(historic[:, 0], 2), *np.diff(historic[:, 1])], 0, atol=1e-15)
 
 
-@pytest.mark.parametrize(
-    "name", ["laplace", *(pytest.param(n, marks=pytest.mark.slow) for n in ("base", "catch-error"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["laplace", "base", "catch-error"])
 def test_the_simulated_stock_is_recovered(name):
     summary, true = assess.summarise(fitted(name)), at_the_truth()[0]
     assert "fail" not in set(assess.diagnose(fitted(name))["status"])

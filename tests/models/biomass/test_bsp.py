@@ -46,7 +46,9 @@ def test_the_likelihood_matches_plain_numpy(weighting):
     "row",
     [
         pytest.param(
-            row, id=f"{row.scenario}-{row.weighting}", marks=[needs_external_data] * ("sedar" in row.scenario)
+            row,
+            id=f"{row.scenario}-{row.weighting}",
+            marks=[needs_external_data, pytest.mark.slow] * ("sedar" in row.scenario),
         )
         for row in CASES.itertuples()
     ],
