@@ -86,7 +86,7 @@ def test_pytensor_takes_over_a_refused_model_and_keeps_its_soft_boundary():
         inside.tag.boundary = Boundary(-0.5 * (pt.minimum(x - 1, 0) / 0.4) ** 2, "")
     with pytest.warns(SlowPath, match="Sort"):
         nuts = Nuts(FlatModel(model))
-    positions, statistics = nuts.sample(np.array([[2.0]]), chains=4, seed=1, progress_bar=False)
+    positions, statistics = nuts.sample([np.array([[2.0]])], chains=4, seed=1, progress_bar=False)
     assert not nuts.is_native
     assert statistics["diverging"].mean() < 0.02
     kept = positions[positions >= 1]

@@ -54,6 +54,13 @@ def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
     assert "12 of 12 published means agree" in (tmp_path / "report.html").read_text("utf-8")
 
 
+def larger_peak(result):
+    """The means of a bonnethead's LRSG run, without the small stock that Gibbs samplers never reach."""
+    posterior = result["posterior"].to_dataset()
+    scalars = posterior[[name for name, values in posterior.items() if values.ndim == 2]].to_dataframe()
+    return scalars.query("K > 4").mean()
+
+
 def settled_verdicts(folder, runs):
     """A run with a mean within three Monte Carlo errors of its limit, on either side, is fitted with long chains."""
     summary = pd.read_csv(folder / "summary.csv").set_index(["run", "quantity"])
@@ -64,7 +71,13 @@ def settled_verdicts(folder, runs):
     ours = summary.loc[list(zip(published["run"], published["quantity"].replace(OUR_NAMES), strict=True))]
     limit = TOLERANCE * published["sd"] + published["rounding"]
     margin = (published["published"] - ours["mean"].to_numpy()).abs() - limit
-    for name in published.loc[margin.abs() < 3 * mcse(ours).to_numpy(), "run"].unique():
+    two_peaks = set(
+        pd.read_csv(folder / "checks.csv").query("check == 'Two stories' and status == 'warn'")["run"]
+    )
+    assert all(name.startswith("bonnethead-lrsg") for name in two_peaks)
+    for name in two_peaks:
+        means[name] = larger_peak(assess.load(folder / "runs" / f"{name}.nc"))
+    for name in set(published.loc[margin.abs() < 3 * mcse(ours).to_numpy(), "run"]) - two_peaks:
         longer = quiet_fit(runs[name], sampler={"ess": 0, "draws": 10_000, "tune": 1000})
         means[name] = assess.summarise(longer)["mean"]
     return compare(published, means)["agrees"]
