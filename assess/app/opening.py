@@ -20,6 +20,7 @@ from assess.errors import InputError
 from assess.models.common.wording import quoted
 from assess.results.saved import saved_estimate
 from assess.scenario.bundled import OWN_NAME, bundled_scenarios
+from assess.scenario.demography_priors import with_biology
 from assess.scenario.load import Scenario, Sources, read_scenario, read_settings
 from assess.scenario.schema import DEVICE_NAMES, Changes, RunSettings
 
@@ -180,10 +181,8 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
     stored = folder.store(files)
     work = Work(Setup(present, stored), {name: Setup(settings, stored) for name, settings in pins.items()})
     # A prior from a life history is now an ordinary one, so this is the last chance to say where it came from.
-    kept = [*base.stock.notices, *folder.run(work.present).notices]
-    return Opened(
-        work, " ".join([*(each for each in base.notices if each not in kept), _left_out(scenario)]).strip()
-    )
+    _, notices = with_biology(scenario.written, sources.prior_from)
+    return Opened(work, " ".join([*notices, _left_out(scenario)]).strip())
 
 
 def _of_dropped_scenario(folder: WorkFolder, stored: Setup, given: Mapping[str, bytes]) -> Opened:
