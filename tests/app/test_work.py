@@ -89,6 +89,7 @@ def test_a_revised_table_under_another_name_keeps_the_settings(name, folder):
 
 
 def test_a_prior_from_a_life_history_is_told_on_opening(folder, tmp_path):
+    assert own_scenario(folder, ROOT / "scenarios" / "scs2002-complex.toml").remark == ""
     path = write_stock(tmp_path / "stock")
     path.write_text(
         DATA + '[priors]\nr = { dist = "demography", scenario = "scs2002-demography", run = "sharpnose" }',

@@ -55,7 +55,7 @@ def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
 
 
 def larger_peak(result):
-    """The means of a bonnethead's LRSG run, without the small stock that Gibbs samplers never reach."""
+    """The means of a bonnethead's LRSG run, without the small stock, which the published means leave out."""
     posterior = result["posterior"].to_dataset()
     scalars = posterior[[name for name, values in posterior.items() if values.ndim == 2]].to_dataframe()
     return scalars.query("K > 4").mean()
