@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import assess
-from support import ROOT, assert_same_mean, bundled_fit, quiet_fit
+from support import ROOT, assert_same_mean, bundled_fit, quiet_fit, slow
 
 STOCKS = ["complex", "sharpnose", "bonnethead", "blacknose", "finetooth"]
 PUBLISHED = pd.read_csv(ROOT / "scenarios/scs2002/published.csv", dtype={"mean": str})
@@ -52,9 +52,7 @@ def test_means_agree_with_jags(key, rows):
         assert_same_mean(ours.loc[reference["quantity"]], reference, reference["quantity"])
 
 
-@pytest.mark.parametrize(
-    "seed", [1, pytest.param(2, marks=pytest.mark.slow), pytest.param(3, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("seed", [1, slow(2), slow(3)])
 def test_all_converge_at_default_settings_and_a_retry_is_rare(seed):
     """About one seed in thirty needs one for the finetooth with a free q. Which seed depends on the C library."""
     checks = [

@@ -165,8 +165,10 @@ def set_key(settings: Changes, run: Run | None, place: list[str], typed: str | b
 def side_effects(old: Run, new: Run) -> str:
     """Some defaults go with a default prior, and change when that is replaced. The data's notices have their place."""
     told = [notice for notice in new.notices if notice not in (*old.notices, *new.stock.notices)]
+    if old.written.model != new.written.model:
+        return " ".join(told)
     given, before = {*old.written.options, *new.written.options}, old.options.model_dump()
-    for key, value in new.options.model_dump().items() if old.written.model == new.written.model else ():
+    for key, value in new.options.model_dump().items():
         if key not in given and value != before[key]:
             was, now = (setting_in_words(key, each) for each in (before[key], value))
             told.append(

@@ -222,9 +222,8 @@ def _new_stock(before: Setup, paths: Iterable[Path], is_whole: bool) -> tuple[Ch
     data = _guessed(tables)
     unused = [name for name in tables if name not in data.values()]
     remark = "These tables start a new stock, at the default settings. " * (not is_draft)
-    return {"data": data}, remark + f"Not used: {quoted(unused)}. Choose among the tables under Data." * bool(
-        unused
-    )
+    remark += f"Not used: {quoted(unused)}. Choose among the tables under Data." * bool(unused)
+    return {"data": data}, remark
 
 
 def _of_tables(folder: WorkFolder, stored: Setup, names: Sequence[str], is_whole: bool) -> Opened:

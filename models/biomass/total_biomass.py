@@ -144,7 +144,7 @@ class BiomassModel[OptionsT: BiomassOptions](PopulationModel[OptionsT]):
         is_sized = bool({"K", "MSY"} & set(own) or has_status or any(map(self.has_known_q, in_use)))
         replaced = ["MSY"] * ("K" in own) + [MEAN_FISHING] * is_sized
         shape = getattr(self.dynamics, "m", None) or float(quantile(self.priors["m"], 0.5))
-        is_unchecked = is_sized and MEAN_FISHING not in given and bool(self.data.series)
+        is_unchecked = is_sized and MEAN_FISHING not in given and self.data.has_indices
         return learnt_priors(self.data, shape, own, replaced, for_group(group)), [
             NO_FISHING_PRIOR
         ] * is_unchecked

@@ -9,7 +9,7 @@ import pytest
 
 import assess
 from assess.checks.priority import RETRY
-from support import command, copy_folder, invoke, quiet_fit
+from support import command, copy_folder, invoke, quiet_fit, slow
 
 HERE = Path(__file__).parent
 
@@ -65,7 +65,7 @@ def test_a_given_start_is_held_against_the_dropped_catches(start, status):
     )
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+@pytest.mark.parametrize("seed", [1, *(slow(seed) for seed in range(2, 6))])
 def test_a_large_process_error_converges_at_once(seed):
     checks = checks_of("defaults-slow-process-variance", seed=seed)
     assert "fail" not in set(checks["status"])

@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 
 import assess
-from support import quiet_fit, small_stock
+from support import quiet_fit, slow, small_stock
 
 FAST = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 AGES = {
@@ -19,7 +19,7 @@ AGES = {
 @pytest.mark.filterwarnings("ignore:The effect of Potentials", "ignore:This run did not converge")
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("bsp", {}), ("lrsg", {}), pytest.param("age_structured", AGES, marks=pytest.mark.slow)],
+    [("bsp", {}), ("lrsg", {}), slow("age_structured", AGES)],
 )
 def test_prediction_and_log_likelihood(name, options):
     model = assess.build_model(small_stock(last_year=1996), model=name, options=options)

@@ -72,9 +72,7 @@ def test_stays_native_and_both_paths_agree(name, monkeypatch):
     np.testing.assert_allclose(np.fmax(prior + likelihood, -np.inf), expected, rtol=1e-7)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.slow) for name in [*list(NATIVE)[:66:3], "ZeroSumNormal"]]
-)
+@pytest.mark.parametrize("name", [slow(name) for name in [*list(NATIVE)[:66:3], "ZeroSumNormal"]])
 def test_the_compiled_fallback_agrees(name):
     flat = FlatModel(model_with(NATIVE[name]))
     expected = assert_as_pymc(flat, falling_back(flat))

@@ -9,7 +9,7 @@ import assess
 from assess.report.pages.bridge import conclusion
 from assess.runner.bridge import _steps
 from assess.runner.differences import Inputs, differences, saved_inputs
-from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, write_scenario
+from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, slow, write_scenario
 from support.continuous import simulated
 from support.prose import code_in, printed
 
@@ -107,7 +107,7 @@ def test_seasons_keep_their_intervals_and_a_change_of_fleets_is_seen(tmp_path):
     assert [change.subject for change in differences(saved, renamed)] == ["Catches"]
 
 
-@pytest.mark.parametrize("name", ["stock", pytest.param("ages", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["stock", slow("ages")])
 def test_it_opens_a_folder_of_the_first_release(name, tmp_path):
     files = copy_folder(ROOT / "tests/results/formats/v1", tmp_path / "files")
     (tmp_path / "old" / "runs").mkdir(parents=True)

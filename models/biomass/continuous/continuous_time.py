@@ -151,7 +151,7 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
         found |= (
-            self.error_parameters() | fishing_parameters(bool(self.data.series)) | self.weighing_parameters()
+            self.error_parameters() | fishing_parameters(self.data.has_indices) | self.weighing_parameters()
         )
         # No release had this model before the defaults were calibrated.
         found = {name: replace(each, default=each.calibrated or each.default) for name, each in found.items()}

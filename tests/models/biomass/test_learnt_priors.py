@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import assess
 from assess.api import _resolve
 from assess.models.common.learnt import F_MSY_BY_GROUP
-from support import assert_same_mean, invoke, quiet_fit, small_stock, write_scenario
+from support import assert_same_mean, invoke, quiet_fit, slow, small_stock, write_scenario
 
 FISHING = "mean_F_over_FMSY"
 RANGE = {"dist": "lognormal", "range": [0.5, 1.5]}
@@ -115,7 +115,7 @@ def plain_bsp(run, sigma):
         yield name, {"mean": mean, "sd": sd, "ess": weights.sum() ** 2 / (weights @ weights)}
 
 
-@pytest.mark.parametrize("method", ["sir", "nuts", pytest.param("smc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["sir", "nuts", slow("smc")])
 def test_every_sampler_has_the_same_priors(method):
     settings = {
         "model": "bsp",

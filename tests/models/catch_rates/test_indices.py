@@ -12,7 +12,16 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
 import assess
-from support import EXTERNAL, INDICES, invoke, needs_external_data, quiet_fit, write_scenario, write_toml
+from support import (
+    EXTERNAL,
+    INDICES,
+    invoke,
+    needs_external_data,
+    quiet_fit,
+    slow,
+    write_scenario,
+    write_toml,
+)
 from support.tows import made_up
 
 R_DELTA_GLM = """
@@ -84,7 +93,7 @@ def test_selection_keeps_the_factor_that_matters_as_statsmodels_would(tmp_path, 
         )
 
 
-@pytest.mark.parametrize("family", [pytest.param("delta_gamma", marks=pytest.mark.slow), "negative_binomial"])
+@pytest.mark.parametrize("family", [slow("delta_gamma"), "negative_binomial"])
 def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, family):
     tows = made_up()[0].assign(year=lambda rows: rows["year"] - 5)
     tows["catch"] = np.select(
