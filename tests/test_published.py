@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import assess
-from support import ROOT, assert_same_mean, bundled_fit, quiet_fit, slow
+from support import ROOT, assert_same_mean, bundled_fit, larger_peak, quiet_fit, slow
 
 STOCKS = ["complex", "sharpnose", "bonnethead", "blacknose", "finetooth"]
 PUBLISHED = pd.read_csv(ROOT / "scenarios/scs2002/published.csv", dtype={"mean": str})
@@ -46,8 +46,7 @@ def test_means_agree_with_jags(key, rows):
         result = bundled_fit(stock, "lrsg" if model == "lrsg" else Q_PRIORS[q_prior], 1)
     ours = assess.summarise(result)
     if key == ("lrsg", "bonnethead", "as_published"):  # JAGS's chains never leave the larger of its two peaks
-        draws = result["posterior"].to_dataset()[list(rows["quantity"])].to_dataframe().query("K > 5")
-        ours.update(draws.agg(["mean", "std"]).T.rename(columns={"std": "sd"}))
+        ours.update(larger_peak(result).agg(["mean", "std"]).T.rename(columns={"std": "sd"}))
     for _, reference in rows.iterrows():
         assert_same_mean(ours.loc[reference["quantity"]], reference, reference["quantity"])
 

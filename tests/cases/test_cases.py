@@ -43,7 +43,6 @@ def test_a_tac_many_times_the_recent_catch_is_in_the_headline(tmp_path):
     for text in texts:
         assert re.search(r"The advised TAC is [\d.]+ times the mean catch", text)
         assert f"{tac // 10 * 10:.0f} a year from 2021, against a mean catch of 33.7 in 2018-2020" in text
-    assert texts[0].count("Warning: ") == 3 < (checks["status"] == "warn").sum()
     assert checks.query("status == 'pass'")["remedy"].isna().all()
 
 

@@ -5,14 +5,17 @@ import subprocess
 import sys
 import time
 import tomllib
+from dataclasses import replace
 from importlib.metadata import version
 
 import pandas as pd
 import pytest
 
 import assess
+from assess.cli import terminal
 from assess.report.contents import table_names
-from support import CATCH, command, invoke, write_scenario
+from assess.results.saved import outcome_of
+from support import CATCH, bundled_fit, command, invoke, write_scenario
 
 TWO_RUNS = "[runs.other]\npriors.r = 0.3"
 
@@ -193,3 +196,13 @@ def test_new_writes_a_doubtful_column_as_a_comment_and_takes_standard_errors(tmp
 
 def test_the_version_is_shown():
     assert invoke("--version").output == f"stock-assess {version('stock-assess')}\n"
+
+
+def test_the_terminal_gives_the_three_warnings_that_matter_most_and_counts_the_rest(capsys):
+    outcome = outcome_of(bundled_fit("complex"))
+    names = ["Geweke", "Residual RMSE", "Prior narrowing", "Prior sensitivity", "Catch above biomass"]
+    checks = pd.DataFrame({"check": names, "status": "warn", "remedy": "Look."})
+    terminal._show_status(replace(outcome, tables={**outcome.tables, "checks": checks}))
+    printed = capsys.readouterr().out
+    assert re.findall(r"Warning: (.*)\. Look", printed) == names[:1:-1]
+    assert "have 2 more warnings" in printed

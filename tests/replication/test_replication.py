@@ -5,7 +5,7 @@ import assess
 from assess.replication.agreement import TOLERANCE, compare
 from assess.replication.published import OUR_NAMES, published_values, replication_runs
 from assess.runner import whole_scenario
-from support import assert_same_mean, command, invoke, mcse, quiet_fit
+from support import assert_same_mean, command, invoke, larger_peak, mcse, quiet_fit
 from support.jags import fit_in_jags, needs_jags
 
 
@@ -54,13 +54,6 @@ def test_the_command_writes_its_table_and_page(rebuilt, tmp_path, monkeypatch):
     assert "12 of 12 published means agree" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def larger_peak(result):
-    """The means of a bonnethead's LRSG run, without the small stock, which the published means leave out."""
-    posterior = result["posterior"].to_dataset()
-    scalars = posterior[[name for name, values in posterior.items() if values.ndim == 2]].to_dataframe()
-    return scalars.query("K > 4").mean()
-
-
 def settled_verdicts(folder, runs):
     """A run with a mean within three Monte Carlo errors of its limit, on either side, is fitted with long chains."""
     summary = pd.read_csv(folder / "summary.csv").set_index(["run", "quantity"])
@@ -75,8 +68,8 @@ def settled_verdicts(folder, runs):
         pd.read_csv(folder / "checks.csv").query("check == 'Two stories' and status == 'warn'")["run"]
     )
     assert all(name.startswith("bonnethead-lrsg") for name in two_peaks)
-    for name in two_peaks:
-        means[name] = larger_peak(assess.load(folder / "runs" / f"{name}.nc"))
+    for name in two_peaks:  # the published means leave the small stock out
+        means[name] = larger_peak(assess.load(folder / "runs" / f"{name}.nc")).mean()
     for name in set(published.loc[margin.abs() < 3 * mcse(ours).to_numpy(), "run"]) - two_peaks:
         longer = quiet_fit(runs[name], sampler={"ess": 0, "draws": 10_000, "tune": 1000})
         means[name] = assess.summarise(longer)["mean"]

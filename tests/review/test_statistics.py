@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from statsmodels.sandbox.stats.runs import runstest_1samp
 
 import assess
 from assess.models.biomass.bsp import Bsp, BspOptions
@@ -13,12 +12,12 @@ from assess.models.common.presentation import advised
 from assess.models.common.priors import lognormal
 from assess.review import prior_influence, residuals
 from assess.review.prior_influence import effect_table
-from support import quiet_fit, small_stock
+from support import quiet_fit, small_stock, statsmodels
 
 
 def test_the_runs_test_is_one_side_of_statsmodels():
     x = np.sin(np.arange(1, 30) / 2) + 0.2
-    z, _ = runstest_1samp(x, cutoff=0, correction=False)
+    z, _ = statsmodels().stats.runstest_1samp(x, cutoff=0, correction=False)
     assert residuals.runs_test(x)[1] == pytest.approx(stats.norm.cdf(z))
     assert np.isnan(residuals.runs_test(x[:3])[1])
     assert residuals.runs_test(np.ones(6)) == (1, 2 / 2**6)

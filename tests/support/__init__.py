@@ -42,6 +42,10 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def statsmodels():
+    return pytest.importorskip("statsmodels.api", reason="statsmodels comes with the test extra")
+
+
 def write_scenario(folder, extra="", top="", catch=CATCH, indices=INDICES):
     """`top` goes above [data] and `extra` below it. The review is off unless either mentions the diagnostics."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -103,6 +107,13 @@ def quiet_fit(source, **settings):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The check")
         return assess.fit(source, progress=False, **settings)
+
+
+def larger_peak(result):
+    """The draws of a bonnethead's LRSG run, without those of its second peak: a stock a ninth of the size."""
+    posterior = result["posterior"].to_dataset()
+    scalars = posterior[[name for name, values in posterior.items() if values.ndim == 2]].to_dataframe()
+    return scalars.query("K > 4")
 
 
 def mcse(row):

@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
 
 import assess
 from support import (
@@ -19,6 +17,7 @@ from support import (
     needs_external_data,
     quiet_fit,
     slow,
+    statsmodels,
     write_scenario,
     write_toml,
 )
@@ -78,6 +77,7 @@ def test_selection_keeps_the_factor_that_matters_as_statsmodels_would(tmp_path, 
         assert table.loc[table["added"], "factor"].tolist() == ["year", "real"]
         assert np.diff(table["df"]).tolist() == [-2, 0, -2]
     if family != "negative_binomial":
+        families, GLM = statsmodels().families, statsmodels().GLM
         response, law = {
             "delta_poisson": ("catch", families.Poisson()),
             "delta_lognormal": ("np.log(catch)", families.Gaussian()),
