@@ -15,8 +15,18 @@ from assess.models.common.draws import thinned
 from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
-from assess.results import tables as stock_tables
-from assess.results.tables import draw_tables, status_ess
+from assess.results.tables import (
+    draw_tables,
+    fleet_catches,
+    index_fits,
+    kobe_draws,
+    marginals,
+    prior_posterior,
+    prior_table,
+    production_curve,
+    status_ess,
+    trajectories,
+)
 from assess.review.track_record import track_record, unlike
 from assess.review.two_stories import stories
 
@@ -33,9 +43,7 @@ def _index_fits(fit: Fit) -> pd.DataFrame:
     model, data = fit.model, fit.model.data
     some = np.ix_(thinned(len(fit.draws["K"]), FIT_DRAWS), data.used)
     log_median, variance = (values[some] for values in fit.predictions)
-    return stock_tables.index_fits(
-        fit.run.frames["indices"], log_median, np.sqrt(variance), model.noise
-    ).assign(
+    return index_fits(fit.run.frames["indices"], log_median, np.sqrt(variance), model.noise).assign(
         timing=np.broadcast_to(model.timing, data.used.shape)[data.used],
         effort=data.is_of(data.effort)[data.used],
     )
@@ -44,14 +52,14 @@ def _index_fits(fit: Fit) -> pd.DataFrame:
 def _tables(fit: Fit, project: Projector) -> dict[str, pd.DataFrame]:
     run, model, data, draws = fit.run, fit.model, fit.model.data, fit.draws
     return {
-        "trajectories": stock_tables.trajectories(draws, data.years),
-        "fleet_catches": stock_tables.fleet_catches(run.stock),
+        "trajectories": trajectories(draws, data.years),
+        "fleet_catches": fleet_catches(run.stock),
         "index_fits": _index_fits(fit),
-        "prior_summary": stock_tables.prior_table(run.priors, run.assumed_priors, model.all_parameters()),
-        "prior_posterior": stock_tables.prior_posterior(run.priors, draws),
-        "marginals": stock_tables.marginals(draws),
-        "kobe_draws": stock_tables.kobe_draws(draws),
-        "production_curve": stock_tables.production_curve(model, draws),
+        "prior_summary": prior_table(run.priors, run.assumed_priors, model.all_parameters()),
+        "prior_posterior": prior_posterior(run.priors, draws),
+        "marginals": marginals(draws),
+        "kobe_draws": kobe_draws(draws),
+        "production_curve": production_curve(model, draws),
         **draw_tables(run.priors, fit.sample.posterior, fit.sample.statistics),
         **projection_tables(project, int(data.years[-1]), data.catch[-1], status_ess(fit.summary)),
     }

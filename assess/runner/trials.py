@@ -24,8 +24,14 @@ from assess.models.common.arrays import Values
 from assess.models.common.check import MIN_ESS, any_failed
 from assess.models.common.stock_data import StockData
 from assess.results.atomic import write_atomically
-from assess.scenario import evaluation_settings as keys
-from assess.scenario.evaluation_settings import Assessment
+from assess.scenario.evaluation_settings import (
+    Assessment,
+    EvaluationSettings,
+    IndexRatio,
+    IndexTarget,
+    OwnFunction,
+    Procedure,
+)
 from assess.scenario.run import Run
 
 from .compiled_run import Fit
@@ -68,11 +74,11 @@ OF_THE_LOOP = {"years", "interval", "data_lag", "max_change", "implementation_cv
 class Trial:
     label: str
     model: OperatingModel
-    procedure: keys.Procedure
+    procedure: Procedure
     multiplier: float
     seen: Run  # whose real data the procedure has
     first_fit: FittedRun | None  # of that run, for a procedure that assesses the stock
-    settings: keys.EvaluationSettings
+    settings: EvaluationSettings
     seed: int
     is_tuning: bool = False
 
@@ -84,7 +90,7 @@ class Trial:
     @property
     def is_resumable(self) -> bool:
         """There is no telling whether a user's function, or anything that it calls, has changed."""
-        return not isinstance(self.procedure, keys.OwnFunction)
+        return not isinstance(self.procedure, OwnFunction)
 
     @cached_property
     def digest(self) -> str:
@@ -99,13 +105,13 @@ class Trial:
 
     def _rule(self) -> procedures.Rule | None:
         match procedure := self.procedure:
-            case keys.IndexRatio():
+            case IndexRatio():
                 return partial(procedures.index_ratio, procedure)
-            case keys.IndexTarget():
+            case IndexTarget():
                 return partial(procedures.index_target, procedure, self.seen.data_in_use)
-            case keys.OwnFunction():
+            case OwnFunction():
                 return partial(procedures.own_function, procedure)
-            case keys.Assessment() if self.first_fit:
+            case Assessment() if self.first_fit:
                 return partial(assess, procedure, self.first_fit)
         return None
 

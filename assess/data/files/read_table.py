@@ -16,10 +16,9 @@ from assess.errors import InputError
 from assess.models.common.wording import quoted
 
 from . import other_programs, workbooks
-from . import text as files
 from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
 from .table import AGE, TIME, TOTAL, YEAR, Table, as_year, plain, words
-from .text import Row, decode
+from .text import DELIMITERS, Row, cell_text, decode, read_bytes, split_text
 from .transposed import label_rows, with_a_year_column
 
 KEYS = {"year": YEAR | TIME, "age": AGE}  # the column by which a header is known
@@ -71,10 +70,10 @@ def _has_table(key: str, rows: list[Row]) -> bool:
 
 def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
     """The rows under whichever delimiter reveals a header."""
-    for delimiter in files.DELIMITERS:
+    for delimiter in DELIMITERS:
         try:
-            if _has_table(key, files.split_text(text[:100_000], delimiter)):
-                return files.split_text(text, delimiter), delimiter
+            if _has_table(key, split_text(text[:100_000], delimiter)):
+                return split_text(text, delimiter), delimiter
         except csv.Error:
             continue
     raise _no_header(key, name)
@@ -318,7 +317,7 @@ def read_table(
     if "#" in path.name and not path.exists():
         file_name, sheet = path.name.split("#", 1)
         path = path.with_name(file_name or path.name)
-    content, delimiter = files.read_bytes(path), None
+    content, delimiter = read_bytes(path), None
     notices: list[str] = []
     name, checksum = f"{path.name}#{sheet}" if sheet else path.name, hashlib.sha256(content).hexdigest()
     if content.startswith(workbooks.SIGNATURES):
@@ -338,7 +337,7 @@ def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key:
     frame = frame.reset_index(levels) if levels else frame
     grid = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
     rows = [
-        (number, [files.cell_text(cell if np.isscalar(cell) else str(cell)) for cell in cells])
+        (number, [cell_text(cell if np.isscalar(cell) else str(cell)) for cell in cells])
         for number, cells in enumerate(grid)
     ]
     return _table(key, name, rows, None, decimal, [])

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..columns import vocabulary as known
+from ..columns import vocabulary
 from ..columns.vocabulary import is_loose, names_a_result, names_an_index, stem, terms
 from ..files.table import TOTAL, plain, without_units, words
 
@@ -64,7 +64,7 @@ class Column:
     @property
     def is_rate(self) -> bool:
         name = re.sub(r"(?i)(/|per)[\W_]*(yr|year)", "", self.name)  # effort is by the year too
-        return "/" in name or bool(set(words(name)) & known.RATE)
+        return "/" in name or bool(set(words(name)) & vocabulary.RATE)
 
     @property
     def is_named_index(self) -> bool:
@@ -72,7 +72,7 @@ class Column:
 
     @property
     def has_unit_of_catch(self) -> bool:
-        return bool(self.words & (known.AMOUNTS - known.NUMBERS))
+        return bool(self.words & (vocabulary.AMOUNTS - vocabulary.NUMBERS))
 
     @property
     def is_whole(self) -> bool:
@@ -80,7 +80,7 @@ class Column:
 
     def is_just(self, kind: set[str]) -> bool:
         """Whether the name says nothing else, except perhaps which series it goes with."""
-        rest = {word for word in self.words - kind - known.FILLERS if not word.isdigit()}
+        rest = {word for word in self.words - kind - vocabulary.FILLERS if not word.isdigit()}
         stems = ({word for word in terms(without_units(name)) if not word.isdigit()} for name in self.others)
         return bool(self.words & kind) and (
             not rest or any(rest <= each and not each & kind for each in stems)
@@ -99,11 +99,11 @@ def _times(column: Column) -> Verdict | None:
     is_near = (np.abs(origin + values / unit - years - 0.5) <= 1.5 for origin, unit in DATE_CODES)
     if len(values) > 4 and years.min() > 1800 and any(near.all() for near in is_near):
         return Verdict("holds times", cure="Take it out of [data] series.")
-    most = max((known.CALENDAR[word] for word in column.words & set(known.CALENDAR)), default=0)
+    most = max((vocabulary.CALENDAR[word] for word in column.words & set(vocabulary.CALENDAR)), default=0)
     is_numbered = any(map(str.isdigit, column.words)) and most < 366  # Quarter 1 is a series
     fits = most and column.values.max() <= (most if column.is_whole else 1)
     if fits and not is_numbered and "series" not in column.words:
-        is_clear = column.is_just(set(known.CALENDAR)) and not (
+        is_clear = column.is_just(set(vocabulary.CALENDAR)) and not (
             "day" in column.words and len(column.words) > 1
         )
         return Verdict("holds times") if is_clear else Verdict("may hold times", is_clear=False)
@@ -118,14 +118,18 @@ def _errors(column: Column) -> Verdict | None:
     said = {*terms(column.name), *words(column.caption)}
     is_nameless = not any(not word.isdigit() for word in stem(column.name, set()))
     has_owner = stem(column.name) in [stem(name) for name in column.others if not is_loose(name)]
-    if said & known.ERROR_WORDS or plain(column.caption) in known.LOOSE_WORDS - {"n"}:
-        is_just = is_nameless or has_owner or column.is_just(known.ERROR_WORDS | known.LOOSE_WORDS)
-        is_clear = is_just or not column.words & known.ERROR_WORDS
+    if said & vocabulary.ERROR_WORDS or plain(column.caption) in vocabulary.LOOSE_WORDS - {"n"}:
+        is_just = is_nameless or has_owner or column.is_just(vocabulary.ERROR_WORDS | vocabulary.LOOSE_WORDS)
+        is_clear = is_just or not column.words & vocabulary.ERROR_WORDS
         return Verdict("looks like an error or a limit", is_clear, kind="error")
     if is_loose(column.name) and (is_nameless or has_owner):
         # SE may be the south-east, and N the north or numbers of fish.
         is_beside_a_result = any(names_a_result(other.name) for other in column.companions)
-        if column.others and column.words & known.SPREADS and (column.values.max() < 1 or is_beside_a_result):
+        if (
+            column.others
+            and column.words & vocabulary.SPREADS
+            and (column.values.max() < 1 or is_beside_a_result)
+        ):
             return Verdict("looks like an error", kind="error")
         is_count = bool(column.others and "n" in column.words and column.is_whole)
         return Verdict("looks like an error, a limit or a count", is_count, kind="count")
@@ -138,7 +142,7 @@ def _errors(column: Column) -> Verdict | None:
 
 def _limit(column: Column) -> Verdict | None:
     """By its name, or by lying as far below a neighbour as another lies above."""
-    is_named = column.is_just(known.LIMITS) or re.fullmatch(r"[\d.]+ ?%|q(0?25|0?5|95|975)", column.name)
+    is_named = column.is_just(vocabulary.LIMITS) or re.fullmatch(r"[\d.]+ ?%|q(0?25|0?5|95|975)", column.name)
     if is_named and column.others:
         return Verdict("looks like the limit of an interval", False, kind="error")
     place, own = list(column.frame).index(column.name), column.frame[column.name].to_numpy()
@@ -157,9 +161,11 @@ def _limit(column: Column) -> Verdict | None:
 
 def _catch(column: Column) -> Verdict | None:
     said = set(words(column.name))
-    if (said & known.CATCH and not said & known.RATE) or plain(column.name) == "obsc":
+    if (said & vocabulary.CATCH and not said & vocabulary.RATE) or plain(column.name) == "obsc":
         return Verdict("is a catch", kind="catch")
-    if (heading := set(words(column.caption))) & (known.CATCH | {"effort"}) and not heading & known.RATE:
+    if (heading := set(words(column.caption))) & (
+        vocabulary.CATCH | {"effort"}
+    ) and not heading & vocabulary.RATE:
         return None if "/" in column.caption else Verdict(f'is headed "{column.caption}"', is_clear=False)
     if not (column.catch and column.catch.is_beside) or column.is_named_index:
         return None
@@ -167,17 +173,19 @@ def _catch(column: Column) -> Verdict | None:
     catches = [fleets.sum(axis=1), *(fleets[fleet] for fleet in fleets)]
     if plain(column.name) in TOTAL or any(is_proportional(own, catch) for catch in catches):
         return Verdict("repeats the catch", kind="catch")
-    return Verdict("may be a catch", False, kind="catch") if column.words & known.OTHER_REMOVALS else None
+    return (
+        Verdict("may be a catch", False, kind="catch") if column.words & vocabulary.OTHER_REMOVALS else None
+    )
 
 
 def _effort(column: Column) -> Verdict | None:
     if column.is_rate or column.has_unit_of_catch:
-        is_named = "effort" in column.words and not column.words & (known.RATE - {"index"})
+        is_named = "effort" in column.words and not column.words & (vocabulary.RATE - {"index"})
         return Verdict("may be effort", False, kind="effort") if is_named and "/" not in column.name else None
-    if column.words & {"effort"} or column.is_just(known.EFFORT) or plain(column.name) == "obse":
+    if column.words & {"effort"} or column.is_just(vocabulary.EFFORT) or plain(column.name) == "obse":
         return Verdict("is effort", cure=AS_EFFORT, kind="effort")
-    is_gear = plain(column.name) in known.GEAR and (column.is_whole or column.values.max() >= 100)
-    if is_gear or column.words & known.EFFORT or plain(column.name) in ("e", "eff"):
+    is_gear = plain(column.name) in vocabulary.GEAR and (column.is_whole or column.values.max() >= 100)
+    if is_gear or column.words & vocabulary.EFFORT or plain(column.name) in ("e", "eff"):
         return Verdict("may be effort", False, kind="effort")
     return None
 
@@ -197,7 +205,7 @@ def _catch_over_index(column: Column) -> Verdict | None:
 
 
 def _records(column: Column) -> Verdict | None:
-    kinds = known.RECORDS | ({"obs"} if column.words & known.NUMBERS else set())
+    kinds = vocabulary.RECORDS | ({"obs"} if column.words & vocabulary.NUMBERS else set())
     if not (column.words & kinds and column.is_whole) or column.is_rate or column.has_unit_of_catch:
         return None
     is_clear = column.is_just(kinds)
@@ -208,13 +216,13 @@ def _records(column: Column) -> Verdict | None:
 
 def _other_quantity(column: Column) -> Verdict | None:
     is_lone = (
-        column.is_just(known.LONE_QUANTITIES)
+        column.is_just(vocabulary.LONE_QUANTITIES)
         and not column.is_rate
         and not re.fullmatch(r"(?i)f\W*\d+", column.name)
     )
-    if is_lone or column.words & known.OTHER_QUANTITIES:
+    if is_lone or column.words & vocabulary.OTHER_QUANTITIES:
         return Verdict("is not named like a measure of abundance", is_clear=False)
-    if set(words(column.caption)) & known.OTHER_QUANTITIES:
+    if set(words(column.caption)) & vocabulary.OTHER_QUANTITIES:
         return Verdict(f'is described as "{column.caption}"', is_clear=False)
     return None
 
@@ -234,16 +242,18 @@ def _constant(column: Column) -> Verdict | None:
 def _says_more(name: str, other: str) -> bool:
     """Than the name of an index does, as "index_spread" beside "index". A number or a letter only tells two apart."""
     said = terms(without_units(name))
-    if set(said) & (known.SPREADS | known.LOGS | known.LIMITS | {"lower", "upper", "ci"}):
+    if set(said) & (vocabulary.SPREADS | vocabulary.LOGS | vocabulary.LIMITS | {"lower", "upper", "ci"}):
         return True
     own = stem(name.partition("/")[0])  # what follows a slash is a unit
     extra = [word for word in own if word not in stem(other) and len(word) > 1 and not word.isdigit()]
-    shares_a_word = set(said) & set(terms(other)) & (known.INDEX | known.SURVEY)
+    shares_a_word = set(said) & set(terms(other)) & (vocabulary.INDEX | vocabulary.SURVEY)
     is_qualified = (
-        not stem(other) and set(said[:-1]) & (known.INDEX | known.SURVEY) and not names_an_index(said[-1])
+        not stem(other)
+        and set(said[:-1]) & (vocabulary.INDEX | vocabulary.SURVEY)
+        and not names_an_index(said[-1])
     )
     return bool(
-        set(extra) - known.SURVEY and set(stem(other)) <= set(said) and (shares_a_word or is_qualified)
+        set(extra) - vocabulary.SURVEY and set(stem(other)) <= set(said) and (shares_a_word or is_qualified)
     )
 
 
@@ -320,10 +330,10 @@ def judge_leftover(column: Column, indices: Sequence[str]) -> Verdict:
 
 def judge_declared(name: str, frame: pd.DataFrame, catch: Catch | None) -> Verdict | None:
     """For a series of a long table, which may have been melted from a wide one. Only what is beyond doubt."""
-    if set(terms(name)) & (known.ERROR_WORDS | {"se", "sd"}) and not stem(name, set()):
+    if set(terms(name)) & (vocabulary.ERROR_WORDS | {"se", "sd"}) and not stem(name, set()):
         return Verdict("looks like an error")
     total = catch.by_fleet.sum(axis=1).reindex(frame.index) if catch else None
-    if total is not None and plain(name) in known.CATCH and is_proportional(frame[name], total):
+    if total is not None and plain(name) in vocabulary.CATCH and is_proportional(frame[name], total):
         return Verdict("repeats the catch")
     alone = Column(name, frame[[name]])
     if (constant := _constant(Column(name, frame))) and constant.cure:

@@ -36,9 +36,10 @@ def data_as_read(stock: Stock) -> Figure:
         axes.vlines(times, rows["index"] / spread, rows["index"] * spread, color=GREY, linewidth=0.7)
         axes.plot(times, rows["index"], "o-", color=BLUE, markersize=2.5, linewidth=0.7)
         axes.set_title(shortened(name, 26) + " (effort)" * (name in stock.reading.effort))
+        axes.sharex(catches)
     for axes in figure.axes:
         axes.set_ylim(0, None)
-        by_year(axes, 4, 4)
+        by_year(axes, 3, 4)
     return figure
 
 

@@ -19,11 +19,11 @@ import pandas as pd
 from ...common.arrays import pm
 from ...common.interface import Parameter
 from ...common.priors import Normal
-from ..glmm import terms as effect_terms
 from ..glmm.catch_distribution import FAMILIES, split
 from ..glmm.coordinates import MixedDensity
 from ..glmm.linear import Spread, Term, levels_of
 from ..glmm.mixed_model import MixedModel, in_order
+from ..glmm.terms import crossed, factor, intercept, random_effect, slope, smooth, walk
 from ..glmm.tweedie import natural
 from ..glmm.variables import add_effects, observe
 from .options import Predictors, TowOptions, of_the_columns, term_notices
@@ -66,8 +66,8 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
 
     def time_terms(self) -> list[Term]:
         if self.options.time == "random_walk":
-            return [effect_terms.walk(self.effect_years, self._spread("year"))]
-        return [effect_terms.factor("year", self.effect_years, self.priors["year"])]
+            return [walk(self.effect_years, self._spread("year"))]
+        return [factor("year", self.effect_years, self.priors["year"])]
 
     def further_terms(self) -> list[Term]:
         return []
@@ -105,13 +105,11 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
         options, tows, terms = self.options, self.merged(self.tows), []
         for name in options.numeric:
             if name in options.acyclic:
-                terms.append(effect_terms.slope(name, tows[name], self.priors[name]))
+                terms.append(slope(name, tows[name], self.priors[name]))
             if name in options.smooths:
-                terms.append(effect_terms.smooth(name, tows[name], options.period(name), self._spread(name)))
+                terms.append(smooth(name, tows[name], options.period(name), self._spread(name)))
         for name in options.random_effects:
-            terms.append(
-                effect_terms.random_effect(name, tows[self.predictors.columns(name)], self._spread(name))
-            )
+            terms.append(random_effect(name, tows[self.predictors.columns(name)], self._spread(name)))
         return [*terms, *self.further_terms()]
 
     def _factor(self, name: str, groups: pd.DataFrame) -> Term:
@@ -119,7 +117,7 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
         levels = {
             each: self.effect_years if each == "year" else self.levels(groups[each]) for each in columns
         }
-        return effect_terms.crossed(name, levels, self.priors[name])
+        return crossed(name, levels, self.priors[name])
 
     @cached_property
     def _families(self) -> dict[str, tuple[pd.DataFrame, Any]]:
@@ -132,8 +130,8 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
 
     def part(self, name: str, factors: Sequence[str]) -> MixedModel:
         groups, family = self._families[name]
-        terms = [effect_terms.intercept(self.priors["intercept"]), *self.time_terms()]
-        terms += [*(self._factor(factor, groups) for factor in factors), *self._common_terms]
+        terms = [intercept(self.priors["intercept"]), *self.time_terms()]
+        terms += [*(self._factor(each, groups) for each in factors), *self._common_terms]
         return MixedModel(name, in_order(terms), groups, family, self.priors)
 
     @cached_property
