@@ -24,6 +24,8 @@ from support import (
 )
 from support.prose import printed
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 HERE = Path(__file__).parent
 TRUE = pd.read_csv(HERE / "survey-time-fitted-as-index" / "stock.csv")
 BY_SERIES = {"model": "bsp", "options": {"weighting": "series"}}

@@ -10,6 +10,8 @@ import pytest
 import assess
 from support import copy_folder, invoke, quiet_fit
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 HERE = Path(__file__).parent
 CATCH = pd.read_csv(HERE / "error-column-sdlog" / "catch.csv").set_index("year")["catch"]
 

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 import assess
 from assess.review.retrospective import forecast_skill
 from support import invoke, quiet_fit, small_stock
+
+pytestmark = pytest.mark.usefixtures("without_figures")
 
 
 def test_the_scores_of_a_normal_forecast():

@@ -13,6 +13,8 @@ from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, slow, 
 from support.continuous import simulated
 from support.prose import code_in, printed
 
+pytestmark = pytest.mark.usefixtures("without_figures")
+
 BSP = (
     'model = "bsp"\nprojection.horizons = [5]\nsampler = { method = "sir", proposals = 20000, draws = 2000 }'
 )

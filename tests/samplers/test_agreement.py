@@ -11,7 +11,7 @@ from support import assert_same_mean, bundled_fit, invoke, quiet_fit, slow, smal
 RUNS = ["bsp-sir", "bsp-smc", "bsp-nuts"]
 
 
-@pytest.mark.parametrize("stock", ["complex", "sharpnose", slow("bonnethead"), slow("finetooth")])
+@pytest.mark.parametrize("stock", ["complex", slow("sharpnose"), slow("bonnethead"), slow("finetooth")])
 def test_sir_smc_and_nuts_agree_on_the_bsp_model(stock):
     results = {name: bundled_fit(stock, name, 1) for name in RUNS}
     for name in RUNS[1:]:

@@ -73,6 +73,7 @@ def test_the_years_after_a_peel_are_exactly_standard_normal():
     np.testing.assert_allclose(gradient, -normals, atol=1e-8)
 
 
+@pytest.mark.slow
 @needs_jags
 def test_the_defaults_agree_with_jags():
     run = _resolve(small_stock(), {})

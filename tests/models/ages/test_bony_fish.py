@@ -33,6 +33,7 @@ def scalefish():
     return assess.load_scenario(ROOT / "tests/scenarios/trawl-scalefish.toml")
 
 
+@pytest.mark.slow
 @needs_external_data
 def test_haddons_parameters_give_his_fit():
     mode = at_mode(scalefish().base)

@@ -12,7 +12,7 @@ from assess.models.catch_rates.glmm.marginal_fit import Marginal
 from assess.models.catch_rates.glmm.tweedie import Tweedie
 from assess.models.catch_rates.regression.standardised import standardised_index
 from assess.models.common.priors import Normal
-from support import EXTERNAL, invoke, needs_external_data, quiet_fit, write_toml
+from support import EXTERNAL, invoke, needs_external_data, quiet_fit, slow, write_toml
 from support.logbooks import in_r, logbooks, write_logbooks
 
 LAPLACE = '\n[sampler]\nmethod = "laplace"\ndraws = 1000'
@@ -72,7 +72,8 @@ def test_a_smooths_prior_is_the_penalty_on_its_second_derivative(period):
 
 
 @pytest.mark.parametrize(
-    "family", [NB, TWEEDIE, *(f'family = "delta_{name}"\n' for name in ("lognormal", "gamma", "poisson"))]
+    "family",
+    [NB, slow(TWEEDIE), *(slow(f'family = "delta_{name}"\n') for name in ("lognormal", "gamma", "poisson"))],
 )
 def test_the_sampled_density_is_that_of_the_pymc_model(tmp_path, family):
     """They differ by the Jacobian of the coordinates, which is taken by differences, and by a constant."""
