@@ -17,6 +17,7 @@ import pandas as pd
 from timing import ROOT
 
 import assess
+from assess.checks.priority import RETRY
 
 FOLDER = ROOT.parent / "shared" / "data" / "external" / "assessed"
 QUANTITIES = ["B_over_BMSY", "F_over_FMSY", "MSY"]
@@ -39,6 +40,10 @@ class Fitted:
     @property
     def converged(self) -> bool:
         return "fail" not in set(self.tables["checks"]["status"])
+
+    @property
+    def is_first_attempt(self) -> bool:
+        return self.converged and RETRY not in set(self.tables["checks"]["check"])
 
     @cached_property
     def priors(self) -> dict[str, tuple[float, float]]:

@@ -219,6 +219,7 @@ def main() -> None:
             fits = kept_fits(asked.keep or Path(scratch), label, list(table("official").index))
             sets[label] = {name: fit for name, fit in fits.items() if fit.converged}
             counts[label] = {"Mean CPU seconds": f"{np.mean([fit.seconds for fit in fits.values()]):.1f}"}
+            counts[label]["At the first attempt"] = sum(fit.is_first_attempt for fit in fits.values())
     if asked.write:
         write(sets)
     else:

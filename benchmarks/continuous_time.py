@@ -1,14 +1,16 @@
 """The continuous-time model: coverage on simulated stocks, convergence on the assessed ones, and SPiCT beside it.
 
-python benchmarks/continuous_time.py [recovery] [assessed] [references] [steps] [--keep FOLDER]
+python benchmarks/continuous_time.py [recovery] [assessed] [references] [steps] [--every N] [--keep FOLDER]
 
-The assessed stocks' indices are simulated. SPiCT takes about a minute on each at its default step, so it is timed on
-every 36th.
+The assessed stocks' indices are simulated.
 """
 
 import argparse
 import contextlib
 import io
+import multiprocessing
+import resource
+import signal
 import tempfile
 from pathlib import Path
 
@@ -19,13 +21,14 @@ from assessed_fits import kept_fits, records
 from hard_stocks import Bench
 
 import assess
-from assess.checks.priority import RETRY
 from support import EXTERNAL, quiet_fit
 from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
 
 MODEL = {"model": "continuous_time"}
 PARTS = ["recovery", "assessed", "references", "steps"]
 DATA_SETS = 100
+CPU_LIMIT = 150  # seconds, for an assessed stock
+BESIDE_SPICT = 7  # of them. It takes about a minute on each, at its default step
 DESIGNS = {"Yearly": {"years": 25}, "Seasonal": {"years": 15, "seasons": 4, "times": (0.25, 0.75)}}
 REFERENCES = [
     "albacore/albacore.csv",
@@ -95,19 +98,39 @@ def recovery(bench: Bench) -> None:
         )
 
 
+def _fit_within_limit(folder: Path, name: str) -> None:
+    resource.setrlimit(resource.RLIMIT_CPU, (CPU_LIMIT, CPU_LIMIT))
+    kept_fits(folder, "continuous", [name])
+
+
+def ends_in_time(folder: Path, name: str) -> bool:
+    process = multiprocessing.get_context("fork").Process(target=_fit_within_limit, args=(folder, name))
+    process.start()
+    process.join()
+    if process.exitcode not in (0, -signal.SIGKILL):
+        raise SystemExit(f"The fit of {name} crashed.")
+    return process.exitcode == 0
+
+
 def assessed(bench: Bench) -> None:
-    fits = kept_fits(bench.folder, "continuous", bench.names)
+    stopped = [name for name in bench.names if not ends_in_time(bench.folder, name)]
+    fits = kept_fits(bench.folder, "continuous", [name for name in bench.names if name not in stopped])
     seconds = pd.Series({name: each.seconds for name, each in fits.items()})
     failed = [name for name, each in fits.items() if not each.converged]
-    retried = {name for name, each in fits.items() if RETRY in set(each.tables["checks"]["check"])}
     print(
-        f"Of {len(fits)}, {len(fits) - len(failed)} converge and {len(fits.keys() - retried - set(failed))} at the "
-        f"first attempt, in a mean of {seconds.mean():.1f} s and a median of {seconds.median():.1f} s. "
-        f"These do not: {failed}."
+        f"Of {len(bench.names)}, {len(fits) - len(failed)} converge, "
+        f"{sum(each.is_first_attempt for each in fits.values())} at the first attempt, in a median of "
+        f"{seconds.median():.1f} s. These fail a check: {failed}. These were stopped after {CPU_LIMIT} s: {stopped}.",
+        flush=True,
     )
-    if (spict := bench.spict(bench.names[3::36], 16)) is not None:
-        times = seconds[spict.index].mean() / spict["seconds"].mean()
-        print(f"On {len(spict)} of them the mean CPU time is {times:.2f} times that of SPiCT's mode.")
+    if (
+        spict := bench.spict(bench.names[:: len(bench.names) // BESIDE_SPICT][:BESIDE_SPICT], 16)
+    ) is not None:
+        both = spict.index[spict["converged"].astype(bool)].intersection(seconds.index)
+        print(
+            f"SPiCT finds a mode for {spict['converged'].sum()} of {len(spict)}. On the {len(both)} that both finish, "
+            f"our CPU time is {seconds[both].sum() / spict.loc[both, 'seconds'].sum():.2f} times its."
+        )
 
 
 def as_spicts_file(stock: object) -> pd.DataFrame:
@@ -173,13 +196,14 @@ def steps(bench: Bench) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=PARTS)
+    parser.add_argument("--every", type=int, default=1, help="take only every Nth assessed stock")
     parser.add_argument(
         "--keep", type=Path, help="keep the assessed stocks' fits here, and go on from any there"
     )
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (folder := (asked.keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
-        bench = Bench(folder, "", sorted(assessed_fits.table("official").index))
+        bench = Bench(folder, "", sorted(assessed_fits.table("official").index)[:: asked.every])
         for part, measure in zip(PARTS, (recovery, assessed, references, steps), strict=True):
             if part in (asked.parts or PARTS):
                 measure(bench)
