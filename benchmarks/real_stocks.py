@@ -38,7 +38,7 @@ def region(out: Path, settings: str = "") -> Path:
 
 def against_official(stocks: pd.DataFrame, records: pd.DataFrame) -> None:
     official = cmsy.catalogue()["official_F_over_FMSY"].dropna()
-    ours, record = stocks.loc[official.index, "F_over_FMSY_median"], records.loc[official.index]
+    ours, record = stocks.loc[official.index, "F_over_FMSY"], records.loc[official.index]
     is_over, holds = official > 1, official.between(record["q025"], record["q975"])
     print(
         f"{len(official)} have an official F/Fmsy, and {is_over.sum()} are overfishing. Our median finds "
@@ -51,7 +51,7 @@ def against_official(stocks: pd.DataFrame, records: pd.DataFrame) -> None:
 def fits(out: Path) -> None:
     assess.run_scenario(region(out), out, jobs=available_cores())
     stocks, checks, records = (
-        pd.read_csv(out / f"{name}.csv", index_col="run") for name in ("stocks", "checks", "track_record")
+        pd.read_csv(out / f"{name}.csv", index_col=0) for name in ("stocks", "checks", "track_record")
     )
     warned = checks.query("status == 'warn'")["check"].value_counts()
     print(f"Of {len(stocks)}, {stocks['converged'].sum()} converge, {warned.get(RETRY, 0)} after a retry.")
