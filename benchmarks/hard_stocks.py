@@ -19,7 +19,7 @@ from time import process_time
 
 import numpy as np
 import pandas as pd
-from assessed_fits import QUANTITIES, records, table
+from assessed_fits import QUANTITIES, RETRY, records, table
 from timing import ROOT, SECOND_RELEASE, python, release
 
 import assess
@@ -36,7 +36,7 @@ def fitted(name: str, settings: dict) -> dict:
         result = assess.fit(stock, progress=False, defaults=2, diagnostics={"peels": 0}, **settings)
     seconds, checks, summary = process_time() - start, assess.diagnose(result), assess.summarise(result)
     row = {"seconds": seconds, "converged": "fail" not in set(checks["status"])}
-    row["first_attempt"] = row["converged"] and "Retry with safer settings" not in checks.index
+    row["first_attempt"] = row["converged"] and RETRY not in checks.index
     for quantity, own in summary.loc[QUANTITIES].iterrows():
         log_sd = np.log(own["q975"] / own["q025"]) / 3.92
         row |= {quantity: np.log(own["median"]), f"{quantity} error": 1.25 * log_sd / np.sqrt(own["ess"])}
