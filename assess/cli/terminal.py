@@ -85,7 +85,7 @@ def show_results(path: Path, crashed: dict[str, str], unconverged: list[str]) ->
             f"\n{agrees.sum()} of {len(agrees)} published values agree ({agrees.mean():.1%}).", style="bold"
         )
     elif manifest.stocks:
-        table = pd.read_csv(folder.path / "stocks.csv").fillna({"warnings": ""})
+        table = pd.read_csv(folder.path / "stocks.csv", dtype={"warnings": str}).fillna({"warnings": ""})
         out.print(f"\n{region_headline(table)}", style="bold")
     elif manifest.fingerprints:
         _show_status(read_outcome(folder.run_file(next(iter(manifest.fingerprints)))))
