@@ -8,13 +8,8 @@ nbclient = pytest.importorskip("nbclient", reason="Jupyter comes with the test e
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.name[0] != "1"))
-        for path in NOTEBOOKS
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_it_runs_and_shows_tables_and_plots(path, tmp_path):
     notebook = nbclient.NotebookClient(nbformat.read(path, 4), timeout=600).execute(cwd=str(tmp_path))
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]

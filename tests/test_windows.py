@@ -19,7 +19,7 @@ SETTINGS = '[sampler]\nmethod = "sir"\nproposals = 50000\n'
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def finished(tmp_path_factory, without_figures):
     folder = tmp_path_factory.mktemp("finished")
     path = write_scenario(folder, SETTINGS, 'model = "bsp"', indices=INDICES.replace("survey a", "Tiburón"))
     assert invoke("run", path, "--out", folder / "out").exit_code == 0

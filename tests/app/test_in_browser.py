@@ -94,11 +94,18 @@ def is_whole(page, numbers):
     )
 
 
+def test_a_first_visit_goes_from_a_mistake_to_a_pin_and_a_tac(tmp_path):
+    with app(tmp_path) as page:
+        meet(page)
+        numbers = compared(page)
+        assert numbers[PIN] != numbers[PRESENT] and "Prior on r" in page.inner_text(".differences")
+
+
+@pytest.mark.slow
 def test_nothing_is_lost_to_a_wrong_file_a_reload_a_crash_or_a_download(tmp_path):
     with app(work := tmp_path / "work", is_killed=True) as page:
         meet(page)
         numbers = compared(page)
-        assert numbers[PIN] != numbers[PRESENT] and "Prior on r" in page.inner_text(".differences")
         drop(page, photo_png=(ROOT / "docs" / "figures" / "calibration.png").read_bytes())
         page.wait_for_selector("#remark :text('Nothing was changed. photo.png')")
         drop(page, catch_csv=CATCH.replace("1994,18", "1994,lots"))

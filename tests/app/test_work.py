@@ -169,6 +169,7 @@ def test_the_same_command_comes_back_to_the_work_until_the_scenario_changes(fold
     assert list(folder.work.pins) == ["kept"]
 
 
+@pytest.mark.slow
 def test_pins_come_back_from_the_download_whichever_way_they_differ(folder, tmp_path):
     dropped(folder, TABLES)
     pin(folder, "base")

@@ -12,6 +12,7 @@ from assess.checks.priority import RETRY
 from support import command, copy_folder, invoke, quiet_fit, slow
 
 HERE = Path(__file__).parent
+pytestmark = pytest.mark.usefixtures("without_figures")
 
 
 def run_case(name, out):
@@ -82,6 +83,7 @@ def test_a_vague_process_prior_converges_quietly(tmp_path):
     assert not pd.read_csv(tmp_path / "checks.csv")["remedy"].str.contains("units").any()
 
 
+@pytest.mark.slow
 def test_an_ensemble_keeps_the_doubts_of_its_members(tmp_path):
     copy_folder(HERE / "biomass-above-k-unflagged", tmp_path / "case")
     with (tmp_path / "case" / "scenario.toml").open("a") as file:

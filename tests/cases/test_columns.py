@@ -100,6 +100,7 @@ def test_each_series_takes_its_own_prior():
         assert name in set(assess.table(result, "prior_narrowing")["parameter"])
 
 
+@pytest.mark.slow
 def test_effort_that_is_declared_finds_the_true_status(tmp_path):
     folder = copy_folder(HERE / "effort-fitted-as-index", tmp_path / "case")
     text = (folder / "scenario.toml").read_text() + '[options]\neffort_series = ["days_at_sea"]'
@@ -126,6 +127,7 @@ def test_a_column_that_slips_through_is_named_in_the_headline(tmp_path):
     assert 'Series fitted: "north"' in printed(tmp_path / "out" / "report.html")
 
 
+@pytest.mark.slow
 def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed():
     steeper = np.geomspace(90, 3, 25) * np.resize([1, 1.02, 0.99], 25)
     indices = TRUE[["year"]].assign(south=TRUE["index"], north=steeper)
@@ -136,6 +138,7 @@ def test_a_series_that_moves_only_the_numbers_is_named_unless_it_was_listed():
         assert ('Without "north"' in " ".join(cautions(outcome_of(result))["remedy"])) == is_named
 
 
+@pytest.mark.slow
 def test_a_minor_series_needs_no_fit_to_show_that_it_decides_nothing():
     rng, biomass = np.random.default_rng(1), np.geomspace(1, 0.4, 25)
     indices = pd.DataFrame({name: biomass * rng.lognormal(0, 0.15, 25) for name in "ab"}, TRUE["year"])

@@ -70,6 +70,7 @@ def test_shared_years_or_a_shared_q_tie_them(shared_years, options):
     assert headline(outcome_of(result)).startswith("In 2024 the stock was")
 
 
+@pytest.mark.slow
 @needs_external_data
 def test_the_checklist_of_the_sole_agrees_with_itself():
     stock = assess.read_stock(*[EXTERNAL / "spict_layout" / "Sol.7a.Data.csv"] * 2)

@@ -112,6 +112,7 @@ def test_an_unconverged_run_exits_with_3_and_gets_no_status(tmp_path):
     assert not pd.read_csv(tmp_path / "out" / "decision_table.csv")["converged"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_while_sampling_leaves_earlier_results_whole(finished):
     out, _ = finished

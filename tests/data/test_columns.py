@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import assess
-from support import EXTERNAL, needs_external_data
+from support import EXTERNAL, needs_external_data, slow
 
 RNG = np.random.default_rng(0)
 YEARS = pd.RangeIndex(1996, 2021, name="year")
@@ -252,7 +252,7 @@ def companions(rng):
     return [*spreads, rng.poisson(80, len(YEARS)), effort.round(), rng.normal(45, 3, len(YEARS))]
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", [*range(30), *map(slow, range(30, 200))])
 def test_columns_under_made_up_names_never_change_the_series_fitted(seed):
     rng = np.random.default_rng(seed)
     name = str(rng.choice(["index", "Index", "CPUE", "Estimate", "biomass_t", "Survey index", "lpue", "est"]))

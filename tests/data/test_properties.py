@@ -160,6 +160,7 @@ def read_or_explained(path):
         assert not (stock.catch < 0).any(axis=None)
 
 
+@pytest.mark.slow
 @seeded(400)
 @given(
     table=st.fixed_dictionaries({"catch": damaged(CATCH)})
@@ -194,6 +195,7 @@ VALUES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", KEYS)
 @seeded(len(VALUES) + 10)
 @given(value=one_of(*VALUES), other=st.dictionaries(one_of(*KEYS), one_of(*VALUES), max_size=1))

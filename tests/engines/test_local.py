@@ -3,11 +3,14 @@
 import operator
 from multiprocessing import active_children
 
+import pytest
+
 from assess.engines.local import in_processes
 from assess.engines.task import Task
 from support.tasks import slow_answer
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_costs_only_its_own_task():
     results = in_processes([Task(str(number), slow_answer) for number in range(5)], jobs=2)
     finished = [next(results)]

@@ -29,6 +29,7 @@ def assert_agrees_with_a_whole_fit(fit):
             assert below == pytest.approx(theirs, abs=4 * np.sqrt(2 * share * (1 - share) / MIN_ESS)), name
 
 
+@pytest.mark.slow
 def test_it_agrees_with_a_stand_alone_fit():
     assert_agrees_with_a_whole_fit(small_fit())
 

@@ -102,6 +102,7 @@ def target(index, tac):
     return 11 * (ratio if ratio > 1 else ratio**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "rule", "stress"),
     [

@@ -72,6 +72,7 @@ def test_a_fit_does_not_depend_on_the_fits_before_it():
     xr.testing.assert_equal(quiet_fit(small_stock())["posterior"], first["posterior"])
 
 
+@pytest.mark.slow
 def test_sampling_stops_once_there_is_enough():
     few, more, all_of_them = (
         quiet_fit(small_stock(), sampler={"ess": ess, "draws": 4000}) for ess in (400, 4000, 0)

@@ -89,6 +89,7 @@ def test_the_whole_assessment_replicates(rebuilt, tmp_path):
     assert not failed.any()
 
 
+@pytest.mark.slow
 @needs_jags
 def test_a_sensitivity_run_agrees_with_a_fresh_jags_fit(rebuilt):
     run = rebuilt[0]["finetooth-lrsg-12"]

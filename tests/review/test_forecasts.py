@@ -31,6 +31,7 @@ def test_the_scores_of_a_normal_forecast():
     )
 
 
+@pytest.mark.slow
 def test_a_peel_forecasts_as_a_plain_simulation_from_the_shorter_record_does(tmp_path):
     priors = {"K": {"dist": "lognormal", "median": 150, "log_sd": 0.5}, "initial_depletion": 0.9}
     result = quiet_fit(small_stock(), priors=priors, diagnostics={"peels": 3})

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import assess
-from support import quiet_fit
+from support import quiet_fit, slow
 from support.simulated import FAULTS, PRIORS, simulated_stock
 
 QUICK = {"sampler": {"draws": 1000, "tune": 300, "target_accept": 0.9}, "projection": {"horizons": [1]}}
@@ -35,14 +35,14 @@ def statuses(fault):
     [
         ("Mohn's rho, biomass", "drifting catchability"),
         ("Hindcast MASE", "drifting catchability"),
-        ("Process deviations", "under-reported catch, slight process error"),
-        ("Prior sensitivity", "under-reported catch"),
+        slow("Process deviations", "under-reported catch, slight process error"),
+        slow("Prior sensitivity", "under-reported catch"),
         ("Runs test", "conflicting series"),
         ("Residual RMSE", "conflicting series"),
         ("Posterior predictive check", "conflicting series"),
         ("Conflict between series", "conflicting series"),
         ("Prior draws that collapse", "K in the wrong units"),
-        ("Prior narrowing", "a prior that overrules the data"),
+        slow("Prior narrowing", "a prior that overrules the data"),
     ],
 )
 def test_fires_on_the_fault_and_not_without_it(check, fault):

@@ -63,6 +63,7 @@ def test_the_effect_of_a_prior_on_a_normal_posterior():
     assert (row["tac"], np.log1p(row["MSY"])) == pytest.approx([-np.log(2) / 2] * 2, abs=0.001)
 
 
+@pytest.mark.slow
 def test_the_effect_of_a_prior_on_the_tac_is_about_that_of_refitting():
     """Half a doubling each way, so that the first order is enough."""
 

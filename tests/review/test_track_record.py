@@ -29,7 +29,7 @@ COLUMNS = ["q025", "median", "q975"]
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def folder(tmp_path_factory, without_figures):
     folder = tmp_path_factory.mktemp("record")
     extra = "[runs.old]\ndefaults = 2\n[ensemble]\nweights = { base = 3, old = 1 }"
     assert invoke("run", write_scenario(folder, extra), "--out", folder, "--jobs", 1).exit_code == 0
@@ -128,6 +128,7 @@ def test_the_lines_that_would_settle_the_status_can_be_pasted(tmp_path):
     assert list(would_settle(run.model)) == ["earlier catches"]
 
 
+@pytest.mark.slow
 @needs_external_data
 def test_a_collapsed_yellowtail_flounder_is_found_overfished():
     """Officially it is at 0.12 Bmsy. Its index is simulated."""

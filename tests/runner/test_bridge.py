@@ -96,6 +96,7 @@ def test_no_step_from_the_second_set_of_defaults_to_the_third_leaves_the_size_fr
     assert runs[-1].priors == assess.load_scenario(old.parent / "stock.toml").base.priors
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This run did not converge")
 def test_seasons_keep_their_intervals_and_a_change_of_fleets_is_seen(tmp_path):
     table = simulated(1, 6, seasons=4, has_effort=True)[1]

@@ -1,6 +1,7 @@
 """Catches alone go the whole way: through an ensemble and its report, and through a model of the user's own."""
 
 import pymc as pm
+import pytest
 
 import assess
 from support import invoke, quiet_fit, write_scenario, write_toml
@@ -15,6 +16,7 @@ ensemble.runs = ["*"]
 """
 
 
+@pytest.mark.slow
 def test_an_ensemble_says_that_its_status_is_the_priors_too(tmp_path):
     write_scenario(tmp_path)
     ended = invoke("run", write_toml(tmp_path, SCENARIO), "--out", tmp_path / "out")

@@ -70,6 +70,7 @@ def test_setting_or_observing_a_parameter_fixes_it(transform, name):
     assert_same_mean(*(assess.summarise(each).loc["B_over_BMSY"] for each in (held, fixed)))
 
 
+@pytest.mark.slow
 def test_an_added_variable_may_be_observed_later_and_a_prior_swapped():
     model = assess.build_model(small_stock())
     with model:

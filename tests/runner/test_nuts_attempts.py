@@ -105,6 +105,7 @@ def share_of_the_lower_peak():
     return low / (low + high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(1))
 def test_a_peak_planted_in_k_gets_its_share_in_the_step_coordinates(seed):
     with assess.build_model(small_stock(), priors=SLIGHT_NOISE, seed=seed) as model:

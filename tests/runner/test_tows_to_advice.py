@@ -14,7 +14,7 @@ FLEET = "[data.estimated_fleets.trawl]\n{} = {!r}\nunits_per_catch = 0.001\n"
 
 
 @pytest.fixture(scope="module")
-def out(tmp_path_factory):
+def out(tmp_path_factory, without_figures):
     folder = tmp_path_factory.mktemp("advice")
     pd.DataFrame({"year": range(1990, 2003), "shrimp": range(10, 23)}).to_csv(
         folder / "shrimp.csv", index=False
@@ -82,6 +82,7 @@ def test_an_unconverged_bycatch_never_reaches_the_stock_and_withdraws_its_advice
     assert "The stock was not fitted" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_rival_bycatch_models_are_compared(tmp_path):
     rivals = '[sampler]\nmethod = "laplace"\n[runs.one-zone]\noptions.merge_levels.zone.all = ["a", "b", "c"]'
     assert invoke("run", write_bycatch(tmp_path, rivals), "--out", tmp_path / "out").exit_code == 0

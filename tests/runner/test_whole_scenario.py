@@ -135,6 +135,7 @@ def test_a_change_refits_only_what_it_affects(tmp_path, monkeypatch):
     assert set(json.loads((tmp_path / "manifest.json").read_text())["missing"]) == {"base", "own"}
 
 
+@pytest.mark.slow
 def test_a_crash_spares_the_other_runs_but_stops_the_ensemble(tmp_path, monkeypatch):
     def failing(run, *rest, real=one_run.fit_run):
         return 1 / 0 if run.name == "bad" else real(run, *rest)

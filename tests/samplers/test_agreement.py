@@ -23,7 +23,7 @@ def test_sir_smc_and_nuts_agree_on_the_bsp_model(stock):
     assert set(assess.compare_samplers(results)["verdict"]) == {"reference", "agrees"}
 
 
-@pytest.mark.parametrize("method", ["smc", "sir"])
+@pytest.mark.parametrize("method", ["smc", slow("sir")])
 def test_smc_and_sir_agree_with_nuts_on_the_state_space_model(method, tmp_path):
     results = {name: quiet_fit(small_stock(), sampler={"method": name}) for name in ("nuts", method)}
     assert set(assess.compare_samplers(results)["verdict"]) == {"reference", "agrees"}
@@ -73,6 +73,7 @@ def test_a_planted_difference_gets_the_verdict_differs():
         assess.compare_samplers({"a": honest, "b": bundled_fit("sharpnose", "bsp-smc", 1)})
 
 
+@pytest.mark.slow
 def test_the_report_compares_runs_that_differ_only_in_their_sampler(tmp_path):
     runs = '[sampler]\nmethod = "smc"\n[runs.sir]\nsampler = { method = "sir", proposals = 50_000 }'
     assert invoke("run", write_scenario(tmp_path, runs, 'model = "bsp"'), "--out", tmp_path).exit_code == 0

@@ -174,6 +174,7 @@ def test_the_simulated_stock_is_recovered(name):
         assert abs(row["mean"] - true[quantity][0]) < 3 * row["sd"], quantity
 
 
+@pytest.mark.slow
 def test_a_saved_run_is_projected_and_drawn(tmp_path):
     assess.save(fitted("laplace"), tmp_path / "run.nc")
     again = assess.project(assess.load(tmp_path / "run.nc"), horizons=[2])

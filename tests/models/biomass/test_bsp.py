@@ -48,7 +48,8 @@ def test_the_likelihood_matches_plain_numpy(weighting):
         pytest.param(
             row,
             id=f"{row.scenario}-{row.weighting}",
-            marks=[needs_external_data, pytest.mark.slow] * ("sedar" in row.scenario),
+            marks=[needs_external_data] * ("sedar" in row.scenario)
+            + [pytest.mark.slow] * (row.scenario != "scs2002-complex"),
         )
         for row in CASES.itertuples()
     ],
@@ -75,6 +76,7 @@ def test_auto_passes_where_sampling_the_prior_fails():
     assert "fail" not in set(auto)
 
 
+@pytest.mark.slow
 def test_the_state_space_model_takes_c0_and_nears_bsp_without_process_error():
     stock, priors = small_stock(first_year=1985), {"C0": {"dist": "lognormal", "median": 4, "log_sd": 0.5}}
     exact = quiet_fit(stock, model="bsp", priors=priors, options={"weighting": "fixed", "sigma": 0.2})

@@ -47,6 +47,7 @@ def test_the_walk_is_a_stationary_ornstein_uhlenbeck_process():
     np.testing.assert_allclose(logs.var(axis=0), of_differences, rtol=4 * np.sqrt(2 / 4000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["state_space", slow("continuous_time")])
 def test_a_simulated_fall_in_productivity_is_found_and_reported(model, tmp_path):
     truth, table = simulated(4, 30, times=(0,), r_after=(15, 3), spread=0)

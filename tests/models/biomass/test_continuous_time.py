@@ -317,6 +317,7 @@ def test_a_rule_sees_effort_by_season_on_the_same_scale_as_later_whole_years():
     assert data.effort_intervals[:, -1].tolist() == [years[-1], years[-1] + 1] == [1996, 1997]
 
 
+@pytest.mark.slow
 def test_a_closed_season_stays_closed_and_an_interim_year_has_the_catch_so_far():
     table = simulated(1, 10, seasons=4, spread=0)[1].query("time_start < 1999.7")
     is_catch = table["fleet"] == 1
@@ -333,6 +334,7 @@ def test_a_closed_season_stays_closed_and_an_interim_year_has_the_catch_so_far()
     assert rows["median"].iloc[0] == pytest.approx(so_far, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_fit_to_yearly_catches_can_be_projected_again():
     result = quiet_fit(small_stock(), **MODEL, sampler={"ess": 400})
     assert assess.table(assess.project(result, tacs=[3]), "decision_table")["policy"].iloc[0] == "TAC 3"

@@ -136,6 +136,7 @@ def known(year, of, median, log_sd):
     }
 
 
+@pytest.mark.slow
 @needs_external_data
 @pytest.mark.parametrize(
     ("has_index", "settings", "medians"),

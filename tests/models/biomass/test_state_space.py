@@ -6,7 +6,7 @@ from scipy import stats
 import assess
 from assess.models.biomass.state_space import StateSpace, StateSpaceOptions
 from assess.samplers.common.flat import FlatModel
-from support import assert_same_mean, quiet_fit, row_of, small_stock
+from support import assert_same_mean, quiet_fit, row_of, slow, small_stock
 from support.plain_numpy import central_difference, log_lognormal, state_space_log_density
 
 FREE = ["K", "r", "initial_depletion", "process_variance", "observation_variance", "q", "depletion"]
@@ -33,8 +33,8 @@ def finetooth_log_prior(p, limited_q):
 @pytest.mark.parametrize(
     ("name", "anchor_q", "options"),
     [
-        ("base", False, {}),
-        ("base", True, {"use_cv": True}),
+        slow("base", False, {}),
+        slow("base", True, {"use_cv": True}),
         ("free-q", True, {"use_cv": True, "added_sd": 0.1}),
     ],
 )
@@ -109,7 +109,7 @@ def test_plain_pm_sample_gives_the_same_posterior():
         assert_same_mean(row_of(plain["posterior"][name].to_numpy()), ours.loc[name], name)
 
 
-@pytest.mark.parametrize("factor", [1e6, 1e-4])
+@pytest.mark.parametrize("factor", [1e6, slow(1e-4)])
 def test_other_units_give_the_same_status(factor):
     stock = small_stock()
     indices = stock.indices[["series", "year", "index"]]

@@ -137,6 +137,7 @@ def test_the_trend_jumps_at_the_break(tmp_path):
     assert part.design.matrix(rows).toarray()[:, 1:3].tolist() == [[1, 0], [3, 0], [0, 4], [0, 6]]
 
 
+@pytest.mark.slow
 def test_the_bundled_tows_are_what_the_script_simulates():
     pd.testing.assert_frame_equal(
         simulate.tows(), pd.read_csv(ROOT / "scenarios/blacknose_bycatch/tows_simulated.csv")

@@ -93,6 +93,7 @@ def test_selection_keeps_the_factor_that_matters_as_statsmodels_would(tmp_path, 
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [slow("delta_gamma"), "negative_binomial"])
 def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, family):
     tows = made_up()[0].assign(year=lambda rows: rows["year"] - 5)
@@ -134,6 +135,7 @@ def test_a_level_without_any_catch_leaves_the_index_as_it_was(tmp_path, family):
     np.testing.assert_allclose(indices[1]["cv"], indices[0]["cv"], rtol=4 / np.sqrt(2500))
 
 
+@pytest.mark.slow
 def test_the_trends_are_those_of_table_24(tmp_path):
     assert invoke("run", "scs2002-index", "--out", tmp_path).exit_code == 0
     trends = pd.read_csv(tmp_path / "trends.csv").set_index("series")
