@@ -13,7 +13,6 @@ from assess.evaluation.performance import CLOSE, FINE, statistics, tune
 from assess.projection.forward import Policy, Projector
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
 from assess.scenario.projection_settings import ProjectionSettings
-from support import slow
 from support.closed_loop import (
     at_centre,
     observations_under,
@@ -106,7 +105,7 @@ def target(index, tac):
 @pytest.mark.parametrize(
     ("keys", "rule", "stress"),
     [
-        slow({"rule": "index_ratio", "multiplier": 1.1}, trend, (0, 0, 1)),
+        ({"rule": "index_ratio", "multiplier": 1.1}, trend, (0, 0, 1)),
         ({"rule": "index_target", "tac": 11, "target": 0.7}, target, (0.2, 0.03, 0.7)),
     ],
 )

@@ -22,7 +22,7 @@ from assess.samplers.common.flat import FlatModel
 from assess.samplers.common.modes import Peaks
 from assess.samplers.nuts import Nuts
 from assess.scenario.schema import NutsSettings
-from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, small_stock
+from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, slow, small_stock
 from support.jags import fit_in_jags, needs_jags
 
 
@@ -57,16 +57,12 @@ def two_peaked():
     return FlatModel(model)
 
 
-def seeds(few, all_of_them=40):
-    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= few)) for seed in range(all_of_them)]
-
-
 def assert_share(is_in_peak, share):
     """Within four errors at the least ESS that passes."""
     assert abs(np.mean(is_in_peak) - share) < 4 * np.sqrt(share * (1 - share) / MIN_ESS)
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 40))])
 def test_chains_in_different_modes_are_weighed(two_peaked, seed):
     sample = run_nuts(Job(two_peaked, two_peaked.posterior, seed, 2, False), NutsSettings())
     assert not any_failed(sample.checks)
@@ -106,7 +102,7 @@ def share_of_the_lower_peak():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", seeds(1))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_peak_planted_in_k_gets_its_share_in_the_step_coordinates(seed):
     with assess.build_model(small_stock(), priors=SLIGHT_NOISE, seed=seed) as model:
         pm.Potential("either", two_peaks(pm.math.log(model["K"]), np.log([90, 250]), (0.08, 0.08)))

@@ -8,7 +8,7 @@ from scipy import stats
 import assess
 from assess.api import _resolve
 from assess.samplers.common.flat import FlatModel
-from support import invoke, quiet_fit, slow, small_stock
+from support import invoke, quiet_fit, small_stock
 from support.continuous import PRIORS, lognormal, simulated
 
 FIXED = {"K": 100, "r": 0.4, "initial_depletion": 0.9, "process_variance": 0.01}
@@ -48,7 +48,7 @@ def test_the_walk_is_a_stationary_ornstein_uhlenbeck_process():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["state_space", slow("continuous_time")])
+@pytest.mark.parametrize("model", ["state_space", "continuous_time"])
 def test_a_simulated_fall_in_productivity_is_found_and_reported(model, tmp_path):
     truth, table = simulated(4, 30, times=(0,), r_after=(15, 3), spread=0)
     priors = {name: PRIORS[name] for name in ("K", "initial_depletion", "process_variance")}

@@ -16,7 +16,6 @@ from support import (
     invoke,
     needs_external_data,
     quiet_fit,
-    slow,
     statsmodels,
     write_scenario,
     write_toml,
@@ -94,7 +93,7 @@ def test_selection_keeps_the_factor_that_matters_as_statsmodels_would(tmp_path, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", [slow("delta_gamma"), "negative_binomial"])
+@pytest.mark.parametrize("family", ["delta_gamma", "negative_binomial"])
 def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, family):
     tows = made_up()[0].assign(year=lambda rows: rows["year"] - 5)
     tows["catch"] = np.select(
