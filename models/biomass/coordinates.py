@@ -13,6 +13,9 @@ from .status_priors import StatusPriors, status_of
 from .variables import continued
 
 WIDEST_STEP = 0.25
+# Added to the variance of the filter's rough path under a vague prior, which lets the process error all but vanish.
+# That path would then be flat, and the step made linear far from a stock that its catches drive down.
+LEEWAY = 0.1
 
 
 def step_size(process_sd: Tensor) -> Tensor:
@@ -82,6 +85,7 @@ def filtered_chart(
     priors: StatusPriors,
     quiet: int,
     is_bounded: bool,
+    is_vague: bool,
 ) -> Chart:
     """For the `path` of the model in context. `data` is as `_of_indices` takes it."""
     model, (catch, sd) = pm.modelcontext(None), path.owner.op.dist_params(path.owner)[:2]
@@ -101,6 +105,7 @@ def filtered_chart(
         ),
         "rho": pt.as_tensor(rho),
         "first_variance": sd**2,
+        **({"leeway": numbers(LEEWAY)} if is_vague else {}),
         "shock_variance": sd**2 * (1 - rho**2),
         "step_size": step_size(sd)[0],
         "is_seen": numbers(np.arange(years) <= max([*design.last_year_of[data.used], *heeded], default=-1)),

@@ -104,7 +104,8 @@ def _ledge(dynamics: Dynamics, p: Values, year: int, depletion: Tensor) -> Ledge
 
 def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Ledge]:
     """The most likely random walk through the indices. Until the process error begins, it follows the step."""
-    variance, precision, information, ahead = p["first_variance"] * (1 + 2 * p["rho"]), 0.0, 0.0, []
+    variance = p["first_variance"] * (1 + 2 * p["rho"]) + p.get("leeway", 0.0)
+    precision, information, ahead = 0.0, 0.0, []
     for year in reversed(range(len(seen))):
         # The links count as if the neighbouring years were like this one.
         links = (each.link for each in seen[year : year + 2] if each.link is not None)

@@ -77,6 +77,7 @@ def latent_depletion(
 # The models' base class.
 
 SLIGHT_PROCESS_SD = 0.15  # yearly steps are good coordinates if the prior keeps the SD below this
+VAST_PROCESS_SD = 1.0  # a prior that allows this is a vague one
 GHOSTLY_F = 10  # catch over biomass
 
 
@@ -279,7 +280,8 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
             of_biomass,
             self.status_priors,
             self.first_noisy_year,
-            bool(self.depletion_bounds),
+            is_bounded=bool(self.depletion_bounds),
+            is_vague=quantile(self.priors["process_variance"], 0.975) > VAST_PROCESS_SD**2,
         )
         path.tag.chart = replace(chart, is_preferred=self.prefers_chart())
 

@@ -19,6 +19,9 @@ VARIANTS = {
         "options": {"bmsy_over_k": "estimated", "plim": 0.3, "catch_cv": 0.1, "shared_q": "all"}
     },
     "JABBA": {"options": {"jabba": True}},
+    "a vague prior": {
+        "priors": {"process_variance": {"dist": "inverse_gamma", "shape": 0.001, "scale": 0.001}}
+    },
 }
 
 
