@@ -281,7 +281,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
             self.status_priors,
             self.first_noisy_year,
             is_bounded=bool(self.depletion_bounds),
-            is_vague=quantile(self.priors["process_variance"], 0.975) > VAST_PROCESS_SD**2,
+            is_vague=bool(quantile(self.priors["process_variance"], 0.975) > VAST_PROCESS_SD**2),
         )
         path.tag.chart = replace(chart, is_preferred=self.prefers_chart())
 
