@@ -187,8 +187,23 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(serial, tmp_
     assert_same_results(tmp_path / "out", serial[1])
 
 
+def set_at_once(clock):
+    """On Windows, Dask sets its clock by waiting for equal readings. Wine's clock is too fine to give any."""
+    clock.delta = clock.base_timer() - time.perf_counter()
+
+
 def test_an_absent_scheduler_is_bad_input(serial, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    if sys.platform == "win32":
+        monkeypatch.setattr("distributed.metrics._WindowsTime.resync", set_at_once)
     monkeypatch.setattr("assess.engines.cluster.CONNECT_SECONDS", 1)
     ended = invoke("run", serial[0], "--out", tmp_path, "--scheduler", free_address())
     assert ended.exit_code == 2
-    assert "Dask" in ended.output
+    assert "No Dask scheduler answers" in ended.output
+
+
+def test_a_scheduler_without_dask_says_what_to_install(serial, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    ended = invoke("run", serial[0], "--out", tmp_path, "--scheduler", free_address())
+    assert ended.exit_code == 2
+    assert ".[cluster]" in ended.output
