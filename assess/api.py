@@ -22,7 +22,8 @@ from .results.comparisons import loo_refusal, rank_by_loo, sampler_groups, sampl
 from .results.saved import outcome_of, saved_estimate
 from .runner.loading import load_scenario
 from .runner.one_run import fit_run
-from .runner.whole_scenario import Completion, default_folder, run_all
+from .runner.ownership import default_folder
+from .runner.whole_scenario import Completion, run_all
 from .scenario.changes import changed_run
 from .scenario.load import Sources
 from .scenario.resolve import EACH_SERIES, resolve_run

@@ -171,10 +171,8 @@ def _rounded(values: object) -> object:
 
 def write(sets: dict[str, Fits]) -> None:
     """If the priors move by more than a few percent, fit again under them and write again."""
-    priors, records = learning.prior_constants(sets["3"]), {}
-    for label in RECORDS:
-        traits = learning.traits_table(sets[label], priors if label == "3" else None)
-        records[label] = {name: learning.record_line(name, traits.loc[name]) for name in QUANTITIES}
+    traits = learning.traits_table(sets["3"], priors := learning.prior_constants(sets["3"]))
+    records = {name: learning.record_line(name, traits.loc[name]) for name in QUANTITIES}
     logs = learning.official_logs()
     unfished = np.exp(logs["start"][~logs["is_heavy"]].median())
     path = ROOT / "models" / "common" / "learnt.py"
@@ -184,7 +182,7 @@ def write(sets: dict[str, Fits]) -> None:
         f"PRIORS = {_rounded(priors)}\nF_MSY_BY_GROUP = {_rounded(learning.f_msy_by_group(sets['3']))}\n"
         "# From the official B/B_MSY at the start of the records that open with light catches.\n"
         f"BMSY_OVER_K = {1 / unfished:.1f}\n"
-        "# By set of defaults and quantity, a `Line` of assess/review/track_record.py.\n"
+        "# By quantity, a `Line` of assess/review/track_record.py.\n"
         f"TRACK_RECORD = {_rounded(records)}\n",
         "utf-8",
     )

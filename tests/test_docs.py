@@ -26,6 +26,7 @@ def prepare(folder, page):
     (folder / "se.csv").write_text("Yr,x,y\n" + "".join(f"{year},0.2,0.1\n" for year in range(1990, 2002)))
     if page == "bycatch.md":
         (folder / "catch.csv").write_text("year,catch\n2000,1\n2001,1\n2002,1\n")
+        return DATA + "first_year = 2000"
     for block in (block for block in BLOCK.finditer(PAGES[page]) if block[1] == "csv"):
         (folder / re.findall(r"`(\w+\.csv)`", PAGES[page][: block.start()])[-1]).write_text(block[2])
     return BLOCK.search(PAGES["scenarios.md"])[2] if page == "sensitivity.md" else DATA

@@ -71,9 +71,9 @@ def test_an_open_file_is_named_before_anything_is_fitted(changed, name):
 def test_a_file_opened_during_the_fit_leaves_the_old_tables_whole(changed, is_seen_in_time, monkeypatch):
     path, out = changed
     before = derived(out)
-    monkeypatch.setattr(whole_scenario, "require_closed", lambda paths: None)
+    monkeypatch.setattr(whole_scenario, "require_replaceable", lambda *_: None)
     if not is_seen_in_time:
-        monkeypatch.setattr("assess.results.folder.require_closed", lambda paths: None)
+        monkeypatch.setattr("assess.results.outputs.require_closed", lambda paths: None)
     with held_open(out / "status.csv"):
         ended = invoke("run", path, "--out", out)
     assert (ended.exit_code, derived(out)) == (2, before)

@@ -5,23 +5,29 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
+import pandas as pd
 import tomlkit
 
+from assess.data.files.text import WORKBOOK_SIGNATURES, open_workbook
 from assess.errors import InputError
 from assess.models.common.wording import quoted
+from assess.results.atomic import writing_to
+from assess.results.saved import saved_estimate
 from assess.runner.fingerprint import substance
 from assess.runner.loading import load_scenario
 from assess.scenario.bundled import OWN_NAME
 from assess.scenario.changes import changes_between
-from assess.scenario.load import BASE
+from assess.scenario.load import BASE, Sources
+from assess.scenario.passed_on import without_folders
 from assess.scenario.schema import DEVICE_NAMES, ENSEMBLE, Changes
 
-from .work import Work, WorkFolder, confined, gathered, quick, resolved
+from .tables import rename
+from .work import Work, WorkFolder, confined, every_name, gathered, quick, resolved
 
 PINNED_AS = 'Pinned as "{}".'  # a run's description, since its name must suit a file
 OWN_FILE = "pin-*.toml"  # of a pin that lacks a setting of the present fit, which no run can
@@ -55,6 +61,31 @@ def _as_a_run(top: Changes, pin: Changes, target: Path) -> Changes | None:
     return None
 
 
+def _with_only(content: bytes, name: str, sheets: Collection[str]) -> bytes:
+    """Return a new workbook with the values of these sheets. The old one also has its author and its folder."""
+    as_typed = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
+    with pd.ExcelWriter(book := io.BytesIO(), engine="xlsxwriter", engine_kwargs=as_typed) as writer:
+        for title, cells in open_workbook(content, name).items():
+            if title in sheets:
+                cells.to_excel(writer, sheet_name=title, header=False, index=False)
+    return book.getvalue()
+
+
+def _remove_unused_sheets(target: Path, every: Sequence[Changes]) -> None:
+    sources = Sources(target, saved_estimate)
+    for settings in every:
+        resolved(settings, sources)
+    for path in [path for path in target.iterdir() if path.read_bytes().startswith(WORKBOOK_SIGNATURES)]:
+        used = {table.sheet for table in sources.tables.values() if table.name.partition("#")[0] == path.name}
+        content = _with_only(path.read_bytes(), path.name, used)
+        path.unlink()
+        new = path if path.suffix.casefold() == ".xlsx" else path.with_name(f"{path.name}.xlsx")
+        new.write_bytes(content)
+        for settings in every:
+            own = (name for name in every_name(settings) if name.partition("#")[0] == path.name)
+            rename(settings["data"], {name: new.name + name.removeprefix(path.name) for name in own})
+
+
 def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
     """Gives the pins that needed a scenario file of their own."""
     files, runs, apart = dict[str, bytes](), dict[str, Changes](), []
@@ -64,6 +95,7 @@ def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
     )
     for name, content in files.items():
         (target / name).write_bytes(content)
+    _remove_unused_sheets(target, [top, *pins])
     for title, name, settings in zip(work.pins, _run_names(work.pins), pins, strict=True):
         settings["description"] = PINNED_AS.format(title)
         if changes := _as_a_run(top, settings, target):
@@ -77,7 +109,11 @@ def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
 
 def as_zip(folder: WorkFolder, work: Work, with_report: bool) -> tuple[bytes, str]:
     """And what the user must be told of it, if anything."""
-    with tempfile.TemporaryDirectory() as name, ZipFile(buffer := io.BytesIO(), "w", ZIP_DEFLATED) as archive:
+    with (
+        writing_to(Path(tempfile.gettempdir())),
+        tempfile.TemporaryDirectory() as name,
+        ZipFile(buffer := io.BytesIO(), "w", ZIP_DEFLATED) as archive,
+    ):
         apart = write_scenario(folder, work, target := Path(name))
         remark = (
             f"Not a run of the scenario, but in a file of its own, and not in its report: {quoted(apart)}. "
@@ -85,7 +121,8 @@ def as_zip(folder: WorkFolder, work: Work, with_report: bool) -> tuple[bytes, st
         if with_report:  # not from within that folder, where a dropped file could stand in for a module
             arguments = map(str, ["run", target / OWN_NAME, "--out", target / "results"])
             ended = subprocess.run([sys.executable, "-m", "assess", *arguments], capture_output=True)
-            (target / "what assess run said.txt").write_bytes(ended.stdout + ended.stderr)
+            said = without_folders((ended.stdout + ended.stderr).decode(errors="replace"))
+            (target / "what assess run said.txt").write_text(said, "utf-8")
             remark += "A run failed. The text file in the download says why." * bool(ended.returncode)
         for path in sorted(path for path in target.rglob("*") if path.is_file() and path.name != ".lock"):
             archive.write(path, path.relative_to(target))

@@ -3,7 +3,7 @@
 import asyncio
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import Context
 from copy import deepcopy
@@ -21,7 +21,7 @@ from assess.engines.warm_process import Newest, show_progress
 from assess.errors import InputError
 from assess.models.common.check import Findings
 from assess.models.common.presentation import Outcome
-from assess.results.saved import read_outcome, save
+from assess.results.saved import read_outcome, require_undamaged, save
 from assess.runner.one_run import before_the_indices, fit_run
 from assess.samplers.common.progress import listeners
 from assess.scenario.bundled import bundled_scenarios
@@ -29,8 +29,8 @@ from assess.scenario.resolve import BASE_REFITS
 from assess.scenario.run import Run
 from assess.scenario.schema import DiagnosticsSettings
 
-from . import edits
-from .opening import Opened, bundled_stocks, dropped, own_scenario, with_errors_in_use
+from . import columns, edits
+from .opening import Opened, answered, bundled_stocks, dropped, own_scenario, with_roles_that_hold
 from .work import Setup, Work, WorkFolder, named_files, quick
 
 PRESENT = "The present fit"
@@ -50,6 +50,7 @@ def _fit_and_save(run: Run, file: Path) -> None:
 
 @lru_cache(maxsize=32)
 def _saved_outcome(file: Path, version: int) -> Outcome:
+    require_undamaged(file)
     return read_outcome(file)
 
 
@@ -77,6 +78,7 @@ class Meeting:
         self.failures = reactive.Value[dict[Path, str]]({})  # by the fits' files
         self.remark = reactive.Value(remark)  # on the last thing that was asked for
         self.refused = reactive.Value[Opened | None](None)  # and may be opened all the same
+        self.asked = reactive.Value[Sequence[str]](())  # the tables whose role is for the user to say
         self._task: asyncio.Task[None] | None = None
         self._wants_pins, self._wants_peels = False, False
 
@@ -93,7 +95,7 @@ class Meeting:
             return None
 
     def _latest_valid(self) -> Run | None:
-        def tables(setup: Setup) -> tuple[str, dict[str, str]]:
+        def tables(setup: Setup) -> tuple[str, dict[str, list[str]]]:
             return setup.files, named_files(setup.settings)
 
         earlier = [step.present for step in self.folder.steps[self.folder.place :: -1]]
@@ -196,6 +198,7 @@ class Meeting:
         if opened.work.pins != self.folder.work.pins and self.folder.work.pins:
             opened = opened._replace(remark=f"{opened.remark} Undo brings back your earlier pins.")
         self.folder.record(opened.work)
+        self.asked.set(opened.asked)
         is_told = not self.folder.valid_run(opened.work.present)  # by the banner
         self.remark.set(f"{opened.problem * (not is_told)} {opened.remark}".strip())
 
@@ -224,14 +227,18 @@ class Meeting:
         work, last = self.folder.work, self.last_run()
         setup = replace(work.present, settings=deepcopy(work.present.settings))
         if kind == "role":
-            table, keys = self.folder.table(setup, key[0]), edits.keys_naming(setup.settings, key[0])
-            edits.set_role(setup.settings, last.stock if last else None, table, keys, key[1], value)
+            layouts = self.folder.layouts(setup)
+            columns.set_role(setup.settings, layouts, layouts[key[0]], key[1], value)
+        elif kind == "likeliest":
+            columns.accept_the_likeliest(setup.settings, self.folder.layouts(setup))
         elif kind == "setting":
             edits.set_key(setup.settings, last, key, value)
         else:
             edits.EDITS[kind](setup.settings, key, value)
-        if (kind, value) in (("role", "cv"), ("role", "se")) or (value and key == "standard_errors"):
-            setup = with_errors_in_use(self.folder, setup)
+        if kind == "file":
+            setup, lost = with_roles_that_hold(self.folder, setup)
+            self.remark.set(lost)
+            self.asked.set([name for name in self.asked() if name != value])
         if run := self.folder.valid_run(setup):
             setup = replace(setup, scenario="")
             self.remark.set((last and edits.side_effects(last, run)) or self.remark())
@@ -252,12 +259,16 @@ class Meeting:
         work, refused = self.folder.work, self.refused()
         if self.remark().startswith(UNCHANGED) or kind in ("dismiss", "undo", "redo", "return"):
             self.remark.set("")
+        if kind in ("undo", "redo", "return"):
+            self.asked.set(())
         self.refused.set(None)
         match kind:
             case "stock" if value in bundled_stocks():
                 self._open(own_scenario(self.folder, bundled_scenarios()[value]))
             case "anyway" if refused:
                 self._open(refused)
+            case "answer" if self.asked():
+                self._open(answered(self.folder, self.asked(), key))
             case "undo" | "redo":
                 self.folder.move(1 if kind == "redo" else -1)
             case "pin":
@@ -273,6 +284,6 @@ class Meeting:
                 self._wants_pins |= key == "pins"
             case "peels":
                 self._wants_peels = True
-            case _ if kind in ("role", "setting", *edits.EDITS):
+            case _ if kind in ("role", "likeliest", "setting", *edits.EDITS):
                 self._edit(kind, key, value)
         self.refresh()

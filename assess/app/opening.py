@@ -5,6 +5,7 @@ import re
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 from pathlib import Path, PureWindowsPath
@@ -12,9 +13,7 @@ from typing import NamedTuple
 from zipfile import BadZipFile, ZipFile
 
 from assess.data import limits
-from assess.data.columns.vocabulary import CATCH, INDEX, RATE, SURVEY, terms
-from assess.data.files import workbooks
-from assess.data.files.read_table import read_table
+from assess.data.files.table import Table
 from assess.data.files.text import read_bytes
 from assess.errors import InputError
 from assess.models.common.wording import quoted
@@ -24,19 +23,23 @@ from assess.scenario.demography_priors import with_biology
 from assess.scenario.load import Scenario, Sources, read_scenario, read_settings
 from assess.scenario.schema import DEVICE_NAMES, Changes, RunSettings
 
+from .columns import forget_the_absent
 from .download import OWN_FILE, pin_name
-from .work import Setup, Work, WorkFolder, gathered, named_files
+from .edits import EDITS
+from .tables import ERRORS, is_notes, is_revision, is_scenario, keys_for, rename, sorted_out, tables_in
+from .work import Setup, Work, WorkFolder, every_name, gathered, named_files
 
 MOST_PINS = 20  # from a scenario's runs
 LONGEST_NAME = 200  # bytes
 NOT_UNPACKED = {"results", "__MACOSX"}  # folders
-ERRORS = {"cv", "se", "sd"}
+NEW_STOCK = "These tables start a new stock, at the default settings. "
 
 
 class Opened(NamedTuple):
     work: Work
     remark: str = ""
     problem: str = ""  # why it cannot be fitted as it stands
+    asked: Sequence[str] = ()  # the tables whose role is for the user to say
 
 
 @cache
@@ -93,67 +96,6 @@ def _contents(files: Iterable[tuple[str, Path]]) -> dict[str, bytes]:
     return found
 
 
-def _words(name: str) -> Sequence[str]:
-    """Of a workbook, it is the sheet's name that counts."""
-    return terms(name.partition("#")[2] or Path(name).stem)
-
-
-def _mentions(name: str, any_of: set[str]) -> bool:
-    return not any_of.isdisjoint(_words(name))
-
-
-def _is_of_errors(name: str) -> bool:
-    """As se.csv and cpue_cv.csv are, but not SE_survey.csv or cpue_and_cv.csv."""
-    if _mentions(name, CATCH | {"and", "with"}):
-        return False
-    return bool(ERRORS & set(_words(name)[-1 if _mentions(name, RATE | INDEX | SURVEY) else 0 :]))
-
-
-def _guessed(names: Sequence[str]) -> dict[str, str]:
-    """Which table is which, by its name. The page shows this, and lets it be changed."""
-    names = list(dict.fromkeys(names))
-    errors = [name for name in names if _is_of_errors(name)][:1] if len(names) > 2 else []
-    others = [name for name in names if name not in errors]
-    catch = min(others, key=lambda name: (not _mentions(name, CATCH), _mentions(name, RATE | INDEX | SURVEY)))
-    indices = next((name for name in others if name != catch), catch)
-    return {"catch": catch, "indices": indices} | dict(zip(["standard_errors"], errors, strict=False))
-
-
-def _is_scenario(name: str) -> bool:
-    return name.casefold().endswith(".toml")
-
-
-def tables_in(paths: Iterable[Path]) -> Iterator[str]:
-    """Each file, or each filled sheet of a workbook that has several."""
-    for path in (path for path in paths if not _is_scenario(path.name)):
-        filled = []
-        with suppress(InputError):  # the reader will say so
-            if (content := read_bytes(path)).startswith(workbooks.SIGNATURES):
-                filled = [
-                    title for title, rows in workbooks.read_sheets(content, path.name, None).items() if rows
-                ]
-        yield from [f"{path.name}#{title}" for title in filled] if len(filled) > 1 else [path.name]
-
-
-def _require_a_table(path: Path) -> None:
-    """Of a workbook, one sheet is enough."""
-    problems = []
-    for name in tables_in([path]):
-        try:
-            read_table(path.with_name(name))
-            return
-        except InputError as problem:
-            problems.append(problem)
-    raise problems[0]
-
-
-def with_errors_in_use(folder: WorkFolder, setup: Setup) -> Setup:
-    """Whoever brings errors means them to count. If they cannot, the banner says that they are not used."""
-    options = {"use_cv": True, **setup.settings.get("options", {})}
-    weighted = replace(setup, settings={**setup.settings, "options": options})
-    return weighted if (run := folder.valid_run(weighted)) and run.model.uses_errors else setup
-
-
 def _left_out(scenario: Scenario) -> str:
     tables = ["ensemble"] * bool(scenario.ensemble) + list(scenario.closed_loop)
     extra = len(scenario.runs) - 1 - MOST_PINS
@@ -168,7 +110,7 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
         raise InputError(f"The app fits one stock, from its own tables. Fit {path.name} with assess run.")
     base, *runs = list(scenario.runs.values())[: MOST_PINS + 1]
     runs += [read_scenario(each, sources).base for each in others if each.match(OWN_FILE) and each != path]
-    names = {name for run in (base, *runs) for name in named_files({"data": run.written.data}).values()}
+    names = {name for run in (base, *runs) for name in every_name({"data": run.written.data})}
     if sources.is_confined and len(set(map(sources.path, names))) < len(set(map(PureWindowsPath, names))):
         raise InputError(f"{path.name} names files that differ only in their folder. Rename one of them.")
     present, pins = gathered(base, sources, files), dict[str, Changes]()
@@ -198,61 +140,135 @@ def _of_dropped_scenario(folder: WorkFolder, stored: Setup, given: Mapping[str, 
     return opened._replace(remark=f"It uses {quoted(earlier)}, from before. " * bool(earlier) + opened.remark)
 
 
-def _role_beside(folder: WorkFolder, before: Setup, path: Path) -> str:
-    """The key of [data] under which one more table belongs to the stock that there is, if any."""
-    named = named_files(before.settings)
-    if named and _is_of_errors(path.name):
-        return "standard_errors"
-    if len(set(named.values())) < 2:  # a table with everything in it may well be of another stock
-        return ""
-    with suppress(InputError):
-        headings = read_table(path).columns
-        alike = [
-            key
-            for key in named.keys() & {"catch", "indices"}
-            if folder.table(before, key).columns == headings
+def _tables(folder: WorkFolder, setup: Setup, file: str) -> list[Table]:
+    """Of a workbook, one sheet is enough, and its notes are passed over."""
+    found, problems = list[Table](), list[InputError]()
+    for name in tables_in([folder.sources(setup).folder / file]):
+        try:
+            found.append(folder.table(setup, name))
+        except InputError as problem:
+            problems.append(problem)
+    if not found:
+        raise problems[0]
+    return [table for table in found if "#" not in table.name or not is_notes(table)] or found
+
+
+def _in_use(folder: WorkFolder, setup: Setup) -> dict[str, list[Table]]:
+    """By their keys, without those that cannot be read."""
+    found = dict[str, list[Table]]()
+    for key, names in named_files(setup.settings).items():
+        with suppress(InputError):
+            found[key] = [folder.table(setup, name) for name in names]
+    return found
+
+
+def with_roles_that_hold(folder: WorkFolder, setup: Setup) -> tuple[Setup, str]:
+    """After a change of tables, what was declared of columns that are gone is dropped, and told."""
+    settings, tables = deepcopy(setup.settings), _in_use(folder, setup)
+    if not tables or tables.keys() != named_files(settings).keys() or folder.valid_run(setup):
+        return setup, ""
+    lost = forget_the_absent(settings, tables)
+    return replace(setup, settings=settings), f"What was set for {quoted(lost)} no longer applies. " * bool(
+        lost
+    )
+
+
+def _beside(tables: Sequence[Table], old: Mapping[str, list[Table]], settings: Changes) -> list[str]:
+    """Put each table that revises one of the `old`, or gives its errors, in its place. Return the others."""
+    others, open_places = [], {table.name: (key, table) for key, own in old.items() for table in own}
+    for table in tables:
+        is_of_errors = keys_for(table) == {ERRORS}
+        revised = [
+            name
+            for name, (key, each) in open_places.items()
+            if is_revision(table, each) and is_of_errors <= (key == ERRORS)
         ]
-        return alike[0] if len(alike) == 1 else ""
-    return ""
-
-
-def _new_stock(before: Setup, paths: Iterable[Path], is_whole: bool) -> tuple[Changes, str]:
-    is_draft = not is_whole and set(before.settings) <= {"data"}  # files are still being dropped in
-    tables = [*tables_in(paths), *(named_files(before.settings).values() if is_draft else ())]
-    data = _guessed(tables)
-    unused = [name for name in tables if name not in data.values()]
-    remark = "These tables start a new stock, at the default settings. " * (not is_draft)
-    remark += f"Not used: {quoted(unused)}. Choose among the tables under Data." * bool(unused)
-    return {"data": data}, remark
-
-
-def _of_tables(folder: WorkFolder, stored: Setup, names: Sequence[str], is_whole: bool) -> Opened:
-    """Once a stock `is_whole`, tables of other names start a new one, since its priors would not suit them."""
-    before, remark = folder.work.present, ""
-    named, paths = named_files(before.settings), [folder.sources(stored).folder / name for name in names]
-    if set(names) <= {name.partition("#")[0] for name in named.values()} | set(named.values()):
-        setup = replace(before, files=stored.files)
-    else:
-        for path in paths:
-            _require_a_table(path)
-        if key := _role_beside(folder, before, paths[0]) if len(paths) == 1 else "":
-            settings = {**before.settings, "data": {**before.settings["data"], key: names[0]}}
-            remark = f'"{names[0]}" now gives the {key.replace("_", " ")}. Your settings are kept.'
+        if table.name in open_places:
+            del open_places[table.name]
+        elif len(revised) == 1:
+            rename(settings["data"], {open_places.pop(revised[0])[1].name: table.name})
+        elif is_of_errors and "indices" in old:
+            EDITS["file"](settings, ERRORS, table.name)
         else:
-            settings, remark = _new_stock(before, paths, is_whole)
-        setup = replace(stored, settings=settings)
-        setup = with_errors_in_use(folder, setup) if "standard_errors" in settings["data"] else setup
-    work = replace(folder.work, present=setup)
+            others.append(table.name)
+    return others
+
+
+def _placed(
+    folder: WorkFolder, setup: Setup, tables: Sequence[Table], is_whole: bool
+) -> tuple[Changes, str, list[str]]:
+    """Return the settings with the new tables in them, a remark, and the tables whose role is not certain."""
+    before, settings = folder.work.present, deepcopy(setup.settings)
+    old = _in_use(folder, before)
+    others = _beside(tables, old, settings) if old else [table.name for table in tables]
+    if old and not others:
+        placed = {
+            key: own
+            for key, own in named_files(settings).items()
+            if own != named_files(before.settings).get(key)
+        }
+        told = [f"{quoted(own)} now gives the {key.replace('_', ' ')}. " for key, own in placed.items()]
+        return settings, "".join(told) + "Your settings are kept. " * bool(told), []
+    if not is_whole and set(settings) <= {"data"}:  # files are still being dropped in
+        earlier = {table.name: table for own in old.values() for table in own}
+        data, asked = sorted_out((earlier | {table.name: table for table in tables}).values())
+        kept = {key: own for key, own in settings.get("data", {}).items() if key not in old}
+        return {"data": kept | data}, "", asked
+    data, asked = sorted_out(tables)
+    is_a_stock = {"catch", "indices"} <= {key for table in tables for key in keys_for(table)}
+    if not old or (is_a_stock and any(name in others for name in data.values())):
+        return {"data": data}, NEW_STOCK, asked  # the priors of the last would not suit it
+    return settings, "", others
+
+
+def _opened(folder: WorkFolder, setup: Setup, remark: str, asked: Sequence[str]) -> Opened:
+    setup, lost = with_roles_that_hold(folder, setup)
+    opened = Opened(replace(folder.work, present=setup), remark + lost, asked=asked)
     try:
         folder.run(setup)
     except InputError as problem:
-        return Opened(work, remark, str(problem))
-    return Opened(work, remark)
+        return opened._replace(problem=str(problem))
+    return opened
+
+
+def _of_tables(folder: WorkFolder, stored: Setup, files: Sequence[str], is_whole: bool) -> Opened:
+    setup = replace(folder.work.present, files=stored.files)
+    named = every_name(setup.settings)
+    if set(files) <= {name.partition("#")[0] for name in named} | set(named):
+        return _opened(folder, setup, "", [])
+    tables = [table for file in files for table in _tables(folder, setup, file)]
+    settings, remark, asked = _placed(folder, setup, tables, is_whole)
+    return _opened(folder, Setup(settings, setup.files), remark, asked)
+
+
+def answers(settings: Changes) -> dict[str, str]:
+    """What a table whose role is not certain could be, by its place in [data]."""
+    named = named_files(settings)
+    found = {
+        key: label + ", in place of the present ones" * (key in named)
+        for key, label in (("catch", "Catches"), ("indices", "Indices"))
+    }
+    if "indices" in named:
+        found |= {"more": "More indices", ERRORS: "Errors of the indices"}
+    return found | ({"new": "Another stock"} if "catch" in named else {}) | {"none": "Leave it out"}
+
+
+def answered(folder: WorkFolder, asked: Sequence[str], answer: str) -> Opened:
+    """The first of the tables `asked` about takes the place that the user gave it."""
+    setup, (name, *rest) = folder.work.present, asked
+    settings = deepcopy(setup.settings)
+    if answer == "new":
+        data, others = sorted_out(folder.table(setup, each) for each in asked)
+        return _opened(folder, replace(setup, settings={"data": data}), NEW_STOCK, others)
+    if answer != "none":
+        count = len(named_files(settings).get("indices", []))
+        EDITS["file"](settings, f"indices {count}" if answer == "more" else answer, name)
+    return _opened(folder, replace(setup, settings=settings), "", rest)
 
 
 def _main_scenario(place: Path, names: Iterable[str]) -> str:
     """Any others are for its priors, or its pins."""
-    scenarios = sorted(filter(_is_scenario, names), key=lambda name: name != OWN_NAME)
+    scenarios = sorted(filter(is_scenario, names), key=lambda name: name != OWN_NAME)
     with_data = (name for name in scenarios if "data" in read_settings(place / name))
     return next(with_data, "")
 
@@ -269,7 +285,7 @@ def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: boo
     given, before = _contents(files), folder.work.present
     kept = {path.name: path.read_bytes() for path in folder.files(before)}
     renamed = {name if name in kept else _as_before(name, kept): content for name, content in given.items()}
-    if len(renamed) == len(given) and not any(map(_is_scenario, given)):
+    if len(renamed) == len(given) and not any(map(is_scenario, given)):
         given = renamed
     stored = Setup(files=folder.store(kept | given))
     try:
@@ -278,7 +294,7 @@ def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: boo
             scenario, given = before.scenario, kept | given
         if scenario:
             return _of_dropped_scenario(folder, replace(stored, scenario=scenario), given)
-        for name in filter(_is_scenario, given):
+        for name in filter(is_scenario, given):
             raise InputError(f"{name} is not a stock's scenario: it has no [data]. Is it the right file?")
         return _of_tables(folder, stored, list(given), is_whole)
     except InputError as problem:

@@ -23,7 +23,7 @@ from assess.scenario.schema import Changes, RunSettings
 SECTIONS = {"": "The stock", "data": "Data", "options": "Model", "projection": "Advice", "sampler": "Sampler"}
 # These have controls of their own, or no use in the app.
 ELSEWHERE = {*FILE_KEYS, *SECTIONS, "model", "method", "priors", "status_priors", "diagnostics", "use_cv"}
-ELSEWHERE |= {"series", "drop_series", "series_columns", "fleets", "effort_series", "tacs"}
+ELSEWHERE |= {"columns", "series", "drop_series", "series_columns", "fleets", "effort_series", "tacs"}
 ELSEWHERE |= {"stock_column", "estimated_fleets"}
 
 

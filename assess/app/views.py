@@ -4,6 +4,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -32,10 +33,12 @@ from assess.scenario.projection_settings import AROUND_THE_ADVICE
 from assess.scenario.run import Run
 
 from . import settings_form
-from .edits import ROLES, cures, is_a_variance, keys_naming, roles_of
+from .columns import menus
+from .edits import cures, is_a_variance
 from .meeting import PRESENT, Meeting
-from .opening import tables_in
-from .work import named_files, quick
+from .opening import answers
+from .tables import tables_in
+from .work import Setup, WorkFolder, every_name, named_files, quick
 
 type Shown = dict[str, Any] | None  # a template's values, or nothing to show
 
@@ -65,7 +68,12 @@ def banner(meeting: Meeting) -> Shown:
 
 
 def remark(meeting: Meeting) -> Shown:
-    return {"text": meeting.remark(), "can_open": bool(meeting.refused())}
+    return {
+        "text": meeting.remark(),
+        "can_open": bool(meeting.refused()),
+        "asked": next(iter(meeting.asked()), ""),
+        "answers": answers(meeting.work().present.settings),
+    }
 
 
 def activity(meeting: Meeting) -> Shown:
@@ -94,21 +102,41 @@ def _preview(table: Table, problem: str) -> dict[str, Any]:
     }
 
 
+def _previews(folder: WorkFolder, setup: Setup, problem: str) -> Iterator[dict[str, Any]]:
+    """Each table once, with its menus. Where the reader gets no further than the cells, the banner says why."""
+    try:
+        layouts = folder.layouts(setup)
+    except InputError:
+        for name in every_name(setup.settings):
+            with suppress(InputError):
+                yield {"menus": {}, **_preview(folder.table(setup, name), problem)}
+        return
+    for place, layout in enumerate(layouts):
+        if not place or "catch" not in layout.keys:
+            yield {"place": place, "menus": menus(layouts, layout), **_preview(layout.table, problem)}
+
+
+def _file_menus(named: Mapping[str, list[str]], offered: list[str]) -> Iterator[tuple[str, str, str]]:
+    """The place, the label and the choice of each. Indices have one more while a table is to spare."""
+    has_spare = "indices" in named and len(offered) > len({name for own in named.values() for name in own})
+    for key, label in FILES.items():
+        names = named.get(key, [""]) + [""] * (key == "indices" and has_spare)
+        yield from (
+            (f"{key} {n}" if n else key, "More indices" if n else label, name) for n, name in enumerate(names)
+        )
+
+
 def files(meeting: Meeting) -> Shown:
-    setup, last, previews = meeting.work().present, meeting.last_run(), dict[str, Any]()
-    named, stock = named_files(setup.settings), last.stock if last else None
-    for key in (key for key in FILES if key in named):
-        try:
-            table, keys = meeting.folder.table(setup, key), keys_naming(setup.settings, key)
-        except InputError:  # the banner has the message
-            continue
-        is_long = "indices" in keys and stock and not set(stock.series) <= set(table.columns)
-        roles = roles_of(table, keys, setup.settings, stock) if keys and not is_long else {}
-        shown = {"key": key, "keys": keys, "roles": roles, **_preview(table, meeting.problem())}
-        previews.setdefault(named[key], shown)
-    if not (offered := list(dict.fromkeys([*tables_in(meeting.folder.files(setup)), *named.values()]))):
+    setup, folder = meeting.work().present, meeting.folder
+    if not (offered := list(dict.fromkeys([*tables_in(folder.files(setup)), *every_name(setup.settings)]))):
         return None
-    return {"labels": FILES, "named": named, "offered": offered, "previews": previews, "role_names": ROLES}
+    previews = list(_previews(folder, setup, meeting.problem()))
+    return {
+        "file_menus": list(_file_menus(named_files(setup.settings), offered)),
+        "offered": offered,
+        "previews": previews,
+        "has_doubts": any(menu.role.doubt for own in previews for menu in own["menus"].values()),
+    }
 
 
 def data_plot(meeting: Meeting) -> Shown:

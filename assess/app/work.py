@@ -8,14 +8,16 @@ import json
 import shutil
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from assess.data.columns.roles import Layout
 from assess.data.files.table import Table
-from assess.data.settings import FILE_KEYS, Files
+from assess.data.layouts import read_layouts
+from assess.data.settings import FILE_KEYS, DataSettings, Files, as_list
 from assess.data.validation import validate
 from assess.errors import InputError
 from assess.models.common.wording import quoted
@@ -26,6 +28,8 @@ from assess.scenario.load import Sources
 from assess.scenario.resolve import resolve_run
 from assess.scenario.run import Run, model_named
 from assess.scenario.schema import Changes, DiagnosticsSettings, RunSettings
+
+from .tables import rename
 
 FORMAT_VERSION = 1
 MOST_STEPS = 200  # that can be undone
@@ -52,10 +56,19 @@ class Work:
     pins: Mapping[str, Setup] = field(default_factory=dict)
 
 
-def named_files(settings: Changes) -> dict[str, str]:
+def named_files(settings: Changes) -> dict[str, list[str]]:
     """By their keys in [data]. A sheet's name is left on."""
     items = data.items() if isinstance(data := settings.get("data"), dict) else ()
-    return {key: name for key, name in items if key in FILE_KEYS and isinstance(name, str) and name}
+    found = {
+        key: [name for name in as_list(own) if isinstance(name, str)]
+        for key, own in items
+        if key in FILE_KEYS
+    }
+    return {key: names for key, names in found.items() if names}
+
+
+def every_name(settings: Changes) -> list[str]:
+    return list(dict.fromkeys(name for names in named_files(settings).values() for name in names))
 
 
 def file_and_sheet(sources: Sources, name: str) -> tuple[Path, str]:
@@ -69,12 +82,14 @@ def file_and_sheet(sources: Sources, name: str) -> tuple[Path, str]:
 def gathered(run: Run, sources: Sources, files: dict[str, bytes]) -> Changes:
     """A run's settings, for a folder of `files`. Its own are added to those, under another name if theirs is taken."""
     settings = {"defaults": run.written.defaults, **run.written.model_dump(exclude_defaults=True)}
-    for key, name in named_files(settings).items():
+    names = {}
+    for name in every_name(settings):
         path, sheet = file_and_sheet(sources, name)
         content, own, count = path.read_bytes(), PureWindowsPath(path.name).name, 1
         while any(each.casefold() == own.casefold() and files.get(own) != content for each in files):
             own = f"{path.stem}-{(count := count + 1)}{path.suffix}"
-        files[own], settings["data"][key] = content, own + sheet
+        files[own], names[name] = content, own + sheet
+    rename(settings["data"], names)
     return settings
 
 
@@ -201,19 +216,25 @@ class WorkFolder:
     def without_paths(self, setup: Setup, message: str) -> str:
         return message.replace(str(self.sources(setup).folder / "_")[:-1], "")
 
-    def table(self, setup: Setup, key: str) -> Table:
-        data: dict[str, Any] = setup.settings["data"]
-        how = validate(Files, {name: data[name] for name in Files.model_fields if name in data}, "data")
-        return self.sources(setup).table(data[key], how)
+    def table(self, setup: Setup, name: str) -> Table:
+        data: dict[str, Any] = setup.settings.get("data", {})
+        how = validate(Files, {key: data[key] for key in Files.model_fields if key in data}, "data")
+        return self.sources(setup).table(name, how)
+
+    def layouts(self, setup: Setup) -> list[Layout]:
+        """Its tables with the roles that the reader gives their columns, doubts included. Raises InputError."""
+        data = validate(DataSettings, setup.settings.get("data", {}), "data").model_dump(exclude_none=True)
+        effort = as_list(setup.settings.get("options", {}).get("effort_series"))
+        return read_layouts(data, partial(self.table, setup), effort, [])
 
     def has_other_data(self, setup: Setup, other: Setup) -> bool:
         """Whether a table differs. Errors that only one has are shown among the settings."""
 
-        def content(own: Setup, key: str) -> tuple[bytes, str] | None:
-            if not (name := named_files(own.settings).get(key)):
-                return None
-            path, sheet = file_and_sheet(self.sources(own), name)
-            return path.read_bytes(), sheet
+        def content(own: Setup, key: str) -> list[tuple[bytes, str]]:
+            places = (
+                file_and_sheet(self.sources(own), name) for name in named_files(own.settings).get(key, [])
+            )
+            return [(path.read_bytes(), sheet) for path, sheet in places]
 
         shared = named_files(setup.settings).keys() & named_files(other.settings).keys()
         return any(content(setup, key) != content(other, key) for key in {"indices", *shared})

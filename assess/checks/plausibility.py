@@ -12,7 +12,7 @@ from assess.models.common.draws import thinned
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import advised
 from assess.models.common.stock_data import recent_catches
-from assess.models.common.wording import as_shown, percent, roughly, year_list
+from assess.models.common.wording import percent, roughly, year_list
 
 from .priority import ADVICE, START
 
@@ -47,20 +47,14 @@ def advice_ratio(tables: Mapping[str, pd.DataFrame]) -> float:
 
 def advice_check(tables: Mapping[str, pd.DataFrame]) -> Check:
     ratio, years = advice_ratio(tables), year_list(recent_catches(tables["fleet_catches"]).index)
-    advice = advised(tables["advice"])
-    shown = (
-        ratio * as_shown(advice["tac"], advice.get("tac_mc_error", np.nan)) / advice["tac"]
-        if advice["tac"] > 0
-        else 0
-    )
     if np.isinf(ratio):
         fact = f"Nothing was caught in {years}, so no recent catch has tested the advised TAC"
     elif not ratio:
         fact = "No catch keeps within the accepted risks, so the advice is to stop fishing"
     elif ratio < 1:
-        fact = f"The advised TAC is only {percent(shown).replace('<', 'under ')} of the mean catch of {years}"
+        fact = f"The advised TAC is only {percent(ratio).replace('<', 'under ')} of the mean catch of {years}"
     else:
-        fact = f"The advised TAC is {roughly(shown)} times the mean catch of {years}"
+        fact = f"The advised TAC is {roughly(ratio)} times the mean catch of {years}"
     if ratio and _is_size_guessed(tables):
         cure = (
             ", and it rests on the priors: the data say little about the size of the stock. "

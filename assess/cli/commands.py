@@ -101,7 +101,8 @@ def run(
     with _plain_errors():
         from assess.engines.choice import choose_engine
         from assess.runner.loading import load_scenario
-        from assess.runner.whole_scenario import default_folder, run_all
+        from assess.runner.ownership import default_folder
+        from assess.runner.whole_scenario import run_all
 
         from . import terminal
 
@@ -149,20 +150,15 @@ def _copy_bundled(folder: Path, name: str) -> None:
     print("Its priors are for that stock alone. For files of your own, use --catch and --indices.")
 
 
-def _start_own(folder: Path, files: dict[str, Path]) -> None:
-    from assess.models.common.wording import quoted
+def _start_own(folder: Path, files: dict[str, list[Path]]) -> None:
     from assess.scenario.starter import start_scenario
 
-    path, stock, doubt, left_out = start_scenario(folder, files)
+    path, stock, doubt = start_scenario(folder, files)
     if stock is None:
         raise InputError(
-            f"{doubt}\n{path} has been written. Add that line to it, then run: assess check {folder}"
+            f"{doubt}\n{path} has been written. Settle that in it, then run: assess check {folder}"
         )
     print(repr(stock))
-    if doubtful := [name for name in left_out if name not in (*stock.catch, *stock.series)]:
-        print(
-            f"In doubt, and so left out: {quoted(doubtful)}. The scenario has each as a comment, with the reason."
-        )
     print(f"Wrote {path}. Add what you know of the stock to it, then: assess run {folder}")
 
 
@@ -177,7 +173,8 @@ def new(
     ] = SHARKS,
     catch: Annotated[Path | None, typer.Option(metavar="FILE", help="Your table of catches.")] = None,
     indices: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your table of indices. It may be the same file.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Your table of indices. It may be the same file. May be repeated."),
     ] = None,
     standard_errors: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your table of the indices' errors, on the log scale.")
@@ -185,14 +182,14 @@ def new(
 ) -> None:
     """Write a scenario for your own files, or copy a bundled one, whose priors suit that stock alone.
 
-    Your files stay where they are. The scenario lists the columns that are sure, and has the doubtful ones as
-    comments. If the stock cannot be read without asking, it is still written: the command says which line to add
-    to [data], and exits with status 2.
+    Your files stay where they are. The scenario has a line with the role of each column, and a doubtful one is a
+    comment. If the stock cannot be read without asking, the scenario is still written: the command says what to
+    settle, and exits with status 2.
     """
     with _plain_errors():
         if catch and indices and source == SHARKS:
-            errors = {"standard_errors": standard_errors} if standard_errors else {}
-            _start_own(folder, {"catch": catch, "indices": indices, **errors})
+            errors = {"standard_errors": [standard_errors]} if standard_errors else {}
+            _start_own(folder, {"catch": [catch], "indices": indices, **errors})
         elif catch or indices or standard_errors:
             raise InputError(
                 "Give both --catch and --indices, which may be the same file, or else only --from."
@@ -233,7 +230,7 @@ def serve_app(
 ) -> None:
     """Fit a stock interactively, in the browser."""
     with _plain_errors():
-        if not all(map(find_spec, ("shiny", "tomlkit"))):
+        if not find_spec("shiny"):
             raise InputError(
                 'The app is not installed. Use python3 start.py app, or in a clone: pip install ".[app]"'
             )

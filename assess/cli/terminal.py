@@ -12,7 +12,7 @@ from rich.table import Table
 from assess.checks.priority import FIRST_FEW, RETRY, by_importance
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import describe
-from assess.models.common.wording import number, quoted, rounded_down, year_list
+from assess.models.common.wording import number, quoted, rounded_down, year_label, year_list
 from assess.report.contents import headline, report_of
 from assess.report.text.comparisons import region_headline
 from assess.report.text.status import cautions, would_settle
@@ -132,7 +132,11 @@ def _show_stock(base: Run) -> None:
     catch, indices = base.stock.catch, base.frames["indices"]
     fleets = [[name, *map(number, own.agg(["min", "max", "sum"]))] for name, own in catch.items()]
     headings = [f"Fleet ({base.written.units})", "Lowest", "Highest", "Total"]
-    _table(f"Catches, {year_list(catch.index)}", headings, fleets)
+    _table(
+        "Columns", ["File", "Column", "Role"], [[*place, role] for place, role in base.stock.roles.items()]
+    )
+    span = " to ".join(year_label(year, base.stock.has_fishing_years) for year in catch.index[[0, -1]])
+    _table(f"Catches, {span if base.stock.has_fishing_years else year_list(catch.index)}", headings, fleets)
     series = [
         [
             name + " (effort)" * (name in base.stock.reading.effort),

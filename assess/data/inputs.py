@@ -7,24 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError
+from assess.errors import InputError, Unsettled
 from assess.models.catch_rates.indices.hierarchical_index import JoinOptions
 from assess.models.catch_rates.regression.options import TowOptions
 from assess.models.common.interface import Frames, Model, Settings
 from assess.models.common.wording import quoted, suggest, year_list
 
-from .catches.yearly import Fleets, read_catches
-from .columns.where import require_columns
+from .catches import read_catches
+from .columns.roles import question
 from .files.table import Table
-from .indices.errors import scale_notices
-from .indices.read_indices import read_indices, require_errors
-from .indices.series import Choice, list_observations
+from .indices import Indices, read_indices, require_errors, with_zeros_settled, zero_rules
+from .layouts import OpenTable, read_layouts, unused_notices
 from .life_table import read_life_table
-from .settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, TowFiles
+from .read_stock import require_catches
+from .settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, IndexSource, TowFiles
 from .tows import read_effort, read_tows
 from .validation import validate
-
-type OpenTable = Callable[..., Table]
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,14 @@ def _tows(files: TowFiles, options: TowOptions, open_table: OpenTable, notices: 
 
 
 def _target_catch(table: Table, effort: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    parts = read_catches(table, Fleets(has_key=False), notices)
+    [layout] = read_layouts({"catch": table.name}, lambda _: table, (), [])
+    if doubts := [f'"{name}" {role.reason}' for name, role in layout.doubts("role").items()]:
+        raise InputError(
+            f"{table.name}: {'; '.join(doubts)}. Leave only the year and one column of catch in the file."
+        )
+    notices += unused_notices([layout])
+    read = read_catches(layout, notices)
+    require_catches(read, parts := read.yearly)
     if parts.shape[1] > 1:
         notices.append(f"{table.name}: the target catch is the sum of {quoted(parts.columns)}.")
     target = parts.sum(axis=1)
@@ -92,57 +97,61 @@ def _require_overlap(indices: pd.DataFrame, name: str) -> None:
         )
 
 
-def _indices(files: Any, open_table: OpenTable, dropped: list[str], notices: list[str]) -> pd.DataFrame:
-    errors = open_table(files.standard_errors) if files.standard_errors else None
-    require_columns([table := open_table(files.indices)], files.where)
-    indices = read_indices(table, errors, Choice(files.series, dropped, files.where), notices)
-    if indices.loc[indices["used"], "timing"].any():
-        notices.append(f"{table.name}: this model goes by whole years, so the times of year are not used.")
-    return indices.drop(columns="timing")
+def _indices(files: IndexSource, open_table: OpenTable, notices: list[str]) -> Indices:
+    """Return the series that are chosen, within the years that are."""
+    data = files.model_dump(exclude_none=True)
+    layouts = read_layouts(data, open_table, (), [])
+    if asked := question(layouts, "role"):
+        raise Unsettled(asked)
+    notices += unused_notices(layouts)
+    indices = read_indices(layouts, data, (), False, notices)
+    values = indices.values[indices.values["used"] & ~indices.values["series"].isin(indices.effort)]
+    if values["timing"].any():
+        notices.append(
+            f"{indices.source}: this model goes by whole years, so the times of year are not used."
+        )
+    within = values["year"].between(files.first_year or -np.inf, files.last_year or np.inf)
+    if not within.all():
+        notices.append(
+            f"{indices.source}: these years were left out as asked: {year_list(values.loc[~within, 'year'])}."
+        )
+    rules = zero_rules(layouts, files.zeros, list(indices.values["series"].unique()))
+    fitted = with_zeros_settled(indices._replace(values=values[within]), rules, notices)
+    left_out = values[within & (values["index"] == 0)]
+    every = pd.concat([fitted, left_out]).drop_duplicates(["series", "year"]).set_index(["series", "year"])
+    in_order = every.loc[pd.MultiIndex.from_frame(values.loc[within, ["series", "year"]])].reset_index()
+    return indices._replace(values=in_order[["series", "year", "index", "log_se", "is_zero"]])
 
 
 def _series(files: IndexFiles, options: JoinOptions, open_table: OpenTable, notices: list[str]) -> Frames:
-    indices = _indices(files, open_table, files.drop_series, notices)
-    known = list(indices["series"].unique())
-    for name in (name for name in options.log_trend if name not in known):
-        raise InputError(
-            f'[options] log_trend: {files.indices} has no series "{name}". {suggest(name, known)}'
-        )
-    indices = indices[indices["used"]].drop(columns=["row", "used"])
-    within = indices["year"].between(files.first_year or -np.inf, files.last_year or np.inf)
-    if not within.all():
-        notices.append(
-            f"{files.indices}: these years were left out as asked: {year_list(indices.loc[~within, 'year'])}."
-        )
-    indices = indices[within]
+    """A zero that is not fitted stays in the table, since the trends that are not on the log scale count it."""
+    indices, source, _, problem = _indices(files, open_table, notices)
+    known = [*indices["series"].unique(), *files.drop_series]
+    for name in (name for name in options.log_trend if name not in known and not files.series):
+        raise InputError(f'[options] log_trend: {source} has no series "{name}". {suggest(name, known)}')
     positive = indices[indices["index"] > 0]
-    if len(positive) < len(indices):
-        notices.append(
-            "Zeros are left out of the joined index, and count only in the trends that are not on the log scale: "
-            f"{list_observations(indices[indices['index'] == 0])}."
-        )
     if options.use_cv:
-        notices += require_errors(positive, files.standard_errors or files.indices, "set use_cv = false")
-    _require_overlap(positive, files.indices)
+        notices += require_errors(positive, source, problem, "set [options] use_cv = false")
+    _require_overlap(positive, source)
     return {"indices": indices}
 
 
 def _index_ends(files: AnalyticFiles, open_table: OpenTable, notices: list[str]) -> pd.DataFrame:
-    indices, name = _indices(files, open_table, [], notices).query("used"), files.indices or ""
-    names = list(indices["series"].unique())
-    if len(names) > 1:
+    rows, source, _, problem = _indices(files, open_table, notices)
+    if len(names := list(rows["series"].unique())) > 1:
         raise InputError(
-            f"{name} has the series {quoted(names)}. Join them first, or name one in [data], "
+            f"{source} has the series {quoted(names)}. Join them first, or name one in [data], "
             f"as in series = [{quoted(names[:1])}]."
         )
-    rows = indices[indices["year"].between(files.first_year or -np.inf, files.last_year or np.inf)]
-    if len(rows) < 2 or not (ends := rows.iloc[[0, -1]])["index"].all():
+    ends = rows.iloc[[0, -1]] if len(rows) > 1 else rows[:0]
+    if ends.empty or not ends["index"].all() or ends["is_zero"].any():
         raise InputError(
-            f"{name} needs a first and a last value above zero. Set [data] first_year and last_year."
+            f"{source} needs a first and a last value above zero. Set [data] first_year and last_year."
         )
-    notices += scale_notices(rows, files.standard_errors or name)
-    exact = " They have no CV, so they count as exact." * bool(ends["log_se"].isna().any())
-    notices.append(f"{name}: only the values of {' and '.join(map(str, ends['year']))} are used.{exact}")
+    if has_errors := bool(problem or ends["log_se"].notna().any()):
+        notices += require_errors(ends, source, problem, 'give their column the role "unused"')
+    exact = " They have no CV, so they count as exact." * (not has_errors)
+    notices.append(f"{source}: only the values of {' and '.join(map(str, ends['year']))} are used.{exact}")
     return ends[["series", "year", "index", "log_se"]].fillna(0).reset_index(drop=True)
 
 

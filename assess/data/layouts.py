@@ -1,233 +1,216 @@
-"""Tables whose columns have fixed meanings: those of CMSY, SPiCT and Stock Synthesis, and catches in long form."""
+"""From the files that [data] names to their layouts. Other programs' tables are put in our terms on the way."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from assess.errors import InputError
-from assess.models.common.wording import quoted, year_list
+from assess.models.common.wording import quoted
 
-from .columns.seasons import season_column
-from .columns.times import refuse_several_stocks
-from .columns.vocabulary import AMOUNTS, CATCH, terms
-from .files.numbers import readings
-from .files.table import Table, as_year, plain
+from .columns.propose import propose, propose_errors
+from .columns.roles import SERIES, Layout, Role, declared, fleet_name
+from .columns.where import filtered, filtered_catch, refuse_several_stocks, require_columns
+from .files.table import Table, plain
+from .files.text import Typed
+from .settings import as_list
 
-# SPiCT's relative weights, "stdevfac". Each multiplies the SD of an observation's error.
+type OpenTable = Callable[..., Table]
 
-WEIGHTS = "stdevfac"
-
-
-def _factors(table: Table, column: str) -> np.ndarray:
-    factors = table.numbers(column)
-    for row in np.flatnonzero(~(factors > 0))[:1]:
-        raise table.error(
-            row,
-            f'"{column}" multiplies the SD of this value\'s error, so give a number above zero, such as 1.',
-        )
-    return factors
-
-
-def catch_weights(table: Table) -> np.ndarray:
-    """For each row."""
-    own = table.matching({f"{WEIGHTS}c"})
-    return _factors(table, own[0]) if own else np.ones(len(table.rows))
-
-
-def weight_columns(table: Table, is_long: bool) -> dict[str, str | None]:
-    """Each with its series, as stdevfacI2 has obsI2. In a long table one column has them all, and no series."""
-    if is_long:
-        return dict.fromkeys(table.matching({WEIGHTS}))
-    named = (column for column in table.columns if plain(column).startswith(WEIGHTS))
-    owners = {column: table.matching({plain(column).replace(WEIGHTS, "obs")}) for column in named}
-    return {column: found[0] for column, found in owners.items() if found}
-
-
-def with_weights(indices: pd.DataFrame, table: Table, columns: dict[str, str | None]) -> pd.DataFrame:
-    """`indices` were read from `table`, and know their rows."""
-    indices = indices.copy()
-    for column, series in columns.items():
-        is_own = indices["used"] & (indices["index"] > 0) & (series is None or indices["series"] == series)
-        indices.loc[is_own, "sd_factor"] = _factors(table.numbered(indices.loc[is_own, "row"]), column)
-    return indices
-
-
-# The layouts.
-
-FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag"}
 SPICT_DATA_FILE = ("timestart", "timeend", "fleet", "obs")
 SPICT_CATCH, SPICT_EFFORT = 1, 999  # its fleet numbers; those between are indices
 
 
-def _is_cmsy(table: Table) -> bool:
-    """CT and BT could also be two gears, or two states."""
-    names = {plain(column) for column in table.columns if column != table.year_column}
-    return {"stock", "ct", "bt"} <= names or (names == {"ct", "bt"} and "ct" in table.columns)
+def _rebuilt(table: Table, keep: Iterable[bool], columns: Mapping[str, Iterable[Any]]) -> Table:
+    """Return a table of other columns, of which the first holds the years. Its rows keep their numbers."""
+    cells = zip(
+        *(
+            [each if isinstance(each, str) else Typed(f"{each:.10g}") for each in own]
+            for own in columns.values()
+        ),
+        strict=True,
+    )
+    rows = [(number, list(own)) for (number, _), own in zip(table.rows, cells, strict=True)]
+    return replace(table, columns=list(columns), rows=rows, year_column=next(iter(columns))).where(list(keep))
 
 
-def known_fleets(table: Table) -> list[str]:
-    return table.matching({"ct"} if _is_cmsy(table) else {"obsc"})
-
-
-def known_series(table: Table) -> list[str]:
-    return table.matching({"bt"}) if _is_cmsy(table) else []
-
-
-def spict_columns(table: Table) -> list[str]:
-    found = [table.matching({name}) for name in SPICT_DATA_FILE]
-    return [columns[0] for columns in found] if all(found) else []
-
-
-def _spict_fleets(table: Table, column: str) -> np.ndarray:
-    numbers = table.numbers(column)
-    for row in np.flatnonzero(~np.isin(numbers, range(SPICT_CATCH, SPICT_EFFORT + 1)))[:1]:
+def _of_spict_data_file(table: Table, key: str) -> Table:
+    """Fleet 1 is the catch. An index stands at the middle of its interval, and effort keeps its interval."""
+    start, end, fleet, value = (table.matching({name})[0] for name in SPICT_DATA_FILE)
+    fleets, starts, lengths = (
+        table.numbers(fleet),
+        table.numbers(start),
+        table.numbers(end) - table.numbers(start),
+    )
+    for row in np.flatnonzero(~np.isin(fleets, range(SPICT_CATCH, SPICT_EFFORT + 1)))[:1]:
         raise table.error(row, "the fleet must be 1 for catch, 2 to 998 for an index, or 999 for effort.")
-    return numbers
+    weights = {column: table.text(column) for column in table.matching({"stdevfac"})}
+    columns: dict[str, Any]
+    if key == "catch":
+        if SPICT_CATCH not in fleets:
+            raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
+        columns = {"timeC": starts, "catch": table.text(value), "time_end": table.text(end), **weights}
+        return _rebuilt(table, fleets == SPICT_CATCH, columns)
+    is_effort = fleets == SPICT_EFFORT
+    times, names = starts + lengths / 2 * ~is_effort, map(fleet_name, table.text(fleet))
+    columns = {
+        "time": times,
+        "series": names,
+        "obs": table.text(value),
+        "time_end": table.text(end),
+        **weights,
+    }
+    effort = {"options": {"effort_series": [f"fleet {SPICT_EFFORT}"]}} if is_effort.any() else {}
+    return replace(_rebuilt(table, fleets > SPICT_CATCH, columns), conventions={"zeros": "missing", **effort})
 
 
-def _whole(cell: str) -> str:
-    """A spreadsheet may write a fleet's number as 2.0."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)
-
-
-def numbers_fleets(table: Table, column: str) -> bool:
-    """Whether it holds a few small whole numbers, each over a stretch of years or each once in a year."""
-    cells, years = list(map(_whole, table.text(column))), table.text(table.year_column)
-    if not all(cell.removeprefix("-").isdecimal() and len(cell) < 5 for cell in cells):
-        return False
-    in_order = [int(cell) for _, cell in sorted(zip(years, cells, strict=True))]
-    steps = int(np.count_nonzero(np.diff(in_order)))
-    return 1 < len(set(cells)) <= len(cells) / 2 and (len(set(years)) < len(years) or steps <= len(cells) / 4)
-
-
-def _as_stock_synthesis_reads(table: Table, fleet: str, notices: list[str]) -> Table:
-    """There a negative year or fleet marks a row that is not fitted, or the catch before the first year."""
+def _of_stock_synthesis(table: Table, fleet: str, notices: list[str]) -> Table:
+    """A negative year or fleet marks a row that is not fitted, and a month stands for its first day."""
     cells = zip(table.text(table.year_column), table.text(fleet), strict=True)
-    is_data = [not any(cell[:1] == "-" and _whole(cell)[1:].isdecimal() for cell in pair) for pair in cells]
+    is_data = [not any(cell[:1] == "-" and cell[1:2].isdecimal() for cell in pair) for pair in cells]
     if count := is_data.count(False):
-        first = table.rows[is_data.index(False)][0]
         notices.append(
-            f"{table.name}: left out for a negative year or fleet, which Stock Synthesis does not count as a year's "
-            f"data: row {first}{f' and {count - 1} more' * (count > 1)}."
+            f"{table.name}: {count} rows have a negative year or fleet, and are left out as in Stock Synthesis."
         )
-    return table.where(is_data) if count else table
+    if not (table.matching({"obs"}) and table.matching({"selog"})):
+        return table.where(is_data)
+    columns: dict[str, Any] = {
+        "year": table.text(table.year_column),
+        "series": map(fleet_name, table.text(fleet)),
+    }
+    columns |= {name: table.text(name) for name in table.matching({"obs", "selog"})}
+    for month in table.matching({"month"}):
+        columns["timing"] = (table.numbers(month) - 1) / 12
+    return _rebuilt(table, is_data, columns)
 
 
-def _fleet_name(cell: str) -> str:
-    return f"fleet {_whole(cell)}" if readings(cell) else cell
-
-
-def _catch_by_fleet(table: Table, fleets: list[str], value: str, notices: list[str]) -> Table:
-    """From a row for each year and fleet to a column for each fleet."""
-    refuse_several_stocks(table)
-    table.years(), table.numbers(value)  # so that an error names the row of the file
-    keys = [table.year_column, *filter(None, [season_column(table)])]
-    names = [", ".join(map(_fleet_name, cells)) for cells in zip(*map(table.labels, fleets), strict=True)]
-    rows, found = dict[tuple[str, ...], int](), dict[tuple[tuple[str, ...], str], str]()
-    for row, (name, cell, *when) in enumerate(
-        zip(names, table.text(value), *map(table.text, keys), strict=True)
-    ):
-        if not name.strip(", "):
-            raise table.error(row, "the fleet has no name. Write the name in every row.")
-        if (key := tuple(when), name) in found:
-            raise table.error(row, f'"{name}" has a second row for {" ".join(when)}. Add the two into one.')
-        if not table.style.parse(cell) >= 0 and table.filled(value):
-            raise table.error(
-                row, f'the catch of "{name}" is {cell or "missing"}. Give it, or 0 if there was none.'
+def _of_our_index(table: Table, notices: list[str]) -> Table:
+    """The runs of an index.csv share their data, and a year in which nothing was caught is a real zero."""
+    if len(runs := set(table.text("run"))) > 1:
+        if "base" not in runs:
+            raise InputError(
+                f'{table.name} holds several runs. Choose one in [data], as in where.run = "{min(runs)}".'
             )
-        rows.setdefault(key, table.rows[row][0])
-        found[key, name] = cell
-    names = list(dict.fromkeys(names))
-    notices.append(
-        f'{table.name}: "{value}" is the catch of each of {quoted(names)}, and these are added up.'
-    )
-    for name in names:
-        fished = {as_year(key[0]) for key in rows if (key, name) in found}
-        if lacking := {as_year(key[0]) or 0 for key in rows} - fished:
-            notices.append(
-                f'{table.name} has no row of "{name}" for {year_list(lacking)}, which counts as no catch.'
-            )
-    if unused := [column for column in table.columns if column not in (*keys, *fleets, value)]:
-        notices.append(f"{table.name}: not counted as catch: {quoted(unused)}.")
-    grid = [
-        (number, [*key, *(found.get((key, name), "0") for name in names)]) for key, number in rows.items()
+        table = filtered(table, {"run": "base"}, notices)
+    columns = {name: table.text(name) for name in ("year", "series", "index", "cv")}
+    is_empty = (cell.casefold() == "true" for cell in table.text("no_catch"))
+    columns["index"] = [
+        "0" if empty else cell for cell, empty in zip(columns["index"], is_empty, strict=True)
     ]
-    return replace(table, columns=[*keys, *names], rows=grid, filters=())
+    return replace(_rebuilt(table, [True] * len(table.rows), columns), conventions={"zeros": "real"})
 
 
-def _long_catches(table: Table, notices: list[str]) -> Table | None:
-    values = [
-        c for c in table.mentioning(CATCH) if set(terms(plain(c) if "(" in c else c)) <= CATCH | AMOUNTS
-    ]
-    named = [column for column in table.mentioning(FLEET) if column not in (*values, *table.filters)]
-    labels = [c for c in named if plain(c) in FLEET or not any(map(readings, table.filled(c)))]
-    if len(values) != 1 or not labels:
-        return None
-    table = _as_stock_synthesis_reads(table, labels[0], notices)
-    when = list(zip(*map(table.text, filter(None, [table.year_column, season_column(table)])), strict=True))
-    fleets = [column for column in labels if len(set(table.text(column))) > 1]
-    return (
-        _catch_by_fleet(table, fleets, values[0], notices) if fleets and len(set(when)) < len(when) else table
-    )
+def _in_our_terms(table: Table, key: str, notices: list[str]) -> Table:
+    names = set(map(plain, table.columns))
+    if key == "catch" and table.catches:
+        return replace(table.catches, sha256=table.sha256)
+    if names >= set(SPICT_DATA_FILE):
+        return _of_spict_data_file(table, key)
+    if any(name.startswith(("obsi", "obse")) for name in names):
+        return replace(table, conventions={"zeros": "missing"})  # SPiCT leaves them out
+    if names >= {"run", "nocatch", "year", "series", "index", "cv"}:
+        return _of_our_index(table, notices)
+    fleet = table.matching({"fleet"}) or table.matching({"index"}) * ("obs" in names)
+    if fleet and table.year_column and names & {"obs", "catch"}:
+        return _of_stock_synthesis(table, fleet[0], notices)
+    return table
 
 
-def catch_rows(table: Table, notices: list[str], by_interval: bool) -> Table:
-    """With a column for each fleet. Most tables have that already, and stay as they are."""
-    if not (columns := spict_columns(table)):
-        return table.catches or _long_catches(table, notices) or table
-    start, end, fleet, value = columns
-    own = table.where(list(_spict_fleets(table, fleet) == SPICT_CATCH))
-    if not own.rows:
-        raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
-    if by_interval:
-        weights = own.matching({WEIGHTS})[:1]
-        names = [start, "catch", end, *["stdevfacC"] * len(weights)]
-        return replace(own.only([start, value, end, *weights]), columns=names, filters=(*own.filters, end))
-    lengths = own.numbers(end) - own.numbers(start)
-    for row in np.flatnonzero(~((lengths > 0) & (lengths < 1.01)))[:1]:
-        raise own.error(
-            row, f"this catch is for {lengths[row]:g} years. Give a row for each year, or each season."
+def _cmsy_roles(layout: Layout) -> dict[str, Role]:
+    """CMSY reads only ct and bt. Without its other headings, CT and BT could be two gears or two states."""
+    table = layout.table
+    names = {plain(column) for column in table.columns if column != table.year_column}
+    if not ({"stock", "ct", "bt"} <= names or (names == {"ct", "bt"} and "ct" in table.columns)):
+        return {}
+    kinds = {"ct": "catch", "bt": "index"}
+    roles = {
+        column: kinds.get(plain(column), "unused") for column in table.columns if column != table.year_column
+    }
+    return {
+        column: Role(kind if kind in layout.kinds else "unused", is_declared=True)
+        for column, kind in roles.items()
+    }
+
+
+def _unassigned(data: Mapping[str, Any], open_table: OpenTable, notices: list[str]) -> list[Layout]:
+    """Return a layout without roles for each table. One that is named for both catches and indices has one layout."""
+    where = data.get("where", {})
+    tables = {
+        key: list(map(open_table, as_list(data.get(key)))) for key in ("catch", "indices", "standard_errors")
+    }
+    every = [table for own in tables.values() for table in own]
+    notices += [notice for table in every for notice in table.notices]
+    require_columns(every, where)
+    found = list[Layout]()
+    for key, table in ((key, table) for key, own in tables.items() for table in own):
+        if key == "catch":
+            table = filtered_catch(table, where, next(iter(tables["indices"]), None), notices)
+        else:
+            table = filtered(table, where, notices)
+        found.append(Layout(_in_our_terms(table, key, notices), (key,), {}))
+    for place, layout in enumerate(found[1:], 1) if tables["catch"] else ():
+        is_same = (
+            tables["catch"][0].rows == every[place].rows and found[0].table.columns == layout.table.columns
         )
-    kept = [start, value] if (lengths > 0.99).all() else [start, value, end]
-    return replace(own.only(kept), columns=[start, "catch", *kept[2:]], filters=(*own.filters, *kept[2:]))
+        if is_same and layout.keys == ("indices",) and not tables["catch"][0].catches:
+            found[0] = replace(found[0], keys=("catch", "indices"))
+            found[place] = replace(layout, keys=("catch", "indices"))
+    return found
 
 
-def _indices_by_fleet(table: Table, notices: list[str]) -> Table:
-    """In the tables of Stock Synthesis the values are "obs", and "index" or "fleet" says whose they are."""
-    fleet = next(iter(table.matching({"fleet"}) or table.matching({"index"})), None)
-    if not (fleet and table.matching({"obs"})):
-        return table
-    own = _as_stock_synthesis_reads(table, fleet, notices)
-    if plain(fleet) == "fleet" or not (numbers_fleets(own, fleet) or fleet in own.remark_columns):
-        return own
-    place = own.columns.index(fleet)
-    rows = [
-        (number, [*cells[:place], _fleet_name(cells[place]), *cells[place + 1 :]])
-        for number, cells in own.rows
-    ]
-    return replace(own, columns=[*own.columns[:place], "series", *own.columns[place + 1 :]], rows=rows)
+def _with_year(layout: Layout) -> Layout:
+    """Return it with any declared column as that of the years."""
+    table = layout.table
+    presumed = "" if table.year_column in layout.roles else table.year_column
+    return replace(layout, table=replace(table, year_column=next(iter(layout.columns("year")), presumed)))
 
 
-def index_rows(table: Table, effort: Collection[str], notices: list[str]) -> Table:
-    """Another program's indices, as a long table. As in SPiCT, an interval stands for its midpoint."""
-    if not (columns := spict_columns(table)):
-        return _indices_by_fleet(table, notices)
-    start, end, fleet, value = columns
-    fleets, times = _spict_fleets(table, fleet), (table.numbers(start) + table.numbers(end)) / 2
-    if SPICT_EFFORT in fleets and not effort:
-        notices.append(
-            f"{table.name}: fleet {SPICT_EFFORT} is effort, and was left out. To fit it, set [options] "
-            f'effort_series = ["fleet {SPICT_EFFORT}"].'
-        )
-    mark = table.style.mark or "."
-    rows = [
-        (number, [f"fleet {code:g}", f"{time:.10g}".replace(".", mark), cell])
-        for (number, _), code, time, cell in zip(table.rows, fleets, times, table.text(value), strict=True)
-        if SPICT_CATCH < code < SPICT_EFFORT or f"fleet {code:g}" in effort
-    ]
-    if not rows:
-        raise InputError(f"{table.name} has no index. Add rows with a fleet number from 2 to 998.")
-    return replace(table, columns=["series", "time", value], rows=rows)
+def series_of(layout: Layout) -> list[str]:
+    """Return the names of a table's series, in its own order."""
+    if labels := layout.columns("series"):
+        return list(dict.fromkeys(map(fleet_name, layout.table.filled(labels[0]))))
+    return layout.columns(*SERIES)
+
+
+def read_layouts(
+    data: Mapping[str, Any], open_table: OpenTable, effort: Sequence[str], notices: list[str]
+) -> list[Layout]:
+    """Return the layouts of the catches, of each table of indices, and of their errors, in that order.
+
+    A column has its declared role, or else the one that its program gives it, or else a proposed one.
+    """
+    listed = [kind for key, kind in (("fleets", "catch"), ("series", "index")) if data.get(key)]
+    listed += ["standard_errors"] * bool(data.get("standard_errors"))
+    found = list[Layout]()
+    for layout in declared(_unassigned(data, open_table, notices), data, effort):
+        layout = _with_year(replace(layout, roles=_cmsy_roles(layout) | dict(layout.roles)))
+        if "standard_errors" in layout.keys:
+            series = [name for each in found if "indices" in each.keys for name in series_of(each)]
+            found.append(propose_errors(layout, list(dict.fromkeys(series))))
+        elif found and "catch" in layout.keys:
+            found.append(replace(layout, roles={**found[0].roles, **layout.roles}))
+        else:
+            own = [kind for kind in listed if kind == "standard_errors" or layout.columns(kind)]
+            dropped = layout.table.spelt([*data.get("drop_series", ()), *data.get("drop_fleets", ())])
+            found.append(propose(layout, own, dropped))
+        refuse_several_stocks(layout.table, found[-1].columns("unused"))
+    return [_without_faults(layout) for layout in found]
+
+
+def _without_faults(layout: Layout) -> Layout:
+    """A column whose role is settled needs no heading of its own."""
+    return replace(layout, table=replace(layout.table, faults={}))
+
+
+def unused_notices(layouts: Iterable[Layout]) -> list[str]:
+    """Return a sentence for each table on the columns that it does not use, and on those that were matched."""
+    notices = []
+    for layout in layouts:
+        told = [(name, role) for name, role in layout.roles.items() if role.reason and not role.doubt]
+        if left := [f'"{name}" {role.reason}' for name, role in told if role.kind == "unused"]:
+            notices.append(f"{layout.table.name}: not used: {'; '.join(left)}.")
+        if matched := [name for name, role in told if role.of]:
+            owners = quoted(layout.roles[name].of for name in matched)
+            notices.append(f"{layout.table.name}: {quoted(matched)} were matched by position with {owners}.")
+    return notices

@@ -49,10 +49,9 @@ def read_life_table(table: Table, notices: list[str], needed: Sequence[str] = ()
         raise InputError(f'{table.name} has no column "{name}". It needs age, {", ".join(needed)}.')
     ages = _ages(table, has_pups=found["pups"] is not None)
     names, order = {column: name for name, column in found.items()}, np.argsort(ages)
-    notices += [
-        f'{table.name}: the column "{column}" holds words and is not used.' for column in table.remark_columns
-    ]
-    passed_over = [*table.matching(AGE), *(column for column in table.remark_columns if column not in names)]
+    remarks = list(filter(table.holds_words, table.columns))
+    notices += [f'{table.name}: the column "{column}" holds words and is not used.' for column in remarks]
+    passed_over = [*table.matching(AGE), *(column for column in remarks if column not in names)]
     columns = {names.get(column, column): column for column in table.columns if column not in passed_over}
     life = {name: _column(table, column, name)[order].tolist() for name, column in columns.items()}
     return life | ({"age": sorted(ages)} if 0 in ages else {})

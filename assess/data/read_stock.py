@@ -1,37 +1,40 @@
-"""A stock from its tables, under the settings that choose among their years, fleets and series, or adjust them."""
+"""A stock from its tables. Where the catches and the indices leave its years in doubt, the user is asked."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError
-from assess.models.common.wording import quoted, suggest, year_list
+from assess.errors import InputError, Unsettled
+from assess.models.common.wording import quoted, suggest, year_label, year_list
 
 from . import limits
-from .catches.intervals import SPANS, are_plain_years, with_intervals, within_years, yearly_totals
-from .catches.yearly import Fleets, read_catches
-from .columns.where import filtered_catch, require_columns
-from .files.table import Table
-from .indices.long import series_column
-from .indices.named_columns import with_named, without_named
-from .indices.not_abundance import Catch
-from .indices.read_indices import read_indices
-from .indices.series import COLUMNS, Choice, list_observations
-from .layouts import WEIGHTS, spict_columns, weight_columns, with_weights
+from .catches import Catches, read_catches
+from .columns.roles import Layout, question
+from .columns.sums import are_proportional
+from .indices import Indices, list_observations, no_indices, read_indices, with_zeros_settled, zero_rules
+from .intervals import are_plain_years, within_years
+from .layouts import OpenTable, read_layouts, unused_notices
 from .life_table import read_life_table
-from .settings import DataSettings, MeanOf
-from .stock import OPTIONAL, Estimate, Reading, Stock, require_years, unusable
+from .settings import DataSettings, MeanOf, as_list
+from .stock import Estimate, Reading, Stock, require_years, unusable
 
-# The changes to the data that sensitivity runs ask for. Each is told in a notice.
+MATERIAL = 0.1  # of a year's catch, which the fleets that have no row in it took the year before
+
+# The changes to the catches that [data] asks for. Each is told in a notice.
 
 
-def _require_fleets(key: str, names: Iterable[str], catch: pd.DataFrame) -> None:
-    for name in names:
-        if name not in catch.columns:
-            raise InputError(f'[data] {key}: there is no fleet "{name}". {suggest(name, catch.columns)}')
+def _by_fleet(key: str, given: Any, catch: pd.DataFrame) -> dict[str, Any]:
+    """Return a setting by fleet, with the names in the letter case of the file. A bare value is for every fleet."""
+    if not isinstance(given, dict | list):
+        return dict.fromkeys(catch.columns, given)
+    spellings = {fleet.casefold(): fleet for fleet in catch.columns}
+    for name in (name for name in given if name.casefold() not in spellings):
+        raise InputError(f'[data] {key}: there is no fleet "{name}". {suggest(name, catch.columns)}')
+    return {spellings[name.casefold()]: given[name] if isinstance(given, dict) else None for name in given}
 
 
 def _filled(catch: pd.Series, rule: float | str | MeanOf, notices: list[str]) -> pd.Series:
@@ -45,58 +48,76 @@ def _filled(catch: pd.Series, rule: float | str | MeanOf, notices: list[str]) ->
                 f'[data] fill_catch: "{catch.name}" has no catch to take a mean of. Give a number.'
             )
         value = source.mean()
-    years = year_list(catch.index[empty]) or "no year"
-    notices.append(f'The zero or missing catches of "{catch.name}" were set to {value:.4g}: {years}.')
+    if empty.any():
+        years = year_list(catch.index[empty])
+        notices.append(f'The zero or missing catches of "{catch.name}" were set to {value:.4g}: {years}.')
     return catch.mask(empty, value)
 
 
-def adjusted_catch(catch: pd.DataFrame, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
+def _adjusted(catch: pd.DataFrame, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
     """Fill, then scale, then drop."""
-    scale = settings.scale_catch
-    factors = scale if isinstance(scale, dict) else dict.fromkeys(catch.columns, scale)
-    _require_fleets("fill_catch", settings.fill_catch, catch)
-    _require_fleets("scale_catch", factors, catch)
-    _require_fleets("drop_fleets", settings.drop_fleets, catch)
-    catch = catch.copy()
-    for fleet, rule in settings.fill_catch.items():
+    catch, factors = catch.copy(), _by_fleet("scale_catch", settings.scale_catch, catch)
+    for fleet, rule in _by_fleet("fill_catch", settings.fill_catch, catch).items():
         catch[fleet] = _filled(catch[fleet], rule, notices)
     for fleet, factor in factors.items():
         catch[fleet] *= factor
     if scaled := [f'"{fleet}" by {factor:g}' for fleet, factor in factors.items() if factor != 1]:
         notices.append(f"Catches were multiplied: {', '.join(scaled)}.")
-    if settings.drop_fleets:
-        notices.append(f"Fleets left out as asked: {quoted(settings.drop_fleets)}.")
-    return catch.drop(columns=settings.drop_fleets)
+    if dropped := list(_by_fleet("drop_fleets", settings.drop_fleets, catch)):
+        notices.append(f"Fleets left out as asked: {quoted(dropped)}.")
+    return catch.drop(columns=dropped)
 
 
-def adjusted_indices(indices: pd.DataFrame, settings: DataSettings, notices: list[str]) -> pd.DataFrame:
-    if not settings.scale_series:
-        return indices
-    notices.append("Each index series was divided by the mean of its values in use.")
-    return indices.assign(index=indices["index"] / indices.groupby("series")["index"].transform("mean"))
-
-
-# The stock, put together.
-
-
-def _without_placeholders(
-    catch: pd.DataFrame, as_read: pd.DataFrame, indices: pd.DataFrame, name: str, notices: list[str]
+def _with_estimates(
+    catch: pd.DataFrame, estimates: Mapping[str, Estimate], settings: DataSettings, notices: list[str]
 ) -> pd.DataFrame:
-    """Zeros at the end of a table mostly await their figures. If the surveys go on for years, it was a closure."""
-    fished = catch.index[(catch.sum(axis=1) > 0) | (as_read.sum(axis=1) > 0)]
-    if fished.empty or (zeros := catch.index[catch.index > fished[-1]]).empty:
-        return catch
-    if len(zeros) > 1 and (indices.loc[indices["used"], "year"] > zeros[0]).any():
+    for fleet, estimate in estimates.items():
+        if fleet in catch.columns:
+            raise InputError(
+                f'[data] estimated_fleets: the catch table has "{fleet}" too. Leave it out with fleets, or rename one.'
+            )
+        units = settings.estimated_fleets[fleet].units_per_catch
+        catch = catch.assign(**{fleet: units * estimate.mean()})
         notices.append(
-            f"{name}: the catches of {year_list(zeros)} are zero while the indices go on, which is taken for a "
-            f"closure. If they are only unknown, add under [data]: last_year = {fished[-1]}"
+            f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
+            f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
         )
+        if (
+            early := [year for year in estimate.draws if year < catch.index[0]]
+        ) and settings.first_year is None:
+            raise Unsettled(
+                f'The bycatch of "{fleet}" has {year_list(early)}, which the catch table lacks. Add those years to it, '
+                f"or leave them out with this line under [data]:\nfirst_year = {catch.index[0]}"
+            )
+        if outside := set(estimate.draws.columns) - set(catch.index):
+            notices.append(
+                f'The bycatch of "{fleet}" in {year_list(outside)} is not used, as the catch table lacks those years. '
+                "The unknown early catch, C0, includes all fleets."
+            )
+        if estimate.warnings:
+            notices.append(f"The bycatch fit from {estimate.source} warned: {', '.join(estimate.warnings)}.")
+    return catch
+
+
+def _with_later_catches(catch: pd.DataFrame, totals: Sequence[float], notices: list[str]) -> pd.DataFrame:
+    """The fleets share each as they did in the last year with a catch."""
+    if not totals:
         return catch
+    fished = catch[catch.sum(axis=1) > 0].fillna(0).tail(1).sum()
+    years = pd.RangeIndex(catch.index[-1] + 1, catch.index[-1] + 1 + len(totals), name="year")
     notices.append(
-        f"{name}: the zero catch of {year_list(zeros)} is taken for a placeholder, so the status is that of "
-        f"{fished[-1]}. If the fishery was closed, add under [data]: last_year = {zeros[-1]}"
+        f"The catches of {year_list(years)} are assumed: {', '.join(f'{each:g}' for each in totals)}."
     )
-    return catch.drop(index=zeros)
+    return pd.concat(
+        [catch, pd.DataFrame(np.outer(totals, fished / (fished.sum() or 1)), years, catch.columns)]
+    )
+
+
+# The years of the stock, and what must be known of them.
+
+
+def _choice(cause: str, lines: Iterable[str]) -> str:
+    return "\n".join([f"{cause} Add one of these lines under [data]:", *lines])
 
 
 def _chosen_years(
@@ -120,200 +141,262 @@ def _chosen_years(
         notices.append(
             f"The catches of {year_list(range(first, start))} are unknown, and are taken to be one constant, C0."
         )
-    catch = catch.reindex(pd.RangeIndex(first, last + 1, name="year"))
-    if not (catch > 0).any(axis=None):
+    return catch.reindex(pd.RangeIndex(first, last + 1, name="year"))
+
+
+def require_catches(read: Catches, catch: pd.DataFrame, may_lack_years: bool = False) -> None:
+    """Refuse an empty cell or a gap in the years. A model that `may_lack_years` needs only the fleets to agree."""
+    catch = catch.loc[read.yearly.index[0] :, [fleet for fleet in catch if fleet in read.yearly]]
+    is_blank = catch.isna().all(axis=1)
+    if not may_lack_years and (gaps := set(catch.index[is_blank]) - set(read.table.years())):
+        message = f"there is a gap in the years: {year_list(gaps)}. Add each, with 0 if nothing was caught."
+        raise read.error(min(gaps), message)
+    for year, fleet in catch[~(is_blank & may_lack_years)].isna().stack().loc[lambda each: each].index[:1]:
+        own = f' in "{fleet}"' if catch.shape[1] > 1 else ""
+        otherwise = ' If it is unknown, model = "continuous_time" can do without it.' * (not own)
+        raise read.error(
+            year, f"the catch for {year}{own} is missing. Give the catch, or 0 if there was none.{otherwise}"
+        )
+
+
+def _require_every_fleet(
+    read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
+) -> None:
+    """A fleet that has no row in a year may have stopped fishing, or its figure may be still to come."""
+    settled = _by_fleet(
+        "fill_catch",
+        settings.fill_catch,
+        read.yearly.join(catch[catch.columns.difference(read.yearly.columns)]),
+    )
+    absent = read.absent.reindex(catch.index).dropna().astype(bool)
+    absent = absent[[fleet for fleet in catch if fleet in absent and fleet not in settled]]
+    lacking = catch.loc[absent.index, absent.columns].mask(absent).ffill().where(absent, 0).fillna(0)
+    is_open = lacking.sum(axis=1) > MATERIAL * catch.loc[absent.index].sum(axis=1)
+    is_open.iloc[-1:] = lacking.tail(1).any(axis=None)
+    if is_open.any():
+        fleets = lacking.columns[lacking[is_open].any()]
+        gaps = "; ".join(
+            f'"{fleet}" in {year_list(absent.index[lacking[fleet] > 0])}' for fleet in fleets[:5]
+        )
+        whole = lacking.index[~lacking.any(axis=1)][-1]
+        lines = ["fill_catch = 0  # a fleet without a row caught nothing"]
+        lines += [f"last_year = {whole}  # their figures are still to come"] * bool(is_open.iloc[-1])
+        raise Unsettled(
+            _choice(
+                f"{read.table.name} has no row for {gaps}. Add the rows, if those catches are known.", lines
+            )
+        )
+    if absent.any(axis=None):
+        notices.append(f"{read.table.name}: the years in which a fleet has no row count as no catch.")
+
+
+def _require_a_last_catch(read: Catches, catch: pd.DataFrame, settings: DataSettings) -> None:
+    """Zeros at the end of a table may be a closure, or may await their figures."""
+    name, total = read.table.name, catch.sum(axis=1, min_count=1)
+    if not (total > 0).any():
         raise InputError(
             f"{name}: every catch is zero, so nothing sets the size of the stock. Check the file."
         )
-    return catch
+    last_fished = max(total[total > 0].index[-1], read.yearly.sum(axis=1).gt(0)[::-1].idxmax())
+    if settings.last_year is None and not settings.later_catches and last_fished < total.index[-1]:
+        lines = [
+            f"last_year = {last_fished}  # their figures are still to come",
+            f"last_year = {total.index[-1]}  # the fishery was closed",
+        ]
+        raise Unsettled(
+            _choice(
+                f"{name} ends in zero catches, in {year_list(total.loc[last_fished + 1 :].index)}.", lines
+            )
+        )
 
 
-def _usable_indices(
-    indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading, name: str, notices: list[str]
-) -> pd.DataFrame:
+def _require_catches_beside(
+    indices: Indices, catch: pd.DataFrame, settings: DataSettings, reading: Reading
+) -> None:
+    """A survey in a year without a catch figure can move the status, so it is left out only when the user says so."""
+    values, (first, last) = indices.values, catch.index[[0, -1]]
+    values = values[values["used"] & ~values["series"].isin(indices.effort)]
+    early = values[(values["year"] < first) & (values["index"] > 0)]
+    if settings.first_year is None and len(early):
+        lines = [
+            f"first_year = {first}  # leave those values out",
+            f"first_year = {early['year'].min()}  # fit them, with the catches of those years unknown",
+        ]
+        cause = (
+            f"{indices.source} has values before the catches start in {first}: {list_observations(early)}."
+        )
+        raise Unsettled(_choice(f"{cause} Add those years' catches, if they are known.", lines))
+    late = values[
+        (values["year"] > last + reading.looks_ahead)
+        & ((values["index"] > 0) | (settings.zeros != "missing"))
+    ]
+    if settings.last_year is None and len(late):
+        needed = range(last + 1, late["year"].max() + 1 - reading.looks_ahead)
+        assumed = [*settings.later_catches, *[float(f"{catch.loc[last].sum():.6g}")] * len(needed)]
+        lines = [
+            f"later_catches = {assumed}  # assume that the catch of {last} went on in {year_list(needed)}",
+            f"last_year = {last}  # leave out every value after {last}",
+        ]
+        cause = f"{indices.source} has values after the catches end in {last}: {list_observations(late)}."
+        raise Unsettled(_choice(f"{cause} Add the catches of {year_list(needed)}, if they are known.", lines))
+
+
+def _usable(indices: Indices, catch: pd.DataFrame, reading: Reading, notices: list[str]) -> Indices:
     """Series that were not chosen stay in as unused, so that the model keeps its shape."""
-    years, reasons = catch.index, unusable(indices, catch, reading)
+    values, reasons = indices.values, unusable(indices.values, catch, reading)
     for reason, unwanted in reasons.items():
-        if (unwanted & indices["used"]).any():
-            notices.append(f"{name}: {reason}: {list_observations(indices[unwanted & indices['used']])}.")
-    indices = indices[~np.any(list(reasons.values()), axis=0)].reset_index(drop=True)
-    counts = indices.loc[indices["used"], "series"].value_counts(sort=False)
+        if len(told := values[unwanted & values["used"]]):
+            notices.append(f"{indices.source}: {reason}: {list_observations(told)}.")
+    return indices._replace(values=values[~np.any(list(reasons.values()), axis=0)])
+
+
+def _with_effort_counted_once(
+    values: pd.DataFrame, catch: pd.DataFrame, reading: Reading, notices: list[str]
+) -> pd.DataFrame:
+    """A catch rate that is the catch over an effort series already holds all that the effort says."""
+    yearly = values[values["used"]].groupby(["year", "series"])["index"].mean().unstack()
+    for effort, rate in product(
+        yearly.columns.intersection(reading.effort), yearly.columns.difference(reading.effort)
+    ):
+        if are_proportional(yearly[rate], catch.sum(axis=1).reindex(yearly.index) / yearly[effort]):
+            notices.append(
+                f'"{rate}" is the catch divided by "{effort}", so that effort is not fitted as well.'
+            )
+            values = values.assign(used=values["used"] & (values["series"] != effort))
+    return values
+
+
+def _fitted_indices(
+    layouts: Sequence[Layout],
+    indices: Indices,
+    catch: pd.DataFrame,
+    settings: DataSettings,
+    reading: Reading,
+    notices: list[str],
+) -> pd.DataFrame:
+    _require_catches_beside(indices, catch, settings, reading)
+    rules, source = (
+        zero_rules(layouts, settings.zeros, list(indices.values["series"].unique())),
+        indices.source,
+    )
+    within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
+    values = with_zeros_settled(_usable(indices, catch, within, notices), rules, notices)
+    values = _with_effort_counted_once(values, catch, reading, notices) if reading.effort else values
+    counts = values.loc[values["used"], "series"].value_counts(sort=False)
     if counts.empty:
         raise InputError(
-            f"{name}: no index value above zero is left within {years[0]}-{years[-1]}. Check its years and [data]."
+            f"{source}: no index value above zero is left within {year_list(catch.index)}. Check its years and [data]."
         )
     if (counts == 1).any():
         notices.append(
-            f"{name}: a series with a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
+            f"{source}: a series with a single value says nothing of the trend: {quoted(counts.index[counts == 1])}."
         )
     if effort := [series for series in reading.effort if series in counts]:
-        notices.append(f"{name}: fitted as effort, which is taken to be proportional to F: {quoted(effort)}.")
-    return indices
-
-
-def _no_indices(settings: DataSettings, reading: Reading) -> pd.DataFrame:
-    keys = {f"[data] {key}": getattr(settings, key) for key in ("standard_errors", "series", "drop_series")}
-    for key in (key for key, value in (keys | {"[options] effort_series": reading.effort}).items() if value):
-        raise InputError(f'{key} is given, but [data] has no "indices". Add the table of indices.')
-    kinds = dict(zip([*COLUMNS, "used"], (str, int, float, float, float, int, bool), strict=True))
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()}).assign(**OPTIONAL)
-
-
-def _fleets(settings: DataSettings, reading: Reading, is_shared: bool) -> Fleets:
-    """`is_shared` says that the catches and the indices are in one table."""
-    return Fleets(
-        listed=settings.fleets or (),
-        may_be_empty=[*settings.fill_catch, *settings.drop_fleets],
-        series=[*(settings.series or ()), *reading.effort] if is_shared else (),
-        holds_indices=is_shared and settings.series is None,
-        has_first_year=settings.first_year is not None,
-        not_series=settings.drop_series,
-        by_interval=reading.by_interval,
-    )
-
-
-def _with_estimates(
-    catch: pd.DataFrame, estimates: Mapping[str, Estimate], settings: DataSettings, notices: list[str]
-) -> pd.DataFrame:
-    for fleet, estimate in estimates.items():
-        if fleet in catch.columns:
-            raise InputError(
-                f'[data] estimated_fleets: the catch table has "{fleet}" too. Leave it out with fleets, or rename one.'
-            )
-        units = settings.estimated_fleets[fleet].units_per_catch
-        catch = catch.assign(**{fleet: units * estimate.mean()})
         notices.append(
-            f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
-            f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
+            f"{source}: fitted as effort, which is taken to be proportional to F: {quoted(effort)}."
         )
-        if outside := set(estimate.draws.columns) - set(catch.index):
-            notices.append(
-                f'The bycatch of "{fleet}" in {year_list(outside)} is not used, as the catch table lacks those years. '
-                "The unknown early catch, C0, includes all fleets."
-            )
-        if estimate.warnings:
-            notices.append(f"The bycatch fit from {estimate.source} warned: {', '.join(estimate.warnings)}.")
-    return catch
-
-
-def _as_spelt(settings: DataSettings, catch: Table, indices: Table) -> DataSettings:
-    """A name in the scenario stands for its column in any letter case."""
-
-    def keys(table: Table, given: Any) -> Any:
-        return (
-            dict(zip(table.spelt(given), given.values(), strict=True)) if isinstance(given, dict) else given
-        )
-
-    beside = {
-        name: own.model_copy(update={key: indices.spelt([column])[0] for key, column in own if column})
-        for name, own in keys(indices, settings.series_columns).items()
-    }
-    changes = {
-        "fleets": settings.fleets and catch.spelt(settings.fleets),
-        "drop_fleets": catch.spelt(settings.drop_fleets),
-        "scale_catch": keys(catch, settings.scale_catch),
-        "fill_catch": keys(catch, settings.fill_catch),
-        "series": settings.series and indices.spelt(settings.series),
-        "drop_series": indices.spelt(settings.drop_series),
-        "series_columns": beside,
-    }
-    return settings.model_copy(update=changes)
-
-
-def _indices(
-    table: Table,
-    errors: Table | None,
-    settings: DataSettings,
-    reading: Reading,
-    catch: Catch,
-    notices: list[str],
-) -> pd.DataFrame:
-    choice = Choice(
-        settings.series, settings.drop_series, settings.where, reading.effort, by_interval=reading.by_interval
-    )
-    plain = without_named(table, settings.series_columns)
-    has_weights = any(WEIGHTS in column.casefold() for column in plain.columns)
-    is_long = has_weights and bool(spict_columns(plain) or series_column(plain, settings.series))
-    weights = weight_columns(plain, is_long)
-    if aside := [*weights, *plain.matching({"dte"}) * reading.by_interval]:
-        plain = plain.only([column for column in plain.columns if column not in aside])
-    indices = read_indices(plain, errors, choice, notices, catch).assign(**OPTIONAL)
-    indices = with_weights(indices, table, weights)
-    indices = with_named(indices, table, settings.series_columns, notices)
-    return with_intervals(indices, table, reading.effort) if reading.by_interval else indices
+    if settings.scale_series:
+        notices.append("Each index series was divided by the mean of its values in use.")
+        values["index"] /= values.groupby("series")["index"].transform("mean")
+    return values
 
 
 def _intervals(
-    rows: pd.DataFrame, years: pd.Index, settings: DataSettings, name: str, notices: list[str]
+    read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
 ) -> pd.DataFrame | None:
     """With any part of the year after the last whole one. None if the yearly catches say it all."""
-    if rows.index.names != SPANS or are_plain_years(rows):
+    rows, name, (first, last) = read.intervals, read.table.name, catch.index[[0, -1]]
+    if rows is None or are_plain_years(rows):
         return None
     if settings.fill_catch:
         raise InputError(
             f"[data] fill_catch is for plain yearly catches, which {name} does not hold. Fill in the file."
         )
-    later = rows[rows.index.get_level_values("end") > years[-1] + 1.01]
-    is_open = settings.last_year is None and later.to_numpy().sum() > 0
-    if is_open and (beyond := [start for start, *_ in later.index if start > years[-1] + 1.99]):
-        notices.append(
-            f"{name}: no year after {years[-1]} is whole, so the catches from {beyond[0]:g} on are left out."
+    rows, end = _adjusted(rows, settings, []), read.yearly.index[-1] + 1
+    if settings.later_catches:  # they replace any part of their years that is recorded
+        later = catch.loc[end:].assign(
+            start=lambda c: c.index * 1.0, end=lambda c: c.index + 1.0, sd_factor=1.0
         )
-    return within_years(adjusted_catch(rows, settings, []), years[0], years[-1] + is_open, name, notices)
+        rows = pd.concat(
+            [rows[rows.index.get_level_values("end") < end + 0.01], later.set_index(rows.index.names)]
+        )
+    later = rows[rows.index.get_level_values("end") > last + 1.01]
+    is_open = settings.last_year is None and later.to_numpy().sum() > 0
+    if is_open and (beyond := [start for start, *_ in later.index if start > last + 1.99]):
+        notices.append(
+            f"{name}: no year after {last} is whole, so the catches from {beyond[0]:g} on are left out."
+        )
+    return within_years(rows, first, last + is_open, name, notices)
+
+
+def _conventions(layouts: Iterable[Layout], section: str) -> dict[str, Any]:
+    return {key: value for each in layouts for key, value in each.table.conventions.get(section, {}).items()}
+
+
+def _require_no_index_keys(settings: DataSettings, reading: Reading) -> None:
+    keys = {f"[data] {key}": getattr(settings, key) for key in ("standard_errors", "series", "drop_series")}
+    for key in (key for key, value in (keys | {"[options] effort_series": reading.effort}).items() if value):
+        raise InputError(f'{key} is given, but [data] has no "indices". Add the table of indices.')
 
 
 def assemble_stock(
-    settings: DataSettings,
-    open_table: Callable[..., Table],
-    estimates: Mapping[str, Estimate],
-    reading: Reading,
+    settings: DataSettings, open_table: OpenTable, estimates: Mapping[str, Estimate], reading: Reading
 ) -> Stock:
-    read_again = partial(assemble_stock, settings, open_table, estimates)
-    catch_table = open_table(settings.catch)
-    index_table = open_table(settings.indices) if settings.indices else None
-    error_table = open_table(settings.standard_errors) if settings.standard_errors else None
-    life_table = open_table(settings.life_table, "age") if settings.life_table else None
-    tables = [table for table in (catch_table, index_table, error_table, life_table) if table]
-    notices = list(dict.fromkeys(notice for table in tables for notice in table.notices))
-    settings = _as_spelt(settings, catch_table, index_table or catch_table)
-    reading = reading._replace(effort=tuple((index_table or catch_table).spelt(reading.effort)))
-    require_columns([index_table or catch_table, catch_table], settings.where)
-    is_shared = index_table is not None and (catch_table.columns, catch_table.rows) == (
-        index_table.columns,
-        index_table.rows,
-    )
-    catch_table = filtered_catch(catch_table, settings.where, index_table, notices)
-    rows = read_catches(catch_table, _fleets(settings, reading, is_shared), notices)
-    as_read = yearly_totals(rows, catch_table.name) if rows.index.names == SPANS else rows
-    record = adjusted_catch(_with_estimates(as_read, estimates, settings, notices), settings, notices)
-    if index_table:
-        indices = _indices(index_table, error_table, settings, reading, Catch(as_read, is_shared), notices)
-    else:
-        indices = _no_indices(settings, reading)
-    if settings.last_year is None:
-        record = _without_placeholders(record, as_read, indices, catch_table.name, notices)
-    catch = _chosen_years(record, catch_table.name, settings, reading, notices)
+    """Return the stock that [data] describes, as a model with this `reading` takes it."""
+    read_again, notices = partial(assemble_stock, settings, open_table, estimates), list[str]()
+    if not (has_indices := bool(as_list(settings.indices))):
+        _require_no_index_keys(settings, reading)
+    data = settings.model_dump(exclude_none=True)
+    layouts = read_layouts(data, open_table, reading.effort, notices)
+    if asked := question(layouts, "role"):
+        raise Unsettled(asked)
+    notices += unused_notices(layouts)
+
+    read = read_catches(layouts[0], notices, reading.by_interval, settings.fleets or (), settings.drop_fleets)
+    if read.has_fishing_years:
+        first = int(read.yearly.index[0])
+        notices.append(
+            f"The years are fishing years. In tables and figures, {first} stands for {year_label(first, True)}."
+        )
+    record = _adjusted(_with_estimates(read.yearly, estimates, settings, notices), settings, notices)
+    record = _with_later_catches(record, settings.later_catches, notices)
+    catch = _chosen_years(record, read.table.name, settings, reading, notices)
     estimates = {fleet: estimate for fleet, estimate in estimates.items() if fleet in catch.columns}
     for fleet, estimate in estimates.items():
         require_years(fleet, estimate, catch.index)
-    if index_table:
-        within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
-        indices = _usable_indices(indices, catch, within, index_table.name, notices)
-        indices = adjusted_indices(indices, settings, notices)
-    intervals = _intervals(rows, catch.index, settings, catch_table.name, notices)
-    checksums = {table.name: table.sha256 for table in tables} | {
-        each.source: each.checksum for each in estimates.values()
-    }
+    require_catches(read, catch, reading.by_interval)
+    _require_every_fleet(read, catch, settings, notices)
+    _require_a_last_catch(read, catch, settings)
+
+    indices, options = no_indices(), _conventions(layouts[1:], "options")
+    if has_indices:
+        effort = [*reading.effort, *options.pop("effort_series", ())]
+        indices = read_indices(layouts[1:], data, effort, reading.by_interval, notices)
+        reading = reading._replace(effort=indices.effort)
+        indices = indices._replace(
+            values=_fitted_indices(layouts[1:], indices, catch, settings, reading, notices)
+        )
+
+    life_table = open_table(settings.life_table, "age") if settings.life_table else None
+    tables = [layout.table for layout in layouts] + ([life_table] if life_table else [])
+    checksums = {table.name: table.sha256 for table in tables if table.sha256}
     return Stock(
         catch,
-        indices,
+        indices.values,
         settings,
-        list(dict.fromkeys(notices)),
-        {name: value for name, value in checksums.items() if value},
-        estimates,
-        read_life_table(life_table, notices) if life_table else {},
-        record[record.index < catch.index[0]].sum(axis=1).tolist(),
-        reading,
-        read_again,
-        intervals,
+        intervals=_intervals(read, catch, settings, notices),
+        life_table=read_life_table(life_table, notices) if life_table else {},
+        notices=list(dict.fromkeys([*notices, *(life_table.notices if life_table else ())])),
+        checksums=checksums | {each.source: each.checksum for each in estimates.values() if each.checksum},
+        estimates=estimates,
+        earlier_catch=record[record.index < catch.index[0]].sum(axis=1).tolist(),
+        reading=reading,
+        read_again=read_again,
+        roles={
+            (layout.table.name, name): str(role) for layout in layouts for name, role in layout.roles.items()
+        },
+        conventions={"options": options, "priors": _conventions(layouts[1:], "priors")},
+        index_source=indices.source,
+        error_problem=indices.error_problem,
+        has_fishing_years=read.has_fishing_years,
     )

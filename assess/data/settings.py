@@ -1,12 +1,17 @@
 """The [data] table of each kind of scenario."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from assess.models.common.interface import Settings
 
+from . import limits
+
 NonNegative = Annotated[float, Field(ge=0, le=1e100)]
+Zeros = Literal["missing", "real"]
 
 
 class MeanOf(Settings):
@@ -56,34 +61,33 @@ class BycatchFiles(TowFiles):
     target_catch: str | None = None
 
 
-class IndexChoice(Files):
+class IndexSource(Files):
     standard_errors: str | None = None
+    columns: dict[str, str | dict[str, str]] = {}  # roles by column, or by file and then column
     series: list[str] | None = None
-    drop_series: list[str] = []
+    zeros: Zeros | dict[str, Zeros] = Field({}, title="Zeros in the indices")
     where: dict[str, str] = {}
     first_year: int | None = Field(None, title="First year")
     last_year: int | None = Field(None, title="Last year")
 
 
-class IndexFiles(IndexChoice):
-    indices: str
+class IndexFiles(IndexSource):
+    indices: str | list[str]
+    drop_series: list[str] = []
 
 
-class AnalyticFiles(Files):
+class AnalyticFiles(IndexSource):
     life_table: str | None = None
     indices: str | None = None
-    standard_errors: str | None = None
     series: list[str] | None = Field(None, min_length=1, max_length=1)
-    where: dict[str, str] = {}
-    first_year: int | None = None
-    last_year: int | None = None
 
 
-class DataSettings(IndexChoice):
+class DataSettings(IndexSource):
     """Of a stock."""
 
     catch: str
-    indices: str | None = None  # a stock may have catches alone
+    indices: str | list[str] | None = None  # a stock may have catches alone
+    drop_series: list[str] = []
     stock_column: str | None = None
     stocks: str | None = None
     life_table: str | None = None
@@ -92,7 +96,10 @@ class DataSettings(IndexChoice):
     estimated_fleets: dict[str, EstimatedFleet] = {}
     drop_fleets: list[str] = []
     scale_catch: NonNegative | dict[str, NonNegative] = 1.0
-    fill_catch: dict[str, Literal["mean"] | NonNegative | MeanOf] = {}
+    fill_catch: NonNegative | dict[str, Literal["mean"] | NonNegative | MeanOf] = {}
+    later_catches: list[NonNegative] = Field(
+        [], max_length=limits.HORIZON, title="Catches assumed for later years"
+    )
     scale_series: bool = False
 
 
@@ -100,3 +107,21 @@ FILE_KEYS = (
     *("catch", "indices", "life_table", "standard_errors", "stocks"),
     *("tows", "effort", "target_catch", "scenario", "result"),
 )
+
+
+def as_list(files: str | list[str] | None) -> list[str]:
+    """Return the names that a key such as `indices` gives, which may be none, one or several."""
+    return list(filter(None, files if isinstance(files, list) else [files]))
+
+
+def named_files(data: Mapping[str, Any]) -> list[str]:
+    """Return every file that a [data] table names, as it is written, whether or not the table is valid."""
+    fleets = data.get("estimated_fleets")
+    tables = [data, *(fleets.values() if isinstance(fleets, dict) else ())]
+    values = (table.get(key) for table in tables if isinstance(table, Mapping) for key in FILE_KEYS)
+    return [name for value in values for name in as_list(value) if isinstance(name, str)]
+
+
+def file_name(path: str) -> str:
+    """Return it without its folders, whichever slash they have."""
+    return PureWindowsPath(path).name

@@ -12,7 +12,7 @@ from assess.models.common.interface import Frames
 from assess.models.common.stock_data import CatchIntervals, StockData, UncertainCatch
 from assess.models.common.wording import quoted, year_list
 
-from .indices.errors import ERRORS_GO
+from .indices import OPTIONAL
 from .settings import DataSettings
 
 # A fleet whose catches are the result of a bycatch model, with their uncertainty.
@@ -54,9 +54,6 @@ def require_years(fleet: str, estimate: Estimate, years: pd.Index) -> None:
 
 # The stock.
 
-# Columns of `indices` that few stocks need, and their values in the others.
-OPTIONAL = {"sd_factor": 1.0, "duration": 0.0}
-
 
 class Reading(NamedTuple):
     """What the model and its options decide of how a stock's tables are read."""
@@ -70,11 +67,10 @@ def unusable(indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading) -> di
     """The index values that no model can fit beside these catches, by the notice that each gets."""
     years, is_effort = catch.index, indices["series"].isin(reading.effort)
     is_newest = (indices["year"] == years[-1] + 1) & ~is_effort & reading.looks_ahead
-    outside, zero = ~indices["year"].isin(years) & ~is_newest, indices["index"] == 0
-    unfished = is_effort & ~zero & indices["year"].isin(years[catch.sum(axis=1, skipna=False) == 0])
+    outside = ~indices["year"].isin(years) & ~is_newest
+    unfished = is_effort & indices["year"].isin(years[catch.sum(axis=1, skipna=False) == 0])
     return {
         f"index years outside the catch years {years[0]}-{years[-1]} were left out": outside,
-        "zero index values were left out, as a lognormal error cannot fit them": zero & ~outside,
         "effort in years without catch was left out, as a lognormal error cannot fit an F of zero": unfished,
     }
 
@@ -95,6 +91,13 @@ class Stock:
     reading: Reading = field(default_factory=Reading)
     read_again: Callable[[Reading], "Stock"] | None = None
     intervals: pd.DataFrame | None = None  # the fields of `CatchIntervals`, if `catch` does not say it all
+    roles: Mapping[tuple[str, str], str] = field(default_factory=dict)  # by file and column
+    conventions: Mapping[str, Mapping[str, Any]] = field(
+        default_factory=dict
+    )  # the options and priors that its files imply
+    index_source: str = ""  # the names of the files of indices
+    error_problem: str = ""  # why the indices' errors cannot be used as they stand
+    has_fishing_years: bool = False  # whether 2004 stands for 2004/05
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker has no use for the tables behind `read_again`, which may hold a whole region's stocks."""
@@ -118,9 +121,8 @@ class Stock:
 
     @property
     def gives_errors(self) -> bool:
-        """Whether the files hold errors of the indices, even such as could not be read as those of a series."""
-        is_read = self.indices.loc[self.indices["used"], "log_se"].notna().any()
-        return bool(is_read or any(ERRORS_GO in notice for notice in self.notices))
+        """Whether the files hold errors of the indices, even such as could not be read."""
+        return bool(self.error_problem or self.indices.loc[self.indices["used"], "log_se"].notna().any())
 
     @property
     def is_simulated(self) -> bool:
@@ -143,7 +145,7 @@ class Stock:
 
     @property
     def frames(self) -> Frames:
-        idle = ["row", *(OPTIONAL.keys() - self.particulars)]
+        idle = [name for name in OPTIONAL if name not in self.particulars]
         return {
             "catch": self.catch.reset_index(),
             **({} if self.intervals is None else {"catch_intervals": self.intervals}),
@@ -164,6 +166,8 @@ class Stock:
             timing=self.indices["timing"].to_numpy(),
             sd_factor=self.indices["sd_factor"].to_numpy(),
             duration=self.indices["duration"].to_numpy(),
+            is_zero=self.indices["is_zero"].to_numpy(dtype=bool),
+            gives_errors=self.gives_errors,
             intervals=None if self.intervals is None else CatchIntervals(*self.intervals.to_numpy().T),
             effort=self.reading.effort,
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},

@@ -93,6 +93,12 @@ def _number(row: Table, names: set[str]) -> float | None:
     return None if column is None or np.isnan(value := row.numbers(column)[0]) else float(value)
 
 
+def _creep(row: Table) -> float | None:
+    """In percent. R writes F or FALSE for none."""
+    cells = [row.text(column)[0].casefold() for column in row.matching({"ecreep"})]
+    return 0.0 if cells in (["f"], ["false"]) else _number(row, {"ecreep"})
+
+
 def _year(row: Table, names: set[str]) -> int | None:
     if (value := _number(row, names)) is not None and not value.is_integer():
         raise row.error(0, f'{value:g} in the column "{row.matching(names)[0]}" is not a year. Correct it.')
@@ -159,7 +165,7 @@ def listed(table: Table, column: str, stock: str) -> Listed:
     }
     first, last = (_state(row, name) for name in STATES)
     priors = ({"initial_depletion": first} if first else {}) | priors
-    kind, creep = _word(row, "btype", INDEX_TYPES), _number(row, {"ecreep"})
+    kind, creep = _word(row, "btype", INDEX_TYPES), _creep(row)
     creep = 0.0 if kind == "biomass" else creep  # CMSY corrects only catch rates
     group, of_group = ("", []) if "r" in ranges else _group(row)
     return Listed(

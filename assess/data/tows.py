@@ -35,10 +35,9 @@ def _column(table: Table, name: str, key: str) -> str:
     return found[0]
 
 
-def _years(table: Table, notices: list[str]) -> np.ndarray:
+def _years(table: Table) -> np.ndarray:
     """One mistyped year would flatten a trend."""
     years = table.years()
-    notices += table.time_notices()
     if np.diff(np.unique(years)).max(initial=0) > LONGEST_GAP:
         raise table.stray_year(years, f"the table has a gap of over {LONGEST_GAP} years")
     return years
@@ -150,7 +149,7 @@ def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataF
                 f'[options] bins: "{name}" must be among the factors or the random effects, '
                 "with one or more distinct break points."
             )
-    tows = pd.DataFrame({"year": _years(table, notices)})
+    tows = pd.DataFrame({"year": _years(table)})
     for name in predictors.all:
         if _named(table, name) and _named(table, name) == _named(table, options.response):
             raise InputError(f'[options] has "{name}" as both the response and a term. Keep one.')
@@ -202,7 +201,7 @@ def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[
 
 def _conditions(table: Table, tows: pd.DataFrame, predictors: Predictors, notices: list[str]) -> pd.DataFrame:
     """What each row of effort is predicted from. With more than factors in it, a row may be one set of a logbook."""
-    effort, options = pd.DataFrame({"year": _years(table, notices)}), predictors.options
+    effort, options = pd.DataFrame({"year": _years(table)}), predictors.options
     for name in predictors.strata:
         effort[name] = _effort_levels(table, name, tows, options)
     for name in options.numeric:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.population import PopulationModel
+from assess.models.common.wording import as_shown
 from assess.scenario.projection_settings import IcesRule, ProjectionSettings
 
 from .forward import Policy, Projector
@@ -71,7 +72,10 @@ def _mc_error(project: Projector, influence: Tensor, ess: float) -> float:
 
 
 def largest_tacs(project: Projector, horizon: int, ess: float) -> Iterator[dict[str, Any]]:
-    """Under each rule: the biomass risk is met in every year of the TAC, or only in the last."""
+    """Under each rule: the biomass risk is met in every year of the TAC, or only in the last.
+
+    The TAC that is advised has only the digits that are sure, and the risks are those of that number.
+    """
     settings = project.settings
 
     @cache
@@ -88,15 +92,18 @@ def largest_tacs(project: Projector, horizon: int, ess: float) -> Iterator[dict[
         return above >= settings.min_p_above_bmsy and overfishing <= settings.max_p_overfishing
 
     for rule in RULES:
-        tac = largest(partial(meets, rule), float(np.median(project.draws["MSY"])))
-        above, overfishing = worst(rule, tac if np.isfinite(tac) else 0.0)
-        error = _mc_error(project, tac_influence(project, tac, horizon, rule), ess) if tac >= 0 else np.nan
+        limit = largest(partial(meets, rule), float(np.median(project.draws["MSY"])))
+        error = (
+            _mc_error(project, tac_influence(project, limit, horizon, rule), ess) if limit >= 0 else np.nan
+        )
+        above, overfishing = worst(rule, np.nan_to_num(tac := as_shown(limit, error)))
         yield {
             "rule": rule,
             "tac": tac,
             "p_B_above_BMSY": above,
             "p_F_above_FMSY": overfishing,
             "tac_mc_error": error,
+            "largest_tac": limit,
         }
 
 
@@ -110,9 +117,9 @@ def advice_table(project: Projector, last_year: int, ess: float) -> pd.DataFrame
 
 
 def advised_tac(project: Projector, ess: float) -> tuple[float, float]:
-    """At the longest horizon, under the first rule that any catch meets; and its error. Zeros if there is none."""
+    """Unrounded, at the longest horizon, under the first rule that any catch meets; and its error. Or else zeros."""
     rows = largest_tacs(project, max(project.settings.horizons), ess)
-    return next(((row["tac"], row["tac_mc_error"]) for row in rows if row["tac"] >= 0), (0.0, 0.0))
+    return next(((row["largest_tac"], row["tac_mc_error"]) for row in rows if row["tac"] >= 0), (0.0, 0.0))
 
 
 def projector(

@@ -10,7 +10,7 @@ from assess.models.biomass.productivity import productivity_basis
 from assess.models.common.draws import thinned
 from assess.models.common.presentation import Outcome
 from assess.projection.forward import multiples
-from assess.review.track_record import mixed
+from assess.review.track_record import has_record, mixed
 from assess.scenario.schema import ENSEMBLE
 
 from .folder import Folder
@@ -61,7 +61,7 @@ def _doubts(member: Outcome) -> pd.DataFrame:
 
 
 def _track_record(members: Sequence[Outcome], shares: Mapping[str, float]) -> dict[str, pd.DataFrame]:
-    if any("track_record" not in each.tables for each in members):  # saved by an earlier release
+    if not all(map(has_record, members)):
         return {}
     return {"track_record": mixed([each.tables["track_record"] for each in members], list(shares.values()))}
 
@@ -86,5 +86,6 @@ def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
     unlike = (reason for each in members for reason in each.record.get("unlike_the_record", ()))
     record = {"name": ENSEMBLE, "series": list(dict.fromkeys(series)), "measure": outcome.record["measure"]}
     record |= {"settings": settings, "unlike_the_record": list(dict.fromkeys(unlike))}
+    record["has_fishing_years"] = outcome.record.get("has_fishing_years", False)
     record["has_changing_r"] = any(productivity_basis(each.settings["options"], 0) for each in members)
     return Outcome(record, tables | _track_record(members, shares))

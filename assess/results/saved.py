@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,8 @@ from .atomic import write_atomically
 from .netcdf import to_bytes
 
 FORMAT_VERSION = 3
+SEAL = b"\nsha256 "  # and the digest of all before it, which end a file. HDF5 does not read that far
+DIGITS = 64
 
 
 def frame_group(frame: pd.DataFrame) -> xr.Dataset:
@@ -98,11 +100,41 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             yield file
-    except (OSError, KeyError) as error:
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
         fault = f"cannot be read as a saved run ({error}). Run the scenario again to replace it"
         if not path.is_file():
             fault = "is not a file. Give the path of a saved run, such as results/runs/base.nc"
         raise InputError(f"{path} {fault}.") from None
+
+
+def sealed(result: xr.DataTree) -> bytes:
+    content = to_bytes(result)
+    return content + SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
+def _matches_its_seal(path: Path) -> bool | None:
+    """None if it has none, as when another program or an earlier release saved it."""
+    content, seal, digest = path.read_bytes().rpartition(SEAL)
+    return hashlib.sha256(content).hexdigest().encode() == digest if seal and len(digest) == DIGITS else None
+
+
+def require_undamaged(path: Path) -> None:
+    if path.is_file() and _matches_its_seal(path) is False:
+        raise InputError(
+            f"{path} was damaged or changed after it was saved. Run the scenario again to replace it."
+        )
+
+
+def fingerprint_of(path: Path) -> str:
+    """Return that of a run that is just as a scenario saved it, and nothing for any other file."""
+    with suppress(InputError, OSError, ValueError):
+        if (is_whole := _matches_its_seal(path)) is not False:
+            outcome = read_outcome(path, [] if is_whole else None)
+            list(outcome.tables.values())  # without a seal, only parsing them shows damage
+            return outcome.record["fingerprint"] if is_whole or not outcome.record.get("is_sealed") else ""
+    return ""
 
 
 def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
@@ -128,12 +160,13 @@ def read_yearly_draws(path: Path, quantity: str) -> pd.DataFrame:
 
 def save(result: xr.DataTree, path: str | Path) -> None:
     """Write a result as netCDF. An earlier file of that name stays whole until the new one is."""
-    write_atomically(Path(path), to_bytes(result))
+    write_atomically(Path(path), sealed(result))
 
 
 def load(path: str | Path) -> xr.DataTree:
     """Open a saved run."""
-    read_outcome(Path(path), [])  # a clear error for a wrong, damaged or newer file
+    require_undamaged(Path(path))
+    read_outcome(Path(path), [])  # a clear error for a wrong or newer file
     with Path(path).open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as result:
         return result.load()
 
@@ -142,6 +175,7 @@ def load(path: str | Path) -> xr.DataTree:
 
 
 def saved_estimate(path: Path, source: str) -> Estimate:
+    require_undamaged(path)
     outcome = read_outcome(path)
     if "bycatch" not in outcome.tables:
         raise InputError(

@@ -209,7 +209,7 @@ def prior_effects(priors: Priors, project: Projector, tables: Mapping[str, pd.Da
     if len(project.draws["K"]) < FEWEST_DRAWS or not (densities := log_priors(priors, project.draws)):
         return Findings()
     advice, recent = advised(tables["advice"]), recent_catches(tables["fleet_catches"]).mean()
-    tac, horizon, rule = advice["tac"], advice["horizon"], advice["rule"]
+    tac, horizon, rule = advice["largest_tac"], advice["horizon"], advice["rule"]
     on_tac = tac_influence(project, tac, horizon, rule) / max(tac, recent) if tac > 0 else np.nan
     table = effect_table(densities, project.draws, project.overfished_threshold, on_tac)
     return Findings({"prior_effects": table}, (_check(table, bool(tac < recent)),))

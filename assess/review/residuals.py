@@ -127,7 +127,7 @@ def pointwise_loo(fits: pd.DataFrame, log_density: Tensor) -> Findings:
     usable = (fits.groupby("series")["year"].transform("size") > 1).to_numpy()
     if not usable.any():
         return Findings()
-    log_likelihood = (log_density - np.log(fits["index"].to_numpy())).T[usable]
+    log_likelihood = (log_density - np.where(fits.get("is_zero", False), 0, np.log(fits["index"]))).T[usable]
     elpd, shapes = left_out(log_likelihood)
     return Findings(
         {"pointwise_loo": fits.loc[usable, ["series", "year"]].assign(elpd=elpd, pareto_k=shapes)}

@@ -5,17 +5,18 @@ assessed stocks. The log of the official value is a Student's t. Its centre is a
 scale a power of the width of our interval. F/F_MSY also heeds two traits of the catches.
 """
 
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from assess.models.biomass.learnt_priors import MEAN_FISHING, usual_years
+from assess.models.biomass.learnt_priors import usual_years
 from assess.models.common.arrays import Tensor, Values
-from assess.models.common.learnt import TRACK_RECORD
+from assess.models.common.learnt import BMSY_OVER_K, TRACK_RECORD
 from assess.models.common.population import PopulationModel
+from assess.models.common.presentation import Outcome
 from assess.models.common.stock_data import StockData
 
 QUANTITIES = ("B_over_BMSY", "F_over_FMSY", "MSY")
@@ -23,7 +24,8 @@ LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 FREEDOM = 3  # of the t. Now and then the two assessments tell wholly different stories
 NEGLIGIBLE = 1e-12  # stands for the F of a year without a catch
 FEWEST_YEARS, MOST_UNSEEN = 20, 2  # with an index; and after it
-MODELS = ("state_space", "continuous_time")  # on which the record was measured
+MODELS, DEFAULTS = ("state_space", "continuous_time"), 3  # on which the record was measured
+OTHER_MODEL, SPICT, OWN_PRIORS = "another kind of model", "SPiCT's priors", "priors of its own"
 
 
 class Traits(NamedTuple):
@@ -60,17 +62,10 @@ def traits_of(values: Tensor, data: StockData, weights: Tensor = None) -> Traits
     return Traits(median, high - low, data.opening_catch / np.nanmax(data.catch), jumpiness)
 
 
-def _record_for(model: PopulationModel, defaults: int) -> str:
-    """Without the prior on fishing, a fit under the third set leans as one under the second does."""
-    if getattr(model.priors.get(MEAN_FISHING), "is_proper", False):
-        return "3"
-    return "jabba" if getattr(model.options, "jabba", False) else str(min(defaults, 2))
-
-
-def track_record(model: PopulationModel, draws: Values, defaults: int) -> pd.DataFrame:
-    rows, lines = [], TRACK_RECORD[_record_for(model, defaults)]
+def track_record(model: PopulationModel, draws: Values) -> pd.DataFrame:
+    rows = []
     for name in QUANTITIES:
-        centre, scale = Line(*lines[name]).law(traits_of(draws[name], model.data))
+        centre, scale = Line(*TRACK_RECORD[name]).law(traits_of(draws[name], model.data))
         is_positive = bool(np.any(draws[name]))  # any assessment finds no fishing in a year without a catch
         found = {key: np.exp(centre + scale * stdtrit(FREEDOM, level)) for key, level in LEVELS.items()}
         found["p_above_1"] = np.nan if name == "MSY" else stdtr(FREEDOM, centre / scale)
@@ -113,12 +108,30 @@ def _of_indices(model: PopulationModel) -> Iterator[str]:
         yield f"no index after {years[-1]}"
 
 
+def is_of_its_kind(settings: Mapping[str, Any], differences: Collection[str]) -> bool:
+    """Whether a run is of a production model with the default priors and curve, as those behind the record were."""
+    options = settings.get("options", {})
+    is_default = not options.get("jabba") and options.get("bmsy_over_k", BMSY_OVER_K) == BMSY_OVER_K
+    return (
+        is_default
+        and settings["defaults"] == DEFAULTS
+        and not {OTHER_MODEL, SPICT, OWN_PRIORS} & set(differences)
+    )
+
+
+def has_record(outcome: Outcome) -> bool:
+    """Earlier releases saved one with every fit."""
+    return "track_record" in outcome.tables and is_of_its_kind(
+        outcome.settings, outcome.record["unlike_the_record"]
+    )
+
+
 def unlike(model: PopulationModel, assumed: Collection[str]) -> list[str]:
     """What this run has that the record's did not: those had one long relative index, and the default priors."""
     options = model.options.model_dump()
     found = list(_of_indices(model)) if model.data.has_indices else ["no index"]
-    found += ["another kind of model"] * (model.name not in MODELS)
-    found += ["SPiCT's priors"] * bool(options.get("spict"))
-    found += ["priors of its own"] * any(name not in assumed for name in model.priors)
+    found += [OTHER_MODEL] * (model.name not in MODELS)
+    found += [SPICT] * bool(options.get("spict"))
+    found += [OWN_PRIORS] * any(name not in assumed for name in model.priors)
     changing = {"catchability": ("q_creep", "q_break", "q_walk"), "productivity": ("r_break", "r_walk")}
     return found + [f"a changing {what}" for what, keys in changing.items() if any(map(options.get, keys))]

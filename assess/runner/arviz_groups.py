@@ -70,7 +70,9 @@ def arviz_groups(fit: Fit, added: Sequence[str]) -> dict[str, xr.Dataset]:
     """`added` names the variables that a user put in the model."""
     data, model, (log_median, variance) = fit.model.data, fit.flat.model, fit.predictions
     with np.errstate(all="ignore"):  # for the values that are not used
-        log_density = fit.model.held_out(np.log(data.index) - log_median, variance) - np.log(data.index)
+        log_density = (
+            fit.model.held_out(np.log(data.index) - log_median, variance) - np.log(data.index) * ~data.zeros
+        )
     some = thinned(fit.sample.positions.shape[1], PREDICTIVE_DRAWS)
     centre, spread = (_by_chain(fit, each[:, data.used])[:, some] for each in (log_median, np.sqrt(variance)))
     noise = fit.model.noise.draw(np.random.default_rng([fit.seed, 5]), centre.shape)

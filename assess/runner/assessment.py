@@ -27,7 +27,7 @@ from assess.results.tables import (
     status_ess,
     trajectories,
 )
-from assess.review.track_record import track_record, unlike
+from assess.review.track_record import is_of_its_kind, track_record, unlike
 from assess.review.two_stories import stories
 
 from .arviz_groups import arviz_groups
@@ -43,9 +43,15 @@ def _index_fits(fit: Fit) -> pd.DataFrame:
     model, data = fit.model, fit.model.data
     some = np.ix_(thinned(len(fit.draws["K"]), FIT_DRAWS), data.used)
     log_median, variance = (values[some] for values in fit.predictions)
-    return index_fits(fit.run.frames["indices"], log_median, np.sqrt(variance), model.noise).assign(
+    fits, is_zero = (
+        index_fits(fit.run.frames["indices"], log_median, np.sqrt(variance), model.noise),
+        data.zeros[data.used],
+    )
+    fits.loc[is_zero, "log_residual"] = np.median(fit.residuals[:, data.used & data.zeros], axis=0)
+    return fits.assign(
         timing=np.broadcast_to(model.timing, data.used.shape)[data.used],
         effort=data.is_of(data.effort)[data.used],
+        is_zero=is_zero,
     )
 
 
@@ -75,8 +81,9 @@ def assess_stock(
     run, model, draws = fit.run, fit.model, fit.draws
     project = projector(model, draws, run.projection, fit.seed, status_ess(fit.summary))
     tables, is_guessed = _tables(fit, project), "initial_depletion" not in run.written.priors
-    if is_sound := not any_failed(fit.sample.checks):
-        tables["track_record"] = track_record(model, draws, run.written.defaults)
+    is_sound, differences = not any_failed(fit.sample.checks), unlike(model, run.assumed_priors)
+    if is_sound and not altered and is_of_its_kind(run.settings, differences):
+        tables["track_record"] = track_record(model, draws)
     found = Findings(tables, bound_checks(run.priors, model.all_parameters(), fit.sample.posterior)) + own
     start = start_check(model, draws, is_guessed, np.random.default_rng([fit.seed, 4]))
     further = stories(run.priors, draws, status_ess(fit.summary), is_weighed=is_sound)
@@ -84,7 +91,8 @@ def assess_stock(
     facts: dict[str, Any] = {"fingerprint": ""} if altered else {"comparable": sampler_free_fingerprint(run)}
     facts.update(data=data_fingerprint(run), measure=model.measure, has_loo="pointwise_loo" in further.tables)
     facts.update(has_unused_errors=run.stock.gives_errors and not model.uses_errors)
-    facts.update(unlike_the_record=unlike(model, run.assumed_priors), would_settle=would_settle(model))
+    facts.update(has_fishing_years=run.stock.has_fishing_years)
+    facts.update(unlike_the_record=differences, would_settle=would_settle(model))
     if run.diagnostics.review:
         if run.diagnostics.peels:
             show(found + further + Findings(facts=facts))

@@ -8,12 +8,14 @@ from pathlib import Path
 from assess.engines.choice import Engine
 from assess.errors import InputError
 from assess.models.common.presentation import Outcome
-from assess.results.folder import Folder, last_outputs, publishing, require_closed
-from assess.results.saved import read_outcome
+from assess.results.folder import Folder
+from assess.results.outputs import PAGES, publishing, require_replaceable
+from assess.results.saved import read_outcome, require_undamaged
 from assess.scenario.run import Run
 
 from .differences import Change, Inputs, as_one, differences, saved_inputs
 from .fingerprint import fingerprint, substance
+from .ownership import require_no_owner
 from .whole_scenario import Completion, Tell, fit_missing, require_no_assessment, saved_folder
 
 
@@ -26,11 +28,15 @@ def _first_run(path: Path) -> Path:
         )
     if not manifest.fingerprints:
         raise InputError(f"{path} has no run that finished. Run its scenario again.")
-    return folder.run_file(next(iter(manifest.fingerprints)))
+    name, expected = next(iter(manifest.fingerprints.items()))
+    if expected and not folder.holds(name, expected):
+        raise InputError(f"{folder.run_file(name)} is out of date or damaged. Run its scenario again.")
+    return folder.run_file(name)
 
 
 def _saved(path: Path) -> tuple[Outcome, Inputs]:
-    outcome = read_outcome(file := path if path.is_file() else _first_run(path))
+    require_undamaged(file := path if path.is_file() else _first_run(path))
+    outcome = read_outcome(file)
     if "advice" not in outcome.tables:
         raise InputError(
             f"{path} is a result of the {outcome.settings['model']} model. Give that of a stock."
@@ -68,13 +74,14 @@ def compare(old: Path, new: Path, out: Path, engine: Engine, tell: Tell) -> Comp
     from assess.report.pages.bridge import write_bridge  # imports Matplotlib
 
     require_no_assessment(out)
+    require_no_owner(out)
     if out.resolve() in (old.resolve(), new.resolve()):
         raise InputError(f"{out} is one of the two to compare. Choose another folder with --out.")
     (first, old_inputs), (last, new_inputs), folder = _saved(old), _saved(new), Folder(out)
     changes = differences(old_inputs, new_inputs)
     steps = list(_steps(old_inputs, changes))
     with folder.locked(tell):
-        require_closed(last_outputs(out))
+        require_replaceable(out, PAGES)
         runs = [run for _, run in steps]
         crashed = fit_missing(runs, {run.name: fingerprint(run) for run in runs}, folder, engine, tell)
         fitted = [

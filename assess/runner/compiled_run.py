@@ -99,6 +99,15 @@ class Fit:
         """The log median and the log variance of every index value, used or not, by draw."""
         return self.predictions_at(self.sample.points)
 
+    @cached_property
+    def residuals(self) -> Tensor:
+        """Of every log index, by draw. That of a real zero is drawn from the errors that lie below its limit."""
+        data, (log_median, variance) = self.model.data, self.predictions
+        found, sd = np.log(data.index) - log_median, np.sqrt(variance[:, data.zeros])
+        levels = np.random.default_rng([self.seed, 9]).random(sd.shape)
+        found[:, data.zeros] = sd * self.model.noise.below(found[:, data.zeros] / sd, levels)
+        return found
+
     def predictions_at(self, points: Tensor) -> list[Tensor]:
         if not self.model.data.has_indices:
             return [np.empty((len(points), 0))] * 2

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from assess.data.indices import OPTIONAL
 from assess.data.settings import DataSettings
-from assess.data.stock import OPTIONAL, Reading, Stock, unusable
+from assess.data.stock import Reading, Stock, unusable
 from assess.data.validation import validate
 from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.stock_data import CatchIntervals
@@ -60,7 +61,7 @@ class Inputs:
         """Options and priors that these data and this model have no use for are dropped. Raises InputError."""
         reading = Reading(tuple(self.settings["options"].get("effort_series", ())))
         is_usable = ~np.any(list(unusable(self.indices, self.catch, reading).values()), axis=0)
-        indices = self.indices[is_usable].drop(columns="nth").reset_index(drop=True).assign(row=0, used=True)
+        indices = self.indices[is_usable].drop(columns="nth").reset_index(drop=True).assign(used=True)
         tables = {
             key: _for_series(self.settings[key], set(indices["series"])) for key in ("options", "priors")
         }
@@ -114,7 +115,10 @@ class Change(NamedTuple):
 
 def _differs(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
     """By row."""
-    return pd.Series(~np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True).all(axis=1), old.index)
+    return pd.Series(
+        ~np.isclose(old.astype(float), new.astype(float), rtol=1e-12, atol=0, equal_nan=True).all(axis=1),
+        old.index,
+    )
 
 
 def _joined(kept: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:

@@ -14,20 +14,23 @@ from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import Tuned, slack, statistics, tune
 from assess.models.common.draws import pooled, thinned
 from assess.results.evaluation import TABLES, Evaluation
-from assess.results.folder import Folder, last_outputs, publishing, require_closed
+from assess.results.folder import Folder
+from assess.results.outputs import publishing, require_replaceable
 from assess.results.saved import load, read_outcome
 from assess.scenario.evaluation_plan import Plan
 from assess.scenario.evaluation_settings import TUNED, Assessment
 from assess.scenario.load import Scenario
+from assess.scenario.passed_on import without_folders
 from assess.scenario.schema import DiagnosticsSettings
 
 from .fingerprint import fingerprint
+from .ownership import claim, default_folder
 from .trials import Trial, run_trials
 from .whole_scenario import (
     Completion,
     Tell,
-    default_folder,
     fit_missing,
+    output_names,
     protect_inputs,
     require_no_assessment,
     with_bycatch,
@@ -95,7 +98,7 @@ class _Tester:
                     evaluation.tuned[name] = self.tuned(name)
                 multipliers[name] = evaluation.multiplier(name)
             except _Crash as crash:
-                evaluation.crashed[f"the tuning of {name}"] = str(crash)
+                evaluation.crashed[f"the tuning of {name}"] = without_folders(str(crash))
         pairs = [(model, name) for model in self.plan.operating_models for name in multipliers]
         trials = [self.trial(model, name, multipliers[name]) for model, name in pairs]
         ended = run_trials(trials, self.saved, self.engine, self.tell)
@@ -103,7 +106,7 @@ class _Tester:
             if isinstance(paths, Paths):
                 evaluation.paths[pair] = paths
             else:
-                evaluation.crashed[trial.label] = paths
+                evaluation.crashed[trial.label] = without_folders(paths)
 
 
 def _fit_runs(plan: Plan, fits: Folder, engine: Engine, tell: Tell) -> Evaluation:
@@ -130,7 +133,7 @@ def _evaluation(scenario: Scenario, folder: Folder, engine: Engine, tell: Tell) 
 
 
 def evaluate(scenario: Scenario, out: Path | None, engine: Engine, tell: Tell) -> Evaluated:
-    plan, folder = scenario.plan, Folder(out or Path(f"{default_folder(scenario)}-evaluation"))
+    plan, folder = scenario.plan, Folder(out or default_folder(scenario, "-evaluation"))
     if not plan.procedures:
         raise InputError(
             f'{scenario.path.name} has no procedure to test. Add one, as in [procedures.trend] rule = "index_ratio".'
@@ -140,7 +143,8 @@ def evaluate(scenario: Scenario, out: Path | None, engine: Engine, tell: Tell) -
     for notice in plan.notices:
         tell(f"Notice: {notice}")
     with folder.locked(tell):
-        require_closed(last_outputs(folder.path))
+        require_replaceable(folder.path, output_names(TABLES))
+        claim(folder.path, scenario)
         evaluation = _evaluation(scenario, folder, engine, tell)
         from assess.report.pages.evaluation import summary, write_evaluation  # imports Matplotlib
 

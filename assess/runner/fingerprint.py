@@ -40,6 +40,11 @@ def substance(run: Run) -> tuple[object, ...]:
 def data_fingerprint(run: Run) -> str:
     """Equal for runs with the same total catches and index values, however they weight them."""
     catch, indices = run.frames["catch"].set_index("year").sum(axis=1), run.frames["indices"]
+    indices = (
+        indices.assign(index=indices["index"].mask(indices["is_zero"], 0))
+        if "is_zero" in indices
+        else indices
+    )
     text = catch[catch > 0].to_csv(float_format="%.12g") + indices[["series", "year", "index"]].to_csv(
         index=False
     )

@@ -24,7 +24,7 @@ def load_scenario(name: str | Path) -> Scenario:
 
 def read_stock(
     catch: str | Path | pd.DataFrame,
-    indices: str | Path | pd.DataFrame | None,
+    indices: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None,
     *,
     effort_series: Sequence[str] = (),
     model: str = "state_space",
@@ -32,27 +32,29 @@ def read_stock(
 ) -> Stock:
     """Read a stock from files or data frames. The settings are the keys of a scenario's [data] table.
 
-    `indices` is None for catches alone. `effort_series` stands for the option of that
+    `indices` may be a list of several, or None for catches alone. `effort_series` stands for the option of that
     name, in a table that holds nothing but effort. `model` is needed only for tables that the
     continuous-time model alone can take, as with a year that has no catch figure.
     """
-    sources = {"catch": catch, "indices": indices} | {
-        key: settings.pop(key, None) for key in ("standard_errors", "life_table")
-    }
-    sources = {
-        key: s.to_frame(s.name or key) if isinstance(s, pd.Series) else s for key, s in sources.items()
-    }
-    labels = {
-        key: f"the {key} table" if isinstance(s, pd.DataFrame) else str(s)
-        for key, s in sources.items()
-        if s is not None
-    }
+    frames = dict[str, pd.DataFrame]()
+
+    def label(source: Any, name: str) -> Any:
+        if isinstance(source, list | tuple):
+            return [label(each, f"{name} {place}") for place, each in enumerate(source, 1)]
+        if not isinstance(source, pd.Series | pd.DataFrame):
+            return str(source)
+        frames[f"the {name} table"] = source.to_frame(source.name or name) if source.ndim == 1 else source
+        return f"the {name} table"
+
+    sources = {"catch": catch, "indices": indices}
+    sources |= {key: settings.pop(key, None) for key in ("standard_errors", "life_table")}
+    labels = {key: label(source, key) for key, source in sources.items() if source is not None}
     chosen, files = validate(DataSettings, labels | settings, "data"), Sources(Path(), saved_estimate)
     if any(fleet.result is None for fleet in chosen.estimated_fleets.values()):
         raise InputError(
             "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
         )
-    files.frames = {labels[key]: each for key, each in sources.items() if isinstance(each, pd.DataFrame)}
+    files.frames = frames
     effort = (effort_series,) if isinstance(effort_series, str) else tuple(effort_series)
     return files.read_stock(
         chosen, Reading(effort, by_interval=getattr(model_named(model), "reads_intervals", False))

@@ -19,8 +19,7 @@ from assess.models.common.check import Findings
 from assess.models.common.presentation import Outcome
 from assess.report.contents import report_of
 from assess.report.figures.drawing_process import draw_early
-from assess.results.netcdf import to_bytes
-from assess.results.saved import assemble, frame_group
+from assess.results.saved import assemble, frame_group, sealed
 from assess.results.tables import check_table
 from assess.samplers.common.progress import tell
 from assess.scenario.run import Run
@@ -40,6 +39,7 @@ def _record(fit: Fit) -> dict[str, Any]:
         "name": run.name,
         "kind": fit.model.kind(),
         "fingerprint": fingerprint(run),
+        "is_sealed": True,  # so that a file in an output folder which has lost its seal is known to be changed
         "comparable": "",
         "settings": run.settings,
         "model_title": fit.model.title,
@@ -107,7 +107,7 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
 
 def saved_fit(run: Run, cores: int, progress: bool) -> bytes:
     """The work that an engine is given."""
-    return to_bytes(fit_run(run, cores, progress))
+    return sealed(fit_run(run, cores, progress))
 
 
 @quietly()

@@ -46,9 +46,9 @@ def _of_the_indices(fit: Fit, fits: pd.DataFrame, rng: np.random.Generator) -> F
         return Findings()
     data, noise, (log_median, variance) = fit.model.data, fit.model.noise, fit.predictions
     residual, some = np.log(data.index) - log_median, thinned(len(variance), POINTWISE_DRAWS)
-    standardised = (residual / np.sqrt(variance))[:, data.used]
-    log_likelihood = noise.log_density(residual[:, data.used], variance[:, data.used]).sum(axis=1)
+    standardised = (fit.residuals / np.sqrt(variance))[:, data.used]
     with np.errstate(all="ignore"):  # for the values that are not used
+        log_likelihood = noise.log_likelihood(residual, variance, data.zeros)[:, data.used].sum(axis=1)
         held_out = fit.model.held_out(residual[some], variance[some])[:, data.used]
     return (
         residuals.residual_tests(fits)
@@ -106,7 +106,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
         return None
     peel = peel.briefly(ESS, similar) if fit.run.sampler.method == "nuts" else peel
     data, (log_median, variance) = peel.model.data, peel.predictions
-    is_foreseen = data.informed(fit.model.shared_q)
+    is_foreseen = data.informed(fit.model.shared_q) & ~data.zeros  # a real zero has no value to predict
     predicted = np.where(is_foreseen, np.exp(np.median(log_median, axis=0)), np.nan)[fit.model.data.used]
     # With the year's own shock integrated out, even a precise index has a smooth predictive density.
     shock, shock_variance = peel.model.last_shock(peel.draws)
@@ -134,7 +134,7 @@ def _peels(fit: Fit) -> Iterator[Peel]:
 
 
 def _tac_change(refit: Fit, tables: Mapping[str, pd.DataFrame]) -> float:
-    before = np.nan_to_num(advised(tables["advice"])["tac"])
+    before = np.nan_to_num(advised(tables["advice"])["largest_tac"])
     after = advised_tac(Projector(refit.model, refit.draws, refit.run.projection, refit.seed), np.inf)[0]
     return (after - before) / (max(before, recent_catches(tables["fleet_catches"]).mean()) or np.inf)
 
@@ -152,8 +152,8 @@ def _fitted_without(fit: Fit, own: Tensor, tables: Mapping[str, pd.DataFrame]) -
 def _without_each_series(
     fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]
 ) -> dict[str, Without]:
-    data, (log_median, variance) = fit.model.data, fit.predictions
-    errors = (np.log(data.index) - log_median)[:, data.used], variance[:, data.used]
+    data = fit.model.data
+    errors = fit.residuals[:, data.used], fit.predictions[1][:, data.used]
     found, places = {}, np.flatnonzero(data.active)
     with progress_bar("Each series left out", len(places), fit.progress) as advance:
         for place in places:
@@ -167,13 +167,14 @@ def _without_each_series(
 
 
 def _profile(fit: Fit) -> Findings:
+    data = fit.model.data
     heights, points = ridge(fit.flat, fit.sample.points)
     peaks, (log_median, variance) = (
         pooled(fit.posterior(points[None]), fit.run.priors),
         fit.predictions_at(points),
     )
     with np.errstate(all="ignore"):  # for the values that are not used
-        of_indices = fit.model.noise.log_density(np.log(fit.model.data.index) - log_median, variance)
+        of_indices = fit.model.noise.log_likelihood(np.log(data.index) - log_median, variance, data.zeros)
     return Findings({"profile": profile_table(fit.model, peaks, heights, of_indices)})
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from assess.checks.priority import FIRST_FEW
@@ -11,17 +11,22 @@ from assess.engines.task import Task
 from assess.errors import InputError
 from assess.models.common.presentation import Outcome
 from assess.replication.published import replication_runs
-from assess.report.contents import WORKBOOK, table_names
+from assess.report.contents import table_names
 from assess.results.atomic import write_atomically
-from assess.results.folder import Folder, Manifest, last_outputs, publishing, require_closed
-from assess.results.saved import read_outcome
-from assess.scenario.load import Scenario, with_results
+from assess.results.folder import Folder, Manifest
+from assess.results.outputs import PAGES, publishing, require_closed, require_replaceable
+from assess.results.saved import fingerprint_of, read_outcome
+from assess.scenario.load import Scenario, text_to_pass_on, with_results
+from assess.scenario.passed_on import without_folders
 from assess.scenario.run import Run
 
 from .fingerprint import fingerprint
 from .one_run import saved_fit
+from .ownership import claim, require_no_owner
 
 type Tell = Callable[[str], None]
+
+NOT_FITTED, OUT_OF_DATE = "it was not fitted", "its saved result is out of date"
 
 
 @dataclass(frozen=True)
@@ -37,14 +42,12 @@ class Completion:
         return 1 if self.crashed else 3 if self.unconverged else 0
 
 
-def default_folder(scenario: Scenario) -> Path:
-    """`assess new` calls every file scenario.toml, so those go by the name of their folder."""
-    path = scenario.path.resolve()
-    return Path("results") / (path.parent.name if path.stem == "scenario" else path.stem)
+def output_names(tables: Iterable[str]) -> list[str]:
+    return [*PAGES, *(f"{name}.csv" for name in tables)]
 
 
 def protect_inputs(scenario: Scenario, folder: Folder, tables: Iterable[str]) -> None:
-    outputs = {(folder.path / name).resolve() for name in (WORKBOOK, *(f"{name}.csv" for name in tables))}
+    outputs = {(folder.path / name).resolve() for name in output_names(tables)}
     for file in scenario.files:
         if file.with_name(file.name.partition("#")[0]).resolve() in outputs:
             raise InputError(
@@ -52,19 +55,19 @@ def protect_inputs(scenario: Scenario, folder: Folder, tables: Iterable[str]) ->
             )
 
 
-def _is_saved(folder: Folder, name: str, expected: str) -> bool:
-    try:
-        return read_outcome(folder.run_file(name), []).record["fingerprint"] == expected
-    except InputError:
-        return False
-
-
 def fit_missing(
-    runs: Sequence[Run], expected: Mapping[str, str], folder: Folder, engine: Engine, tell: Tell
+    runs: Sequence[Run],
+    expected: Mapping[str, str],
+    folder: Folder,
+    engine: Engine,
+    tell: Tell,
+    before_saving: Callable[[], None] = lambda: None,
 ) -> dict[str, str]:
     """Fit and save the runs that have no up-to-date file, and return the errors of those that crashed."""
-    waiting = [run for run in runs if not _is_saved(folder, run.name, expected[run.name])]
+    waiting = [run for run in runs if not folder.holds(run.name, expected[run.name])]
     require_closed(folder.run_file(run.name) for run in waiting)
+    for path in filter(None, [folder.set_aside(run.name) for run in waiting]):
+        tell(f"A saved run was damaged or changed, and is fitted again. It is kept as {path}.")
     if len(waiting) < len(runs):
         tell(f"{len(runs) - len(waiting)} of {len(runs)} runs are saved already and up to date.")
     crashed, tasks = {}, [Task(run.name, partial(saved_fit, run)) for run in waiting]
@@ -72,9 +75,10 @@ def fit_missing(
         tell(f"Fitting {len(waiting)} run{'s' * (len(waiting) > 1)}.")
     for count, finished in enumerate(engine(tasks) if tasks else [], 1):
         if finished.error:
-            crashed[finished.name] = finished.error
+            crashed[finished.name] = without_folders(finished.error)
             verdict = f"CRASHED. {finished.error.splitlines()[0]}"
         else:
+            before_saving()
             write_atomically(folder.run_file(finished.name), finished.content)
             verdict = _verdict(read_outcome(folder.run_file(finished.name), ["checks"]))
         tell(f"[{count}/{len(waiting)}] {finished.name}: {verdict}")
@@ -89,21 +93,33 @@ def _verdict(outcome: Outcome) -> str:
     return f"{verdict}. Warnings: {'; '.join(warned[:FIRST_FEW])}{more}" if warned else verdict
 
 
+def current(folder: Folder, manifest: Manifest) -> Manifest:
+    """Return it with only the runs that the folder holds as the manifest expects them."""
+    stale = {
+        name: OUT_OF_DATE if folder.run_file(name).exists() else NOT_FITTED
+        for name, fingerprint in manifest.fingerprints.items()
+        if fingerprint and not folder.holds(name, fingerprint)
+    }
+    kept = {name: each for name, each in manifest.fingerprints.items() if name not in stale}
+    return replace(manifest, fingerprints=kept, missing=manifest.missing | stale)
+
+
 def _bring_up_to_date(
-    every: Iterable[Run], chosen: Sequence[Run], folder: Folder, engine: Engine, tell: Tell
+    manifest: Manifest, chosen: Sequence[Run], folder: Folder, engine: Engine, tell: Tell
 ) -> Manifest:
-    """Fit the chosen runs, and list which of all the runs the folder now holds."""
-    expected = {run.name: fingerprint(run) for run in every}
-    crashed, asked = fit_missing(chosen, expected, folder, engine, tell), {run.name for run in chosen}
-    current, missing = {}, {}
-    for name, digest in expected.items():
-        if name not in crashed and (name in asked or _is_saved(folder, name, digest)):
-            current[name] = digest
-        elif name not in crashed:
-            missing[name] = (
-                "its saved result is out of date" if folder.run_file(name).exists() else "it was not fitted"
-            )
-    return Manifest(current, missing, dict(sorted(crashed.items())))
+    """The manifest is saved before any new run is, so that after an interruption the older runs are known as such."""
+    announce = cache(partial(folder.write_manifest, manifest))
+    crashed = fit_missing(chosen, manifest.fingerprints, folder, engine, tell, announce)
+    finished = {name: each for name, each in manifest.fingerprints.items() if name not in crashed}
+    manifest = current(
+        folder, replace(manifest, fingerprints=finished, crashed=dict(sorted(crashed.items())))
+    )
+    folder.write_manifest(manifest)
+    return manifest
+
+
+def _fingerprints(runs: Iterable[Run]) -> dict[str, str]:
+    return {run.name: fingerprint(run) for run in runs}
 
 
 def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
@@ -142,45 +158,54 @@ def with_bycatch(scenario: Scenario, out: Path, engine: Engine, tell: Tell) -> S
     for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
         tell(f"First the bycatch scenario {path.name}.")
         inner = Folder(out / f"bycatch-{place}")
-        ended = run_all(bycatch, inner.path, sorted(names), engine, tell)
+        with inner.locked(tell):
+            ended = _run(bycatch, inner, sorted(names), engine, tell)
         if names & {*ended.crashed, *ended.unconverged}:
             return ended
         results |= {(path, name): inner.run_file(name) for name in names}
     return with_results(scenario, results) if results else scenario
 
 
+def _require_room(folder: Folder, names: Sequence[str]) -> None:
+    """Refuse before anything is fitted if a file of the user's is in the way."""
+    folder.read_manifest()
+    require_replaceable(folder.path, names)
+
+
+def _run(scenario: Scenario, folder: Folder, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
+    if isinstance(ready := with_bycatch(scenario, folder.path, engine, tell), Completion):
+        _withdraw(scenario, folder, ready.folder, tell)
+        return ready
+    named = (ready.base.name, *ready.variations, *only)
+    manifest = Manifest(
+        _fingerprints(ready.runs.values()),
+        scenario_name=ready.path.name,
+        scenario_text=text_to_pass_on(ready.text),
+        generated=[name for name in ready.runs if name not in named],
+        ensemble=dict(ready.ensemble),
+        stocks=dict(ready.stocks),
+        refused={name: without_folders(reason) for name, reason in ready.refused.items()},
+        about={name: dict(each) for name, each in ready.about.items()},
+    )
+    return _report(folder, _bring_up_to_date(manifest, ready.select(only), folder, engine, tell), tell)
+
+
 def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, tell: Tell) -> Completion:
     scenario.select(only)  # refuse an unknown name before anything is fitted
     protect_inputs(scenario, folder := Folder(out), table_names())
     with folder.locked(tell):
-        require_closed(last_outputs(out))
-        if isinstance(ready := with_bycatch(scenario, out, engine, tell), Completion):
-            _withdraw(scenario, folder, ready.folder, tell)
-            return ready
-        scenario = ready
-        runs, named = scenario.select(only), (scenario.base.name, *scenario.variations, *only)
-        manifest = replace(
-            _bring_up_to_date(scenario.runs.values(), runs, folder, engine, tell),
-            scenario_name=scenario.path.name,
-            scenario_text=scenario.text,
-            generated=[name for name in scenario.runs if name not in named],
-            ensemble=dict(scenario.ensemble),
-            stocks=dict(scenario.stocks),
-            refused=dict(scenario.refused),
-            about={name: dict(each) for name, each in scenario.about.items()},
-        )
-        folder.write_manifest(manifest)
-        return _report(folder, manifest, tell)
+        _require_room(folder, output_names(table_names()))
+        claim(out, scenario)
+        return _run(scenario, folder, only, engine, tell)
 
 
 def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
     (runs, left_out), folder = replication_runs(), Folder(out)
+    require_no_owner(out)
     with folder.locked(tell):
-        require_closed(last_outputs(out))
-        manifest = _bring_up_to_date(runs, runs, folder, engine, tell)
-        manifest = replace(manifest, missing=left_out, is_replication=True)
-        folder.write_manifest(manifest)
-        return _report(folder, manifest, tell)
+        _require_room(folder, PAGES)
+        manifest = Manifest(_fingerprints(runs), left_out, is_replication=True)
+        return _report(folder, _bring_up_to_date(manifest, runs, folder, engine, tell), tell)
 
 
 def saved_folder(out: Path) -> Folder:
@@ -200,4 +225,11 @@ def rebuild(out: Path, tell: Tell) -> Completion:
     """Write the tables, figures and report again from the saved runs."""
     folder = saved_folder(out)
     with folder.locked(tell):
-        return _report(folder, folder.read_manifest(), tell)
+        manifest = folder.read_manifest()
+        for path in (path for path in map(folder.run_file, manifest.fingerprints) if path.exists()):
+            read_outcome(path, [])  # which has its own message for a later release's
+            if not fingerprint_of(path):
+                raise InputError(f"{path} was damaged or changed after it was saved. Run the scenario again.")
+        crashed = {name: without_folders(error) for name, error in manifest.crashed.items()}
+        manifest = replace(manifest, crashed=crashed, scenario_text=text_to_pass_on(manifest.scenario_text))
+        return _report(folder, current(folder, manifest), tell)

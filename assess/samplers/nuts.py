@@ -150,16 +150,13 @@ class Nuts:
 
     def __init__(self, flat: FlatModel, chart: Charted | None = None) -> None:
         self.flat, self.chart, self.centre = flat, chart, (chart or flat).centre
-        softened = flat.terms.prior + flat.terms.softened_likelihood
-        gradient = chart or (
-            flat.compiler.gradient(flat.shapes, softened) if flat.boundaries else flat.logp_and_gradient
-        )
+        gradient = chart or flat.softened_density
         self._native, self.is_native = gradient.native, gradient.native is not None
         self.density: BatchFunction = gradient if gradient.native else self._row_by_row
         if gradient.native:
             self._compiled = from_machine_code(gradient.native, len(self.centre))
         else:
-            self._compiled = from_graph(flat, softened)
+            self._compiled = from_graph(flat, flat.terms.prior + flat.terms.softened_likelihood)
 
     def _row_by_row(self, points: Points) -> list[np.ndarray]:
         return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]

@@ -1,12 +1,11 @@
 """The scenarios that come with the package."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
-from assess.data.settings import FILE_KEYS
+from assess.data.settings import named_files
 from assess.errors import InputError
 from assess.models.common.wording import suggest
 
@@ -49,18 +48,10 @@ def find_scenario(name: str | Path) -> Path:
     raise InputError(f'"{name}" is neither a file nor a bundled scenario. {suggest(str(name), bundled)}')
 
 
-def _named_files(table: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _named_files(value)
-        elif key in FILE_KEYS and isinstance(value, str):
-            yield value
-
-
 def _flattened(source: Path, name: str) -> dict[str, bytes]:
     """A scenario and all the files that it names, as they would lie in one folder."""
     text, contents = source.read_text("utf-8"), dict[str, bytes]()
-    for file in _named_files(tomllib.loads(text).get("data", {})):
+    for file in named_files(tomllib.loads(text).get("data", {})):
         path = source.parent / file
         contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
         text = text.replace(f'"{file}"', f'"{path.name}"')

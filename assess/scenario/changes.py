@@ -1,11 +1,11 @@
 """How a run's changes combine with the base run."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from assess.data.validation import show, validate
+from assess.data.settings import file_name, named_files
+from assess.data.validation import show, toml_key, validate
 from assess.errors import InputError
 from assess.models.ages.options import RISES
 from assess.models.common.wording import quoted
@@ -36,15 +36,28 @@ def _lost(base: Run, merged: RunSettings, run: Run) -> Iterator[str]:
         yield f"These settings of the base run do not apply and were not used: {quoted(unused)}."
     by_default = base.options.model_fields_set - run.options.model_fields_set
     for key in sorted(by_default & set(type(run.options).model_fields)):
+        if getattr(base.options, key) == getattr(run.options, key):
+            continue
         setting = f"options.{key} = {show(getattr(base.options, key))}"
         yield f"The base run has {setting} by default, but this run's changes turn that off. Set {setting} to keep it."
+
+
+def _inheritable(written: RunSettings, changes: Changes) -> Changes:
+    """The base run's settings, without the roles that it declares for a file that this run replaces."""
+    settings, data = written.model_dump(), changes.get("data")
+    if isinstance(data, Mapping) and (columns := written.data.get("columns")):
+        old, new = (
+            set(map(file_name, named_files(each))) for each in (written.data, {**written.data, **data})
+        )
+        settings["data"]["columns"] = {key: role for key, role in columns.items() if key not in old - new}
+    return settings
 
 
 def changed_run(
     name: str, base: Run, written: RunSettings, changes: Changes, source: Source, refits: Changes
 ) -> Run:
     """`written` has the base run's settings before any prior was fetched from another scenario."""
-    settings = merged = validate(RunSettings, merge(written.model_dump(), changes))
+    settings = merged = validate(RunSettings, merge(_inheritable(written, changes), changes))
     if model_named(merged.model).kind() != model_named(written.model).kind():
         raise InputError(
             f"the models {written.model} and {merged.model} take different data. Give each its own scenario file."
@@ -69,7 +82,7 @@ def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
     """The changes as they would be typed, one to a line."""
     lines = []
     for name, change in changes.items():
-        key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else show(name)
+        key = toml_key(name)
         if isinstance(change, list) and change and all(isinstance(each, Mapping) for each in change):
             tables = (f"{{ {', '.join(list_changes(each))} }}" for each in change)
             lines.append(f"{prefix}{key} = [{', '.join(tables)}]")

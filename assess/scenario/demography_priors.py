@@ -11,6 +11,7 @@ from assess.models.common.arrays import Tensor
 from assess.models.common.interface import Settings
 from assess.models.common.priors import PARAMETERS, Prior
 
+from .passed_on import shown_path
 from .priors import as_written
 from .run import Run
 from .schema import RunSettings
@@ -78,7 +79,7 @@ def prior_from(open_run: OpenRun, name: str, source: FromDemography) -> Fetched:
         )
     run = open_run(source.scenario, source.run)
     every = run.model.draw(run.sampler.draws, run.written.seed)[0][quantity]
-    origin = f"{quantity} in {source.scenario}, run {run.name}"
+    origin = f"{quantity} in {shown_path(source.scenario)}, run {run.name}"
     draws = every[every > lower]
     if len(draws) < len(every) / 2:
         raise InputError(

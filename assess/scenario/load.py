@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
+import tomlkit
 
 from assess.data import limits
 from assess.data.files.read_table import frame_table, read_table
@@ -32,6 +33,7 @@ from .demography_priors import prior_from
 from .ensemble import resolve_ensemble
 from .evaluation_plan import Plan, resolve_plan
 from .many_stocks import KEYS, resolve_stocks
+from .passed_on import shown_path, without_paths
 from .resolve import BASE_REFITS, resolve_run
 from .run import Run, model_named
 from .schema import DEVICE_NAMES, ENSEMBLE, Changes, RunSettings
@@ -75,7 +77,7 @@ class Scenario:
         for name, changes in variations.items():
             with _located(f"{self.path.name}, run {name}"):
                 run = changed_run(name, self.base, self.written, changes, self.sources, {})
-            runs[name] = replace(run, changes=list_changes(changes))
+            runs[name] = replace(run, changes=list_changes(without_paths(changes)))
         return runs
 
     def with_closed_loop(self, more: Mapping[str, Any]) -> "Scenario":
@@ -184,8 +186,8 @@ class Sources:
                 "[data] estimated_fleets cannot be used here. Fit this scenario with assess run."
             )
         if source.scenario is None:
-            return self.open_result(self.path(source.result or ""), source.result or "")
-        path, label = self.path(source.scenario), f"{source.scenario}, run {source.run}"
+            return self.open_result(self.path(source.result or ""), shown_path(source.result or ""))
+        path, label = self.path(source.scenario), f"{shown_path(source.scenario)}, run {source.run}"
         if (path, source.run) in self.results:
             return self.open_result(self.results[path, source.run], label)
         if path not in self.upstream:
@@ -212,8 +214,10 @@ def _as_typed(path: str) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    windows_path = rf'(?im)((?:{"|".join(FILE_KEYS)})\s*=\s*)"([^"\n]*\\[^"\n]*)"'
-    text = re.sub(windows_path, lambda match: f'{match[1]}"{_as_typed(match[2])}"', text)
+    def respelt(setting: re.Match[str]) -> str:
+        return re.sub(r'"([^"\n]*)"', lambda path: f'"{_as_typed(path[1])}"', setting[0])
+
+    text = re.sub(rf'(?i)(?:{"|".join(FILE_KEYS)})\s*=\s*(?:"[^"\n]*"|\[[^]]*\])', respelt, text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -222,13 +226,18 @@ def _parse(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _text_of(path: Path, notices: list[str]) -> str:
-    return decode(read_bytes(path), path.name, None, notices).replace("\r\n", "\n").replace("\r", "\n")
+def _text_of(path: Path) -> str:
+    return decode(read_bytes(path), path.name).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_to_pass_on(text: str) -> str:
+    """Return a scenario without its comments and its absolute paths."""
+    return tomlkit.dumps(without_paths(_parse(text)))
 
 
 def read_settings(path: Path) -> dict[str, Any]:
     """A scenario file's tables, as they are written."""
-    text = _text_of(path, [])
+    text = _text_of(path)
     with _located(path.name):
         return _parse(text)
 
@@ -273,8 +282,7 @@ def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, 
 
 
 def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None = None) -> Scenario:
-    notices = list[str]()
-    text = _text_of(path, notices)
+    text = _text_of(path)
     with _located(path.name):
         top = _parse(text)
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
@@ -309,7 +317,6 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
     runs = {**scenario.runs, **scenario.varied(variations)}
     with _located(path.name):
         ensemble = resolve_ensemble(tables["ensemble"], runs) if "ensemble" in tables else {}
-    runs = {key: replace(run, notices=[*notices, *run.notices]) for key, run in runs.items()}
     closed_loop = {key: table for key, table in tables.items() if key in CLOSED_LOOP}
     scenario = replace(scenario, runs=runs, ensemble=ensemble, closed_loop=closed_loop)
     if closed_loop:

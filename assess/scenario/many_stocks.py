@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from assess.data import layouts, limits
-from assess.data.columns.vocabulary import CATCH, OTHER_REMOVALS, RATE
-from assess.data.columns.where import column_named
+from assess.data import limits
+from assess.data.columns.roles import ROLES
 from assess.data.files.table import Table
-from assess.data.settings import DataSettings
+from assess.data.settings import DataSettings, as_list
 from assess.data.stock_list import EVERY_STOCK, Listed, described, listed, rows_of, stock_names
 from assess.data.validation import validate
-from assess.errors import InputError
+from assess.errors import InputError, NoIndex
 
 from .changes import list_changes, merge
 from .resolve import BASE_REFITS, Source, reading_for, resolve_run
@@ -58,13 +58,13 @@ class _Region:
     written: RunSettings  # without the keys that make it one of many stocks
     column: str
     catch: Table
-    indices: Table | None
+    indices: Sequence[Table]
     listing: Table | None
     source: Source
 
     @cached_property
     def _names_by_file(self) -> list[tuple[str, list[str]]]:
-        tables = filter(None, (self.catch, self.indices, self.listing))
+        tables = filter(None, (self.catch, *self.indices, self.listing))
         return [(table.name, stock_names(table, self.column)) for table in tables]
 
     def _require_one_spelling(self, stock: str) -> None:
@@ -73,18 +73,19 @@ class _Region:
             if twins and stock not in twins:
                 raise InputError(f'"{stock}" is spelt "{twins[0]}" in {file}. Use one spelling.')
 
-    def _has_index(self, stock: str) -> bool:
-        """Whether it has a value in any column of the index table that could be an index."""
-        if self.indices is None:
-            return False
-        rows = rows_of(self.indices, self.column, stock)
-        others = {column_named(rows, self.column), rows.year_column, *self.written.data.get("fleets", ())}
-        others |= set(rows.mentioning(CATCH | OTHER_REMOVALS)) - set(rows.mentioning(RATE))
-        return any(map(rows.filled, layouts.known_series(rows) or set(rows.columns) - others))
+    def _index_files(self, stock: str) -> str | list[str]:
+        """Those that have rows of this stock."""
+        files = as_list(self.written.data.get("indices"))
+        pairs = zip(files, self.indices, strict=True)
+        return (
+            files[0]
+            if len(files) == 1
+            else [file for file, table in pairs if rows_of(table, self.column, stock).rows]
+        )
 
     def _settings(self, stock: str, row: Listed, has_index: bool) -> dict[str, Any]:
         changes = {
-            "data": row.data | {"where": {self.column: stock}},
+            "data": row.data | {"where": {self.column: stock}, "indices": self._index_files(stock)},
             "priors": row.priors,
             "options": row.options,
             "group": row.group or self.written.group,
@@ -93,6 +94,11 @@ class _Region:
         settings = merge(self.written.model_dump(), changes | {"title": title})
         for section, keys in () if has_index else OF_INDICES.items():
             settings[section] = {key: value for key, value in settings[section].items() if key not in keys}
+        if not has_index and (columns := settings["data"].get("columns")):
+            roles = {**columns, **columns.get(self.catch.name, {})}
+            own = [name for name in roles if self.catch.spelt([name])[0] in self.catch.columns]
+            kept = {name: roles[name] if roles[name] in ROLES["catch"] else "unused" for name in own}
+            settings["data"]["columns"] = kept
         return settings
 
     def _last_year(self, written: RunSettings) -> int:
@@ -105,7 +111,12 @@ class _Region:
         if not rows_of(self.catch, self.column, stock).rows:
             raise InputError(f'{self.catch.name} has no row for "{stock}". Add its catches.')
         row = listed(self.listing, self.column, stock) if self.listing else Listed()
-        has_index = row.has_index and self._has_index(stock)
+        if row.has_index and any(rows_of(table, self.column, stock).rows for table in self.indices):
+            with suppress(NoIndex):
+                return self._resolved(name, stock, row, has_index=True)
+        return self._resolved(name, stock, row, has_index=False)
+
+    def _resolved(self, name: str, stock: str, row: Listed, has_index: bool) -> Run:
         settings = self._settings(stock, row, has_index)
         last = self._last_year(validate(RunSettings, settings)) if None in row.depletion else 0
         known = [{"year": year or last, "of": "depletion", **prior} for year, prior in row.depletion.items()]
@@ -116,7 +127,7 @@ class _Region:
         alone = ["The files have no index for this stock, so its catches are fitted alone."]
         changes: dict[str, Any] = {"data": row.data, "priors": row.priors, "options": row.options}
         changes |= {key: value for key, value in (("status_priors", known), ("group", row.group)) if value}
-        notices = [*run.notices, *row.notices, *alone * (self.indices is not None and not has_index)]
+        notices = [*run.notices, *row.notices, *alone * (bool(self.indices) and not has_index)]
         return replace(run, notices=notices, changes=list_changes(changes))
 
 
@@ -133,10 +144,10 @@ def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..
         )
     catch = open_table(files.catch, files)
     indices, errors = (
-        open_table(name, files) if name else None for name in (files.indices, files.standard_errors)
+        [open_table(name, files) for name in as_list(key)] for key in (files.indices, files.standard_errors)
     )
     listing = open_table(files.stocks, files, column) if files.stocks else None
-    in_data = [name for table in (catch, indices, errors) if table for name in stock_names(table, column)]
+    in_data = [name for table in (catch, *indices, *errors) for name in stock_names(table, column)]
     in_listing = (
         [name for name in stock_names(listing, column) if name.casefold() != EVERY_STOCK] if listing else []
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
-from assess.data.indices.read_indices import require_errors
+from assess.data.indices import require_errors
 from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
@@ -98,6 +98,19 @@ def _in_the_files_spelling(written: RunSettings, stock: Stock) -> RunSettings:
     return written.model_copy(update=sections)
 
 
+def _with_conventions(written: RunSettings, stock: Stock, model: type[Model]) -> RunSettings:
+    """With the series whose role is effort, and with what another program's file implies unless it is given."""
+    implied = stock.conventions.get("options", {})
+    options = {
+        key: value for key, value in implied.items() if key in model.Options.model_fields
+    } | written.options
+    if stock.reading.effort:
+        options["effort_series"] = list(stock.reading.effort)
+    return written.model_copy(
+        update={"options": options, "priors": {**stock.conventions.get("priors", {}), **written.priors}}
+    )
+
+
 def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
     method = written.sampler.get("method", next(iter(model.samplers)))
     if not isinstance(method, str) or method not in model.samplers:
@@ -120,14 +133,10 @@ def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
 
 def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
     """Errors must be there when the model uses them, and should not go unused without a word."""
-    indices, source = stock.without_unused().indices, stock.settings.standard_errors or stock.settings.indices
-    is_unweighted = stock.arrays().is_weighted and not model.uses_weights
-    notices = [
-        f"The relative weights in {stock.settings.indices} are not used by this model."
-    ] * is_unweighted
     if model.uses_errors:
-        return notices + require_errors(indices, source or "", "change [options]")
-    return notices + [f"The CVs or standard errors in {source} are not used."] * stock.gives_errors
+        indices, otherwise = stock.without_unused().indices, f"set [options] {model.without_errors}"
+        return require_errors(indices, stock.index_source, stock.error_problem, otherwise)
+    return ["The CVs or standard errors of the indices are not used, as [options] asks."] * stock.gives_errors
 
 
 def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettings:
@@ -218,7 +227,8 @@ def resolve_run(
     written, options = _options(written, model_class)
     inputs = source.inputs(model_class, written.data, options, reading)
     if isinstance(inputs, Stock):
-        written, options = _options(_in_the_files_spelling(written, inputs), model_class)
+        written = _with_conventions(_in_the_files_spelling(written, inputs), inputs, model_class)
+        written, options = _options(written, model_class)
     as_given = model_class(options, inputs.arrays())
     model = as_given.with_defaults(written.priors, written.defaults)
     _refuse(model.shortcoming())

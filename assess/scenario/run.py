@@ -14,6 +14,7 @@ from assess.models.common.priors import describe
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import suggest
 
+from .passed_on import without_paths
 from .priors import written_out
 from .projection_settings import ProjectionSettings
 from .schema import DiagnosticsSettings, RunSettings, SamplerSettings
@@ -78,7 +79,7 @@ class Run:
     def settings(self) -> dict[str, Any]:
         """The run as a scenario file would state it with nothing left to default."""
         settings = self.written.model_dump() | {
-            "data": self.inputs.settings.model_dump(exclude_defaults=True),
+            "data": without_paths(self.inputs.settings.model_dump(exclude_defaults=True)),
             "priors": written_out(self.priors),
             "options": self.options.model_dump(exclude_none=True),
             "sampler": self.sampler.model_dump(),

@@ -15,6 +15,7 @@ from assess.errors import InputError
 from assess.models.common.wording import suggest
 
 from .changes import merge
+from .passed_on import without_paths
 from .schema import Changes
 
 type Level = tuple[str, Changes]  # one value of one key: its part of a run's name, and what it changes
@@ -35,7 +36,7 @@ def _word(value: Any) -> str:
 
 
 def _level(path: tuple[str, ...], value: Any, stock: Stock | None) -> Level:
-    label = f"{_word('.'.join(path[1:] or path))}={_word(value)}"
+    label = f"{_word('.'.join(path[1:] or path))}={_word(without_paths(value, path[-1]))}"
     if stock and path == ("data", "series") and isinstance(value, str):
         effort = [
             name for name in stock.reading.effort if name != value

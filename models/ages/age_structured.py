@@ -70,6 +70,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
     )
     unsound_options = UNSOUND_OPTIONS
     conditional_priors = CONDITIONAL_PRIORS
+    without_errors = 'weighting = "equal"'
     later_priors = ("initial_depletion",)
 
     @classmethod
@@ -127,7 +128,9 @@ class AgeStructured(PopulationModel[AgeOptions]):
             best_q = weighted_fit(data, np.log(data.index) - log_abundance, variance)
             q_prior = by_series(priors, "q", [[name] for name in data.series])
             log_q = log_catchability(q_prior, data, best_q, for_sampling)
-            lognormal_index(data.index, log_q[data.series_of] + log_abundance, variance, data.used)
+            lognormal_index(
+                data.index, log_q[data.series_of] + log_abundance, variance, data.used, is_zero=data.is_zero
+            )
         return model
 
     def _alpha(self) -> Tensor:
@@ -155,7 +158,7 @@ class AgeStructured(PopulationModel[AgeOptions]):
             [index.multiplier * ((index.rank or 1) if is_ranked else 1) for index in indices]
         )
         own = np.sqrt(np.expm1(data.log_se**2)) if self.uses_errors else 1
-        return np.where(data.used, by_series[data.series_of] * own, 1)
+        return np.where(data.used, by_series[data.series_of] * own * data.relative_sd("all"), 1)
 
     def _combined(self, draws: Values) -> CombinedFleet:
         return CombinedFleet(self.schedules.biology, self.schedules.seasons, draws["fishing_pattern"])
@@ -206,12 +209,25 @@ class AgeStructured(PopulationModel[AgeOptions]):
         if defaults == 1 or set(EFFORT) & set(given_priors):
             found["effort_process"] = True
         series = options.series
+        if any(index.rank for index in series.values()):
+            found["weighting"] = "rank"
+        elif self.wants_errors:
+            found["weighting"] = "cv"
         if "pups" not in table:
             # A stock that is measured by its biomass is caught and surveyed by weight too.
             found["catch_units"] = "weight"
             series = {name: index.in_weight_by_default() for name, index in series.items()}
-        unset = {key: value for key, value in found.items() if key not in options.model_fields_set}
-        return self.with_options(life_table=table, fleets=fleets, series=series, **unset)
+        series = {name: self._in_its_months(name, index) for name, index in series.items()}
+        model = self.with_unset(**found)
+        return model.with_options(life_table=table, fleets=fleets, series=series, use_cv=model.uses_errors)
+
+    def _in_its_months(self, name: str, index: Index) -> Index:
+        """A series whose table gives its times of year is averaged over their months, unless it has `months`."""
+        timing = np.broadcast_to(self.data.timing, self.data.index.shape)[self.data.is_of([name])]
+        if "months" in index.model_fields_set or not timing.any():
+            return index
+        months = np.minimum(12 * timing + 1e-6, 11).astype(int) + 1
+        return index.model_copy(update={"months": [int(months.min()), int(months.max())]})
 
     def shortcoming(self) -> str | None:
         wanting = (f"[options] {text}" for text in shortcomings(self.schedules, self.data))
@@ -233,7 +249,9 @@ class AgeStructured(PopulationModel[AgeOptions]):
         return [
             *of_the_stock(filled.schedules, self.data, self.priors),
             *of_the_options(self.options, filled.schedules, self.data),
-            *unused_options(self.options, self.data),
+            *unused_options(
+                self.options.model_copy(update={"weighting": filled.options.weighting}), self.data
+            ),
         ]
 
     def assumptions(self) -> list[str]:

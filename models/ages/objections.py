@@ -143,6 +143,9 @@ def shortcomings(schedules: Schedules, data: StockData) -> Iterator[str]:
         yield f'weighting "rank" needs a rank for {", ".join(unranked)}. Give each one in series, 1 for the best.'
     if options.weighting == "cv" and (data.log_se[data.used] == 0).any():
         yield 'weighting "cv" gives a CV of zero an infinite weight. Correct it in the index table.'
+    has_errors = np.isfinite(data.log_se[data.used])
+    if options.weighting == "cv" and has_errors.any() and not has_errors.all():
+        yield 'weighting "cv" needs a CV for every index value. Give them, or set weighting = "equal".'
     yield from _of_the_periods(options, data)
     if schedules.has_pups and (pups := schedules.biology.unfished_pups) <= 1.01:
         yield f"a recruit leaves only {pups:.3g} pups in its life, so the stock cannot grow. Check the life table."
@@ -220,7 +223,7 @@ def of_the_options(given: AgeOptions, schedules: Schedules, data: StockData) -> 
         if getattr(given, key) and column in schedules.options.life_table:
             yield f"[options] {key} replaces the life table's {column}."
     if np.any(data.timing * data.used):
-        yield "The times of year in the index table are not used. Give [options] series.NAME.months instead."
+        yield "Each index is averaged over its [options] series.NAME.months, or else over the months of its times."
 
 
 def unused_options(options: AgeOptions, data: StockData) -> Iterator[str]:

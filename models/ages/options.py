@@ -87,6 +87,7 @@ class AgeOptions(Settings):
     series: dict[str, Index] = {}
     catch_units: Units = "numbers"
     maximise: Units | None = None
+    use_cv: bool = False  # it only sets the default `weighting`
     weighting: Literal["equal", "cv", "rank"] = "equal"
     catch_cv: float = Field(0.0, ge=0, le=2)
     effort_process: bool = False

@@ -9,8 +9,9 @@ the trajectory (Walters and Ludwig, 1994).
 """
 
 from collections import Counter
+from collections.abc import Collection
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -65,6 +66,7 @@ class Bsp(BiomassModel[BspOptions]):
     report = Report(meanings=MEANINGS, methods=bsp_methods)
     conditional_priors = {**BiomassModel.conditional_priors, **SHAPE_PRIOR, **UNSAMPLED}
     unsound_options = UNSOUND_OPTIONS
+    without_errors = 'weighting = "common"'
 
     @cached_property
     def dynamics(self) -> SurplusProduction:
@@ -77,6 +79,12 @@ class Bsp(BiomassModel[BspOptions]):
     @property
     def has_learnt_priors(self) -> bool:
         return True
+
+    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
+        """Errors that come with the indices weight them."""
+        model = super().with_defaults(given_priors, defaults)
+        model = model.with_unset(weighting="inverse_cv") if self.wants_errors else model
+        return model.with_options(use_cv=model.uses_errors)
 
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options)
@@ -112,11 +120,8 @@ class Bsp(BiomassModel[BspOptions]):
         variance = self._series_variance(log_ratio - log_q[data.series_of])
         pm.Deterministic("q", pt.exp(log_q), dims="series")
         pm.Deterministic("observation_variance", variance, dims="series")
-        each = (
-            variance[data.series_of] * self.relative_variance
-            if self.uses_errors
-            else variance[data.series_of]
-        )
+        each = variance[data.series_of]
+        each = each * numbers(self.relative_variance) if self.uses_errors or data.is_weighted else each
         lognormal_index(
             data.index, self.design.flipped(log_q[data.series_of] + log_biomass, catch), each, data.used
         )
@@ -126,20 +131,26 @@ class Bsp(BiomassModel[BspOptions]):
         data = self.data
         if self.options.weighting == "fixed":
             return numbers(np.full(len(data.series), self.options.sigma**2))
-        squares = sum_by_series(numbers(data.used) * residuals**2, data)
+        squares = sum_by_series(numbers(data.used / self._relative_sd**2) * residuals**2, data)
         if self.options.weighting == "common":
             return (squares.sum() / numbers(data.used.sum())).repeat(len(data.series))
         return (squares + numbers(data.counts == 0)) / numbers(np.maximum(data.counts, 1))
+
+    @property
+    def _relative_sd(self) -> np.ndarray:
+        return self.data.relative_sd("all" if self.options.weighting in ("fixed", "common") else [])
 
     @property
     def relative_variance(self) -> Tensor:
         """Each observation's variance over the mean variance of its series."""
         data = self.data
         if not self.uses_errors:
-            return np.ones(len(data.index))
-        cv2 = np.where(data.used, np.expm1(data.log_se**2), 0)
+            return self._relative_sd**2
+        cv2 = np.where(data.used, np.nan_to_num(np.expm1(data.log_se**2), nan=1), 0)
         mean = np.bincount(data.series_of, cv2) / np.maximum(data.counts, 1)
-        return np.divide(cv2, mean[data.series_of], out=np.ones_like(cv2), where=data.used)
+        return self._relative_sd**2 * np.divide(
+            cv2, mean[data.series_of], out=np.ones_like(cv2), where=data.used
+        )
 
     def index_variances(self, draws: Values) -> Tensor:
         return draws["observation_variance"][:, self.data.series_of] * self.relative_variance
@@ -171,6 +182,11 @@ class Bsp(BiomassModel[BspOptions]):
         data, weighting = self.data, self.options.weighting
         if not data.has_indices:
             return super().objection()
+        if data.zeros[data.used].any():
+            return (
+                f"The BSP model cannot fit a real zero, because {_BEST_FIT}, by formulas that need every value. "
+                'Use the state-space model, or set [data] zeros = "missing".'
+            )
         subject = f'[options] weighting "{weighting}"'
         # With fewer values a trajectory can fit exactly, and the likelihood is then infinite.
         breaks = Counter(name for name, _ in self.changing_q.breaks)  # each uses up one value

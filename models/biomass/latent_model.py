@@ -83,7 +83,7 @@ GHOSTLY_F = 10  # catch over biomass
 
 class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     samplers = {"nuts": {}, "sir": {}, "smc": {}}
-    stops_early = uses_weights = True
+    stops_early = True
     unsound_samplers = {
         "laplace": "the joint mode of the yearly biomasses and their variances lies far from most of the posterior, "
         "so a normal curve around it gives wrong intervals"
@@ -124,15 +124,12 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     @property
     def known_variance(self) -> np.ndarray:
         """The part of each observation's log variance that is not estimated."""
-        sampling = self.data.log_se**2 if self.options.use_cv else 0
+        sampling = np.nan_to_num(self.data.log_se) ** 2 if self.options.use_cv else 0
         return np.where(self.data.used, self.options.added_sd**2 + sampling, 1)
 
     @property
     def sd_factor(self) -> np.ndarray:
-        """The relative weights, scaled to a mean of 1 for each variance so that its prior keeps its meaning."""
-        factors = np.broadcast_to(self.data.sd_factor, self.data.index.shape)
-        group = self.data.grouped(self.options.shared_variance)[0].series_of
-        return factors / (np.bincount(group, factors) / np.bincount(group))[group]
+        return self.data.relative_sd(self.options.shared_variance)
 
     def notices(self) -> list[str]:
         data, factors = self.data, self.sd_factor
@@ -143,14 +140,15 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
         """A process variance of the user's own was chosen for independent errors, unless they say otherwise."""
         is_free = "ar1" not in self.options.model_fields_set and "process_variance" not in given_priors
-        model = super().with_defaults(given_priors, defaults).with_first_index_year()
+        model = super().with_defaults(given_priors, defaults).with_index_defaults()
         return model.with_options(ar1=True) if is_free and defaults > 1 else model
 
-    def with_first_index_year(self) -> Self:
-        """Settled once, so that a peel or a fit without one series keeps it."""
+    def with_index_defaults(self) -> Self:
+        """Errors that come with the indices weight them. This is settled once, so that a peel keeps it."""
+        model = self.with_options(use_cv=True) if self.wants_errors else self
         if self.options.process_error_from != "first_index" or not self.data.has_indices:
-            return self
-        return self.with_options(process_error_from=int(self.data.index_years[self.data.used].min()))
+            return model
+        return model.with_options(process_error_from=int(self.data.index_years[self.data.used].min()))
 
     def error_parameters(self) -> dict[str, Parameter]:
         correlation = Prior("beta", {"alpha": 2, "beta": 2}, 0, 1)
@@ -248,7 +246,7 @@ class LatentModel[OptionsT: LatentOptions](BiomassModel[OptionsT]):
         log_abundance = self.changing_q.applied_to(log_abundance, self.priors)
         log_q = self.log_q(design.log_rates(catch) - log_abundance, variance, for_sampling)
         log_median = design.flipped(log_q + log_abundance, catch)
-        lognormal_index(self.data.index, log_median, variance, self.data.used, self.noise)
+        lognormal_index(self.data.index, log_median, variance, self.data.used, self.noise, self.data.is_zero)
 
     @property
     def _has_known_errors(self) -> bool:

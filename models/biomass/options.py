@@ -15,6 +15,7 @@ YearlyCreep = Annotated[float, Field(ge=-0.5, le=0.5)]  # a fraction: 2% is 0.02
 class BiomassOptions(Settings):
     """Where a setting may be a table of series, a bare value holds for all of them."""
 
+    use_cv: bool = False  # it is on by default if errors come with the indices
     catch_cv: CatchCv | dict[str, CatchCv] = 0.0  # each of a table's holds from its year on
     depletion_year: int | None = None
     depletion_bounds: list[float] | None = None
@@ -41,7 +42,6 @@ class BiomassOptions(Settings):
 class LatentOptions(BiomassOptions):
     """For the models with process error."""
 
-    use_cv: bool = False
     added_sd: float = Field(0.0, ge=0, le=10)
     shared_q: Groups = []
     shared_variance: Groups = []

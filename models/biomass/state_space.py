@@ -191,10 +191,9 @@ class StateSpace(LatentModel[StateSpaceOptions]):
         return -PENALTY * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)
 
     def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
-        """JABBA has independent process errors, and uses standard errors whenever it is given them."""
-        if not self.options.jabba:
-            return super().with_defaults(given_priors, defaults)
-        has_errors = np.isfinite(self.data.log_se[self.data.used]).any()
-        is_open = "use_cv" not in self.options.model_fields_set
-        model = self.with_first_index_year()
-        return model.with_options(use_cv=True) if has_errors and is_open else model
+        """JABBA has independent process errors."""
+        return (
+            self.with_index_defaults()
+            if self.options.jabba
+            else super().with_defaults(given_priors, defaults)
+        )

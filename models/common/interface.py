@@ -190,3 +190,8 @@ class Model[OptionsT: Settings, DataT]:
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=self.options.model_copy(update=changes))
+
+    def with_unset(self, **defaults: Any) -> Self:
+        """Return the model with these options, except for those that the scenario gives."""
+        given = self.options.model_fields_set
+        return self.with_options(**{key: value for key, value in defaults.items() if key not in given})

@@ -35,6 +35,23 @@ class Noise:
     def cdf(self, z: Tensor) -> Tensor:
         return special.stdtr(self.df, z) if self.df else special.ndtr(z)
 
+    def log_cdf(self, z: Tensor) -> Tensor:
+        if namespace(z) is np:
+            return np.log(special.stdtr(self.df, z)) if self.df else special.log_ndtr(z)
+        return pm.logcdf(pm.StudentT.dist(self.df) if self.df else pm.Normal.dist(), z)
+
+    def log_likelihood(self, residual: Tensor, variance: Tensor, is_zero: np.ndarray) -> Tensor:
+        """Return the density of each log index or, for a real zero, the log probability of lying below its limit."""
+        found = self.log_density(residual, variance)
+        found[..., is_zero] = self.log_cdf((residual / np.sqrt(variance))[..., is_zero])
+        return found
+
+    def below(self, z: Tensor, level: Tensor) -> Tensor:
+        """Return a quantile of the errors that lie below `z`."""
+        if self.df:
+            return special.stdtrit(self.df, level * self.cdf(z))
+        return special.ndtri_exp(np.log(level) + self.log_cdf(z))
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Tensor:
         return rng.standard_t(self.df, shape) if self.df else rng.standard_normal(shape)
 
@@ -77,15 +94,31 @@ def stock_model(data: StockData) -> "pm.Model":
 
 
 def lognormal_index(
-    index: Tensor, log_median: Tensor, variance: Tensor, used: ArrayLike, noise: Noise = NORMAL
+    index: Tensor,
+    log_median: Tensor,
+    variance: Tensor,
+    used: ArrayLike,
+    noise: Noise = NORMAL,
+    is_zero: ArrayLike = False,
 ) -> None:
-    """The observed variable `index`. An observation that is not `used` has a log likelihood of zero."""
+    """Add the observed variable `index`. An observation that is not `used` has a log likelihood of zero.
+
+    One that `is_zero` is censored: it is known only to lie below its value in `index`.
+    """
+    zeros = np.flatnonzero(is_zero)
 
     def logp(value: Tensor, log_median: Tensor, variance: Tensor, used: Tensor) -> Tensor:
         y = pt.log(value)
         if noise.df:
-            return used * (noise.log_density(y - log_median, variance) - y)
-        return (-0.5 * used) * ((y - log_median) ** 2 / variance + pt.log(variance) + 2 * (y + LOG_SQRT_2PI))
+            found = used * (noise.log_density(y - log_median, variance) - y)
+        else:
+            found = (-0.5 * used) * (
+                (y - log_median) ** 2 / variance + pt.log(variance) + 2 * (y + LOG_SQRT_2PI)
+            )
+        if not len(zeros):
+            return found
+        z = ((y - log_median) / pt.sqrt(variance))[..., zeros]
+        return found[..., zeros].set(used[..., zeros] * noise.log_cdf(z))
 
     def random(log_median: Any, variance: Any, used: Any, rng: np.random.Generator, size: Any) -> Any:
         shape = np.broadcast_shapes(size or (), log_median.shape, variance.shape)

@@ -50,7 +50,7 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     reads_intervals: ClassVar[bool] = (
         False  # whether it takes catches and indices at their own times, not by year
     )
-    uses_weights: ClassVar[bool] = False  # whether it heeds each observation's `sd_factor`
+    without_errors: ClassVar[str] = "use_cv = false"  # the option by which it does not weight by the errors
 
     @classmethod
     def kind(cls) -> str:
@@ -69,6 +69,12 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     def uses_errors(self) -> bool:
         """Whether it needs each observation's CV or standard error."""
         return False
+
+    @property
+    def wants_errors(self) -> bool:
+        """Whether errors are to weight the indices: as `use_cv` says, or else if any came with them."""
+        options: Any = self.options
+        return options.use_cv if "use_cv" in options.model_fields_set else self.data.gives_errors
 
     @property
     def shared_q(self) -> Groups:
@@ -118,7 +124,8 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
         """If so, the series' level says nothing of the stock's size, and its errors are independent and normal."""
         q = self._prior_on_q(series)
         is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
-        return is_flat and not self.shared_q and not self.noise.df
+        has_zeros = self.data.zeros[self.data.is_of([series])].any()
+        return is_flat and not (self.shared_q or self.noise.df or has_zeros)
 
     @property
     def overfished_threshold(self) -> float:
@@ -182,4 +189,4 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
 
     def held_out(self, residual: Tensor, variance: Tensor) -> Tensor:
         """The log density of each log index given the others, by draw. Here, they are independent."""
-        return self.noise.log_density(residual, variance)
+        return self.noise.log_likelihood(residual, variance, self.data.zeros)

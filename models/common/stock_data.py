@@ -75,6 +75,8 @@ class StockData:
     sd_factor: np.ndarray | float = 1.0  # multiplies the estimated SD of each observation's error
     duration: np.ndarray | float = 0.0  # in years from its timing, of an effort that is not a calendar year's
     intervals: CatchIntervals | None = None  # if the catches are other than plain yearly ones
+    is_zero: np.ndarray | bool = False  # nothing was found, which is fitted as a value below `index`
+    gives_errors: bool = False  # whether errors came with the indices, even such as could not be read
 
     @cached_property
     def catches(self) -> CatchIntervals:
@@ -98,6 +100,16 @@ class StockData:
     @property
     def is_weighted(self) -> bool:
         return bool(np.any(self.sd_factor != 1))
+
+    @property
+    def zeros(self) -> np.ndarray:
+        """For each observation, whether it is a real zero."""
+        return np.broadcast_to(self.is_zero, self.index.shape)
+
+    def relative_sd(self, groups: Groups) -> np.ndarray:
+        """Return `sd_factor` scaled to a mean of 1 in each group, so that its variance's prior keeps its meaning."""
+        factors, group = np.broadcast_to(self.sd_factor, self.index.shape), self.grouped(groups)[0].series_of
+        return factors / (np.bincount(group, factors) / np.bincount(group))[group]
 
     @property
     def counts(self) -> np.ndarray:
@@ -180,6 +192,7 @@ class StockData:
             timing=np.append(timing, timing[like]),
             sd_factor=np.append(factor, factor[like]),
             duration=np.pad(np.broadcast_to(self.duration, self.index.shape), (0, len(like))),
+            is_zero=np.pad(np.broadcast_to(self.is_zero, self.index.shape), (0, len(like))),
             intervals=self.intervals and self._continued_intervals(self.intervals, catch),
             used=np.append(self.used, np.ones(len(like), dtype=bool)),
         )

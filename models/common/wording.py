@@ -1,6 +1,7 @@
 """Names, numbers and probabilities as they appear in a sentence."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_FLOOR, Context
 from difflib import get_close_matches
@@ -45,6 +46,11 @@ def year_list(years: Iterable[int]) -> str:
     return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
 
 
+def year_label(year: int, is_fishing_year: bool) -> str:
+    """Return 2004, or 2004/05 for a fishing year that starts in it."""
+    return f"{year}/{(year + 1) % 100:02d}" if is_fishing_year else str(year)
+
+
 def roughly(value: float) -> str:
     """To two significant digits."""
     return f"{float(f'{value:.2g}'):,.12g}"
@@ -70,12 +76,14 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def _floored(value: float, digits: int) -> float:
-    return float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(float(value))))
+    """A product such as 0.7 * 3 may lie a hair below the number that is meant."""
+    return float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(f"{value:.12g}"))
 
 
-def rounded_down(value: Any, digits: int = 3) -> str:
+def rounded_down(value: Any, digits: int = 4) -> str:
     """For any catch that could be taken as a limit. One that was rounded up would break its risks."""
-    return number(_floored(value, digits) if value is not None and 0 < value < math.inf else value, digits)
+    text = number(_floored(value, digits) if value is not None and 0 < value < math.inf else value, digits)
+    return re.sub(r"(\.\d*[1-9])0+\b|\.0+\b", r"\1", text)
 
 
 def _sure_digits(value: float, error: float) -> int:
@@ -85,15 +93,13 @@ def _sure_digits(value: float, error: float) -> int:
 
 
 def as_shown(value: float, error: float) -> float:
-    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two. None is zero."""
-    return _floored(value, _sure_digits(value, error)) if value > 0 else 0.0
+    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two."""
+    return _floored(value, _sure_digits(value, error)) if value > 0 else value
 
 
 def within_error(value: float, error: float) -> str:
-    """The same in words."""
-    if not value > 0:
-        return number(value)
-    return "about " * bool(error > 0.1 * value) + rounded_down(value, _sure_digits(value, error))
+    """A TAC in words, with the same digits as in every table."""
+    return "about " * bool(error > 0.1 * value > 0) + rounded_down(value)
 
 
 def percent(probability: float) -> str:

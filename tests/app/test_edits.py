@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pydantic import Field
 
-from assess.app.edits import DATES, EDITS, cures, roles_of, set_key, set_role, side_effects
+from assess.app.columns import accept_the_likeliest, menus, set_role
+from assess.app.edits import EDITS, cures, set_key, side_effects
 from assess.app.settings_form import controls, number_in
 from assess.errors import InputError
 from support import EXTERNAL, needs_external_data
@@ -22,7 +23,16 @@ TABLE = "year,A,B,C,D,E\n" + "".join(
     f"{year},{catch},{index},0.{2 + year % 3},0.75,{100 + 37 * (year % 7)}\n" for year, catch, index in ROWS
 )
 ROLES = {"A": "catch", "B": "index", "C": "cv", "D": "time", "E": "effort"}
-BOTH = ["catch", "indices"]
+
+
+def declare(folder, setup, **roles):
+    for column, role in roles.items():
+        set_role(setup.settings, layouts := folder.layouts(setup), layouts[0], column, role)
+
+
+def shown(folder, setup):
+    layouts = folder.layouts(setup)
+    return {column: str(menu.role) for column, menu in menus(layouts, layouts[0]).items()}
 
 
 @pytest.fixture
@@ -30,34 +40,58 @@ def setup(folder):
     """A table whose headings say nothing, with each column given its role."""
     opened = dropped(folder, {"all.csv": TABLE})
     assert opened.problem
-    for column, role in ROLES.items():
-        set_role(
-            opened.work.present.settings, None, folder.table(opened.work.present, "catch"), BOTH, column, role
-        )
+    declare(folder, opened.work.present, **ROLES)
     return opened.work.present
 
 
 def test_each_column_takes_its_role(folder, setup):
-    stock = folder.run(setup).stock
+    stock = (run := folder.run(setup)).stock
     assert (list(stock.catch), stock.series, stock.reading.effort) == (["A"], ["B", "E"], ("E",))
     own = stock.indices.query("series == 'B'")
     np.testing.assert_allclose(own["log_se"], np.sqrt(np.log1p((0.2 + own["year"] % 3 / 10) ** 2)))
-    assert set(own["timing"]) == {0.75}
-    assert roles_of(folder.table(setup, "catch"), BOTH, setup.settings, stock) == {"year": DATES, **ROLES}
+    assert set(own["timing"]) == {0.75} and run.model.uses_errors
+    assert shown(folder, setup) == {"year": "year", **ROLES, "C": "cv of B", "D": "time of B"}
 
 
 def test_a_column_that_holds_no_times_is_refused_by_its_row(folder, setup):
-    setup.settings["data"]["series_columns"]["B"]["time"] = "A"
-    with pytest.raises(InputError, match='row 2: "A" gives no time within this year'):
+    declare(folder, setup, D="unused", E="time")
+    with pytest.raises(InputError, match='row 2: "E" gives no time within this year'):
         folder.run(setup)
 
 
-def test_unmarking_the_last_of_a_role_does_not_bring_the_others_back(folder, setup):
-    table, stock = folder.table(setup, "catch"), folder.run(setup).stock
-    with pytest.raises(InputError, match="the only one in its role"):
-        set_role(setup.settings, stock, table, BOTH, "A", "unused")
-    set_role(setup.settings, stock, table, BOTH, "B", "unused")
-    assert folder.run(setup).stock.series == ["E"]
+def test_unused_is_heeded_and_the_error_that_is_shown_is_the_one_in_use(folder, setup):
+    declare(folder, setup, D="log_se")
+    assert (shown(folder, setup)["D"], set(folder.run(setup).stock.indices["log_se"].dropna())) == (
+        "log_se of B",
+        {0.75},
+    )
+    declare(folder, setup, C="unused", D="unused", B="unused")
+    assert (folder.run(setup).stock.series, folder.run(setup).model.uses_errors) == (["E"], False)
+
+
+def test_a_menu_overrides_the_keys_that_list_columns(folder, setup):
+    setup.settings["data"] = {"catch": "all.csv", "indices": "all.csv", "fleets": ["A"], "series": ["B"]}
+    setup.settings["data"]["series_columns"] = {"B": {"cv": "C"}}
+    declare(folder, setup, E="index", C="unused", D="catch")
+    stock = folder.run(setup).stock
+    assert (list(stock.catch), stock.series, stock.gives_errors) == (["A", "D"], ["B", "E"], False)
+
+
+def test_any_column_can_be_made_the_year(folder):
+    rows = "".join(f"{2020 - n},{line}\n" for n, line in enumerate(TABLE.splitlines()[1:]))
+    setup = dropped(folder, {"all.csv": "year,Saison,A,B,C,D,E\n" + rows}).work.present
+    declare(folder, setup, Saison="year", year="unused", **ROLES)
+    assert list(folder.run(setup).stock.catch.index) == list(range(1990, 2000))
+
+
+def test_the_likeliest_roles_can_be_taken_at_once(folder):
+    setup = dropped(folder, {"all.csv": TABLE.replace("A,B,C,D,E", "catch,cpue,cv,timing,TAC")}).work.present
+    assert not folder.valid_run(setup)
+    accept_the_likeliest(setup.settings, folder.layouts(setup))
+    assert (setup.settings["data"]["columns"], folder.run(setup).stock.series) == (
+        {"TAC": "unused"},
+        ["cpue"],
+    )
 
 
 @needs_external_data
@@ -65,16 +99,10 @@ def test_spicts_columns_of_times_show_as_such(folder):
     setup = dropped(
         folder, {"sole.csv": (EXTERNAL / "spict_layout" / "Sol.7a.Data.csv").read_bytes()}
     ).work.present
-    roles = roles_of(folder.table(setup, "catch"), BOTH, setup.settings, folder.run(setup).stock)
-    assert (roles["year.index1"], roles["index1"]) == (DATES, "index")
-
-
-def test_a_column_shows_the_role_that_the_reader_gave_it(folder):
-    rows = (line.split(",") for line in TABLE.splitlines()[1:])
-    table = "year,catch,index,index_cv\n" + "".join(",".join(cells[:4]) + "\n" for cells in rows)
-    setup = dropped(folder, {"all.csv": table}).work.present
-    roles = roles_of(folder.table(setup, "catch"), BOTH, setup.settings, folder.run(setup).stock)
-    assert list(roles.values()) == [DATES, "catch", "index", "cv"]
+    assert (shown(folder, setup)["year.index1"], shown(folder, setup)["index1"]) == (
+        "time of index1",
+        "index",
+    )
 
 
 @pytest.mark.parametrize(

@@ -219,3 +219,46 @@ def test_catches_alone_take_a_status_prior_and_any_policy(tmp_path):
         type_in(page, "#tacs", "12 500")
         page.wait_for_selector("#remark :text('one number or several')")
         page.wait_for_function("document.getElementById('tacs').value == ''")
+
+
+ROLES = {
+    "plain.csv": {"effort": "effort"},
+    "saison.csv": {"Saison": "year", "Effort": "effort"},
+    "mystock.csv": {"Tonnes": "catch", "Rate": "index", "Trips": "effort", "Spread": "cv"},
+    "abund.csv": {"days": "effort", "err": "cv"},
+}
+
+
+@pytest.mark.slow
+def test_four_tables_give_one_fit_once_their_roles_are_set_and_its_tac_is_one_number(tmp_path):
+    case, found = ROOT / "tests" / "cases" / "column-roles", set()
+    catch = pd.read_csv(case / "plain.csv")[["year", "catch"]].to_csv(index=False)
+    for name, roles in ROLES.items():
+        with app(tmp_path / name) as page:
+            drop(
+                page,
+                **{name: (case / name).read_text()},
+                **({"catch.csv": catch} if name == "abund.csv" else {}),
+            )
+            show(page, "Data", f"#files caption:text('{name}')")
+            for column, role in roles.items():
+                page.select_option(menu := f"[aria-label='The role of {column}']", role)
+                page.wait_for_selector(f"{menu} option[value={role}][selected]", state="attached")
+            assert "(effort)" in wait_for(page, "fitted") and page.is_checked("#use-cv")
+            show(page, "Status", "#standing img")
+            tac = re.search(r"a TAC of (?:about )?([\d.,]+)", page.inner_text("#standing"))[1]
+            show(page, "TAC", "#risks td:text-is('Advice')")
+            assert page.locator("#risks td:text-is('Advice') + td").first.inner_text() == tac
+            found.add((tac, wait_for(page, "fitted").partition("Series fitted")[0]))
+    assert len(found) == 1
+
+
+def test_a_table_in_doubt_is_asked_about(tmp_path):
+    errors = "year,survey a,survey b\n" + "".join(f"{year},0.2,0.3\n" for year in range(1990, 2002))
+    with app(tmp_path) as page:
+        drop(page, catch_csv=CATCH, indices_csv=INDICES)
+        wait_for(page, "fitted")
+        drop(page, extra_csv=errors)
+        page.click("#answer-standard_errors")
+        page.wait_for_selector("#use-cv:checked")
+        assert (page.input_value("#file-indices"), page.locator("#asked").count()) == ("indices.csv", 0)

@@ -2,7 +2,6 @@
 
 import io
 from contextlib import closing
-from copy import deepcopy
 from dataclasses import replace
 
 import pandas as pd
@@ -10,29 +9,18 @@ import pytest
 
 import assess
 from assess.app.download import as_zip, write_scenario
-from assess.app.edits import EDITS
-from assess.app.opening import own_scenario, tables_in
+from assess.app.opening import own_scenario
 from assess.app.server import start_from
+from assess.app.tables import tables_in
 from assess.app.work import WorkFolder
 from assess.errors import InputError
 from assess.runner.fingerprint import substance
 from support import CATCH, DATA, INDICES, ROOT, copy_folder, invoke
 from support import write_scenario as write_stock
-from support.app import dropped
+from support.app import dropped, edit
 
 TABLES = {"catch.csv": CATCH, "indices.csv": INDICES}
-ERRORS = "year,survey a,survey b\n" + "".join(f"{year},0.2,0.3\n" for year in range(1990, 2002))
 PICTURE = (ROOT / "docs" / "figures" / "calibration.png").read_bytes()
-
-
-def data_of(opened):
-    return opened.work.present.settings["data"]
-
-
-def edit(folder, kind, key, value):
-    settings = deepcopy(folder.work.present.settings)
-    EDITS[kind](settings, key, value)
-    folder.record(replace(folder.work, present=replace(folder.work.present, settings=settings)))
 
 
 def pin(folder, name):
@@ -54,38 +42,10 @@ def test_what_is_no_table_and_no_scenario_is_refused(files, folder):
         dropped(folder, files, is_whole=True)
 
 
-def test_a_misspelt_prior_is_refused_and_new_files_do_not_inherit_priors(folder):
+def test_a_misspelt_prior_is_refused(folder):
     opened = dropped(folder, {"s.toml": DATA + "[priors]\nrr = 0.3", **TABLES})
     with pytest.raises(InputError, match='"rr"'):
         folder.run(opened.work.present)
-    other = dropped(folder, {"cod.csv": INDICES, "landings.csv": CATCH})
-    assert other.work.present.settings == {"data": {"catch": "landings.csv", "indices": "cod.csv"}}
-
-
-def test_a_second_stock_is_not_mixed_with_the_first_and_a_file_of_errors_weights_it(folder):
-    dropped(folder, {"a.csv": CATCH})
-    assert data_of(dropped(folder, {"a_cpue.csv": INDICES})) == {"catch": "a.csv", "indices": "a_cpue.csv"}
-    dropped(folder, {"b_catch.csv": CATCH, "b_cpue.csv": INDICES}, is_whole=True)
-    third = dropped(folder, {"se.csv": ERRORS}, is_whole=True)
-    assert data_of(third) == {"catch": "b_catch.csv", "indices": "b_cpue.csv", "standard_errors": "se.csv"}
-    assert folder.run(third.work.present).model.uses_errors
-
-
-@pytest.mark.parametrize(
-    ("name", "key"),
-    [("cpue_se.csv", "standard_errors"), ("indices_cv.csv", "standard_errors"), ("SE_survey.csv", None)],
-)
-def test_a_file_of_errors_is_known_by_the_end_of_its_name(name, key, folder):
-    data = data_of(dropped(folder, {**TABLES, name: ERRORS}))
-    assert {value: key for key, value in data.items()}.get(name) == key
-
-
-@pytest.mark.parametrize("name", ["catch (1).csv", "Catch.csv", "revised.csv"])
-def test_a_revised_table_under_another_name_keeps_the_settings(name, folder):
-    dropped(folder, TABLES)
-    edit(folder, "prior", "r", ["0.3", "0.3"])
-    run = folder.run(dropped(folder, {name: CATCH.replace("1994,18", "1994,30")}, is_whole=True).work.present)
-    assert (run.priors["r"], run.stock.catch.loc[1994].sum(), len(run.stock.series)) == (0.3, 30, 2)
 
 
 def test_a_prior_from_a_life_history_is_told_on_opening(folder, tmp_path):

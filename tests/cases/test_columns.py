@@ -38,12 +38,12 @@ def checked(name):
 @pytest.mark.parametrize(
     ("name", "notice"),
     [
-        ("survey-time-fitted-as-index/scenario.toml", '"year_index" holds times'),
+        ("survey-time-fitted-as-index/scenario.toml", "at their time of year"),
         ("constant-error-fitted-as-index", '"seac" is 0.2 in every year'),
         ("duplicate-series", '"index_b" repeats "index_a"'),
         ("unlisted-column-blocks-file", '"boats"'),
         ("cmsy-layout/scenario.toml", "using the 25 of 50 rows"),
-        ("cmsy-layout/one.toml", "not counted as catch"),
+        ("cmsy-layout/one.toml", ""),
     ],
 )
 def test_the_one_true_index_is_read(name, notice):

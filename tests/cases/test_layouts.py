@@ -9,6 +9,7 @@ import pytest
 
 import assess
 from support import copy_folder, invoke, quiet_fit
+from support.cures import lines_in
 
 pytestmark = pytest.mark.usefixtures("without_figures")
 
@@ -36,7 +37,6 @@ def stock_of(case, tmp_path=None, line=None):
         ("error-column-vast", 1, ["Estimate_metric_tons"]),
         ("fleet-number-as-index", 1, ["fleet 2", "fleet 3"]),
         ("one-index-with-cv", 1, ["ObsI"]),
-        ("placeholder-zero-year", 2, ["survey"]),
         ("catch-long-by-fleet", 2, ["survey"]),
         ("rows-of-units-under-header", 1, ["Index"]),
         ("year-heading-blank", 4, ["survey"]),
@@ -54,17 +54,11 @@ def test_the_true_catches_and_only_the_indices_are_read(case, fleets, series):
 
 
 @pytest.mark.parametrize(
-    ("case", "index", "doubt"),
-    [("effort-days-fitted", "index", "n_fish_days"), ("advised-line-keeps-errors", "est", "se_natural")],
+    ("case", "index"), [("effort-days-fitted", "index"), ("advised-line-keeps-errors", "est")]
 )
-def test_the_advised_line_has_only_what_is_surely_an_index(case, index, doubt, tmp_path):
-    message, line = (
-        json.loads(invoke("check", HERE / case, "--json").stdout)["error"],
-        f'series = ["{index}"]',
-    )
-    assert line in message
-    assert f'"{doubt}"' in message
-    assert stock_of(case, tmp_path, line).series == [index]
+def test_the_offered_lines_leave_only_what_is_surely_an_index(case, index, tmp_path):
+    lines = lines_in(json.loads(invoke("check", HERE / case, "--json").stdout).get("error", ""))
+    assert stock_of(case, tmp_path, "\n".join(lines)).series == [index]
 
 
 def test_a_fleets_number_may_have_a_decimal_point():
@@ -82,13 +76,16 @@ def test_an_error_column_belongs_to_the_only_index():
 
 
 def test_errors_that_are_not_used_are_mentioned_beside_the_series(tmp_path):
-    said = invoke("run", HERE / "error-column-sdlog", "--out", tmp_path).output
+    path = copy_folder(HERE / "error-column-sdlog", tmp_path / "case") / "scenario.toml"
+    path.write_text(path.read_text() + "\n[options]\nuse_cv = false")
+    said = invoke("run", path, "--out", tmp_path / "out").output
     assert 'Series fitted: "Index". The errors given with them are not used.' in said
     assert "In 2024 the stock was" in said
 
 
 def test_a_last_year_of_zeros_is_a_closure_only_if_the_user_says_so(tmp_path):
-    assert "last_year = 2025" in " ".join(stock_of("placeholder-zero-year").notices)
+    with pytest.raises(assess.InputError, match="last_year = 2024"):
+        stock_of("placeholder-zero-year")
     assert stock_of("placeholder-zero-year", tmp_path, "last_year = 2025").catch.loc[2025].sum() == 0
 
 

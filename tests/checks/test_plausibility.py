@@ -7,7 +7,7 @@ import assess
 from assess.checks.plausibility import advice_check
 from assess.checks.priority import ADVICE
 from assess.models.common.check import Check
-from assess.models.common.wording import rounded_down, within_error
+from assess.models.common.wording import as_shown, rounded_down, within_error
 from assess.results.tables import check_table
 from assess.review.two_stories import valley
 from support import quiet_fit, small_stock
@@ -60,18 +60,18 @@ def test_projecting_again_checks_the_new_advice():
         (499, 30, "490"),
         (1990, 600, "about 1,900"),
         (0.03325, np.nan, "0.033"),
-        (0.3, 0.01, "0.30"),
+        (0.3, 0.01, "0.3"),
     ],
 )
 def test_a_tac_in_prose_is_rounded_down_to_its_error(tac, error, text):
-    assert within_error(tac, error) == text
+    assert within_error(as_shown(tac, error), error) == text
 
 
 def test_no_tac_is_ever_rounded_up():
     rng = np.random.default_rng(0)
     for tac in np.append(10 ** rng.uniform(-3, 9, 5000), [352.6, 999.96, 0.3, 1000]):
         error = tac * rng.choice([0, np.nan, *10 ** rng.uniform(-5, 1, 4)])
-        for text in (within_error(tac, error), rounded_down(tac), rounded_down(tac, 2)):
+        for text in (within_error(as_shown(tac, error), error), rounded_down(tac), rounded_down(tac, 2)):
             assert 0.9 * tac <= float(text.removeprefix("about ").replace(",", "")) <= tac
 
 

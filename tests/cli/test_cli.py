@@ -47,7 +47,7 @@ def test_run_writes_the_output_folder(finished):
 def test_report_rebuilds_everything_from_the_saved_runs_alone(finished, tmp_path):
     out, _ = finished
     for path, content in contents(out).items():
-        if path.suffix in (".nc", ".json"):
+        if path.suffix in (".nc", ".json") or path.name == ".owner":
             (tmp_path / path).parent.mkdir(exist_ok=True)
             (tmp_path / path).write_bytes(content)
     assert invoke("report", tmp_path).exit_code == 0
@@ -159,8 +159,7 @@ def test_new_writes_a_scenario_for_a_users_own_files(tmp_path):
     assert tomllib.loads(text)["data"] == {
         "catch": "../données/catch.csv",
         "indices": "../données/indices.csv",
-        "fleets": ["catch"],
-        "series": ["survey a", "survey b"],
+        "columns": {"year": "year", "catch": "catch", "survey a": "index", "survey b": "index"},
     }
     assert assess.load_scenario(path).base.written.priors == {}
     path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", text), "utf-8")
@@ -189,8 +188,10 @@ def test_new_writes_a_doubtful_column_as_a_comment_and_takes_standard_errors(tmp
     flags = [
         each for n in ("catch", "indices", "standard-errors") for each in (f"--{n}", tmp_path / f"{n}.csv")
     ]
-    assert 'left out: "zoba"' in invoke("new", tmp_path, *flags).output
-    assert '# "zoba",' in (tmp_path / "scenario.toml").read_text()
+    assert '"zoba" is in doubt' in invoke("new", tmp_path, *flags).output
+    assert invoke("check", tmp_path).exit_code == 2
+    path = tmp_path / "scenario.toml"
+    path.write_text(path.read_text().replace('# columns.zoba = "unused"', 'columns.zoba = "unused"'))
     stock = assess.load_scenario(tmp_path).base.stock
     assert (stock.series, set(stock.indices["log_se"].dropna())) == (["index"], {0.2})
 

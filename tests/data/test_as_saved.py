@@ -1,32 +1,18 @@
 """Real files as their authors saved them. Each is read rightly, or refused with a cure that works."""
 
-import re
-import tomllib
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import assess
 from support import EXTERNAL, needs_external_data, write_toml
+from support.cures import cured
 
 pytestmark = needs_external_data
 
 SAVED = EXTERNAL / "as_saved"
 ANY_CATCH = pd.DataFrame({"year": range(1975, 2025), "catch": 100.0})
 FLOUNDERS, EXPORT = SAVED / "FlounderTimeseries.xlsx", SAVED / "Assessment_TimeSeries_Data_Part_4.xlsx"
-
-
-def cured(catch, indices, **settings):
-    """Add each line that a refusal gives, until the stock is read."""
-    while True:
-        try:
-            return assess.read_stock(catch, indices, **settings)
-        except assess.InputError as problem:
-            line = re.search(r"(series|fleets) = \[.*\]|first_year = \d+", str(problem))
-            if not line or tomllib.loads(line[0]).keys() <= settings.keys():
-                raise
-            settings |= tomllib.loads(line[0])
 
 
 def values(stock):
@@ -89,8 +75,8 @@ def test_a_sheet_of_stock_smart_without_its_first_heading():
 )
 def test_nothing_in_stock_smart_is_fitted_unasked(sheet, series, first_catch):
     files = [f"{FLOUNDERS}#{sheet}"] * 2
-    with pytest.raises(assess.InputError, match=r"list it in \[data\] series"):
-        cured(*files)
+    with pytest.raises(assess.InputError, match="is in doubt"):
+        assess.read_stock(*files)
     stock = cured(*files, series=[series])
     assert (stock.series, list(stock.catch), stock.catch.iloc[0, 0]) == ([series], ["Catch"], first_catch)
 

@@ -1,8 +1,6 @@
 """Columns beside the indices: those that are not abundance are never fitted, and those that are still are."""
 
 import re
-import tomllib
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +8,7 @@ import pytest
 
 import assess
 from support import EXTERNAL, needs_external_data, slow
+from support.cures import cure_in, cured
 
 RNG = np.random.default_rng(0)
 YEARS = pd.RangeIndex(1996, 2021, name="year")
@@ -22,7 +21,7 @@ EFFORT = EXACT_EFFORT + 10 * COUNTS
 FRACTIONS = RNG.uniform(0.5, 0.7, len(YEARS)).round(2)
 
 CLEAR = [
-    *((name, YEARS + FRACTIONS) for name in ("year.index1", "t", "when")),
+    *((name, YEARS + FRACTIONS) for name in ("t", "when")),
     ("yr_survey", YEARS),
     ("stamp", YEARS * 10_000 + 915),
     ("serial", (YEARS - 1900) * 365 + 200),
@@ -60,10 +59,12 @@ CLEAR = [
             "hours/yr",
             "effort_per_year",
             "hooks",
+            "pots",
         )
     ),
     *((name, values) for name, values in (("copy", INDEX), ("scaled", (INDEX / INDEX.mean()).round(3)))),
     ("recent", np.where(YEARS > 2010, 1000 * INDEX, np.nan)),
+    *((name, 0.7 * INDEX + CVS) for name in ("lower", "acoustic_low", "lo95", "q975", "2.5%")),
     ("notes", ["see note 3", "ok"] * 12 + [""]),
 ]
 DOUBTFUL = [
@@ -71,14 +72,12 @@ DOUBTFUL = [
     ("u", CVS),
     ("m", COUNTS),
     ("w", np.where(YEARS > 2005, 0.2, 0.3)),
-    ("lower", 0.7 * INDEX + CVS),
     ("longline_hours", EFFORT),
     ("observer sets", COUNTS),
     ("survey_time", FRACTIONS),
     ("TAC", 2 * CATCH + COUNTS),
     *((name, 15 + CVS) for name in ("SST", "bottom temp", "Fishing mortality", "F/Fmsy", "ln(cpue)")),
-    *((name, 0.7 * INDEX + CVS) for name in ("acoustic_low", "lo95", "q975", "2.5%")),
-    *((name, EFFORT) for name in ("eff", "pots", "Effort index")),
+    *((name, EFFORT) for name in ("eff", "Effort index")),
 ]
 REAL = [
     ("logbooks", (40 * OTHER).round()),
@@ -108,16 +107,13 @@ REAL = [
 ]
 
 
-def read(columns, is_one_file=False, **settings):
+def tables(columns, is_one_file=False):
     catch, indices = pd.DataFrame({"landings": CATCH}, YEARS), pd.DataFrame(columns, YEARS)
-    if is_one_file:
-        catch = indices = catch.join(indices)
-    return assess.read_stock(catch, indices, **settings)
+    return [catch.join(indices)] * 2 if is_one_file else [catch, indices]
 
 
-def line_in(problem):
-    """The line that a message tells the user to add."""
-    return tomllib.loads(re.search(r"(series|fleets) = \[.*\]|where = \{.*\}", str(problem.value))[0])
+def read(columns, is_one_file=False, /, **settings):
+    return assess.read_stock(*tables(columns, is_one_file), **settings)
 
 
 def ids(cases):
@@ -126,10 +122,11 @@ def ids(cases):
 
 @pytest.mark.parametrize("is_one_file", [False, True])
 @pytest.mark.parametrize(("name", "values"), CLEAR, ids=ids(CLEAR))
-def test_what_is_clearly_no_index_is_left_out_with_a_notice(name, values, is_one_file):
+def test_what_is_clearly_no_index_is_not_fitted_as_one(name, values, is_one_file):
     stock = read({"acoustic": INDEX, name: values}, is_one_file, fleets=["landings"])
     assert stock.series == ["acoustic"]
-    assert any(f'"{name}"' in notice and "not counted as catch" not in notice for notice in stock.notices)
+    is_told = any(f'"{name}"' in notice for notice in [*stock.notices, stock.error_problem])
+    assert is_told or stock.roles["the indices table", name].split()[0] in ("time", "cv", "log_se", "se")
 
 
 @pytest.mark.parametrize(("name", "values"), DOUBTFUL, ids=ids(DOUBTFUL))
@@ -137,7 +134,7 @@ def test_a_doubt_is_refused_with_a_line_that_settles_it(name, values):
     columns = {"acoustic": INDEX, name: values, "trawl index": OTHER}
     with pytest.raises(assess.InputError, match=re.escape(f'"{name}"')) as problem:
         read(columns)
-    assert read(columns, **line_in(problem)).series == ["acoustic", "trawl index"]
+    assert read(columns, **cure_in(problem.value)).series == ["acoustic", "trawl index"]
     assert read(columns, drop_series=[name]).series == ["acoustic", "trawl index"]
     assert name in read(columns, series=["acoustic", name]).series
 
@@ -148,50 +145,36 @@ def test_a_real_series_is_still_read(name, values):
 
 
 @pytest.mark.parametrize(("name", "values"), [("days_at_sea", EFFORT), ("t", YEARS + 0.5)])
-def test_no_list_or_layout_makes_effort_or_times_an_index(name, values):
-    with pytest.raises(assess.InputError, match="no index column") as problem:
+def test_effort_or_times_alone_are_no_index(name, values):
+    with pytest.raises(assess.InputError, match="no index column"):
         read({name: values})
-    assert "series =" not in str(problem.value)
-    with pytest.raises(assess.InputError, match="is not an index"):
-        read({name: values}, series=[name])
-    with pytest.raises(assess.InputError, match="is not an index"):
-        read({"series": name, "index": values})
 
 
-def test_a_constant_beside_an_index_cannot_be_listed():
-    with pytest.raises(assess.InputError, match="in every year, and is not an index"):
-        read({"acoustic": INDEX, "seac": 0.2}, series=["acoustic", "seac"])
+def test_an_unnamed_column_beside_a_named_index_is_asked_about():
+    with pytest.raises(assess.InputError, match='"x" is in doubt'):
+        read({"cpue": INDEX, "x": EXACT_EFFORT})
 
 
-def test_effort_under_any_name_gives_itself_away_beside_the_catch():
-    assert read({"cpue": INDEX, "x": EXACT_EFFORT}).series == ["cpue"]
-    with pytest.raises(assess.InputError, match="is the catch divided by"):
-        read({"y": INDEX, "x": EXACT_EFFORT}, True, fleets=["landings"])
-
-
-def test_limits_under_any_name_are_known_by_the_index_between_them():
-    with pytest.raises(assess.InputError, match='interval around "y"') as problem:
+def test_unnamed_limits_around_an_index_are_asked_about():
+    with pytest.raises(assess.InputError, match='"y", "z" is in doubt'):
         read({"x": (INDEX * (1 - CVS)).round(3), "y": INDEX, "z": (INDEX * (1 + CVS)).round(3)})
-    assert line_in(problem) == {"series": ["y"]}
 
 
-def test_what_was_melted_into_a_long_table_is_left_out_too():
+def test_what_was_melted_into_a_long_table_is_asked_about_too():
     wide = pd.DataFrame(
         {"a": INDEX, "a SE": OTHER / 40, "cv": CVS, "catch": CATCH, "hauls": COUNTS, "w": 0.2}, YEARS
     )
-    stock = assess.read_stock(pd.Series(CATCH, YEARS), wide.melt(var_name="series", ignore_index=False))
-    assert (stock.series, " ".join(stock.notices).count("and was left out")) == (["a", "a SE"], 4)
+    assert cured(pd.Series(CATCH, YEARS), wide.melt(var_name="series", ignore_index=False)).series == [
+        "a",
+        "a SE",
+    ]
 
 
 def test_copies_count_once_in_any_order_or_layout():
     long = pd.DataFrame({"b": INDEX, "a": INDEX}, YEARS).melt(var_name="series", ignore_index=False)
-    assert (
-        assess.read_stock(pd.Series(CATCH, YEARS), long).series
-        == read({"a": INDEX, "b": INDEX}).series
-        == ["a"]
-    )
+    assert cured(pd.Series(CATCH, YEARS), long).series == read({"a": INDEX, "b": INDEX}).series == ["a"]
     assert read({"a": INDEX, "b": INDEX}, drop_series=["a"]).series == ["b"]
-    with pytest.raises(assess.InputError, match="in the years that they share"):
+    with pytest.raises(assess.InputError, match="it repeats"):
         read({"a": np.where(YEARS < 2012, INDEX, np.nan), "b": np.where(YEARS > 2002, INDEX, np.nan)})
 
 
@@ -203,20 +186,13 @@ def test_copies_count_once_in_any_order_or_layout():
         {"time": YEARS + 0.5, "acoustic": INDEX, "cv": CVS, "boats": COUNTS},
     ],
 )
-def test_the_cure_for_the_catch_leads_to_the_right_reading(others):
-    with pytest.raises(assess.InputError, match="may not be a fleet") as problem:
-        read(others, is_one_file=True)
-    settings = line_in(problem)
-    assert settings == {"fleets": ["landings"]}
-    if "TAC" in others:
-        with pytest.raises(assess.InputError) as problem:
-            read(others, True, **settings)
-        settings |= line_in(problem)
-    assert read(others, True, **settings).series == ["acoustic"]
+def test_the_proposal_for_one_table_is_the_right_reading(others):
+    stock = cured(*tables(others, is_one_file=True))
+    assert (list(stock.catch), stock.series) == (["landings"], ["acoustic"])
 
 
 def test_a_total_that_is_not_counted_as_catch_does_not_become_an_index():
-    stock = read({"discards": COUNTS, "Total": CATCH + COUNTS, "cpue": INDEX}, is_one_file=True)
+    stock = read({"discards": COUNTS, "Total": CATCH + COUNTS, "cpue": INDEX}, True)
     assert (list(stock.catch), stock.series) == (["landings", "discards"], ["cpue"])
 
 
@@ -235,7 +211,9 @@ def test_real_series_are_all_read_from_wide_tables():
     assert len(tables) == 15
     for table in tables:
         catch = pd.Series(1.0, pd.RangeIndex(1950, 2010, name="year"))
-        assert set(assess.read_stock(catch, table).series) == set(table.dropna(axis=1, how="all"))
+        assert set(assess.read_stock(catch, table, zeros="missing").series) == set(
+            table.dropna(axis=1, how="all")
+        )
 
 
 def made_up_name(rng):
@@ -262,11 +240,7 @@ def test_columns_under_made_up_names_never_change_the_series_fitted(seed):
     }
     columns = pd.DataFrame({name: INDEX, **added}, YEARS).sample(frac=1, axis=1, random_state=seed)
     columns.loc[rng.choice(YEARS, 4), :] = np.nan
-    settings = {"is_one_file": bool(seed % 2), "fleets": ["landings"]}
-    try:
-        stock = read(columns, **settings)
-    except assess.InputError as problem:
-        stock = read(columns, **settings, **line_in(SimpleNamespace(value=problem)))
+    stock = cured(*tables(columns, is_one_file=seed % 2), fleets=["landings"])
     assert stock.series == [name]
     assert list(stock.indices.query("used")["index"]) == list(columns[name].dropna())
 

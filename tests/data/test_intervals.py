@@ -8,6 +8,7 @@ import pytest
 
 import assess
 from assess.api import _resolve
+from assess.samplers.common.flat import FlatModel
 
 MODEL = {"model": "continuous_time"}
 INDEX = "year,index\n2000,5\n2001,4\n2002,4.5\n"
@@ -92,11 +93,13 @@ def test_weights_follow_their_values_and_have_a_mean_of_one(text, model):
     np.testing.assert_allclose(_resolve(read(CATCH, text), {"model": model}).model.sd_factor, [0.5, 0.5, 2])
 
 
-def test_a_model_that_cannot_use_weights_says_so():
-    notices = _resolve(
-        read(CATCH, WEIGHTED[0]), {"model": "bsp", "options": {"weighting": "fixed", "sigma": 0.2}}
-    ).notices
-    assert any("weights" in notice and "not used" in notice for notice in notices)
+def test_a_model_without_process_error_takes_the_weights_too():
+    settings = {"model": "bsp", "options": {"weighting": "fixed", "sigma": 0.2}}
+    plain, weighted = (
+        FlatModel(_resolve(read(CATCH, text), settings).model.build(), is_own=True)
+        for text in (WEIGHTED[0].replace("stdevfac", "notes"), WEIGHTED[0])
+    )
+    assert plain.log_terms(plain.centre[None])[1] != pytest.approx(weighted.log_terms(plain.centre[None])[1])
 
 
 def test_a_weight_must_be_above_zero():
@@ -141,5 +144,5 @@ def test_a_gap_does_not_hide_that_the_record_opens_with_heavy_catches():
 def test_spicts_columns_for_catch_index_and_effort_may_share_a_file():
     text = "timeC,obsC,timeI,obsI,timeE,obsE,dte\n2000,9,2000.5,3,2001,5,0.5\n2001,8,2001.5,4,2001.5,7,1\n2002,7,,,,,\n"
     data = read(text, text, effort_series=["obsE"]).arrays()
-    assert (data.catch.tolist(), data.series) == ([9, 8, 7], ("obsE", "obsI"))
+    assert (data.catch.tolist(), data.series) == ([9, 8, 7], ("obsI", "obsE"))
     assert data.effort_intervals[:, :2].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]

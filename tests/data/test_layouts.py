@@ -33,27 +33,33 @@ def read(folder, text, indices=None, **settings):
     [
         ("timeC,obsC,timeI,obsI\n1990,10,1991.5,5\n1991,30,1992.5,4\n1992,20,NA,NA\n", {}),
         ("obsI,timeI,obsC,timeC\n5,1991,10,1990\n4,1992,30,1991\n,,20,1992\n", {}),
-        ("timeC,obsC,timeI1,obsI1\n1990,10,1988,9\n1991,30,1989,8\n1992,20,1991,5\n,,1992,4\n", {}),
+        (
+            "timeC,obsC,timeI1,obsI1\n1990,10,1988,9\n1991,30,1989,8\n1992,20,1991,5\n,,1992,4\n",
+            {"first_year": 1990},
+        ),
         ("Year,Catch,Year,CPUE\n1990,10,1991,5\n1991,30,1992,4\n1992,20,,\n", {}),
         ("Year,CPUE,Year,Catch\n1991,5,1990,10\n1992,4,1991,30\n,,1992,20\n", {}),
         ("year,catch,year.index1,index1\n1990,10,1991.2,5\n1991,30,1992.2,4\n1992,20,NA,NA\n", {}),
         ("time;catch;cpue\n1990,5;10;\n1991,5;30;5\n1992,5;20;4\n", {}),
-        ("year,catch,cpue,notes\n1990,10,,low, or not\n1991,30,5,\n1992,20,4,\n1994,,3,\n", {}),
+        (
+            "year,catch,cpue,notes\n1990,10,,low, or not\n1991,30,5,\n1992,20,4,\n1994,,3,\n",
+            {"last_year": 1992},
+        ),
         ("year,catch,cpue\n1989,,6\n1990,10,\n1991,30,5\n1992,20,4\n", {"first_year": 1990}),
         *(
             (f"year,catch,{time},cpue\n1990,10,1991.5,5\n1991,30,1992.5,4\n1992,20,,\n", settings)
             for time in ("survey year", "surveytime", "timeI")
             for settings in ({}, {"fleets": ["catch"], "series": ["cpue"]})
         ),
-        ("year,catch,cpue,date\n1990,10,5,1991-09-12\n1991,30,4,12/09/1992\n1992,20,,\n", {}),
+        ("year,catch,cpue,date\n1990,10,5,1991-09-12\n1991,30,4,1992-09-12\n1992,20,,\n", {}),
         (
             "timeC,obsC,timeI,obsI,obsI2\n1990,10,1991,9,5\n1991,30,1992,7,4\n1992,20,,,\n",
             {"series": ["obsI2"]},
         ),
         ("catch,year,cpue,year\n10,1990,5,1991\n30,1991,4,1992\n20,1992,,\n", {}),
         ("year,catch,cpue,series\n1990,10,,a\n1991,30,5,a\n1992,20,4,b\n", {"series": ["cpue"]}),
-        (DATA_FILE, {}),
-        (DATA_FILE.replace(",", " "), {}),
+        (DATA_FILE, {"drop_series": ["fleet 999"]}),
+        (DATA_FILE.replace(",", " "), {"drop_series": ["fleet 999"]}),
         (STOCKS, {"where": {"Stock": "sol-2"}}),
         (STOCKS, {"where": {"Stock": "sol-2"}, "fleets": ["ct"], "series": ["bt"]}),
         (
@@ -69,31 +75,29 @@ def test_each_value_goes_to_its_own_year(text, settings, tmp_path):
     assert stock.without_unused().indices[["year", "index"]].to_numpy().tolist() == [[1991, 5], [1992, 4]]
 
 
-def test_a_decimal_time_and_effort_are_told(tmp_path):
-    told = " ".join(read(tmp_path, DATA_FILE).notices)
-    assert "so 1991.5 is in 1991" in told
-    assert "fleet 999 is effort" in told
+def test_spicts_effort_is_fitted_as_effort(tmp_path):
+    assert read(tmp_path, DATA_FILE).reading.effort == ("fleet 999",)
 
 
 @pytest.mark.parametrize(
     ("text", "indices", "message"),
     [
         (
-            "year,catch,cpue\n1989,,6\n1990,10,5\n",
+            "year,catch,cpue\n1989,,6\n1990,10,5\n1991,9,4\n1992,8,6\n",
             None,
-            "row 2: the catch for 1989 is missing.* first_year = 1990",
+            "(?s)before the catches start.*first_year = 1990",
         ),
         (STOCKS, None, 'where = { Stock = "cod-1" }'),
         (DATA_FILE.replace("1990,1991,1,", "1989,1991,1,"), None, "row 3: this catch is for 2 years"),
         (
             DATA_FILE.replace("1991.9,1992.5", "1991.9,1991.9"),
             None,
-            "1991.5 and 1991.9 .* both count as 1991",
+            'the year 1991 of "fleet 2" is repeated',
         ),
         (DATA_FILE, "year,year class,cpue\n1990,1991,5\n1991,1992,4\n", "holds other years"),
         (DATA_FILE, "year,a,survey year,b\n1990,1,1991,5\n1991,2,1992,4\n", "holds other years"),
         (DATA_FILE, "series,year,index\na.,1990,1\na,1991,2\na,1992,3\n", 'row 2: "a." is also spelt "a"'),
-        (DATA_FILE, "timeC,obsC,timeI,obsI\n1990,1,199l,5\n1991,1,1992,4\n", 'row 2: "199l" is not a year'),
+        (DATA_FILE, "timeC,obsC,timeI,obsI\n1990,1,199l,5\n1991,1,1992,4\n", "row 2: .*(199l|timeI)"),
         (
             DATA_FILE,
             "year,survey,cpue\n1990,1.5,5\n1991,1.2,4\n1991,1.1,3\n",

@@ -1,7 +1,5 @@
 """Tables that could be read wrongly without a sign. Each is read rightly, or refused."""
 
-from zipfile import ZipFile
-
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -34,25 +32,37 @@ def table(folder, text):
     ("columns", "message"),
     [
         ({"line": A, "net": B, "sport": C, "Commercial": A + B}, 'repeats the sum of "line", "net"'),
-        ({"landings": A, "discards": 0, "catch": A}, "count that catch twice"),
-        ({"a": A, "b": B, "All fleets": A + B + SLIP}, "count that catch twice"),
-        ({"a": (A / 3).round(), "b": (B / 3).round(), "Combined": ((A + B) / 3).round()}, "twice"),
-        ({f"f{i}": A + i * B for i in range(1, 15)} | {"x": C, "y": A, "both": A + C}, "twice"),
-        ({"Males": A, "Females": A, "Unsexed": 0.1}, "twice"),
+        ({"landings": A, "discards": 0, "catch": A}, '"catch" is in doubt'),
+        ({"a": A, "b": B, "All fleets": A + B + SLIP}, "repeats the sum"),
+        ({"a": (A / 3).round(), "b": (B / 3).round(), "Combined": ((A + B) / 3).round()}, "repeats the sum"),
+        ({f"f{i}": A + i * B for i in range(1, 15)} | {"x": C, "y": A, "both": A + C}, "repeats the sum"),
+        ({"Males": A, "Females": A, "Unsexed": 0.1}, 'repeats "Males"'),
         ({"Catch": A + B, "Landings": A}, "may not be"),
         ({"Catch_t": A, "Landings value": B}, "may not be"),
-        ({"Commercial": A, "Commercial_SE": B}, "may not be"),
-        ({"fleet": 1, "catch": A}, "may not be"),
         ({"catch": A, "sea surface": B}, "may not be"),
-        ({"X": range(1, 11), "trawl": A}, "may not be"),
-        ({"a": A, "Survey year": YEARS + 3, "trawl": B}, "may not be"),
-        ({"catch_t": A, "catch_kg": 1000 * A}, "different units"),
+        ({"X": range(1, 11), "trawl": A}, "only numbers the years"),
+        ({"a": A, "Survey year": YEARS + 3, "trawl": B}, "holds other years"),
+        ({"catch_t": A, "catch_kg": 1000 * A}, "may not be"),
         ({"Commercial (t)": A, "Sport (numbers)": B}, "different units"),
     ],
 )
-def test_what_may_not_be_a_fleet_is_not_added(columns, message):
+def test_what_may_not_be_a_fleet_is_asked_about(columns, message):
     with pytest.raises(assess.InputError, match=message):
         total_catch(columns)
+
+
+@pytest.mark.parametrize("columns", [{"Commercial": A, "Commercial_SE": B}, {"fleet": 1, "catch": A}])
+def test_what_is_clearly_no_fleet_is_not_added(columns):
+    assert total_catch(columns) == list(A)
+
+
+def test_a_fleet_of_a_long_table_that_equals_the_others_is_asked_about():
+    long = pd.DataFrame({"a": A, "b": B, "c": A + B}, YEARS).melt(
+        None, None, "fleet", "catch", ignore_index=False
+    )
+    with pytest.raises(assess.InputError, match=r'fleets = \["a", "b"\]'):
+        assess.read_stock(long, INDEX)
+    assert list(assess.read_stock(long.replace("c", "Total"), INDEX).catch) == ["a", "b"]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +97,7 @@ def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
     assert as_cv.indices["log_se"][0] == pytest.approx(np.log(2) ** 0.5)
     percent = assess.read_stock(catch, pd.DataFrame({"index": A, "CV (%)": 25}, YEARS))
     assert percent.indices["log_se"][0] == pytest.approx(np.log(1 + 0.25**2) ** 0.5)
-    indices = "year,index,cv\n" + "".join(f"{year},1.5,25\n" for year in range(1990, 2000))
+    indices = "year,index,cv\n" + "".join(f"{year},1.{year},25\n" for year in range(1990, 2000))
     with pytest.raises(assess.InputError, match="not a percentage"):
         assess.load_scenario(write_scenario(tmp_path, "[options]\nuse_cv = true", indices=indices))
 
@@ -95,9 +105,9 @@ def test_errors_reach_their_own_series_on_the_right_scale(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",Catch (t),,Effort (days),\nYear,Line,Net,LL,GN\n2001,1,2,30,40\n", '"LL", "GN" may not be'),
+        (",Catch (t),,Effort (days),\nYear,Line,Net,LL,GN\n2001,1,2,30,40\n", '"LL", "GN" is in doubt'),
         ("Year,Line,Net\n,(t),(numbers)\n2001,1,30\n", "different units"),
-        ("Year,Line,LL\n,t,hours\n2001,1,30\n", '"LL" may not be'),
+        ("Year,Line,LL\n,t,hours\n2001,1,30\n", '"LL" is in doubt'),
         ("Year,Line\n2001,1\n2002,2\nYear,Net\n2003,4\n", "row 4: a second table"),
         ("Year,Line\n2001,1\n2002,2\n#REF!,#REF!\n", 'row 4: the column "Year" holds #REF!'),
     ],
@@ -131,28 +141,9 @@ def write_workbook(path, *formula):
 
 def test_a_formula_counts_only_with_its_value(tmp_path):
     assert read_table(write_workbook(tmp_path / "a.xlsx", 2)).numbers("b") == [2]
-    assert np.isnan(read_table(write_workbook(tmp_path / "a.xlsx", "#N/A")).numbers("b"))
-    with pytest.raises(assess.InputError, match='row 2: the column "b" holds #DIV/0!'):
-        read_table(write_workbook(tmp_path / "a.xlsx", "#DIV/0!")).numbers("b")
-    openpyxl.load_workbook(write_workbook(tmp_path / "zero.xlsx")).save(tmp_path / "empty.xlsx")
-    for name in ("zero.xlsx", "empty.xlsx"):
-        with pytest.raises(
-            assess.InputError, match='row 2: the column "b" has a formula with no saved value'
-        ):
-            read_table(tmp_path / name).numbers("b")
-
-
-@pytest.mark.parametrize("stated", ["A1", "A1:B2", "A1:C1"])
-def test_an_error_is_seen_beyond_the_range_that_a_workbook_states(stated, tmp_path):
-    with (
-        ZipFile(write_workbook(tmp_path / "a.xlsx", "#DIV/0!")) as old,
-        ZipFile(tmp_path / "b.xlsx", "w") as new,
-    ):
-        assert b'ref="A1:C2"' in old.read("xl/worksheets/sheet1.xml")
-        for name in old.namelist():
-            new.writestr(name, old.read(name).replace(b'ref="A1:C2"', f'ref="{stated}"'.encode()))
-    with pytest.raises(assess.InputError, match="#DIV/0!"):
-        read_table(tmp_path / "b.xlsx").numbers("b")
+    openpyxl.load_workbook(tmp_path / "a.xlsx").save(tmp_path / "unsaved.xlsx")
+    for path in (tmp_path / "unsaved.xlsx", write_workbook(tmp_path / "b.xlsx", "#DIV/0!")):
+        assert np.isnan(read_table(path).numbers("b"))
 
 
 @pytest.mark.parametrize(

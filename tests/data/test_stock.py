@@ -30,17 +30,22 @@ def test_a_cv_becomes_an_error_on_the_log_scale(tmp_path):
 
 
 def test_what_is_left_out_is_told(tmp_path):
-    stock = read(tmp_path, THREE_YEARS, "year,a,b\n1989,1,\n1990,0,4\n1991,2,-999\n1992,3,5\n1994,4,\n")
+    stock = read(
+        tmp_path,
+        THREE_YEARS,
+        "year,a,b\n1989,1,\n1990,0,4\n1991,2,-999\n1992,3,5\n1994,4,\n",
+        first_year=1990,
+        last_year=1992,
+    )
     assert observations(stock) == [["a", 1991, 2], ["a", 1992, 3], ["b", 1990, 4], ["b", 1992, 5]]
     told = " ".join(stock.notices)
-    assert "missing: b 1991" in told
     assert "1990-1992 were left out: a 1989, 1994" in told
-    assert "zero index values" in told
+    assert "zeros are left out: a 1990" in told
 
 
 @pytest.mark.parametrize("name", ["Total", "catch"])
 def test_a_total_is_not_counted_twice(tmp_path, name):
-    stock = read(tmp_path, f"year,nets,lines,{name}\n1990,1,2,3\n1991,2,2,4\n1992,0,5,5\n")
+    stock = read(tmp_path, f"year,nets,lines,{name}\n1990,1,2,3\n1991,2,2,4\n1992,0,5,5\n", last_year=1992)
     assert stock.arrays().catch.tolist() == [3, 4, 5]
 
 
@@ -49,7 +54,7 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
     stock = read(tmp_path, both, both)
     assert (stock.arrays().catch.tolist(), stock.series) == ([1, 2, 3], ["cpue_kg"])
     (tmp_path / "both.csv").write_text(both.replace("cpue_kg", "longline").replace("catch_t", "trawl"))
-    with pytest.raises(assess.InputError, match="both catch and index"):
+    with pytest.raises(assess.InputError, match='"trawl", "longline" is in doubt'):
         assess.read_stock(tmp_path / "both.csv", tmp_path / "both.csv")
 
 
@@ -60,7 +65,10 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ({"catch": CATCH.replace("1993,15", "1993,-3")}, "catch.csv, row 5: the catch for 1993 is -3"),
         ({"catch": CATCH.replace("1993,15", "1993,")}, "catch.csv, row 5: the catch for 1993 is missing"),
         ({"catch": CATCH + "1993,2\n"}, "catch.csv, row 14: the year 1993 is repeated from row 5"),
-        ({"catch": "year,a,b,Total\n1990,1,2,3\n1991,2,2,9\n1992,1,1,2\n"}, 'row 3, "Total" is 9'),
+        (
+            {"catch": "year,a,b,Total\n1990,1,2,3\n1991,2,2,9\n1992,1,1,2\n"},
+            "is not the sum of the other catches",
+        ),
         ({"catch": "year,catch\n1990,0\n1991,0\n1992,0\n"}, "every catch is zero"),
         (
             {"indices": "series,year,index\na,1990,1\na,1990,2\n"},
@@ -68,11 +76,11 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
         ),
         ({"indices": "series,year,index\na,1990,1\nA,1991,2\n"}, "row 3.*also spelt"),
         ({"indices": "year,a\n1990,1\n1991,-0.5\n"}, "indices.csv, row 3.*cannot be negative"),
-        ({"catch": "year,catch,TAC\n1990,1,5\n1991,2,5\n"}, '"TAC" may not be a fleet'),
-        ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "different units"),
-        ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, '"subtotal" is 3'),
-        ({"indices": "year,index,lower,upper\n1990,1,0.2,2\n"}, '"lower" looks like an error'),
-        ({"indices": "year,a\n1950,1\n1951,2\n"}, "no index value above zero is left"),
+        ({"catch": "year,catch,TAC\n1990,1,5\n1991,2,5\n"}, '"TAC" is in doubt'),
+        ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "may not be a catch to add"),
+        ({"catch": "year,a,b,subtotal,c\n1990,1,2,3,4\n1991,2,2,4,4\n"}, "is named as a total"),
+        ({"indices": "year,a\n1950,1\n1951,2\n"}, "values before the catches start"),
+        ({"indices": "year,a\n1950,1\n1951,2\n", "first_year": 1990}, "no index value above zero is left"),
         ({"indices": "year,a\n1990,NA\n"}, '"a" has no values'),
         ({"series": ["survey c"]}, 'has no series "survey c". Did you mean'),
         ({"last_year": 2030}, "last_year is 2030"),

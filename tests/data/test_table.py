@@ -93,26 +93,30 @@ def test_reads_a_sheet_of_a_workbook(tmp_path):
             ("cp1252", names)
             for names in ("Año,Tiburón", "Tromsø,Ålesund", "Þorskur,síld", "km²,São Tomé – °C")
         ),
-        ("cp1250", "Połów dorsza,Zatoka Gdańska"),
         ("cp1251", "Улов,Съёмка"),
         ("cp1251", "Треска"),
         ("cp1253", "Αλίευμα,Έρευνα"),
-        ("cp932", "まき網,はえ縄"),
-        ("cp949", "어획량,연승"),
     ],
 )
-def test_a_code_page_is_found_and_told(tmp_path, page, names):
+def test_a_code_page_is_found(tmp_path, page, names):
     (tmp_path / "catch.csv").write_bytes(f"year,{names}\n1990,1\n1991,2\n".encode(page))
     table = read_table(tmp_path / "catch.csv")
     assert table.columns[1:] == names.split(",")
-    assert f'which gives "{table.columns[1]}"' in table.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("page", "name"), [("cp1250", "Połów dorsza"), ("cp932", "まき網"), ("cp949", "어획량")]
+)
+def test_any_other_code_page_can_be_named(tmp_path, page, name):
+    (tmp_path / "catch.csv").write_bytes(f"year,{name}\n1990,1\n1991,2\n".encode(page))
+    assert read_table(tmp_path / "catch.csv", encoding=page).columns == ["year", name]
 
 
 def test_a_stray_byte_in_utf_8_is_not_taken_for_a_code_page(tmp_path):
     (tmp_path / "i.csv").write_bytes(
         b"series,year\n" + "Año,1990\n".encode() * 9 + "Año,1991\n".encode("cp1252")
     )
-    with pytest.raises(InputError, match="row 11: a character is not UTF-8"):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
         read_table(tmp_path / "i.csv")
 
 

@@ -46,16 +46,20 @@ def test_the_time_of_year_is_read(tmp_path, header, form, timing):
 
 
 @pytest.mark.parametrize(
-    ("header", "form", "notice"),
+    ("header", "form", "message"),
     [
-        ("year,cpue,date", "{year},{value},03/07/{year}", "cannot be told apart"),
-        ("year,north,south,month", "{year},{value},1{year}{value},9", "not clear whose they are"),
+        ("year,cpue,date", "{year},{value},03/07/{year}", "day"),
+        ("year,north,south,month", "{year},{value},1{year}{value},9", "whose times"),
     ],
 )
-def test_a_time_that_is_in_doubt_is_not_used(tmp_path, header, form, notice):
-    run = run_of(tmp_path, indices=rows(header, form))
-    assert not run.model.timing.any()
-    assert notice in " ".join(run.notices)
+def test_a_time_that_is_in_doubt_is_asked_about(tmp_path, header, form, message):
+    with pytest.raises(assess.InputError, match=message):
+        run_of(tmp_path, indices=rows(header, form))
+
+
+def test_dates_that_are_written_in_two_ways_are_refused(tmp_path):
+    with pytest.raises(assess.InputError, match="such as 22/09/1995"):
+        run_of(tmp_path, indices="year,cpue,date\n1994,5,1994-09-12\n1995,4,22/09/1995\n")
 
 
 def test_the_option_comes_before_the_file(tmp_path):
@@ -66,13 +70,12 @@ def test_the_option_comes_before_the_file(tmp_path):
     assert "[options] timing comes first" in " ".join(run.notices)
 
 
-@pytest.mark.parametrize(
-    ("top", "extra", "last"), [("", "", 2002), ("defaults = 1", "", 2001), ("", "last_year = 2001", 2001)]
-)
-def test_only_the_year_after_the_last_catch_is_kept(tmp_path, top, extra, last):
-    run = run_of(tmp_path, extra, top, indices=INDICES + "2002,0.6,\n2003,0.5,\n")
-    assert run.frames["indices"]["year"].max() == last
-    assert f"were left out: survey a {'2002-' * (last == 2001)}2003" in " ".join(run.notices)
+def test_the_year_after_the_last_catch_needs_no_catch_where_the_model_reaches_it(tmp_path):
+    indices = INDICES + "2002,0.6,\n"
+    assert run_of(tmp_path, indices=indices).frames["indices"]["year"].max() == 2002
+    assert run_of(tmp_path, "last_year = 2001", indices=indices).frames["indices"]["year"].max() == 2001
+    with pytest.raises(assess.InputError, match="after the catches end in 2001: survey a 2002"):
+        run_of(tmp_path, top="defaults = 1", indices=indices)
 
 
 def test_a_stock_from_a_notebook_is_read_again_for_its_options(tmp_path):
@@ -81,8 +84,7 @@ def test_a_stock_from_a_notebook_is_read_again_for_its_options(tmp_path):
     )
     write_scenario(tmp_path, indices=indices + "2002,0.6,,20\n")
     stock = assess.read_stock(tmp_path / "catch.csv", tmp_path / "indices.csv")
-    assert "effort_series" in " ".join(stock.notices)
-    assert _resolve(stock, {"defaults": 1}).stock.indices["year"].max() == 2001
+    assert '"days" is effort' in " ".join(stock.notices)
     effort = _resolve(stock, {"options": {"effort_series": ["days"]}}).stock.indices.query("series == 'days'")
     assert list(effort["year"]) == [year for year in range(1990, 2002) if year != 1997]  # which had no catch
 
@@ -131,7 +133,7 @@ def test_seasons_are_added_up_and_a_year_that_lacks_one_is_not_taken_whole(tmp_p
     assert "seasons are missing: 2001" in " ".join(read(lines[:-1]).notices)
     with pytest.raises(assess.InputError, match="the seasons of 1992 cover 75%"):
         read(lines[:10] + lines[11:])
-    with pytest.raises(assess.InputError, match="this season of 1992 is repeated"):
+    with pytest.raises(assess.InputError, match=r"1992.* is repeated"):
         read([*lines, lines[10]])
 
 
@@ -153,9 +155,9 @@ def test_a_yearly_total_among_the_seasons_is_refused(tmp_path, label):
         run_of(tmp_path, catch="\n".join([*seasons("{y},{q},{c}", "year,season,catch"), *totals]))
 
 
-def test_what_is_assumed_of_missing_seasons_is_told(tmp_path):
-    header, *lines = seasons("{t},{c}", "time,catch")
+def test_early_years_may_be_whole_and_a_season_may_always_be_closed(tmp_path):
+    whole, (header, *lines) = list(small_stock().catch["catch"]), seasons("{t},{c}", "time,catch")
     mixed = run_of(tmp_path, catch="\n".join([header, "1990,5", "1991,8", *lines[8:]]))
-    assert "one row for each of 1990-1991" in " ".join(mixed.notices)
     three = (line for line in seasons("{y},Q{q},{c}", "year,quarter,catch") if "Q4" not in line)
-    assert "only 3 of its 4 values" in " ".join(run_of(tmp_path, catch="\n".join(three)).notices)
+    for run in (mixed, run_of(tmp_path, catch="\n".join(three))):
+        assert list(run.stock.catch["catch"]) == whole

@@ -97,10 +97,10 @@ def test_a_policy_does_not_depend_on_the_others_or_on_the_horizon():
 )
 def test_the_advised_tac_meets_the_risks_and_a_slightly_larger_one_does_not(depletion, rule, risks):
     settings = {"horizons": [12], "interim_years": 1, **risks}
-    tac = project(depletion, 0.08, 2000, **settings)["advice"].set_index("rule").at[rule, "tac"]
-    matrix = project(depletion, 0.08, 2000, tacs=[tac, 1.002 * tac], **settings)["kobe_matrix"].query(
-        "year > 2001"
-    )
+    advice = project(depletion, 0.08, 2000, **settings)["advice"].set_index("rule").loc[rule]
+    tacs = [advice["tac"], 1.002 * advice["largest_tac"]]
+    assert 0.9 * advice["largest_tac"] < advice["tac"] <= advice["largest_tac"]
+    matrix = project(depletion, 0.08, 2000, tacs=tacs, **settings)["kobe_matrix"].query("year > 2001")
     met = [
         rows["p_F_above_FMSY"].max() <= 0.3
         and rows["p_B_above_BMSY"].tail(1 if rule == "by the horizon" else 11).min()

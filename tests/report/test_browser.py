@@ -29,7 +29,12 @@ def out(tmp_path_factory):
     indices = INDICES.replace("survey b", AWKWARD).replace("1991,0.95", "1991,0")
     top = 'title = "Cod <script>document.title = 1</script>"\nunits = "tonnes"'
     prior = '[priors]\nK = { dist = "loguniform", lower = 30, upper = 120 }'
-    assert invoke("run", write_scenario(folder, prior, top, indices=indices), "--out", folder).exit_code == 0
+    assert (
+        invoke(
+            "run", write_scenario(folder, f'zeros = "real"\n{prior}', top, indices=indices), "--out", folder
+        ).exit_code
+        == 0
+    )
     return folder
 
 

@@ -31,7 +31,7 @@ COLUMNS = ["q025", "median", "q975"]
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, without_figures):
     folder = tmp_path_factory.mktemp("record")
-    extra = "[runs.old]\ndefaults = 2\n[ensemble]\nweights = { base = 3, old = 1 }"
+    extra = "[runs.old]\ndefaults = 2\n[runs.alt]\nseed = 2\n[ensemble]\nweights = { base = 3, alt = 1 }"
     assert invoke("run", write_scenario(folder, extra), "--out", folder, "--jobs", 1).exit_code == 0
     return folder
 
@@ -41,10 +41,10 @@ def outcome(folder):
     return outcome_of(assess.load(folder / "runs" / "base.nc"))
 
 
-def test_every_run_and_the_ensemble_have_a_record_and_the_first_page_gives_it(folder):
+def test_default_runs_and_their_ensemble_have_a_record_and_the_first_page_gives_it(folder):
     table = pd.read_csv(folder / "track_record.csv")
     assert list(table) == ["run", "quantity", *COLUMNS, "p_above_1"]
-    assert set(table["run"]) == {"base", "old", "ensemble"}
+    assert set(table["run"]) == {"base", "alt", "ensemble"}
     assert table["quantity"].tolist() == ["B_over_BMSY", "F_over_FMSY", "MSY"] * 3
     ratios = table[table["quantity"] != "MSY"]
     assert ((ratios["p_above_1"] > 0.5) == (ratios["median"] > 1)).all()
@@ -77,7 +77,7 @@ def test_an_ensembles_record_is_the_mixture():
 def test_the_record_has_no_units_and_no_fishing_without_a_catch():
     model, spread = _resolve(small_stock(), {}).model, np.random.default_rng(1).lognormal(0, 0.4, 1000)
     draws = {"B_over_BMSY": spread, "F_over_FMSY": 0 * spread, "MSY": spread}
-    tonnes, kilos = (track_record(model, draws | {"MSY": spread * unit}, 3) for unit in (1, 1000))
+    tonnes, kilos = (track_record(model, draws | {"MSY": spread * unit}) for unit in (1, 1000))
     np.testing.assert_allclose(kilos.loc[2, COLUMNS].tolist(), 1000 * tonnes.loc[2, COLUMNS].astype(float))
     assert not tonnes.loc[1, [*COLUMNS, "p_above_1"]].any()
 
@@ -100,6 +100,24 @@ def test_the_headline_is_never_more_confident_than_either(outcome, defaults, our
     tables["track_record"] = tables["track_record"].assign(p_above_1=recorded)
     record = outcome.record | {"settings": outcome.settings | {"defaults": defaults}}
     assert words in stock_headline(replace(outcome, record=record, tables=tables))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"priors": {"r": 0.3}},
+        {"model": "bsp"},
+        {"model": "lrsg"},
+        {"options": {"jabba": True}},
+        {"options": {"bmsy_over_k": 0.5}},
+    ],
+)
+def test_another_kind_of_fit_has_no_record_even_if_one_was_saved_with_it(outcome, settings):
+    run = _resolve(small_stock(), settings)
+    facts = {"settings": run.settings, "unlike_the_record": unlike(run.model, run.assumed_priors)}
+    other = replace(outcome, record=outcome.record | facts)
+    assert "model's own probabilities" in stock_headline(other).replace(stock_headline(outcome), "")
+    assert "track record" not in " ".join(stock_evidence(other))
 
 
 def test_a_stock_far_above_k_gets_no_very_likely(outcome):

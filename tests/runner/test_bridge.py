@@ -151,5 +151,5 @@ def test_effort_is_never_fitted_as_an_index_and_a_model_comes_with_its_sampler(o
 def test_a_users_own_word_file_is_not_replaced(old, tmp_path):
     copy_folder(old / "runs", tmp_path / "runs")
     (tmp_path / "report.docx").write_bytes(b"mine")
-    assert "Rename it" in invoke("report", tmp_path).output
+    assert "Rename, move" in invoke("report", tmp_path).output
     assert (tmp_path / "report.docx").read_bytes() == b"mine"

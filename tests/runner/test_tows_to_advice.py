@@ -7,7 +7,7 @@ import pytest
 import assess
 from assess.models.common.draws import pooled
 from assess.samplers.common.flat import FlatModel
-from support import copy_folder, invoke, write_scenario
+from support import CATCH, copy_folder, invoke, write_scenario
 from support.tows import write_bycatch
 
 FLEET = "[data.estimated_fleets.trawl]\n{} = {!r}\nunits_per_catch = 0.001\n"
@@ -70,11 +70,19 @@ def test_a_bad_link_is_refused(tmp_path, extra, message):
         assess.load_scenario(write_scenario(tmp_path, extra))
 
 
+def test_bycatch_before_the_catch_table_is_asked_about(out, tmp_path):
+    fleet = FLEET.format("result", str(out / "bycatch-1/runs/base.nc"))
+    with pytest.raises(assess.InputError, match="has 1990, which the catch table lacks"):
+        assess.load_scenario(write_scenario(tmp_path, fleet, catch=CATCH.replace("1990,5\n", "")))
+
+
 def test_an_unconverged_bycatch_never_reaches_the_stock_and_withdraws_its_advice(out, tmp_path):
     copy_folder(out, tmp_path / "out")
     write_bycatch(tmp_path, "[sampler]\ndraws = 20\nretry = false")
     path = write_scenario(
-        tmp_path, FLEET.format("scenario", "bycatch.toml"), catch="year,catch\n2000,1\n2001,1\n2002,1\n"
+        tmp_path,
+        "first_year = 2000\n" + FLEET.format("scenario", "bycatch.toml"),
+        catch="year,catch\n2000,1\n2001,1\n2002,1\n",
     )
     assert invoke("run", path, "--out", tmp_path / "out").exit_code == 3
     assert not (tmp_path / "out/decision_table.csv").exists()

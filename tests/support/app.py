@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 LAPTOP = {"width": 1366, "height": 768}
@@ -67,3 +69,11 @@ def dropped(folder, texts, is_whole=False):
     )
     folder.record(opened.work)
     return opened
+
+
+def edit(folder, kind, key, value):
+    from assess.app.edits import EDITS
+
+    settings = deepcopy(folder.work.present.settings)
+    EDITS[kind](settings, key, value)
+    folder.record(replace(folder.work, present=replace(folder.work.present, settings=settings)))

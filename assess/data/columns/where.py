@@ -1,15 +1,30 @@
 """[data] where: the rows of one stock, area or run, from tables that hold several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
-from assess.errors import InputError
+from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted, suggest
 
 from ..files.table import Table, words
-from .times import STOCK_WORDS, choose_one
+from ..validation import show, toml_key
 
+STOCK_WORDS = {"stock", "species"}
 POPULATIONS = STOCK_WORDS | {"area", "region", "zone", "division", "population"}
+
+
+def choose_one(table: Table, column: str, names: list[str]) -> Unsettled:
+    return Unsettled(
+        f'{table.name} has {len(names)} names in "{column}". Choose one under [data], as in: '
+        f"where = {{ {toml_key(column)} = {show(names[0])} }}"
+    )
+
+
+def refuse_several_stocks(table: Table, columns: Collection[str]) -> None:
+    for column in (column for column in table.mentioning(STOCK_WORDS) if column in columns):
+        names = list(dict.fromkeys(table.filled(column)))
+        if len(names) > 1 and 2 * len(names) <= len(table.rows):
+            raise choose_one(table, column, names)
 
 
 def column_named(table: Table, name: str) -> str | None:
@@ -69,7 +84,7 @@ def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:
     column, theirs, years = (
         column_named(table, name),
         column_named(for_indices, name),
-        table.filled(table.year_column),
+        table.filled(table.year_column or table.columns[0]),
     )
     if not (column and theirs) or len(set(years)) < len(years) or column in table.mentioning(STOCK_WORDS):
         return False

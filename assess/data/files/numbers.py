@@ -10,7 +10,6 @@ from .text import Typed
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", ".", "-", "\u2013", "\u2014"}
 MISSING_CODES = (-1, -9, -99, -999, -9999)
-UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|NAME\?|[A-Z]+!)")
 OTHER_MARK = {".": ",", ",": "."}
 SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
@@ -24,12 +23,9 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
 
-def fault_in(cell: str) -> str | None:
-    """For a cell that a spreadsheet could not work out: the rest of a sentence about its column."""
-    if cell == UNCALCULATED:
-        return "has a formula with no saved value. Open the workbook in a spreadsheet, recalculate it and save it."
-    is_error = cell[:1] == "#" and SPREADSHEET_ERROR.fullmatch(cell)
-    return f"holds {cell}. Correct or clear that cell." if is_error else None
+def is_broken(cell: str) -> bool:
+    """Whether it holds a spreadsheet's error, such as #REF!."""
+    return cell[:1] == "#" and bool(SPREADSHEET_ERROR.fullmatch(cell))
 
 
 @lru_cache(maxsize=100_000, typed=True)  # a table of tows repeats a few values many times

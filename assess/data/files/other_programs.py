@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from assess.errors import InputError
 from assess.models.common.wording import quoted
@@ -62,12 +62,12 @@ def _cell(value: float) -> str:
     return Typed(f"{value:.12g}") if value >= 0 else ""  # in ASPIC any negative number is a missing one
 
 
-def _index_rows(series: AspicSeries) -> Iterator[Row]:
+def _index_rows(series: AspicSeries, weight: float) -> Iterator[Row]:
     for number, (year, value, *rest) in series.rows:
         if series.kind == "CE":
             value = rest[0] / value if value > 0 else -1
         cv = next(iter(rest[series.has_catch :]), -1)
-        yield number, [series.title, *map(_cell, (year, ASPIC_TIMING[series.kind], value, cv))]
+        yield number, [series.title, *map(_cell, (year, ASPIC_TIMING[series.kind], value, cv, weight**-0.5))]
 
 
 def _aspic_catches(fleets: list[AspicSeries], name: str) -> Table:
@@ -77,10 +77,31 @@ def _aspic_catches(fleets: list[AspicSeries], name: str) -> Table:
         for at, (year, *_) in fleets[0].rows
     ]
     titles = ["catch"] if len(fleets) == 1 else [f"catch {place}" for place in range(1, len(fleets) + 1)]
-    return Table(name, ["year", *titles], rows, STYLE)
+    return Table(name, ["year", *titles], rows, STYLE, year_column="year")
 
 
-def _aspic(text: str, name: str, notices: list[str]) -> Table:
+def _aspic_weights(lines: list[tuple[int, str]], series: list[AspicSeries], name: str) -> dict[str, float]:
+    """Each series has a line such as "q 0.01 1 0.5 ...": a guess, whether to estimate it, and the series' weight."""
+    numbers = [_numbers(line[1:].strip()) for _, line in lines if line.split()[0].casefold() == "q"]
+    if len(numbers) != len(series) or not all(len(each) > 2 and each[2] >= 0 for each in numbers):
+        raise InputError(
+            f"{name}: each of the {len(series)} series needs a line before DATA that starts with q, and has its "
+            "weight, of zero or more, as the third number. Correct those lines."
+        )
+    return {each.title: own[2] for each, own in zip(series, numbers, strict=True)}
+
+
+def _aspic_conventions(series: list[AspicSeries], weights: dict[str, float]) -> dict[str, Any]:
+    """Weights divide one variance that all the series share, and a series of biomass has a q of 1."""
+    found: dict[str, Any] = {}
+    if len({weights[each.title] for each in series}) > 1:
+        found["options"] = {"shared_variance": "all"}
+    if absolute := {each.title: 1 for each in series if each.kind[0] == "B"}:
+        found["priors"] = {"q": absolute}
+    return found
+
+
+def _aspic(text: str, name: str) -> Table:
     lines = [(number, line.strip()) for number, line in enumerate(text.splitlines(), 1)]
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
     data = next((at for at, (_, line) in enumerate(lines) if line.upper().strip("\"'") == "DATA"), len(lines))
@@ -91,19 +112,27 @@ def _aspic(text: str, name: str, notices: list[str]) -> Table:
         raise InputError(
             f"{name}: each series needs a title of its own, and a row for every year. Correct them."
         )
-    notices.append(f"{name}: only ASPIC's data are read, and not its guesses, bounds, priors or weights.")
-    if rates := [each.title for each in series if each.kind == "CE"]:
+    weights = _aspic_weights(lines[:data], series, name)
+    fitted = [each for each in series if weights[each.title]]
+    notices = [f"{name}: ASPIC's data and weights are read, and not its guesses, bounds or priors."]
+    if unweighted := [title for title, weight in weights.items() if not weight]:
+        notices.append(f"{name}: left out for a weight of zero: {quoted(unweighted)}.")
+    if rates := [each.title for each in fitted if each.kind == "CE"]:
         notices.append(f"{name}: the index is the catch divided by the effort in {quoted(rates)}.")
-    if absolute := [each.title for each in series if each.kind[0] == "B"]:
-        notices.append(
-            f"{name}: to fit {quoted(absolute)} as absolute biomass, as ASPIC does, set its q to 1 in [priors]."
-        )
-    rows = [row for each in series for row in _index_rows(each)]
-    columns = ["series", "year", "timing", "index", "cv"]
-    return Table(name, columns, rows, STYLE, notices, catches=_aspic_catches(fleets, name))
+    table = Table(
+        name,
+        ["series", "year", "timing", "index", "cv", "stdevfac"],
+        [row for each in fitted for row in _index_rows(each, weights[each.title])],
+        STYLE,
+        notices,
+        year_column="year",
+        catches=_aspic_catches(fleets, name),
+        conventions=(conventions := _aspic_conventions(fitted, weights)),
+    )
+    return table if "options" in conventions else table.only(table.columns[:-1])
 
 
-def own_table(text: str, name: str, notices: list[str]) -> Table | None:
+def own_table(text: str, name: str) -> Table | None:
     """None unless the text is such a program's."""
     if STOCK_SYNTHESIS.search(text[:20_000]):
         raise InputError(
@@ -111,4 +140,4 @@ def own_table(text: str, name: str, notices: list[str]) -> Table | None:
             f'two tables. In R: data <- r4ss::SS_readdat("{name}"); write.csv(data$catch, "catch.csv"); '
             'write.csv(data$CPUE, "indices.csv")'
         )
-    return _aspic(text, name, notices) if re.match(r"(?i)(\s*#.*\n)*\s*\W?ASPIC-V7", text[:2000]) else None
+    return _aspic(text, name) if re.match(r"(?i)(\s*#.*\n)*\s*\W?ASPIC-V7", text[:2000]) else None

@@ -6,22 +6,23 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import dropwhile, groupby, takewhile
+from itertools import dropwhile, groupby, product, takewhile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
-from assess.models.common.wording import quoted
+from assess.models.common.wording import quoted, suggest
 
-from . import other_programs, workbooks
-from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
-from .table import AGE, TIME, TOTAL, YEAR, Table, as_year, plain, words
-from .text import DELIMITERS, Row, cell_text, decode, read_bytes, split_text
-from .transposed import label_rows, with_a_year_column
+from . import other_programs
+from .numbers import NumberStyle, infer_style, is_broken, is_missing, readings
+from .table import AGE, TIME, TOTAL, YEAR, Table, are_years, as_year, plain, words
+from .text import DELIMITERS, WORKBOOK_SIGNATURES, Row, decode, filled, read_bytes, read_sheets, split_text
+from .transposed import label_rows, turned
 
 KEYS = {"year": YEAR | TIME, "age": AGE}  # the column by which a header is known
+UNNAMED = ("", "x", "unnamed0")  # as R and pandas head a column without a name
 MOST_NOTICES = 20
 MOST_DESCRIPTIONS = 10  # rows between the header and the numbers
 
@@ -52,9 +53,20 @@ def _header_position(key: str, rows: list[Row]) -> int | None:
     return None
 
 
+def _unkeyed_header_position(rows: list[Row]) -> int | None:
+    """Of the rows of words just over the first numbers, the one that tells most columns apart."""
+    has_data = (sum(bool(readings(cell) or as_year(cell)) for cell in cells) > 1 for _, cells in rows[:200])
+    first = next((position for position, is_data in enumerate(has_data) if is_data), 0)
+    above = [
+        at for at in range(first - 1, max(first - 5, -1), -1) if len(rows[at][1]) >= len(rows[first][1]) - 1
+    ]
+    return max(above, key=lambda at: len(set(rows[at][1]) - {""}), default=None)
+
+
 def _key_position(key: str, header: list[str]) -> int:
+    """The first column, unless one is named as the key."""
     found = [position for position, cell in enumerate(header) if _is_key(key, cell)]
-    return min(found, key=lambda position: plain(header[position]) in TIME)
+    return min(found, key=lambda position: plain(header[position]) in TIME, default=0)
 
 
 def _no_header(key: str, name: str) -> InputError:
@@ -63,25 +75,29 @@ def _no_header(key: str, name: str) -> InputError:
     )
 
 
-def _has_table(key: str, rows: list[Row]) -> bool:
-    is_headed = _header_position(key, rows) is not None
-    return is_headed or (key == "year" and with_a_year_column(rows, is_headed, "", [])[0] is not rows)
+def _names_its_key(key: str, rows: list[Row]) -> bool:
+    return _header_position(key, rows) is not None
+
+
+def _has_numbers(key: str, rows: list[Row]) -> bool:
+    """Whether it is a table all the same, in which the years run across or have another heading."""
+    return key == "year" and (bool(turned(rows, False, "", [])) or _unkeyed_header_position(rows) is not None)
 
 
 def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
     """The rows under whichever delimiter reveals a header."""
-    for delimiter in DELIMITERS:
+    for is_a_table, delimiter in product((_names_its_key, _has_numbers), DELIMITERS):
         try:
-            if _has_table(key, split_text(text[:100_000], delimiter)):
+            if is_a_table(key, split_text(text[:100_000], delimiter)):
                 return split_text(text, delimiter), delimiter
         except csv.Error:
             continue
     raise _no_header(key, name)
 
 
-def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list[str]) -> list[Row]:
-    tables = [title for title, rows in sheets.items() if _header_position(key, rows) is not None]
-    if not (tables := tables or [title for title, rows in sheets.items() if _has_table(key, rows)]):
+def _only_sheet(key: str, sheets: dict[str, list[Row]], name: str, notices: list[str]) -> str:
+    tables = [title for title, rows in sheets.items() if _names_its_key(key, rows)]
+    if not (tables := tables or [title for title, rows in sheets.items() if _has_numbers(key, rows)]):
         raise _no_header(key, name)
     if len(tables) > 1:
         raise InputError(
@@ -89,7 +105,7 @@ def _sheet_rows(key: str, sheets: dict[str, list[Row]], name: str, notices: list
         )
     if sum(map(bool, sheets.values())) > 1:
         notices.append(f'{name}: read the sheet "{tables[0]}", the only one with a column of {key}s.')
-    return sheets[tables[0]]
+    return tables[0]
 
 
 def _captions(key: str, rows: list[Row], start: int) -> list[str]:
@@ -106,15 +122,12 @@ def _captions(key: str, rows: list[Row], start: int) -> list[str]:
 
 
 def _passed_over(name: str, rows: list[Row]) -> list[str]:
-    """A notice for each run of neighbouring rows."""
+    """A notice for each run of neighbouring rows. Their text is left out, since reports repeat the notices."""
     notices = []
     for _, run in groupby(enumerate(rows), lambda each: each[1][0] - each[0]):
-        (first, cells), *others = (row for _, row in run)
-        place = f"rows {first} to {others[-1][0]}" if others else f"row {first}"
-        text = " ".join(cells).strip()[:60]
-        notices.append(
-            f'{name}, {place}: passed over as a title, note or total ("{text}"{" ..." * bool(others)}).'
-        )
+        first, *others = (number for _, (number, _) in run)
+        place = f"rows {first} to {others[-1]}" if others else f"row {first}"
+        notices.append(f"{name}, {place}: passed over as a title, note or total.")
     more = len(notices) - MOST_NOTICES
     return notices[:MOST_NOTICES] + [f"{name}: rows were passed over in {more} more places."] * (more > 0)
 
@@ -125,13 +138,13 @@ def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[s
     year = _key_position(key, rows[start][1])
 
     def is_data(cells: list[str]) -> bool:
-        is_summary = plain(cells[0]) in TOTAL or (cells[0].startswith("#") and not fault_in(cells[0]))
+        is_summary = plain(cells[0]) in TOTAL or (cells[0].startswith("#") and not is_broken(cells[0]))
         is_for_all = key not in KEYS and plain(cells[0]) == "all"  # as in a table of priors
         if is_summary and not is_for_all and not any(map(as_year, cells[year : year + 1])):
             return False
         if key not in KEYS and sum(map(bool, cells)) > 1:
             return True
-        return any(readings(cell) or cell[:1].isdigit() or fault_in(cell) for cell in cells)
+        return any(readings(cell) or cell[:1].isdigit() or is_broken(cell) for cell in cells)
 
     # A description under the header may start with a digit, as "1-SPR" does.
     below = dropwhile(
@@ -209,7 +222,14 @@ def _named_columns(
     for position, title in enumerate(header):
         cells, place = [row[position] for _, row in body], f"column {position + 1}"
         twin = next((earlier for earlier in kept if earlier.casefold() == title.casefold()), None)
-        if position == 0 and _holds_row_numbers(title, cells):
+        if (
+            position < 2
+            and plain(title) in UNNAMED
+            and not YEAR & set(map(plain, header))
+            and are_years(cells)
+        ):
+            kept["year"] = position
+        elif position == 0 and _holds_row_numbers(title, cells):
             notices.append(f"{name}: the first column holds row numbers and is not used.")
         elif twin:
             kept[own := f"{title} ({place})"] = position
@@ -255,6 +275,14 @@ def _of_label(build: Callable[..., Table], rows: list[Row], label: str, wanted: 
     return table.where([not all(map(is_missing, cells)) for _, cells in values.rows])
 
 
+def _year_column(table: Table) -> str:
+    """The first that is named for years, or else the only one that holds them."""
+    if named := table.matching(YEAR) or table.matching(TIME):
+        return named[0]
+    holding = [column for column in table.columns if are_years(table.text(column))]
+    return holding[0] if len(holding) == 1 else ""
+
+
 def _headed_table(
     key: str,
     name: str,
@@ -265,6 +293,8 @@ def _headed_table(
     notices: list[str],
 ) -> Table:
     start = _header_position(key, rows)
+    if start is None and key == "year":
+        start = _unkeyed_header_position(rows)
     if start is None:
         raise _no_header(key, name)
     header, body = _line_up(key, name, rows[start][1], _data_rows(key, name, rows, start, notices), delimiter)
@@ -282,6 +312,9 @@ def _headed_table(
     )
     captions = dict(zip(rows[start][1], _captions(key, rows, start), strict=True))
     table = Table(name, list(kept), body, style, notices, captions, faults=faults, line=line)
+    table = replace(
+        table, year_column=_year_column(table), twins=[column for column in faults if column in kept]
+    )
     if not labels:
         return table
     by_label = {
@@ -294,7 +327,7 @@ def _headed_table(
     return replace(
         table,
         captions={column: " ".join(each.get(column, "") for each in described) for column in kept},
-        twins=[title for title, old in zip(titles, header, strict=True) if title != old],
+        twins=[*table.twins, *(title for title, old in zip(titles, header, strict=True) if title != old)],
         column_labels=by_label,
         labelled=partial(_of_label, build, rows),
     )
@@ -303,32 +336,37 @@ def _headed_table(
 def _table(
     key: str, name: str, rows: list[Row], delimiter: str | None, decimal: str | None, notices: list[str]
 ) -> Table:
-    line = "row"
-    if key == "year":
-        rows, line = with_a_year_column(rows, _header_position(key, rows) is not None, name, notices)
-    return _headed_table(key, name, rows, delimiter, decimal, line, notices)
+    if key == "year" and (by_year := turned(rows, _names_its_key(key, rows), name, notices)):
+        return _headed_table(key, name, by_year, delimiter, decimal, "column", notices)
+    return _headed_table(key, name, rows, delimiter, decimal, "row", notices)
+
+
+def _workbook_table(key: str, content: bytes, file: str, sheet: str, decimal: str | None) -> Table:
+    sheets, notices = read_sheets(content, file), list[str]()
+    if sheet and sheet not in sheets:
+        raise InputError(f'{file} has no sheet "{sheet}". {suggest(sheet, sheets)}')
+    name = f"{file}#{sheet}" if sheet else file
+    sheet = sheet or _only_sheet(key, sheets, file, notices)
+    return replace(_table(key, name, sheets[sheet], None, decimal, notices), sheet=sheet)
 
 
 def read_table(
     path: Path, decimal: str | None = None, encoding: str | None = None, key: str = "year"
 ) -> Table:
     """Read delimited text or a workbook. A sheet is named as in `stock.xlsx#Catch`."""
-    sheet = None
+    sheet = ""
     if "#" in path.name and not path.exists():
         file_name, sheet = path.name.split("#", 1)
         path = path.with_name(file_name or path.name)
-    content, delimiter = read_bytes(path), None
-    notices: list[str] = []
-    name, checksum = f"{path.name}#{sheet}" if sheet else path.name, hashlib.sha256(content).hexdigest()
-    if content.startswith(workbooks.SIGNATURES):
-        rows = _sheet_rows(key, workbooks.read_sheets(content, path.name, sheet), path.name, notices)
-    elif table := other_programs.own_table(
-        text := decode(content, path.name, encoding, notices), name, notices
-    ):
-        return replace(table, sha256=checksum)
+    content = read_bytes(path)
+    if content.startswith(WORKBOOK_SIGNATURES):
+        table = _workbook_table(key, content, path.name, sheet, decimal)
     else:
-        rows, delimiter = _text_rows(key, text, path.name)
-    return replace(_table(key, name, rows, delimiter, decimal, notices), sha256=checksum)
+        text = decode(content, path.name, encoding)
+        table = other_programs.own_table(text, path.name) or _table(
+            key, path.name, *_text_rows(key, text, path.name), decimal, []
+        )
+    return replace(table, sha256=hashlib.sha256(content).hexdigest())
 
 
 def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key: str = "year") -> Table:
@@ -336,8 +374,5 @@ def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key:
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
     grid = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
-    rows = [
-        (number, [cell_text(cell if np.isscalar(cell) else str(cell)) for cell in cells])
-        for number, cells in enumerate(grid)
-    ]
+    rows = filled(enumerate([cell if np.isscalar(cell) else str(cell) for cell in cells] for cells in grid))
     return _table(key, name, rows, None, decimal, [])

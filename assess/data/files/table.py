@@ -6,21 +6,22 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import islice
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted
 
 from .. import limits
-from .numbers import NumberStyle, fault_in, infer_style, is_missing, readings
+from .numbers import MISSING_CODES, NumberStyle, infer_style, is_broken, is_missing, readings
 from .text import Row
 
 YEAR = {"year", "yr", "years", "yrs", "fishingyear", "calendaryear", "año", "ano", "année", "annee", "jahr"}
 TIME = {"time", "timec", "timei", "timee", "timestart"}  # SPiCT's, which serve if no column is called year
-TIME_WORD = re.compile(r"years?|timing|time|date|(?<![a-z])(yrs?|año|année|annee|jahr)(?![a-z])")
-DATE = re.compile(r"(\d{4})[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\w{1,3}[-/.](\d{4})\b.*")
+DATE = re.compile(r"(?=.*\b\d{4}(?!\d))\w+[-/. ]+\w+[-/., ]+\w+\b.*")
+FISHING_YEAR = re.compile(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
 AGE = {"age", "ages", "ageclass", "edad", "âge", "alter"}
 TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatches", "totallandings", "tot"}
 
@@ -53,12 +54,14 @@ class Table:
     sha256: str = ""
     faults: Mapping[str, str] = field(default_factory=dict)  # in the names of columns, should they be used
     filters: tuple[str, ...] = ()  # the columns by which rows were chosen
-    dated_by: str = ""  # the column of years, where the table has several
-    twins: Collection[str] = ()  # the columns that only their descriptions tell apart
+    year_column: str = ""  # empty if no column is known to hold years
+    twins: Collection[str] = ()  # the columns that share a heading
     # By the name of a row of labels, such as "Stock Name", each column's label; and the table of one label's columns.
     column_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     labelled: Callable[[str, str], "Table"] | None = None
     catches: "Table | None" = None  # where the file keeps them apart from its other columns
+    sheet: str = ""  # of a workbook
+    conventions: Mapping[str, Any] = field(default_factory=dict)  # the settings that its program implies
     line: str = "row"  # what each of `rows` is in the file
 
     def error(self, row: int, message: str, kind: type[InputError] = InputError) -> InputError:
@@ -81,9 +84,6 @@ class Table:
     def mentioning(self, any_of: set[str]) -> list[str]:
         return [column for column in self.columns if any_of & set(words(column))]
 
-    def captioned(self, any_of: set[str]) -> list[str]:
-        return [column for column in self.columns if any_of & set(words(self.captions.get(column, "")))]
-
     def find(self, aliases: Collection[str], role: str) -> str | None:
         """The column that goes by one of the usual names for `role`, if there is one."""
         found = self.matching(aliases)
@@ -105,13 +105,20 @@ class Table:
         if column in self.faults:
             raise InputError(f"{self.name}: {self.faults[column]}")
         cells = self.text(column)
-        for cell in filter(fault_in, dict.fromkeys(cells)):
-            raise self.error(cells.index(cell), f'the column "{column}" {fault_in(cell)}')
+        for cell in filter(is_broken, dict.fromkeys(cells)):
+            raise self.error(
+                cells.index(cell), f'the column "{column}" holds {cell}. Correct or clear that cell.'
+            )
         return cells
 
-    @cached_property
-    def remark_columns(self) -> list[str]:
-        return [column for column in self.columns if _are_remarks(self.filled(column))]
+    def holds_words(self, column: str) -> bool:
+        """Whether it has words without one digit, or labels such as cod-2532 that repeat."""
+        cells = self.filled(column)
+        distinct = set(cells)
+        if not cells or any(map(is_broken, distinct)):
+            return False
+        are_labels = 2 * len(distinct) <= len(cells) and all(cell[0].isalpha() for cell in distinct)
+        return are_labels or not re.search(r"\d", "".join(distinct))
 
     def numbers(self, column: str) -> np.ndarray:
         """NaN where a value is missing."""
@@ -125,11 +132,10 @@ class Table:
         return values
 
     def glance(self, column: str) -> np.ndarray:
-        """Enough to judge a column by, whatever it holds: NaN for each cell that is not a number."""
+        """Enough to judge a column by, whatever it holds: NaN for each cell that is missing or not a number."""
         found = map(readings, self.text(column))
-        return np.array(
-            [each.get(self.style.mark or ".", min(each.values(), default=np.nan)) for each in found]
-        )
+        values = [each.get(self.style.mark or ".", min(each.values(), default=np.nan)) for each in found]
+        return np.where(np.isin(values, MISSING_CODES), np.nan, values)
 
     def styled_by(self, columns: Collection[str]) -> "Table":
         """With the decimal mark of these columns, which an area code such as 27.7 must not outvote."""
@@ -140,30 +146,6 @@ class Table:
             self if self.style.is_given or own.mark in (None, self.style.mark) else replace(self, style=own)
         )
 
-    @cached_property
-    def year_column(self) -> str:
-        """Of tables side by side, the first's. Year and Fishing year cannot both date the columns on their right."""
-        if self.dated_by:
-            return self.dated_by
-        first, *others = self.matching(YEAR) or self.matching(TIME) or [""]
-        for other in (column for column in others if column != self.columns[-1] and plain(column) in YEAR):
-            if plain(other) != plain(first) and self.text(other) != self.text(first):
-                self.find(YEAR, "year")
-        return first
-
-    @cached_property
-    def time_columns(self) -> list[str]:
-        found = {self.year_column, *self.matching(TIME - {"time"})}
-        return [column for column in self.columns if column in found or self._holds_years(column)]
-
-    def _holds_years(self, column: str) -> bool:
-        """Mostly, if its name says so. Under any other name they must all be years, and go up one by one."""
-        cells = self.filled(column)
-        years = [year for year in map(as_year, cells) if year and 1800 < year < 2200]
-        if TIME_WORD.search(without_units(column).casefold()):
-            return 2 * len(years) > len(cells)
-        return len(years) == len(cells) > 3 and bool(np.mean(np.diff(np.sort(years)) == 1) >= 0.8)
-
     def refuse_a_slip(self, column: str, names: Collection[str]) -> None:
         """One row whose name differs from one of `names` only by a stray sign would count as another's."""
         cells, spelt = self.text(column), {_skeleton(name): name for name in names}
@@ -172,6 +154,8 @@ class Table:
                 raise self.error(cells.index(cell), f'"{cell}" is also spelt "{name}". Use one spelling.')
 
     def years(self) -> np.ndarray:
+        if not self.year_column:
+            raise InputError(f'{self.name}: no column holds years. Head the one that should with "year".')
         cells = self.labels(self.year_column)
         years = [as_year(cell) for cell in cells]
         if None in years:
@@ -183,13 +167,6 @@ class Table:
             raise self.stray_year(whole, f"the table would span over {limits.YEARS} years")
         return whole
 
-    def time_notices(self) -> list[str]:
-        times = (cell for cell in dict.fromkeys(self.text(self.year_column)) if is_decimal_time(cell))
-        return [
-            f'{self.name}: "{self.year_column}" holds times within the year, so {time} is in {as_year(time)}.'
-            for time in islice(times, 1)
-        ]
-
     def stray_year(self, years: np.ndarray, reason: str) -> InputError:
         row = int(np.argmax(np.abs(years - np.median(years))))
         return self.error(row, f"with the year {years[row]}, {reason}. Correct it.")
@@ -199,11 +176,6 @@ class Table:
         rows = [(number, [cells[place] for place in places]) for number, cells in self.rows]
         return replace(self, columns=list(columns), rows=rows)
 
-    def numbered(self, numbers: Iterable[int]) -> "Table":
-        """The rows that have these numbers in the file, in this order."""
-        cells = dict(self.rows)
-        return replace(self, rows=[(number, cells[number]) for number in numbers])
-
     def where(self, keep: Sequence[bool]) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
@@ -212,22 +184,28 @@ def _skeleton(name: str) -> str:
     return re.sub(r"<[^<>]+>|&\w+;|\x1b\[[\d;]*m|[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
-def _are_remarks(cells: list[str]) -> bool:
-    """Words without one digit, or one code such as cod-2532 in every row."""
-    if not cells or any(map(fault_in, set(cells))):
-        return False
-    is_code = len(cells) > 2 and len(set(cells)) == 1 and cells[0][0].isalpha()
-    return is_code or not re.search(r"\d", "".join(cells))
+@lru_cache(maxsize=10_000)
+def is_date(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell)) and pd.notna(pd.to_datetime(cell, format="mixed", errors="coerce"))
+
+
+def is_fishing_year(cell: str) -> bool:
+    """Whether it is written as 2004/05 or 2004-2005."""
+    return bool((found := FISHING_YEAR.fullmatch(cell)) and str(int(found[1]) + 1).endswith(found[2]))
 
 
 @lru_cache(maxsize=10_000, typed=True)
 def as_year(cell: str) -> int | None:
-    """A decimal time or a date counts as its year. The margin is for 1990.9999999, which may stand for 1991."""
+    """A decimal time or a date counts as its year, and a fishing year as the one in which it starts."""
     if not (values := readings(cell).values()):
-        return int(date[1] or date[2]) if (date := DATE.fullmatch(cell)) else None
+        return int(re.findall(r"\d{4}", cell)[0]) if is_fishing_year(cell) or is_date(cell) else None
     years = [v for v in values if v.is_integer() and 0 < v < 3000] or [v for v in values if 1800 < v < 2200]
-    return int(max(years) + 1e-6) if years else None
+    return int(max(years) + 1e-6) if years else None  # 1990.9999999 may stand for 1991
 
 
-def is_decimal_time(cell: str) -> bool:
-    return (year := as_year(cell)) is not None and year not in readings(cell).values()
+def are_years(cells: Iterable[str]) -> bool:
+    """Whether they are all years, of which there are several, and mostly one after another."""
+    years = {as_year(cell) or 0 for cell in set(cells) if not is_missing(cell)}
+    if len(years) < 3 or not 1800 < min(years) < max(years) < 2200:
+        return False
+    return bool(np.mean(np.diff(sorted(years)) == 1) >= 0.8)

@@ -1,107 +1,35 @@
-"""From a text file's bytes to rows of cells."""
+"""From a file's bytes to rows of cells."""
 
-import codecs
 import csv
 import io
-import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
+import pandas as pd
+from charset_normalizer import from_bytes
+
 from assess.errors import InputError
-from assess.models.common.wording import quoted
 
 from .. import limits
 
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# The code pages that spreadsheets save in. Among equally good readings, the earlier is taken.
-LATIN = ["cp1250", "cp1254", "cp1257", "cp1252", "cp850", "mac_roman"]
-OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950", "cp1256", "cp1255", "cp874"]
-# What Western European text never has: four accents in a row, or a sign in a word.
-FOREIGN_WORD = re.compile(rb"[\x81-\x9f\xa1-\xff]{4}|[\x81-\x9f][\x40-\xfc][\x81-\x9f][\x40-\xfc][\x81-\x9f]")
-SIGN_IN_WORD = re.compile(
-    r"[A-Za-z\xc0-\xff][\u201a\u201e\u2020\u2021\u2030\xa1-\xa6\xb3\xb9\xbc-\xbf][a-z\xe0-\xff]"
-)
-HALF_WIDTH_KANA = re.compile(r"[\uff61-\uff9f]")  # what cp932 makes of other East Asian text
-NAME = re.compile(r'[^,;|\t\r\n"]+')
+# A table has too few words to tell more code pages apart. With others on offer, even UTF-8 is misread.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251", "cp1253"]
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def _decoded(content: bytes, codec: str) -> str | None:
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Return the text, in the `encoding` that the user named or else the one that charset-normalizer finds."""
     try:
-        return content.decode(codec)
-    except UnicodeError:
-        return None
-
-
-def _decoded_as_named(content: bytes, codec: str, name: str) -> str | None:
-    try:
-        return _decoded(content, codec)
+        text = content.decode(encoding) if encoding else from_bytes(content, cp_isolation=ENCODINGS).best()
     except (LookupError, ValueError):
-        raise InputError(f'{name}: "{codec}" is not a known encoding. Try "utf-8" or "cp1252".') from None
-
-
-def _code_page(content: bytes) -> str | None:
-    """A table has too few words to tell Latin code pages apart, so Windows-1252 stands unless it gives nonsense."""
-    western, is_foreign = _decoded(content, "cp1252"), FOREIGN_WORD.search(content)
-    if western and not is_foreign and not SIGN_IN_WORD.search(western):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    pages = OTHER_SCRIPTS if is_foreign else LATIN + OTHER_SCRIPTS
-    worded = b"\n".join(dict.fromkeys(line for line in content.splitlines() if not line.isascii()))
-    ranked = [
-        (round(match.chaos, 2), -match.coherence, pages.index(page))
-        for match in from_bytes(worded, cp_isolation=pages)
-        for page in match.could_be_from_charset
-        if not HALF_WIDTH_KANA.search(str(match))
-    ]
-    return pages[min(ranked)[-1]] if ranked else "cp1252" if western else None
-
-
-def _refuse_stray_bytes(content: bytes, name: str) -> None:
-    """In a file that is otherwise UTF-8, any code page would garble the other names, and split a series in two."""
-    text = content.decode("utf-8", "replace")
-    strays = text.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f]", text)) > 5 * strays:
-        row = text[: text.index("\ufffd")].count("\n") + 1
         raise InputError(
-            f"{name}, row {row}: a character is not UTF-8, as the rest of the file is. Type it again."
-        )
-
-
-def _guessed(content: bytes, name: str, notices: list[str]) -> str | None:
-    if (text := _decoded(content, "utf-8")) is not None:
-        return text
-    _refuse_stray_bytes(content, name)
-    if not (page := _code_page(content)) or (text := _decoded(content, page)) is None:
-        return None
-    names = dict.fromkeys(cell.strip()[:40] for cell in NAME.findall(text[:100_000]) if not cell.isascii())
-    notices.append(
-        f"{name} is not UTF-8 and was read as {page.replace('cp125', 'Windows-125')}, which gives "
-        f"{quoted(list(names)[:3]) or 'its accents'}. If that looks wrong, save it as UTF-8."
-    )
-    return text
-
-
-def decode(content: bytes, name: str, encoding: str | None, notices: list[str]) -> str:
-    """A byte-order mark decides, then the `encoding` setting, then UTF-8, then a guess with a notice."""
-    marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if not (marked or encoding) and b"\0" in content[:100]:
-        marked = "utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"
-    codec = marked or encoding
-    text = _decoded_as_named(content, codec, name) if codec else _guessed(content, name, notices)
-    if text is None and encoding and not marked:
-        raise InputError(f'{name} is not in the encoding "{encoding}". Correct or remove [data] encoding.')
+            f'{name} is not in the encoding "{encoding}". Correct or remove [data] encoding.'
+        ) from None
     if text is None:
-        raise InputError(f"{name} is not text in a known encoding. Save it as UTF-8.")
-    return text
+        raise InputError(f"{name} is not text in a usual encoding. Save it as UTF-8, or set [data] encoding.")
+    return str(text).removeprefix("\ufeff")
 
 
 type Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
@@ -147,8 +75,27 @@ def split_text(text: str, delimiter: str) -> list[Row]:
         else (line.rstrip(" \n") + "\n" for line in lines)
     )
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    return list(filled((reader.line_num, [cell_text(cell) for cell in cells]) for cells in reader))
+    return filled((reader.line_num, cells) for cells in reader)
 
 
-def filled(rows: Iterator[Row]) -> Iterator[Row]:
-    return (row for row in rows if any(row[1]))
+def filled(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
+    """Return the rows that are not blank, with their cells as text."""
+    as_text: Iterator[Row] = ((number, list(map(cell_text, cells))) for number, cells in rows)
+    return [row for row in as_text if any(row[1])]
+
+
+def open_workbook(content: bytes, name: str) -> dict[str, pd.DataFrame]:
+    """Return the cells of each sheet. One with an error, or a formula without a saved value, is empty."""
+    try:
+        return pd.read_excel(
+            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="calamine"
+        )
+    except Exception as error:  # each format fails in its own way
+        raise InputError(
+            f"{name} cannot be opened as a workbook ({error}). Save it again, or as CSV."
+        ) from None
+
+
+def read_sheets(content: bytes, name: str) -> dict[str, list[Row]]:
+    sheets = open_workbook(content, name).items()
+    return {title: filled(enumerate(cells.to_numpy().tolist(), 1)) for title, cells in sheets}

@@ -1,4 +1,4 @@
-"""Tables that are not a header over a column of years: the years run across, have no heading, or have labels above."""
+"""Tables that are not a header over a column of years: the years run across, or the columns have labels above."""
 
 import re
 from itertools import pairwise
@@ -10,7 +10,6 @@ from .table import YEAR, plain
 from .text import Row
 
 HEADING_YEAR = re.compile(r"[\[XY]?((?:18|19|20)\d\d)(?:\.0)?\]?")  # FishStatJ writes [1995], and R X1995
-UNNAMED = ("", "x", "unnamed0")
 FEWEST_YEARS = 3
 
 
@@ -58,7 +57,8 @@ def _turned(rows: list[Row], start: int, places: list[int], name: str, notices: 
     return [*named, (0, ["", "year", *names]), *years]
 
 
-def _across(rows: list[Row], is_headed: bool, name: str, notices: list[str]) -> list[Row] | None:
+def turned(rows: list[Row], is_headed: bool, name: str, notices: list[str]) -> list[Row] | None:
+    """Return the table with its years down a column, or None unless they run across its header."""
     for start, (_, cells) in enumerate(rows[:20]):
         places = [place for place, cell in enumerate(cells) if HEADING_YEAR.fullmatch(cell)]
         if _are_years([cells[place] for place in places]) and sum(map(bool, map(readings, cells))) <= len(
@@ -69,35 +69,6 @@ def _across(rows: list[Row], is_headed: bool, name: str, notices: list[str]) -> 
         if any(plain(cell) in YEAR for cell in cells) and is_headed:
             return None
     return None
-
-
-def _with_a_heading(rows: list[Row], name: str, notices: list[str]) -> list[Row] | None:
-    """Of the rows of words just over the years, the header is the one that tells most columns apart."""
-    first = next(
-        (at for at, (_, cells) in enumerate(rows[:200]) if any(map(HEADING_YEAR.fullmatch, cells[:2]))), 0
-    )
-    if not first:
-        return None
-    place = 0 if HEADING_YEAR.fullmatch(rows[first][1][0]) else 1
-    if not _are_years([_cell(cells, place) for _, cells in rows[first : first + FEWEST_YEARS]]):
-        return None
-    start = max(range(first - 1, max(first - 5, -1), -1), key=lambda at: len(set(rows[at][1]) - {""}))
-    number, header = rows[start]
-    if place == 0 and len(header) == len(rows[first][1]) - 1 and header[0]:  # as R writes row names
-        header = ["", *header]
-    if plain(_cell(header, place)) not in UNNAMED or not any(header[place + 1 :]):
-        return None
-    notices.append(f"{name}: column {place + 1} has no heading, and is taken to hold the years.")
-    return [*rows[:start], (number, [*header[:place], "year", *header[place + 1 :]]), *rows[start + 1 :]]
-
-
-def with_a_year_column(
-    rows: list[Row], is_headed: bool, name: str, notices: list[str]
-) -> tuple[list[Row], str]:
-    """And whether each of the new rows is a row or a column of the file. Rows that need nothing are unchanged."""
-    if turned := _across(rows, is_headed, name, notices):
-        return turned, "column"
-    return (rows if is_headed else _with_a_heading(rows, name, notices) or rows), "row"
 
 
 def label_rows(rows: list[Row], start: int, body: list[Row], width: int) -> dict[str, list[str]]:

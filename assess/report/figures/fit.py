@@ -120,7 +120,19 @@ def index_fits(outcome: Outcome) -> Figure:
     figure, drawn = _series_panels(outcome, 0.7)
     for axes, rows in drawn:
         year = rows["year"]
-        axes.plot(year, rows["index"], "o", color="black", markersize=2.5, zorder=3, label="Observed")
+        zeros = rows[rows["is_zero"]] if "is_zero" in rows else rows[:0]
+        seen = rows.drop(zeros.index)
+        axes.plot(seen["year"], seen["index"], "o", color="black", markersize=2.5, zorder=3, label="Observed")
+        if len(zeros):
+            axes.plot(
+                zeros["year"],
+                zeros["index"],
+                "v",
+                color=VERMILION,
+                ms=4,
+                zorder=3,
+                label="Zero, so below this",
+            )
         axes.plot(year, rows["fitted"], color=BLUE, label="Fitted")
         band(axes, year, rows["predicted_q025"], rows["predicted_q975"], GREY, 0.15, "95% of new values")
         band(axes, year, rows["fitted_q025"], rows["fitted_q975"], BLUE, 0.3, "95% of the fit")
@@ -137,6 +149,7 @@ def indices(outcome: Outcome) -> Figure:
     figure, [axes] = panels(1, 1, 1.5, top=0.45 + 0.17 * (min(len(series), MOST_NAMED) // 4))
     entries = [(axes.plot(stock, color="black", linewidth=2, zorder=3)[0], "Fitted median")]
     for i, (name, rows) in enumerate(series):
+        rows = rows[~rows["is_zero"]] if "is_zero" in rows else rows
         if name in outcome.effort:  # the catches are known here by year only
             yearly = rows.groupby(["series", "year"], as_index=False)["index"].sum()
             rows = yearly.assign(index=yearly["year"].map(catch) / yearly["index"])

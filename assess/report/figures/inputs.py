@@ -32,6 +32,7 @@ def data_as_read(stock: Stock) -> Figure:
     catches.stackplot(fleets.index, fleets.to_numpy().T, colors=COLOURS, step="mid")
     catches.set_title(f"Catch, of {fleets.shape[1]} fleet{'s' * (fleets.shape[1] > 1)}")
     for axes, (name, rows) in zip(others, series, strict=True):
+        rows = rows.assign(index=rows["index"].mask(rows["is_zero"], 0))
         times, spread = rows["year"] + rows["timing"], np.exp(1.96 * rows["log_se"])
         axes.vlines(times, rows["index"] / spread, rows["index"] * spread, color=GREY, linewidth=0.7)
         axes.plot(times, rows["index"], "o-", color=BLUE, markersize=2.5, linewidth=0.7)

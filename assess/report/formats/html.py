@@ -19,6 +19,7 @@ from assess.models.common.presentation import Outcome, PageFigure, PageTable, ad
 from assess.results.atomic import write_atomically
 from assess.results.folder import Manifest
 from assess.scenario.changes import list_changes
+from assess.scenario.passed_on import without_paths
 
 from .. import contents
 from ..text import comparisons, plain_words
@@ -116,7 +117,7 @@ def template_engine(*packages: str) -> jinja2.Environment:
         "run": plain_words.run_in_words,
         "told": _told,
         "typeset": _typeset,
-        "as_toml": lambda settings: "\n".join(list_changes(settings)),
+        "as_toml": lambda settings: "\n".join(list_changes(without_paths(settings))),
     }
     environment.globals |= {"wording": wording, "contents": contents, "status_text": status_text}
     environment.globals |= {"comparison_text": comparisons, "checklist": checklist, "cells": _cells}
@@ -155,9 +156,6 @@ def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -
         "report.html",
         manifest=manifest,
         overview=overview,
-        replaced=[
-            o.name for o in overview if manifest.fingerprints[o.name] not in ("", o.record["fingerprint"])
-        ],
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
         warnings=_runs_by_text(((row["check"], row["remedy"]), row["run"]) for row in in_words),

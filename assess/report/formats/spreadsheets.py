@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 
 from assess.models.common.presentation import Outcome
 from assess.results.atomic import write_atomically
@@ -57,7 +58,10 @@ class Workbook:
                     sheet.write_number(row, place, cell)
 
     def close(self) -> None:
-        self._book.close()
+        try:
+            self._book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None  # the system's own, as of a full disk
 
 
 def _as_text(cell: object) -> object:

@@ -75,7 +75,7 @@ def _write_stocks(
 def write_region(folder: Folder, manifest: Manifest, stage: Path, tell: Callable[[str], None]) -> None:
     """From the runs saved in `folder`, a few at a time, to the empty folder `stage`."""
     crashes = {name: f"the run crashed. {error.splitlines()[0]}" for name, error in manifest.crashed.items()}
-    skipped = dict.fromkeys(manifest.missing, "--only left it out, and it has no result that is up to date.")
+    skipped = dict.fromkeys(manifest.missing, "it has no result that is up to date. Run the whole scenario.")
     reasons, about = skipped | crashes | manifest.refused, dict[str, Any]()
     rows = {name: unfitted_row(manifest.stocks[name], reason) for name, reason in reasons.items()}
     tell("Writing each stock's report.")

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.presentation import Methods, Outcome
 from assess.models.common.wording import level, number, quoted, year_list
+from assess.review.track_record import has_record
 
 from .plain_words import label
 
@@ -27,11 +30,14 @@ def _data(outcome: Outcome) -> str:
     catches = outcome.tables["fleet_catches"].dropna()
     series = outcome.tables["index_fits"].groupby("series", sort=False)["year"]
     spans = ", ".join(f'"{name}" ({years.min()}-{years.max()})' for name, years in series)
+    zeros = " An index of zero was fitted as lying below the smallest value of its series." * bool(
+        np.any(outcome.tables["index_fits"].get("is_zero", False))
+    )
     files = f" They were read from {quoted(names)}." if (names := outcome.record["checksums"]) else ""
     return (
         f"The data{', which are simulated,' * outcome.settings['simulated']} were the catches of "
         f"{year_list(catches['year'])}{outcome.units(', in {},')} from {quoted(catches['fleet'].unique())}; "
-        f"and {f'the series {spans}' if spans else 'no index'}.{files}"
+        f"and {f'the series {spans}' if spans else 'no index'}.{files}{zeros}"
     )
 
 
@@ -45,7 +51,7 @@ def _from_other_stocks(outcome: Outcome) -> Methods:
             + f" The defaults for the size and productivity of the stock were learnt from {stocks}."
             * bool(rows["assumed"].any())
         )
-    if "track_record" in outcome.tables:
+    if has_record(outcome):
         text.append(
             f"The track record is a regression of the official estimates on those of default fits, over {stocks}. "
             "Their catches were real, and their indices simulated from the official biomass."

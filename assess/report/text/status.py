@@ -22,6 +22,7 @@ from assess.models.common.presentation import Outcome, advised
 from assess.models.common.stock_data import recent_catches
 from assess.models.common.wording import (
     UNCLEAR,
+    as_shown,
     in_words,
     interval,
     level,
@@ -31,9 +32,10 @@ from assess.models.common.wording import (
     rounded_down,
     verdict,
     within_error,
+    year_label,
     year_list,
 )
-from assess.review.track_record import QUANTITIES, p_below
+from assess.review.track_record import QUANTITIES, has_record, p_below
 
 RESTS_ON = {
     CATCH_ONLY: "the priors",
@@ -74,7 +76,7 @@ def _by_record(outcome: Outcome) -> tuple[float, float]:
 def _stated_risks(outcome: Outcome) -> list[float]:
     """The probabilities that the headline puts into words."""
     ours = outcome.tables["status"].iloc[0][["p_overfished", "p_overfishing"]]
-    if "track_record" not in outcome.tables or outcome.settings["defaults"] < 3:
+    if not has_record(outcome):
         return list(ours)
     return list(map(cautious, ours, _by_record(outcome)))
 
@@ -102,9 +104,16 @@ def _footing(outcome: Outcome) -> str:
     )
 
 
+def _year(outcome: Outcome, year: int) -> str:
+    return year_label(int(year), outcome.record.get("has_fishing_years", False))
+
+
 def _status(outcome: Outcome) -> str:
     """It starts in lower case."""
-    year, (overfished, overfishing) = int(outcome.tables["status"]["year"].iloc[0]), _stated_risks(outcome)
+    year, (overfished, overfishing) = (
+        _year(outcome, outcome.tables["status"]["year"].iloc[0]),
+        _stated_risks(outcome),
+    )
     is_settled = set(cautions(outcome)["check"]).isdisjoint(UNSURE)
     biomass = verdict(
         overfished, "the stock was {} not overfished", "the stock was {} overfished", "", is_settled
@@ -120,14 +129,23 @@ def _status(outcome: Outcome) -> str:
     return f"it is unclear whether the stock was overfished in {year}, or whether overfishing was occurring."
 
 
+def _own_probabilities(outcome: Outcome) -> str:
+    overfished, overfishing = map(percent, _stated_risks(outcome))
+    return (
+        f" The model's own probabilities are {overfished} for overfished and {overfishing} for overfishing."
+    )
+
+
 def stock_headline(outcome: Outcome) -> str:
     footing, status = _footing(outcome), _status(outcome)
-    return f"{footing} On that footing, {status}" if footing else status[0].upper() + status[1:]
+    headline = f"{footing} On that footing, {status}" if footing else status[0].upper() + status[1:]
+    return headline if has_record(outcome) else headline + _own_probabilities(outcome)
 
 
 def recent_catch(outcome: Outcome) -> str:
     recent = recent_catches(outcome.tables["fleet_catches"])
-    return f"a mean catch of {number(recent.mean())} in {year_list(recent.index)}"
+    ends = " to ".join(dict.fromkeys(_year(outcome, year) for year in recent.index[[0, -1]]))
+    return f"a mean catch of {number(recent.mean())} in {ends if '/' in ends else year_list(recent.index)}"
 
 
 def advised_catch(row: Mapping[str, Any]) -> str:
@@ -136,7 +154,7 @@ def advised_catch(row: Mapping[str, Any]) -> str:
 
 
 def _basis_of(row: Mapping[str, Any], outcome: Outcome) -> str:
-    settings, year = outcome.settings["projection"], row["year"]
+    settings, year = outcome.settings["projection"], _year(outcome, row["year"])
     sought, risk = level(settings["min_p_above_bmsy"]), level(settings["max_p_overfishing"])
     if not row["tac"] >= 0:
         return (
@@ -164,16 +182,21 @@ def stock_advice(outcome: Outcome) -> str:
     before = (
         "the catches are taken as given" if settings["interim_catches"] else "F is taken to stay as it was"
     )
+    start = _year(outcome, row["first_year"])
     return (
-        f"The advice is {catch} from {row['first_year']}, against {recent_catch(outcome)}. {_basis_of(row, outcome)}"
-        + f" Until {row['first_year']}, {before}." * bool(settings["interim_years"])
+        f"The advice is {catch} from {start}, against {recent_catch(outcome)}. {_basis_of(row, outcome)}"
+        + f" Until {start}, {before}." * bool(settings["interim_years"])
     )
+
+
+def ices_catch(row: Mapping[str, Any]) -> str:
+    return within_error(as_shown(row["catch"], row["catch_mc_error"]), row["catch_mc_error"])
 
 
 def _by_ices_rule(outcome: Outcome) -> list[str]:
     return [
-        f"For comparison, the ICES rule gives a catch of {within_error(row['catch'], row['catch_mc_error'])}"
-        f"{outcome.units()} in {row['year']}."
+        f"For comparison, the ICES rule gives a catch of {ices_catch(row)}"
+        f"{outcome.units()} in {_year(outcome, row['year'])}."
         + " An earlier release worked that out wrongly for a low stock: fit it again."
         * ("B_over_BMSY" not in row)
         for row in outcome.tables.get("ices_advice", pd.DataFrame()).to_dict("records")
@@ -201,16 +224,16 @@ def catch_options(outcome: Outcome) -> list[list[str]]:
         option(*at_p_star, matrix[:0], limit["p_star"]),
     ]
     for row in tables.get("ices_advice", pd.DataFrame()).to_dict("records"):
-        shown = within_error(row["catch"], row["catch_mc_error"])
-        rows.append(option("The ICES rule", shown, matrix.query("policy == 'ICES rule'")))
+        rows.append(option("The ICES rule", ices_catch(row), matrix.query("policy == 'ICES rule'")))
     if last := catches.iloc[-1]:
-        rows.append(option(f"The catch of {catches.index[-1]}", rounded_down(last), constant(last)))
+        rows.append(
+            option(f"The catch of {_year(outcome, catches.index[-1])}", rounded_down(last), constant(last))
+        )
     return rows + [option("No catch", "0", constant(0))] * bool(tac)
 
 
 def _track_record(outcome: Outcome) -> list[str]:
-    """A run saved by an earlier release has none."""
-    if "track_record" not in outcome.tables:
+    if not has_record(outcome):
         return []
     status, (overfished, overfishing) = outcome.tables["status"].iloc[0], _by_record(outcome)
     b, f, msy = (

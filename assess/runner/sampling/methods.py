@@ -1,6 +1,8 @@
 """Each sampling method, paired with the checks that suit it."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -8,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from assess.checks.laplace import laplace_checks, marginal_laplace_checks
+from assess.models.common.check import Check
 from assess.samplers.common.charted import preferred_chart
 from assess.samplers.common.given_density import GivenModel
 from assess.samplers.common.importance import importance_checks
-from assess.samplers.common.modes import find_mode
+from assess.samplers.common.modes import Peaks, find_mode, summits
 from assess.samplers.laplace import nested_normals, one_normal
 from assess.samplers.sir import resample
 from assess.samplers.smc import FromPrior, Kernel
@@ -20,6 +23,32 @@ from assess.scenario.schema import LaplaceSettings, SirSettings, SmcSettings
 from .job import Job, smc_sample
 from .nuts_attempts import run_nuts
 from .sample import Sample, equal_ess
+
+# NUTS is started at every peak, however slight. These methods rightly give no draws to one below about 1% of the mass.
+SLIGHT = 4.6
+MISSED_MODE = 'The draws miss one of the posterior\'s peaks. Use method = "nuts", which weighs them all.'
+ENDS = 4  # draws that are climbed from, to tell which peaks were reached
+
+
+def _with_missed_mode(method: Callable[[Job, Any], Sample], job: Job, settings: Any) -> Sample:
+    """Add the search for peaks that NUTS makes. Neither weights nor agreeing runs show one that was never reached."""
+    sample, flat, rng = method(job, settings), job.flat, np.random.default_rng([job.seed, 7])
+    if isinstance(flat, GivenModel):
+        return sample
+    chart, draws = preferred_chart(flat), sample.positions.reshape(-1, len(flat.centre))
+    space, density = chart or flat, chart or flat.softened_density
+    peaks = Peaks(
+        density, space.centre, lambda points: job.is_ghost(chart.to_model(points) if chart else points)
+    )
+    known, draws = (
+        peaks.with_mass(summits(space, density, rng), SLIGHT),
+        chart.around(draws, rng) if chart else draws,
+    )
+    chains = draws[: len(draws) // ENDS * ENDS].reshape(ENDS, -1, len(space.centre))
+    is_missed = bool(len(peaks.missed(known, chains, rng)))
+    return replace(
+        sample, checks=[*sample.checks, *[Check.at_most("Missed mode", 1, 0, MISSED_MODE)] * is_missed]
+    )
 
 
 def run_sir(job: Job, settings: SirSettings) -> Sample:
@@ -68,7 +97,7 @@ def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
 
 METHODS: dict[str, Callable[[Job, Any], Sample]] = {
     "nuts": run_nuts,
-    "sir": run_sir,
-    "smc": run_smc,
-    "laplace": run_laplace,
+    "sir": partial(_with_missed_mode, run_sir),
+    "smc": partial(_with_missed_mode, run_smc),
+    "laplace": partial(_with_missed_mode, run_laplace),
 }

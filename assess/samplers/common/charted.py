@@ -91,6 +91,12 @@ class Charted:
         points[:, self._own] = 0
         return points
 
+    def around(self, points: Points, rng: np.random.Generator) -> Points:
+        """Stand-ins for draws in the model's own coordinates, with fresh normal values for the chart's."""
+        points, fresh = self.centred(points), np.append(self._own, self._extra)
+        points[:, fresh] = rng.standard_normal((len(points), len(fresh)))
+        return points
+
     def to_model(self, points: np.ndarray) -> np.ndarray:
         """The same points, which lie along the last axis, in the model's own coordinates."""
         return self._mapped(points.reshape(-1, points.shape[-1]))[0].reshape(*points.shape[:-1], -1)

@@ -169,6 +169,12 @@ class FlatModel:
         return self.compiler.gradient(self.shapes, self.logp)
 
     @cached_property
+    def softened_density(self) -> Gradient:
+        """With its gradient, and a slope in place of each hard boundary, so that it can be climbed."""
+        softened = self.terms.prior + self.terms.softened_likelihood
+        return self.compiler.gradient(self.shapes, softened) if self.boundaries else self.logp_and_gradient
+
+    @cached_property
     def prior(self) -> PriorSampler:
         return PriorSampler(self.model, self.compiler)
 

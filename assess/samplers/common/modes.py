@@ -152,7 +152,7 @@ class Peaks:
         spread = curvature_at(self.density, top).covariance
         return self.density(top[None])[0][0] + 0.5 * np.linalg.slogdet(spread)[1]
 
-    def with_mass(self, summits: Points) -> Points:
+    def with_mass(self, summits: Points, slight: float = SLIGHT) -> Points:
         """One point for each peak that may matter, the largest first."""
         if len(tops := self._distinct(summits)) == 1:
             return np.array(tops)
@@ -161,7 +161,7 @@ class Peaks:
             found = found[~is_ghost]
         masses = np.array([self._log_mass(top) for top in found])
         order = np.argsort(-masses)
-        return found[order[masses[order] >= masses.max() - SLIGHT]]
+        return found[order[masses[order] >= masses.max() - slight]]
 
     def _leaps(self, draws: Points, rng: np.random.Generator) -> Points:
         """Places beyond the draws that have mass, found by importance weights and not by climbing.

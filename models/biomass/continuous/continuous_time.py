@@ -144,6 +144,7 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         """The steps are settled once, so that refits keep them. `parameters` must know which priors were given."""
         is_shape_free = self.options.spict and "bmsy_over_k" not in self.options.model_fields_set
         model = BiomassModel.with_defaults(self, given_priors, defaults)  # which leaves ar1 alone
+        model = model.with_options(use_cv=True) if self.wants_errors else model
         model = model.with_options(steps_per_year=self.grid.per_year)
         model = model.with_options(bmsy_over_k="estimated") if is_shape_free else model
         return replace(model, priors=dict.fromkeys(given_priors))

@@ -140,7 +140,7 @@ class Cpue(TowRegression[CpueOptions]):
         if len(empty := present.index[present == 0]) and has_own_years:
             notices.append(
                 f"Nothing was caught in {year_list(empty)}. The index there is small, and set by the prior. "
-                "A stock scenario leaves it out, as it does a zero."
+                "A stock scenario fits it as a real zero."
             )
         if len(full := present.index[present == 1]) and is_delta and has_own_years:
             notices.append(

@@ -75,7 +75,7 @@ class HierarchicalIndex(Regression[JoinOptions]):
 
     @cached_property
     def scaled(self) -> pd.DataFrame:
-        """The values above zero, each series over its mean."""
+        """The values that are fitted, each series over its mean. A real zero stands at its limit."""
         rows = self.data["indices"][self.data["indices"]["index"] > 0]
         return rows.assign(index=rows["index"] / rows.groupby("series")["index"].transform("mean"))
 
@@ -88,7 +88,7 @@ class HierarchicalIndex(Regression[JoinOptions]):
         design = Design(
             [factor("year", years, priors["year"]), factor("series", list(series), priors["series"])]
         )
-        known = rows["log_se"].to_numpy() ** 2 if self.options.use_cv else np.zeros(len(rows))
+        known = rows["log_se"].fillna(0).to_numpy() ** 2 if self.options.use_cv else np.zeros(len(rows))
         pilot = design.least_squares(rows, np.log(index), 1 / (known + 0.1))
         labels = [f"{name} {year}" for name, year in zip(rows["series"], rows["year"], strict=True)]
         with pm.Model(coords={"year": years, "series": list(series), "observation": labels}) as model:
@@ -97,14 +97,17 @@ class HierarchicalIndex(Regression[JoinOptions]):
             level = pt.exp(effect[: len(years)])
             pm.Deterministic("abundance_index", level / level.mean(), dims="year")
             variance = sd[series_of] ** 2 + numbers(known)
-            lognormal_index(index, design.predictor(effect, rows), variance, np.ones(len(rows)))
+            lognormal_index(
+                index, design.predictor(effect, rows), variance, np.ones(len(rows)), is_zero=rows["is_zero"]
+            )
         return model
 
     def findings(self, fit: Fitted) -> Findings:
         draws, years = fit.draws["abundance_index"], levels_of(self.scaled["year"])
         tables = index_tables(fit.series_name(self.options.name), years, draws.mean(axis=0), draws)
-        tables["scaled_series"] = self.scaled[["series", "year", "index"]]
-        tables["trends"] = trend_table(self.data["indices"], self.options.log_trend)
+        tables["scaled_series"] = self.scaled.loc[~self.scaled["is_zero"], ["series", "year", "index"]]
+        as_given = self.data["indices"].assign(index=lambda rows: rows["index"].mask(rows["is_zero"], 0))
+        tables["trends"] = trend_table(as_given, self.options.log_trend)
         return Findings(tables)
 
 

@@ -128,6 +128,7 @@ def test_the_effort_model_has_the_density_of_its_plain_form():
     data = replace(
         data, years=data.years[:8], catch=sum(catch.values()), fleets=catch,
         **{name: getattr(data, name)[kept] for name in ("index", "series_of", "year_of", "log_se", "used")},
+        sd_factor=1.0, is_zero=False,
     )  # fmt: skip
     with patch.object(EstimatedEffort, "observe", autospec=True, side_effect=EstimatedEffort.observe) as seen:
         model = AgeStructured(options, data, {**run.priors, **TRUTH, "q": 1e-6}).build()

@@ -196,7 +196,7 @@ def test_the_filtered_coordinates_have_the_right_jacobian_and_follow_timed_indic
     own, levels = chart.to_model(point[None]), point[-3:]
     path = np.log(flat.posterior(own[None])["path"].to_numpy().ravel())
     added = chart(point[None])[0][0] - flat.logp_and_gradient(own)[0][0] - np.linalg.slogdet(slopes)[1]
-    for level, (name, rows) in zip(levels, run.frames["indices"].groupby("series"), strict=True):
+    for level, (name, rows) in zip(levels, run.frames["indices"].groupby("series", sort=False), strict=True):
         t, time = rows["year"].to_numpy() - 1990, options["timing"].get(name, 0)
         centre = np.log(0.5) - np.interp(t + time, range(14), path).mean()
         centre += np.log(CATCHES["catch"][t] / CATCHES["catch"].mean()).mean() if name == "effort" else 0
