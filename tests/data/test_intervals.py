@@ -145,4 +145,4 @@ def test_spicts_columns_for_catch_index_and_effort_may_share_a_file():
     text = "timeC,obsC,timeI,obsI,timeE,obsE,dte\n2000,9,2000.5,3,2001,5,0.5\n2001,8,2001.5,4,2001.5,7,1\n2002,7,,,,,\n"
     data = read(text, text, effort_series=["obsE"]).arrays()
     assert (data.catch.tolist(), data.series) == ([9, 8, 7], ("obsI", "obsE"))
-    assert data.effort_intervals[:, :2].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]
+    assert data.effort_intervals[:, 2:].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]
