@@ -1,5 +1,6 @@
 """What each control does to the settings of a scenario. Whether the result is valid is for the reader to say."""
 
+import tomllib
 from collections.abc import Callable
 from typing import Any
 
@@ -118,6 +119,7 @@ def _series(settings: Changes, name: str, is_on: bool) -> None:
 
 EDITS: dict[str, Callable[[Changes, Any, Any], None]] = {
     "file": _file,
+    "line": lambda settings, line, _: settings["data"].update(tomllib.loads(line)),
     "prior": _prior,
     "series": _series,
     "model": lambda settings, _, name: settings.update(model=name),

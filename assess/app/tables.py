@@ -1,5 +1,6 @@
 """Which dropped table gives the catches, the indices or their errors. What is not certain is left to the user."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,8 @@ from assess.scenario.schema import Changes
 
 ERRORS = "standard_errors"
 NOTES = known.REMARKS | {"readme", "metadata", "info", "about"}
-ALIKE = 0.15  # the median change, on the log scale, of the values of a table that was revised
+VERSION = re.compile(r"(?i)v\d+|\d{4,}|new|revised|updated?|corrected|final|copy|\.(csv|txt|xlsx?)$")
+SAME, NEAR = 0.001, 0.15  # the median change of a table's values, on the log scale
 
 
 def is_scenario(name: str) -> bool:
@@ -85,12 +87,12 @@ def _cells(table: Table) -> dict[tuple[str, ...], float]:
 
 
 def is_revision(new: Table, old: Table) -> bool:
-    """Whether it has the other's headings, in any letter case, and much the same values."""
-    if not set(map(plain, old.columns)) <= set(map(plain, new.columns)):
-        return False
+    """Whether it has the other's headings in any letter case, and mostly its values, or else its name and near them."""
     now, before = _cells(new), _cells(old)
     changes = [abs(np.log(now[place] / before[place])) for place in now.keys() & before.keys()]
-    return bool(changes) and np.median(changes) < ALIKE
+    has_its_name = len({plain(VERSION.sub("", each.name)) for each in (new, old)}) == 1
+    has_its_headings = set(map(plain, old.columns)) <= set(map(plain, new.columns))
+    return has_its_headings and bool(changes) and np.median(changes) < (NEAR if has_its_name else SAME)
 
 
 def rename(data: Changes, names: Mapping[str, str]) -> None:

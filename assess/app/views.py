@@ -45,6 +45,7 @@ type Shown = dict[str, Any] | None  # a template's values, or nothing to show
 FILES = {"catch": "Catches", "indices": "Indices", "standard_errors": "Errors, if in a file of their own"}
 DPI = 210  # of a figure as wide as a page, which then fills a projector
 MOST_ROWS = 300  # of a table's preview
+CHOICE = re.compile(r"(?m)^(\w+ = .*?)  # (.*)$")  # a line that a refusal offers for [data], and its meaning
 TICK = 0.5  # seconds between reports of progress
 
 
@@ -64,7 +65,13 @@ def _figures(outcome: Outcome, *names: str) -> dict[str, bytes]:
 def banner(meeting: Meeting) -> Shown:
     run = meeting.run()
     failure = meeting.failures().get(meeting.folder.fit_file(run)) if run else None
-    return {"problem": meeting.problem(), "run": run, "outcome": meeting.outcome(), "failure": failure}
+    return {
+        "problem": meeting.problem(),
+        "choices": CHOICE.findall(meeting.problem()),
+        "run": run,
+        "outcome": meeting.outcome(),
+        "failure": failure,
+    }
 
 
 def remark(meeting: Meeting) -> Shown:

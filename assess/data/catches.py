@@ -10,9 +10,10 @@ from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted, suggest, year_list
 
 from .columns.propose import totals
-from .columns.roles import Layout, Role, fleet_name
+from .columns.roles import Layout, Role
 from .columns.times import dated, refuse_repeats
-from .files.table import TOTAL, Table, is_fishing_year, plain
+from .columns.vocabulary import names_a_total
+from .files.table import Table, is_fishing_year
 from .intervals import (
     ROUNDING,
     SPANS,
@@ -47,42 +48,23 @@ class Catches(NamedTuple):
 def _values(table: Table, columns: Sequence[str]) -> pd.DataFrame:
     values = pd.DataFrame({column: table.numbers(column) for column in columns})
     for row, place in np.argwhere(values.to_numpy() < 0)[:1]:
-        fleet = f' in "{columns[place]}"' * (len(columns) > 1)
+        whose = str(table.years()[row]) + f' in "{columns[place]}"' * (len(columns) > 1)
         raise table.error(
-            row,
-            f"the catch for {table.years()[row]}{fleet} is {values.iat[row, place]:g}. Catches cannot be negative.",
+            row, f"the catch for {whose} is {values.iat[row, place]:g}. Catches cannot be negative."
         )
     return values
-
-
-def _fleets_of_rows(layout: Layout) -> list[str]:
-    """Each row's fleet in a long table, and an empty name in a wide one."""
-    table, labels = layout.table, layout.columns("fleet")
-    if not labels:
-        return [""] * len(table.rows)
-    names = [", ".join(map(fleet_name, cells)) for cells in zip(*map(table.labels, labels), strict=True)]
-    for row in (row for row, name in enumerate(names) if not name.strip(", ")):
-        raise table.error(row, "the fleet has no name. Write the name in every row.")
-    return names
 
 
 def _by_interval(layout: Layout, by_interval: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the catches by SPANS and fleet, in order of time; and which of them have no row."""
     table, columns = layout.table, layout.columns("catch")
-    (start, end), fleets = catch_spans(layout, by_interval), _fleets_of_rows(layout)
-    cure = (
-        "Keep one row for each "
-        + ("season" if (end - start < 0.9).any() else "year")
-        + " and fleet" * any(fleets)
-    )
+    (start, end), fleets = catch_spans(layout, by_interval), layout.row_names("fleet")
+    cure = f"Keep one row for each {'season' if (end - start < 0.9).any() else 'year'}{' and fleet' * any(fleets)}"
     refuse_repeats(table, list(zip(start.round(3), fleets, strict=True)), "", cure)
     factors = sd_factors(table, layout.beside(columns, "weight")) if by_interval else np.ones(len(start))
     index = pd.MultiIndex.from_arrays([start, end, factors, fleets], names=[*SPANS, "fleet"])
-    values = _values(table, columns).set_axis(index)
-    rows, absent = (
-        values.unstack("fleet"),
-        values.isna().map(lambda _: False).unstack("fleet", fill_value=True),
-    )
+    rows = _values(table, columns).set_axis(index).unstack("fleet")
+    absent = pd.DataFrame(False, index, columns).unstack("fleet", fill_value=True)
     order = [(column, fleet) for fleet in dict.fromkeys(fleets) for column in columns]
     names = [
         ", ".join(filter(None, [fleet, column * (len(columns) > 1)])) or column for column, fleet in order
@@ -96,7 +78,7 @@ def _by_interval(layout: Layout, by_interval: bool) -> tuple[pd.DataFrame, pd.Da
 
 def _totals_among(layout: Layout, rows: pd.DataFrame, is_listed: bool) -> dict[str, Role]:
     """Fleets that would count a catch twice. One of a long table is left out unasked only if it is named as a total."""
-    named = [fleet for fleet in rows if any(plain(part) in TOTAL for part in fleet.split(", "))]
+    named = [fleet for fleet in rows if any(map(names_a_total, fleet.split(", ")))]
     suspects = list(rows) if len(layout.columns("fleet")) == 1 and not is_listed else named
     suspects = suspects if is_listed or layout.columns("fleet") else []
     found = totals({fleet: rows[fleet].fillna(0).to_numpy() for fleet in rows}, suspects) if suspects else {}

@@ -14,11 +14,11 @@ from assess.models.common.wording import quoted, suggest, year_list
 
 from . import limits
 from .columns.propose import doubt_about_series
-from .columns.roles import ERRORS, SERIES, Layout, fleet_name, question
+from .columns.roles import ERRORS, SERIES, Layout, question
 from .columns.sums import copies
 from .columns.times import dated, refuse_repeats, times_of_year
+from .columns.vocabulary import is_percentage
 from .files.numbers import MISSING_CODES
-from .files.table import Table, words
 from .intervals import sd_factors, with_effort_intervals
 from .validation import show, toml_key
 
@@ -58,20 +58,9 @@ class Series(NamedTuple):
         return self.layout.beside([self.name, self.column], *kinds)
 
 
-def _labels(table: Table, column: str) -> list[str]:
-    names, spelling = list(map(fleet_name, table.labels(column))), dict[str, str]()
-    for row, name in enumerate(names):
-        if not name:
-            raise table.error(row, "the series has no name. Write the name in every row.")
-        if spelling.setdefault(name.casefold(), name) != name:
-            raise table.error(row, f'"{name}" is also spelt "{spelling[name.casefold()]}". Use one spelling.')
-    table.refuse_a_slip(column, [name for name, count in Counter(names).items() if count > 1])
-    return names
-
-
 def _series_in(layout: Layout) -> Iterator[Series]:
     columns, label = layout.columns(*SERIES), layout.beside((), "series")
-    names = _labels(layout.table, label) if label else []
+    names = layout.row_names("series") if label else []
     if max(len(set(names)), 1) * len(columns) > limits.SERIES:
         raise InputError(f"{layout.table.name} has over {limits.SERIES} series. Check its layout.")
     for column in columns:
@@ -108,18 +97,13 @@ def _values(series: Series, by_interval: bool, is_effort: bool) -> tuple[pd.Data
         is_given |= values == -1
         values = np.exp(values)
     layout, table, values = layout.where(is_given), table.where(list(is_given)), values[is_given]
-    for row in np.flatnonzero(~(values >= 0) | np.isinf(values))[:1]:
-        raise table.error(
-            row,
-            f'the index "{name}" is {values[row]:g}. It cannot be negative or infinite: leave it empty if unknown.',
-        )
+    cure = "It cannot be negative or infinite: leave it empty if unknown."
+    table.refuse(
+        ~(values >= 0) | np.isinf(values), lambda row: f'the index "{name}" is {values[row]:g}. {cure}'
+    )
     years, time = table.years(), series.beside("time") or table.year_column
-    timing = times_of_year(table, time)
-    for row in np.flatnonzero(np.isnan(timing))[:1]:
-        raise table.error(
-            row,
-            f'"{time}" gives no time within this year. Write a fraction from 0 to 1, a date or a decimal year.',
-        )
+    timing, cure = times_of_year(table, time), "Write a fraction from 0 to 1, a date or a decimal year."
+    table.refuse(np.isnan(timing), f'"{time}" gives no time within this year. {cure}')
     cure = "Keep one row for each year"
     if len(set(zip(years, timing, strict=True))) == len(years):
         cure = 'Make each season a series of its own, or use model = "continuous_time"'
@@ -135,20 +119,15 @@ def _errors_in(layout: Layout, column: str) -> np.ndarray:
     """As they are written, but for percentages, which the column's name must declare."""
     table, errors = layout.table, layout.table.numbers(column)
     errors[np.isin(errors, MISSING_CODES)] = np.nan
-    for row in np.flatnonzero(errors < 0)[:1]:
-        raise table.error(row, f'"{column}" is {errors[row]:g}. A CV or standard error cannot be negative.')
-    return errors / (100 if "%" in column or "percent" in words(column) else 1)
+    table.refuse(errors < 0, f'"{column}" is negative, which a CV or a standard error cannot be.')
+    return errors / (100 if is_percentage(column) else 1)
 
 
 def _log_se(series: Series, values: pd.DataFrame, others: Sequence[Layout]) -> np.ndarray:
     """From a column in the series' own rows, or else from one in another table that is declared to be its own."""
     layout, column = series.layout, series.beside(*ERRORS)
-    if (
-        column
-        and not layout.roles[column].of
-        and layout.columns("index")
-        and series.column in layout.columns("effort")
-    ):
+    is_effort_beside_indices = layout.columns("index") and series.column in layout.columns("effort")
+    if column and not layout.roles[column].of and is_effort_beside_indices:
         column = None  # errors that name no series are those of the indices
     for other in () if column else others:
         for own in (own for own in other.columns(*ERRORS) if other.roles[own].of == series.name):
@@ -219,12 +198,8 @@ def read_indices(
     listed, dropped = (
         _spelt(f"[data] {key}", data.get(key, ()), names, own) for key in ("series", "drop_series")
     )
-    _spelt(
-        "[data] columns",
-        [role.of for each in layouts for role in each.roles.values() if role.of],
-        names,
-        layouts,
-    )
+    owners = [role.of for each in layouts for role in each.roles.values() if role.of]
+    _spelt("[data] columns", owners, names, layouts)
     effort = _spelt("[options] effort_series", effort, names, own)
     effort = [
         each.name for each in found if each.name in effort or each.layout.roles[each.column].kind == "effort"
@@ -315,9 +290,7 @@ def require_errors(indices: pd.DataFrame, source: str, problem: str, otherwise: 
     if not has_errors.any() or (is_weighted & ~has_errors).any():
         lacking = indices[~has_errors & (is_weighted | ~has_errors.any())]
         cure = (
-            "Fill them in"
-            if has_errors.any()
-            else "Give them in a column called cv, or in [data] standard_errors"
+            "Fill them in" if has_errors.any() else "Give them in a column cv, or in [data] standard_errors"
         )
         raise InputError(
             f"The indices are weighted by their errors, but {source} has no CV or standard error for "

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, Unsettled
+from assess.errors import InputError
 from assess.models.catch_rates.indices.hierarchical_index import JoinOptions
 from assess.models.catch_rates.regression.options import TowOptions
 from assess.models.common.interface import Frames, Model, Settings
 from assess.models.common.wording import quoted, suggest, year_list
 
 from .catches import read_catches
-from .columns.roles import question
 from .files.table import Table
 from .indices import Indices, read_indices, require_errors, with_zeros_settled, zero_rules
-from .layouts import OpenTable, read_layouts, unused_notices
+from .layouts import OpenTable, read_layouts, settled_layouts, unused_notices
 from .life_table import read_life_table
 from .read_stock import require_catches
 from .settings import AnalyticFiles, BycatchFiles, Files, IndexFiles, IndexSource, TowFiles
@@ -100,10 +99,7 @@ def _require_overlap(indices: pd.DataFrame, name: str) -> None:
 def _indices(files: IndexSource, open_table: OpenTable, notices: list[str]) -> Indices:
     """Return the series that are chosen, within the years that are."""
     data = files.model_dump(exclude_none=True)
-    layouts = read_layouts(data, open_table, (), [])
-    if asked := question(layouts, "role"):
-        raise Unsettled(asked)
-    notices += unused_notices(layouts)
+    layouts = settled_layouts(data, open_table, (), notices)
     indices = read_indices(layouts, data, (), False, notices)
     values = indices.values[indices.values["used"] & ~indices.values["series"].isin(indices.effort)]
     if values["timing"].any():
@@ -188,4 +184,4 @@ def read_inputs(
         return tables[-1]
 
     frames = read(files, options, open_table, notices)
-    return Tables(frames, files, notices, {table.name: table.sha256 for table in tables})
+    return Tables(frames, files, list(dict.fromkeys(notices)), {table.name: table.sha256 for table in tables})

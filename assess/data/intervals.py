@@ -19,37 +19,27 @@ ROUNDING = 0.011  # years, as when a month is written with two decimals
 def sd_factors(table: Table, column: str | None) -> np.ndarray:
     """Return what each row's SD is multiplied by."""
     factors = table.numbers(column) if column else np.ones(len(table.rows))
-    for row in np.flatnonzero(~(factors > 0))[:1]:
-        raise table.error(
-            row, f'"{column}" multiplies the SD of this value\'s error, so give a number above zero.'
-        )
+    table.refuse(~(factors > 0), f'"{column}" multiplies the SD of an error, so give a number above zero.')
     return factors
 
 
 def _given_spans(table: Table, column: str, start: np.ndarray) -> Spans:
     """The column has each interval's length in years, or else its end."""
     end = table.numbers(column) + (0 if holds_years(table, column) else start)
-    for row in np.flatnonzero(~(end > start))[:1]:
-        raise table.error(row, "this interval has no length. Give an end after its start.")
+    table.refuse(~(end > start), "this interval has no length. Give an end after its start.")
     return start, end
 
 
 def _of_seasons(table: Table, column: str) -> Spans:
     """Equal parts of the year. Seasons with names are taken in the order in which they first appear."""
     numbers, parts = numbered_parts(table, column)
-    for row in (
-        row for row, cell in enumerate(table.text(column)) if plain(cell) in {*TOTAL, "annual", "year", "0"}
-    ):
-        raise table.error(
-            row, "this season seems to be the total of its year, and would count twice. Remove such rows."
-        )
+    is_total = (plain(cell) in {*TOTAL, "annual", "year", "0"} for cell in table.text(column))
+    table.refuse(is_total, "this season seems to be the total of its year. Remove such rows.")
     if not parts and not np.isin(numbers, range(1, 54)).all():
         numbers = pd.factorize(np.array(table.text(column)))[0] + 1
     parts = parts or int(numbers.max())
-    for row in np.flatnonzero(~np.isin(numbers, range(1, parts + 1)))[:1]:
-        raise table.error(
-            row, f'"{column}" must be one of the {parts} parts of a year. Correct it, or remove the row.'
-        )
+    is_a_part = np.isin(numbers, range(1, parts + 1))
+    table.refuse(~is_a_part, f'"{column}" must be one of the {parts} parts of a year. Correct it.')
     return table.years() + (numbers - 1) / parts, table.years() + numbers / parts
 
 
@@ -66,12 +56,10 @@ def _lengths(table: Table, within: np.ndarray) -> np.ndarray:
         return np.ones(len(years))
     is_early = years < years[~is_alone].min()
     is_whole = _whole_years(is_early, within)
-    for row in np.flatnonzero(is_alone & ~is_early & (years < years.max()))[:1]:
-        raise table.error(
-            row,
-            f"this is the only catch of {years[row]}, and may be for a season or the year. "
-            'Give each catch\'s length in years, in a column called "dtc".',
-        )
+    table.refuse(
+        is_alone & ~is_early & (years < years.max()),
+        'this is the only catch of its year. Give each catch\'s length in years, in a column called "dtc".',
+    )
     starts = np.unique(within[~is_whole])
     following = np.append(starts, starts[0] + 1)[
         np.minimum(np.searchsorted(starts, within + ROUNDING), len(starts))
@@ -103,10 +91,10 @@ def catch_spans(layout: Layout, by_interval: bool) -> Spans:
         return years * 1.0, years + 1.0
     if by_interval:
         return start, end
-    for row in np.flatnonzero(end - start > 1 + ROUNDING)[:1]:
-        raise table.error(
-            row, f"this catch is for {(end - start)[row]:g} years. Give a row for each year, or each season."
-        )
+    cure = "Give a row for each year, or each season."
+    table.refuse(
+        end - start > 1 + ROUNDING, lambda row: f"this catch is for {(end - start)[row]:g} years. {cure}"
+    )
     is_yearly = end - start > 1 - ROUNDING
     return np.where(is_yearly, years, start), np.where(is_yearly, years + 1, end)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted
 
 from .columns.propose import propose, propose_errors
-from .columns.roles import SERIES, Layout, Role, declared, fleet_name
+from .columns.roles import SERIES, Layout, Role, declared, fleet_name, question
 from .columns.where import filtered, filtered_catch, refuse_several_stocks, require_columns
 from .files.table import Table, plain
 from .files.text import Typed
@@ -24,43 +24,27 @@ SPICT_CATCH, SPICT_EFFORT = 1, 999  # its fleet numbers; those between are indic
 
 def _rebuilt(table: Table, keep: Iterable[bool], columns: Mapping[str, Iterable[Any]]) -> Table:
     """Return a table of other columns, of which the first holds the years. Its rows keep their numbers."""
-    cells = zip(
-        *(
-            [each if isinstance(each, str) else Typed(f"{each:.10g}") for each in own]
-            for own in columns.values()
-        ),
-        strict=True,
-    )
-    rows = [(number, list(own)) for (number, _), own in zip(table.rows, cells, strict=True)]
+    cells = ([c if isinstance(c, str) else Typed(f"{c:.10g}") for c in own] for own in columns.values())
+    rows = [(number, own) for (number, _), *own in zip(table.rows, *cells, strict=True)]
     return replace(table, columns=list(columns), rows=rows, year_column=next(iter(columns))).where(list(keep))
 
 
 def _of_spict_data_file(table: Table, key: str) -> Table:
     """Fleet 1 is the catch. An index stands at the middle of its interval, and effort keeps its interval."""
     start, end, fleet, value = (table.matching({name})[0] for name in SPICT_DATA_FILE)
-    fleets, starts, lengths = (
-        table.numbers(fleet),
-        table.numbers(start),
-        table.numbers(end) - table.numbers(start),
-    )
-    for row in np.flatnonzero(~np.isin(fleets, range(SPICT_CATCH, SPICT_EFFORT + 1)))[:1]:
-        raise table.error(row, "the fleet must be 1 for catch, 2 to 998 for an index, or 999 for effort.")
-    weights = {column: table.text(column) for column in table.matching({"stdevfac"})}
-    columns: dict[str, Any]
+    fleets, starts, ends = map(table.numbers, (fleet, start, end))
+    is_known = np.isin(fleets, range(SPICT_CATCH, SPICT_EFFORT + 1))
+    table.refuse(~is_known, "the fleet must be 1 for catch, 2 to 998 for an index, or 999 for effort.")
+    others: dict[str, Any] = {name: table.text(name) for name in [end, *table.matching({"stdevfac"})]}
     if key == "catch":
         if SPICT_CATCH not in fleets:
             raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
-        columns = {"timeC": starts, "catch": table.text(value), "time_end": table.text(end), **weights}
-        return _rebuilt(table, fleets == SPICT_CATCH, columns)
-    is_effort = fleets == SPICT_EFFORT
-    times, names = starts + lengths / 2 * ~is_effort, map(fleet_name, table.text(fleet))
-    columns = {
-        "time": times,
-        "series": names,
-        "obs": table.text(value),
-        "time_end": table.text(end),
-        **weights,
-    }
+        return _rebuilt(table, fleets == SPICT_CATCH, {"timeC": starts, "catch": table.text(value), **others})
+    times, names = (
+        np.where(is_effort := fleets == SPICT_EFFORT, starts, (starts + ends) / 2),
+        table.text(fleet),
+    )
+    columns = {"time": times, "series": map(fleet_name, names), "obs": table.text(value), **others}
     effort = {"options": {"effort_series": [f"fleet {SPICT_EFFORT}"]}} if is_effort.any() else {}
     return replace(_rebuilt(table, fleets > SPICT_CATCH, columns), conventions={"zeros": "missing", **effort})
 
@@ -75,10 +59,7 @@ def _of_stock_synthesis(table: Table, fleet: str, notices: list[str]) -> Table:
         )
     if not (table.matching({"obs"}) and table.matching({"selog"})):
         return table.where(is_data)
-    columns: dict[str, Any] = {
-        "year": table.text(table.year_column),
-        "series": map(fleet_name, table.text(fleet)),
-    }
+    columns: dict[str, Any] = {"year": table.text(table.year_column), "series": table.text(fleet)}
     columns |= {name: table.text(name) for name in table.matching({"obs", "selog"})}
     for month in table.matching({"month"}):
         columns["timing"] = (table.numbers(month) - 1) / 12
@@ -94,10 +75,8 @@ def _of_our_index(table: Table, notices: list[str]) -> Table:
             )
         table = filtered(table, {"run": "base"}, notices)
     columns = {name: table.text(name) for name in ("year", "series", "index", "cv")}
-    is_empty = (cell.casefold() == "true" for cell in table.text("no_catch"))
-    columns["index"] = [
-        "0" if empty else cell for cell, empty in zip(columns["index"], is_empty, strict=True)
-    ]
+    is_empty = np.char.lower(table.text("no_catch")) == "true"
+    columns["index"] = np.where(is_empty, "0", columns["index"]).tolist()
     return replace(_rebuilt(table, [True] * len(table.rows), columns), conventions={"zeros": "real"})
 
 
@@ -123,14 +102,9 @@ def _cmsy_roles(layout: Layout) -> dict[str, Role]:
     names = {plain(column) for column in table.columns if column != table.year_column}
     if not ({"stock", "ct", "bt"} <= names or (names == {"ct", "bt"} and "ct" in table.columns)):
         return {}
-    kinds = {"ct": "catch", "bt": "index"}
-    roles = {
-        column: kinds.get(plain(column), "unused") for column in table.columns if column != table.year_column
-    }
-    return {
-        column: Role(kind if kind in layout.kinds else "unused", is_declared=True)
-        for column, kind in roles.items()
-    }
+    kinds = {name: kind for name, kind in (("ct", "catch"), ("bt", "index")) if kind in layout.kinds}
+    others = (column for column in table.columns if column != table.year_column)
+    return {column: Role(kinds.get(plain(column), "unused"), is_declared=True) for column in others}
 
 
 def _unassigned(data: Mapping[str, Any], open_table: OpenTable, notices: list[str]) -> list[Layout]:
@@ -186,8 +160,11 @@ def read_layouts(
     for layout in declared(_unassigned(data, open_table, notices), data, effort):
         layout = _with_year(replace(layout, roles=_cmsy_roles(layout) | dict(layout.roles)))
         if "standard_errors" in layout.keys:
-            series = [name for each in found if "indices" in each.keys for name in series_of(each)]
-            found.append(propose_errors(layout, list(dict.fromkeys(series))))
+            indices = [each for each in found if "indices" in each.keys]
+            series = list(dict.fromkeys(name for each in indices for name in series_of(each)))
+            found.append(
+                propose_errors(layout, series, [n for each in indices for n in each.columns("unused")])
+            )
         elif found and "catch" in layout.keys:
             found.append(replace(layout, roles={**found[0].roles, **layout.roles}))
         else:
@@ -195,12 +172,19 @@ def read_layouts(
             dropped = layout.table.spelt([*data.get("drop_series", ()), *data.get("drop_fleets", ())])
             found.append(propose(layout, own, dropped))
         refuse_several_stocks(layout.table, found[-1].columns("unused"))
-    return [_without_faults(layout) for layout in found]
+    # A column whose role is settled needs no heading of its own.
+    return [replace(layout, table=replace(layout.table, faults={})) for layout in found]
 
 
-def _without_faults(layout: Layout) -> Layout:
-    """A column whose role is settled needs no heading of its own."""
-    return replace(layout, table=replace(layout.table, faults={}))
+def settled_layouts(
+    data: Mapping[str, Any], open_table: OpenTable, effort: Sequence[str], notices: list[str]
+) -> list[Layout]:
+    """Return `read_layouts` if no role is in doubt, with a notice of the columns that are not used."""
+    layouts = read_layouts(data, open_table, effort, notices)
+    if asked := question(layouts, "role"):
+        raise Unsettled(asked)
+    notices += unused_notices(layouts)
+    return layouts
 
 
 def unused_notices(layouts: Iterable[Layout]) -> list[str]:
@@ -210,7 +194,7 @@ def unused_notices(layouts: Iterable[Layout]) -> list[str]:
         told = [(name, role) for name, role in layout.roles.items() if role.reason and not role.doubt]
         if left := [f'"{name}" {role.reason}' for name, role in told if role.kind == "unused"]:
             notices.append(f"{layout.table.name}: not used: {'; '.join(left)}.")
-        if matched := [name for name, role in told if role.of]:
+        if matched := [name for name, role in told if "position" in role.reason]:
             owners = quoted(layout.roles[name].of for name in matched)
             notices.append(f"{layout.table.name}: {quoted(matched)} were matched by position with {owners}.")
     return notices

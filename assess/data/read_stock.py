@@ -13,16 +13,17 @@ from assess.models.common.wording import quoted, suggest, year_label, year_list
 
 from . import limits
 from .catches import Catches, read_catches
-from .columns.roles import Layout, question
+from .columns.roles import Layout
 from .columns.sums import are_proportional
 from .indices import Indices, list_observations, no_indices, read_indices, with_zeros_settled, zero_rules
 from .intervals import are_plain_years, within_years
-from .layouts import OpenTable, read_layouts, unused_notices
+from .layouts import OpenTable, settled_layouts
 from .life_table import read_life_table
 from .settings import DataSettings, MeanOf, as_list
 from .stock import Estimate, Reading, Stock, require_years, unusable
 
 MATERIAL = 0.1  # of a year's catch, which the fleets that have no row in it took the year before
+LATEST = 5  # years by which a fleet's figures could lag
 
 # The changes to the catches that [data] asks for. Each is told in a notice.
 
@@ -82,9 +83,8 @@ def _with_estimates(
             f'The catches of "{fleet}" are {units:g} times the bycatch from {estimate.source}'
             f"{', which is simulated' * estimate.simulated}. The model treats them as uncertain, and shows their means."
         )
-        if (
-            early := [year for year in estimate.draws if year < catch.index[0]]
-        ) and settings.first_year is None:
+        early = [year for year in estimate.draws if year < catch.index[0]]
+        if early and settings.first_year is None:
             raise Unsettled(
                 f'The bycatch of "{fleet}" has {year_list(early)}, which the catch table lacks. Add those years to it, '
                 f"or leave them out with this line under [data]:\nfirst_year = {catch.index[0]}"
@@ -116,8 +116,8 @@ def _with_later_catches(catch: pd.DataFrame, totals: Sequence[float], notices: l
 # The years of the stock, and what must be known of them.
 
 
-def _choice(cause: str, lines: Iterable[str]) -> str:
-    return "\n".join([f"{cause} Add one of these lines under [data]:", *lines])
+def _choice(cause: str, *lines: str) -> Unsettled:
+    return Unsettled("\n".join([f"{cause} Add one of these lines under [data]:", *lines]))
 
 
 def _chosen_years(
@@ -163,28 +163,20 @@ def _require_every_fleet(
     read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
 ) -> None:
     """A fleet that has no row in a year may have stopped fishing, or its figure may be still to come."""
-    settled = _by_fleet(
-        "fill_catch",
-        settings.fill_catch,
-        read.yearly.join(catch[catch.columns.difference(read.yearly.columns)]),
-    )
+    settled = _by_fleet("fill_catch", settings.fill_catch, pd.concat([read.yearly, catch]))
     absent = read.absent.reindex(catch.index).dropna().astype(bool)
     absent = absent[[fleet for fleet in catch if fleet in absent and fleet not in settled]]
     lacking = catch.loc[absent.index, absent.columns].mask(absent).ffill().where(absent, 0).fillna(0)
     is_open = lacking.sum(axis=1) > MATERIAL * catch.loc[absent.index].sum(axis=1)
     is_open.iloc[-1:] = lacking.tail(1).any(axis=None)
     if is_open.any():
-        fleets = lacking.columns[lacking[is_open].any()]
-        gaps = "; ".join(
-            f'"{fleet}" in {year_list(absent.index[lacking[fleet] > 0])}' for fleet in fleets[:5]
-        )
-        whole = lacking.index[~lacking.any(axis=1)][-1]
-        lines = ["fill_catch = 0  # a fleet without a row caught nothing"]
-        lines += [f"last_year = {whole}  # their figures are still to come"] * bool(is_open.iloc[-1])
-        raise Unsettled(
-            _choice(
-                f"{read.table.name} has no row for {gaps}. Add the rows, if those catches are known.", lines
-            )
+        fleets = lacking.columns[lacking[is_open].any()][:5]
+        gaps = "; ".join(f'"{fleet}" in {year_list(absent.index[lacking[fleet] > 0])}' for fleet in fleets)
+        whole, last = lacking.index[~lacking.any(axis=1)][-1], lacking.index[-1]
+        raise _choice(
+            f"{read.table.name} has no row for {gaps}. Add the rows, if those catches are known.",
+            "fill_catch = 0  # a fleet without a row caught nothing",
+            *[f"last_year = {whole}  # their figures are still to come"] * bool(0 < last - whole <= LATEST),
         )
     if absent.any(axis=None):
         notices.append(f"{read.table.name}: the years in which a fleet has no row count as no catch.")
@@ -199,14 +191,10 @@ def _require_a_last_catch(read: Catches, catch: pd.DataFrame, settings: DataSett
         )
     last_fished = max(total[total > 0].index[-1], read.yearly.sum(axis=1).gt(0)[::-1].idxmax())
     if settings.last_year is None and not settings.later_catches and last_fished < total.index[-1]:
-        lines = [
+        raise _choice(
+            f"{name} ends in zero catches, in {year_list(total.loc[last_fished + 1 :].index)}.",
             f"last_year = {last_fished}  # their figures are still to come",
             f"last_year = {total.index[-1]}  # the fishery was closed",
-        ]
-        raise Unsettled(
-            _choice(
-                f"{name} ends in zero catches, in {year_list(total.loc[last_fished + 1 :].index)}.", lines
-            )
         )
 
 
@@ -218,27 +206,23 @@ def _require_catches_beside(
     values = values[values["used"] & ~values["series"].isin(indices.effort)]
     early = values[(values["year"] < first) & (values["index"] > 0)]
     if settings.first_year is None and len(early):
-        lines = [
+        raise _choice(
+            f"{indices.source} has values before the catches start in {first}: {list_observations(early)}. "
+            "Add those years' catches, if they are known.",
             f"first_year = {first}  # leave those values out",
             f"first_year = {early['year'].min()}  # fit them, with the catches of those years unknown",
-        ]
-        cause = (
-            f"{indices.source} has values before the catches start in {first}: {list_observations(early)}."
         )
-        raise Unsettled(_choice(f"{cause} Add those years' catches, if they are known.", lines))
-    late = values[
-        (values["year"] > last + reading.looks_ahead)
-        & ((values["index"] > 0) | (settings.zeros != "missing"))
-    ]
+    is_seen = (values["index"] > 0) | (settings.zeros != "missing")
+    late = values[is_seen & (values["year"] > last + reading.looks_ahead)]
     if settings.last_year is None and len(late):
         needed = range(last + 1, late["year"].max() + 1 - reading.looks_ahead)
         assumed = [*settings.later_catches, *[float(f"{catch.loc[last].sum():.6g}")] * len(needed)]
-        lines = [
+        raise _choice(
+            f"{indices.source} has values after the catches end in {last}: {list_observations(late)}. "
+            f"Add the catches of {year_list(needed)}, if they are known.",
             f"later_catches = {assumed}  # assume that the catch of {last} went on in {year_list(needed)}",
             f"last_year = {last}  # leave out every value after {last}",
-        ]
-        cause = f"{indices.source} has values after the catches end in {last}: {list_observations(late)}."
-        raise Unsettled(_choice(f"{cause} Add the catches of {year_list(needed)}, if they are known.", lines))
+        )
 
 
 def _usable(indices: Indices, catch: pd.DataFrame, reading: Reading, notices: list[str]) -> Indices:
@@ -255,9 +239,8 @@ def _with_effort_counted_once(
 ) -> pd.DataFrame:
     """A catch rate that is the catch over an effort series already holds all that the effort says."""
     yearly = values[values["used"]].groupby(["year", "series"])["index"].mean().unstack()
-    for effort, rate in product(
-        yearly.columns.intersection(reading.effort), yearly.columns.difference(reading.effort)
-    ):
+    efforts, rates = yearly.columns.intersection(reading.effort), yearly.columns.difference(reading.effort)
+    for effort, rate in product(efforts, rates):
         if are_proportional(yearly[rate], catch.sum(axis=1).reindex(yearly.index) / yearly[effort]):
             notices.append(
                 f'"{rate}" is the catch divided by "{effort}", so that effort is not fitted as well.'
@@ -275,10 +258,7 @@ def _fitted_indices(
     notices: list[str],
 ) -> pd.DataFrame:
     _require_catches_beside(indices, catch, settings, reading)
-    rules, source = (
-        zero_rules(layouts, settings.zeros, list(indices.values["series"].unique())),
-        indices.source,
-    )
+    rules, source = zero_rules(layouts, settings.zeros, list(indices.values["series"])), indices.source
     within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
     values = with_zeros_settled(_usable(indices, catch, within, notices), rules, notices)
     values = _with_effort_counted_once(values, catch, reading, notices) if reading.effort else values
@@ -347,10 +327,7 @@ def assemble_stock(
     if not (has_indices := bool(as_list(settings.indices))):
         _require_no_index_keys(settings, reading)
     data = settings.model_dump(exclude_none=True)
-    layouts = read_layouts(data, open_table, reading.effort, notices)
-    if asked := question(layouts, "role"):
-        raise Unsettled(asked)
-    notices += unused_notices(layouts)
+    layouts = settled_layouts(data, open_table, reading.effort, notices)
 
     read = read_catches(layouts[0], notices, reading.by_interval, settings.fleets or (), settings.drop_fleets)
     if read.has_fishing_years:

@@ -56,17 +56,14 @@ def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> np.n
 def _refuse_codes(table: Table, column: str, values: np.ndarray) -> None:
     """A temperature may be -1, and one longitude among others -99."""
     is_code = np.isin(values, MISSING_CODES) & (values < -1)
-    for row in np.flatnonzero(is_code & ((values < -99) | (values[~is_code] >= 0).all()))[:1]:
-        raise table.error(
-            row, f'"{column}" is {values[row]:g}, a code for missing. Give it, or remove the row.'
-        )
+    is_code &= (values < -99) | (values[~is_code] >= 0).all()
+    table.refuse(is_code, f'"{column}" holds a code for missing. Give it, or remove the row.')
 
 
 def _measurements(table: Table, name: str, options: TowOptions) -> np.ndarray:
     column = _column(table, name, f"[options] {'smooths' if name in options.smooths else 'covariates'}")
     values = table.numbers(column)
-    for row in np.flatnonzero(np.isnan(values))[:1]:
-        raise table.error(row, f'"{column}" is missing. Give it, or remove the row.')
+    table.refuse(np.isnan(values), f'"{column}" is missing. Give it, or remove the row.')
     _refuse_codes(table, column, values)
     return values
 
@@ -255,11 +252,10 @@ def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: 
     for name, default in {"effort": np.nan, "effort_sd": 0.0, "gear": 1.0, "gear_sd": 0.0}.items():
         effort[name] = amounts(table, name, "the effort table") if _named(table, name) else default
     gear = effort[["gear", "gear_sd"]]
-    for row in np.flatnonzero((gear != gear.groupby(effort["year"]).transform("first")).any(axis=1))[:1]:
-        raise table.error(
-            row,
-            "gear and gear_sd differ within this year. Give one value a year, or multiply it into effort.",
-        )
+    varies = (gear != gear.groupby(effort["year"]).transform("first")).any(axis=1)
+    table.refuse(
+        varies, "gear and gear_sd differ within this year. Give one value a year, or put it into effort."
+    )
     for column in _named(table, "gear"):
         notices.append(
             f'{table.name}: the effort is multiplied by "{column}", such as the nets on each boat.'

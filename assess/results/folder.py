@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import TypeAdapter
 
 from assess.errors import InputError
 
@@ -94,8 +95,8 @@ class Folder:
             )
             return Manifest(dict.fromkeys(names, ""))
         try:
-            return Manifest(**json.loads(path.read_bytes()))
-        except (ValueError, TypeError):
+            return TypeAdapter(Manifest).validate_python(json.loads(path.read_bytes()))
+        except ValueError:
             raise InputError(
                 f"{path} is damaged, or was not written by assess. Move it away, and run the scenario again."
             ) from None

@@ -8,7 +8,8 @@ from itertools import count
 from pathlib import Path
 
 from assess.errors import InputError
-from assess.results.atomic import write_atomically
+from assess.results.atomic import write_atomically, writing_to
+from assess.results.outputs import free_name
 from assess.results.saved import read_outcome
 from assess.scenario.bundled import bundled_scenarios
 from assess.scenario.load import Scenario
@@ -70,9 +71,13 @@ def require_no_owner(folder: Path) -> None:
 
 
 def claim(folder: Path, scenario: Scenario) -> None:
-    """A scenario that was moved or renamed is known by its data."""
+    """A scenario that was moved is known by its data. Runs on other data with no owner noted are kept apart."""
     owner, own = _owner(folder), _identity(scenario, folder)
-    if owner not in ("", own) and _saved_runs(folder) and not _has_its_data(folder, scenario):
+    is_anothers = owner != own and _saved_runs(folder) and not _has_its_data(folder, scenario)
+    if is_anothers and not owner:
+        with writing_to(folder):
+            (folder / "runs").rename(free_name(folder / "earlier-runs"))
+    elif is_anothers:
         raise InputError(
             f"{folder} holds the results of another scenario, on other data. Choose another folder with --out, or "
             "delete that one."

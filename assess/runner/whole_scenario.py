@@ -231,5 +231,7 @@ def rebuild(out: Path, tell: Tell) -> Completion:
             if not fingerprint_of(path):
                 raise InputError(f"{path} was damaged or changed after it was saved. Run the scenario again.")
         crashed = {name: without_folders(error) for name, error in manifest.crashed.items()}
-        manifest = replace(manifest, crashed=crashed, scenario_text=text_to_pass_on(manifest.scenario_text))
-        return _report(folder, current(folder, manifest), tell)
+        tidied = replace(manifest, crashed=crashed, scenario_text=text_to_pass_on(manifest.scenario_text))
+        if tidied != manifest:  # an earlier release wrote it
+            folder.write_manifest(tidied)
+        return _report(folder, current(folder, tidied), tell)

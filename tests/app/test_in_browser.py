@@ -256,7 +256,8 @@ def test_four_tables_give_one_fit_once_their_roles_are_set_and_its_tac_is_one_nu
 def test_a_table_in_doubt_is_asked_about(tmp_path):
     errors = "year,survey a,survey b\n" + "".join(f"{year},0.2,0.3\n" for year in range(1990, 2002))
     with app(tmp_path) as page:
-        drop(page, catch_csv=CATCH, indices_csv=INDICES)
+        drop(page, catch_csv=CATCH, indices_csv=INDICES.replace("1991,0.95", "1991,0"))
+        page.get_by_role("button", name="There was no survey").click()
         wait_for(page, "fitted")
         drop(page, extra_csv=errors)
         page.click("#answer-standard_errors")

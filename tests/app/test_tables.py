@@ -53,6 +53,15 @@ def test_a_table_in_doubt_is_asked_about_and_changes_nothing_until_then(name, fo
     assert data_of(answered(folder, opened.asked, "none")) == before
 
 
+def test_another_fleet_with_similar_catches_is_not_taken_for_a_revision(folder):
+    dropped(folder, TABLES)
+    similar = "year,catch\n" + "".join(
+        f"{line[:4]},{0.9 * float(line[5:]):g}\n" for line in CATCH.split()[1:]
+    )
+    assert dropped(folder, {"catch_south.csv": similar}, is_whole=True).asked == ["catch_south.csv"]
+    assert data_of(dropped(folder, {"catch_v2.csv": similar}, is_whole=True))["catch"] == "catch_v2.csv"
+
+
 def test_of_two_tables_of_indices_neither_is_chosen_unasked(folder):
     opened = dropped(folder, {**TABLES, "x.csv": ERRORS})
     assert (data_of(opened), opened.asked) == ({"catch": "catch.csv"}, ["indices.csv", "x.csv"])

@@ -33,7 +33,7 @@ def table(folder, text):
     [
         ({"line": A, "net": B, "sport": C, "Commercial": A + B}, 'repeats the sum of "line", "net"'),
         ({"landings": A, "discards": 0, "catch": A}, '"catch" is in doubt'),
-        ({"a": A, "b": B, "All fleets": A + B + SLIP}, "repeats the sum"),
+        ({"a": A, "b": B, "All fleets": A + B + SLIP}, "seems to include them"),
         ({"a": (A / 3).round(), "b": (B / 3).round(), "Combined": ((A + B) / 3).round()}, "repeats the sum"),
         ({f"f{i}": A + i * B for i in range(1, 15)} | {"x": C, "y": A, "both": A + C}, "repeats the sum"),
         ({"Males": A, "Females": A, "Unsexed": 0.1}, 'repeats "Males"'),
@@ -186,3 +186,70 @@ def test_an_effort_table_is_told_a_cure_that_exists(tmp_path):
 def test_a_tiny_weight_is_above_zero(tmp_path):
     (tmp_path / "life.csv").write_text("age,M,maturity,pups,weight\n1,.2,0,0,1e-13\n2,.2,1,2,3\n3,.2,1,2,4\n")
     assert read_life_table(read_table(tmp_path / "life.csv", key="age"), [])["weight"][0] == 1e-13
+
+
+V = np.linspace(0.2, 0.23, 10)
+W, LOG_V = V[::-1] + 0.1, np.sqrt(np.log1p(V**2))
+
+
+def indices_of(heading, *values, **settings):
+    table = pd.DataFrame(np.column_stack([YEARS, *values]), columns=["year", *heading.split(",")])
+    stock = assess.read_stock(table if "catch" in heading else pd.Series(C, YEARS), table, **settings)
+    assert not stock.error_problem
+    return stock.indices.query("used").set_index("series")
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "columns"),
+    [
+        ("CPUE,CPUE_CV,survey,survey_CV", (B, W, A, V), {"CPUE": "unused"}),
+        ("CPUE,survey,survey_CV,CPUE_CV", (B, A, V, W), {}),
+        ("north,cv,survey,cv", (B, W, A, V), {}),
+        ("north,cv,survey,cv", (B, W, A, V), {"north": "unused"}),
+        ("catch,cv,survey,cv", (C, W, A, V), {}),
+        ("survey,RSE (%)", (A, 100 * V), {}),
+        ("survey,PSE", (A, 100 * V), {}),
+        ("survey,sd,se", (A, 1.3 * A, V * A), {}),
+        ("log book cpue,survey,survey cv", (B, A, V), {}),
+    ],
+)
+def test_a_series_gets_its_own_errors_on_their_own_scale(heading, values, columns):
+    np.testing.assert_allclose(indices_of(heading, *values, columns=columns).loc["survey", "log_se"], LOG_V)
+
+
+def test_an_unused_series_keeps_its_errors_and_its_times():
+    unused = {"columns": {"north": "unused"}}
+    for found in (
+        indices_of("north,north_cv,north_month,survey", B, W, 0 * V + 10, A, **unused),
+        indices_of("north,survey", B, A, standard_errors=pd.DataFrame({"north": W}, YEARS), **unused),
+    ):
+        assert found["log_se"].isna().all() and not found["timing"].any()
+
+
+@pytest.mark.parametrize(
+    ("columns", "line"),
+    [
+        ({"log10_cpue": np.log10(A)}, 'log10_cpue = "unused"'),
+        ({"nominal": B, "standardized": A, "cv": V}, 'nominal = "unused"'),
+        ({"Nominal CPUE": B, "Std CPUE": A}, '"Nominal CPUE" = "unused"'),
+    ],
+)
+def test_another_form_of_an_index_is_not_offered_as_one(columns, line):
+    with pytest.raises(assess.InputError, match=line):
+        assess.read_stock(pd.Series(C, YEARS), pd.DataFrame(columns, YEARS))
+
+
+def test_errors_on_two_scales_or_of_the_samples_are_asked_about():
+    parts = {"a": {"index": A / 30, "se": V}, "b": {"index": 10 * B, "se": 10 * B * V}}
+    long = pd.concat(pd.DataFrame({"series": name, **own}, YEARS) for name, own in parts.items())
+    samples = pd.DataFrame({"cpue": A, "sd": 1.3 * A, "n": (3 * B).round()}, YEARS)
+    for table, doubt in ((long, "may be in the units of"), (samples, "may be the SD of the samples")):
+        assert doubt in assess.read_stock(pd.Series(C, YEARS), table).error_problem
+
+
+def test_a_fleet_in_two_spellings_is_refused_by_its_row():
+    long = pd.DataFrame(
+        {"fleet": ["TRAWL", *["trawl"] * 9, *["line"] * 10], "catch": [*A, *B]}, YEARS.append(YEARS)
+    )
+    with pytest.raises(assess.InputError, match='"TRAWL" is also spelt "trawl"'):
+        assess.read_stock(long, INDEX)

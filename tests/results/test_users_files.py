@@ -101,6 +101,20 @@ def test_a_damaged_run_is_noticed_and_fitted_again(damage, folder):
     assert (outputs(folder)["advice.csv"], path.with_suffix(".nc.changed").read_bytes()) == (before, content)
 
 
+def test_runs_on_other_data_in_a_folder_without_an_owner_are_kept(folder):
+    before = (folder / "out/runs/base.nc").read_bytes()
+    (folder / "out/.owner").unlink()
+    assert (
+        invoke("run", write_scenario(folder / "hake", catch=TRIPLED), "--out", folder / "out").exit_code == 0
+    )
+    assert (folder / "out/earlier-runs/base.nc").read_bytes() == before
+
+
+def test_a_manifest_of_another_shape_gets_a_message(folder):
+    (folder / "out/manifest.json").write_text('{"fingerprints": ["base"]}')
+    assert "is damaged" in invoke("report", folder / "out").output
+
+
 def test_a_changed_file_is_not_loaded(folder):
     path = folder / "out/runs/base.nc"
     path.write_bytes(path.read_bytes().replace(b'"p_overfished": [0', b'"p_overfished": [1'))

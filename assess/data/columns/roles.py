@@ -69,6 +69,17 @@ class Layout:
             )
         return next(iter(found), None)
 
+    def row_names(self, kind: str) -> list[str]:
+        """Return the fleet or the series of each row of a long table, and empty names in a wide one."""
+        table, labels = self.table, self.columns(kind)
+        names = [", ".join(map(fleet_name, cells)) for cells in zip(*map(table.labels, labels), strict=True)]
+        table.refuse(
+            (not name.strip(", ") for name in names), f"the {kind} has no name. Write it in every row."
+        )
+        for label in labels:
+            table.refuse_a_slip(label)
+        return names or [""] * len(table.rows)
+
     def doubts(self, kind: str) -> dict[str, Role]:
         return {column: role for column, role in self.roles.items() if role.doubt == kind}
 
@@ -191,10 +202,8 @@ def question(layouts: Sequence[Layout], kind: str) -> str:
     files = " and ".join(dict.fromkeys(layout.table.name for layout, _ in doubtful))
     kinds = [each for each in KINDS if any(each in layout.kinds for layout, _ in doubtful)]
     names = quoted(dict.fromkeys(column for _, column in doubtful))
-    return "\n".join(
-        [
-            f"{files}: the role of {names} is in doubt. Check these likeliest roles, and add them under [data]:",
-            *dict.fromkeys(line_for(layouts, *each) for each in doubtful),
-            f"The roles are {quoted(kinds)}.",
-        ]
+    lines = "\n".join(dict.fromkeys(line_for(layouts, *each) for each in doubtful))
+    return (
+        f"{files}: the role of {names} is in doubt. Check these likeliest roles, and add them under [data]:\n"
+        f"{lines}\nThe roles are {quoted(kinds)}."
     )

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from ..files.table import without_units, words
+from ..files.table import TOTAL, plain, without_units, words
 
 CATCH = {"catch", "catches", "landings", "removals", "yield", "harvest", "capture", "captures", "captura"}
 OTHER_REMOVALS = {"discard", "discards", "discarded", "bycatch", "dead", "released", "releases"}
@@ -17,11 +17,14 @@ UNITS = (
     NUMBERS,
 )
 AMOUNTS = {"fish"}.union(*UNITS)
+WEIGHTS = AMOUNTS - NUMBERS
 FLEET = {"fleet", "gear", "sector", "fishery", "country", "flag", "metier"}
 SERIES_NAMES = {"series", "survey", "name", "fleet", "seriesname", "indexname", "source"}
 REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
 
 INDEX = {"index", "indices", "cpue", "lpue", "abundance", "biomass", "ssb", "density"}
+INDEX |= {"standardized", "standardised"}
+RAW = {"nominal", "raw", "unstandardized", "unstandardised"}
 SURVEY = {"survey", "acoustic"}  # a bare matrix of series has such names too
 VALUE = {"estimate", "est", "value", "obs", "observed"}  # as the whole of a name
 RATE = {"per", "rate", "rates", "cpue", "lpue", "index", "indices"}
@@ -36,22 +39,8 @@ TIMES = {"time", "timing", "frac", "date", *PARTS}
 OTHER_QUANTITIES = {"tac", "quota", "price", "temperature", "temp", "sst", "mortality", "exploitation"}
 OTHER_QUANTITIES |= {"fmsy", "fmort", "percent", "percentage", "pct", "proportion", "share"}
 # These say something only as the whole of a name: "Area 1" may be a fleet, and "Day survey" a series.
-LONE_QUANTITIES = {
-    "depth",
-    "length",
-    "weight",
-    "lat",
-    "lon",
-    "f",
-    "e",
-    "eff",
-    "day",
-    "doy",
-    "week",
-    "age",
-    "sex",
-}
-LONE_QUANTITIES |= {"area", "region", "zone", "id", "row", "unit", "fleet", "gear"}
+LONE_QUANTITIES = {"depth", "length", "weight", "lat", "lon", "f", "e", "eff", "day", "doy", "week", "age"}
+LONE_QUANTITIES |= {"sex", "area", "region", "zone", "id", "row", "unit", "fleet", "gear"}
 # These add nothing to what a name says, as in "total days at sea" and "no. of hauls".
 FILLERS = {"n", "no", "num", "number", "count", "size", "of", "for", "at", "sea", "fishing", "fished"}
 FILLERS |= {"total", "mean", "standard", "kw", "per", "year", "yr"}
@@ -106,3 +95,19 @@ def names_a_result(name: str) -> bool:
 
 def names_an_index(name: str) -> bool:
     return names_a_result(name) or bool(set(terms(name)) & SURVEY)
+
+
+def names_a_total(name: str) -> bool:
+    return plain(name) in TOTAL or "total" in words(name) or words(name)[:1] == ["all"]
+
+
+def names_the_whole_catch(name: str) -> bool:
+    return "".join(word for word in words(without_units(name)) if word not in AMOUNTS) in CATCH
+
+
+def is_percentage(name: str) -> bool:
+    return "%" in name or not {"percent", "pct", "pse"}.isdisjoint(words(name))
+
+
+def without_errors(name: str) -> tuple[str, ...]:
+    return tuple(term for term in terms(name) if term not in ABOUT_ERRORS | LOGS)

@@ -67,6 +67,11 @@ class Table:
     def error(self, row: int, message: str, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self.name}, {self.line} {self.rows[row][0]}: {message}")
 
+    def refuse(self, is_bad: Iterable[Any], message: str | Callable[[int], str]) -> None:
+        """Raise an error at the first bad row, if there is one."""
+        for row in (row for row, each in enumerate(is_bad) if each):
+            raise self.error(row, message if isinstance(message, str) else message(row))
+
     @cached_property
     def _spellings(self) -> dict[str, str]:
         """Each column's name and each label stands for itself, and for its spellings in other letter cases."""
@@ -139,18 +144,17 @@ class Table:
 
     def styled_by(self, columns: Collection[str]) -> "Table":
         """With the decimal mark of these columns, which an area code such as 27.7 must not outvote."""
-        own = infer_style(
-            (cell for name in self.columns if name in columns for cell in self.text(name)), None
-        )
-        return (
-            self if self.style.is_given or own.mark in (None, self.style.mark) else replace(self, style=own)
-        )
+        own = infer_style((cell for name in columns for cell in self.text(name)), None)
+        is_kept = self.style.is_given or own.mark in (None, self.style.mark)
+        return self if is_kept else replace(self, style=own)
 
-    def refuse_a_slip(self, column: str, names: Collection[str]) -> None:
-        """One row whose name differs from one of `names` only by a stray sign would count as another's."""
-        cells, spelt = self.text(column), {_skeleton(name): name for name in names}
-        for cell in (cell for cell, count in Counter(cells).items() if count == 1):
-            if (name := spelt.get(_skeleton(cell), cell)) != cell:
+    def refuse_a_slip(self, column: str, names: Collection[str] | None = None) -> None:
+        """A name in another letter case, or one row's with a stray sign, would count as another's."""
+        counts = Counter(cells := self.text(column))
+        spelt = {_skeleton(name): name for name in names or [name for name, _ in counts.most_common()][::-1]}
+        for cell, count in counts.items():
+            name = spelt.get(_skeleton(cell), cell)
+            if name != cell and (name.casefold() == cell.casefold() or (count == 1 and counts[name] > 1)):
                 raise self.error(cells.index(cell), f'"{cell}" is also spelt "{name}". Use one spelling.')
 
     def years(self) -> np.ndarray:

@@ -19,7 +19,7 @@ from assess.models.common.presentation import Outcome, PageFigure, PageTable, ad
 from assess.results.atomic import write_atomically
 from assess.results.folder import Manifest
 from assess.scenario.changes import list_changes
-from assess.scenario.passed_on import without_paths
+from assess.scenario.passed_on import without_folders, without_paths
 
 from .. import contents
 from ..text import comparisons, plain_words
@@ -159,7 +159,9 @@ def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
         warnings=_runs_by_text(((row["check"], row["remedy"]), row["run"]) for row in in_words),
-        notices=_runs_by_text((text, o.name) for o in overview for text in o.record["notices"]),
+        notices=_runs_by_text(
+            (without_folders(text), o.name) for o in overview for text in o.record["notices"]
+        ),
         assumptions=_runs_by_text((text, o.name) for o in overview for text in o.record["assumptions"]),
         **parts,
     )
