@@ -160,6 +160,7 @@ def _refuse_impostors(found: Sequence[Series], frame: pd.DataFrame, source: str)
     """The series of long tables and of separate files were not judged with the columns."""
     names = [series.name for series in found]
     labelled = [series for series in found if series.layout.columns("series")]
+    labelled = [series for series in labelled if not series.layout.table.conventions]  # no program's own
     doubts = {series.name: reason for series in labelled if (reason := doubt_about_series(series.name))}
     if labelled or len({series.layout.table.name for series in found}) > 1:
         by_year = frame.groupby(["year", "series"])["index"].mean().unstack().reindex(columns=names)
@@ -169,7 +170,7 @@ def _refuse_impostors(found: Sequence[Series], frame: pd.DataFrame, source: str)
     doubts |= {name: "never changes" for name, own in spreads if len(own) > 2 and own.nunique() == 1}
     if doubts:
         said = "; ".join(f'"{name}" {reason}' for name, reason in doubts.items())
-        sure = [name for name in names if name not in doubts]
+        sure = [name for name in names if name not in doubts] or names
         raise Unsettled(
             f"{source}: {said}. List the indices under [data], as in: series = {show(sure)}"
             "\nTo fit effort as effort, name it in [options] effort_series."

@@ -129,7 +129,7 @@ def test_ctrl_c_while_sampling_leaves_earlier_results_whole(finished):
             assert process.wait(60) == 130
         finally:
             process.kill()
-    assert contents(out) == before
+    assert [path.name for path, content in contents(out).items() if before.get(path) != content] == [".owner"]
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import pandas as pd
 
 import assess
 from assess.api import _resolve
+from assess.data.indices import OPTIONAL
 from assess.data.stock import Stock
 from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import statistics
@@ -73,9 +74,7 @@ def as_run(run, data):
         "log_se": data.log_se,
         "timing": data.timing,
         "used": True,
-        "row": 0,
-        "sd_factor": 1.0,
-        "duration": 0.0,
+        **OPTIONAL,
     }
     catch = pd.DataFrame(data.fleets, pd.Index(data.years, name="year"))
     return replace(run, inputs=Stock(catch, pd.DataFrame(indices), run.stock.settings))

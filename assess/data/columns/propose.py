@@ -35,7 +35,7 @@ AT_AGE = re.compile(r"(?i)(n|no|numbers?)?[\W_]*(at)?[\W_]*(ages?|a|x)?[\W_]*\d\
 WHOSE_TIMES = "does not say whose times it holds, and may be for every series"
 TIME_WORDS = re.compile(r"(?i)year|time|date|(?<![a-z])yr")
 QUANTILE = re.compile(r"[\d.]+ ?%|q(0?25|0?5|95|975)")
-NEITHER = "is named as neither a catch nor an index"
+NEITHER, OTHER_YEARS = "is named as neither a catch nor an index", "holds other years"
 USUAL_CVS = (0.02, 1.5)
 
 
@@ -294,7 +294,7 @@ class Proposal:
             [role.of for role in self.roles.values() if role.kind in ERRORS],
         )
         owners += [owner for owner, is_sure in map(self._owner, self.having("spread")) if is_sure]
-        others = self.having("catch", "effort", "spread", "limit", "sampling", *ERRORS)
+        others = self.having("catch", "spread", "limit", "sampling", *ERRORS) + self.open("effort")
         has_results = any(map(names_a_result, self.having("index"))) or others
         is_only = len(unknown) == 1 and not self.having(*SERIES, "catch")
         for name in unknown:
@@ -442,14 +442,17 @@ class Proposal:
             return Role("time", series[0])
         if agrees and series and np.nansum(times_of_year(self.table, name)):
             return doubtful("time", WHOSE_TIMES)
-        return unused("holds times" if agrees else f'holds other years than "{first}"', agrees)
+        return unused("holds times" if agrees else f'{OTHER_YEARS} than "{first}"', agrees)
 
     def heed_the_lists(self) -> None:
         """`fleets` and `series` list every column of their role, and `drop_fleets` and `drop_series` settle doubts."""
         is_all_listed = all({"indices": "index"}.get(key, key) in self.listed for key in self.layout.keys)
         for name, role in ((name, role) for name, role in self.roles.items() if not role.is_declared):
             is_settled = name in self.dropped or not self.table.filled(name)
-            is_settled = is_settled or (is_all_listed and not holds_years(self.table, name))
+            may_date_a_series = role.reason.startswith(OTHER_YEARS) or (
+                role.kind == "time" and holds_years(self.table, name)
+            )
+            is_settled = is_settled or (is_all_listed and not may_date_a_series)
             if role.doubt == "role" and role.kind != "year" and is_settled:
                 self.roles[name] = role._replace(doubt="") if role.kind == "time" else unused(role.reason)
             elif role.kind not in self.layout.kinds or (role.kind == "catch" and "catch" in self.listed):

@@ -114,8 +114,8 @@ def test_odd_years_give_a_finite_index_that_a_stock_scenario_reads(tmp_path, fam
     )
     twice = pd.concat([written, written.assign(run="other", series="catch other")]).to_csv()
     stock = assess.load_scenario(write_scenario(tmp_path / "stock", indices=twice)).runs["base"].stock
-    assert stock.indices["index"].tolist() == written["index"].drop(1996).tolist()
-    assert any("nothing was caught: 1996" in notice for notice in stock.notices)
+    assert stock.indices.query("not is_zero")["index"].tolist() == written["index"].drop(1996).tolist()
+    assert stock.indices.query("is_zero")["year"].tolist() == [1996]
 
 
 @pytest.mark.parametrize("family", ["delta_lognormal", "negative_binomial"])
