@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Indices(NamedTuple):
     error_problem: str = ""  # why the errors cannot be used as they stand
 
 
+@cache
 def no_indices() -> Indices:
     return Indices(
         pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in COLUMNS.items()}).assign(**OPTIONAL)
@@ -253,7 +255,8 @@ def zero_rules(
 
 def with_zeros_settled(indices: Indices, rules: Mapping[str, str], notices: list[str]) -> pd.DataFrame:
     """Return the values without the missing zeros. A real one takes its series' smallest value as its limit."""
-    frame = indices.values
+    if (frame := indices.values)["index"].all():
+        return frame.reset_index(drop=True)
     is_zero, rule = frame["index"] == 0, frame["series"].map(rules)
     is_of_stock = ~frame["series"].isin(indices.effort) & (~is_zero).groupby(frame["series"]).transform("any")
     has_begun = (~is_zero).groupby(frame["series"]).cummax()

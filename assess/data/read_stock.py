@@ -163,6 +163,8 @@ def _require_every_fleet(
     read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
 ) -> None:
     """A fleet that has no row in a year may have stopped fishing, or its figure may be still to come."""
+    if not read.absent.any(axis=None):
+        return
     settled = _by_fleet("fill_catch", settings.fill_catch, pd.concat([read.yearly, catch]))
     absent = read.absent.reindex(catch.index).dropna().astype(bool)
     absent = absent[[fleet for fleet in catch if fleet in absent and fleet not in settled]]
