@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from assess.data.columns.roles import COMPANIONS, ERRORS, ROLES, SERIES, Layout, Role, fleet_name, place_of
 from assess.data.files.table import Table
-from assess.data.layouts import series_of
+from assess.data.layouts import series_names
 from assess.scenario.schema import Changes
 
 LABELS = {
@@ -31,7 +31,7 @@ class Menu(NamedTuple):
 
 def _owners(layouts: Sequence[Layout], layout: Layout) -> list[str]:
     if "standard_errors" in layout.keys:
-        return [name for each in layouts if "indices" in each.keys for name in series_of(each)]
+        return series_names(layouts)
     return [] if layout.columns("series") else layout.columns(*SERIES)
 
 
@@ -130,9 +130,7 @@ def forget_the_absent(settings: Changes, tables: Mapping[str, Sequence[Table]]) 
     def holds(column: str, text: str, file: str = "") -> bool:
         kind, _, owner = text.partition(" of ")
         return (not owner or has(owner)) and any(
-            table.spelt([column])[0] in table.columns
-            and kind in ROLES.get(key, ())
-            and file in ("", table.name)
+            table.has_column(column) and kind in ROLES.get(key, ()) and file in ("", table.name)
             for key, table in every
         )
 

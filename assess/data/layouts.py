@@ -140,11 +140,16 @@ def _with_year(layout: Layout) -> Layout:
     return replace(layout, table=replace(table, year_column=next(iter(layout.columns("year")), presumed)))
 
 
-def series_of(layout: Layout) -> list[str]:
-    """Return the names of a table's series, in its own order."""
+def _series_of(layout: Layout) -> list[str]:
     if labels := layout.columns("series"):
         return list(dict.fromkeys(map(fleet_name, layout.table.filled(labels[0]))))
     return layout.columns(*SERIES)
+
+
+def series_names(layouts: Iterable[Layout]) -> list[str]:
+    """Return those of every table of indices, in their own order."""
+    indices = (layout for layout in layouts if "indices" in layout.keys)
+    return list(dict.fromkeys(name for layout in indices for name in _series_of(layout)))
 
 
 def read_layouts(
@@ -160,11 +165,8 @@ def read_layouts(
     for layout in declared(_unassigned(data, open_table, notices), data, effort):
         layout = _with_year(replace(layout, roles=_cmsy_roles(layout) | dict(layout.roles)))
         if "standard_errors" in layout.keys:
-            indices = [each for each in found if "indices" in each.keys]
-            series = list(dict.fromkeys(name for each in indices for name in series_of(each)))
-            found.append(
-                propose_errors(layout, series, [n for each in indices for n in each.columns("unused")])
-            )
+            left_out = [name for each in found if "indices" in each.keys for name in each.columns("unused")]
+            found.append(propose_errors(layout, series_names(found), left_out))
         elif found and "catch" in layout.keys:
             found.append(replace(layout, roles={**found[0].roles, **layout.roles}))
         else:

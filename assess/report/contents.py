@@ -152,7 +152,6 @@ def stock_report(own: Report) -> Report:
     )
 
 
-WORKBOOK = "tables.xlsx"
 COMMON_TABLES = (
     "runs",
     "stocks",

@@ -16,7 +16,8 @@ from .atomic import in_use, writing_to
 
 STAGE, LEDGER = ".staging", ".outputs"
 EARLIER = "earlier-outputs"  # a folder for those that have no checksum, and so may have been edited
-PAGES = ("tables.xlsx", "report.html", "report.docx")
+WORKBOOK = "tables.xlsx"
+PAGES = (WORKBOOK, "report.html", "report.docx")
 DERIVED = ("*.csv", "figures/*.png", "figures/*.svg", "stocks/*.html", *PAGES)
 MOST_NAMED = 8
 

@@ -10,7 +10,6 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
-import tomlkit
 
 from assess.data import limits
 from assess.data.files.read_table import frame_table, read_table
@@ -232,6 +231,8 @@ def _text_of(path: Path) -> str:
 
 def text_to_pass_on(text: str) -> str:
     """Return a scenario without its comments and its absolute paths."""
+    import tomlkit  # only when a scenario is written
+
     return tomlkit.dumps(without_paths(_parse(text)))
 
 

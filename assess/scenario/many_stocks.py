@@ -96,7 +96,7 @@ class _Region:
             settings[section] = {key: value for key, value in settings[section].items() if key not in keys}
         if not has_index and (columns := settings["data"].get("columns")):
             roles = {**columns, **columns.get(self.catch.name, {})}
-            own = [name for name in roles if self.catch.spelt([name])[0] in self.catch.columns]
+            own = [name for name in roles if self.catch.has_column(name)]
             kept = {name: roles[name] if roles[name] in ROLES["catch"] else "unused" for name in own}
             settings["data"]["columns"] = kept
         return settings

@@ -192,7 +192,7 @@ class StockData:
             timing=np.append(timing, timing[like]),
             sd_factor=np.append(factor, factor[like]),
             duration=np.pad(np.broadcast_to(self.duration, self.index.shape), (0, len(like))),
-            is_zero=np.pad(np.broadcast_to(self.is_zero, self.index.shape), (0, len(like))),
+            is_zero=np.pad(self.zeros, (0, len(like))),
             intervals=self.intervals and self._continued_intervals(self.intervals, catch),
             used=np.append(self.used, np.ones(len(like), dtype=bool)),
         )

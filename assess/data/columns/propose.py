@@ -203,7 +203,8 @@ class Proposal:
             self.roles[first] = doubtful("year", "comes first, and no one column is known to hold the years")
         # A column that is left out keeps its errors and its times, or they would pass to its neighbour.
         left_out = [name for name in self.having("unused") if alone[name].kind in VALUES]
-        self.values = [name for name in table.columns if name in (*self.having(*VALUES), *left_out)]
+        values = {*self.having(*VALUES), *left_out}
+        self.values = [name for name in table.columns if name in values]
 
     def having(self, *kinds: str) -> list[str]:
         return [name for name, role in self.roles.items() if role.kind in kinds]

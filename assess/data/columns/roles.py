@@ -119,12 +119,12 @@ def _applied(layout: Layout, roles: Iterable[tuple[str, Role]]) -> dict[str, Rol
 
 
 def _files_with(layouts: Sequence[Layout], column: str) -> set[str]:
-    return {each.table.name for each in layouts if each.table.spelt([column])[0] in each.table.columns}
+    return {each.table.name for each in layouts if each.table.has_column(column)}
 
 
 def _require_columns(layouts: Sequence[Layout], roles: Mapping[str, Role]) -> None:
     for name, role in roles.items():
-        having = [each for each in layouts if each.table.spelt([name])[0] in each.table.columns]
+        having = [each for each in layouts if each.table.has_column(name)]
         if not having:
             files = " or ".join(dict.fromkeys(each.table.name for each in layouts))
             known = dict.fromkeys(column for each in layouts for column in each.table.columns)

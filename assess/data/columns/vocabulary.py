@@ -89,7 +89,7 @@ def names_a_result(name: str) -> bool:
         and set(terms(top)[-1:]) & (AMOUNTS | CATCH | {"no"})
         and not set(terms(under[0])) & {"yr", "year", "fish"}
     )
-    is_value = said & VALUE and not said - VALUE - (AMOUNTS - NUMBERS) - {"i", "mean"}
+    is_value = said & VALUE and not said - VALUE - WEIGHTS - {"i", "mean"}
     return bool(said & INDEX or is_catch_rate or is_value)
 
 

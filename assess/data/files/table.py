@@ -83,6 +83,10 @@ class Table:
         """As the file has them."""
         return [self._spellings.get(name) or self._spellings.get(name.casefold(), name) for name in names]
 
+    def has_column(self, name: str) -> bool:
+        """In any letter case."""
+        return self.spelt([name])[0] in self.columns
+
     def matching(self, aliases: Collection[str]) -> list[str]:
         return [column for column in self.columns if plain(column) in aliases]
 

@@ -14,9 +14,10 @@ from xlsxwriter.exceptions import FileCreateError
 
 from assess.models.common.presentation import Outcome
 from assess.results.atomic import write_atomically
+from assess.results.outputs import WORKBOOK
 from assess.results.tables import without_idle_remedies
 
-from ..contents import WORKBOOK, report_of
+from ..contents import report_of
 
 MOST_ROWS = 50_000  # in a sheet: a thousand runs' trajectories would take minutes to write
 UNDATED = datetime(1980, 1, 1)  # the zip format's zero, so that the same runs always give the same bytes
