@@ -81,7 +81,7 @@ def _plain_errors(as_json: bool = False) -> Iterator[None]:
 def _finish(completion: "Completion") -> None:
     from .terminal import show_results
 
-    show_results(completion.folder, completion.crashed, completion.unconverged)
+    show_results(completion.folder, completion.reported, completion.crashed, completion.unconverged)
     raise typer.Exit(completion.exit_status)
 
 

@@ -17,7 +17,7 @@ from assess.report.contents import headline, report_of
 from assess.report.text.comparisons import region_headline
 from assess.report.text.status import cautions, would_settle
 from assess.results.ensemble import pool
-from assess.results.folder import Folder
+from assess.results.folder import Folder, Manifest
 from assess.results.saved import read_outcome
 from assess.scenario.evaluation_plan import Plan
 from assess.scenario.load import Scenario
@@ -76,9 +76,8 @@ def _show_status(outcome: Outcome) -> None:
         out.print(f"  The report and checks.csv have {more} more warnings, which matter less for the advice.")
 
 
-def show_results(path: Path, crashed: dict[str, str], unconverged: list[str]) -> None:
+def show_results(path: Path, manifest: Manifest, crashed: dict[str, str], unconverged: list[str]) -> None:
     folder = Folder(path)
-    manifest = folder.read_manifest()
     if manifest.is_replication:
         agrees = pd.read_csv(folder.path / "replication.csv")["agrees"]
         out.print(

@@ -1,7 +1,7 @@
 """A whole scenario, from validated runs to an output folder."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -36,6 +36,8 @@ class Completion:
     folder: Path
     crashed: dict[str, str]  # each run's error, and that of each stock that could not be read
     unconverged: list[str]
+    # What was reported. The folder's own manifest may also list runs that are out of date.
+    reported: Manifest = field(default=Manifest({}), kw_only=True)
 
     @property
     def exit_status(self) -> int:
@@ -141,6 +143,7 @@ def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
         folder.path,
         manifest.refused | manifest.crashed,
         [outcome.name for outcome in outcomes if not outcome.converged],
+        reported=manifest,
     )
 
 

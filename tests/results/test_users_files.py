@@ -129,7 +129,9 @@ def test_after_an_interruption_runs_on_other_data_are_not_pooled_or_shown(folder
     (folder / "catch.csv").write_text(TRIPLED)
     monkeypatch.setattr(whole_scenario, "_verdict", interrupt)
     assert run(folder).exit_code == 130
-    invoke("report", folder / "out")
+    told = invoke("report", folder / "out").output
+    assert "There is no ensemble" in told
+    assert "ensemble: In" not in told
     assert list(pd.read_csv(folder / "out/status.csv")["run"]) == ["base"]
     assert "because its saved result is out of date: alt" in (folder / "out/report.html").read_text("utf-8")
 
