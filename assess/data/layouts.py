@@ -1,5 +1,6 @@
 """From the files that [data] names to their layouts. Other programs' tables are put in our terms on the way."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -86,7 +87,7 @@ def _in_our_terms(table: Table, key: str, notices: list[str]) -> Table:
         return replace(table.catches, sha256=table.sha256)
     if names >= set(SPICT_DATA_FILE):
         return _of_spict_data_file(table, key)
-    if any(name.startswith(("obsi", "obse")) for name in names):
+    if any(re.fullmatch(r"obs[ie]\d*", name) for name in names):
         return replace(table, conventions={"zeros": "missing"})  # SPiCT leaves them out
     if names >= {"run", "nocatch", "year", "series", "index", "cv"}:
         return _of_our_index(table, notices)

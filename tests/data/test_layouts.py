@@ -146,3 +146,11 @@ def test_a_stock_of_the_cmsy_file_is_read_as_pandas_reads_it(name):
     rows = rows[rows["Stock"] == name]
     assert stock.catch["ct"].to_dict() == pytest.approx(rows["ct"].dropna().to_dict())
     assert stock.indices.set_index("year")["index"].to_dict() == pytest.approx(rows["bt"].dropna().to_dict())
+
+
+@pytest.mark.parametrize("heading", ["observer cpue", "Observed", "obs_index"])
+def test_only_spicts_own_headings_bring_its_rule_for_zeros(tmp_path, heading):
+    catch, index = "year,catch\n1990,10\n1991,30\n1992,20\n", "\n1990,5\n1991,0\n1992,4\n"
+    assert read(tmp_path, catch, f"timeI,obsI1{index}").indices["year"].tolist() == [1990, 1992]
+    with pytest.raises(assess.InputError, match="has index values of zero"):
+        read(tmp_path, catch, f"year,{heading}{index}")
