@@ -13,6 +13,7 @@ from assess.models.common.wording import quoted
 from .columns.propose import propose, propose_errors
 from .columns.roles import SERIES, Layout, Role, declared, fleet_name, question
 from .columns.where import filtered, filtered_catch, refuse_several_stocks, require_columns
+from .files.numbers import is_missing
 from .files.table import Table, plain
 from .files.text import Typed
 from .settings import as_list
@@ -143,7 +144,9 @@ def _with_year(layout: Layout) -> Layout:
 
 def _series_of(layout: Layout) -> list[str]:
     if labels := layout.columns("series"):
-        return list(dict.fromkeys(map(fleet_name, layout.table.filled(labels[0]))))
+        return list(
+            dict.fromkeys(fleet_name(name) for name in layout.table.names(labels[0]) if not is_missing(name))
+        )
     return layout.columns(*SERIES)
 
 

@@ -136,16 +136,15 @@ def _state(row: Table, name: str) -> dict[str, Any] | None:
 
 
 def rows_of(table: Table, column: str, stock: str) -> Table:
-    return table.where([cell == stock for cell in table.labels(column_named(table, column) or column)])
+    cells = table.labels(column_named(table, column) or column)
+    return table.where([cell.casefold() == stock.casefold() for cell in cells])
 
 
 def listed(table: Table, column: str, stock: str) -> Listed:
     """A stock without a row of its own takes the row called All, if there is one."""
     row = rows_of(table, column, stock)
     if not row.rows:
-        row = table.where(
-            [name.casefold() == EVERY_STOCK for name in table.labels(column_named(table, column) or column)]
-        )
+        row = rows_of(table, column, EVERY_STOCK)
     if not row.rows:
         return Listed(
             notices=[f'{table.name} has no row for "{stock}", so it takes the scenario\'s own settings.']
@@ -195,7 +194,7 @@ def stock_names(table: Table, column: str) -> list[str]:
         raise InputError(
             f'[data] stock_column: {table.name} has no column "{column}". {suggest(column, table.columns)}'
         )
-    names = table.labels(own)
+    names = table.names(own)
     if "" in names:
         raise table.error(names.index(""), "the stock has no name. Write the name in every row.")
     return list(dict.fromkeys(names))

@@ -72,7 +72,7 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
     """Each row's level. ICES rectangles such as 31E5 are not numbers."""
     is_factor = name in Predictors(options, table.columns).strata
     column = _column(table, name, f"[options] {'factors' if is_factor else 'random_effects'}")
-    cells = table.labels(column)
+    cells = table.names(column)
     for cell in (cell for cell in dict.fromkeys(cells) if is_missing(cell) and cell.casefold() != "null"):
         raise table.error(cells.index(cell), f'"{column}" is missing. Give its level, or remove the row.')
     if not all(map(readings, set(cells))) or (name not in options.bins and all("E" in c for c in cells)):

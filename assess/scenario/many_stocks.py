@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 from assess.data import limits
@@ -62,17 +61,6 @@ class _Region:
     listing: Table | None
     source: Source
 
-    @cached_property
-    def _names_by_file(self) -> list[tuple[str, list[str]]]:
-        tables = filter(None, (self.catch, *self.indices, self.listing))
-        return [(table.name, stock_names(table, self.column)) for table in tables]
-
-    def _require_one_spelling(self, stock: str) -> None:
-        for file, names in self._names_by_file:
-            twins = [name for name in names if name.casefold() == stock.casefold()]
-            if twins and stock not in twins:
-                raise InputError(f'"{stock}" is spelt "{twins[0]}" in {file}. Use one spelling.')
-
     def _index_files(self, stock: str) -> str | list[str]:
         """Those that have rows of this stock."""
         files = as_list(self.written.data.get("indices"))
@@ -107,7 +95,6 @@ class _Region:
         return int(stock.frames["catch"]["year"].max())
 
     def run(self, name: str, stock: str) -> Run:
-        self._require_one_spelling(stock)
         if not rows_of(self.catch, self.column, stock).rows:
             raise InputError(f'{self.catch.name} has no row for "{stock}". Add its catches.')
         row = listed(self.listing, self.column, stock) if self.listing else Listed()
@@ -151,7 +138,10 @@ def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..
     in_listing = (
         [name for name in stock_names(listing, column) if name.casefold() != EVERY_STOCK] if listing else []
     )
-    stocks = list(dict.fromkeys([*in_listing, *in_data]))
+    spellings = dict[str, str]()
+    for name in (*in_listing, *in_data):
+        spellings.setdefault(name.casefold(), name)
+    stocks = list(spellings.values())
     stocks = [name for key, name in files.where.items() if key.casefold() == column.casefold()] or stocks
     if len(stocks) > limits.RUNS:
         raise InputError(

@@ -1,5 +1,6 @@
 """The app as a scientist uses it."""
 
+import io
 import re
 import sys
 import zipfile
@@ -263,3 +264,43 @@ def test_a_table_in_doubt_is_asked_about(tmp_path):
         page.click("#answer-standard_errors")
         page.wait_for_selector("#use-cv:checked")
         assert (page.input_value("#file-indices"), page.locator("#asked").count()) == ("indices.csv", 0)
+
+
+@pytest.mark.slow
+def test_later_files_take_their_own_places_and_keep_what_was_set(tmp_path):
+    errors = "year,survey a,survey b\n" + "".join(f"{year},0.2,0.3\n" for year in range(1990, 2002))
+    with app(tmp_path) as page:
+        drop(page, catch_csv=CATCH, indices_csv=INDICES)
+        wait_for(page, "fitted")
+        type_in(page, "#r-low", "0.11")
+        refitted(page)
+        for name in ("standard_errors.csv", "errors.csv", "cpue_se_2024.csv"):
+            page.set_input_files("#upload", {"name": name, "mimeType": "text/csv", "buffer": errors.encode()})
+            page.wait_for_selector(
+                f"#file-standard_errors option[value='{name}'][selected]", state="attached"
+            )
+            assert "survey a" in wait_for(page, "fitted") and page.is_checked("#use-cv")
+            assert page.input_value("#file-indices") == "indices.csv"
+        show(page, "Data", "#files caption:text('indices.csv')")
+        page.locator("[aria-label='The role of survey b']:has([value=effort])").select_option("effort")
+        page.wait_for_selector("#banner :text('(effort)')")
+        drop(page, revised_csv=CATCH.replace("1994,18", "1994,30").upper())
+        page.wait_for_selector("#file-catch option[value='revised.csv'][selected]", state="attached")
+        assert "(effort)" in wait_for(page, "fitted")
+        assert page.input_value("#r-low") == "0.11"
+        assert page.input_value("#file-standard_errors") == "cpue_se_2024.csv"
+
+
+@pytest.mark.slow
+def test_a_workbooks_other_sheets_are_neither_fitted_nor_downloaded(tmp_path):
+    sheets = pd.read_excel(ROOT / "tests/cases/workbook-with-private-sheet/stock.xlsx", None)
+    notes = pd.DataFrame({"year": [2001, 2005], "boats lost": [3, 4]})
+    with pd.ExcelWriter(book := io.BytesIO()) as writer:
+        for title, sheet in ({"Notes": notes} | sheets).items():
+            sheet.to_excel(writer, sheet_name=title, index=False)
+    with app(tmp_path) as page:
+        drop(page, stock_xlsx=book.getvalue())
+        wait_for(page, "fitted")
+        assert page.input_value("#file-indices") == "stock.xlsx#Index"
+        content = zipfile.ZipFile(downloaded(page, "#download_scenario")).read("stock.xlsx")
+    assert list(pd.read_excel(io.BytesIO(content), None)) == ["Catch", "Index"]

@@ -247,9 +247,29 @@ def test_errors_on_two_scales_or_of_the_samples_are_asked_about():
         assert doubt in assess.read_stock(pd.Series(C, YEARS), table).error_problem
 
 
-def test_a_fleet_in_two_spellings_is_refused_by_its_row():
-    long = pd.DataFrame(
-        {"fleet": ["TRAWL", *["trawl"] * 9, *["line"] * 10], "catch": [*A, *B]}, YEARS.append(YEARS)
-    )
-    with pytest.raises(assess.InputError, match='"TRAWL" is also spelt "trawl"'):
-        assess.read_stock(long, INDEX)
+def long_table(kind, first, usual):
+    names = [first, *[usual] * 9, *["line"] * 10]
+    values = "catch" if kind == "fleet" else "index"
+    return pd.DataFrame({kind: names, values: [*A, *B]}, YEARS.append(YEARS))
+
+
+def read_long(kind, first):
+    table = long_table(kind, first, "trawl")
+    return assess.read_stock(*((table, INDEX) if kind == "fleet" else (pd.Series(C, YEARS), table)))
+
+
+@pytest.mark.parametrize("kind", ["fleet", "series"])
+def test_a_name_in_another_letter_case_is_the_same_name(kind):
+    read, clean = read_long(kind, "TRAWL"), read_long(kind, "trawl")
+    assert read.catch.equals(clean.catch) and read.indices.equals(clean.indices)
+
+
+@pytest.mark.parametrize("kind", ["fleet", "series"])
+@pytest.mark.parametrize("slip", ["trawl\nsee note", "trawl\tnew net", "trwl", "old trawl"])
+def test_a_name_mistyped_in_one_row_is_refused_by_that_row(slip, kind):
+    with pytest.raises(assess.InputError, match='has only this row, in a year that "trawl" lacks'):
+        read_long(kind, slip)
+
+
+def test_a_series_of_one_row_with_a_name_of_its_own_is_read():
+    assert read_long("series", "trawl 2").series == ["line", "trawl", "trawl 2"]

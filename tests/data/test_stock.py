@@ -74,7 +74,6 @@ def test_one_file_may_hold_both_catch_and_index(tmp_path):
             {"indices": "series,year,index\na,1990,1\na,1990,2\n"},
             'indices.csv, row 3: the year 1990 of "a" is repeated',
         ),
-        ({"indices": "series,year,index\na,1990,1\nA,1991,2\n"}, "row 3.*also spelt"),
         ({"indices": "year,a\n1990,1\n1991,-0.5\n"}, "indices.csv, row 3.*cannot be negative"),
         ({"catch": "year,catch,TAC\n1990,1,5\n1991,2,5\n"}, '"TAC" is in doubt'),
         ({"catch": "year,Catch (t),Catch (lb)\n1990,1,2204\n1991,2,4409\n"}, "may not be a catch to add"),

@@ -194,10 +194,9 @@ def test_cmsys_two_files_are_read_as_they_come(tmp_path):
 
 
 def test_a_stock_never_takes_the_catch_or_the_priors_of_another_name(tmp_path):
-    assert (
-        "Use one spelling"
-        in assess.load_scenario(write_region(tmp_path, LISTING.replace("cod", "Cod"))).refused["cod-2"]
-    )
+    clean = assess.load_scenario(write_region(tmp_path, LISTING)).runs["cod"]
+    runs = assess.load_scenario(write_region(tmp_path, LISTING.replace("cod", "Cod"))).runs
+    assert runs["Cod"].priors == clean.priors and "cod-2" not in runs
     pd.DataFrame({"area": "all", "year": YEARS, "catch": CATCH}).to_csv(tmp_path / "catch.csv", index=False)
     pd.DataFrame({"area": "north", "year": YEARS, "cpue": 1 / CATCH}).to_csv(
         tmp_path / "cpue.csv", index=False

@@ -1,7 +1,11 @@
 """The roles that a column can have, and how a scenario declares them."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 from assess.errors import InputError
@@ -42,6 +46,29 @@ def fleet_name(cell: str) -> str:
     return f"fleet {min(readings(cell).values()):g}" if readings(cell) else cell
 
 
+def _is_a_slip_for(name: str, usual: str) -> bool:
+    """Return whether a name is another with a typing error, or with a remark beside it."""
+    if re.findall(r"\d+", name) != re.findall(r"\d+", usual):
+        return False
+    return f" {usual} " in f" {name} " or SequenceMatcher(None, name, usual).ratio() >= 0.8
+
+
+def _refuse_a_stray_row(table: Table, names: list[str], kind: str) -> None:
+    """Refuse a name that has one row, is like another, and fills a year that the other lacks."""
+    years = defaultdict[str, list[str]](list)
+    for name, year in zip(names, table.text(table.year_column) if table.year_column else (), strict=False):
+        years[name].append(year)
+    lone = [name for name, own in years.items() if len(own) == 1]
+    usual = [name for name, own in years.items() if len(own) > 2]
+    for name, other in product(lone, usual):
+        if years[name][0] not in years[other] and _is_a_slip_for(name, other):
+            raise table.error(
+                names.index(name),
+                f'"{name}" has only this row, in a year that "{other}" lacks. '
+                f'Write "{other}" if it is the same {kind}, or else a name that is unlike it.',
+            )
+
+
 @dataclass(frozen=True)
 class Layout:
     """A table, with the role of each column."""
@@ -72,12 +99,13 @@ class Layout:
     def row_names(self, kind: str) -> list[str]:
         """Return the fleet or the series of each row of a long table, and empty names in a wide one."""
         table, labels = self.table, self.columns(kind)
-        names = [", ".join(map(fleet_name, cells)) for cells in zip(*map(table.labels, labels), strict=True)]
+        names = [", ".join(map(fleet_name, cells)) for cells in zip(*map(table.names, labels), strict=True)]
         table.refuse(
             (not name.strip(", ") for name in names), f"the {kind} has no name. Write it in every row."
         )
         for label in labels:
             table.refuse_a_slip(label)
+        _refuse_a_stray_row(table, names, kind)
         return names or [""] * len(table.rows)
 
     def doubts(self, kind: str) -> dict[str, Role]:

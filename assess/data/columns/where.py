@@ -22,7 +22,7 @@ def choose_one(table: Table, column: str, names: list[str]) -> Unsettled:
 
 def refuse_several_stocks(table: Table, columns: Collection[str]) -> None:
     for column in (column for column in table.mentioning(STOCK_WORDS) if column in columns):
-        names = list(dict.fromkeys(table.filled(column)))
+        names = list({name.casefold(): name for name in table.filled(column)}.values())
         if len(names) > 1 and 2 * len(names) <= len(table.rows):
             raise choose_one(table, column, names)
 
@@ -57,7 +57,8 @@ def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Tabl
     for name, wanted in where.items():
         if not (column := column_named(table, name)):
             continue
-        cells = table.labels(column)
+        cells = table.names(column)
+        wanted = next((cell for cell in cells if cell.casefold() == wanted.casefold()), wanted)
         if wanted not in cells:
             raise InputError(
                 f'[data] where: no row of {table.name} has {name} "{wanted}". {suggest(wanted, sorted(set(cells)))}'

@@ -152,13 +152,18 @@ class Table:
         is_kept = self.style.is_given or own.mark in (None, self.style.mark)
         return self if is_kept else replace(self, style=own)
 
+    def names(self, column: str) -> list[str]:
+        """Return a column of names, each in its commonest letter case."""
+        cells = self.labels(column)
+        usual = {name.casefold(): name for name, _ in Counter(cells).most_common()[::-1]}
+        return [usual[cell.casefold()] for cell in cells]
+
     def refuse_a_slip(self, column: str, names: Collection[str] | None = None) -> None:
-        """A name in another letter case, or one row's with a stray sign, would count as another's."""
-        counts = Counter(cells := self.text(column))
-        spelt = {_skeleton(name): name for name in names or [name for name, _ in counts.most_common()][::-1]}
-        for cell, count in counts.items():
-            name = spelt.get(_skeleton(cell), cell)
-            if name != cell and (name.casefold() == cell.casefold() or (count == 1 and counts[name] > 1)):
+        """Refuse a name that one row has with a stray sign, since it would count as another name."""
+        counts = Counter(cells := self.names(column))
+        usual = {_skeleton(name): name for name in names or counts if counts[name] > 1}
+        for cell in counts:
+            if counts[cell] == 1 and (name := usual.get(_skeleton(cell))):
                 raise self.error(cells.index(cell), f'"{cell}" is also spelt "{name}". Use one spelling.')
 
     def years(self) -> np.ndarray:
