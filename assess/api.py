@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from . import migrations
 from .data.stock import Stock
 from .data.validation import validate
 from .engines.choice import Engine, choose_engine
@@ -37,6 +38,11 @@ if TYPE_CHECKING:
 
 
 def _resolve(source: Stock | Run, settings: dict[str, Any]) -> Run:
+    settings, named_sets = migrations.scenario(settings)
+    return migrations.with_notice(_changed(source, settings), named_sets[""])
+
+
+def _changed(source: Stock | Run, settings: dict[str, Any]) -> Run:
     if not isinstance(source, Stock | Run):
         raise InputError(
             "Give a stock from read_stock, a run from load_scenario(...).runs, or a model from build_model."
@@ -67,12 +73,12 @@ def _announced(run: Run) -> Run:
 
 
 def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
-    """The PyMC model of a stock, or of a scenario's run.
+    """Return the PyMC model of a stock, or of a scenario's run.
 
     The settings are a scenario's top-level keys, such as `model`, `priors` and `options`.
     """
     run = _announced(_resolve(source, settings))
-    if not run.model.has_likelihood:
+    if not run.has_likelihood:
         raise InputError(
             f"The {run.model.name} model has no likelihood, and so no PyMC model. Pass its run to assess.fit."
         )
@@ -82,10 +88,10 @@ def build_model(source: Stock | Run, **settings: Any) -> "pm.Model":
 
 
 def _recognised(source: Any, settings: dict[str, Any]) -> tuple[Run, Any]:
-    """The run to fit, and the user's own model if that differs from the run's."""
+    """Return the run to fit, and the user's own model if that differs from the run's."""
     if isinstance(source, Stock | Run) or not isinstance(source, pm.Model):
         return _announced(_resolve(source, settings)), None
-    if built_in := {"model", "defaults", "group", "priors", "status_priors", "options"} & set(settings):
+    if built_in := {"model", "group", "priors", "status_priors", "options"} & set(settings):
         raise InputError(f"{built_in.pop()} is part of the model. Pass it to build_model.")
     from .runner.user_models import recognise  # imports PyMC
 
@@ -118,17 +124,17 @@ def _trusted(result: xr.DataTree) -> Outcome:
 
 
 def summarise(result: xr.DataTree) -> pd.DataFrame:
-    """Each quantity's mean, SD, CV, median, 95% interval, ESS and R-hat."""
+    """Return each quantity's mean, SD, CV, median, 95% interval, ESS and R-hat."""
     return _trusted(result).tables["summary"].set_index("quantity")
 
 
 def diagnose(result: xr.DataTree) -> pd.DataFrame:
-    """Each check's value, limit, status and remedy."""
+    """Return each check's value, limit, status and remedy."""
     return outcome_of(result).tables["checks"].set_index("check")
 
 
 def table(result: xr.DataTree, name: str) -> pd.DataFrame:
-    """One of a result's tables, by the name of its CSV file: "status", "trajectories" and so on."""
+    """Return one of a result's tables, by the name of its CSV file: "status", "trajectories" and so on."""
     tables = _trusted(result).tables
     if name not in tables:
         raise InputError(f'There is no table "{name}". {suggest(name, tables)}')
@@ -136,9 +142,9 @@ def table(result: xr.DataTree, name: str) -> pd.DataFrame:
 
 
 def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
-    """A copy of the result, projected under other policies: the keys of a scenario's [projection]."""
+    """Return a copy of the result, projected under other policies: the keys of a scenario's [projection]."""
     outcome = _trusted(result)
-    if "advice" not in outcome.tables:
+    if "projections" not in outcome.tables:
         model = outcome.settings["model"]
         raise InputError(f"A {model} result has no stock to project. Use it as an input of a stock scenario.")
     from .runner.reprojection import reproject
@@ -147,19 +153,19 @@ def project(result: xr.DataTree, **policies: Any) -> xr.DataTree:
 
 
 def compare_samplers(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
-    """Named results that differ only in their sampler: each mean's distance from the first's, and a verdict."""
+    """Compare named results that differ only in their sampler: each mean's distance from the first's, and a verdict."""
     return sampler_table(_same_posterior(results))
 
 
 def plot_samplers(results: Mapping[str, xr.DataTree]) -> "Figure":
-    """The posteriors of named results that differ only in their sampler, overlaid."""
+    """Return the posteriors of named results that differ only in their sampler, overlaid."""
     from .report.figures.catalogue import draw_samplers
 
     return draw_samplers(_same_posterior(results))
 
 
 def compare_models(results: Mapping[str, xr.DataTree]) -> pd.DataFrame:
-    """Named stock results with the same catches and indices, ranked by PSIS-LOO."""
+    """Rank named stock results with the same catches and observations by PSIS-LOO."""
     named = _named(results)
     if len(named) < 2 or not all("loo" in report_of(outcome).comparisons for outcome in named):
         raise InputError("Give two or more results of stock models.")
@@ -185,7 +191,7 @@ def _same_posterior(results: Mapping[str, xr.DataTree]) -> list[Outcome]:
 
 
 def plot(result: xr.DataTree, figure: str | None = None) -> "Figure":
-    """One of the report's figures, such as "kobe", "index-fits" or "projections", as a Matplotlib figure."""
+    """Return one of the report's figures, such as "kobe", "index-fits" or "projections", as a Matplotlib figure."""
     from .report.figures.catalogue import draw
 
     outcome = outcome_of(result)
@@ -207,7 +213,7 @@ def run_scenario(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Completion:
-    """What `assess run` does. The result has `folder`, `crashed`, `unconverged` and `exit_status`.
+    """Do what `assess run` does. The result has `folder`, `crashed`, `unconverged` and `exit_status`.
 
     A script that sets `jobs` needs the usual `if __name__ == "__main__":` guard, so the default is one job.
     """
@@ -227,7 +233,7 @@ def evaluate(
     procedures: Mapping[str, Any] | None = None,
     evaluation: Mapping[str, Any] | None = None,
 ) -> "Evaluated":
-    """What `assess evaluate` does. The result is as that of `run_scenario`, and has the table `performance` too.
+    """Do what `assess evaluate` does. The result is as that of `run_scenario`, and has the table `performance` too.
 
     `procedures` join the scenario's own. Each is a table of its keys, or a function from the data so far to a TAC.
     `evaluation` replaces keys of its [evaluation].

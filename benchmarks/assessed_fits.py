@@ -17,17 +17,11 @@ import pandas as pd
 from timing import ROOT
 
 import assess
+from assess.checks.priority import RETRY
 
 FOLDER = ROOT.parent / "shared" / "data" / "external" / "assessed"
 QUANTITIES = ["B_over_BMSY", "F_over_FMSY", "MSY"]
-RETRY = "Retry with safer settings"  # not imported, as hard_stocks.py also runs this in the second release
-SETS = {
-    "3": {"defaults": 3},
-    "2": {"defaults": 2},
-    "1": {"defaults": 1},
-    "jabba": {"options": {"jabba": True}},
-    "continuous": {"defaults": 3, "model": "continuous_time"},
-}
+SETS = {"default": {}, "jabba": {"options": {"jabba": True}}, "continuous": {"model": "continuous_time"}}
 TABLES = ("checks", "advice", "status", "trajectories", "fleet_catches", "prior_summary")
 
 

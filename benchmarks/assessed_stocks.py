@@ -1,9 +1,9 @@
 """Our status beside that of 255 full assessments, and SPiCT's. The catches are real, and the indices simulated.
 
-python benchmarks/assessed_stocks.py [3] [2] [1] [jabba] [continuous] [--keep FOLDER] [--write]
+python benchmarks/assessed_stocks.py [default] [jabba] [continuous] [--keep FOLDER] [--write]
 
 Every figure is cross-validated: a stock is judged by priors and a track record that were learnt without its region.
-`--write` learns from all the stocks, and replaces models/common/learnt.py. It needs the first four sets, and ruff.
+`--write` learns from all the stocks, and replaces models/common/learnt.py. It needs the default set, and ruff.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from assess.review.track_record import FREEDOM
 type Fits = dict[str, Fitted]
 
 STATUS = {"B_over_BMSY": "overfished", "F_over_FMSY": "overfishing"}
-RECORDS = ["3", "2", "1", "jabba"]
+RECORDS = ["default", "jabba"]
 FEWEST_WARNED = 5  # for a warning to be judged
 
 
@@ -52,7 +52,7 @@ def cross_validated(fits: Fits, is_learnt: bool, by_group: bool = False) -> pd.D
                 traits.loc[quantity].loc[own],
                 learning.record_line(quantity, traits.loc[quantity].loc[others]),
             )
-            centre, scale = line.law(learning.as_traits(rows))
+            centre, scale = line.centre_and_scale(learning.as_traits(rows))
             found.append(rows.assign(quantity=quantity, centre=centre, scale=scale))
     rows = pd.concat(found).set_index("quantity", append=True).swaplevel().sort_index()
     return rows.assign(record_p=stats.t.cdf(rows["centre"] / rows["scale"], FREEDOM))
@@ -171,7 +171,7 @@ def _rounded(values: object) -> object:
 
 def write(sets: dict[str, Fits]) -> None:
     """If the priors move by more than a few percent, fit again under them and write again."""
-    traits = learning.traits_table(sets["3"], priors := learning.prior_constants(sets["3"]))
+    traits = learning.traits_table(sets["default"], priors := learning.prior_constants(sets["default"]))
     records = {name: learning.record_line(name, traits.loc[name]) for name in QUANTITIES}
     logs = learning.official_logs()
     unfished = np.exp(logs["start"][~logs["is_heavy"]].median())
@@ -179,7 +179,7 @@ def write(sets: dict[str, Fits]) -> None:
     path.write_text(
         f'"""{learnt.__doc__}"""\n\n'
         "# The median and log SD of lognormal priors. models/biomass/learnt_priors.py says what each means.\n"
-        f"PRIORS = {_rounded(priors)}\nF_MSY_BY_GROUP = {_rounded(learning.f_msy_by_group(sets['3']))}\n"
+        f"PRIORS = {_rounded(priors)}\nF_MSY_BY_GROUP = {_rounded(learning.f_msy_by_group(sets['default']))}\n"
         "# From the official B/B_MSY at the start of the records that open with light catches.\n"
         f"BMSY_OVER_K = {1 / unfished:.1f}\n"
         "# By quantity, a `Line` of assess/review/track_record.py.\n"
@@ -192,16 +192,12 @@ def write(sets: dict[str, Fits]) -> None:
 def report(sets: dict[str, Fits], counts: dict[str, dict]) -> None:
     columns = {}
     for label, fits in sets.items():
-        rows = cross_validated(fits, is_learnt=label == "3")
-        heeds_record = SETS[label].get("defaults") == 3
+        rows = cross_validated(fits, is_learnt=label == "default")
+        heeds_record = label != "jabba"
         columns[label] = counts[label] | figures(rows) | headlines(rows, fits, heeds_record) | advice(fits)
-        if label == "3":
-            columns["3, by group"] = figures(cross_validated(fits, is_learnt=True, by_group=True))
-        if label in ("3", "2"):
-            print(
-                f"\nThe warnings under defaults = {label}\n{warnings_table(rows, fits).to_string()}",
-                flush=True,
-            )
+        if label == "default":
+            columns["by group"] = figures(cross_validated(fits, is_learnt=True, by_group=True))
+            print(f"\nThe warnings\n{warnings_table(rows, fits).to_string()}", flush=True)
     columns["SPiCT"] = figures(of_spict())
     print(f"\n{pd.DataFrame(columns).loc[list(next(iter(columns.values())))].fillna('').to_string()}")
 

@@ -13,12 +13,13 @@ import resource
 import signal
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import assessed_fits
 import numpy as np
 import pandas as pd
 from assessed_fits import kept_fits, records
-from hard_stocks import Bench
+from hard_stocks import spict_modes
 
 import assess
 from support import EXTERNAL, quiet_fit
@@ -65,6 +66,11 @@ middle <- function(v) exp(sort(v)[which(cumsum(weights[order(v)]) > sum(weights)
 of <- function(name) x[, names(fit$opt$par) == name]
 cat("RESULT", middle(of("logK")), middle(of("logm")), sum(weights)^2 / sum(weights^2))
 """
+
+
+class Bench(NamedTuple):
+    folder: Path
+    names: list[str]
 
 
 def fit(stock: object, **settings: object) -> object | None:
@@ -124,7 +130,9 @@ def assessed(bench: Bench) -> None:
         flush=True,
     )
     if (
-        spict := bench.spict(bench.names[:: len(bench.names) // BESIDE_SPICT][:BESIDE_SPICT], 16)
+        spict := spict_modes(
+            bench.folder, bench.names[:: len(bench.names) // BESIDE_SPICT][:BESIDE_SPICT], 16
+        )
     ) is not None:
         both = spict.index[spict["converged"].astype(bool)].intersection(seconds.index)
         print(
@@ -136,9 +144,12 @@ def assessed(bench: Bench) -> None:
 def as_spicts_file(stock: object) -> pd.DataFrame:
     """With one series. SPiCT is given the very values that we read."""
     data = stock.without_unused().arrays()
-    catches, times = data.catches, data.index_years + data.timing
+    catches, times = data.catches, data.indices.years + data.indices.timing
     rows = [(*each[:2], 1, *each[2:]) for each in zip(*catches, strict=True)]
-    rows += [(time, time, 2, *each) for time, *each in zip(times, data.index, data.sd_factor, strict=True)]
+    rows += [
+        (time, time, 2, *each)
+        for time, *each in zip(times, data.indices.values, data.indices.sd_factor, strict=True)
+    ]
     return pd.DataFrame(rows, columns=["time_start", "time_end", "fleet", "obs", "stdevfac"])
 
 
@@ -203,7 +214,7 @@ def main() -> None:
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (folder := (asked.keep or Path(scratch)).resolve()).mkdir(exist_ok=True)
-        bench = Bench(folder, "", sorted(assessed_fits.table("official").index)[:: asked.every])
+        bench = Bench(folder, sorted(assessed_fits.table("official").index)[:: asked.every])
         for part, measure in zip(PARTS, (recovery, assessed, references, steps), strict=True):
             if part in (asked.parts or PARTS):
                 measure(bench)

@@ -15,11 +15,10 @@ import timing  # noqa: F401
 import assess
 from assess.engines.local import SPAWN, available_cores, defer_to_parent
 from assess.report.text.checklist import IN_REVIEW
-from support import quiet_fit
+from support import SLIGHT_PROCESS_ERROR, quiet_fit
 from support.simulated import FAULTS, PRIORS, YEARS, simulated_stock
 
 SETTINGS = {
-    "defaults": 1,
     "diagnostics": {"peels": 5, "drop_each_series": True},
     "projection": {"horizons": [1]},
 }
@@ -30,7 +29,7 @@ def warnings_of(fault: str, seed: int) -> pd.Series:
         noise=np.random.default_rng(seed).standard_normal((3, len(YEARS))), **FAULTS[fault]
     )
     with contextlib.redirect_stdout(io.StringIO()):
-        result = quiet_fit(stock, priors=PRIORS, seed=seed, simulated=True, **SETTINGS)
+        result = quiet_fit(stock, priors=SLIGHT_PROCESS_ERROR | PRIORS, seed=seed, simulated=True, **SETTINGS)
     status = assess.diagnose(result)["status"]
     return status[status.index.str.fullmatch(IN_REVIEW)].ne("pass").astype(float)
 

@@ -1,4 +1,4 @@
-"""How the priors of `defaults = 3`, and the track record, are learnt from some of the assessed stocks.
+"""How the default priors, and the track record, are learnt from some of the assessed stocks.
 
 A fit under one set of constants stands in for a fit under a nearby set, by weighting its draws. So each stock is
 fitted once, and not once for every region that is left out.
@@ -160,7 +160,7 @@ def record_line(quantity: str, rows: pd.DataFrame) -> Line:
         return Line(*values[:4], abs(values[4]), values[5], *limits)
 
     def cost(free: np.ndarray) -> float:
-        centre, scale = line(free).law(traits)
+        centre, scale = line(free).centre_and_scale(traits)
         return (
             np.log(scale)
             + (FREEDOM + 1) / 2 * np.log1p(((official.to_numpy() - centre) / scale) ** 2 / FREEDOM)

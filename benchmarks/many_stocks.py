@@ -1,11 +1,10 @@
-"""The 124 European stocks from CMSY's two untouched files in one command, beside the first release's replication.
+"""The 124 European stocks from CMSY's two untouched files in one command, beside the replication.
 
 python benchmarks/many_stocks.py [FOLDER]     FOLDER holds the two files
 
 The command's own peak memory is measured for 16 stocks and for all of them.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 from time import perf_counter
 
 import pandas as pd
-from timing import release
+import timing  # noqa: F401  It puts the tests' helpers on the path
 
 from support import cmsy
 
@@ -29,10 +28,10 @@ finally:
 """
 
 
-def measured(*arguments: object, cwd: Path, **environment: str) -> tuple[float, float]:
+def measured(*arguments: object, cwd: Path) -> tuple[float, float]:
     """Seconds and megabytes."""
     start, command = perf_counter(), [sys.executable, "-c", MEASURED, *map(str, arguments)]
-    ended = subprocess.run(command, cwd=cwd, env=os.environ | environment, stdout=subprocess.PIPE)
+    ended = subprocess.run(command, cwd=cwd, stdout=subprocess.PIPE)
     if ended.returncode not in (0, NOT_CONVERGED):
         raise SystemExit(f"assess {arguments[0]} ended with status {ended.returncode}.")
     return perf_counter() - start, float(ended.stdout.split()[-1]) / 1024
@@ -40,13 +39,12 @@ def measured(*arguments: object, cwd: Path, **environment: str) -> tuple[float, 
 
 def main(folder: Path, work: Path) -> None:
     scenario = cmsy.write_region(work, folder / "Stocks_ID_EU_8.csv", "diagnostics.peels = 0", folder)
-    earlier, _ = measured("replicate", cwd=work, PYTHONPATH=release(str(work / "first")))
-    print(f"assess replicate in the first release: {earlier:.0f} s", flush=True)
+    replication, _ = measured("replicate", cwd=work)
+    print(f"assess replicate: {replication:.0f} s", flush=True)
     seconds, megabytes = measured("run", scenario, "--out", "all", cwd=work)
     converged = pd.read_csv(work / "all" / "stocks.csv")["converged"]
-    print(
-        f"{len(converged)} stocks, of which {converged.sum()} converge: {seconds:.0f} s, {seconds / earlier:.2f} times"
-    )
+    times = seconds / replication
+    print(f"{len(converged)} stocks, of which {converged.sum()} converge: {seconds:.0f} s, {times:.2f} times")
     few = [word for name in cmsy.catalogue(folder).index[:FEW] for word in ("--only", name)]
     _, with_few = measured("run", scenario, "--out", "few", *few, cwd=work)
     print(f"Peak memory of the command: {with_few:.0f} MB for {FEW} stocks, and {megabytes:.0f} MB for all")

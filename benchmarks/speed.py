@@ -1,9 +1,8 @@
-"""Our speed beside the first release's, beside JAGS on the same model and data, and on larger stocks.
+"""Our speed beside JAGS on the same model and data, on larger stocks, and on a model that JAX compiles.
 
-python benchmarks/speed.py [first-release] [jags] [scaling]
+python benchmarks/speed.py [jags] [scaling] [scan]
 """
 
-import json
 import os
 import sys
 import tempfile
@@ -13,8 +12,10 @@ from time import process_time
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor
 from threadpoolctl import threadpool_limits
-from timing import ROOT, python, release, timed_run
+from timing import ROOT, timed_run
 
 import assess
 from assess.runner.compiled_run import Fit
@@ -29,23 +30,6 @@ REPEATS = 5
 # Like for like. By default we sample until the ESS is 1,000.
 SHORT_RUN = "\n[diagnostics]\npeels = 0\ndrop_each_series = false\n"
 WANTED = 1000
-# Prints the seconds and the least ESS of each fit but the first, which is cold.
-REFITS = """
-import json, sys, time, warnings, assess
-warnings.simplefilter("ignore")
-run, settings, found = assess.load_scenario(sys.argv[1]).base, json.loads(sys.argv[2]), []
-for median in (0.2, 0.15, 0.18, 0.22, 0.25, 0.3):
-    start, prior = time.perf_counter(), {"dist": "lognormal", "median": median, "log_sd": 0.3}
-    result = assess.fit(run, progress=False, priors={"r": prior}, **settings)
-    sizes = assess.summarise(result).loc[["K", "r", "MSY", "B_MSY", "B_next", "depletion_next"], "ess"]
-    found.append((time.perf_counter() - start, sizes.min()))
-print(json.dumps(found[1:]))
-"""
-# For that ESS, with the review but no further fits. The first release cannot stop by itself.
-REFIT_SETTINGS = (
-    {"diagnostics": {"peels": 0}, "sampler": {"draws": 700, "tune": 400}},
-    {"diagnostics": {"peels": 0, "drop_each_series": False}},
-)
 
 
 def cases(folder: Path) -> dict[str, Path]:
@@ -78,7 +62,7 @@ def our_rate(run) -> tuple[float, float]:
     for seed in range(1, REPEATS + 1):
         start = process_time()
         rng = np.random.default_rng(seed)
-        starts = [nuts.scattered_around(nuts.summits(rng)[0], rng)]
+        starts = [nuts.scattered_around(nuts.local_modes(rng)[0], rng)]
         pilot = nuts.pilot(starts, run.sampler.tune, chains=run.sampler.chains, seed=seed)
         positions, statistics = nuts.carry_on(pilot, rng, cores=2, **settings)
         seconds, posterior = process_time() - start, flat.posterior(positions)
@@ -111,41 +95,6 @@ def against_jags(name: str, scenario: Path, folder: Path) -> None:
         print(f"  Whole command, {label}: {seconds:.1f} s, ESS {ess:.0f}, {ratio:.1f} times JAGS", flush=True)
 
 
-def show(label: str, theirs: float, ours: float, more: str = "") -> None:
-    print(
-        f"{label}: {theirs:.3g} s in the first release and {ours:.3g} s now, {theirs / ours:.2f} times. {more}",
-        flush=True,
-    )
-
-
-def against_first_release(bigeye: Path, folder: Path) -> None:
-    """The two take turns, since the machine's speed drifts."""
-    first, same_work = release(str(folder / "first")), bigeye.with_stem("same")
-    same_work.write_text(bigeye.read_text("utf-8") + "\n[diagnostics]\ndrop_each_series = false\n", "utf-8")
-    commands = list(enumerate([(first, bigeye), ("", bigeye), ("", same_work)] * 3))
-    times = [
-        python(folder, release, "-m", "assess", "run", file, "--out", f"out{i}")[0]
-        for i, (release, file) in commands
-    ]
-    theirs, ours, without = np.median(np.reshape(times, (3, 3)), axis=0)
-    show("The default bigeye command", theirs, ours)
-    show("The same without the fits that leave out a series", theirs, without)
-
-    turns = [*zip((first, ""), REFIT_SETTINGS, strict=True)] * 2
-    printed = (
-        python(folder, release, "-c", REFITS, bigeye, json.dumps(own))[1].stdout for release, own in turns
-    )
-    fits = np.reshape([json.loads(text.splitlines()[-1]) for text in printed], (2, 2, -1, 2))
-    seconds, ess = np.median(fits, axis=(0, 2)).T
-    show("A warm refit", *seconds, f"Median ESS {ess[0]:.0f} and {ess[1]:.0f}")
-
-    (theirs, their_end), (ours, our_end) = (
-        python(folder, release, "-m", "assess", "replicate", "--out", f"again{bool(release)}")
-        for release in (first, "")
-    )
-    show("assess replicate", theirs, ours, f"Exit status {their_end.returncode} and {our_end.returncode}")
-
-
 def simulated(folder: Path, years: int, series: int) -> Path:
     """A Schaefer stock under a fishing pressure that rises and falls every 30 years."""
     rng, biomass = np.random.default_rng(1), [1000.0]
@@ -157,7 +106,7 @@ def simulated(folder: Path, years: int, series: int) -> Path:
         "survey "
     )
     catch = pd.DataFrame({"catch": harvest * biomass}, index)
-    top = "defaults = 1\nsimulated = true\ndiagnostics = { peels = 0, drop_each_series = false }\nsampler.draws = 1000"
+    top = "simulated = true\ndiagnostics = { peels = 0, drop_each_series = false }\nsampler.draws = 1000"
     return write_scenario(folder, top=top, catch=catch.to_csv(), indices=indices.to_csv())
 
 
@@ -174,13 +123,33 @@ def scaling(folder: Path) -> None:
         )
 
 
+def with_a_scan(scenario: Path) -> None:
+    """The CPU seconds of one fit with its review, before and after a smoothed depletion is added and observed."""
+    model, seconds = assess.build_model(assess.load_scenario(scenario).base), []
+    with (extended := model.copy()):
+        memory, depletion = pm.Beta("memory", 2, 2), extended["depletion"]
+        smoothed = pytensor.scan(
+            lambda now, before, kept: kept * before + (1 - kept) * now,
+            sequences=[depletion],
+            outputs_info=[depletion[0]],
+            non_sequences=[memory],
+            return_updates=False,
+        )
+        pm.Normal("opinion", smoothed[20], 0.2, observed=0.8)
+    for each in (model, extended):
+        start = process_time()
+        assess.fit(each, progress=False, diagnostics={"peels": 0, "drop_each_series": False})
+        seconds.append(process_time() - start)
+    print(f"With a scan: {seconds[1]:.1f} CPU s, {seconds[1] / seconds[0]:.1f} times the plain model's")
+
+
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["first-release", "jags", "scaling"]
+    parts = sys.argv[1:] or ["jags", "scaling", "scan"]
     with tempfile.TemporaryDirectory() as name:
         scenarios = cases(scratch := Path(name))
-        if "first-release" in parts:
-            against_first_release(scenarios["bigeye"], scratch)
         for case in scenarios.items() if "jags" in parts else ():
             against_jags(*case, scratch)
         if "scaling" in parts:
             scaling(scratch)
+        if "scan" in parts:
+            with_a_scan(scenarios.get("bigeye", scenarios["2002 complex"]))

@@ -89,7 +89,7 @@ def keys() -> Iterator[str]:
     for heading, schema, pages in tables():
         yield f"\n## {heading}\n\n| Key | It takes | Explained in |\n|---|---|---|"
         described = schema.model_json_schema()
-        refused = next((each.unsound_options for each in MODELS.values() if each.Options is schema), ())
+        refused = next((each.refusals.options for each in MODELS.values() if each.Options is schema), ())
         for key, form in described["properties"].items():
             if key not in refused:
                 words = takes(form, described.get("$defs", {}))

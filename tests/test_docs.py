@@ -24,6 +24,8 @@ def prepare(folder, page):
     write_bycatch(folder)
     (folder / "cpue.csv").write_text((folder / "indices.csv").read_text())
     (folder / "se.csv").write_text("Yr,x,y\n" + "".join(f"{year},0.2,0.1\n" for year in range(1990, 2002)))
+    if page == "changelog.md":
+        return 'data = { catch = "catch.csv", indices = "indices.csv" }'
     if page == "bycatch.md":
         (folder / "catch.csv").write_text("year,catch\n2000,1\n2001,1\n2002,1\n")
         return DATA + "first_year = 2000"

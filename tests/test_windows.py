@@ -4,13 +4,11 @@ import codecs
 import subprocess
 import sys
 from contextlib import contextmanager
-from multiprocessing import Pipe
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 import pytest
 
-from assess.engines import local
 from assess.runner import whole_scenario
 from assess.scenario.load import _parse
 from support import INDICES, copy_folder, invoke, write_scenario
@@ -105,17 +103,6 @@ def test_only_a_table_with_accents_is_marked_as_utf_8(finished):
 )
 def test_a_path_in_double_quotes_means_what_was_typed(typed, meant):
     assert PureWindowsPath(_parse(f'catch = "{typed}"')["catch"]) == PureWindowsPath(meant)
-
-
-def test_more_jobs_than_windows_can_wait_on_at_once(monkeypatch):
-    def limited(connections, timeout, real=local.wait):
-        assert len(connections) <= 61
-        return real(connections, timeout)
-
-    monkeypatch.setattr(local, "wait", limited)
-    ours, theirs = zip(*(Pipe() for _ in range(130)), strict=True)
-    theirs[-1].send("done")
-    assert local._first_ready(ours) is ours[-1]
 
 
 def test_the_lack_of_a_cpp_compiler_is_not_mentioned(tmp_path):

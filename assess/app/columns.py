@@ -36,7 +36,8 @@ def _owners(layouts: Sequence[Layout], layout: Layout) -> list[str]:
 
 
 def menus(layouts: Sequence[Layout], layout: Layout) -> dict[str, Menu]:
-    kinds, series = [(kind, LABELS.get(kind, kind)) for kind in layout.kinds], _owners(layouts, layout)
+    kinds = [(kind, LABELS.get(kind, kind)) for kind in layout.kinds]
+    series = _owners(layouts, layout)
 
     def owners(role: Role) -> list[tuple[str, str]]:
         names = dict.fromkeys([role.of, *series] if role.kind in COMPANIONS and not role.doubt else ())
@@ -47,8 +48,9 @@ def menus(layouts: Sequence[Layout], layout: Layout) -> dict[str, Menu]:
 
 
 def _likeliest_owner(layouts: Sequence[Layout], layout: Layout, column: str) -> str:
-    """The series that the column has so far, or else the nearest index on its left."""
-    series, place = [name for name in _owners(layouts, layout) if name != column], layout.table.columns.index
+    """Return the series that the column has so far, or else the nearest index on its left."""
+    series = [name for name in _owners(layouts, layout) if name != column]
+    place = layout.table.columns.index
     if layout.roles[column].of in series:
         return layout.roles[column].of
     if "standard_errors" in layout.keys:
@@ -60,7 +62,8 @@ def _likeliest_owner(layouts: Sequence[Layout], layout: Layout, column: str) -> 
 
 def _withdraw(settings: Changes, layouts: Sequence[Layout], layout: Layout, column: str) -> None:
     """Remove what any key declares of one column. A line that is also for another file stays."""
-    data, is_shared = settings["data"], len(place_of(layouts, layout, column)) > 1
+    data = settings["data"]
+    is_shared = len(place_of(layouts, layout, column)) > 1
     given = data.get("columns", {})
     for lines in (given.get(layout.table.name, {}), {} if is_shared else given):
         for name in [name for name in lines if layout.table.spelt([name]) == [column]]:
@@ -71,7 +74,7 @@ def _withdraw(settings: Changes, layouts: Sequence[Layout], layout: Layout, colu
 
 
 def _keep_lists_true(settings: Changes, layout: Layout, column: str, kind: str) -> None:
-    """A list that is given holds every column of its role."""
+    """Update the lists of columns. A list that is given holds every column of its role."""
     joins = {"fleets": kind == "catch", "series": kind in ("index", "log_index")}
     is_long = bool(layout.columns("series", "fleet"))
     for section, key in LISTS if not is_long else ():
@@ -81,7 +84,7 @@ def _keep_lists_true(settings: Changes, layout: Layout, column: str, kind: str) 
 
 
 def _rivals(layout: Layout, column: str, role: Role) -> Iterator[str]:
-    """A table has one column of years, and a series one of errors."""
+    """Yield the columns whose role this one takes. A table has one column of years, and a series one of errors."""
     alike = ERRORS if role.kind in ERRORS else {role.kind} & {"year", "series", *COMPANIONS}
     others = {name: layout.roles[name] for name in layout.columns(*alike) if name != column}
     return (name for name, other in others.items() if other.of == role.of and not other.doubt)
@@ -118,7 +121,8 @@ def accept_the_likeliest(settings: Changes, layouts: Sequence[Layout]) -> None:
 
 def forget_the_absent(settings: Changes, tables: Mapping[str, Sequence[Table]]) -> list[str]:
     """Remove what is declared of columns and series that the `tables`, by their keys, no longer have. Return them."""
-    data, lost = settings["data"], list[str]()
+    data = settings["data"]
+    lost = list[str]()
     every = [(key, table) for key, own in tables.items() for table in own]
     cells = {cell for _, table in every for _, row in table.rows for cell in row} - {""}
     headings = {column for _, table in every for column in table.columns}

@@ -50,7 +50,10 @@ def _run_names(pins: Iterable[str]) -> list[str]:
 
 
 def _as_a_run(top: Changes, pin: Changes, target: Path) -> Changes | None:
-    """It is read back, so that a run which would give other numbers is never handed out."""
+    """Return a pin as a run's changes, if it can be one.
+
+    It is read back, so that a run which would give other numbers is never handed out.
+    """
     base, wanted = (resolved(settings, confined(target)) for settings in (top, pin))
     changes = changes_between(base, wanted)
     with suppress(InputError):
@@ -87,8 +90,10 @@ def _remove_unused_sheets(target: Path, every: Sequence[Changes]) -> None:
 
 
 def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
-    """Gives the pins that needed a scenario file of their own."""
-    files, runs, apart = dict[str, bytes](), dict[str, Changes](), []
+    """Write the scenario, and return the pins that needed a file of their own."""
+    files = dict[str, bytes]()
+    runs = dict[str, Changes]()
+    apart = []
     top, *pins = (
         gathered(folder.run(setup), folder.sources(setup), files)
         for setup in (work.present, *work.pins.values())
@@ -108,7 +113,7 @@ def write_scenario(folder: WorkFolder, work: Work, target: Path) -> list[str]:
 
 
 def as_zip(folder: WorkFolder, work: Work, with_report: bool) -> tuple[bytes, str]:
-    """And what the user must be told of it, if anything."""
+    """Return the archive, and what the user must be told of it, if anything."""
     with (
         writing_to(Path(tempfile.gettempdir())),
         tempfile.TemporaryDirectory() as name,
@@ -117,13 +122,16 @@ def as_zip(folder: WorkFolder, work: Work, with_report: bool) -> tuple[bytes, st
         apart = write_scenario(folder, work, target := Path(name))
         remark = (
             f"Not a run of the scenario, but in a file of its own, and not in its report: {quoted(apart)}. "
-        ) * bool(apart)
+            if apart
+            else ""
+        )
         if with_report:  # not from within that folder, where a dropped file could stand in for a module
             arguments = map(str, ["run", target / OWN_NAME, "--out", target / "results"])
             ended = subprocess.run([sys.executable, "-m", "assess", *arguments], capture_output=True)
             said = without_folders((ended.stdout + ended.stderr).decode(errors="replace"))
             (target / "what assess run said.txt").write_text(said, "utf-8")
-            remark += "A run failed. The text file in the download says why." * bool(ended.returncode)
+            if ended.returncode:
+                remark += "A run failed. The text file in the download says why."
         for path in sorted(path for path in target.rglob("*") if path.is_file() and path.name != ".lock"):
             archive.write(path, path.relative_to(target))
     return buffer.getvalue(), remark

@@ -16,7 +16,7 @@ from .tables import rename
 
 
 def _put(table: Changes, key: str, value: Any) -> None:
-    """An empty value leaves the key to its default."""
+    """Set a key. An empty value leaves the key to its default."""
     table.pop(key, None)
     table.update({key: value} if value else {})
 
@@ -26,9 +26,14 @@ def _toggled(names: list[str], name: str, is_in: bool) -> list[str]:
 
 
 def _file(settings: Changes, place: str, name: str) -> None:
-    """The place is a key of [data], or "indices 1" for the second table of indices. An empty name empties it."""
-    data, (key, _, number) = settings.setdefault("data", {}), place.partition(" ")
-    names, position = as_list(data.get(key)), int(number or 0)
+    """Set a file.
+
+    The place is a key of [data], or "indices 1" for the second table of indices. An empty name empties it.
+    """
+    data = settings.setdefault("data", {})
+    key, _, number = place.partition(" ")
+    names = as_list(data.get(key))
+    position = int(number or 0)
     if old := names[position : position + 1] if name else ():
         is_elsewhere = any(old[0] in as_list(data.get(other)) for other in {"catch", "indices"} - {key})
         rename(data, {} if is_elsewhere else {old[0]: name})
@@ -38,13 +43,14 @@ def _file(settings: Changes, place: str, name: str) -> None:
 
 
 def is_a_variance(name: str) -> bool:
-    """Its range is shown and typed as one of the SD."""
+    """Return whether a prior is on a variance, whose range is shown and typed as one of the SD."""
     return name.endswith("_variance")
 
 
 def _prior(settings: Changes, name: str, texts: list[str]) -> None:
-    """Two equal ends fix the parameter, and two empty ones leave it to its default."""
-    priors, ends = settings.setdefault("priors", {}), [number_in(text) for text in texts if text.strip()]
+    """Set a prior. Two equal ends fix the parameter, and two empty ones leave it to its default."""
+    priors = settings.setdefault("priors", {})
+    ends = [number_in(text) for text in texts if text.strip()]
     if is_a_variance(name):
         if any(end < 0 for end in ends):
             raise InputError("An SD cannot be negative.")
@@ -57,15 +63,16 @@ def _prior(settings: Changes, name: str, texts: list[str]) -> None:
 
 
 def _status_prior(settings: Changes, _: None, texts: list[str]) -> None:
-    """It replaces any on the same quantity in that year."""
-    of, (year, *ends) = texts[0], map(number_in, texts[1:])
+    """Set a status prior. It replaces any on the same quantity in that year."""
+    of = texts[0]
+    year, *ends = map(number_in, texts[1:])
     new = {"year": int(year) if year.is_integer() else year, "of": of, "dist": "lognormal", "range": ends}
     others = [each for each in settings.get("status_priors", []) if (each["year"], each["of"]) != (year, of)]
     settings["status_priors"] = [*others, new]
 
 
 def _tacs(settings: Changes, _: None, text: str) -> None:
-    """In a scenario, TACs alone would displace the policies around the advice."""
+    """Set the TACs. In a scenario, TACs alone would displace the policies around the advice."""
     projection = settings.setdefault("projection", {})
     _put(projection, "tacs", numbers_in(text))
     projection.setdefault("advice_multipliers", AROUND_THE_ADVICE)
@@ -80,11 +87,15 @@ def set_key(settings: Changes, run: Run | None, place: list[str], typed: str | b
 
 
 def side_effects(old: Run, new: Run) -> str:
-    """Some defaults go with a default prior, and change when that is replaced. The data's notices have their place."""
+    """Describe what else an edit changed.
+
+    Some defaults go with a default prior, and change when that is replaced. The data's notices have their place.
+    """
     told = [notice for notice in new.notices if notice not in (*old.notices, *new.stock.notices)]
     if old.written.model != new.written.model:
         return " ".join(told)
-    given, before = {*old.written.options, *new.written.options}, old.options.model_dump()
+    given = {*old.written.options, *new.written.options}
+    before = old.options.model_dump()
     for key, value in new.options.model_dump().items():
         if key not in given and value != before[key]:
             was, now = (setting_in_words(key, each) for each in (before[key], value))
@@ -95,8 +106,10 @@ def side_effects(old: Run, new: Run) -> str:
 
 
 def cures(run: Run) -> dict[str, Changes]:
-    """Samplers' settings to try when a fit has not converged, the likeliest first."""
-    sampler, usual, found = run.sampler, next(iter(run.model.samplers)), dict[str, Changes]()
+    """Return the samplers' settings to try when a fit has not converged, the likeliest first."""
+    sampler = run.sampler
+    usual = next(iter(run.model.samplers))
+    found = dict[str, Changes]()
     if not isinstance(sampler, NutsSettings):
         return {"Fit by NUTS": {"method": "nuts"}} if "nuts" in run.model.samplers else {}
     if (sampler.draws < NutsSettings().draws and "draws" in run.written.sampler) or not sampler.retry:
@@ -111,7 +124,8 @@ def cures(run: Run) -> dict[str, Changes]:
 
 
 def _series(settings: Changes, name: str, is_on: bool) -> None:
-    data, effort = settings["data"], settings.get("options", {}).get("effort_series", [])
+    data = settings["data"]
+    effort = settings.get("options", {}).get("effort_series", [])
     _put(data, "drop_series", _toggled(data.get("drop_series", []), name, not is_on))
     if is_on and "series" in data and name not in effort:
         data["series"] = _toggled(data["series"], name, is_in=True)

@@ -87,7 +87,7 @@ class Meeting:
         self.folder.close()
 
     def outcome_of(self, run: Run) -> Outcome | None:
-        """A damaged fit is made again."""
+        """Return a saved fit's outcome. A damaged fit is made again."""
         file = self.folder.fit_file(run)
         try:
             return _saved_outcome(file, file.stat().st_mtime_ns)
@@ -150,8 +150,8 @@ class Meeting:
     async def _fit(self, fitting: Fitting) -> None:
         failure, is_first = "", not (fitting.pin or fitting.with_peels)
         try:
-            outlook = partial(before_the_indices, fitting.run)
-            implied = await asyncio.wrap_future(self.worker.submit(outlook)) if is_first else None
+            preview = partial(before_the_indices, fitting.run)
+            implied = await asyncio.wrap_future(self.worker.submit(preview)) if is_first else None
             saved = asyncio.wrap_future(self.worker.submit(partial(_fit_and_save, fitting.run, fitting.file)))
             if implied:
                 await asyncio.shield(self._publish(fitting, partial(self.implied.set, implied)))
@@ -185,7 +185,7 @@ class Meeting:
 
     @contextmanager
     def surviving(self) -> Iterator[None]:
-        """An error that escaped would end the page's session."""
+        """Catch and show any error. An error that escaped would end the page's session."""
         try:
             yield
         except Exception as error:
@@ -203,7 +203,7 @@ class Meeting:
         self.remark.set(f"{opened.problem * (not is_told)} {opened.remark}".strip())
 
     def upload(self, files: list[tuple[str, Path]]) -> None:
-        """What cannot be fitted never replaces what can."""
+        """Take the dropped files. What cannot be fitted never replaces what can."""
         self.refused.set(None)
         opened = dropped(self.folder, files, is_whole=bool(self.last_run()))
         if opened.problem and self.last_run():
@@ -250,7 +250,7 @@ class Meeting:
         self._wants_pins = self._wants_peels = False
 
     def compare(self, is_shown: bool) -> None:
-        """A pin without a saved fit is fitted only once it is looked at."""
+        """Fit the pins for comparison. A pin without a saved fit is fitted only once it is looked at."""
         self._wants_pins = is_shown
         self.refresh()
 

@@ -16,6 +16,7 @@ from assess.data import limits
 from assess.data.files.table import Table
 from assess.data.files.text import read_bytes
 from assess.errors import InputError
+from assess.migrations import EARLIER_DEFAULTS
 from assess.models.common.wording import quoted
 from assess.results.saved import saved_estimate
 from assess.scenario.bundled import OWN_NAME, bundled_scenarios
@@ -44,7 +45,7 @@ class Opened(NamedTuple):
 
 @cache
 def bundled_stocks() -> dict[str, str]:
-    """The titles of those that need no other scenario fitted first."""
+    """Return the titles of those that need no other scenario fitted first."""
     found = {name: read_settings(path) for name, path in bundled_scenarios().items()}
     return {
         name: top["title"]
@@ -54,7 +55,7 @@ def bundled_stocks() -> dict[str, str]:
 
 
 def _own_name(name: str) -> str:
-    """Without its folders, so that no name can place a file elsewhere."""
+    """Return a file's name without its folders, so that no name can place a file elsewhere."""
     own = PureWindowsPath(name).name
     is_odd = not own.strip(". ") or DEVICE_NAMES.fullmatch(own.partition(".")[0]) or not own.isprintable()
     if is_odd or set(own) & set(':*?"<>|') or len(own.encode()) > LONGEST_NAME:
@@ -97,15 +98,19 @@ def _contents(files: Iterable[tuple[str, Path]]) -> dict[str, bytes]:
 
 
 def _left_out(scenario: Scenario) -> str:
-    tables = ["ensemble"] * bool(scenario.ensemble) + list(scenario.closed_loop)
+    tables = (["ensemble"] if scenario.ensemble else []) + list(scenario.closed_loop)
     extra = len(scenario.runs) - 1 - MOST_PINS
-    parts = [f"its {quoted(tables)}"] * bool(tables) + [f"its last {extra} runs"] * (extra > 0)
-    return f"The app, and so its download, leaves out {' and '.join(parts)}." * bool(parts)
+    parts = ([f"its {quoted(tables)}"] if tables else []) + ([f"its last {extra} runs"] if extra > 0 else [])
+    return f"The app, and so its download, leaves out {' and '.join(parts)}." if parts else ""
 
 
 def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Iterable[Path]) -> Opened:
-    """Its runs become pins. So do any of the `others` that a download wrote for a pin."""
-    scenario, files = read_scenario(path, sources), dict[str, bytes]()
+    """Return the work that a scenario holds.
+
+    Its runs become pins. So do any of the `others` that a download wrote for a pin.
+    """
+    scenario = read_scenario(path, sources)
+    files = dict[str, bytes]()
     if not scenario.base.has_stock or scenario.stocks or scenario.base.stock.estimates:
         raise InputError(f"The app fits one stock, from its own tables. Fit {path.name} with assess run.")
     base, *runs = list(scenario.runs.values())[: MOST_PINS + 1]
@@ -113,9 +118,11 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
     names = {name for run in (base, *runs) for name in every_name({"data": run.written.data})}
     if sources.is_confined and len(set(map(sources.path, names))) < len(set(map(PureWindowsPath, names))):
         raise InputError(f"{path.name} names files that differ only in their folder. Rename one of them.")
-    present, pins = gathered(base, sources, files), dict[str, Changes]()
+    present = gathered(base, sources, files)
+    pins = dict[str, Changes]()
     for run in runs:
-        name, settings = pin_name(run.written.description), gathered(run, sources, files)
+        name = pin_name(run.written.description)
+        settings = gathered(run, sources, files)
         if name:
             settings.pop("description")
             settings |= {key: present[key] for key in present.keys() & {"description"}}
@@ -124,6 +131,7 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
     work = Work(Setup(present, stored), {name: Setup(settings, stored) for name, settings in pins.items()})
     # A prior from a life history is now an ordinary one, so this is the last chance to say where it came from.
     _, notices = with_biology(scenario.written, sources.prior_from)
+    notices += {EARLIER_DEFAULTS}.intersection(notice for run in (base, *runs) for notice in run.notices)
     return Opened(work, " ".join([*notices, _left_out(scenario)]).strip())
 
 
@@ -137,12 +145,15 @@ def _of_dropped_scenario(folder: WorkFolder, stored: Setup, given: Mapping[str, 
         work = replace(folder.work, present=replace(stored, settings=own))
         return Opened(work, problem=folder.without_paths(stored, str(problem)))
     earlier = [each.name for each in folder.files(opened.work.present) if each.name not in given]
-    return opened._replace(remark=f"It uses {quoted(earlier)}, from before. " * bool(earlier) + opened.remark)
+    return opened._replace(
+        remark=(f"It uses {quoted(earlier)}, from before. " if earlier else "") + opened.remark
+    )
 
 
 def _tables(folder: WorkFolder, setup: Setup, file: str) -> list[Table]:
-    """Of a workbook, one sheet is enough, and its notes are passed over."""
-    found, problems = list[Table](), list[InputError]()
+    """Return a file's tables. Of a workbook, one sheet is enough, and its notes are passed over."""
+    found = list[Table]()
+    problems = list[InputError]()
     for name in tables_in([folder.sources(setup).folder / file]):
         try:
             found.append(folder.table(setup, name))
@@ -154,7 +165,7 @@ def _tables(folder: WorkFolder, setup: Setup, file: str) -> list[Table]:
 
 
 def _in_use(folder: WorkFolder, setup: Setup) -> dict[str, list[Table]]:
-    """By their keys, without those that cannot be read."""
+    """Return the tables in use by their keys, without those that cannot be read."""
     found = dict[str, list[Table]]()
     for key, names in named_files(setup.settings).items():
         with suppress(InputError):
@@ -163,19 +174,24 @@ def _in_use(folder: WorkFolder, setup: Setup) -> dict[str, list[Table]]:
 
 
 def with_roles_that_hold(folder: WorkFolder, setup: Setup) -> tuple[Setup, str]:
-    """After a change of tables, what was declared of columns that are gone is dropped, and told."""
-    settings, tables = deepcopy(setup.settings), _in_use(folder, setup)
+    """Return the settings, and a remark.
+
+    After a change of tables, what was declared of columns that are gone is dropped, and told.
+    """
+    settings = deepcopy(setup.settings)
+    tables = _in_use(folder, setup)
     if not tables or tables.keys() != named_files(settings).keys() or folder.valid_run(setup):
         return setup, ""
     lost = forget_the_absent(settings, tables)
-    return replace(setup, settings=settings), f"What was set for {quoted(lost)} no longer applies. " * bool(
-        lost
-    )
+    return replace(
+        setup, settings=settings
+    ), f"What was set for {quoted(lost)} no longer applies. " if lost else ""
 
 
 def _beside(tables: Sequence[Table], old: Mapping[str, list[Table]], settings: Changes) -> list[str]:
     """Put each table that revises one of the `old`, or gives its errors, in its place. Return the others."""
-    others, open_places = [], {table.name: (key, table) for key, own in old.items() for table in own}
+    others = []
+    open_places = {table.name: (key, table) for key, own in old.items() for table in own}
     for table in tables:
         is_of_errors = keys_for(table) == {ERRORS}
         revised = [
@@ -208,7 +224,7 @@ def _placed(
             if own != named_files(before.settings).get(key)
         }
         told = [f"{quoted(own)} now gives the {key.replace('_', ' ')}. " for key, own in placed.items()]
-        return settings, "".join(told) + "Your settings are kept. " * bool(told), []
+        return settings, "".join(told) + ("Your settings are kept. " if told else ""), []
     if not is_whole and set(settings) <= {"data"}:  # files are still being dropped in
         earlier = {table.name: table for own in old.values() for table in own}
         data, asked = sorted_out((earlier | {table.name: table for table in tables}).values())
@@ -242,10 +258,10 @@ def _of_tables(folder: WorkFolder, stored: Setup, files: Sequence[str], is_whole
 
 
 def answers(settings: Changes) -> dict[str, str]:
-    """What a table whose role is not certain could be, by its place in [data]."""
+    """Return what a table whose role is not certain could be, by its place in [data]."""
     named = named_files(settings)
     found = {
-        key: label + ", in place of the present ones" * (key in named)
+        key: label + (", in place of the present ones" if key in named else "")
         for key, label in (("catch", "Catches"), ("indices", "Indices"))
     }
     if "indices" in named:
@@ -254,7 +270,7 @@ def answers(settings: Changes) -> dict[str, str]:
 
 
 def answered(folder: WorkFolder, asked: Sequence[str], answer: str) -> Opened:
-    """The first of the tables `asked` about takes the place that the user gave it."""
+    """Return the work after an answer. The first of the tables `asked` about takes the place that the user gave it."""
     setup, (name, *rest) = folder.work.present, asked
     settings = deepcopy(setup.settings)
     if answer == "new":
@@ -267,21 +283,24 @@ def answered(folder: WorkFolder, asked: Sequence[str], answer: str) -> Opened:
 
 
 def _main_scenario(place: Path, names: Iterable[str]) -> str:
-    """Any others are for its priors, or its pins."""
+    """Return the main scenario file. Any others are for its priors, or its pins."""
     scenarios = sorted(filter(is_scenario, names), key=lambda name: name != OWN_NAME)
     with_data = (name for name in scenarios if "data" in read_settings(place / name))
     return next(with_data, "")
 
 
 def _as_before(name: str, earlier: Iterable[str]) -> str:
-    """A browser numbers the copies that it saves, and some systems ignore letter case."""
+    """Return the name under which a file is already known.
+
+    A browser numbers the copies that it saves, and some systems ignore letter case.
+    """
     return next(
         (each for each in earlier if each.casefold() == re.sub(r" \(\d+\)(?=\.)", "", name).casefold()), name
     )
 
 
 def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: bool = False) -> Opened:
-    """Raises InputError for what is neither a table nor a scenario."""
+    """Return the work that dropped files give. Raises InputError for what is neither a table nor a scenario."""
     given, before = _contents(files), folder.work.present
     kept = {path.name: path.read_bytes() for path in folder.files(before)}
     renamed = {name if name in kept else _as_before(name, kept): content for name, content in given.items()}
@@ -302,7 +321,7 @@ def dropped(folder: WorkFolder, files: Iterable[tuple[str, Path]], is_whole: boo
 
 
 def own_scenario(folder: WorkFolder, path: Path) -> Opened:
-    """One that the command names, or a bundled one. Its files may be anywhere, and are copied in."""
+    """Open the scenario that the command names, or a bundled one. Its files may be anywhere, and are copied in."""
     if path.suffix.casefold() != ".zip":
         return _of_scenario(
             folder, path, Sources(path.parent, saved_estimate), sorted(path.parent.glob(OWN_FILE))

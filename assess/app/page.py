@@ -45,7 +45,7 @@ def page() -> Any:
     )
     tacs = ui.div(ui.output_ui("typed_tacs"), ui.HTML(fixed.slider()), class_="two")
     panels = [
-        ui.nav_panel(title, *[tacs] * (title == "TAC"), *map(ui.output_ui, outputs))
+        ui.nav_panel(title, *([tacs] if title == "TAC" else []), *map(ui.output_ui, outputs))
         for title, outputs in TABS.items()
     ]
     tools = ui.div(*map(ui.output_ui, ("progress", "activity", "history")), class_="tools")
@@ -68,7 +68,8 @@ def _show(output: Outputs, name: str, view: Callable[[], views.Shown]) -> None:
     @output(id=name)
     @render.ui
     def _() -> ui.HTML | None:
-        values, template = view(), template_engine("assess.app").get_template(f"{name}.html")
+        values = view()
+        template = template_engine("assess.app").get_template(f"{name}.html")
         return ui.HTML(template.render(**values)) if values else None
 
 

@@ -41,7 +41,8 @@ class Guard:
         self.hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
 
     def _refusal(self, scope: Any) -> tuple[int, str] | None:
-        headers, (_, token, *_) = Headers(scope=scope), f"{scope['path']}/".split("/")
+        headers = Headers(scope=scope)
+        _, token, *_ = f"{scope['path']}/".split("/")
         if (host := headers.get("host")) not in self.hosts or headers.get(
             "origin", f"http://{host}"
         ) != f"http://{host}":
@@ -82,7 +83,7 @@ def _listening(port: int) -> socket.socket:
 
 
 def _work_folder(given: Path | None) -> WorkFolder:
-    """If none is given, a second app takes a second folder."""
+    """Return the folder for the work. If none is given, a second app takes a second folder."""
     numbers = count(1)
     while not given:
         with suppress(InUse):
@@ -91,23 +92,30 @@ def _work_folder(given: Path | None) -> WorkFolder:
 
 
 def start_from(folder: WorkFolder, scenario: Path) -> str:
-    """Gives a remark. The same command again comes back to the work, unless the scenario or its data have changed."""
+    """Open a scenario, and return a remark.
+
+    The same command again comes back to the work, unless the scenario or its data have changed.
+    """
     opened = own_scenario(folder, scenario)
     if (origin := hashlib.sha256(repr(opened.work).encode()).hexdigest()) == folder.origin:
         is_changed = opened.work != folder.work
         return (
-            f"This is your work as you left it. Drop in {scenario.name} to start from it again." * is_changed
+            f"This is your work as you left it. Drop in {scenario.name} to start from it again."
+            if is_changed
+            else ""
         )
-    earlier = " Undo brings back your earlier work." * bool(folder.work.present.settings)
+    earlier = " Undo brings back your earlier work." if folder.work.present.settings else ""
     folder.origin = origin
     folder.record(opened.work)
     return (opened.remark + earlier).strip()
 
 
 def launch(scenario: Path | None, port: int, opens_browser: bool, work: Path | None = None) -> None:
-    """Until Ctrl-C. A `port` of zero takes any that is free."""
+    """Serve the app until Ctrl-C. A `port` of zero takes any that is free."""
     os.umask(0o077)
-    listener, token, folder = _listening(port), secrets.token_urlsafe(24), _work_folder(work)
+    listener = _listening(port)
+    token = secrets.token_urlsafe(24)
+    folder = _work_folder(work)
     with closing(Meeting(folder, start_from(folder, scenario) if scenario else "")) as meeting:
         port = listener.getsockname()[1]
         app = App(page(), partial(serve_session, meeting), static_assets={"/static": STATIC})

@@ -22,7 +22,17 @@ from assess.scenario.schema import Changes, RunSettings
 
 SECTIONS = {"": "The stock", "data": "Data", "options": "Model", "projection": "Advice", "sampler": "Sampler"}
 # These have controls of their own, or no use in the app.
-ELSEWHERE = {*FILE_KEYS, *SECTIONS, "model", "method", "priors", "status_priors", "diagnostics", "use_cv"}
+ELSEWHERE = {
+    *FILE_KEYS,
+    *SECTIONS,
+    "model",
+    "method",
+    "priors",
+    "status_priors",
+    "diagnostics",
+    "use_cv",
+    "observations",
+}
 ELSEWHERE |= {"columns", "series", "drop_series", "series_columns", "fleets", "effort_series", "tacs"}
 ELSEWHERE |= {"stock_column", "estimated_fleets"}
 
@@ -38,7 +48,10 @@ class Control(NamedTuple):
 
 
 def schemas(run: Run | None) -> dict[str, type[Settings]]:
-    """By section. Until the files can be read, there are only the settings that may help with that."""
+    """Return the settings' schemas by section.
+
+    Until the files can be read, there are only the settings that may help with that.
+    """
     found: dict[str, type[Settings]] = {"": RunSettings, "data": DataSettings}
     if run:
         found |= {
@@ -51,14 +64,14 @@ def schemas(run: Run | None) -> dict[str, type[Settings]]:
 
 @cache
 def _forms(schema: type[Settings]) -> dict[str, list[dict[str, Any]]]:
-    """By key: the JSON schema of each form that its value may take."""
+    """Return by key the JSON schema of each form that its value may take."""
     return {key: each.get("anyOf", [each]) for key, each in schema.model_json_schema()["properties"].items()}
 
 
 def as_text(value: Any) -> str:
-    """As it would be typed."""
+    """Return a value as it would be typed."""
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(list_changes(value))} }}" * bool(value)
+        return f"{{ {', '.join(list_changes(value))} }}" if value else ""
     if isinstance(value, list) and all(isinstance(each, int | float) for each in value):
         return "; ".join(map(as_text, value))
     if isinstance(value, float):
@@ -67,7 +80,8 @@ def as_text(value: Any) -> str:
 
 
 def controls(section: str, settings: Changes, run: Run | None) -> Iterator[Control]:
-    schema, stated = schemas(run)[section], run.settings if run else {}
+    schema = schemas(run)[section]
+    stated = run.settings if run else {}
     given, in_effect = ((each.get(section, {}) if section else each) for each in (settings, stated))
     for key, field in schema.model_fields.items():
         if key in ELSEWHERE:
@@ -82,7 +96,7 @@ def controls(section: str, settings: Changes, run: Run | None) -> Iterator[Contr
 
 
 def number_in(text: str) -> float:
-    """With either decimal mark. A point is always one."""
+    """Read a number with either decimal mark. A point is always one."""
     found = readings(text.strip())
     if not found:
         raise InputError(f'"{text}" is not a number. Write it as in 0.25 or 1500.')
@@ -92,7 +106,7 @@ def number_in(text: str) -> float:
 
 
 def numbers_in(text: str) -> list[float]:
-    """Parted by spaces or semicolons. So a comma between digits is a decimal mark."""
+    """Read numbers that are parted by spaces or semicolons. So a comma between digits is a decimal mark."""
     parts = re.split(r",?[\s;]+", text.strip(" ,;")) if text.strip(" ,;") else []
     if re.search(r"\d 0\d\d\b|^\d\d? \d{3}$|\d{3},\d{4}", text.strip()):
         raise InputError(
@@ -106,7 +120,10 @@ def _of_type(number: float, types: set[Any]) -> float | int:
 
 
 def value_in(text: str, section: str, key: str, run: Run | None) -> Any:
-    """None leaves the key to its default. Whether the value will do is for the scenario's reader to say."""
+    """Read a typed value.
+
+    None leaves the key to its default. Whether the value will do is for the scenario's reader to say.
+    """
     if key not in (known := _forms(schemas(run)[section])) or key in ELSEWHERE:
         raise InputError(f'This model has no setting "{key}".')
     types = {form.get("type") for form in known[key]}

@@ -26,7 +26,7 @@ def is_scenario(name: str) -> bool:
 
 
 def tables_in(paths: Iterable[Path]) -> Iterator[str]:
-    """Each file, or each filled sheet of a workbook that has several."""
+    """Yield each file, or each filled sheet of a workbook that has several."""
     for path in (path for path in paths if not is_scenario(path.name)):
         filled = []
         with suppress(InputError):  # the reader will say so
@@ -36,7 +36,7 @@ def tables_in(paths: Iterable[Path]) -> Iterator[str]:
 
 
 def _words(name: str) -> list[str]:
-    """Of a workbook, it is the sheet's name that counts."""
+    """Return the words of a table's name. Of a workbook, it is the sheet's name that counts."""
     return [term for term in known.terms(name.partition("#")[2] or Path(name).stem) if not term.isdigit()]
 
 
@@ -46,8 +46,9 @@ def is_notes(table: Table) -> bool:
 
 
 def keys_for(table: Table) -> set[str]:
-    """The keys of [data] that its name and its headings speak for. None if they say nothing, or disagree."""
-    said, kinds = _words(table.name), evident_kinds(table)
+    """Return the keys of [data] that its name and its headings speak for. None if they say nothing, or disagree."""
+    said = _words(table.name)
+    kinds = evident_kinds(table)
     is_rate = not (known.RATE | known.INDEX | known.SURVEY).isdisjoint(said)
     is_catch = not known.CATCH.isdisjoint(said) and (not is_rate or "and" in said)
     errors = (known.SPREADS | known.LOOSE_SPREADS) & set(said)
@@ -74,7 +75,7 @@ def sorted_out(tables: Iterable[Table]) -> tuple[dict[str, str], list[str]]:
 
 
 def _cells(table: Table) -> dict[tuple[str, ...], float]:
-    """Each number, by its column and by the year and the labels of its row."""
+    """Return each number, by its column and by the year and the labels of its row."""
     first = table.year_column or table.columns[0]
     labels = [first, *filter(table.holds_words, table.columns)]
     rows = list(zip(*(map(str.casefold, table.text(name)) for name in labels), strict=True))
@@ -87,7 +88,9 @@ def _cells(table: Table) -> dict[tuple[str, ...], float]:
 
 
 def is_revision(new: Table, old: Table) -> bool:
-    """Whether it has the other's headings in any letter case, and mostly its values, or else its name and near them."""
+    """Return whether it has the other's headings in any letter case, and mostly its values, or else its name and near
+    them.
+    """
     now, before = _cells(new), _cells(old)
     changes = [abs(np.log(now[place] / before[place])) for place in now.keys() & before.keys()]
     has_its_name = len({plain(VERSION.sub("", each.name)) for each in (new, old)}) == 1

@@ -17,6 +17,7 @@ from assess.checks.priority import COLLAPSE
 from assess.data.files.table import Table
 from assess.errors import InputError
 from assess.models import MODELS
+from assess.models.common.interface import all_parameters
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import Prior, StatusPrior, describe, quantile
 from assess.models.common.wording import name_parts
@@ -30,7 +31,7 @@ from assess.results.comparisons import across_runs, sampler_groups, sampler_tabl
 from assess.results.saved import load, outcome_of
 from assess.runner.reprojection import reproject
 from assess.scenario.projection_settings import AROUND_THE_ADVICE
-from assess.scenario.run import Run
+from assess.scenario.run import Run, kind_of
 
 from . import settings_form
 from .columns import menus
@@ -95,7 +96,7 @@ def progress(meeting: Meeting) -> Shown:
 
 
 def _preview(table: Table, problem: str) -> dict[str, Any]:
-    """Its rows, and the row and column that the reader's message names, if it names any of this table."""
+    """Return its rows, and the row and column that the reader's message names, if it names any of this table."""
     found = re.search(rf"(?:^|: ){re.escape(table.name)}, row (\d+): (.*)", problem, re.DOTALL)
     number, said = (int(found[1]), found[2]) if found else (None, "")
     place = next((place for place, (own, _) in enumerate(table.rows) if own == number), 0)
@@ -110,7 +111,7 @@ def _preview(table: Table, problem: str) -> dict[str, Any]:
 
 
 def _previews(folder: WorkFolder, setup: Setup, problem: str) -> Iterator[dict[str, Any]]:
-    """Each table once, with its menus. Where the reader gets no further than the cells, the banner says why."""
+    """Yield each table once, with its menus. Where the reader gets no further than the cells, the banner says why."""
     try:
         layouts = folder.layouts(setup)
     except InputError:
@@ -124,10 +125,10 @@ def _previews(folder: WorkFolder, setup: Setup, problem: str) -> Iterator[dict[s
 
 
 def _file_menus(named: Mapping[str, list[str]], offered: list[str]) -> Iterator[tuple[str, str, str]]:
-    """The place, the label and the choice of each. Indices have one more while a table is to spare."""
+    """Yield the place, the label and the choice of each. Indices have one more while a table is to spare."""
     has_spare = "indices" in named and len(offered) > len({name for own in named.values() for name in own})
     for key, label in FILES.items():
-        names = named.get(key, [""]) + [""] * (key == "indices" and has_spare)
+        names = named.get(key, [""]) + ([""] if key == "indices" and has_spare else [])
         yield from (
             (f"{key} {n}" if n else key, "More indices" if n else label, name) for n, name in enumerate(names)
         )
@@ -157,12 +158,10 @@ def choices(meeting: Meeting) -> Shown:
         return None
     settings = meeting.work().present.settings
     model = MODELS.get(settings.get("model", last.written.model), type(last.model))
-    series, off = (
-        last.stock.indices.groupby("series", sort=False)["used"].any(),
-        settings["data"].get("drop_series", []),
-    )
+    series = last.stock.indices.groupby("series", sort=False)["used"].any()
+    off = settings["data"].get("drop_series", [])
     return {
-        "models": {name: each.title for name, each in MODELS.items() if each.reads == "stock"},
+        "models": {name: each.title for name, each in MODELS.items() if kind_of(each) == "stock"},
         "model": model,
         "method": settings.get("sampler", {}).get("method", next(iter(model.samplers))),
         "series": {
@@ -174,7 +173,7 @@ def choices(meeting: Meeting) -> Shown:
 
 
 def _simple_priors(run: Run) -> dict[str, Prior | float]:
-    """Those that a range can state."""
+    """Return those that a range can state."""
     return {
         name: prior
         for name, prior in run.priors.items()
@@ -183,16 +182,21 @@ def _simple_priors(run: Run) -> dict[str, Prior | float]:
 
 
 def _prior_rows(meeting: Meeting, are_of_errors: bool) -> Iterator[dict[str, Any]]:
-    """Those on the errors are kept off the first screen. A range that was refused stays as it was typed."""
+    """Yield a row for each prior.
+
+    Those on the errors are kept off the first screen. A range that was refused stays as it was typed.
+    """
     if not (run := meeting.last_run()):
         return
-    parameters, given = run.model.all_parameters(), meeting.work().present.settings.get("priors", {})
+    parameters = all_parameters(run.model)
+    given = meeting.work().present.settings.get("priors", {})
     for name, prior in _simple_priors(run).items():
         if are_of_errors != bool(is_a_variance(name) or name == "rho" or parameters[name].groups):
             continue
         typed = given[name].get("range") if isinstance(given.get(name), dict) else None
         ends, digits = (typed, 6) if typed else (quantile(prior, [0.025, 0.975]), 3)
-        power, meaning = (0.5 if is_a_variance(name) else 1), parameters[name].meaning
+        power = 0.5 if is_a_variance(name) else 1
+        meaning = parameters[name].meaning
         shown = (math.copysign(abs(end) ** power, end) for end in ends)
         yield {
             "name": name,
@@ -207,7 +211,8 @@ def ranges(meeting: Meeting) -> Shown:
 
 
 def settings(meeting: Meeting) -> Shown:
-    run, given = meeting.last_run(), meeting.work().present.settings
+    run = meeting.last_run()
+    given = meeting.work().present.settings
     if not named_files(given):
         return None
     sections = {key: list(settings_form.controls(key, given, run)) for key in settings_form.schemas(run)}
@@ -219,8 +224,9 @@ def settings(meeting: Meeting) -> Shown:
 
 
 def status_priors(meeting: Meeting) -> Shown:
-    """Catches alone make no valid run until they have one."""
-    run, given = meeting.last_run(), meeting.work().present.settings
+    """Return the rows of the status priors. Catches alone make no valid run until they have one."""
+    run = meeting.last_run()
+    given = meeting.work().present.settings
     if not named_files(given):
         return None
     priors = list(map(value_in_words, given.get("status_priors", [])))
@@ -232,7 +238,7 @@ def prior_plot(meeting: Meeting) -> Shown:
         return None
     priors = {name: prior for name, prior in _simple_priors(run).items() if isinstance(prior, Prior)}
     texts = {
-        name: describe(prior) + ", a default" * (name in run.assumed_priors)
+        name: describe(prior) + (", a default" if name in run.assumed_priors else "")
         for name, prior in run.priors.items()
     }
     return {
@@ -242,11 +248,14 @@ def prior_plot(meeting: Meeting) -> Shown:
 
 
 def implied(meeting: Meeting) -> Shown:
-    run, found = meeting.run(), meeting.implied()
+    run = meeting.run()
+    found = meeting.implied()
     if run and found:
-        paths, checks = found.tables.get("prior_predictive"), list(found.checks)
+        paths = found.tables.get("prior_predictive")
+        checks = list(found.checks)
     elif run and (outcome := meeting.outcome()):
-        paths, table = outcome.tables.get("prior_predictive"), outcome.tables["checks"]
+        paths = outcome.tables.get("prior_predictive")
+        table = outcome.tables["checks"]
         checks = list(table[table["check"] == COLLAPSE].itertuples())
     else:
         return None
@@ -276,10 +285,11 @@ def fit_plots(meeting: Meeting) -> Shown:
 
 
 def _differences(runs: Mapping[str, Run]) -> dict[str, list[str]]:
-    """Each setting on which the runs differ, with each run's value. The files are compared by their contents."""
+    """Return each setting on which the runs differ, with each run's value. The files are compared by their contents."""
 
     def flat(run: Run) -> dict[str, Any]:
-        stated, found = quick(run).settings, dict[str, Any]()
+        stated = quick(run).settings
+        found = dict[str, Any]()
         stated["data"] = {key: value for key, value in stated["data"].items() if key not in FILES}
         stated["data"]["indices"] = bool(run.stock.series)
         if len({each.sampler.method for each in runs.values()}) > 1:
@@ -298,8 +308,11 @@ def _differences(runs: Mapping[str, Run]) -> dict[str, list[str]]:
 
 
 def comparison(meeting: Meeting) -> Shown:
-    work, folder, present = meeting.work(), meeting.folder, meeting.run()
-    is_waiting, failures = bool(meeting.fitting()), meeting.failures()
+    work = meeting.work()
+    folder = meeting.folder
+    present = meeting.run()
+    is_waiting = bool(meeting.fitting())
+    failures = meeting.failures()
     runs = {name: run for name, setup in work.pins.items() if (run := folder.valid_run(setup))}
     if runs and present and folder.fit_file(present) not in map(folder.fit_file, runs.values()):
         runs[PRESENT] = present
@@ -323,8 +336,9 @@ def comparison(meeting: Meeting) -> Shown:
 
 
 def _pins(meeting: Meeting) -> dict[str, bool]:
-    """Whether each was fitted to other data than the present fit."""
-    work, is_valid = meeting.work(), bool(meeting.run())
+    """Return whether each was fitted to other data than the present fit."""
+    work = meeting.work()
+    is_valid = bool(meeting.run())
     return {
         name: is_valid and meeting.folder.has_other_data(setup, work.present)
         for name, setup in work.pins.items()

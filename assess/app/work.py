@@ -14,6 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from assess import migrations
 from assess.data.columns.roles import Layout
 from assess.data.files.table import Table
 from assess.data.layouts import read_layouts
@@ -26,7 +27,7 @@ from assess.results.saved import saved_estimate
 from assess.runner.fingerprint import fingerprint
 from assess.scenario.load import Sources
 from assess.scenario.resolve import resolve_run
-from assess.scenario.run import Run, model_named
+from assess.scenario.run import Run, kind_of, model_named
 from assess.scenario.schema import Changes, DiagnosticsSettings, RunSettings
 
 from .tables import rename
@@ -57,7 +58,7 @@ class Work:
 
 
 def named_files(settings: Changes) -> dict[str, list[str]]:
-    """By their keys in [data]. A sheet's name is left on."""
+    """Return the files that the settings name, by their keys in [data]. A sheet's name is left on."""
     items = data.items() if isinstance(data := settings.get("data"), dict) else ()
     found = {
         key: [name for name in as_list(own) if isinstance(name, str)]
@@ -72,7 +73,7 @@ def every_name(settings: Changes) -> list[str]:
 
 
 def file_and_sheet(sources: Sources, name: str) -> tuple[Path, str]:
-    """The sheet has its # in front."""
+    """Split a name into its file and its sheet. The sheet has its # in front."""
     if (path := sources.path(name)).exists():
         return path, ""
     file, mark, sheet = path.name.partition("#")
@@ -80,12 +81,17 @@ def file_and_sheet(sources: Sources, name: str) -> tuple[Path, str]:
 
 
 def gathered(run: Run, sources: Sources, files: dict[str, bytes]) -> Changes:
-    """A run's settings, for a folder of `files`. Its own are added to those, under another name if theirs is taken."""
-    settings = {"defaults": run.written.defaults, **run.written.model_dump(exclude_defaults=True)}
+    """Return a run's settings, for a folder of `files`.
+
+    Its own are added to those, under another name if theirs is taken.
+    """
+    settings = run.written.model_dump(exclude_defaults=True)
     names = {}
     for name in every_name(settings):
         path, sheet = file_and_sheet(sources, name)
-        content, own, count = path.read_bytes(), PureWindowsPath(path.name).name, 1
+        content = path.read_bytes()
+        own = PureWindowsPath(path.name).name
+        count = 1
         while any(each.casefold() == own.casefold() and files.get(own) != content for each in files):
             own = f"{path.stem}-{(count := count + 1)}{path.suffix}"
         files[own], names[name] = content, own + sheet
@@ -99,14 +105,19 @@ def confined(folder: Path) -> Sources:
 
 
 def resolved(settings: Changes, sources: Sources, is_strict: bool = True) -> Run:
-    """Unless it `is_strict`, what the model does not take is left out. It is there again on changing back."""
+    """Return the run of these settings.
+
+    Unless it `is_strict`, what the model does not take is left out. It is there again on changing back.
+    """
+    settings, named_sets = migrations.scenario(settings)
     written = validate(RunSettings, settings)
-    if model_named(written.model).reads != "stock":
+    if kind_of(model_named(written.model)) != "stock":
         raise InputError(f"The app fits stocks. Fit the {written.model} model with assess run.")
     given = [(section, key) for section in ("options", "priors") for key in getattr(written, section)]
     run = resolve_run("base", written, sources, {}, [] if is_strict else list(map(".".join, given)))
     lost = [f"{section}.{key}" for section, key in given if key not in getattr(run.written, section)]
-    return replace(run, notices=[*run.notices, *[f"This model does not use {quoted(lost)}."] * bool(lost)])
+    unused = [f"This model does not use {quoted(lost)}."] if lost else []
+    return migrations.with_notice(replace(run, notices=[*run.notices, *unused]), named_sets[""])
 
 
 @lru_cache(maxsize=64)
@@ -115,7 +126,7 @@ def _run(settings: str, folder: Path, is_strict: bool) -> Run:
 
 
 def quick(run: Run) -> Run:
-    """Without the further fits and the policies, which are for the full report."""
+    """Return the settings without the further fits and the policies, which are for the full report."""
     projection = run.projection.model_copy(update=FEW_POLICIES)
     return replace(run, diagnostics=DiagnosticsSettings(), projection=projection)
 
@@ -124,7 +135,8 @@ class WorkFolder:
     """For its owner alone, and for one app at a time."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._file = path.absolute(), path.absolute() / "work.json"
+        self.path = path.absolute()
+        self._file = path.absolute() / "work.json"
         self.steps, self.place = [Work()], 0
         self.origin = ""  # a digest of the scenario that the command last named
         self._lock = FileLock(self.path / ".lock", mode=0o600, thread_local=False)
@@ -157,7 +169,8 @@ class WorkFolder:
                 Work(Setup(**step["present"]), {name: Setup(**pin) for name, pin in step["pins"].items()})
                 for step in saved["steps"]
             ]
-            self.place, self.origin = range(len(self.steps))[saved["place"]], saved["origin"]
+            self.place = range(len(self.steps))[saved["place"]]
+            self.origin = saved["origin"]
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             if isinstance(error, InputError):
                 raise
@@ -166,7 +179,7 @@ class WorkFolder:
             ) from None
 
     def _save(self, steps: list[Work], place: int) -> None:
-        """A step counts only once it is on the disk."""
+        """Save the work. A step counts only once it is on the disk."""
         saved = {"format_version": FORMAT_VERSION, "origin": self.origin, "place": place}
         text = json.dumps(saved | {"steps": list(map(asdict, steps))}, default=str)
         write_atomically(self._file, text.encode())
@@ -186,7 +199,7 @@ class WorkFolder:
         self._save(self.steps, min(max(self.place + by, 0), len(self.steps) - 1))
 
     def store(self, files: Mapping[str, bytes]) -> str:
-        """Gives the name of their folder."""
+        """Store the files, and return the name of their folder."""
         listing = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in files.items())
         folder = self.path / "data" / hashlib.sha256(repr(listing).encode()).hexdigest()[:16]
         for name in (name for name in files if not (folder / name).exists()):
@@ -200,7 +213,7 @@ class WorkFolder:
         return sorted(self.sources(setup).folder.glob("*"))
 
     def run(self, setup: Setup) -> Run:
-        """Raises InputError."""
+        """Return the run of a setup, or raise InputError."""
         folder = self.sources(setup).folder
         try:
             return _run(json.dumps(setup.settings, default=str), folder, bool(setup.scenario))
@@ -222,13 +235,13 @@ class WorkFolder:
         return self.sources(setup).table(name, how)
 
     def layouts(self, setup: Setup) -> list[Layout]:
-        """Its tables with the roles that the reader gives their columns, doubts included. Raises InputError."""
+        """Return its tables with the roles that the reader gives their columns, doubts included. Raises InputError."""
         data = validate(DataSettings, setup.settings.get("data", {}), "data").model_dump(exclude_none=True)
         effort = as_list(setup.settings.get("options", {}).get("effort_series"))
         return read_layouts(data, partial(self.table, setup), effort, [])
 
     def has_other_data(self, setup: Setup, other: Setup) -> bool:
-        """Whether a table differs. Errors that only one has are shown among the settings."""
+        """Return whether a table differs. Errors that only one has are shown among the settings."""
 
         def content(own: Setup, key: str) -> list[tuple[bytes, str]]:
             places = (
@@ -240,7 +253,10 @@ class WorkFolder:
         return any(content(setup, key) != content(other, key) for key in {"indices", *shared})
 
     def fit_file(self, run: Run) -> Path:
-        """Its name changes with all that decides the fit, the release included."""
+        """Return the path of a run's saved fit.
+
+        Its name changes with all that decides the fit, the release included.
+        """
         return self.path / "fits" / f"{fingerprint(quick(run))[:24]}.nc"
 
     def tidy(self, needed_fits: Collection[Path], needed_files: Collection[str]) -> None:

@@ -1,8 +1,6 @@
 """Convergence checks for the chains of NUTS and SMC (Vehtari and others, 2021), and where any trouble lies."""
 
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import batched
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,11 +11,19 @@ from assess.models.common.check import MIN_ESS, Check
 from assess.models.common.draws import scalars, varies
 from assess.models.common.wording import roughly
 
-from .mixing import mixing
-
-AT_A_TIME = 24  # quantities, which then stay in the processor's cache
 # The quantities that decide the status and the advice.
-DECISIVE = ("K", "R0", "r", "MSY", "B_MSY", "B_over_BMSY", "F_over_FMSY", "B_next", "depletion_next")
+DECISIVE = (
+    "K",
+    "R0",
+    "r",
+    "MSY",
+    "B_MSY",
+    "B_over_BMSY",
+    "F_over_FMSY",
+    "B_last",
+    "B_next",
+    "depletion_next",
+)
 
 
 class Health(NamedTuple):
@@ -34,7 +40,8 @@ class Health(NamedTuple):
         energies, sizes = statistics["energy"].to_numpy(), diagnostics[["ess", "tail_ess"]].to_numpy()
         energy = np.min((np.diff(energies) ** 2).mean(axis=1) / energies.var(axis=1, ddof=1))
         ess, tail_ess = sizes.min(axis=0)
-        r_hat, divergent = diagnostics["r_hat"].to_numpy().max(), statistics["diverging"].to_numpy().mean()
+        r_hat = diagnostics["r_hat"].to_numpy().max()
+        divergent = statistics["diverging"].to_numpy().mean()
         return cls(r_hat, ess, tail_ess, divergent, energy)
 
 
@@ -43,13 +50,20 @@ FULL = Health(r_hat=1.01, ess=MIN_ESS, tail_ess=MIN_ESS, divergent=0.0025, energ
 BRIEF = Health(r_hat=1.03, ess=MIN_ESS, tail_ess=0, divergent=0.02, energy=0)
 
 
-def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = (), cores: int = 1) -> pd.DataFrame:
-    """Bulk and tail ESS and R-hat, for everything that varies."""
+def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = ()) -> pd.DataFrame:
+    """Return the bulk ESS, the tail ESS and R-hat of everything that varies."""
+    from arviz_stats.base import array_stats  # slow to import
+
     found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in unchecked])
     varying = {label: draws for label, draws in found.items() if varies(draws)} or found
-    with ThreadPoolExecutor(cores) as threads:
-        rows = list(threads.map(mixing, map(np.stack, batched(varying.values(), AT_A_TIME))))
-    return pd.DataFrame(np.vstack(rows), list(varying), ["ess", "tail_ess", "r_hat"])
+    draws = np.stack(list(varying.values()))
+    with np.errstate(all="ignore"):
+        columns = {
+            "ess": array_stats.ess(draws, method="bulk"),
+            "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(draws),
+        }
+    return pd.DataFrame(columns, list(varying))
 
 
 def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
@@ -58,46 +72,44 @@ def _worst(column: pd.Series, highest: bool) -> tuple[str, float]:
 
 
 def _mixing_checks(diagnostics: pd.DataFrame, standard: Health, of_r_hat: str, of_ess: str) -> list[Check]:
-    """With a remedy for each kind."""
+    """Return the checks of R-hat and of the ESS, with the remedy that is given for each."""
     label, value = _worst(diagnostics["r_hat"], highest=True)
-    disagree = f"The chains disagree, most of all on {label}. {of_r_hat}."
-    checks = [Check.at_most("R-hat", value, standard.r_hat, disagree)]
+    finding = f"The chains disagree, most of all on {label}."
+    checks = [Check.at_most("R-hat", value, standard.r_hat, finding, of_r_hat)]
     for name, column, least in (
         ("Bulk ESS", "ess", standard.ess),
         ("Tail ESS", "tail_ess", standard.tail_ess),
     ):
         label, value = _worst(diagnostics[column], highest=False)
-        checks.append(
-            Check.at_least(name, value, least, f"The effective sample is too small for {label}. {of_ess}.")
-        )
+        finding = f"The effective sample is too small for {label}."
+        checks.append(Check.at_least(name, value, least, finding, of_ess))
     return checks
 
 
 def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, standard: Health = FULL) -> list[Check]:
-    health, longer = (
-        Health.of(diagnostics, statistics),
-        "Raise sampler.tune and sampler.draws, or narrow a vague prior",
-    )
-    missed = (
-        "NUTS may have missed part of the posterior. Raise sampler.target_accept, or narrow a vague prior."
-    )
-    slow = "NUTS is slow to reach the tails. Narrow the priors on the variances, or raise sampler.tune."
-    return [
-        *_mixing_checks(diagnostics, standard, longer, "Raise sampler.draws"),
-        Check.at_most("Divergences", health.divergent, standard.divergent, missed).warning_beyond(0),
-        Check.at_least("Energy (E-BFMI)", health.energy, standard.energy, slow).warning_beyond(0.3),
-    ]
+    health = Health.of(diagnostics, statistics)
+    longer = "Raise sampler.tune and sampler.draws, or narrow a vague prior."
+    checks = _mixing_checks(diagnostics, standard, longer, "Raise sampler.draws.")
+    finding = "NUTS may have missed part of the posterior."
+    remedy = "Raise sampler.target_accept, or narrow a vague prior."
+    divergences = Check.at_most("Divergences", health.divergent, standard.divergent, finding, remedy)
+    finding = "NUTS is slow to reach the tails."
+    remedy = "Narrow the priors on the variances, or raise sampler.tune."
+    energy = Check.at_least("Energy (E-BFMI)", health.energy, standard.energy, finding, remedy)
+    return [*checks, divergences.warning_beyond(0), energy.warning_beyond(0.3)]
 
 
 def smc_checks(
     diagnostics: pd.DataFrame, statistics: xr.Dataset, remedy: str, standard: Health = FULL
 ) -> list[Check]:
-    """The chains are independent runs, so their agreement is the test."""
+    """Return the checks of SMC. The chains are independent runs, so their agreement is the test."""
     spread = float(statistics["log_marginal_likelihood"].std(ddof=1))
+    unmoved = float(statistics["unmoved"].max())
+    disagree = "The independent runs disagree."
     return [
         *_mixing_checks(diagnostics, standard, remedy, remedy),
-        Check.at_most("Unmoved particles", float(statistics["unmoved"].max()), 0.1, f"{remedy}."),
-        Check.at_most("SD of the log marginal likelihood", spread, 1, f"{remedy}.").warning_beyond(0.5),
+        Check.at_most("Unmoved particles", unmoved, 0.1, "Many particles are copies of others.", remedy),
+        Check.at_most("SD of the log marginal likelihood", spread, 1, disagree, remedy).warning_beyond(0.5),
     ]
 
 
@@ -108,7 +120,7 @@ OFF_CENTRE = 0.2  # of the mean rank of some draws, as a share of all
 
 
 def diagnosis(posterior: xr.Dataset, statistics: xr.Dataset, parameters: Sequence[str]) -> str:
-    """A sentence on the parameter that most marks out one chain, and one on that which marks the divergences."""
+    """Return a sentence on the parameter that most marks out one chain, and one on that which marks divergences."""
     from scipy.stats import rankdata  # slow to import, and seldom needed
 
     names = [name for name in parameters if "year" not in posterior[name].dims]

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from assess.models.biomass.learnt_priors import LIGHT_AND_HEAVY
 from assess.models.biomass.total_biomass import BiomassModel
 from assess.models.common.check import Check
-from assess.models.common.population import PopulationModel
+from assess.models.common.depletion import DepletionModel
+from assess.models.common.population import PopulationModel, index_likelihood
 from assess.models.common.wording import year_list
 
 from .priority import CATCH_ONLY, CONTRAST, OVERLAP
@@ -33,10 +34,11 @@ range = [0.7, 1.5]"""
 
 
 def _tied_years(model: PopulationModel) -> list[np.ndarray]:
-    """The positions of the years of each group of series whose levels can be compared. The latest is last."""
-    data, _ = model.data.grouped(model.shared_q)
-    seen = np.zeros((len(data.series), len(data.years)), dtype=int)
-    seen[data.series_of[data.used], np.minimum(data.year_of[data.used], len(data.years) - 1)] = 1
+    """Return the positions of the years of each group of series whose levels can be compared. The latest is last."""
+    indices, _ = model.data.indices.grouped(index_likelihood(model).shared_q)
+    data = model.data
+    seen = np.zeros((len(indices.series), len(data.years)), dtype=int)
+    seen[indices.series_of[indices.used], np.minimum(indices.year_of[indices.used], len(data.years) - 1)] = 1
     seen = seen[seen.any(axis=1)]
     count, group = connected_components(seen @ seen.T >= SHARED_YEARS)
     years = (np.flatnonzero(seen[group == each].any(axis=0)) for each in range(count))
@@ -44,58 +46,72 @@ def _tied_years(model: PopulationModel) -> list[np.ndarray]:
 
 
 def _catch_only(model: PopulationModel) -> Check:
-    priors = " and ".join(prior.meaning for prior in model.status_priors.values())
-    remedy = (
+    priors = " and ".join(prior.meaning for prior in getattr(model, "status_priors", {}).values())
+    finding = (
         f"There is no index, so nothing here tests the prior on {priors}. The status and the advice follow from "
-        "it. Justify it, and show runs with other values."
+        "it."
     )
-    return Check.at_least(CATCH_ONLY, 0, 1, remedy, "warn")
+    remedy = "Justify it, and show runs with other values."
+    return Check.at_least(CATCH_ONLY, 0, 1, finding, remedy, "warn")
 
 
 def _contrast(biomass: np.ndarray, groups: list[np.ndarray], catch: np.ndarray) -> list[Check]:
-    """A stock that holds steady while its catches rise and fall far is known to be large."""
+    """Check that the indices show enough change.
+
+    A stock that holds steady while its catches rise and fall far is known to be large.
+    """
     contrast = max(biomass[years].max() / biomass[years].min() for years in groups)
     latest = pd.Series(catch[groups[-1][0] : groups[-1][-1] + 1]).dropna().rolling(SMOOTHING_YEARS).mean()
     if contrast < LEAST_CONTRAST and latest.max() > CATCH_CONTRAST * latest.min():
         return []
-    remedy = (
+    finding = (
         f"The fitted biomass varies by only {contrast - 1:.0%} over the years with an index, under steady catches. "
-        "A large stock that is lightly fished would look the same as a small one that is held down, so the priors "
-        f"decide. {CURES}"
+        "A large stock that is lightly fished would look the same as a small one that is held down, so the "
+        "priors decide."
     )
-    return [Check.at_least(CONTRAST, contrast, LEAST_CONTRAST, remedy, "warn")]
+    return [Check.at_least(CONTRAST, contrast, LEAST_CONTRAST, finding, CURES, "warn")]
 
 
 def _overlap(biomass: np.ndarray, groups: list[np.ndarray], years: np.ndarray) -> list[Check]:
     latest = groups[-1]
     if len(groups) == 1 or biomass[latest[-1]] < PLAIN_FALL * biomass[latest].max():
         return []
-    remedy = (
+    finding = (
         f"The indices of {year_list(years[latest])} share under {SHARED_YEARS} years with any earlier series, so "
-        "nothing measures the stock now against the stock then. If they are on one scale, use [options] shared_q. "
-        "If not, extend one series to meet another, or calibrate the gears."
+        "nothing measures the stock now against the stock then."
+    )
+    remedy = (
+        "If they are on one scale, use [options] shared_q. If not, extend one series to meet another, or "
+        "calibrate the gears."
     )
     tied = len(latest) / len(np.unique(np.concatenate(groups)))
-    return [Check.at_least(OVERLAP, tied, LEAST_TIED, remedy, "warn")]
+    return [Check.at_least(OVERLAP, tied, LEAST_TIED, finding, remedy, "warn")]
 
 
-def footing_checks(model: PopulationModel, trajectories: pd.DataFrame) -> list[Check]:
+def sufficiency_checks(model: PopulationModel, trajectories: pd.DataFrame) -> list[Check]:
     data = model.data
-    if not data.has_indices:
+    if not data.is_observed:
         return [_catch_only(model)]
-    if any(model.has_known_q(name) for name, active in zip(data.series, data.active, strict=True) if active):
+    if len(data.observations) > 1 or any(
+        map(index_likelihood(model).has_known_q, data.indices.series_in_use)
+    ):
         return []
-    biomass, groups = trajectories.query("quantity == 'biomass'")["median"].to_numpy(), _tied_years(model)
+    biomass = trajectories.query("quantity == 'biomass'")["median"].to_numpy()
+    groups = _tied_years(model)
     return _contrast(biomass, groups, data.catch) + _overlap(biomass, groups, data.years)
 
 
 def would_settle(model: PopulationModel) -> dict[str, str]:
-    """The kinds of evidence that this run lacks, and how to add each. The numbers are only examples."""
-    data, found = model.data, {}
-    if not any(map(model.has_known_q, data.series)):
+    """Return the kinds of evidence that this run lacks, and how to add each. The numbers are only examples."""
+    data, found = model.data, dict[str, str]()
+    if not isinstance(model, DepletionModel):
+        return found
+    if not any(map(index_likelihood(model).has_known_q, data.indices.series)):
         has_q = "q" in model.parameters() or not data.has_indices
-        found["a survey of absolute biomass"] = A_SURVEY + '\n# It needs model = "state_space".' * (not has_q)
-    has_f = any(each.of == "F_over_FMSY" for each in model.status_priors.values())
+        found["a survey of absolute biomass"] = A_SURVEY + (
+            "" if has_q else '\n# It needs model = "state_space".'
+        )
+    has_f = any(each.of == "F_over_FMSY" for each in getattr(model, "status_priors", {}).values())
     if isinstance(model, BiomassModel) and not has_f:
         found["an estimate of F (from lengths or tags)"] = AN_F.format(year=data.years[data.catch > 0][-1])
     if data.earlier_catch.any():

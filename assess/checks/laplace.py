@@ -10,7 +10,7 @@ CURE = 'Use method = "nuts".'
 
 
 def _largest_gap(ours: xr.Dataset, exact: xr.Dataset) -> tuple[float, str]:
-    """The largest error in the probability that any one quantity lies below any one value."""
+    """Return the largest error in the probability that any one quantity lies below any one value."""
     from scipy.stats import ks_2samp  # slow to import, and needed only for this method
 
     names = [str(name) for name, values in ours.items() if values.ndim == 2]
@@ -21,30 +21,31 @@ def _largest_gap(ours: xr.Dataset, exact: xr.Dataset) -> tuple[float, str]:
 
 
 def _mode_check(distance: float) -> Check:
-    return Check.at_most(
-        "Distance from the mode", distance, 0.01, f"No clear posterior mode was found. {CURE}"
-    )
+    return Check.at_most("Distance from the mode", distance, 0.01, "No clear posterior mode was found.", CURE)
 
 
 def laplace_checks(
     distance: float, impossible: float, ours: xr.Dataset, exact: xr.Dataset | None
 ) -> list[Check]:
-    """`exact` is an importance sample of the same posterior, if a trustworthy one could be had."""
+    """Return the checks of a Laplace fit.
+
+    `exact` is an importance sample of the same posterior, if a trustworthy one could be had.
+    """
     gap, fault = np.nan, "The approximation could not be verified."
     if exact is not None:
         gap, name = _largest_gap(ours, exact)
         fault = f"The approximation differs from the exact posterior, most of all for {name}."
-    spills = f"The normal approximation puts draws where the model allows none. {CURE}"
+    spills = "The normal approximation puts draws where the model allows none."
     return [
         _mode_check(distance),
-        Check.at_most("Impossible draws", impossible, 0.05, spills),
-        Check.at_most("Laplace error", gap, 0.1, f"{fault} {CURE}").warning_beyond(0.05),
+        Check.at_most("Impossible draws", impossible, 0.05, spills, CURE),
+        Check.at_most("Laplace error", gap, 0.1, fault, CURE).warning_beyond(0.05),
     ]
 
 
 def marginal_laplace_checks(distance: float, importance_share: float) -> list[Check]:
-    remedy = f"The posterior is not close to normal, so the intervals may be wrong. {CURE}"
+    finding = "The posterior is not close to normal, so the intervals may be wrong."
     return [
         _mode_check(distance),
-        Check.at_least("Laplace importance share", importance_share, 0.25, remedy, "warn"),
+        Check.at_least("Laplace importance share", importance_share, 0.25, finding, CURE, "warn"),
     ]

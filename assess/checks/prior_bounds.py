@@ -26,15 +26,15 @@ def _check(name: str, prior: Prior, limits: list[float], posterior: xr.Dataset) 
         for bound in limits
     }
     piled = "; ".join(label for label, share in shares.items() if share > MAX_SHARE)
+    finding = f"The posterior is cut off by a limit of its prior ({piled})."
     remedy = (
-        f"The posterior is cut off by a limit of its prior ({piled}). Widen the limits of the prior on {name}, "
-        "or justify them and also show a run without those limits."
+        f"Widen the limits of the prior on {name}, or justify them and also show a run without those limits."
     )
-    return Check.at_most(f"Prior bound on {name}", max(shares.values()), MAX_SHARE, remedy, "warn")
+    return Check.at_most(f"Prior bound on {name}", max(shares.values()), MAX_SHARE, finding, remedy, "warn")
 
 
 def bound_checks(priors: Priors, parameters: Mapping[str, Parameter], posterior: xr.Dataset) -> list[Check]:
-    """One check for each prior with a limit that could be moved."""
+    """Return one check for each prior with a limit that could be moved."""
     checks = []
     for name, prior in priors.items():
         if isinstance(prior, Prior):

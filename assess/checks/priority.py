@@ -4,17 +4,18 @@ import re
 
 import pandas as pd
 
+from assess.models.common.depletion import COLLAPSE, START
+
 FIRST_FEW = 3  # warnings, for the terminal
 RETRY = "Retry with safer settings"
 ADVICE = "Advice against recent catch"
 ONE_SERIES = "Status without one series"
 CATCH_ONLY, CONTRAST, OVERLAP = "Catch only", "Contrast in the indices", "Overlap between series"
-START, NARROWING, ABOVE_K = "Initial depletion against catch", "Prior narrowing", "Biomass above K"
-COLLAPSE = "Prior draws that collapse"
-FOOTING = (CATCH_ONLY, CONTRAST, OVERLAP)  # whether the data can settle a status
-UNSURE = (*FOOTING, ABOVE_K)  # after these, no status is "very likely"
+NARROWING, ABOVE_K = "Prior narrowing", "Biomass above K"
+SUFFICIENCY = (CATCH_ONLY, CONTRAST, OVERLAP)  # whether the data can settle a status
+UNSURE = (*SUFFICIENCY, ABOVE_K)  # after these, no status is "very likely"
 # These go in the headline.
-COMMON_SENSE = (*FOOTING, ONE_SERIES, ABOVE_K, START, "Two stories", ADVICE)
+COMMON_SENSE = (*SUFFICIENCY, ONE_SERIES, ABOVE_K, START, "Two stories", ADVICE)
 # Patterns for checks' names, by how far the fault can move the advice.
 ORDER = (
     *COMMON_SENSE,
@@ -24,7 +25,7 @@ ORDER = (
     "Skew of the production curve|Width of the status|Stochastic reference points",
     "Mohn's rho.*",
     NARROWING,
-    "Process deviations|Runs test|Posterior predictive check|Catch residuals",  # the intervals are too narrow
+    "Process deviations|Runs test|Posterior predictive check.*|Catch residuals",  # the intervals are too narrow
     "Hindcast MASE|Residual RMSE",
     "",  # any other
     "Sound peels|Fits without a series",
@@ -40,11 +41,11 @@ def _place(name: str, status: str) -> int:
 
 
 def weakens(name: str) -> bool:
-    """Whether a warning belongs on the first page. "Prior narrowing" marks no worse estimates."""
+    """Return whether a warning belongs on the first page. "Prior narrowing" marks no worse estimates."""
     return name != NARROWING and _place(name, "warn") <= ORDER.index("")
 
 
 def by_importance(checks: pd.DataFrame) -> pd.DataFrame:
-    """Failures, then warnings by their effect on the advice, then passes."""
+    """Sort the checks: failures, then warnings by their effect on the advice, then passes."""
     places = pd.Series(map(_place, checks["check"], checks["status"]), checks.index)
     return checks.loc[places.sort_values(kind="stable").index].reset_index(drop=True)

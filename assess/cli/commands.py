@@ -5,7 +5,7 @@ import gc
 import json
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +14,7 @@ import typer
 
 from assess.engines.local import collect_garbage_seldom
 from assess.errors import InputError
-from assess.report.figures.drawing_process import start_drawing_process
+from assess.report.figures.drawing_process import drawing_process
 
 if TYPE_CHECKING:
     from assess.runner.whole_scenario import Completion
@@ -280,7 +280,8 @@ def evaluate(
 
         from . import terminal
 
-        loaded, engine = load_scenario(scenario), choose_engine(jobs, scheduler, terminal.out.print)
+        loaded = load_scenario(scenario)
+        engine = choose_engine(jobs, scheduler, terminal.out.print)
         terminal.show_notices(list(loaded.plan.runs.values()))
         ended = evaluation.evaluate(loaded, out, engine, terminal.out.print)
         terminal.show_evaluation(ended.folder, ended.summary)
@@ -312,10 +313,9 @@ def replicate(
 def main() -> None:
     collect_garbage_seldom()
     atexit.register(gc.freeze)  # nor at the end
-    if sys.argv[1:2] in (["run"], ["report"]):
-        start_drawing_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # A user's names may not exist in the console's code page.
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="assess")
+    with drawing_process() if sys.argv[1:2] in (["run"], ["report"]) else nullcontext():
+        app(prog_name="assess")

@@ -29,7 +29,7 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 
 def show_notices(runs: list[Run]) -> None:
-    """Each assumption and notice once, under the first run that has it."""
+    """Print each assumption and notice once, under the first run that has it."""
     if runs[0].has_stock and len(fleets := runs[0].stock.catch.columns) > 1:
         out.print(f"The catch is the sum of {quoted(fleets)}.")
     seen = set()
@@ -41,7 +41,10 @@ def show_notices(runs: list[Run]) -> None:
 
 
 def show_stocks(scenario: Scenario, runs: list[Run]) -> None:
-    """The notices that hold for every stock, and the stocks that are refused. The rest would fill many screens."""
+    """Print the notices that hold for every stock, and the stocks that are refused.
+
+    The rest would fill many screens.
+    """
     told = Counter(text for run in runs for text in {*run.assumptions, *run.notices})
     for text in (text for text in [*runs[0].assumptions, *runs[0].notices] if told[text] == len(runs)):
         out.print(f"For every stock: {text}", style="yellow")
@@ -66,7 +69,8 @@ def _show_status(outcome: Outcome) -> None:
     checks = by_importance(outcome.tables["checks"])
     for check in checks.query("status == 'fail'").itertuples():
         out.print(f"  FAILED: {check.check}. {check.remedy}", style="yellow")
-    warned, first = checks.query("status == 'warn'"), cautions(outcome)
+    warned = checks.query("status == 'warn'")
+    first = cautions(outcome)
     if not outcome.converged:  # the others judge numbers that are not to be used
         warned = warned[warned["check"].isin(first["check"]) | (warned["check"] == RETRY)]
     shown = warned.head(max(FIRST_FEW, len(first)))
@@ -138,7 +142,7 @@ def _show_stock(base: Run) -> None:
     _table(f"Catches, {span if base.stock.has_fishing_years else year_list(catch.index)}", headings, fleets)
     series = [
         [
-            name + " (effort)" * (name in base.stock.reading.effort),
+            name + (" (effort)" if name in base.stock.reading.effort else ""),
             str(len(rows)),
             *map(number, rows["index"].agg(["min", "max"])),
             year_list(rows["year"]),
@@ -243,8 +247,9 @@ def _inputs_as_json(run: Run) -> dict[str, Any]:
 
 
 def _run_as_json(run: Run) -> dict[str, Any]:
-    data, settings = _stock_as_json(run) if run.has_stock else _inputs_as_json(run), run.settings
-    keys = ("defaults", "group", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
+    data = _stock_as_json(run) if run.has_stock else _inputs_as_json(run)
+    settings = run.settings
+    keys = ("group", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
     told = {"assumptions": list(run.assumptions), "notices": list(run.notices)}
     return {
         "model": run.written.model,

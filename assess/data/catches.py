@@ -48,7 +48,7 @@ class Catches(NamedTuple):
 def _values(table: Table, columns: Sequence[str]) -> pd.DataFrame:
     values = pd.DataFrame({column: table.numbers(column) for column in columns})
     for row, place in np.argwhere(values.to_numpy() < 0)[:1]:
-        whose = str(table.years()[row]) + f' in "{columns[place]}"' * (len(columns) > 1)
+        whose = str(table.years()[row]) + (f' in "{columns[place]}"' if len(columns) > 1 else "")
         raise table.error(
             row, f"the catch for {whose} is {values.iat[row, place]:g}. Catches cannot be negative."
         )
@@ -58,8 +58,10 @@ def _values(table: Table, columns: Sequence[str]) -> pd.DataFrame:
 def _by_interval(layout: Layout, by_interval: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the catches by SPANS and fleet, in order of time; and which of them have no row."""
     table, columns = layout.table, layout.columns("catch")
-    (start, end), fleets = catch_spans(layout, by_interval), layout.row_names("fleet")
-    cure = f"Keep one row for each {'season' if (end - start < 0.9).any() else 'year'}{' and fleet' * any(fleets)}"
+    start, end = catch_spans(layout, by_interval)
+    fleets = layout.row_names("fleet")
+    period = "season" if (end - start < 0.9).any() else "year"
+    cure = f"Keep one row for each {period}{' and fleet' if any(fleets) else ''}"
     refuse_repeats(table, list(zip(start.round(3), fleets, strict=True)), "", cure)
     factors = sd_factors(table, layout.beside(columns, "weight")) if by_interval else np.ones(len(start))
     index = pd.MultiIndex.from_arrays([start, end, factors, fleets], names=[*SPANS, "fleet"])
@@ -77,7 +79,10 @@ def _by_interval(layout: Layout, by_interval: bool) -> tuple[pd.DataFrame, pd.Da
 
 
 def _totals_among(layout: Layout, rows: pd.DataFrame, is_listed: bool) -> dict[str, Role]:
-    """Fleets that would count a catch twice. One of a long table is left out unasked only if it is named as a total."""
+    """Return the fleets that would count a catch twice.
+
+    One of a long table is left out unasked only if it is named as a total.
+    """
     named = [fleet for fleet in rows if any(map(names_a_total, fleet.split(", ")))]
     suspects = list(rows) if len(layout.columns("fleet")) == 1 and not is_listed else named
     suspects = suspects if is_listed or layout.columns("fleet") else []
@@ -88,7 +93,10 @@ def _totals_among(layout: Layout, rows: pd.DataFrame, is_listed: bool) -> dict[s
 def _chosen_fleets(
     layout: Layout, rows: pd.DataFrame, listed: Sequence[str], dropped: Collection[str], notices: list[str]
 ) -> list[str]:
-    """The fleets of a long table are chosen by name, and may have a total among them. So may a list."""
+    """Return the fleets that count.
+
+    The fleets of a long table are chosen by name, and may have a total among them. So may a list.
+    """
     name, listed = layout.table.name, layout.table.spelt(listed)
     for fleet in (fleet for fleet in listed if fleet not in (*rows, *layout.roles)):
         known = rows if layout.columns("fleet") else layout.roles
@@ -131,7 +139,8 @@ def read_catches(
         )
     layout = dated(layout, columns)
     table = layout.table.styled_by(columns)
-    years, is_known = table.years(), _values(table, columns).notna().any(axis=1).to_numpy()
+    years = table.years()
+    is_known = _values(table, columns).notna().any(axis=1).to_numpy()
     if not is_known.any():
         raise InputError(f"{name}: {quoted(columns)} has no values. Fill in the catches.")
     is_within = (years >= years[is_known].min()) & (years <= years[is_known].max())
@@ -142,7 +151,8 @@ def read_catches(
     layout = Layout(table, layout.keys, layout.roles).where(is_within)
     rows, absent = _by_interval(layout, by_interval)
     rows = rows[fleets := _chosen_fleets(layout, rows, listed, dropped, notices)]
-    is_whole, covered = _whole_years(layout, rows, notices), coverage(rows)
+    is_whole = _whole_years(layout, rows, notices)
+    covered = coverage(rows)
     if not is_whole.any():
         raise InputError(
             f"{name}: the catches cover no whole year. Give each season a row, with 0 if nothing was caught."

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError, NoIndex, Unsettled
+from assess.models.common.observations.indices import OPTIONAL
 from assess.models.common.priors import log_sd_of
 from assess.models.common.wording import quoted, suggest, year_list
 
@@ -24,7 +25,6 @@ from .intervals import sd_factors, with_effort_intervals
 from .validation import show, toml_key
 
 # Columns of the observations that few stocks need, and their values in the others.
-OPTIONAL = {"sd_factor": 1.0, "duration": 0.0, "is_zero": False}
 COLUMNS = {"series": str, "year": int, "index": float, "log_se": float, "timing": float, "used": bool}
 LARGE, ABSURD = 1.5, 2.0  # for a series' median log SE; a CV of 8%, written as 8, gives 2.04
 
@@ -61,7 +61,8 @@ class Series(NamedTuple):
 
 
 def _series_in(layout: Layout) -> Iterator[Series]:
-    columns, label = layout.columns(*SERIES), layout.beside((), "series")
+    columns = layout.columns(*SERIES)
+    label = layout.beside((), "series")
     names = layout.row_names("series") if label else []
     if max(len(set(names)), 1) * len(columns) > limits.SERIES:
         raise InputError(f"{layout.table.name} has over {limits.SERIES} series. Check its layout.")
@@ -74,7 +75,10 @@ def _series_in(layout: Layout) -> Iterator[Series]:
 
 
 def _every_series(layouts: Sequence[Layout]) -> list[Series]:
-    """Where two files use one name, as for "index", each gets its file's name in front."""
+    """Return the series of all the files.
+
+    Where two files use one name, as for "index", each gets its file's name in front.
+    """
     found = [series for layout in layouts for series in _series_in(layout)]
     counts = Counter(series.name.casefold() for series in found)
     for place, (name, layout, _) in enumerate(found):
@@ -98,12 +102,15 @@ def _values(series: Series, by_interval: bool, is_effort: bool) -> tuple[pd.Data
     if layout.roles[column].kind == "log_index":
         is_given |= values == -1
         values = np.exp(values)
-    layout, table, values = layout.where(is_given), table.where(list(is_given)), values[is_given]
+    layout = layout.where(is_given)
+    table = table.where(list(is_given))
+    values = values[is_given]
     cure = "It cannot be negative or infinite: leave it empty if unknown."
     table.refuse(
         ~(values >= 0) | np.isinf(values), lambda row: f'the index "{name}" is {values[row]:g}. {cure}'
     )
-    years, time = table.years(), series.beside("time") or table.year_column
+    years = table.years()
+    time = series.beside("time") or table.year_column
     timing, cure = times_of_year(table, time), "Write a fraction from 0 to 1, a date or a decimal year."
     table.refuse(np.isnan(timing), f'"{time}" gives no time within this year. {cure}')
     cure = "Keep one row for each year"
@@ -118,7 +125,7 @@ def _values(series: Series, by_interval: bool, is_effort: bool) -> tuple[pd.Data
 
 
 def _errors_in(layout: Layout, column: str) -> np.ndarray:
-    """As they are written, but for percentages, which the column's name must declare."""
+    """Return a column's errors as they are written, but for percentages, which the column's name must declare."""
     table, errors = layout.table, layout.table.numbers(column)
     errors[np.isin(errors, MISSING_CODES)] = np.nan
     table.refuse(errors < 0, f'"{column}" is negative, which a CV or a standard error cannot be.')
@@ -126,7 +133,9 @@ def _errors_in(layout: Layout, column: str) -> np.ndarray:
 
 
 def _log_se(series: Series, values: pd.DataFrame, others: Sequence[Layout]) -> np.ndarray:
-    """From a column in the series' own rows, or else from one in another table that is declared to be its own."""
+    """Return a series' log SEs, from a column in the series' own rows, or else from one in another table that is
+    declared to be its own.
+    """
     layout, column = series.layout, series.beside(*ERRORS)
     is_effort_beside_indices = layout.columns("index") and series.column in layout.columns("effort")
     if column and not layout.roles[column].of and is_effort_beside_indices:
@@ -159,7 +168,10 @@ def _spelt(key: str, names: Collection[str], known: Sequence[str], layouts: Sequ
 
 
 def _refuse_impostors(found: Sequence[Series], frame: pd.DataFrame, source: str) -> None:
-    """The series of long tables and of separate files were not judged with the columns."""
+    """Refuse series that are no indices.
+
+    The series of long tables and of separate files were not judged with the columns.
+    """
     names = [series.name for series in found]
     labelled = [series for series in found if series.layout.columns("series")]
     labelled = [series for series in labelled if not series.layout.table.conventions]  # no program's own
@@ -188,14 +200,15 @@ def read_indices(
 ) -> Indices:
     """Return every series, with its zeros still in. One that is not chosen stays as unused, if it can be read."""
     own = [layout for layout in layouts if "indices" in layout.keys]
-    found, source = _every_series(own), " and ".join(dict.fromkeys(layout.table.name for layout in own))
+    found = _every_series(own)
+    source = " and ".join(dict.fromkeys(layout.table.name for layout in own))
     names = [series.name for series in found]
     if not names:
         said = "; ".join(
             f'"{name}" {role.reason}' for layout in own for name, role in layout.roles.items() if role.reason
         )
         raise NoIndex(
-            f"{source} has no index column{f': {said}' * bool(said)}. Add one for each series, or give one the role "
+            f"{source} has no index column{f': {said}' if said else ''}. Add one for each series, or give one the role "
             '"index" or "effort" in [data] columns.'
         )
     listed, dropped = (
@@ -207,7 +220,9 @@ def read_indices(
     effort = [
         each.name for each in found if each.name in effort or each.layout.roles[each.column].kind == "effort"
     ]
-    frames, chosen, problem = [no_indices().values], list[Series](), question(layouts, "errors")
+    frames = [no_indices().values]
+    chosen = list[Series]()
+    problem = question(layouts, "errors")
     for series in found:
         is_used = series.name not in dropped and (not listed or series.name in (*listed, *effort))
         try:
@@ -221,7 +236,8 @@ def read_indices(
         except InputError as error:
             problem = str(error) if is_used else problem
         frames.append(values.assign(used=is_used))
-        chosen += [series] * is_used
+        if is_used:
+            chosen.append(series)
     frame = pd.concat(frames).astype(COLUMNS)
     if not listed:
         _refuse_impostors([series for series in chosen if series.name not in effort], frame, source)
@@ -257,7 +273,8 @@ def with_zeros_settled(indices: Indices, rules: Mapping[str, str], notices: list
     """Return the values without the missing zeros. A real one takes its series' smallest value as its limit."""
     if (frame := indices.values)["index"].all():
         return frame.reset_index(drop=True)
-    is_zero, rule = frame["index"] == 0, frame["series"].map(rules)
+    is_zero = frame["index"] == 0
+    rule = frame["series"].map(rules)
     is_of_stock = ~frame["series"].isin(indices.effort) & (~is_zero).groupby(frame["series"]).transform("any")
     has_begun = (~is_zero).groupby(frame["series"]).cummax()
     if len(open_zeros := frame[is_zero & is_of_stock & has_begun & frame["used"] & rule.isna()]):
@@ -276,7 +293,8 @@ def with_zeros_settled(indices: Indices, rules: Mapping[str, str], notices: list
     ):
         if len(told := frame[chosen & frame["used"]]):
             notices.append(f"{indices.source}: these zeros are {fate}: {list_observations(told)}.")
-    frame, limit = frame.assign(is_zero=is_real), ["index", "log_se", "sd_factor"]
+    frame = frame.assign(is_zero=is_real)
+    limit = ["index", "log_se", "sd_factor"]
     smallest = frame[~is_zero].sort_values("index").drop_duplicates("series").set_index("series")
     frame.loc[is_real, limit] = smallest.loc[frame.loc[is_real, "series"], limit].to_numpy()
     return frame[~is_zero | is_real].reset_index(drop=True)
@@ -312,4 +330,6 @@ def require_errors(indices: pd.DataFrame, source: str, problem: str, otherwise: 
     notices = (
         [f"{source}: most errors of {large} are above {LARGE} on the log scale. {rule}"] if large else []
     )
-    return notices + [f"{source} has no errors for {bare}, so all of that error is estimated."] * bool(bare)
+    return notices + (
+        [f"{source} has no errors for {bare}, so all of that error is estimated."] if bare else []
+    )

@@ -83,7 +83,10 @@ def _tows_and_effort(
 
 
 def _require_overlap(indices: pd.DataFrame, name: str) -> None:
-    """Series that share no year, directly or through others, have no common scale."""
+    """Refuse series that do not overlap.
+
+    Series that share no year, directly or through others, have no common scale.
+    """
     if indices["series"].nunique() < 2:
         raise InputError(f"{name} has fewer than two series to join. Add one.")
     joined = indices["series"] == indices["series"].iloc[0]
@@ -120,7 +123,10 @@ def _indices(files: IndexSource, open_table: OpenTable, notices: list[str]) -> I
 
 
 def _series(files: IndexFiles, options: JoinOptions, open_table: OpenTable, notices: list[str]) -> Frames:
-    """A zero that is not fitted stays in the table, since the trends that are not on the log scale count it."""
+    """Return the indices in long form.
+
+    A zero that is not fitted stays in the table, since the trends that are not on the log scale count it.
+    """
     indices, source, _, problem = _indices(files, open_table, notices)
     known = [*indices["series"].unique(), *files.drop_series]
     for name in (name for name in options.log_trend if name not in known and not files.series):
@@ -146,7 +152,7 @@ def _index_ends(files: AnalyticFiles, open_table: OpenTable, notices: list[str])
         )
     if has_errors := bool(problem or ends["log_se"].notna().any()):
         notices += require_errors(ends, source, problem, 'give their column the role "unused"')
-    exact = " They have no CV, so they count as exact." * (not has_errors)
+    exact = "" if has_errors else " They have no CV, so they count as exact."
     notices.append(f"{source}: only the values of {' and '.join(map(str, ends['year']))} are used.{exact}")
     return ends[["series", "year", "index", "log_se"]].fillna(0).reset_index(drop=True)
 
@@ -176,7 +182,8 @@ def read_inputs(
 ) -> Tables:
     keys, read = READERS[model.reads]
     files = validate(keys, data, "data", f" for the {model.name} model")
-    tables, notices = list[Table](), list[str]()
+    tables = list[Table]()
+    notices = list[str]()
 
     def open_table(file: str, key: str = "year") -> Table:
         tables.append(read_table(file, files, key))

@@ -24,14 +24,17 @@ def sd_factors(table: Table, column: str | None) -> np.ndarray:
 
 
 def _given_spans(table: Table, column: str, start: np.ndarray) -> Spans:
-    """The column has each interval's length in years, or else its end."""
+    """Return the intervals that a column gives. The column has each interval's length in years, or else its end."""
     end = table.numbers(column) + (0 if holds_years(table, column) else start)
     table.refuse(~(end > start), "this interval has no length. Give an end after its start.")
     return start, end
 
 
 def _of_seasons(table: Table, column: str) -> Spans:
-    """Equal parts of the year. Seasons with names are taken in the order in which they first appear."""
+    """Return intervals that are equal parts of the year.
+
+    Seasons with names are taken in the order in which they first appear.
+    """
     numbers, parts = numbered_parts(table, column)
     is_total = (plain(cell) in {*TOTAL, "annual", "year", "0"} for cell in table.text(column))
     table.refuse(is_total, "this season seems to be the total of its year. Remove such rows.")
@@ -44,12 +47,18 @@ def _of_seasons(table: Table, column: str) -> Spans:
 
 
 def _whole_years(is_early: np.ndarray, within: np.ndarray) -> np.ndarray:
-    """As in SPiCT, rows before the first divided year are for whole years. But not a lone one that starts mid-year."""
+    """Return which rows are for whole years.
+
+    As in SPiCT, rows before the first divided year are for whole years. But not a lone one that starts mid-year.
+    """
     return is_early & ((is_early.sum() > 1) | (within == 0))
 
 
 def _lengths(table: Table, within: np.ndarray) -> np.ndarray:
-    """Each lasts until the next time of year that the table has, or for its whole year."""
+    """Return the intervals' lengths.
+
+    Each lasts until the next time of year that the table has, or for its whole year.
+    """
     years = table.years()
     is_alone = pd.Series(within).groupby(years).transform("nunique").to_numpy() == 1
     if is_alone.all():
@@ -117,7 +126,8 @@ def coverage(rows: pd.DataFrame) -> pd.Series:
 
 def yearly_totals(rows: pd.DataFrame, is_whole: pd.Series) -> pd.DataFrame:
     """Return the catches by fleet and year. One is shared among its years by time, and a part of a year gives NaN."""
-    (start, end), years = _bounds(rows), is_whole.index.to_numpy()
+    start, end = _bounds(rows)
+    years = is_whole.index.to_numpy()
     shares = overlaps(years, years + 1, start, end) / (end - start)
     totals = pd.DataFrame(shares @ rows.fillna(0).to_numpy(), is_whole.index, rows.columns)
     return totals.mask((shares > ROUNDING) @ rows.isna().to_numpy()).where(is_whole, axis=0)
@@ -125,7 +135,8 @@ def yearly_totals(rows: pd.DataFrame, is_whole: pd.Series) -> pd.DataFrame:
 
 def years_with_every_season(rows: pd.DataFrame, name: str, notices: list[str]) -> pd.Series:
     """Return which years are whole, in a table that may list only the seasons that were fished."""
-    covered, (start, end) = coverage(rows), _bounds(rows)
+    covered = coverage(rows)
+    start, end = _bounds(rows)
     usual = len(np.unique((start % 1).round(6))) * (end[0] - start[0])
     if usual < 1 - ROUNDING:
         notices.append(f"{name}: its seasons cover {usual:.0%} of each year. The others count as no catch.")
@@ -144,7 +155,7 @@ def years_with_every_season(rows: pd.DataFrame, name: str, notices: list[str]) -
 
 
 def within_years(rows: pd.DataFrame, first: int, last: int, name: str, notices: list[str]) -> pd.DataFrame:
-    """The columns start, end, catch and sd_factor, of the intervals that lie wholly within these years."""
+    """Return the columns start, end, catch and sd_factor, of the intervals that lie wholly within these years."""
     table = rows.sum(axis=1).rename("catch").reset_index()[["start", "end", "catch", "sd_factor"]]
     is_within = (table["start"] > first - ROUNDING) & (table["end"] < last + 1 + ROUNDING)
     is_cut = ~is_within & (table["end"] > first + ROUNDING) & (table["start"] < last + 1 - ROUNDING)
@@ -162,7 +173,10 @@ def within_years(rows: pd.DataFrame, first: int, last: int, name: str, notices: 
 
 
 def _parts_of_years(years: np.ndarray, timing: np.ndarray) -> Spans:
-    """Years with several values are cut into equal parts, as far apart as the values are. The first may be whole."""
+    """Return the intervals of each value.
+
+    Years with several values are cut into equal parts, as far apart as the values are. The first may be whole.
+    """
     gaps = pd.Series(timing).sort_values().groupby(pd.Series(years)).diff().dropna()
     if gaps.empty:
         return years * 1.0, years + 1.0

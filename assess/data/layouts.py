@@ -32,7 +32,10 @@ def _rebuilt(table: Table, keep: Iterable[bool], columns: Mapping[str, Iterable[
 
 
 def _of_spict_data_file(table: Table, key: str) -> Table:
-    """Fleet 1 is the catch. An index stands at the middle of its interval, and effort keeps its interval."""
+    """Return the layout of a SPiCT data file.
+
+    Fleet 1 is the catch. An index stands at the middle of its interval, and effort keeps its interval.
+    """
     start, end, fleet, value = (table.matching({name})[0] for name in SPICT_DATA_FILE)
     fleets, starts, ends = map(table.numbers, (fleet, start, end))
     is_known = np.isin(fleets, range(SPICT_CATCH, SPICT_EFFORT + 1))
@@ -42,17 +45,18 @@ def _of_spict_data_file(table: Table, key: str) -> Table:
         if SPICT_CATCH not in fleets:
             raise InputError(f"{table.name} has no row of fleet 1, which is the catch. Add them.")
         return _rebuilt(table, fleets == SPICT_CATCH, {"timeC": starts, "catch": table.text(value), **others})
-    times, names = (
-        np.where(is_effort := fleets == SPICT_EFFORT, starts, (starts + ends) / 2),
-        table.text(fleet),
-    )
+    times = np.where(is_effort := fleets == SPICT_EFFORT, starts, (starts + ends) / 2)
+    names = table.text(fleet)
     columns = {"time": times, "series": map(fleet_name, names), "obs": table.text(value), **others}
     effort = {"options": {"effort_series": [f"fleet {SPICT_EFFORT}"]}} if is_effort.any() else {}
     return replace(_rebuilt(table, fleets > SPICT_CATCH, columns), conventions={"zeros": "missing", **effort})
 
 
 def _of_stock_synthesis(table: Table, fleet: str, notices: list[str]) -> Table:
-    """A negative year or fleet marks a row that is not fitted, and a month stands for its first day."""
+    """Return the layout of Stock Synthesis's indices.
+
+    A negative year or fleet marks a row that is not fitted, and a month stands for its first day.
+    """
     cells = zip(table.text(table.year_column), table.text(fleet), strict=True)
     is_data = [not any(cell[:1] == "-" and cell[1:2].isdecimal() for cell in pair) for pair in cells]
     if count := is_data.count(False):
@@ -69,7 +73,10 @@ def _of_stock_synthesis(table: Table, fleet: str, notices: list[str]) -> Table:
 
 
 def _of_our_index(table: Table, notices: list[str]) -> Table:
-    """The runs of an index.csv share their data, and a year in which nothing was caught is a real zero."""
+    """Return the layout of an index.csv of ours.
+
+    The runs of an index.csv share their data, and a year in which nothing was caught is a real zero.
+    """
     if len(runs := set(table.text("run"))) > 1:
         if "base" not in runs:
             raise InputError(
@@ -99,7 +106,10 @@ def _in_our_terms(table: Table, key: str, notices: list[str]) -> Table:
 
 
 def _cmsy_roles(layout: Layout) -> dict[str, Role]:
-    """CMSY reads only ct and bt. Without its other headings, CT and BT could be two gears or two states."""
+    """Return the roles in CMSY's file.
+
+    CMSY reads only ct and bt. Without its other headings, CT and BT could be two gears or two states.
+    """
     table = layout.table
     names = {plain(column) for column in table.columns if column != table.year_column}
     if not ({"stock", "ct", "bt"} <= names or (names == {"ct", "bt"} and "ct" in table.columns)):
@@ -164,7 +174,8 @@ def read_layouts(
     A column has its declared role, or else the one that its program gives it, or else a proposed one.
     """
     listed = [kind for key, kind in (("fleets", "catch"), ("series", "index")) if data.get(key)]
-    listed += ["standard_errors"] * bool(data.get("standard_errors"))
+    if data.get("standard_errors"):
+        listed.append("standard_errors")
     found = list[Layout]()
     for layout in declared(_unassigned(data, open_table, notices), data, effort):
         layout = _with_year(replace(layout, roles=_cmsy_roles(layout) | dict(layout.roles)))

@@ -31,7 +31,8 @@ def _ages(table: Table, has_pups: bool) -> list[float]:
 
 def _column(table: Table, column: str, name: str) -> np.ndarray:
     values = table.numbers(column)
-    may_be_zero, highest = name not in ("M", "weight"), {"maturity": 1, "M": 5}.get(name, np.inf)
+    may_be_zero = name not in ("M", "weight")
+    highest = {"maturity": 1, "M": 5}.get(name, np.inf)
     for row in np.flatnonzero(~((values >= 0 if may_be_zero else values > 0) & (values <= highest))):
         wanted = "zero or more" if may_be_zero else "a number above zero"
         wanted += f", up to {highest}" if highest < np.inf else ""
@@ -40,7 +41,7 @@ def _column(table: Table, column: str, name: str) -> np.ndarray:
 
 
 def read_life_table(table: Table, notices: list[str], needed: Sequence[str] = ()) -> dict[str, list[float]]:
-    """The known columns under their usual names, and any others, which may be selectivities, under their own.
+    """Return the known columns under their usual names, and any others, which may be selectivities, under their own.
 
     A table that starts at 0 has its `age` too.
     """
@@ -48,7 +49,8 @@ def read_life_table(table: Table, notices: list[str], needed: Sequence[str] = ()
     for name in (name for name in needed if found[name] is None):
         raise InputError(f'{table.name} has no column "{name}". It needs age, {", ".join(needed)}.')
     ages = _ages(table, has_pups=found["pups"] is not None)
-    names, order = {column: name for name, column in found.items()}, np.argsort(ages)
+    names = {column: name for name, column in found.items()}
+    order = np.argsort(ages)
     remarks = list(filter(table.holds_words, table.columns))
     notices += [f'{table.name}: the column "{column}" holds words and is not used.' for column in remarks]
     passed_over = [*table.matching(AGE), *(column for column in remarks if column not in names)]

@@ -12,6 +12,7 @@ from assess.errors import InputError, Unsettled
 from assess.models.common.wording import quoted, suggest, year_label, year_list
 
 from . import limits
+from .binned import read_binned
 from .catches import Catches, read_catches
 from .columns.roles import Layout
 from .columns.sums import are_proportional
@@ -100,7 +101,10 @@ def _with_estimates(
 
 
 def _with_later_catches(catch: pd.DataFrame, totals: Sequence[float], notices: list[str]) -> pd.DataFrame:
-    """The fleets share each as they did in the last year with a catch."""
+    """Add the catches that are assumed for later years.
+
+    The fleets share each as they did in the last year with a catch.
+    """
     if not totals:
         return catch
     fished = catch[catch.sum(axis=1) > 0].fillna(0).tail(1).sum()
@@ -153,7 +157,7 @@ def require_catches(read: Catches, catch: pd.DataFrame, may_lack_years: bool = F
         raise read.error(min(gaps), message)
     for year, fleet in catch[~(is_blank & may_lack_years)].isna().stack().loc[lambda each: each].index[:1]:
         own = f' in "{fleet}"' if catch.shape[1] > 1 else ""
-        otherwise = ' If it is unknown, model = "continuous_time" can do without it.' * (not own)
+        otherwise = "" if own else ' If it is unknown, model = "continuous_time" can do without it.'
         raise read.error(
             year, f"the catch for {year}{own} is missing. Give the catch, or 0 if there was none.{otherwise}"
         )
@@ -162,7 +166,10 @@ def require_catches(read: Catches, catch: pd.DataFrame, may_lack_years: bool = F
 def _require_every_fleet(
     read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
 ) -> None:
-    """A fleet that has no row in a year may have stopped fishing, or its figure may be still to come."""
+    """Ask about missing fleets.
+
+    A fleet that has no row in a year may have stopped fishing, or its figure may be still to come.
+    """
     if not read.absent.any(axis=None):
         return
     settled = _by_fleet("fill_catch", settings.fill_catch, pd.concat([read.yearly, catch]))
@@ -174,18 +181,26 @@ def _require_every_fleet(
     if is_open.any():
         fleets = lacking.columns[lacking[is_open].any()][:5]
         gaps = "; ".join(f'"{fleet}" in {year_list(absent.index[lacking[fleet] > 0])}' for fleet in fleets)
-        whole, last = lacking.index[~lacking.any(axis=1)][-1], lacking.index[-1]
+        whole = lacking.index[~lacking.any(axis=1)][-1]
+        last = lacking.index[-1]
         raise _choice(
             f"{read.table.name} has no row for {gaps}. Add the rows, if those catches are known.",
             "fill_catch = 0  # a fleet without a row caught nothing",
-            *[f"last_year = {whole}  # their figures are still to come"] * bool(0 < last - whole <= LATEST),
+            *(
+                [f"last_year = {whole}  # their figures are still to come"]
+                if 0 < last - whole <= LATEST
+                else []
+            ),
         )
     if absent.any(axis=None):
         notices.append(f"{read.table.name}: the years in which a fleet has no row count as no catch.")
 
 
 def _require_a_last_catch(read: Catches, catch: pd.DataFrame, settings: DataSettings) -> None:
-    """Zeros at the end of a table may be a closure, or may await their figures."""
+    """Ask about last years without a catch.
+
+    Zeros at the end of a table may be a closure, or may await their figures.
+    """
     name, total = read.table.name, catch.sum(axis=1, min_count=1)
     if not (total > 0).any():
         raise InputError(
@@ -203,7 +218,10 @@ def _require_a_last_catch(read: Catches, catch: pd.DataFrame, settings: DataSett
 def _require_catches_beside(
     indices: Indices, catch: pd.DataFrame, settings: DataSettings, reading: Reading
 ) -> None:
-    """A survey in a year without a catch figure can move the status, so it is left out only when the user says so."""
+    """Ask about indices outside the catch years.
+
+    A survey in a year without a catch figure can move the status, so it is left out only when the user says so.
+    """
     values, (first, last) = indices.values, catch.index[[0, -1]]
     values = values[values["used"] & ~values["series"].isin(indices.effort)]
     early = values[(values["year"] < first) & (values["index"] > 0)]
@@ -228,7 +246,10 @@ def _require_catches_beside(
 
 
 def _usable(indices: Indices, catch: pd.DataFrame, reading: Reading, notices: list[str]) -> Indices:
-    """Series that were not chosen stay in as unused, so that the model keeps its shape."""
+    """Return the index values that can be fitted.
+
+    Series that were not chosen stay in as unused, so that the model keeps its shape.
+    """
     values, reasons = indices.values, unusable(indices.values, catch, reading)
     for reason, unwanted in reasons.items():
         if len(told := values[unwanted & values["used"]]):
@@ -239,9 +260,13 @@ def _usable(indices: Indices, catch: pd.DataFrame, reading: Reading, notices: li
 def _with_effort_counted_once(
     values: pd.DataFrame, catch: pd.DataFrame, reading: Reading, notices: list[str]
 ) -> pd.DataFrame:
-    """A catch rate that is the catch over an effort series already holds all that the effort says."""
+    """Leave out what repeats an effort series.
+
+    A catch rate that is the catch over an effort series already holds all that the effort says.
+    """
     yearly = values[values["used"]].groupby(["year", "series"])["index"].mean().unstack()
-    efforts, rates = yearly.columns.intersection(reading.effort), yearly.columns.difference(reading.effort)
+    efforts = yearly.columns.intersection(reading.effort)
+    rates = yearly.columns.difference(reading.effort)
     for effort, rate in product(efforts, rates):
         if are_proportional(yearly[rate], catch.sum(axis=1).reindex(yearly.index) / yearly[effort]):
             notices.append(
@@ -260,7 +285,8 @@ def _fitted_indices(
     notices: list[str],
 ) -> pd.DataFrame:
     _require_catches_beside(indices, catch, settings, reading)
-    rules, source = zero_rules(layouts, settings.zeros, list(indices.values["series"])), indices.source
+    rules = zero_rules(layouts, settings.zeros, list(indices.values["series"]))
+    source = indices.source
     within = reading._replace(looks_ahead=reading.looks_ahead and settings.last_year is None)
     values = with_zeros_settled(_usable(indices, catch, within, notices), rules, notices)
     values = _with_effort_counted_once(values, catch, reading, notices) if reading.effort else values
@@ -286,7 +312,10 @@ def _fitted_indices(
 def _intervals(
     read: Catches, catch: pd.DataFrame, settings: DataSettings, notices: list[str]
 ) -> pd.DataFrame | None:
-    """With any part of the year after the last whole one. None if the yearly catches say it all."""
+    """Return the catch intervals, with any part of the year after the last whole one.
+
+    None if the yearly catches say it all.
+    """
     rows, name, (first, last) = read.intervals, read.table.name, catch.index[[0, -1]]
     if rows is None or are_plain_years(rows):
         return None
@@ -294,7 +323,8 @@ def _intervals(
         raise InputError(
             f"[data] fill_catch is for plain yearly catches, which {name} does not hold. Fill in the file."
         )
-    rows, end = _adjusted(rows, settings, []), read.yearly.index[-1] + 1
+    rows = _adjusted(rows, settings, [])
+    end = read.yearly.index[-1] + 1
     if settings.later_catches:  # they replace any part of their years that is recorded
         later = catch.loc[end:].assign(
             start=lambda c: c.index * 1.0, end=lambda c: c.index + 1.0, sd_factor=1.0
@@ -325,7 +355,8 @@ def assemble_stock(
     settings: DataSettings, open_table: OpenTable, estimates: Mapping[str, Estimate], reading: Reading
 ) -> Stock:
     """Return the stock that [data] describes, as a model with this `reading` takes it."""
-    read_again, notices = partial(assemble_stock, settings, open_table, estimates), list[str]()
+    read_again = partial(assemble_stock, settings, open_table, estimates)
+    notices = list[str]()
     if not (has_indices := bool(as_list(settings.indices))):
         _require_no_index_keys(settings, reading)
     data = settings.model_dump(exclude_none=True)
@@ -347,7 +378,8 @@ def assemble_stock(
     _require_every_fleet(read, catch, settings, notices)
     _require_a_last_catch(read, catch, settings)
 
-    indices, options = no_indices(), _conventions(layouts[1:], "options")
+    indices = no_indices()
+    options = _conventions(layouts[1:], "options")
     if has_indices:
         effort = [*reading.effort, *options.pop("effort_series", ())]
         indices = read_indices(layouts[1:], data, effort, reading.by_interval, notices)
@@ -357,7 +389,10 @@ def assemble_stock(
         )
 
     life_table = open_table(settings.life_table, "age") if settings.life_table else None
-    tables = [layout.table for layout in layouts] + ([life_table] if life_table else [])
+    binned = {name: open_table(file) for name, file in settings.observations.items()}
+    others = [*filter(None, [life_table]), *binned.values()]
+    notices += [notice for table in others for notice in table.notices]
+    tables = [*(layout.table for layout in layouts), *others]
     checksums = {table.name: table.sha256 for table in tables if table.sha256}
     return Stock(
         catch,
@@ -365,7 +400,8 @@ def assemble_stock(
         settings,
         intervals=_intervals(read, catch, settings, notices),
         life_table=read_life_table(life_table, notices) if life_table else {},
-        notices=list(dict.fromkeys([*notices, *(life_table.notices if life_table else ())])),
+        binned={name: read_binned(table, catch.index, settings) for name, table in binned.items()},
+        notices=list(dict.fromkeys(notices)),
         checksums=checksums | {each.source: each.checksum for each in estimates.values() if each.checksum},
         estimates=estimates,
         earlier_catch=record[record.index < catch.index[0]].sum(axis=1).tolist(),

@@ -91,6 +91,7 @@ class DataSettings(IndexSource):
     stock_column: str | None = None
     stocks: str | None = None
     life_table: str | None = None
+    observations: dict[str, str] = {}  # the files of the sets other than the indices, by name
     series_columns: dict[str, SeriesColumns] = {}
     fleets: list[str] | None = None
     estimated_fleets: dict[str, EstimatedFleet] = {}
@@ -119,7 +120,9 @@ def named_files(data: Mapping[str, Any]) -> list[str]:
     fleets = data.get("estimated_fleets")
     tables = [data, *(fleets.values() if isinstance(fleets, dict) else ())]
     values = (table.get(key) for table in tables if isinstance(table, Mapping) for key in FILE_KEYS)
-    return [name for value in values for name in as_list(value) if isinstance(name, str)]
+    sets = data.get("observations")
+    of_sets = sets.values() if isinstance(sets, Mapping) else ()
+    return [name for value in (*values, *of_sets) for name in as_list(value) if isinstance(name, str)]
 
 
 def file_name(path: str) -> str:

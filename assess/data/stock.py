@@ -9,10 +9,11 @@ import pandas as pd
 
 from assess.errors import InputError
 from assess.models.common.interface import Frames
+from assess.models.common.observations.binned import Binned
+from assess.models.common.observations.indices import INDEX, OPTIONAL, Indices
 from assess.models.common.stock_data import CatchIntervals, StockData, UncertainCatch
 from assess.models.common.wording import quoted, year_list
 
-from .indices import OPTIONAL
 from .settings import DataSettings
 
 # A fleet whose catches are the result of a bycatch model, with their uncertainty.
@@ -34,12 +35,12 @@ class Estimate:
         return np.log(np.where(values > 0, values, 1))  # a year without effort has no bycatch in any draw
 
     def mean(self) -> pd.Series:
-        """The mean of the lognormal distribution that has the draws' mean and variance on the log scale."""
+        """Return the mean of the lognormal distribution that has the draws' mean and variance on the log scale."""
         logs = self._logs(self.draws.columns)
         return (self.draws > 0).any() * np.exp(logs.mean(axis=0) + logs.var(axis=0) / 2)
 
     def log_root(self, years: pd.Index) -> np.ndarray:
-        """The symmetric root of the log catches' covariance between the years."""
+        """Return the symmetric root of the log catches' covariance between the years."""
         variances, axes = np.linalg.eigh(np.cov(self._logs(years), rowvar=False, ddof=0))
         return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
@@ -64,7 +65,7 @@ class Reading(NamedTuple):
 
 
 def unusable(indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading) -> dict[str, pd.Series]:
-    """The index values that no model can fit beside these catches, by the notice that each gets."""
+    """Return the index values that no model can fit beside these catches, by the notice that each gets."""
     years, is_effort = catch.index, indices["series"].isin(reading.effort)
     is_newest = (indices["year"] == years[-1] + 1) & ~is_effort & reading.looks_ahead
     outside = ~indices["year"].isin(years) & ~is_newest
@@ -87,6 +88,7 @@ class Stock:
     checksums: Mapping[str, str] = field(default_factory=dict)
     estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the fleets with uncertain catches
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    binned: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the other sets, by year and bin
     earlier_catch: Sequence[float] = ()  # the totals of the years that first_year left out
     reading: Reading = field(default_factory=Reading)
     read_again: Callable[[Reading], "Stock"] | None = None
@@ -100,11 +102,14 @@ class Stock:
     has_fishing_years: bool = False  # whether 2004 stands for 2004/05
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker has no use for the tables behind `read_again`, which may hold a whole region's stocks."""
+        """Leave out what need not be pickled.
+
+        A worker has no use for the tables behind `read_again`, which may hold a whole region's stocks.
+        """
         return vars(self) | {"read_again": None}
 
     def as_read_for(self, reading: Reading) -> "Stock":
-        """A notebook reads its stock before it chooses a model."""
+        """Return the stock as a model would read it. A notebook reads its stock before it chooses a model."""
         is_ahead = (self.indices["year"] > self.catch.index[-1]).any()
         is_alike = reading.by_interval == self.reading.by_interval or self.read_again is None
         if is_alike and reading.effort == self.reading.effort and (reading.looks_ahead or not is_ahead):
@@ -126,7 +131,7 @@ class Stock:
 
     @property
     def is_simulated(self) -> bool:
-        """As far as an index or a bycatch estimate of ours says so."""
+        """Whether the data are simulated, as far as an index or a bycatch estimate of ours says so."""
         labelled = any(series.endswith("(simulated)") for series in self.series)
         return labelled or any(estimate.simulated for estimate in self.estimates.values())
 
@@ -150,26 +155,21 @@ class Stock:
             "catch": self.catch.reset_index(),
             **({} if self.intervals is None else {"catch_intervals": self.intervals}),
             "indices": self.without_unused().indices.drop(columns=idle),
+            **{name: table.reset_index() for name, table in self.binned.items()},
         }
 
     def arrays(self) -> StockData:
-        series_of, names = pd.factorize(self.indices["series"])
+        first = int(self.catch.index[0])
+        indices = Indices.from_table(
+            self.indices, first, effort=self.reading.effort, gives_errors=self.gives_errors
+        )
+        others = {name: Binned.from_table(name, table, first) for name, table in self.binned.items()}
         return StockData(
             years=self.catch.index.to_numpy(),
             catch=self.catch.sum(axis=1, skipna=False).to_numpy(),
-            series=tuple(names),
-            index=self.indices["index"].to_numpy(),
-            series_of=series_of,
-            year_of=self.indices["year"].to_numpy() - self.catch.index[0],
-            log_se=self.indices["log_se"].to_numpy(),
-            used=self.indices["used"].to_numpy(),
-            timing=self.indices["timing"].to_numpy(),
-            sd_factor=self.indices["sd_factor"].to_numpy(),
-            duration=self.indices["duration"].to_numpy(),
-            is_zero=self.indices["is_zero"].to_numpy(dtype=bool),
-            gives_errors=self.gives_errors,
+            observations={INDEX: indices, **others},
+            is_pending=self.is_pending,
             intervals=None if self.intervals is None else CatchIntervals(*self.intervals.to_numpy().T),
-            effort=self.reading.effort,
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
             life_table=self.life_table,
             earlier_catch=np.array(self.earlier_catch, dtype=float),

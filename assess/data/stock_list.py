@@ -52,7 +52,10 @@ class Listed:
 
 
 def _shown_number(row: Table, names: set[str]) -> float:
-    """NaN where there is none. It is only shown, so a remark in its place does not stop the stock."""
+    """Return a cell's number, or NaN where there is none.
+
+    It is only shown, so a remark in its place does not stop the stock.
+    """
     with suppress(InputError):
         value = _number(row, names)
         return np.nan if value is None or value < 0 else value
@@ -60,7 +63,7 @@ def _shown_number(row: Table, names: set[str]) -> float:
 
 
 def described(table: Table, column: str, stock: str) -> dict[str, Any]:
-    """The species and any official ratios, for the overview. They play no part in the fit."""
+    """Return the species and any official ratios, for the overview. They play no part in the fit."""
     if len((row := rows_of(table, column, stock)).rows) != 1:
         return {}
     names = (row.labels(own)[0] for kind in SPECIES for own in row.matching({kind}))
@@ -81,11 +84,14 @@ def _word(row: Table, key: str, choices: Collection[str]) -> str | None:
 
 
 def _group(row: Table) -> tuple[str, list[str]]:
-    """And a notice. An unknown one is no error, since CMSY's ID file has groups of its own."""
+    """Return the stock's group, and a notice.
+
+    An unknown one is no error, since CMSY's ID file has groups of its own.
+    """
     if not (column := row.find({"group"}, "group")) or is_missing(label := row.labels(column)[0]):
         return "", []
     unknown = f'{row.name}: the group "{label}" is not used. {suggest(label, F_MSY_BY_GROUP)}'
-    return group_named(label), [unknown] * (not group_named(label))
+    return group_named(label), [unknown] if not group_named(label) else []
 
 
 def _number(row: Table, names: set[str]) -> float | None:
@@ -94,7 +100,7 @@ def _number(row: Table, names: set[str]) -> float | None:
 
 
 def _creep(row: Table) -> float | None:
-    """In percent. R writes F or FALSE for none."""
+    """Return the yearly rise in catchability, which is given in percent. R writes F or FALSE for none."""
     cells = [row.text(column)[0].casefold() for column in row.matching({"ecreep"})]
     return 0.0 if cells in (["f"], ["false"]) else _number(row, {"ecreep"})
 
@@ -106,7 +112,7 @@ def _year(row: Table, names: set[str]) -> int | None:
 
 
 def _ranges(row: Table) -> dict[str, list[float]]:
-    """From each pair of columns such as r.low and r.hi."""
+    """Return the priors from each pair of columns such as r.low and r.hi."""
     ends = dict[str, dict[bool, float]]()
     for column in row.columns:
         if (match := RANGE_END.fullmatch(column)) and not np.isnan(value := row.numbers(column)[0]):
@@ -120,7 +126,10 @@ def _ranges(row: Table) -> dict[str, list[float]]:
 
 
 def _depletion(row: Table, ranges: dict[str, list[float]]) -> dict[int | None, dict[str, Any]]:
-    """Normal priors, since a lognormal would put most of a range such as 0.01 to 0.4 near its low end."""
+    """Return the priors on the depletion.
+
+    Normal priors, since a lognormal would put most of a range such as 0.01 to 0.4 near its low end.
+    """
     year = _year(row, {"intyr"})
     if "intb" in ranges and year is None:
         raise row.error(0, 'the range of "intb" needs its year. Give it in the column "int.yr".')
@@ -141,7 +150,7 @@ def rows_of(table: Table, column: str, stock: str) -> Table:
 
 
 def listed(table: Table, column: str, stock: str) -> Listed:
-    """A stock without a row of its own takes the row called All, if there is one."""
+    """Return the settings of a stock. A stock without a row of its own takes the row called All, if there is one."""
     row = rows_of(table, column, stock)
     if not row.rows:
         row = rows_of(table, column, EVERY_STOCK)
@@ -151,7 +160,8 @@ def listed(table: Table, column: str, stock: str) -> Listed:
         )
     if len(row.rows) > 1:
         raise row.error(1, f'"{stock}" is repeated from row {row.rows[0][0]}. Keep one row for each stock.')
-    ranges, notices = _ranges(row), [*table.notices, *_unused(table, column_named(table, column) or column)]
+    ranges = _ranges(row)
+    notices = [*table.notices, *_unused(table, column_named(table, column) or column)]
     if (resilience := _word(row, "resilience", RESILIENCE)) and "r" not in ranges:
         ranges["r"] = RESILIENCE[resilience]
         notices.append(
@@ -164,7 +174,8 @@ def listed(table: Table, column: str, stock: str) -> Listed:
     }
     first, last = (_state(row, name) for name in STATES)
     priors = ({"initial_depletion": first} if first else {}) | priors
-    kind, creep = _word(row, "btype", INDEX_TYPES), _creep(row)
+    kind = _word(row, "btype", INDEX_TYPES)
+    creep = _creep(row)
     creep = 0.0 if kind == "biomass" else creep  # CMSY corrects only catch rates
     group, of_group = ("", []) if "r" in ranges else _group(row)
     return Listed(
@@ -179,7 +190,8 @@ def listed(table: Table, column: str, stock: str) -> Listed:
 
 
 def _unused(table: Table, column: str) -> list[str]:
-    known, present = OTHERS.union(SPECIES, *YEARS.values()), set(map(plain, table.columns))
+    known = OTHERS.union(SPECIES, *YEARS.values())
+    present = set(map(plain, table.columns))
     for ratio, *parts in OFFICIAL.values():
         known |= ratio.union(parts if present.issuperset(parts) else ())
     others = [
@@ -189,7 +201,7 @@ def _unused(table: Table, column: str) -> list[str]:
 
 
 def stock_names(table: Table, column: str) -> list[str]:
-    """In the order of the file."""
+    """Return the stocks' names in the order of the file."""
     if not (own := column_named(table, column)):
         raise InputError(
             f'[data] stock_column: {table.name} has no column "{column}". {suggest(column, table.columns)}'

@@ -17,7 +17,7 @@ LONGEST_GAP = 50
 
 
 def _named(table: Table, name: str) -> list[str]:
-    """The column of exactly that name, or those that differ only in case, spacing and units, as Effort SD does."""
+    """Return the column of exactly that name, or those that differ only in case, spacing and units."""
     if name in table.columns:
         return [name]
     exact = [column for column in table.columns if "".join(words(column)) == "".join(words(name))]
@@ -36,7 +36,7 @@ def _column(table: Table, name: str, key: str) -> str:
 
 
 def _years(table: Table) -> np.ndarray:
-    """One mistyped year would flatten a trend."""
+    """Return the tows' years. One mistyped year would flatten a trend."""
     years = table.years()
     if np.diff(np.unique(years)).max(initial=0) > LONGEST_GAP:
         raise table.stray_year(years, f"the table has a gap of over {LONGEST_GAP} years")
@@ -54,7 +54,7 @@ def amounts(table: Table, name: str, key: str, may_be_zero: bool = True) -> np.n
 
 
 def _refuse_codes(table: Table, column: str, values: np.ndarray) -> None:
-    """A temperature may be -1, and one longitude among others -99."""
+    """Refuse codes for missing values. A temperature may be -1, and one longitude among others -99."""
     is_code = np.isin(values, MISSING_CODES) & (values < -1)
     is_code &= (values < -99) | (values[~is_code] >= 0).all()
     table.refuse(is_code, f'"{column}" holds a code for missing. Give it, or remove the row.')
@@ -69,7 +69,7 @@ def _measurements(table: Table, name: str, options: TowOptions) -> np.ndarray:
 
 
 def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
-    """Each row's level. ICES rectangles such as 31E5 are not numbers."""
+    """Return each row's level. ICES rectangles such as 31E5 are not numbers."""
     is_factor = name in Predictors(options, table.columns).strata
     column = _column(table, name, f"[options] {'factors' if is_factor else 'random_effects'}")
     cells = table.names(column)
@@ -86,7 +86,7 @@ def _level_names(table: Table, name: str, options: TowOptions) -> list[str]:
 
 
 def _numbered_levels(table: Table, cells: list[str], values: np.ndarray) -> list[str]:
-    """1 and 1.0 are one level, but the areas 10.1 and 10.10 may be two."""
+    """Return levels that are numbers. 1 and 1.0 are one level, but the areas 10.1 and 10.10 may be two."""
     spelling = dict[float, str]()
     for cell, value in dict(zip(cells, values, strict=True)).items():
         earlier = spelling.setdefault(value, cell)
@@ -108,9 +108,13 @@ def bin_names(breaks: list[float]) -> list[str]:
 
 
 def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
-    """Numbers and bins go in their own order, and words in the order in which they first appear."""
+    """Return a column as a factor.
+
+    Numbers and bins go in their own order, and words in the order in which they first appear.
+    """
     cells = _level_names(table, name, options)
-    levels, spelling = list(dict.fromkeys(cells)), dict[str, str]()
+    levels = list(dict.fromkeys(cells))
+    spelling = dict[str, str]()
     for level in levels:
         if (earlier := spelling.setdefault(level.casefold().rstrip("."), level)) != level:
             raise table.error(
@@ -134,7 +138,7 @@ def _factor(table: Table, name: str, options: TowOptions) -> pd.Categorical:
 
 
 def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataFrame:
-    """Columns: year, the predictors, exposure and response."""
+    """Return the tows: year, the predictors, exposure and response."""
     predictors = Predictors(options, table.columns)
     for name, breaks in options.bins.items():
         if (
@@ -167,7 +171,8 @@ def read_tows(table: Table, options: TowOptions, notices: list[str]) -> pd.DataF
 
 
 def _effort_levels(table: Table, name: str, tows: pd.DataFrame, options: TowOptions) -> pd.Categorical:
-    cells, known = _level_names(table, name, options), list(tows[name].cat.categories)
+    cells = _level_names(table, name, options)
+    known = list(tows[name].cat.categories)
     for row in (row for row, cell in enumerate(cells) if cell not in known):
         raise table.error(
             row,
@@ -177,7 +182,7 @@ def _effort_levels(table: Table, name: str, tows: pd.DataFrame, options: TowOpti
 
 
 def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[str]) -> list[str]:
-    """Rows that seem to be missing: whole years, and fished strata that have tows in a year but no effort."""
+    """Return what seems to be missing: whole years, and fished strata that have tows in a year but no effort."""
     notices = []
     if years := set(range(effort["year"].min(), effort["year"].max())) - set(effort["year"]):
         notices.append(
@@ -197,7 +202,10 @@ def _gaps(table: Table, effort: pd.DataFrame, tows: pd.DataFrame, factors: list[
 
 
 def _conditions(table: Table, tows: pd.DataFrame, predictors: Predictors, notices: list[str]) -> pd.DataFrame:
-    """What each row of effort is predicted from. With more than factors in it, a row may be one set of a logbook."""
+    """Return what each row of effort is predicted from.
+
+    With more than factors in it, a row may be one set of a logbook.
+    """
     effort, options = pd.DataFrame({"year": _years(table)}), predictors.options
     for name in predictors.strata:
         effort[name] = _effort_levels(table, name, tows, options)
@@ -219,7 +227,7 @@ def _unmatched_levels(table: Table, name: str, fleet: pd.Series, observed: pd.Se
 
 
 def _by_stratum(table: Table, effort: pd.DataFrame, strata: list[str], notices: list[str]) -> pd.DataFrame:
-    """A logbook has a row for each trip."""
+    """Sum the effort by stratum. A logbook has a row for each trip."""
     if not effort.duplicated(keys := ["year", *strata]).any():
         return effort
     rules = {
@@ -229,7 +237,7 @@ def _by_stratum(table: Table, effort: pd.DataFrame, strata: list[str], notices: 
         "gear_sd": "first",
     }
     summed = effort.groupby(keys, observed=True, as_index=False).agg(rules)
-    independent = " Their errors are taken to be independent." * bool(effort["effort_sd"].any())
+    independent = " Their errors are taken to be independent." if effort["effort_sd"].any() else ""
     notices.append(
         f"{table.name}: the effort of its {len(effort):,} rows was added up by {quoted(keys)}, "
         f"into {len(summed):,}.{independent}"
@@ -238,7 +246,10 @@ def _by_stratum(table: Table, effort: pd.DataFrame, strata: list[str], notices: 
 
 
 def read_effort(table: Table, tows: pd.DataFrame, options: TowOptions, notices: list[str]) -> pd.DataFrame:
-    """Columns: year, the predictors, effort, effort_sd, gear and gear_sd. Those of a random effect are optional."""
+    """Return the effort: year, the predictors, effort, effort_sd, gear and gear_sd.
+
+    Those of a random effect are optional.
+    """
     predictors = Predictors(options, list(tows))
     effort = _conditions(table, tows, predictors, notices)
     is_by_stratum = len(effort.columns) == 1 + len(predictors.strata)

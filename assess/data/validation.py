@@ -39,7 +39,7 @@ def _tables_in(annotation: Any) -> list[Any]:
 
 
 def _inner(schema: Any, path: Sequence[str]) -> Any:
-    """The table that `path` leads to. Names of the user's own, such as a fleet's, are passed over."""
+    """Return the table that `path` leads to. Names of the user's own, such as a fleet's, are passed over."""
     for key in path:
         if key in schema.model_fields:
             schema = next(iter(_tables_in(schema.model_fields[key].annotation)), schema)
@@ -49,7 +49,8 @@ def _inner(schema: Any, path: Sequence[str]) -> Any:
 def _explain(problem: Any, schema: type[BaseModel], section: str, scope: str) -> str:
     names = (part for part in problem["loc"] if isinstance(part, str))
     path = [name for name in names if name not in TYPE_NAMES and "[" not in name]
-    key, table = ".".join(path), f"[{section}]" if section else "the top of the file"
+    key = ".".join(path)
+    table = f"[{section}]" if section else "the top of the file"
     others = getattr(schema, "other_tables", ())
     if key in others:
         return f"[{key}] belongs to the whole file, not to one run. Move it."
@@ -69,7 +70,7 @@ def _explain(problem: Any, schema: type[BaseModel], section: str, scope: str) ->
 
 
 def validate[S: BaseModel](schema: type[S], values: Any, section: str = "", scope: str = "") -> S:
-    """`scope` follows the name of an unknown key, as in ' for the bsp model'."""
+    """Return the validated settings. `scope` follows the name of an unknown key, as in ' for the bsp model'."""
     try:
         return schema.model_validate(as_toml_would_give(values))
     except ValidationError as error:

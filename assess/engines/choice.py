@@ -14,7 +14,10 @@ FEW_RUNS = 8
 
 
 def choose_engine(jobs: int | None, scheduler: str | None, tell: Callable[[str], None]) -> Engine:
-    """Without `jobs`, a few runs go one by one with a progress bar, and more get a process for each core."""
+    """Return the engine for these arguments.
+
+    Without `jobs`, a few runs go one by one with a progress bar, and more get a process for each core.
+    """
 
     if scheduler and jobs:
         raise InputError("--jobs is for this machine and --scheduler for a cluster. Give only one.")

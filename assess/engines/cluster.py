@@ -49,14 +49,19 @@ def _outcome(future: Any, name: str) -> Finished:
 
 
 def on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], None]) -> Iterator[Finished]:
-    """Dask gives a lost worker's runs to another. Only a few wait on each, which bounds the cluster's memory."""
+    """Yield each task's result as it finishes.
+
+    Dask gives a lost worker's runs to another. Only a few wait on each, which bounds the cluster's memory.
+    """
     with _connect(address) as client:
         from distributed import as_completed
 
         if not client.nthreads():
             tell(f"The scheduler at {address} has no workers yet. Waiting for one.")
             client.wait_for_workers(1)
-        waiting, running, names = iter(tasks), as_completed(loop=client.loop), dict[Any, str]()
+        waiting = iter(tasks)
+        running = as_completed(loop=client.loop)
+        names = dict[Any, str]()
         while True:
             room = 2 * max(len(client.nthreads()), 1) - len(names) if client.status == "running" else 0
             for task in islice(waiting, max(room, 0)):

@@ -27,7 +27,9 @@ def library_versions() -> dict[str, str]:
 
 
 def source_digests(package: Path, models: Path) -> dict[str, str]:
-    """By file, and alike for a wheel, an editable install and a checkout with Windows line ends."""
+    """Return a digest of our source by file, and alike for a wheel, an editable install and a checkout with Windows
+    line ends.
+    """
     found = {}
     for folder, prefix in ((package, ""), (models, "models/")):
         for path in (path for path in folder.rglob("*") if path.suffix in (".py", ".ll")):
@@ -40,7 +42,7 @@ def source_digests(package: Path, models: Path) -> dict[str, str]:
 
 @cache
 def product_parts() -> dict[str, str]:
-    """The libraries' versions, and our own source, which can change without a new version."""
+    """Return the libraries' versions, and our own source, which can change without a new version."""
     libraries = {
         name: each for name, each in library_versions().items() if name not in ("python", "stock-assess")
     }
@@ -48,11 +50,12 @@ def product_parts() -> dict[str, str]:
 
 
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
-    """How another installation differs from this one, or nothing if it does not."""
+    """Return how another installation differs from this one, or nothing if it does not."""
     names = sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name))
     sources = [name for name in names if name.endswith((".py", ".ll"))]
     found = [f"{n} {theirs.get(n)} in place of {ours.get(n)}" for n in names if n not in sources]
-    more = f" and {len(sources) - 3} more files" * (len(sources) > 3)
+    more = f" and {len(sources) - 3} more files" if len(sources) > 3 else ""
     return "; ".join(
-        found + [f"another stock-assess, which differs in {', '.join(sources[:3])}{more}"] * bool(sources)
+        found
+        + ([f"another stock-assess, which differs in {', '.join(sources[:3])}{more}"] if sources else [])
     )

@@ -5,11 +5,9 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from itertools import batched, cycle
-from multiprocessing.connection import Connection, wait
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
+from itertools import islice
 from threading import Thread
-from typing import Any
 
 from .task import Finished, Task, attempt
 
@@ -30,7 +28,10 @@ def _end_with_parent() -> None:
 
 
 def collect_garbage_seldom() -> None:
-    """Imports and compilation make millions of objects and little garbage, so the usual pace wastes seconds."""
+    """Make garbage collection rare.
+
+    Imports and compilation make millions of objects and little garbage, so the usual pace wastes seconds.
+    """
     gc.set_threshold(200_000)
 
 
@@ -43,71 +44,46 @@ def defer_to_parent() -> None:
 
 # Tasks in local processes.
 
-MOST_AWAITED = 60
 
+class OneProcess(ProcessPoolExecutor):
+    """An executor with a process of its own. In a shared pool, one process dying would fail every task."""
 
-def _serve(connection: Connection, cores: int) -> None:
-    defer_to_parent()
-    try:
-        while True:
-            connection.send(attempt(connection.recv(), cores))
-    except (EOFError, OSError):
-        return
-
-
-class _Worker:
-    """A process with a pipe of its own. In a shared pool, one process dying would fail every run in flight."""
-
-    def __init__(self, cores: int) -> None:
-        self.connection, theirs = SPAWN.Pipe()
-        self.process = SPAWN.Process(target=_serve, args=(theirs, cores), daemon=True)
-        self.process.start()
-        theirs.close()
-        self.task_name = ""
-
-    def begin(self, task: Task) -> None:
-        self.task_name = task.name
-        with suppress(OSError):  # a dead process shows when its result is asked for
-            self.connection.send(task)
-
-    def result(self) -> Finished:
-        try:
-            return self.connection.recv()
-        except (EOFError, OSError):
-            self.stop()
-            error = f"Its process ended with status {self.process.exitcode}, perhaps for lack of memory."
-            return Finished(self.task_name, error=error)
+    def __init__(self) -> None:
+        super().__init__(1, SPAWN, defer_to_parent)
 
     def stop(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self.connection.close()
-
-
-def _first_ready(connections: Sequence[Connection]) -> Any:
-    """Windows can wait on only so many at once, so more are polled in turns."""
-    groups = list(batched(connections, MOST_AWAITED))
-    timeout = 0.02 if len(groups) > 1 else None
-    return next(ready for group in cycle(groups) for ready in wait(group, timeout))
+        """End the process without waiting for its work."""
+        for process in (self._processes or {}).values():
+            process.kill()
+        self.shutdown(cancel_futures=True)
 
 
 def in_processes(tasks: Sequence[Task], jobs: int) -> Iterator[Finished]:
-    """The cores are shared out among the jobs, of which there must be no more than cores or runs."""
-    cores, waiting = available_cores() // jobs, iter(tasks)
-    workers = [_Worker(cores) for _ in range(jobs)]
+    """Yield each task's result as it finishes. The cores are shared out among the jobs."""
+    cores = available_cores() // jobs
+    waiting = iter(tasks)
+    running: dict[Future[Finished], tuple[Task, OneProcess]] = {}
+
+    def begin(task: Task, process: OneProcess) -> None:
+        try:
+            running[process.submit(attempt, task, cores)] = task, process
+        except BrokenExecutor:
+            begin(task, OneProcess())
+
     try:
-        for worker in workers:
-            worker.begin(next(waiting))
-        while workers:
-            connections = [worker.connection for worker in workers]
-            worker = workers[place := connections.index(_first_ready(connections))]
-            finished = worker.result()
-            if task := next(waiting, None):
-                workers[place] = worker if worker.process.is_alive() else _Worker(cores)
-                workers[place].begin(task)
+        for task in islice(waiting, jobs):
+            begin(task, OneProcess())
+        while running:
+            future = next(as_completed(running))
+            task, process = running.pop(future)
+            if following := next(waiting, None):
+                begin(following, process)
             else:
-                workers.pop(place).stop()
-            yield finished
+                process.stop()
+            if isinstance(future.exception(), BrokenExecutor):
+                yield Finished(task.name, error="Its process ended, perhaps for lack of memory.")
+            else:
+                yield future.result()
     finally:
-        for worker in workers:
-            worker.stop()
+        for _, process in running.values():
+            process.stop()

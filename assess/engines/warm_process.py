@@ -21,13 +21,13 @@ _boards: list[Any] = []  # in the process that works: the memory that it shares 
 
 
 def show_progress(text: str) -> None:
-    """For the work to call. Its parent reads this as `Newest.progress`."""
+    """Report the progress of the work. Its parent reads this as `Newest.progress`."""
     for board in _boards:
         board.value = text.encode()[: PROGRESS_BYTES - 1]
 
 
 def _no_work() -> None:
-    """Sent only to stop the work that is under way."""
+    """Do nothing. This is sent only to stop the work that is under way."""
 
 
 class Failed(Exception):
@@ -91,10 +91,8 @@ class Newest:
 
     def _start(self) -> None:
         connection, theirs = SPAWN.Pipe()
-        self._process, self._outbox = (
-            SPAWN.Process(target=_serve, args=(theirs, self._warm_up, self._board), daemon=True),
-            SimpleQueue[Any](),
-        )
+        self._process = SPAWN.Process(target=_serve, args=(theirs, self._warm_up, self._board), daemon=True)
+        self._outbox = SimpleQueue[Any]()
         self._process.start()
         theirs.close()
         Thread(target=self._send, args=(connection, self._outbox), daemon=True).start()
@@ -102,7 +100,10 @@ class Newest:
         Thread(target=self._receive, args=(connection,), daemon=True).start()
 
     def _send(self, connection: Connection, outbox: SimpleQueue[Any]) -> None:
-        """In a thread, since a process that is still warming up takes nothing from its pipe."""
+        """Send the requests.
+
+        This runs in a thread, since a process that is still warming up takes nothing from its pipe.
+        """
         with suppress(OSError):
             while request := outbox.get():
                 connection.send(request)
@@ -120,7 +121,7 @@ class Newest:
         self._settle(None, Failed("The process that fits has ended, perhaps for lack of memory. Try again."))
 
     def submit(self, work: Callable[[], Any]) -> Future[Any]:
-        """`work` and its answer must pickle. The last future is cancelled, if it is still waiting."""
+        """Start some work. `work` and its answer must pickle. The last future is cancelled, if it is still waiting."""
         self._awaited[1].cancel()
         if not self._is_alive:
             self._outbox.put(None)

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from assess.models.common.arrays import Tensor
+from assess.models.common.arrays import Tensor, Values, some_draws
+from assess.models.common.observations.indices import INDEX
 from assess.models.common.stock_data import StockData
 from assess.scenario.evaluation_settings import (
     ConstantCatch,
@@ -47,54 +48,70 @@ class Manager:
     settings: EvaluationSettings
 
     def _known(self, elapsed: int) -> int:
-        """Of so many years since the last real catch, those whose data are in. The real data are never withheld."""
+        """Return how many of the years since the last real catch have their data in.
+
+        The real data are never withheld.
+        """
         return max(elapsed - self.settings.data_lag, 0)
 
     def _opening_tacs(self, truth: Truth) -> list[Tensor]:
-        """From the last real catch through the interim years. One without a TAC counts as the last catch known."""
-        count, interim = len(truth.outlook.depletion), self.projection.interim_years
+        """Return the TACs from the last real catch through the interim years.
+
+        One without a TAC counts as the last catch known.
+        """
+        count, interim = truth.count, self.projection.interim_years
         tacs = [np.full(count, tac) for tac in (self.real.catch[-1], *self.projection.interim_catches)]
         if not self.projection.interim_catches:
             tacs += list(truth.reported_catch(self._known(interim)).T)
         return tacs + tacs[-1:] * (interim + 1 - len(tacs))
 
-    def _shown(self, catch: Tensor, index: Tensor, tacs: list[Tensor]) -> list[Observations]:
-        """By replicate. `tacs` has those of the years so far, from the last real catch."""
-        known, year = catch.shape[1], int(self.real.years[-1]) + len(tacs)
-        data = map(self.real.continued, catch, index)
+    def _shown(self, catch: Tensor, later: Values, tacs: list[Tensor]) -> list[Observations]:
+        """Return what a procedure is shown, by replicate.
+
+        `tacs` has those of the years so far, from the last real catch.
+        """
+        known = catch.shape[1]
+        year = int(self.real.years[-1]) + len(tacs)
+        data = (self.real.continued(own, some_draws(later, place)) for place, own in enumerate(catch))
         return [
             Observations(year, own[-1], stock, own[known + 1 :])
             for own, stock in zip(np.transpose(tacs).tolist(), data, strict=True)
         ]
 
     def _advised(self, truth: Truth, tacs: list[Tensor]) -> Tensor:
-        """By replicate, and NaN where the rule failed."""
+        """Return the TACs by replicate, and NaN where the rule failed."""
         if isinstance(self.procedure, PerfectInformation):
-            return self.multiplier * perfect_tacs(self.procedure, truth.outlook)
+            return self.multiplier * perfect_tacs(self.procedure, truth.state)
         if isinstance(self.procedure, ConstantCatch):
             return np.full(len(tacs[-1]), self.multiplier * self.procedure.tac)
         assert self.rule
         known = self._known(elapsed := len(tacs) - 1)
-        index = truth.indices(known, self.real)
-        shown = self._shown(truth.reported_catch(known), index, tacs)
+        later = truth.observations(known, self.real)
+        shown = self._shown(truth.reported_catch(known), later, tacs)
         advised = self.multiplier * np.array(list(map(self.rule, shown)), dtype=float)
-        return np.where(self._is_stale(index, elapsed), tacs[-1], advised)
+        return np.where(self._is_stale(later[INDEX], elapsed), tacs[-1], advised)
 
     def _is_stale(self, index: Tensor, elapsed: int) -> Tensor:
-        """Whether a rule that builds on its last TAC would only apply the same values again."""
+        """Return whether a rule that builds on its last TAC would only apply the same values again."""
         if not isinstance(self.procedure, IndexRatio) or elapsed == self.projection.interim_years:
             return False
-        is_new = self.real.is_new(index)[:, self._known(elapsed - self.settings.interval) :]
-        return ~(is_new & np.isin(self.real.series, self.procedure.series)).any(axis=(1, 2))
+        is_new = self.real.indices.is_new(self.real.years[-1] + 1, index)[
+            :, self._known(elapsed - self.settings.interval) :
+        ]
+        return ~(is_new & np.isin(self.real.indices.series, self.procedure.series)).any(axis=(1, 2))
 
     def _limited(self, tac: Tensor, last: Tensor) -> Tensor:
-        """A closed fishery could never open by a share of its last TAC, so it is free of the limit."""
+        """Return the TAC within the limit on its change.
+
+        A closed fishery could never open by a share of its last TAC, so it is free of the limit.
+        """
         if not (most := self.settings.max_change) or not self.procedure.has_limited_change:
             return tac
         return np.where(last > 0, np.clip(tac, (1 - most) * last, (1 + most) * last), tac)
 
     def manage(self, truth: Truth) -> Paths:
-        tacs, failures = self._opening_tacs(truth), []
+        tacs = self._opening_tacs(truth)
+        failures = []
         for year in range(self.settings.years):
             tac = tacs[-1]
             if year % self.settings.interval == 0:
@@ -103,14 +120,15 @@ class Manager:
                 tac = np.where(failures[-1], tac, self._limited(advised, tac))
             tacs.append(tac)
             truth.fish(tac)
-        future, own = truth.future(), np.transpose(tacs[-self.settings.years :])
+        future = truth.future()
+        own = np.transpose(tacs[-self.settings.years :])
         return Paths(
             future.b_ratio, future.f_ratio, future.catch, own, future.is_green, np.transpose(failures)
         )
 
 
 def simulate(model: OperatingModel, manager: Manager, chance: Chance) -> Paths:
-    """In the order of the replicates."""
+    """Return the paths in the order of the replicates."""
     replicates, truths = zip(*model.truths(manager.settings, chance), strict=True)
     order = np.argsort(np.concatenate(replicates))
     return Paths(*(values[order] for values in Paths.joined(list(map(manager.manage, truths)))))

@@ -6,12 +6,13 @@ from zlib import crc32
 
 import numpy as np
 
-from assess.models.common.arrays import Tensor, Values
+from assess.models.common.arrays import Tensor, Values, draw_count, some_draws
+from assess.models.common.observations.indices import INDEX
 from assess.models.common.population import PopulationModel, Year
 from assess.models.common.priors import log_sd_of
 from assess.models.common.stock_data import StockData
 from assess.projection.forward import Future, Policy, interim_policies
-from assess.scenario.evaluation_plan import future_years, joining_factors
+from assess.scenario.evaluation_plan import joining_factors
 from assess.scenario.evaluation_settings import EvaluationSettings, StressTest
 from assess.scenario.run import Run
 
@@ -27,7 +28,7 @@ class Chance:
     is_tuning: bool = False  # if so, none is a replicate of the evaluation itself
 
     def draw(self, purpose: str, how: Callable[[np.random.Generator], np.ndarray | float]) -> np.ndarray:
-        """With the replicates along the last axis."""
+        """Return random numbers with the replicates along the last axis."""
         key = [crc32(purpose.encode()), self.is_tuning]
         return np.stack([how(np.random.default_rng([self.seed, *key, i])) for i in self.replicates], axis=-1)
 
@@ -59,17 +60,24 @@ class Truth:
     ) -> None:
         model, projection = fitted.model, fitted.run.projection
         self._model, self._stress, self._interim = model, stress, projection.interim_years
-        span, count = self._interim + settings.years, len(fitted.draws["K"])
+        span = self._interim + settings.years
+        count = draw_count(fitted.draws)
         chosen = (chance.uniform("posterior") * count).astype(int)
-        draws = {name: values[chosen] for name, values in fitted.draws.items()}
-        self.outlook = model.outlook(draws, chance.normal("process", span + 1), projection.autocorrelation)
+        draws = some_draws(fitted.draws, chosen)
+        self.state = model.initial_state(
+            draws, chance.normal("process", span + 1), projection.autocorrelation
+        )
         if stress.productivity != 1:
-            self.outlook = model.less_productive(self.outlook, stress.productivity)
+            self.state = self.state.less_productive(stress.productivity)
         sd = log_sd_of(settings.implementation_cv)
         self._compliance = np.exp(sd * chance.normal("implementation", span) - sd**2 / 2)
-        self._schedule = future_years(model.data)
-        self._q, self._errors = self._surveys(draws, span, chance)
-        self._years, self._wanted, self._indices = list[Year](), list[Tensor](), list[Tensor]()
+        self.count = len(chosen)
+        self._simulators = {
+            name: each.simulator(draws, span, chance.draw) for name, each in model.likelihoods.items()
+        }
+        self._observed = {name: list[Tensor]() for name in self._simulators}  # by year
+        self._years = list[Year]()
+        self._wanted = list[Tensor]()
         for policy in interim_policies(projection, draws):
             if policy.tac is None:
                 self._step(Policy("", harvest_rate=policy.harvest_rate * self._hidden))
@@ -81,49 +89,45 @@ class Truth:
         """The whole catch over the reported."""
         return 1 + self._stress.unreported_catch
 
-    def _surveys(self, draws: Values, span: int, chance: Chance) -> tuple[Tensor, Tensor]:
-        """The catchability and the multiplicative error, by year, replicate and series."""
-        model, series = self._model, self._model.data.series
-        if not series:
-            return np.empty(0), np.empty(0)
-        steps = np.stack([chance.normal(f"q of {name}", span) for name in series], axis=-1)
-        creep = np.log1p(self._stress.q_creep) * np.arange(1, span + 1)[:, None, None]
-        noise = [chance.draw(f"index {name}", lambda rng: model.noise.draw(rng, (span,))) for name in series]
-        sd = np.sqrt(model.index_variances(draws)[:, model.data.typical])
-        return np.exp(model.future_log_q(draws, steps) + creep), np.exp(sd * np.stack(noise, axis=-1))
-
     def _step(self, policy: Policy) -> None:
-        before, data, now = self.outlook, self._model.data, len(self._years)
-        year, self.outlook = policy.apply(before, before.draws)
+        before, now = self.state, len(self._years)
+        year, self.state = policy.apply(before, before.draws)
         self._years.append(year)
         self._wanted.append(np.broadcast_to(0.0 if policy.tac is None else policy.tac, year.catch.shape))
-        if data.has_indices:
-            rate = self._q[now] * self._model.surveyed(before, year, self.outlook)
-            expected = np.where(np.isin(data.series, data.effort), year.catch[:, None] / rate, rate)
-            is_taken = [data.years[-1] + 1 + now in self._schedule.get(name, ()) for name in data.series]
-            self._indices.append(np.where(is_taken & (expected > 0), expected * self._errors[now], np.nan))
+        for name, expected in self._model.expected(before, year, self.state).items():
+            if name == INDEX:
+                log_median, variance = expected
+                expected = log_median + (now + 1) * np.log1p(self._stress.q_creep), variance
+            self._observed[name].append(self._simulators[name](now, expected, year.catch))
 
     def fish(self, tac: Tensor) -> None:
-        """One more year."""
+        """Fish for one more year."""
         self._step(Policy("", tac * self._compliance[len(self._years)] * self._hidden))
 
     def reported_catch(self, years: int) -> Tensor:
-        """Of the first `years`, by replicate and year."""
-        shape = years, len(self.outlook.depletion)
+        """Return the reported catch of the first `years`, by replicate and year."""
+        shape = years, self.count
         return np.reshape([year.catch for year in self._years[:years]], shape).T / self._hidden
 
-    def indices(self, years: int, seen: StockData) -> Tensor:
-        """Of the first `years`, by replicate, year and series. The series and their scales are those of `seen`."""
-        own, found = self._model.data, np.full((len(self.outlook.depletion), years, len(seen.series)), np.nan)
-        for name, factor in joining_factors(seen, own).items() if years else ():
-            values = np.transpose([each[:, own.series.index(name)] for each in self._indices[:years]])
-            found[..., seen.series.index(name)] = factor * values
+    def _indices(self, years: int, seen: StockData) -> Tensor:
+        """Return the values by replicate, year and series. The series and their scales are those of `seen`."""
+        own, wanted = self._model.data.indices.series, seen.indices.series
+        found = np.full((self.count, years, len(wanted)), np.nan)
+        for name, factor in joining_factors(seen, self._model.data).items() if years else ():
+            values = np.transpose([each[:, own.index(name)] for each in self._observed[INDEX][:years]])
+            found[..., wanted.index(name)] = factor * values
         return found
 
+    def observations(self, years: int, seen: StockData) -> dict[str, Tensor]:
+        """Return the first `years` of each set that `seen` has too, by replicate, year and series or bin."""
+        shared = [name for name in self._observed if name in seen.observations and years]
+        found = {name: np.stack(self._observed[name][:years], axis=1) for name in shared if name != INDEX}
+        return {INDEX: self._indices(years, seen), **found}
+
     def future(self) -> Future:
-        """The years after the interim. Its catch is what was reported."""
+        """Return the years after the interim. Its catch is what was reported."""
         first = self._interim
-        future = Future.of(self._years[first:], self.outlook.draws, np.transpose(self._wanted[first:]))
+        future = Future.of(self._years[first:], self.state.draws, np.transpose(self._wanted[first:]))
         return replace(future, catch=future.catch / self._hidden)
 
 
@@ -134,7 +138,10 @@ class OperatingModel:
     stress: StressTest
 
     def truths(self, settings: EvaluationSettings, chance: Chance) -> Iterator[tuple[np.ndarray, Truth]]:
-        """Each replicate falls to one member. A member's truth comes with the numbers of its replicates."""
+        """Yield the truth of each member.
+
+        Each replicate falls to one member. A member's truth comes with the numbers of its replicates.
+        """
         member_of = np.searchsorted(np.cumsum(self.shares)[:-1], chance.uniform("member"))
         for place in np.unique(member_of):
             own = np.asarray(chance.replicates)[member_of == place]

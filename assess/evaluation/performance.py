@@ -17,13 +17,16 @@ QUANTITIES = ("B_over_BMSY", "F_over_FMSY", "catch", "tac")
 
 
 def _variability(catch: np.ndarray) -> np.ndarray:
-    """The mean change from one year to the next, over the mean catch."""
+    """Return the mean change from one year to the next, over the mean catch."""
     change, mean = np.abs(np.diff(catch)).mean(axis=1), catch.mean(axis=1)
     return np.divide(change, mean, out=np.zeros_like(mean), where=mean > 0)
 
 
 def statistics(paths: Paths, settings: EvaluationSettings) -> pd.DataFrame:
-    """Each is a mean over the replicates, which are independent. By statistic: its `value` and `mc_error`."""
+    """Return the statistics of performance.
+
+    Each is a mean over the replicates, which are independent. By statistic: its `value` and `mc_error`.
+    """
     each = pd.DataFrame(
         {
             "p_green": paths.is_green.mean(axis=1),
@@ -41,7 +44,10 @@ def statistics(paths: Paths, settings: EvaluationSettings) -> pd.DataFrame:
 
 
 def slack(values: pd.Series, settings: EvaluationSettings) -> pd.Series:
-    """How far each objective is exceeded, from the values by statistic. It is below zero if that one is missed."""
+    """Return how far each objective is exceeded, from the values by statistic.
+
+    It is below zero if that one is missed.
+    """
     return pd.Series(
         {
             "p_green": values["p_green"] - settings.min_p_green,
@@ -51,7 +57,7 @@ def slack(values: pd.Series, settings: EvaluationSettings) -> pd.Series:
 
 
 def fans(paths: Paths, first_year: int) -> pd.DataFrame:
-    """By quantity and year: the intervals, and the paths of the first few replicates."""
+    """Return by quantity and year the intervals, and the paths of the first few replicates."""
     quantities = {name: getattr(paths, name) for name in QUANTITIES}
     singles = np.hstack([values[:SINGLE_PATHS] for values in quantities.values()])
     table = yearly_intervals(quantities, first_year + np.arange(paths.tac.shape[1]))
@@ -71,7 +77,9 @@ class Tuned(NamedTuple):
 
 
 def tune(slack: Callable[[float], float]) -> Tuned:
-    """`slack` falls as the multiplier grows, and is below zero where an objective is missed.
+    """Find the largest multiplier that meets the objectives.
+
+    `slack` falls as the multiplier grows, and is below zero where an objective is missed.
 
     Each value may take thousands of assessments, so the search interpolates.
     """

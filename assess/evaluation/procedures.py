@@ -11,8 +11,8 @@ import pandas as pd
 
 from assess.data.settings import MeanOf
 from assess.errors import InputError
-from assess.models.common.arrays import Tensor, Values
-from assess.models.common.population import Outlook
+from assess.models.common.arrays import Tensor, Values, draw_count
+from assess.models.common.population import ProjectionState
 from assess.models.common.stock_data import StockData
 from assess.projection.advice import ices_advice, p_star_catch
 from assess.projection.forward import Policy, Projector, hockey_stick
@@ -36,14 +36,17 @@ class Observations:
     pending_tacs: Sequence[float]  # of the years between the last catch that is known and `year`
 
     def yearly(self, series: str) -> tuple[np.ndarray, np.ndarray]:
-        """A series' years and its mean in each. Effort is given as the catch over it, so that it follows the stock."""
+        """Return a series' years and its mean in each.
+
+        Effort is given as the catch over it, so that it follows the stock.
+        """
         data = self.stock
-        own = data.series_of == data.series.index(series)
-        years, place = np.unique(data.index_years[own], return_inverse=True)
-        totals = np.bincount(place, data.index[own])
-        if series not in data.effort:
+        own = data.indices.series_of == data.indices.series.index(series)
+        years, place = np.unique(data.indices.years[own], return_inverse=True)
+        totals = np.bincount(place, data.indices.values[own])
+        if series not in data.indices.effort:
             return years, totals / np.bincount(place)
-        caught = np.bincount(place, data.catches.during(*data.effort_intervals[:, own]))
+        caught = np.bincount(place, data.catches.during(*data.indices.effort_intervals[:, own]))
         return years[caught > 0], (caught / totals)[caught > 0]
 
     @property
@@ -53,8 +56,8 @@ class Observations:
 
     @property
     def indices(self) -> pd.DataFrame:
-        """By year, with a column for each series."""
-        columns = {name: pd.Series(*self.yearly(name)[::-1]) for name in self.stock.series}
+        """The indices by year, with a column for each series."""
+        columns = {name: pd.Series(*self.yearly(name)[::-1]) for name in self.stock.indices.series}
         return pd.DataFrame(columns).sort_index().rename_axis("year")
 
 
@@ -67,11 +70,14 @@ def index_ratio(procedure: IndexRatio, seen: Observations) -> float:
 
 
 def index_target(procedure: IndexTarget, real: StockData, seen: Observations) -> float:
-    """Above the target the harvest rate is constant, and below it that falls in proportion to the index."""
+    """Return the TAC of an index target.
+
+    Above the target the harvest rate is constant, and below it that falls in proportion to the index.
+    """
 
     def over_target(name: str) -> float:
         (years, values), target = seen.yearly(name), procedure.target
-        is_real = years <= real.index_years[real.is_of([name])].max()
+        is_real = years <= real.indices.years[real.indices.is_of([name])].max()
         if isinstance(target, MeanOf):
             target = values[is_real & (years >= target.mean_of[0]) & (years <= target.mean_of[1])].mean()
         elif target is None:
@@ -93,9 +99,10 @@ def own_function(procedure: OwnFunction, seen: Observations) -> float | None:
 
 
 def assessed_tac(procedure: Assessment, run: Run, draws: Values, seen: Observations) -> float:
-    """As the run's own report would give it, if the TACs since its last catch were its interim catches."""
+    """Return the TAC of the run's own report, if the TACs since its last catch were its interim catches."""
     is_f_held = seen.year == run.first_policy_year and not run.projection.interim_catches
-    gap, pending = len(seen.pending_tacs), [] if is_f_held else list(seen.pending_tacs)
+    gap = len(seen.pending_tacs)
+    pending = [] if is_f_held else list(seen.pending_tacs)
     changes = {"interim_catches": pending, "interim_years": gap, "horizons": [gap + 1]}
     settings = run.projection.model_copy(update=changes | {"p_star": procedure.p_star})
     project = Projector(run.model_of(seen.stock), draws, settings, run.written.seed)
@@ -103,12 +110,12 @@ def assessed_tac(procedure: Assessment, run: Run, draws: Values, seen: Observati
     if procedure.p_star:
         return p_star_catch(project, last_year)["catch"].item()
     if procedure.ices_rule:
-        return ices_advice(project, procedure.ices_rule, last_year, len(draws["K"]))["catch"].item()
+        return ices_advice(project, procedure.ices_rule, last_year, draw_count(draws))["catch"].item()
     return float(np.median(hockey_stick(procedure.stick).apply(project.start, project.draws)[0].catch))
 
 
-def perfect_tacs(procedure: PerfectInformation, truth: Outlook) -> Tensor:
-    """By replicate."""
+def perfect_tacs(procedure: PerfectInformation, truth: ProjectionState) -> Tensor:
+    """Return the TACs under perfect information, by replicate."""
     stick = procedure.hockey_stick
     policy = hockey_stick(stick) if stick else Policy("", harvest_rate=truth.draws["F_MSY"])
     return policy.apply(truth, truth.draws)[0].catch

@@ -41,7 +41,10 @@ def _python_function(name: str, result: type, *arguments: type) -> Any:
 
 @cache
 def link_c_library() -> None:
-    """Windows has several C libraries, and LLVM would take each function from whichever it met first."""
+    """Link LLVM to one C library.
+
+    Windows has several C libraries, and LLVM would take each function from whichever it met first.
+    """
     if sys.platform == "win32":
         library = ctypes.CDLL("ucrtbase")
         for name in (*FROM_C_IN_RUNTIME, *IN_C):
@@ -49,7 +52,10 @@ def link_c_library() -> None:
 
 
 def _exported(module: Any, name: str, signature: str) -> int:
-    """Cython exports a C function for each type of argument, labelled with its signature, which is a pattern here."""
+    """Return the address of a function that SciPy exports.
+
+    Cython exports a C function for each type of argument, labelled with its signature, which is a pattern here.
+    """
     label_of = _python_function("PyCapsule_GetName", ctypes.c_char_p, ctypes.py_object)
     address_of = _python_function("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     for key, capsule in module.__pyx_capi__.items():
@@ -71,14 +77,14 @@ def _link_scipy(name: str) -> None:
 
 @cache
 def matrix_product_address() -> int:
-    """Of BLAS's dgemv, with sizes of 32 bits."""
+    """Return the address of BLAS's dgemv, with sizes of 32 bits."""
     from scipy.linalg import cython_blas
 
     return _exported(cython_blas, "dgemv", re.escape("void (char *, int *, int *, "))
 
 
 def declaration(name: str) -> Iterator[str]:
-    """The LLVM assembly that makes a function callable as @name."""
+    """Yield the LLVM assembly that makes a function callable as @name."""
     types = ", ".join(["double"] * ARITIES[name])
     if name in IN_C:
         yield f"declare double @{name}({types})"
@@ -104,7 +110,7 @@ def _type(element: str, lanes: int) -> str:
 
 
 def _lane_by_lane(function: str, arity: int, lanes: int) -> Iterator[str]:
-    """A scalar function, applied to each lane."""
+    """Yield the assembly of a scalar function, applied to each lane."""
     wide, result = _type("double", lanes), "poison"
     yield f"define internal {wide} @{function}.lanes({', '.join(f'{wide} %a{i}' for i in range(arity))}) {{"
     for lane in range(lanes):
@@ -168,7 +174,7 @@ class _Block:
 
 
 def _blocks(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[list[_Block], int]:
-    """The functions that make up a tape, and the number of cells in their workspace."""
+    """Return the functions that make up a tape, and the number of cells in their workspace."""
     order = [position for position in needed_for(steps, outputs) if steps[position][0] not in LEAVES]
     length = PLAIN_BLOCK if lanes == 1 else OPTIMISED_BLOCK
     block_of = {position: i // length for i, position in enumerate(order)}
@@ -185,7 +191,7 @@ def _blocks(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[
 
 
 def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple[str, int]:
-    """A module's source, and the numbers in its workspace. Each cell of its arrays holds `lanes` numbers."""
+    """Return a module's source, and the numbers in its workspace. Each cell of its arrays holds `lanes` numbers."""
     blocks, cells = _blocks(steps, outputs, lanes)
     sizes = {"inputs": sum(step[0] == "input" for step in steps), "outputs": len(outputs), "workspace": cells}
     bodies = {f"block{i}": block.lines for i, block in enumerate(blocks)}
@@ -233,7 +239,7 @@ class MachineCode:
 
 @lru_cache(maxsize=64)
 def compile_module(steps: tuple[Step, ...], outputs: tuple[int, ...], lanes: int) -> tuple[MachineCode, int]:
-    """The machine code and the size of its workspace. Runs that differ only in their numbers share it."""
+    """Return the machine code and the size of its workspace. Runs that differ only in their numbers share it."""
     source, workspace = assemble(steps, outputs, lanes)
     # For single points, optimising makes the code a fifth faster and compilation four times slower.
     return MachineCode(source, optimise=lanes > 1), workspace
@@ -249,10 +255,8 @@ class _Compiled:
     def __call__(self, points: np.ndarray) -> np.ndarray:
         count, inputs = points.shape
         if self.lanes == 1 and count:  # an optimiser comes here for every point
-            x, out = (
-                np.ascontiguousarray(points, dtype=float),
-                np.empty(count * self.outputs + self.workspace),
-            )
+            x = np.ascontiguousarray(points, dtype=float)
+            out = np.empty(count * self.outputs + self.workspace)
             start, size = out.ctypes.data, count * self.outputs
             self.batch(count, x.ctypes.data, self._data_address, start, start + 8 * size)
             return out[:size].reshape(count, -1)
@@ -275,11 +279,11 @@ class NativeFunction:
         self.data = self._single.data
 
     def address(self, name: str) -> int:
-        """Where an entry point of runtime.ll lies. It is valid while this object lives."""
+        """Return where an entry point of runtime.ll lies. It is valid while this object lives."""
         return self._single.code.address(name)
 
     def packet(self, centre: np.ndarray, places: np.ndarray, root: np.ndarray) -> np.ndarray:
-        """What the entry point `whitened_density` takes in place of the data."""
+        """Return what the entry point `whitened_density` takes in place of the data."""
         head = np.array([matrix_product_address(), self.data.ctypes.data, len(places)], dtype=np.uint64)
         return np.concatenate(
             [head.view(float), centre, places.astype(np.int64).view(float), root.ravel(order="F")]
@@ -290,6 +294,8 @@ class NativeFunction:
             raise ValueError(
                 f"Expected rows of {len(self._tape.inputs)} numbers, not an array of shape {points.shape}."
             )
+        if len(points) == 1:
+            return self._single(points)
         with self._lock:
             self._points_seen += len(points)
             if self._points_seen > MANY_POINTS and self._current is self._single:

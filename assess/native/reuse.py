@@ -24,7 +24,7 @@ _lock = Lock()
 
 
 def _reads_values(op: Any) -> bool:
-    """Whether the steps that it puts on a tape can depend on the numbers that it is given."""
+    """Return whether the steps that it puts on a tape can depend on the numbers that it is given."""
     return isinstance(op, OpFromGraph) or type(getattr(op, "scalar_op", None)).__name__ == "Pow"
 
 
@@ -34,7 +34,9 @@ class _Outline:
     def __init__(self, tracer: Tracer, shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any]) -> None:
         self._tracer = tracer
         self._places = {variable: place for place, variable in enumerate(shapes)}
-        self._values, self._seen, self._numbers = dict[Any, Any](), dict[int, int](), dict[int, Any]()
+        self._values = dict[Any, Any]()
+        self._seen = dict[int, int]()
+        self._numbers = dict[int, Any]()
         lines: list[Hashable] = [tuple(shapes.values())]
         of_shapes = set[Any]()  # known only once the tracer has the shapes of what depends on the parameters
         for node in toposort(outputs, blockers=list(shapes)):
@@ -72,7 +74,7 @@ def traced[T](
     write: Callable[[Tracer], T],
     purpose: Hashable,
 ) -> tuple[Tape, T]:
-    """An empty `tape` once `write` has filled it from the `outputs`, and what that gave back.
+    """Return an empty `tape` once `write` has filled it from the `outputs`, and what that gave back.
 
     `purpose` stands for all that `write` does besides. A user's own graph is always traced afresh.
     """
@@ -99,7 +101,7 @@ def traced[T](
 def trace(
     shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any], takes_shortcuts: bool = False
 ) -> tuple[Tape, list[Positions]]:
-    """A tape whose inputs are the given variables, and the outputs' positions on it."""
+    """Return a tape whose inputs are the given variables, and the outputs' positions on it."""
 
     def write(tracer: Tracer) -> list[Positions]:
         return list(map(tracer.positions, tracer.evaluate(outputs, traced_inputs(tracer.tape, shapes))))

@@ -24,7 +24,7 @@ def _not(t: Tape, a: int) -> int:
 
 
 def _choose(t: Tape, prefer_b: int, a: int, b: int) -> int:
-    """As in PyTensor's maximum and minimum, a NaN on either side wins."""
+    """Record a maximum or a minimum. As in PyTensor's maximum and minimum, a NaN on either side wins."""
     kind, which = t.steps[b][:2]
     if not (kind == "literal" or (kind == "datum" and not np.isnan(t.data[which]))):
         prefer_b = t("select", t("eq", b, b), prefer_b, t.one)
@@ -113,7 +113,7 @@ POWERS: dict[float, Callable[[Tape, int], int]] = {
 
 
 def scalar_rule(node: Any) -> Callable[..., int]:
-    """For an elementwise operation or a reduction."""
+    """Return the rule for an elementwise operation or a reduction."""
     name, dtype = type(node.op.scalar_op).__name__, node.outputs[0].dtype
     if name == "Cast" and node.inputs[0].dtype == "bool":
         return SCALAR_RULES["Identity"]
@@ -122,7 +122,7 @@ def scalar_rule(node: Any) -> Callable[..., int]:
     if name in LOGIC_RULES and all(variable.dtype == "bool" for variable in node.inputs):
         return LOGIC_RULES[name]
     if name not in SCALAR_RULES or (dtype == "bool" and name == "Add"):
-        raise Unsupported(f"the operation {name}" + f" to {dtype}" * (name == "Cast"))
+        raise Unsupported(f"the operation {name}" + (f" to {dtype}" if name == "Cast" else ""))
     return SCALAR_RULES[name]
 
 
@@ -141,7 +141,10 @@ UFUNCS = {
 
 
 def _operator(name: str, is_reflected: bool = False) -> Callable[["Scalar", Any], "Scalar"]:
-    """The commonest operations skip NumPy's dispatch, which would take most of the time."""
+    """Return an arithmetic method.
+
+    The commonest operations skip NumPy's dispatch, which would take most of the time.
+    """
     if is_reflected:
         return lambda self, other: Scalar(self.tape, self.tape(name, self.place(other), self.position))
     return lambda self, other: Scalar(self.tape, self.tape(name, self.position, self.place(other)))
@@ -173,10 +176,10 @@ class Scalar(NDArrayOperatorsMixin):
 
 
 def scalars_at(tape: Tape, positions: Positions | list[int]) -> Scalar | np.ndarray:
-    """One scalar, or an array of them."""
+    """Return one scalar, or an array of them."""
     return np.frompyfunc(lambda position: Scalar(tape, int(position)), 1, 1)(positions)
 
 
 def positions_of(tape: Tape, scalars: np.ndarray) -> Positions:
-    """Plain numbers among them become literals."""
+    """Return the values' positions on the tape. Plain numbers among them become literals."""
     return np.vectorize(Scalar(tape, tape.zero).place, [np.int64])(scalars)

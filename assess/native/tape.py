@@ -34,7 +34,10 @@ def _times(t: Recorder, number: float, a: int) -> int:
 
 
 def _digamma(t: Recorder, x: int) -> int:
-    """Eight steps of the recurrence, then the asymptotic series. Below zero, by reflection."""
+    """Record the digamma function, by eight steps of the recurrence, then the asymptotic series.
+
+    Below zero, by reflection.
+    """
     positive = t("select", t("lt", x, t.zero), t("sub", t.one, x), x)
     shifted = [t("add", positive, t.literal(k)) for k in range(9)]
     *steps, inverse = (t("div", t.one, value) for value in shifted)
@@ -51,7 +54,7 @@ def _by_divisor(t: Recorder, g: int, y: int, a: int, b: int) -> int:
 
 
 def _by_difference(operation: str, place: int) -> Rule:
-    """For a positive shape, whose slope has no closed form. A sampler's draws are exact whatever the slope's error."""
+    """Differentiate numerically in a positive shape. A sampler's draws are exact whatever the error of that."""
 
     def rule(t: Recorder, g: int, y: int, *args: int) -> int:
         above, below = (
@@ -78,8 +81,8 @@ def _bell(t: Recorder, a: int) -> int:
     return _times(t, TWO_OVER_ROOT_PI, t("exp", t("neg", _square(t, a))))
 
 
-# For y = function(a): its slope.
-SLOPES: dict[str, Callable[[Recorder, int, int], int]] = {
+# For y = function(a): its derivative.
+UNARY: dict[str, Callable[[Recorder, int, int], int]] = {
     "exp": lambda t, y, a: y,
     "expm1": lambda t, y, a: t("exp", a),
     "lgamma": lambda t, y, a: _digamma(t, a),
@@ -106,13 +109,13 @@ SLOPES: dict[str, Callable[[Recorder, int, int], int]] = {
 }
 
 
-def _chained(slope: Callable[[Recorder, int, int], int]) -> Rule:
-    return lambda t, g, y, a: t("mul", g, slope(t, y, a))
+def _chained(derivative: Callable[[Recorder, int, int], int]) -> Rule:
+    return lambda t, g, y, a: t("mul", g, derivative(t, y, a))
 
 
 # For y = operation(a, b, c) with adjoint g: what each argument's adjoint gains.
 DERIVATIVES: dict[str, tuple[Rule | None, ...]] = {
-    **{name: (_chained(slope),) for name, slope in SLOPES.items()},
+    **{name: (_chained(derivative),) for name, derivative in UNARY.items()},
     **dict.fromkeys(("floor", "rint"), (None,)),
     **dict.fromkeys(("lt", "le", "eq"), (None, None)),
     "add": (lambda t, g, y, a, b: g, lambda t, g, y, a, b: g),
@@ -146,7 +149,7 @@ DERIVATIVES: dict[str, tuple[Rule | None, ...]] = {
         lambda t, g, y, a, b, c: t("select", a, g, t.zero),
         lambda t, g, y, a, b, c: t("select", a, t.zero, g),
     ),
-    # A select for a maximum or minimum whose losing side has a finite slope, and so needs no guard.
+    # A select for a maximum or minimum whose losing side has a finite derivative, and so needs no guard.
     "extreme": (
         None,
         lambda t, g, y, a, b, c: t("mul", g, a),
@@ -171,7 +174,7 @@ class Tape:
     """Steps are known by their position. The data stand apart, so equal tapes can share machine code.
 
     `takes_shortcuts` is for graphs that are written to bear them, as this package's models are: a quotient may be
-    out in its last bit, and the losing side of a maximum or minimum must have a finite slope.
+    out in its last bit, and the losing side of a maximum or minimum must have a finite derivative.
     """
 
     def __init__(self, inputs: int, takes_shortcuts: bool = False) -> None:
@@ -191,7 +194,7 @@ class Tape:
         return self._known[step]
 
     def finished(self) -> Self:
-        """Without the index of its steps, which is as large as they are and serves only to add more."""
+        """Return the tape without the index of its steps, which is as large as they are and serves only to add more."""
         self._known = {}
         return self
 
@@ -235,13 +238,14 @@ class Tape:
         return self("add", a, b) if a_sign > 0 else self("neg", self("add", a, b))
 
     def gradient(self, output: int) -> list[int]:
-        """Steps for the derivative of `output` by each input."""
+        """Add the steps for the derivative of `output` by each input."""
         order = needed_for(self.steps, [output])
         varying = set(self.inputs)
         for position in order:
             if any(arg in varying for arg in arguments(self.steps[position])):
                 varying.add(position)
-        adjoints, gated = {output: self.one}, set[int]()
+        adjoints = {output: self.one}
+        gated = set[int]()
         for position in reversed(order):
             operation, *args = self.steps[position]
             if position not in adjoints or operation in LEAVES:
@@ -250,7 +254,7 @@ class Tape:
                 if rule and arg in varying:
                     share = rule(self, adjoints[position], position, *args)
                     if position in gated and operation not in ("add", "sub", "neg", "select"):
-                        # A branch that was not taken adds nothing, even where its own slope is undefined.
+                        # A branch that was not taken adds nothing, even where its own derivative is undefined.
                         share = self("select", adjoints[position], share, self.zero)
                     if position in gated or operation == "select":
                         gated.add(arg)
@@ -263,7 +267,7 @@ def arguments(step: Step) -> Sequence[int]:
 
 
 def needed_for(steps: Sequence[Step], outputs: Iterable[int]) -> list[int]:
-    """The steps that the outputs depend on, in order."""
+    """Return the steps that the outputs depend on, in order."""
     needed = set(outputs)
     for position in range(len(steps) - 1, -1, -1):
         if position in needed:

@@ -20,7 +20,7 @@ type Matrix = np.ndarray
 
 
 def _cholesky(op: Any, matrix: Matrix) -> Matrix:
-    """A matrix that is not positive definite gets NaN on the diagonal."""
+    """Record Cholesky's factorisation. A matrix that is not positive definite gets NaN on the diagonal."""
     given = matrix if op.lower else matrix.T
     root = np.full(matrix.shape, 0.0, dtype=object)
     for i, j in zip(*np.tril_indices(len(matrix)), strict=True):
@@ -30,7 +30,8 @@ def _cholesky(op: Any, matrix: Matrix) -> Matrix:
 
 
 def _substituted(triangle: Matrix, b: Matrix, is_lower: bool, has_unit_diagonal: bool = False) -> Matrix:
-    size, x = len(triangle), b.reshape(len(b), -1).copy()
+    size = len(triangle)
+    x = b.reshape(len(b), -1).copy()
     for i in range(size) if is_lower else reversed(range(size)):
         for j in range(i) if is_lower else range(i + 1, size):
             x[i] = x[i] - triangle[i, j : j + 1] * x[j]
@@ -39,11 +40,16 @@ def _substituted(triangle: Matrix, b: Matrix, is_lower: bool, has_unit_diagonal:
 
 
 def _inverse(op: Any, matrix: Matrix) -> Matrix:
-    """Gaussian elimination. A tape has no branches, so each row is swapped up by selects if its pivot is larger."""
-    size, zero = len(matrix), 0 * matrix[:1, :1]
+    """Record a matrix's inverse, by gaussian elimination.
+
+    A tape has no branches, so each row is swapped up by selects if its pivot is larger.
+    """
+    size = len(matrix)
+    zero = 0 * matrix[:1, :1]
     rows = np.column_stack([matrix, zero + np.eye(size)])
     for i, j in zip(*np.triu_indices(size, 1), strict=True):
-        is_larger, pairs = abs(rows[j, i]) > abs(rows[i, i]), list(zip(rows[i], rows[j], strict=True))
+        is_larger = abs(rows[j, i]) > abs(rows[i, i])
+        pairs = list(zip(rows[i], rows[j], strict=True))
         rows[i] = [np.where(is_larger, low, high) for high, low in pairs]
         rows[j] = [np.where(is_larger, high, low) for high, low in pairs]
         factor = np.where(abs(rows[i, i]) > 0, rows[j, i] / rows[i, i], 0)
@@ -97,7 +103,7 @@ class Tracer:
         return [value(output) for output in outputs]
 
     def leaf(self, variable: Any) -> Any:
-        """The same array each time, though a shared variable hands out copies."""
+        """Return an input's value. It is the same array each time, though a shared variable hands out copies."""
         if variable not in self._leaves:
             self._leaves[variable] = leaf_value(variable)
         return self._leaves[variable]
@@ -115,7 +121,7 @@ class Tracer:
         return self._lifted[id(value)][1]
 
     def cells(self, numbers: Any) -> Positions:
-        """Where an array of numbers lies among the tape's data. Empty if nothing needed it."""
+        """Return where an array of numbers lies among the tape's data. Empty if nothing needed it."""
         positions = self._lifted[id(numbers)][1].flat if id(numbers) in self._lifted else ()
         return np.array([self.tape.steps[position][1] for position in positions], dtype=np.int64)
 
@@ -190,13 +196,14 @@ class Tracer:
     def _reduce(self, node: Any, positions: Positions) -> Any:
         if not positions.size:
             raise Unsupported("a reduction of an empty array")
-        combine, result = self._ufunc(scalar_rule(node), 2), positions.astype(object)
+        combine = self._ufunc(scalar_rule(node), 2)
+        result = positions.astype(object)
         for axis in sorted(range(positions.ndim) if node.op.axis is None else node.op.axis, reverse=True):
             result = combine.reduce(result, axis=axis)
         return result
 
     def _increment(self, node: Any, target: Any, change: Any, *indices: Any) -> Positions:
-        """x[indices] += change, or = change."""
+        """Record x[indices] += change, or = change."""
         _require_numbers(indices)
         result = self.positions(target).copy()
         select = getattr(pt.subtensor, type(node.op).__name__.replace("Inc", ""))
@@ -210,7 +217,7 @@ class Tracer:
         return result
 
     def _guard(self, log_density: Any, *conditions: Any) -> Any:
-        """As in PyMC, a parameter outside its range has no density."""
+        """Record a check of a parameter. As in PyMC, a parameter outside its range has no density."""
         valid = reduce(partial(LOGIC_RULES["AND"], self.tape), (int(self.positions(c)) for c in conditions))
         select = self._ufunc(SCALAR_RULES["Switch"], 3)
         return select(valid, self.positions(log_density), self.tape.literal(-np.inf))
@@ -239,7 +246,7 @@ def perform(node: Any, inputs: list[Any]) -> list[Any]:
 
 
 def traced_inputs(tape: Tape, shapes: dict[Any, tuple[int, ...]]) -> dict[Any, Traced]:
-    """The variables, flattened and joined, as the tape's first inputs."""
+    """Return the variables, flattened and joined, as the tape's first inputs."""
     ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
     pieces = np.split(np.array(tape.inputs, dtype=np.int64), ends)[:-1]
     return {

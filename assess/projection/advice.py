@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.models.common.arrays import Tensor, Values
+from assess.models.common.arrays import Tensor, Values, draw_count
 from assess.models.common.population import PopulationModel
 from assess.models.common.wording import as_shown
 from assess.scenario.projection_settings import IcesRule, ProjectionSettings
 
-from .forward import Policy, Projector
+from .forward import Policy, Projector, most_projected
 
 DIGITS = Context(prec=4, rounding=ROUND_FLOOR)  # the advised TAC is rounded down, so it keeps to the risks
 NEGLIGIBLE = 1e-6  # of MSY
@@ -23,7 +23,10 @@ RULES = {"every year": slice(None), "by the horizon": slice(-1, None)}  # the ye
 
 
 def largest(meets: Callable[[float], bool], scale: float) -> float:
-    """The largest number of four digits that meets a condition which, once broken, stays so. NaN if zero fails."""
+    """Return the largest number of four digits that meets a condition which, once broken, stays so.
+
+    NaN if zero fails.
+    """
     if not meets(0.0):
         return np.nan
     low, high = 0.0, float(DIGITS.create_decimal(scale))
@@ -39,13 +42,15 @@ def largest(meets: Callable[[float], bool], scale: float) -> float:
 
 
 def _risks(project: Projector, tac: float, horizon: int, rule: str) -> tuple[Tensor, Tensor]:
-    """By draw and year of the TAC: whether B is above B_MSY, in the years that the rule counts, and overfishing."""
+    """Return by draw and year whether B is above B_MSY, in the years that count, and whether F is too high."""
     future, first = project(Policy("", tac), horizon), project.settings.interim_years
     return future.b_ratio[:, first:][:, RULES[rule]] > 1, future.overfishing[:, first:]
 
 
 def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Tensor:
-    """By draw. To first order, giving the draws other weights moves the TAC by the weighted mean of these.
+    """Return the influence on the TAC, by draw.
+
+    To first order, giving the draws other weights moves the TAC by the weighted mean of these.
 
     The TAC is set by one risk in one year. A draw counts by whether it meets that, over how fast the risk grows.
     """
@@ -56,7 +61,9 @@ def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Te
         return np.hstack([above - settings.min_p_above_bmsy, settings.max_p_overfishing - overfishing])
 
     reach = max(0.05 * tac, 0.02 * float(np.median(project.draws["MSY"])))
-    low, high, own = max(tac - reach, 0), tac + reach, slack(tac)
+    low = max(tac - reach, 0)
+    high = tac + reach
+    own = slack(tac)
     at_high = slack(high).mean(axis=0)
     binding = np.lexsort([at_high, own.mean(axis=0)])[0]
     fall = max(slack(low)[:, binding].mean() - at_high[binding], 1 / len(own))
@@ -64,7 +71,10 @@ def tac_influence(project: Projector, tac: float, horizon: int, rule: str) -> Te
 
 
 def _mc_error(project: Projector, influence: Tensor, ess: float) -> float:
-    """The posterior's part shrinks with its ESS, and that of the future process errors with the number of futures."""
+    """Return the Monte Carlo error of a TAC.
+
+    The posterior's part shrinks with its ESS, and that of the future process errors with the number of futures.
+    """
     by_draw = influence.reshape(project.futures, -1)
     within = by_draw.var(axis=0, ddof=1).mean() if project.futures > 1 else 0.0
     between = max(by_draw.mean(axis=0).var() - within / project.futures, 0)
@@ -72,7 +82,7 @@ def _mc_error(project: Projector, influence: Tensor, ess: float) -> float:
 
 
 def largest_tacs(project: Projector, horizon: int, ess: float) -> Iterator[dict[str, Any]]:
-    """Under each rule: the biomass risk is met in every year of the TAC, or only in the last.
+    """Yield the largest TAC under each rule: the biomass risk is met in every year of the TAC, or only in the last.
 
     The TAC that is advised has only the digits that are sure, and the risks are those of that number.
     """
@@ -117,7 +127,11 @@ def advice_table(project: Projector, last_year: int, ess: float) -> pd.DataFrame
 
 
 def advised_tac(project: Projector, ess: float) -> tuple[float, float]:
-    """Unrounded, at the longest horizon, under the first rule that any catch meets; and its error. Or else zeros."""
+    """Return the advised TAC, unrounded, at the longest horizon, under the first rule that any catch meets; and its
+    error.
+
+    Or else zeros.
+    """
     rows = largest_tacs(project, max(project.settings.horizons), ess)
     return next(((row["largest_tac"], row["tac_mc_error"]) for row in rows if row["tac"] >= 0), (0.0, 0.0))
 
@@ -125,9 +139,12 @@ def advised_tac(project: Projector, ess: float) -> tuple[float, float]:
 def projector(
     model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int, ess: float
 ) -> Projector:
-    """With several futures for each draw, if one each leaves the advice uncertain and there is process error."""
-    project, most = Projector(model, draws, settings, seed), model.most_projected // len(draws["K"])
-    while project.futures < most and "process_sd" in draws:
+    """Return a projector, with several futures for each draw, if one each leaves the advice uncertain and there is
+    process error.
+    """
+    project = Projector(model, draws, settings, seed)
+    most = most_projected(model) // draw_count(draws)
+    while project.futures < most and "process_sd" in draws and "MSY" in draws:
         tac, error = advised_tac(project, ess)
         if not error > SMALL_ERROR * tac:
             break
@@ -137,8 +154,12 @@ def projector(
 
 
 def p_star_catch(project: Projector, last_year: int) -> pd.DataFrame:
-    """The overfishing limit (OFL) is the catch at F_MSY. P* is the probability that a catch exceeds it."""
-    limit, settings = project.start.at_rate(project.draws["F_MSY"])[0].catch, project.settings
+    """Return the catch at P*.
+
+    The overfishing limit (OFL) is the catch at F_MSY. P* is the probability that a catch exceeds it.
+    """
+    limit = project.start.at_rate(project.draws["F_MSY"])[0].catch
+    settings = project.settings
     p_star = settings.p_star or settings.max_p_overfishing
     catch, median = np.quantile(limit, [p_star, 0.5])
     year = last_year + settings.interim_years + 1
@@ -146,7 +167,7 @@ def p_star_catch(project: Projector, last_year: int) -> pd.DataFrame:
 
 
 def rebuilding(kobe_matrix: pd.DataFrame, probability: float) -> pd.DataFrame:
-    """For each policy, the year from which B stays above B_MSY with the given probability, and with even odds."""
+    """Return by policy the year from which B stays above B_MSY with the given probability, and with even odds."""
 
     def year_from(rows: pd.DataFrame, level: float) -> float:
         stays = np.logical_and.accumulate(rows["p_B_above_BMSY"].to_numpy()[::-1] >= level)
@@ -169,16 +190,20 @@ def f_ratio(rule: IcesRule, b_ratio: Tensor) -> Tensor:
 
 
 def ices_advice(project: Projector, rule: IcesRule, last_year: int, ess: float) -> pd.DataFrame:
-    """For the first year of the policy. As in SPiCT, the median biomass sets one multiple of F_MSY for every draw."""
+    """Return ICES's advice for the first year of the policy.
+
+    As in SPiCT, the median biomass sets one multiple of F_MSY for every draw.
+    """
     draws, level = project.draws, rule.percentile / 100
-    b_ratio = project.start.depletion * draws["K"] / draws["B_MSY"]
+    b_ratio = project.start.biomass / draws["B_MSY"]
 
     def catch_at(of_biomass: float, of_catch: float) -> float:
         F = f_ratio(rule, np.quantile(b_ratio, np.clip(of_biomass, 0, 1))) * draws["F_MSY"]
         return float(np.quantile(project.start.at_rate(F)[0].catch, np.clip(of_catch, 0, 1)))
 
     # The errors of the shares of the draws below the median and the percentile. Near the limit the first decides all.
-    of_median, of_level = 0.5 / np.sqrt(ess), np.sqrt(level * (1 - level) / ess)
+    of_median = 0.5 / np.sqrt(ess)
+    of_level = np.sqrt(level * (1 - level) / ess)
     low, high = (catch_at(0.5 + side * of_median, level + side * of_level) for side in (-1, 1))
     row = {"year": last_year + project.settings.interim_years + 1, "percentile": rule.percentile}
     row |= {
@@ -195,7 +220,7 @@ def ices_advice(project: Projector, rule: IcesRule, last_year: int, ess: float) 
 
 
 def ices_policy(project: Projector, rule: IcesRule, advised: float) -> Policy:
-    """The advised catch, and then the rule on each draw's true biomass.
+    """Return the advised catch, and then the rule on each draw's true biomass.
 
     Later assessments are not simulated. Their percentile is taken to lower the catch by the same share as it now
     lowers the catch at F_MSY.

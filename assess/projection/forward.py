@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from assess.models.common.arrays import Tensor, Values
+from assess.models.common.arrays import Tensor, Values, draw_count
 from assess.models.common.draws import thinned
-from assess.models.common.population import Outlook, PopulationModel, Year
+from assess.models.common.population import PopulationModel, ProjectionState, Year
 from assess.scenario.projection_settings import HockeyStick, ProjectionSettings
 
 type Rule = Callable[[Tensor], Tensor]  # from B/B_MSY to F/F_MSY
@@ -24,12 +24,10 @@ class Policy:
     rule: Rule | None = None
     first_tac: float | None = None  # in place of the rule, in its first year
 
-    def apply(self, outlook: Outlook, draws: Values) -> tuple[Year, Outlook]:
+    def apply(self, state: ProjectionState, draws: Values) -> tuple[Year, ProjectionState]:
         if self.rule:
-            return outlook.at_rate(
-                self.rule(outlook.depletion * draws["K"] / draws["B_MSY"]) * draws["F_MSY"]
-            )
-        return outlook.at_rate(self.harvest_rate) if self.tac is None else outlook.under_tac(self.tac)
+            return state.at_rate(self.rule(state.biomass / draws["B_MSY"]) * draws["F_MSY"])
+        return state.at_rate(self.harvest_rate) if self.tac is None else state.under_tac(self.tac)
 
     def yearly(self, years: int) -> list["Policy"]:
         first = self if self.first_tac is None else Policy("", self.first_tac)
@@ -37,7 +35,10 @@ class Policy:
 
 
 def interim_policies(settings: ProjectionSettings, draws: Values) -> list[Policy]:
-    """For each year before a policy takes effect. A model may know of a later F than the last year's."""
+    """Return a policy for each year before a policy takes effect.
+
+    A model may know of a later F than the last year's.
+    """
     unchanged = [Policy("", harvest_rate=draws.get("F_next", draws["F"][:, -1]))] * settings.interim_years
     return [Policy("", tac=catch) for catch in settings.interim_catches] or unchanged
 
@@ -53,13 +54,16 @@ def multiple_label(times: float, of: str) -> str:
 
 
 def multiples(settings: Mapping[str, Any], of: str) -> dict[str, float]:
-    """By label, from a run's saved [projection]. `of` is "advice" or "last catch"."""
+    """Return the multipliers by label, from a run's saved [projection]. `of` is "advice" or "last catch"."""
     key = {"advice": "advice_multipliers", "last catch": "catch_multipliers"}[of]
     return {multiple_label(times, of): times for times in settings.get(key, ())}
 
 
 def policies(settings: ProjectionSettings, last_catch: float, advice: float = np.nan) -> list[Policy]:
-    """Those that follow the advised TAC come last, and are left out if there is none."""
+    """Return the policies to project.
+
+    Those that follow the advised TAC come last, and are left out if there is none.
+    """
     around = [
         Policy(multiple_label(times, "advice"), times * advice)
         for times in sorted(settings.advice_multipliers)
@@ -79,26 +83,34 @@ def policies(settings: ProjectionSettings, last_catch: float, advice: float = np
 class Future:
     """Arrays by draw and year, from the year after the last catch. Biomass is at the start of a year."""
 
-    depletion: np.ndarray
+    biomass: np.ndarray
     catch: np.ndarray
     F: np.ndarray
-    b_ratio: np.ndarray  # B/B_MSY
+    b_ratio: np.ndarray  # B/B_MSY. Both ratios are NaN without reference points
     f_ratio: np.ndarray  # F/F_MSY
     overfishing: np.ndarray
 
     @classmethod
     def of(cls, years: Sequence[Year], draws: Values, tacs: Tensor) -> Self:
-        """`tacs` is what was to be taken, by year or by draw and year. It is zero where F was set instead."""
-        depletion, catch, F = (np.transpose(values) for values in zip(*years, strict=True))
-        msy_depletion, f_msy = draws["B_MSY"] / draws["K"], draws["F_MSY"]
-        f_ratio = np.round(F / f_msy[:, None], 6)  # so that fishing at F_MSY is not overfishing by rounding
+        """Join the years of a projection.
+
+        `tacs` is what was to be taken, by year or by draw and year. It is zero where F was set instead.
+        """
+        biomass, catch, F = (np.transpose(values) for values in zip(*years, strict=True))
+        b_msy, f_msy = (np.reshape(draws.get(name, np.nan), (-1, 1)) for name in ("B_MSY", "F_MSY"))
+        f_ratio = np.round(F / f_msy, 6)  # so that fishing at F_MSY is not overfishing by rounding
         # F stops at the whole stock, which may be less than F_MSY. A TAC that is not there to take is too high.
         is_short = catch < 0.99 * tacs
-        return cls(depletion, catch, F, depletion / msy_depletion[:, None], f_ratio, (f_ratio > 1) | is_short)
+        return cls(biomass, catch, F, biomass / b_msy, f_ratio, (f_ratio > 1) | is_short)
 
     @property
     def is_green(self) -> np.ndarray:
         return (self.b_ratio > 1) & ~self.overfishing
+
+
+def most_projected(model: PopulationModel) -> int:
+    """Return the number of futures that may be projected."""
+    return 20_000 if model.is_quick else 2000
 
 
 class Projector:
@@ -110,21 +122,25 @@ class Projector:
     def __init__(
         self, model: PopulationModel, draws: Values, settings: ProjectionSettings, seed: int, futures: int = 1
     ) -> None:
-        chosen, self.futures = np.tile(thinned(len(draws["K"]), model.most_projected), futures), futures
-        self.overfished_threshold = settings.overfished_threshold or model.overfished_threshold
+        chosen = np.tile(thinned(draw_count(draws), most_projected(model)), futures)
+        self.futures = futures
+        points = model.reference_points
+        self.overfished_threshold = settings.overfished_threshold or (
+            points.overfished_threshold if points else np.nan
+        )
         self.all_draws, self.settings = draws, settings
         self.draws = draws = {name: values[chosen] for name, values in draws.items()}
         noise = np.random.default_rng([seed, 1]).standard_normal((max(settings.horizons) + 1, len(chosen)))
-        outlook = model.outlook(draws, noise, settings.autocorrelation)
+        state = model.initial_state(draws, noise, settings.autocorrelation)
         self._policies = interim_policies(settings, draws)
-        self._interim, self.start = self._fish(outlook, self._policies)
+        self._interim, self.start = self._fish(state, self._policies)
 
-    def _fish(self, outlook: Outlook, yearly: Iterable[Policy]) -> tuple[list[Year], Outlook]:
+    def _fish(self, state: ProjectionState, yearly: Iterable[Policy]) -> tuple[list[Year], ProjectionState]:
         years = []
         for policy in yearly:
-            year, outlook = policy.apply(outlook, self.draws)
+            year, state = policy.apply(state, self.draws)
             years.append(year)
-        return years, outlook
+        return years, state
 
     def __call__(self, policy: Policy, horizon: int) -> Future:
         yearly = policy.yearly(horizon - len(self._interim))

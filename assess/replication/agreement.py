@@ -17,7 +17,7 @@ TOLERANCE = 0.5  # published SDs, plus rounding
 
 
 def compare(published: pd.DataFrame, means: dict[str, pd.Series]) -> pd.DataFrame:
-    """A run that crashed has no means, and so agrees with nothing."""
+    """Compare each published value with ours. A run that crashed has no means, and so agrees with nothing."""
     pairs = zip(published["run"], published["quantity"].replace(OUR_NAMES), strict=True)
     table = published.assign(
         ours=[means[run][quantity] if run in means else float("nan") for run, quantity in pairs]
@@ -48,7 +48,9 @@ def _figure(table: pd.DataFrame) -> Figure:
 
 
 def write_replication(folder: Folder, manifest: Manifest, stage: Path) -> None:
-    means, unconverged, published = {}, [], published_values()
+    means = {}
+    unconverged = []
+    published = published_values()
     with OutputFiles(stage) as files:
         for name in manifest.fingerprints:
             outcome = read_outcome(folder.run_file(name), ["summary", "checks"])

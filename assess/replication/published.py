@@ -27,7 +27,7 @@ def _correct_misprints(table: pd.DataFrame) -> None:
 
 
 def published_values() -> pd.DataFrame:
-    """A row for each value, with `published`, its `sd`, and `rounding`: half of its last printed digit."""
+    """Return a row for each value, with `published`, its `sd`, and `rounding`: half of its last printed digit."""
     with files("assess.scenarios").joinpath("scs2002/published.csv").open("rb") as file:
         table = pd.read_csv(file, dtype=str, keep_default_na=False)
     _correct_misprints(table)
@@ -106,8 +106,9 @@ def _described(description: str, base: Run) -> dict[str, Any]:
 
 
 def replication_runs() -> tuple[list[Run], dict[str, str]]:
-    """The runs that can be rebuilt, and the reason for each that cannot."""
-    runs, left_out = list[Run](), {}
+    """Return the runs that can be rebuilt, and the reason for each that cannot."""
+    runs = list[Run]()
+    left_out = {}
     for stock, rows in published_values().drop_duplicates("run").groupby("stock", sort=False):
         path = find_scenario(f"scs2002-{stock}")
         bundled = read_scenario(path, Sources(path.parent, saved_estimate))

@@ -1,12 +1,15 @@
 """What the report holds for a saved run: the parts that every stock gets, and those that its model declares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from assess.models import MODELS
+from assess.models.biomass.total_biomass import BiomassModel
+from assess.models.common.depletion import DepletionModel
 from assess.models.common.interface import Model
 from assess.models.common.population import PopulationModel
 from assess.models.common.presentation import Outcome, PageFigure, Report, Section
@@ -14,7 +17,7 @@ from assess.results.tables import COMPARED
 from assess.scenario.run import model_named
 
 from .text.methods import stock_methods
-from .text.status import stock_advice, stock_basis, stock_evidence, stock_headline
+from .text.status import stock_advice, stock_basis, stock_evidence, stock_headline, unjudged_headline
 
 TITLES = {
     "B_over_BMSY": "B/Bmsy",
@@ -40,12 +43,13 @@ MEANINGS = {
 }
 TABLES = (
     *("trajectories", "projections", "fleet_catches", "index_fits", "prior_summary", "prior_posterior"),
-    *("kobe_draws", "marginals", "residual_tests", "predictive_checks", "series_conflict", "stories"),
+    *("kobe_draws", "marginals", "stories"),
     *("process_deviations", "prior_predictive", "prior_narrowing", "prior_sensitivity", "prior_effects"),
-    *("chain_tests", "cross_correlations", "forecast_skill", "series_influence", "retrospective"),
-    *("mohns_rho", "hindcast", "mase", "pointwise_loo", "catchability", "productivity", "profile"),
+    *("chain_tests", "cross_correlations", "series_influence", "retrospective"),
+    *("mohns_rho", "pointwise_loo", "productivity", "profile"),
     *("production_curve", "parameter_draws", "rank_histograms", "track_record"),
 )
+AS_A_FRACTION = "F is the catch as a fraction of the biomass at the start of the year."
 STAND_ALONE = ("advice", "p_star", "ices_advice", "rebuilding", "status", "decision_table", "kobe_matrix")
 
 
@@ -63,9 +67,6 @@ CAPTIONS = {
     "prior-posterior": "Priors and posteriors, on log scales. Where the two are alike, the data say little and "
     "the prior decides.",
     "series-parameters": "The parameters of each index series, on log scales.",
-    "index-fits": "Observed and fitted indices, on log scales.",
-    "residuals": "Residuals. A long run on one side of zero means that the model misses the trend of that series.",
-    "catchability": "Each changing catchability, relative to that of its first year. Effort is F over q.",
     "productivity": "Productivity by year. Each year's F/Fmsy has that year's Fmsy. The production curve, the status "
     "and the projections have the last year's.",
     "trajectories": "The stock and the fishing pressure on it, by year. The dashed lines mark the MSY levels.",
@@ -95,7 +96,7 @@ def _of_indices(*names: str) -> list[PageFigure]:
 
 
 def _where_tabled(*names: str) -> list[PageFigure]:
-    """Each is drawn from the table of the same name, which not every run has."""
+    """Return figures for a page. Each is drawn from the table of the same name, which not every run has."""
     return [_from(name.replace("-", "_"), name) for name in names]
 
 
@@ -103,20 +104,19 @@ def _from(table: str, name: str) -> PageFigure:
     return PageFigure(name, CAPTIONS[name], needs=table)
 
 
-def _page(own: Report) -> list[Section]:
+def _page(own: Report, of_sets: Sequence[Report]) -> list[Section]:
     joint, curve = _from("parameter_draws", "joint-posterior"), _from("production_curve", "production")
     over_time = _where_tabled("process-deviations", "retrospective", "hindcast")
-    fits = [*_of_indices("index-fits", "residuals"), *_where_tabled("catchability")]
     return [
         Section("Data", [*_figures("catches"), *_of_indices("indices")]),
         *own.page,
         Section("Priors and posteriors", ["prior_list.html", *_figures("prior-posterior")]),
-        Section("Fit to the indices", ["series.html", *fits], needs="index_fits"),
+        *(section for report in of_sets for section in report.page),
         Section("Biomass and fishing pressure", [*_figures("trajectories"), *_where_tabled("productivity")]),
-        Section("Status and production", [*_figures("kobe"), curve], layout="pair"),
-        Section("Catch advice", ["advice.html"]),
+        Section("Status and production", [_from("kobe_draws", "kobe"), curve], layout="pair"),
+        Section("Catch advice", ["advice.html"], needs="advice"),
         Section("Projections", [*_figures("projections"), "decisions.html"]),
-        Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"], needs="residual_tests"),
+        Section("Diagnostics", ["residuals.html", *over_time, "forecasts.html"]),
         Section("Likelihood profile", _where_tabled("profile"), needs="profile"),
         Section(
             "Prior sensitivity", [*_where_tabled("prior-predictive"), "priors.html"], needs="prior_narrowing"
@@ -129,26 +129,47 @@ def _page(own: Report) -> list[Section]:
     ]
 
 
-def stock_report(own: Report) -> Report:
-    """With what the model itself adds."""
-    return Report(
+def stock_report(model: type[PopulationModel], own: Report, has_reference_points: bool) -> Report:
+    """Return the report that every stock gets, with what its model and each kind of observation add."""
+    of_sets = [kind.report(name) for name, kind in model.observes.items()]
+    titles = {**TITLES, **own.titles}
+    if not issubclass(model, DepletionModel):
+        titles = {name: title for name, title in titles.items() if name != "depletion"} | {
+            "F": titles.get("F", "F")
+        }
+    is_biomass_model = issubclass(model, BiomassModel)
+    report = Report(
         subject="The status of the stock",
         headline=stock_headline,
         advice=stock_advice,
         evidence=stock_evidence,
         basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
-        footnote=own.footnote or "F is the catch as a fraction of the biomass at the start of the year.",
+        footnote=own.footnote or (AS_A_FRACTION if is_biomass_model else ""),
         methods=partial(stock_methods, own.methods),
         summary=PageFigure("summary", CAPTIONS["summary"], first_run_only=True),
         front=["checklist.html"],
-        page=_page(own),
+        page=_page(own, of_sets),
         main_figure="trajectories",
-        tables=[*TABLES, *own.tables],
+        tables=[*TABLES, *(name for each in (own, *of_sets) for name in each.tables)],
         stand_alone=[*STAND_ALONE, *own.stand_alone],
-        meanings={**MEANINGS, **own.meanings},
-        titles={**TITLES, **own.titles},
+        meanings={**MEANINGS, **({} if is_biomass_model else {"F_MSY": "F that gives MSY"}), **own.meanings},
+        titles=titles,
         comparisons=["status", "loo"],
         compared=COMPARED,
+    )
+    return report if has_reference_points else _without_a_status(report)
+
+
+def _without_a_status(report: Report) -> Report:
+    return replace(
+        report,
+        subject="The size of the stock",
+        headline=unjudged_headline,
+        evidence=lambda outcome: [],
+        summary=None,
+        opening="trajectories",
+        titles={name: title for name, title in report.titles.items() if not name.endswith("MSY")},
+        comparisons=["loo"],
     )
 
 
@@ -164,17 +185,20 @@ COMMON_TABLES = (
 )
 
 
-def _declared(model: type[Model], options: Mapping[str, Any]) -> Report:
-    own = model.report_for(options)
-    return stock_report(own) if issubclass(model, PopulationModel) else own
+def _declared(model: type[Model], options: Mapping[str, Any], has_reference_points: bool = True) -> Report:
+    own = model.report(options)
+    return stock_report(model, own, has_reference_points) if issubclass(model, PopulationModel) else own
 
 
 def report_of(outcome: Outcome) -> Report:
-    return _declared(model_named(outcome.settings["model"]), outcome.settings.get("options", {}))
+    settings = outcome.settings
+    return _declared(
+        model_named(settings["model"]), settings.get("options", {}), outcome.has_reference_points
+    )
 
 
 def table_names() -> set[str]:
-    """Of every CSV file that a run of any model may write."""
+    """Return the name of every CSV file that a run of any model may write."""
     reports = (_declared(model, {}) for model in MODELS.values())
     return {*COMMON_TABLES, *(name for report in reports for name in (*report.tables, *report.stand_alone))}
 
@@ -189,14 +213,17 @@ def headline(outcome: Outcome) -> str:
 
 
 def titles(outcome: Outcome) -> dict[str, str]:
-    """Of the panels that show a stock by year."""
+    """Return the titles of the panels that show a stock by year."""
     return {
         name: title.format(units=outcome.units(" ({})")) for name, title in report_of(outcome).titles.items()
     }
 
 
 def at_their_times(fits: pd.DataFrame) -> pd.DataFrame:
-    """For a figure. A series with several values in a year has its times of year added to its years."""
+    """Return the fits at their times of year, for a figure.
+
+    A series with several values in a year has its times of year added to its years.
+    """
     is_crowded = fits.duplicated(["series", "year"]).groupby(fits["series"]).transform("any")
     if not is_crowded.any():
         return fits
@@ -206,5 +233,5 @@ def at_their_times(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def total_catch(outcome: Outcome) -> pd.Series:
-    """By year. NaN before the record starts."""
+    """Return the total catch by year. NaN before the record starts."""
     return outcome.tables["fleet_catches"].groupby("year")["catch"].sum(min_count=1)

@@ -14,17 +14,21 @@ OLD, REST = "The old run", "The rest: chance, the software and any unsaved input
 
 
 def _row(outcome: Outcome | None) -> dict[str, Any]:
-    """A fit that crashed or did not converge has no numbers. Where no TAC meets the risks, the advice is zero."""
+    """Return a step's row.
+
+    A fit that crashed or did not converge has no numbers. Where no TAC meets the risks, the advice is zero.
+    """
     if outcome is None or not outcome.converged:
         return {"converged": False}
-    status, advice = outcome.tables["status"].to_dict("records")[0], advised(outcome.tables["advice"])
+    status = outcome.tables["status"].to_dict("records")[0]
+    advice = advised(outcome.tables["advice"])
     return {
         "converged": True,
         **{key: status[key] for key in ("year", "p_overfished", "p_overfishing")},
         **{name: outcome.quantity(name)["median"] for name in MEDIANS},
         "tac": np.nan_to_num(advice["tac"]),
         "rule": advice["rule"],
-        "tac_mc_error": advice.get("tac_mc_error", np.nan),
+        "tac_mc_error": advice["tac_mc_error"],
     }
 
 
@@ -36,7 +40,10 @@ def _is_same(one: Outcome | None, other: Outcome) -> bool:
 
 
 def bridge_table(old: Outcome, fitted: Sequence[tuple[str, Outcome | None]], new: Outcome) -> pd.DataFrame:
-    """`fitted` starts with the old run fitted again. What a refit does not reproduce gets a step of its own."""
+    """Return the table of steps.
+
+    `fitted` starts with the old run fitted again. What a refit does not reproduce gets a step of its own.
+    """
     steps = [(OLD, old), *fitted[_is_same(fitted[0][1], old) :]]
     steps += [] if _is_same(steps[-1][1], new) else [(REST, new)]
     rows = [{"step": place, "change": label, **_row(outcome)} for place, (label, outcome) in enumerate(steps)]

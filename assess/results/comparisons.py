@@ -17,7 +17,7 @@ QUANTITIES = ("K", "MSY", "B_over_BMSY", "F_over_FMSY")
 
 
 def status_label(outcome: Outcome) -> str:
-    """The more probable side of each reference point."""
+    """Return the more probable side of each reference point."""
     if not outcome.converged:
         return "not converged"
     status = outcome.tables["status"].iloc[0]
@@ -26,14 +26,15 @@ def status_label(outcome: Outcome) -> str:
 
 
 def _row(outcome: Outcome) -> dict[str, object]:
-    summary, status = outcome.tables["summary"].set_index("quantity"), outcome.tables["status"].iloc[0]
+    summary = outcome.tables["summary"].set_index("quantity")
+    status = outcome.tables["status"].iloc[0]
     advice = advised(outcome.tables["advice"])
     return {
         "run": outcome.name,
         "changes": "; ".join(outcome.record["changes"]),
         "year": int(status["year"]),
         **{
-            f"{name}_{key}": summary.at[name, key]
+            f"{name}_{key}": summary[key].get(name, np.nan)
             for name in QUANTITIES
             for key in ("q025", "median", "q975")
         },
@@ -43,7 +44,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "status": status_label(outcome),
         "converged": outcome.converged,
         "tac": np.nan_to_num(advice["tac"]) if outcome.converged else np.nan,
-        "tac_mc_error": advice.get("tac_mc_error", np.nan) if outcome.converged else np.nan,
+        "tac_mc_error": advice["tac_mc_error"] if outcome.converged else np.nan,
     }
 
 
@@ -56,7 +57,7 @@ def across_runs(outcomes: Sequence[Outcome]) -> pd.DataFrame:
 
 
 def run_list(outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """What a reader of the other tables must know of each run, of any kind."""
+    """Return what a reader of the other tables must know of each run, of any kind."""
     return pd.DataFrame(
         {
             "run": outcome.name,
@@ -80,7 +81,7 @@ def _converged_first(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 
 def sampler_groups(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
-    """Sets of runs with one posterior and more than one sampler setting or seed."""
+    """Return the sets of runs with one posterior and more than one sampler setting or seed."""
     groups: dict[str, list[Outcome]] = {}
     for outcome in outcomes:
         if outcome.record["comparable"]:
@@ -99,9 +100,10 @@ def _means(outcome: Outcome) -> pd.DataFrame:
 
 
 def sampler_table(group: Sequence[Outcome]) -> pd.DataFrame:
-    """Each run's means against those of the first run that converged."""
+    """Return each run's means against those of the first run that converged."""
     group = _converged_first(group)
-    reference, parts = _means(group[0]), []
+    reference = _means(group[0])
+    parts = []
     for outcome in group:
         rows = _means(outcome)
         errors = (rows["mean"] - reference["mean"]) / np.hypot(rows["mcse"], reference["mcse"])
@@ -122,21 +124,22 @@ def sampler_table(group: Sequence[Outcome]) -> pd.DataFrame:
 
 
 def loo_refusal(outcome: Outcome, first: Outcome) -> str:
-    """Why a run cannot be ranked with the first, or nothing if it can."""
+    """Say why a run cannot be ranked with the first, or nothing if it can."""
     if not outcome.converged:
         return "it did not converge"
     if not outcome.record["has_loo"]:
         return "its review is off, or no series has two values"
     if outcome.record["data"] != first.record["data"]:
-        return f"its catches or indices are not those of {first.name}"
+        return f"its catches or observations are not those of {first.name}"
     return ""
 
 
 def rank_by_loo(outcomes: Sequence[Outcome], pointwise: Callable[[Outcome], pd.DataFrame]) -> pd.DataFrame:
-    """Best first. Each difference is from the best, with the standard error of a paired comparison."""
+    """Rank the runs, best first. Each difference is from the best, with the standard error of a paired comparison."""
     points = [pointwise(outcome)[["elpd", "pareto_k"]].to_numpy().T for outcome in outcomes]
     elpd, shapes = np.stack(points, axis=1)
-    differences, count = elpd - elpd[elpd.sum(axis=1).argmax()], elpd.shape[1]
+    differences = elpd - elpd[elpd.sum(axis=1).argmax()]
+    count = elpd.shape[1]
     columns = {
         "run": [outcome.name for outcome in outcomes],
         "elpd_loo": elpd.sum(axis=1),
@@ -149,7 +152,10 @@ def rank_by_loo(outcomes: Sequence[Outcome], pointwise: Callable[[Outcome], pd.D
 
 
 def _difference_se(one: pd.DataFrame, other: pd.DataFrame) -> float:
-    """Only runs with the same factors have the same nodes to compare."""
+    """Return the standard error of a difference in LOO.
+
+    Only runs with the same factors have the same nodes to compare.
+    """
     if not one[["exposure", "response", "count"]].equals(other[["exposure", "response", "count"]]):
         return np.nan
     differences = one["elpd"] - other["elpd"]
@@ -157,13 +163,14 @@ def _difference_se(one: pd.DataFrame, other: pd.DataFrame) -> float:
 
 
 def rank_by_aic(outcomes: Sequence[Outcome], pointwise: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
-    """Converged runs of the same tows, best AIC first. `pointwise` gives a run's LOO table by its name."""
+    """Rank converged runs of the same tows, best AIC first. `pointwise` gives a run's LOO table by its name."""
     table = pd.concat(
         (o.tables["model_fit"].assign(run=o.name) for o in outcomes if o.converged), ignore_index=True
     )
     parts = []
     for _, rows in table.groupby("tows", sort=False):
-        best, delta = rows.loc[rows["elpd_loo"].idxmax()], rows["aic"] - rows["aic"].min()
+        best = rows.loc[rows["elpd_loo"].idxmax()]
+        delta = rows["aic"] - rows["aic"].min()
         best_points = pointwise(best["run"])
         rows = rows.assign(delta_aic=delta, aic_weight=np.exp(-delta / 2) / np.exp(-delta / 2).sum())
         errors = [_difference_se(pointwise(name), best_points) for name in rows["run"]]

@@ -24,7 +24,7 @@ AVERAGED = ("status", "decision_table", "kobe_matrix")  # their means and probab
 MOST_DRAWS = 200_000  # over all members
 
 
-def _summary(draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
+def _summary(quantities: Sequence[str], draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     mean = np.average(draws, axis=0, weights=weights)
     sd = np.sqrt(np.average((draws - mean) ** 2, axis=0, weights=weights))
     low, median, high = np.quantile(
@@ -32,12 +32,16 @@ def _summary(draws: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     )
     with np.errstate(invalid="ignore"):
         columns = {"mean": mean, "sd": sd, "cv": sd / mean, "q025": low, "median": median, "q975": high}
-    return pd.DataFrame({"quantity": QUANTITIES, **columns, "ess": np.nan, "r_hat": np.nan})
+    return pd.DataFrame({"quantity": quantities, **columns, "ess": np.nan, "r_hat": np.nan})
 
 
 def _shared(member: Outcome, name: str) -> pd.DataFrame:
-    """Each member has its own advice, so a policy that follows it cannot be pooled."""
-    table, own = member.tables[name], multiples(member.settings["projection"], "advice")
+    """Return the rows that the members share.
+
+    Each member has its own advice, so a policy that follows it cannot be pooled.
+    """
+    table = member.tables[name]
+    own = multiples(member.settings["projection"], "advice")
     return table[~table["policy"].isin(own)].reset_index(drop=True) if "policy" in table else table
 
 
@@ -54,10 +58,14 @@ def _add(total: pd.DataFrame | None, table: pd.DataFrame, share: float) -> pd.Da
 
 
 def _doubts(member: Outcome) -> pd.DataFrame:
-    """Pooling does not make a member's stock more believable. Its advice is not pooled."""
+    """Return a member's warnings of common sense.
+
+    Pooling does not make a member's stock more believable. Its advice is not pooled.
+    """
     checks = member.tables["checks"]
     kept = checks[checks["check"].isin(set(COMMON_SENSE) - {ADVICE}) & (checks["status"] == "warn")]
-    return kept.assign(remedy=[f"From the run {member.name}: {remedy}" for remedy in kept["remedy"]])
+    origin = f"From the run {member.name}: "
+    return kept.assign(**{key: [origin + text for text in kept[key]] for key in ("remedy", "finding")})
 
 
 def _track_record(members: Sequence[Outcome], shares: Mapping[str, float]) -> dict[str, pd.DataFrame]:
@@ -67,25 +75,33 @@ def _track_record(members: Sequence[Outcome], shares: Mapping[str, float]) -> di
 
 
 def pool(folder: Folder, shares: Mapping[str, float]) -> Outcome:
-    """Members are read one at a time."""
+    """Return the ensemble's outcome. Members are read one at a time."""
     tables: dict[str, pd.DataFrame] = {}
-    draws, weights, doubts, series, members = [], [], [], list[str](), []
+    draws = []
+    weights = []
+    doubts = []
+    series = list[str]()
+    members = []
+    summaries = [
+        set(read_outcome(folder.run_file(name), ["summary"]).tables["summary"]["quantity"]) for name in shares
+    ]
+    quantities = [name for name in QUANTITIES if all(name in each for each in summaries)]
     for name, share in shares.items():
         outcome = read_outcome(folder.run_file(name))
         tables = {key: _add(tables.get(key), _shared(outcome, key), share) for key in AVERAGED}
         doubts.append(_doubts(outcome))
         series += outcome.series
         members.append(read_outcome(folder.run_file(name), ["track_record"]))
-        values = read_draws(folder.run_file(name), QUANTITIES)
+        values = read_draws(folder.run_file(name), quantities)
         draws.append(values[thinned(len(values), MOST_DRAWS // len(shares))])
         weights.append(np.full(len(draws[-1]), share / len(draws[-1])))
-    tables["summary"] = _summary(np.concatenate(draws), np.concatenate(weights))
+    tables["summary"] = _summary(quantities, np.concatenate(draws), np.concatenate(weights))
     tables["checks"] = by_importance(pd.concat(doubts, ignore_index=True).drop_duplicates("check"))
     settings = {key: outcome.settings[key] for key in ("model", "units")}
-    settings |= {key: max(each.settings[key] for each in members) for key in ("simulated", "defaults")}
-    unlike = (reason for each in members for reason in each.record.get("unlike_the_record", ()))
+    settings["simulated"] = any(each.settings["simulated"] for each in members)
+    unlike = (reason for each in members for reason in each.record["unlike_the_record"])
     record = {"name": ENSEMBLE, "series": list(dict.fromkeys(series)), "measure": outcome.record["measure"]}
     record |= {"settings": settings, "unlike_the_record": list(dict.fromkeys(unlike))}
-    record["has_fishing_years"] = outcome.record.get("has_fishing_years", False)
+    record |= {key: outcome.record[key] for key in ("has_fishing_years", "reference_points")}
     record["has_changing_r"] = any(productivity_basis(each.settings["options"], 0) for each in members)
     return Outcome(record, tables | _track_record(members, shares))

@@ -36,7 +36,7 @@ class Evaluation:
         return any(run.written.simulated for run in self.plan.runs.values())
 
     def multiplier(self, name: str) -> float:
-        """NaN if its tuning did not finish."""
+        """Return a procedure's multiplier, or NaN if its tuning did not finish."""
         given = self.plan.procedures[name].multiplier
         if isinstance(given, str):
             return self.tuned[name][0].multiplier if name in self.tuned else np.nan
@@ -58,25 +58,31 @@ class Evaluation:
         return table[is_kept].reset_index(drop=True)
 
     def of(self, model: str, name: str) -> pd.DataFrame:
-        """By statistic."""
+        """Return a procedure's performance by statistic."""
         table = self.performance
         return table[(table["operating_model"] == model) & (table["procedure"] == name)].set_index(
             "statistic"
         )
 
     def _spare(self, model: str, name: str, errors: float = 0) -> float:
-        """What the nearer objective has to spare, if each is allowed this many Monte Carlo errors."""
+        """Return what the nearer objective has to spare, if each is allowed this many Monte Carlo errors."""
         found = self.of(model, name)
         spare = slack(found["value"], self.plan.settings)
         return (spare + errors * found.loc[spare.index, "mc_error"]).min()
 
     def _is_confirmed(self, name: str) -> bool:
-        """Both the tuning and the fresh replicates have an error."""
+        """Return whether fresh replicates confirm the tuning.
+
+        Both the tuning and the fresh replicates have an error.
+        """
         is_tuned = name in self.tuned and not self.tuned[name][0].problem
         return is_tuned and self._spare(self.plan.tuned_on, name, 2 * np.sqrt(2)) >= 0
 
     def verdict(self, model: str, name: str) -> str:
-        """On the objectives. A tuned procedure lies on their edge, where half of all fresh samples miss them."""
+        """Return a procedure's verdict on the objectives.
+
+        A tuned procedure lies on their edge, where half of all fresh samples miss them.
+        """
         if self._spare(model, name) >= 0:
             return MET if self._spare(model, name, -2) >= 0 else JUST_MET
         if model == self.plan.tuned_on and self._is_confirmed(name):

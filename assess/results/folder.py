@@ -31,7 +31,7 @@ class Manifest:
     about: dict[str, dict] = field(default_factory=dict)  # each stock's species and official ratios
 
     def unpooled(self, unconverged: Collection[str]) -> list[str]:
-        """The members that stand in the way of the ensemble. Pooling the rest would change the weights."""
+        """Return the members that stand in the way of the ensemble. Pooling the rest would change the weights."""
         return [name for name in self.ensemble if name in unconverged or name not in self.fingerprints]
 
 
@@ -66,7 +66,7 @@ class Folder:
 
     @contextmanager
     def locked(self, on_wait: Callable[[str], None]) -> Iterator[None]:
-        """One command at a time. The system lifts the lock if its holder is killed."""
+        """Lock the folder, for one command at a time. The system lifts the lock if its holder is killed."""
         lock = FileLock(self.path / ".lock")
         with writing_to(self.path):
             self.runs.mkdir(parents=True, exist_ok=True)
@@ -87,7 +87,10 @@ class Folder:
         write_atomically(self.path / "manifest.json", json.dumps(asdict(manifest), indent=1).encode())
 
     def read_manifest(self) -> Manifest:
-        """Without a manifest, which a first run of an earlier release may not have reached, every saved run counts."""
+        """Return the folder's manifest.
+
+        Without a manifest, which a first run of an earlier release may not have reached, every saved run counts.
+        """
         path = self.path / "manifest.json"
         if not path.exists():
             names = sorted(

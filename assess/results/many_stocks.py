@@ -17,8 +17,12 @@ COLUMNS += ["p_overfished", "p_overfishing", "species", "official_B_over_BMSY", 
 
 
 def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
-    """A fit that did not converge has no status and no advice. If no TAC meets the risks, it is zero."""
-    tables, checks = outcome.tables, by_importance(outcome.tables["checks"]).query("status != 'pass'")
+    """Return a stock's row.
+
+    A fit that did not converge has no status and no advice. If no TAC meets the risks, it is zero.
+    """
+    tables = outcome.tables
+    checks = by_importance(outcome.tables["checks"]).query("status != 'pass'")
     names = [
         f"{name} (failed)" if status == "fail" else name
         for name, status in checks[["check", "status"]].to_numpy()
@@ -27,7 +31,7 @@ def stock_row(stock: str, outcome: Outcome) -> dict[str, Any]:
     found |= {f"{name}_{end}": outcome.quantity(name)[end] for name in MEDIANS for end in ENDS}
     found |= {key: tables["status"][key][0] for key in ("p_overfished", "p_overfishing")}
     advice = advised(tables["advice"])
-    found |= {"tac": np.nan_to_num(advice["tac"]), "tac_mc_error": advice.get("tac_mc_error", np.nan)}
+    found |= {"tac": np.nan_to_num(advice["tac"]), "tac_mc_error": advice["tac_mc_error"]}
     # Below half of B_MSY, CMSY lowers F_MSY in proportion to the biomass.
     found["F_over_FMSY_cmsy"] = found["F_over_FMSY"] / min(2 * found["B_over_BMSY"], 1)
     return {

@@ -27,7 +27,7 @@ def _checksum(path: Path) -> str:
 
 
 def _ledger(folder: Path, arriving: Iterable[str]) -> dict[Path, str]:
-    """The outputs that are there, with their checksums. Earlier releases noted only the names, or nothing."""
+    """Return the outputs that are there, with their checksums. Earlier releases noted only the names, or nothing."""
     if (folder / LEDGER).exists():
         lines = (folder / LEDGER).read_text("utf-8", "replace").splitlines()
     else:
@@ -37,7 +37,10 @@ def _ledger(folder: Path, arriving: Iterable[str]) -> dict[Path, str]:
 
 
 def _is_held(path: Path) -> bool:
-    """Windows will not rename a file that a program has open, not even to its own name."""
+    """Return whether a program has a file open.
+
+    Windows will not rename a file that a program has open, not even to its own name.
+    """
     try:
         path.replace(path)
     except PermissionError:
@@ -61,13 +64,13 @@ def require_replaceable(folder: Path, names: Collection[str]) -> dict[Path, str]
         ]
         raise InputError(
             f"These files in {folder} would be replaced: {', '.join(told[:MOST_NAMED])}"
-            f"{', and more' * (len(told) > MOST_NAMED)}. Rename, move or delete them, or use another folder."
+            f"{', and more' if len(told) > MOST_NAMED else ''}. Rename, move or delete them, or use another folder."
         )
     return ours
 
 
 def _swap(moves: list[tuple[Path, Path]], folder: Path) -> None:
-    """If one move fails, those before it are undone."""
+    """Move files into place. If one move fails, those before it are undone."""
     with ExitStack() as undo:
         for source, target in moves:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -87,7 +90,8 @@ def free_name(path: Path) -> Path:
 
 def _publish(folder: Path, new: Path, discarded: Path) -> None:
     names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
-    old, kept = require_replaceable(folder, names), free_name(folder / EARLIER)
+    old = require_replaceable(folder, names)
+    kept = free_name(folder / EARLIER)
     (new / LEDGER).write_text("\n".join(f"{name}\t{_checksum(new / name)}" for name in names), "utf-8")
     leaving = [
         (path, (discarded if checksum else kept) / path.relative_to(folder)) for path, checksum in old.items()
@@ -97,7 +101,7 @@ def _publish(folder: Path, new: Path, discarded: Path) -> None:
 
 @contextmanager
 def publishing(folder: Path) -> Iterator[Path]:
-    """Gives an empty folder to write to. Its files then take the place of the last report's."""
+    """Yield an empty folder to write to. Its files then take the place of the last report's."""
     stage = folder / STAGE
     shutil.rmtree(stage, ignore_errors=True)
     try:

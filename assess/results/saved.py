@@ -12,20 +12,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from assess import migrations
 from assess.data.stock import Estimate
 from assess.errors import InputError
+from assess.migrations import FORMAT_VERSION
 from assess.models.common.presentation import Outcome
 
 from .atomic import write_atomically
-from .netcdf import to_bytes
 
-FORMAT_VERSION = 3
 SEAL = b"\nsha256 "  # and the digest of all before it, which end a file. HDF5 does not read that far
 DIGITS = 64
 
 
 def frame_group(frame: pd.DataFrame) -> xr.Dataset:
-    """A table of inputs. Words are stored as numbers, with their meanings in the attribute `levels`."""
+    """Return as a group a table of inputs.
+
+    Words are stored as numbers, with their meanings in the attribute `levels`.
+    """
     variables = {}
     for place, (name, column) in enumerate(frame.items()):
         safe = name if name.isidentifier() and name != "row" else f"column_{place}"
@@ -62,21 +65,21 @@ def _record(attrs: Mapping[Any, Any], source: str) -> dict[str, Any]:
             f"{source} has format version {attrs['format_version']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade stock-assess."
         )
-    record = json.loads(attrs["record"])
-    if attrs["format_version"] == 1:
-        record["settings"]["defaults"] = 1
-    return record
+    return migrations.record(json.loads(attrs["record"]), attrs["format_version"])
 
 
 class _Tables(Mapping[str, pd.DataFrame]):
     """Each is parsed when it is first wanted, as most readers want only a few."""
 
-    def __init__(self, texts: Mapping[str, str | bytes]) -> None:
-        self._texts, self._parsed = texts, dict[str, pd.DataFrame]()
+    def __init__(self, texts: Mapping[str, str | bytes], version: int) -> None:
+        self._texts = texts
+        self._version = version
+        self._parsed = dict[str, pd.DataFrame]()
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._parsed:
-            self._parsed[name] = pd.DataFrame(json.loads(self._texts[name]))
+            stored = pd.DataFrame(json.loads(self._texts[name]))
+            self._parsed[name] = migrations.table(name, stored, self._version)
         return self._parsed[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -87,13 +90,14 @@ class _Tables(Mapping[str, pd.DataFrame]):
 
 
 def outcome_of(result: xr.DataTree) -> Outcome:
-    record, texts = _record(result.attrs, "This DataTree"), result["tables"].variables
-    return Outcome(record, _Tables({str(name): text.values.item() for name, text in texts.items()}))
+    record = _record(result.attrs, "This DataTree")
+    texts = {str(name): text.values.item() for name, text in result["tables"].variables.items()}
+    return Outcome(record, _Tables(texts, result.attrs["format_version"]))
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    """Plain HDF5 access, which is many times faster than opening the file with xarray.
+    """Open a saved run, by plain HDF5 access, which is many times faster than opening the file with xarray.
 
     HDF5 gets the open file and not its name, or it would refuse one that ArviZ has open with other settings.
     """
@@ -110,12 +114,12 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def sealed(result: xr.DataTree) -> bytes:
-    content = to_bytes(result)
+    content = bytes(result.to_netcdf(engine="h5netcdf"))
     return content + SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
 def _matches_its_seal(path: Path) -> bool | None:
-    """None if it has none, as when another program or an earlier release saved it."""
+    """Return whether a file matches its checksum, or None if it has none."""
     content, seal, digest = path.read_bytes().rpartition(SEAL)
     return hashlib.sha256(content).hexdigest().encode() == digest if seal and len(digest) == DIGITS else None
 
@@ -133,21 +137,23 @@ def fingerprint_of(path: Path) -> str:
         if (is_whole := _matches_its_seal(path)) is not False:
             outcome = read_outcome(path, [] if is_whole else None)
             list(outcome.tables.values())  # without a seal, only parsing them shows damage
-            return outcome.record["fingerprint"] if is_whole or not outcome.record.get("is_sealed") else ""
+            return outcome.record["fingerprint"] if is_whole or not outcome.record["is_sealed"] else ""
     return ""
 
 
 def read_outcome(path: Path, tables: Sequence[str] | None = None) -> Outcome:
-    """A saved run's record, and all its tables or those of them that are named."""
+    """Return a saved run's record, and all its tables or those of them that are named."""
     with _opened(path) as file:
         attrs = {key: value.item() if hasattr(value, "item") else value for key, value in file.attrs.items()}
-        record, saved = _record(attrs, str(path)), list(file["tables"])
+        record = _record(attrs, str(path))
+        saved = list(file["tables"])
         names = saved if tables is None else [name for name in tables if name in saved]
-        return Outcome(record, _Tables({name: file["tables"][name][()] for name in names}))
+        texts = {name: file["tables"][name][()] for name in names}
+        return Outcome(record, _Tables(texts, attrs["format_version"]))
 
 
 def read_draws(path: Path, quantities: Sequence[str]) -> np.ndarray:
-    """A column for each scalar quantity."""
+    """Return a column for each scalar quantity."""
     with _opened(path) as file:
         return np.column_stack([file["posterior"][name][()].ravel() for name in quantities])
 
@@ -168,7 +174,7 @@ def load(path: str | Path) -> xr.DataTree:
     require_undamaged(Path(path))
     read_outcome(Path(path), [])  # a clear error for a wrong or newer file
     with Path(path).open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as result:
-        return result.load()
+        return migrations.groups(result.load())
 
 
 # A saved bycatch run, as the catches of one fleet of a stock.

@@ -1,7 +1,6 @@
 """The tables of a fitted run. Every figure is drawn from these, so each of its numbers is in a table."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,10 @@ import xarray as xr
 
 from assess.checks.priority import by_importance
 from assess.data.stock import Stock
-from assess.models.common.arrays import Values
+from assess.models.common.arrays import Values, draw_count
 from assess.models.common.check import Check
 from assess.models.common.draws import binned, intervals, scalars, thinned, varies, yearly_intervals
-from assess.models.common.interface import Model, Parameter
-from assess.models.common.observation import Noise
-from assess.models.common.population import PopulationModel
+from assess.models.common.interface import Parameter, Sampling
 from assess.models.common.priors import Prior, Priors, single_parameters
 
 # The two tables that every run has: its summary and its checks.
@@ -25,12 +22,12 @@ LEADING = (
 )
 
 
-def summary_table(posterior: xr.Dataset, diagnostics: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """Every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
+def summary_table(posterior: xr.Dataset, diagnostics: pd.DataFrame, variables: Sampling) -> pd.DataFrame:
+    """Summarise every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
     others = [
-        str(name) for name, v in posterior.items() if "year" not in v.dims and name not in model.internal
+        str(name) for name, v in posterior.items() if "year" not in v.dims and name not in variables.internal
     ]
-    others += [name for name in model.yearly_results if name in posterior]
+    others += [name for name in variables.yearly_results if name in posterior]
     others.sort(key=lambda name: posterior[name].ndim)
     found = scalars(posterior, dict.fromkeys([*(name for name in LEADING if name in posterior), *others]))
     draws = np.stack([values.ravel() for values in found.values()], axis=1)
@@ -41,74 +38,50 @@ def summary_table(posterior: xr.Dataset, diagnostics: pd.DataFrame, model: Model
     return table.join(diagnostics)[columns].reset_index()
 
 
-def without_idle_remedies(checks: pd.DataFrame) -> pd.DataFrame:
-    """A check that passed needs none."""
-    return checks.assign(remedy=checks["remedy"].where(checks["status"] != "pass", ""))
-
-
 def check_table(checks: Sequence[Check]) -> pd.DataFrame:
-    """What matters most comes first."""
-    table = pd.DataFrame(map(astuple, checks), columns=["check", "value", "limit", "status", "remedy"])
-    return by_importance(without_idle_remedies(table))
+    """Return the checks, with what matters most first. The column `remedy` has the finding and then the remedy."""
+    rows = [(each.name, each.value, each.limit, each.status, each.message, each.finding) for each in checks]
+    table = pd.DataFrame(rows, columns=["check", "value", "limit", "status", "remedy", "finding"])
+    table.loc[table["status"] == "pass", ["remedy", "finding"]] = ""
+    return by_importance(table)
 
 
 # The tables of a stock.
 
-KOBE_DRAWS = CURVE_DRAWS = 1000
+KOBE_DRAWS = 1000
 BINS = 40
 COMPARED = ("K", "r", "z", "s", "MSY", "B_over_BMSY", "F_over_FMSY", "depletion_next")
 
 
 def status_ess(summary: pd.DataFrame) -> float:
-    """Of the quantities that the advice turns on. Infinite if none varies."""
-    ess = summary.set_index("quantity").loc[["MSY", "B_over_BMSY", "F_over_FMSY"], "ess"]
+    """Return the least ESS of the quantities that the advice turns on. Infinite if none varies."""
+    ess = summary.set_index("quantity")["ess"].reindex(["MSY", "B_over_BMSY", "F_over_FMSY"])
     return float(ess.fillna(np.inf).min())
 
 
 def trajectories(draws: Values, years: np.ndarray) -> pd.DataFrame:
-    quantities = {
-        "biomass": draws["biomass"],
-        "depletion": draws["depletion"],
-        "B_over_BMSY": draws["biomass"] / draws["B_MSY"][:, None],
-        "F": draws["F"],
-        "F_over_FMSY": draws["F"] / (draws["F_MSY"][:, None] * draws.get("relative_r", 1)),
-    }
+    quantities = {name: draws[name] for name in ("biomass", "depletion") if name in draws}
+    if "B_MSY" in draws:
+        quantities["B_over_BMSY"] = draws["biomass"] / draws["B_MSY"][:, None]
+    quantities["F"] = draws["F"]
+    if "F_MSY" in draws:
+        quantities["F_over_FMSY"] = draws["F"] / (draws["F_MSY"][:, None] * draws.get("relative_r", 1))
     quantities |= {"SPR": draws["SPR"]} if "SPR" in draws else {}
     quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}
     return yearly_intervals(quantities, years)
 
 
 def kobe_draws(draws: Values) -> pd.DataFrame:
-    chosen = thinned(len(draws["K"]), KOBE_DRAWS)
+    chosen = thinned(draw_count(draws), KOBE_DRAWS)
     return pd.DataFrame({name: draws[name][chosen] for name in ("B_over_BMSY", "F_over_FMSY")})
-
-
-def production_curve(model: PopulationModel, draws: Values) -> pd.DataFrame:
-    """The catch that would hold the stock at each B/K."""
-    chosen, depletion = thinned(len(draws["K"]), CURVE_DRAWS), np.linspace(0.02, 1, 50)
-    surplus = model.equilibrium_yield({name: values[chosen] for name, values in draws.items()}, depletion)
-    return pd.DataFrame({"depletion": depletion, **intervals(surplus)})
 
 
 def fleet_catches(stock: Stock) -> pd.DataFrame:
     return stock.catch.rename_axis(columns="fleet").stack().rename("catch").reset_index()
 
 
-def index_fits(indices: pd.DataFrame, log_median: np.ndarray, sd: np.ndarray, noise: Noise) -> pd.DataFrame:
-    """`log_median` and `sd` describe the log of each observation, by draw."""
-    fitted = intervals(np.exp(log_median))
-    return indices[["series", "year", "index", "log_se"]].assign(
-        fitted=fitted["median"],
-        fitted_q025=fitted["q025"],
-        fitted_q975=fitted["q975"],
-        predicted_q025=np.exp(noise.predictive_quantile(log_median, sd, 0.025)),
-        predicted_q975=np.exp(noise.predictive_quantile(log_median, sd, 0.975)),
-        log_residual=np.log(indices["index"] / fitted["median"]),
-    )
-
-
 def _bin_edges(prior: Prior, values: np.ndarray) -> np.ndarray:
-    """Bins for the posterior and as much of the prior as leaves the posterior visible, even in the log."""
+    """Return bins for the posterior and as much of the prior as leaves the posterior visible, even in the log."""
     low, high = np.log(np.quantile(values, [0.001, 0.999]))
     reach = max(high - low, 1e-6)
     prior_low, prior_high = np.log(prior.quantile([0.001, 0.999]))
@@ -117,7 +90,7 @@ def _bin_edges(prior: Prior, values: np.ndarray) -> np.ndarray:
 
 
 def prior_posterior(priors: Priors, draws: Values) -> pd.DataFrame:
-    """The prior and posterior probability of each bin, for the scalar parameters."""
+    """Return the prior and posterior probability of each bin, for the scalar parameters."""
     rows: list[tuple] = []
     for name, prior in single_parameters(priors, draws).items():
         edges = _bin_edges(prior, draws[name])
@@ -128,7 +101,7 @@ def prior_posterior(priors: Priors, draws: Values) -> pd.DataFrame:
 
 
 def marginals(draws: Values) -> pd.DataFrame:
-    """Histograms of the main quantities, as densities of their logs, for laying runs over each other."""
+    """Return histograms of the main quantities, as densities of their logs, for laying runs over each other."""
     rows: list[tuple] = []
     for name in (name for name in COMPARED if name in draws and draws[name].min() > 0):
         logs = np.log(draws[name])
@@ -159,19 +132,19 @@ def prior_table(
 MOST_DRAWS, MOST_DIVERGENT = 1000, 200
 RANK_BINS = 20
 PRODUCTIVITY = ("r", "z", "steepness", "pup_survival", "s")
-COLUMNS = ("K", "R0", *PRODUCTIVITY, "B_over_BMSY", "process_sd")  # all runs share one file
+COLUMNS = ("K", "R0", "B_last", *PRODUCTIVITY, "B_over_BMSY", "process_sd")  # all runs share one file
 
 
-def _main(priors: Priors, posterior: xr.Dataset) -> dict[str, np.ndarray]:
-    """The stock's size and its productivity come first, if they are estimated."""
+def _main(priors: Priors, size: str | None, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return the main quantities. The stock's size and its productivity come first, if they are estimated."""
     productivity = [name for name in PRODUCTIVITY if name in priors and varies(posterior[name].to_numpy())]
-    names = [next(iter(priors)), *productivity[:1], "B_over_BMSY", "process_sd"]
+    names = [size if size in COLUMNS else "B_last", *productivity[:1], "B_over_BMSY", "process_sd"]
     found = {name: posterior[name].to_numpy() for name in names if name in posterior}
     return {name: draws for name, draws in found.items() if varies(draws)}
 
 
 def _rank_histograms(quantities: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Each chain's share of draws in each twentieth of all the draws."""
+    """Return each chain's share of draws in each twentieth of all the draws."""
     rows = []
     for name, draws in quantities.items():
         ranks = np.argsort(np.argsort(draws, axis=None)).reshape(draws.shape)
@@ -181,13 +154,17 @@ def _rank_histograms(quantities: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "chain", "bin", "share"])
 
 
-def draw_tables(priors: Priors, posterior: xr.Dataset, statistics: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """The draws are thinned, but not the divergent ones, unless there are hundreds."""
-    if not (quantities := _main(priors, posterior)):
+def draw_tables(
+    priors: Priors, size: str | None, posterior: xr.Dataset, statistics: xr.Dataset
+) -> dict[str, pd.DataFrame]:
+    """Return the tables of draws. The draws are thinned, but not the divergent ones, unless there are hundreds."""
+    if not (quantities := _main(priors, size, posterior)):
         return {}
-    shape, is_markov = posterior["K"].shape, "diverging" in statistics
+    shape = posterior["B_last"].shape
+    is_markov = "diverging" in statistics
     is_divergent = statistics["diverging"].to_numpy() if is_markov else np.zeros(shape, dtype=bool)
-    is_kept, divergent = np.zeros(shape, dtype=bool), np.flatnonzero(is_divergent)
+    is_kept = np.zeros(shape, dtype=bool)
+    divergent = np.flatnonzero(is_divergent)
     is_kept[:, thinned(shape[1], MOST_DRAWS // shape[0])] = True
     is_kept.flat[divergent[thinned(len(divergent), MOST_DIVERGENT)]] = True
     chain, draw = np.nonzero(is_kept)

@@ -25,7 +25,7 @@ def autocovariance(chain: Tensor, lags: Tensor) -> Tensor:
 
 
 def spectrum_at_zero(chain: Tensor) -> float:
-    """n times the variance of the mean, from the Yule-Walker autoregression whose order has the best AIC."""
+    """Return n times the variance of the mean, from the Yule-Walker autoregression whose order has the best AIC."""
     n = len(chain)
     if np.ptp(chain) == 0:
         return 0.0
@@ -38,7 +38,7 @@ def spectrum_at_zero(chain: Tensor) -> float:
 
 
 def geweke(chain: Tensor) -> float:
-    """The difference between the means of the first tenth and the last half, in standard errors."""
+    """Return the difference between the means of the first tenth and the last half, in standard errors."""
     span = len(chain) - 1
     early, late = chain[: int(np.ceil(1 + 0.1 * span))], chain[span // 2 :]
     variance = sum(spectrum_at_zero(part) / len(part) for part in (early, late))
@@ -46,7 +46,9 @@ def geweke(chain: Tensor) -> float:
 
 
 def _cramer_von_mises_p(statistic: float) -> float:
-    """Four terms of Anderson and Darling's (1952) series, which turn back for large values: those get zero."""
+    """Return a p-value from four terms of Anderson and Darling's (1952) series, which turn back for large values: those
+    get zero.
+    """
     odd = 4 * np.arange(4) + 1
     u = odd**2 / (16 * statistic)
     below = np.sum(SERIES_WEIGHTS * np.sqrt(odd / statistic) * np.exp(-u) * kv(0.25, u)) / np.pi
@@ -71,13 +73,13 @@ def heidelberger_welch(chain: Tensor) -> dict[str, float]:
 
 
 def _transitions(states: Tensor, length: int) -> Tensor:
-    """How often each sequence of `length` states occurs."""
+    """Return how often each sequence of `length` states occurs."""
     windows = np.lib.stride_tricks.sliding_window_view(states, length)
     return np.bincount(windows @ 2 ** np.arange(length)[::-1], minlength=2**length).reshape([2] * length)
 
 
 def _is_first_order(states: Tensor) -> bool:
-    """Whether BIC prefers a first-order Markov chain to one of the second order."""
+    """Return whether BIC prefers a first-order Markov chain to one of the second order."""
     seen = _transitions(states, 3)
     expected = (
         seen.sum(2, keepdims=True) * seen.sum(0, keepdims=True) / np.maximum(seen.sum((0, 2))[:, None], 1)
@@ -90,7 +92,9 @@ def independent_draws_needed(accuracy: float, level: float = 0.025) -> int:
 
 
 def raftery_lewis(chain: Tensor, accuracy: float, level: float = 0.025) -> dict[str, float]:
-    """The burn-in and length that would pin the probability below a quantile to within `accuracy`, 95 times in 100."""
+    """Return the burn-in and length that would pin the probability below a quantile to within `accuracy`, 95 times in
+    100.
+    """
     below = (chain <= np.quantile(chain, level)).astype(int)
     thin = next(k for k in count(1) if len(below[::k]) < 8 or _is_first_order(below[::k]))
     seen = _transitions(below[::thin], 2)
@@ -128,26 +132,30 @@ def _tests(chain: Tensor) -> dict[str, float]:
 
 
 def _checks(table: pd.DataFrame) -> tuple[Check, ...]:
-    """Among dozens of tests some fail by chance, so the limits allow for their number."""
+    """Return the checks of the older tests.
+
+    Among dozens of tests some fail by chance, so the limits allow for their number.
+    """
     limit = round(float(ndtri(1 - 0.001 / len(table))), 1)
-    worst, unsettled = table["geweke_z"].abs().max(skipna=False), table["hw_start"].isna().mean()
+    worst = table["geweke_z"].abs().max(skipna=False)
+    unsettled = table["hw_start"].isna().mean()
     checks = (
         Check.at_most(
-            "Geweke", worst, limit, f"A chain's early draws differ from its late ones. {REMEDY}", "warn"
+            "Geweke", worst, limit, "A chain's early draws differ from its late ones.", REMEDY, "warn"
         ),
         Check.at_most(
-            "Heidelberger-Welch", unsettled, 0.25, f"The chains are not stationary. {REMEDY}", "warn"
+            "Heidelberger-Welch", unsettled, 0.25, "The chains are not stationary.", REMEDY, "warn"
         ),
     )
     if table["rl_accuracy"].isna().all():
         return checks
-    remedy = f"The chains mix slowly in the lower tails. {REMEDY}"
+    finding = "The chains mix slowly in the lower tails."
     dependence = table.groupby("quantity")["rl_dependence"].median().max()
-    return (*checks, Check.at_most("Raftery-Lewis", dependence, 5, remedy, "warn"))
+    return (*checks, Check.at_most("Raftery-Lewis", dependence, 5, finding, REMEDY, "warn"))
 
 
 def chain_tests(quantities: Mapping[str, Tensor]) -> Findings:
-    """Each quantity's draws are laid out by chain and draw."""
+    """Return the older tests of convergence. Each quantity's draws are laid out by chain and draw."""
     varying = {
         name: draws for name, draws in quantities.items() if varies(draws) and draws.shape[1] >= FEWEST_DRAWS
     }

@@ -15,8 +15,6 @@ LEAST_CHANGE = 0.25  # in a probability. A status that was near even may cross a
 MATERIAL = 0.25  # a relative change in a median ratio, or in the TAC
 EVENTS = {"p_overfished": "being overfished", "p_overfishing": "overfishing"}
 RATIOS = {"B_over_BMSY": "B/Bmsy", "F_over_FMSY": "F/Fmsy"}
-# A series has little say if it has less than this share of the weight, and its log likelihood varies less than this.
-SMALL_SHARE, SMALL_SD = 0.25, 2.0
 
 
 class Without(NamedTuple):
@@ -36,29 +34,11 @@ def _status(draws: Values | None, threshold: float) -> dict[str, float]:
     }
 
 
-def _shares_its_variance(variance: Tensor, own: Tensor) -> bool:
-    """A noisy series then weakens the others too."""
-    changes = variance - variance[0]
-    first = changes[:, own][:, :1]
-    return bool(first.any() and np.isclose(changes[:, ~own], first, rtol=1e-6, atol=0).all(axis=0).any())
+def to_first_order(draws: Values, misfit: Tensor, threshold: float) -> Without | None:
+    """Return the stock without a series of this `misfit`, or None if the change is large enough to need a fit.
 
-
-def without_a_minor_series(
-    draws: Values, residual: Tensor, variance: Tensor, own: Tensor, threshold: float
-) -> Without | None:
-    """To first order, for a series whose q is free. None unless it has so little say that no fit is needed.
-
-    `residual` and `variance` are by draw and observation. Leaving a series out moves each log ratio by its covariance
-    with that series' misfit.
+    Leaving the series out moves each log ratio by its covariance with the misfit.
     """
-    if _shares_its_variance(variance, own):
-        return None
-    precision = np.mean(1 / variance, axis=0)
-    weights = precision[own]
-    centred = residual[:, own] - (residual[:, own] @ weights / weights.sum())[:, None]
-    misfit = 0.5 * centred**2 @ weights
-    if not (weights.sum() < SMALL_SHARE * precision.sum() and misfit.std() < SMALL_SD):
-        return None
     shifts = {name: np.cov(misfit, np.log(np.maximum(draws[name], 1e-300)))[0, 1] for name in RATIOS}
     moved = {name: draws[name] * np.exp(shift) for name, shift in shifts.items()}
     before, after = _status(draws, threshold), _status(moved, threshold)
@@ -68,7 +48,7 @@ def without_a_minor_series(
 
 
 def _flipped(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
-    """Across a half, and out of the range that the headline calls unclear."""
+    """Return the probabilities that move across a half, and out of the range that the headline calls unclear."""
     crossed = (event for event in EVENTS if (row[event] > 0.5) != (whole[event] > 0.5))
     return [
         e
@@ -78,14 +58,14 @@ def _flipped(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
 
 
 def _moved(row: Mapping[str, float], whole: Mapping[str, float]) -> list[str]:
-    """The material changes. A ratio's is at least that share of a half, as a low one is low either way."""
+    """Return the material changes. A ratio's is at least that share of a half, as a low one is low either way."""
     changes = [
         f"{title} goes from {number(whole[name], 2)} to {number(row[name], 2)}"
         for name, title in RATIOS.items()
         if abs(row[name] - whole[name]) > MATERIAL * max(whole[name], 0.5)
     ]
-    return changes + [f"the TAC changes by {row['tac_change']:+.0%}"] * bool(
-        abs(row["tac_change"]) > MATERIAL
+    return changes + (
+        [f"the TAC changes by {row['tac_change']:+.0%}"] if abs(row["tac_change"]) > MATERIAL else []
     )
 
 
@@ -101,7 +81,10 @@ def _told(row: Mapping[str, Any], whole: Mapping[str, float]) -> str:
 def series_influence(
     draws: Values, without: Mapping[str, Without], threshold: float, are_listed: bool
 ) -> Findings:
-    """Unless the series `are_listed` by the user, any material change is told, and not only one of the status."""
+    """Return the table and the checks of the fits without each series.
+
+    Unless the series `are_listed` by the user, any material change is told, and not only one of the status.
+    """
     whole = _status(draws, threshold)
     rows: list[dict[str, Any]] = []
     for name, each in without.items():
@@ -109,15 +92,12 @@ def series_influence(
         row |= {"flips": bool(_flipped(row, whole)), "tac_change": each.tac_change}
         rows.append(row | {"moves": not are_listed and bool(_moved(row, whole))})
     deciding = [_told(row, whole) for row in rows if row["flips"] or row["moves"]]
-    cure = (
-        "That is sound only if such a series measures abundance, and not effort, dates or errors. If it does, "
-        f"{'list it in [data] series, and ' * (not are_listed)}show a run without it, using [data] drop_series."
-    )
-    checks = [Check.at_most(ONE_SERIES, len(deciding), 0, " ".join([*deciding, cure]), "warn")]
+    proviso = "That is sound only if such a series measures abundance, and not effort, dates or errors."
+    listing = "" if are_listed else "list it in [data] series, and "
+    remedy = f"If it does, {listing}show a run without it, using [data] drop_series."
+    checks = [Check.at_most(ONE_SERIES, len(deciding), 0, " ".join([*deciding, proviso]), remedy, "warn")]
     if unknown := [name for name, each in without.items() if each.draws is None]:
-        remedy = (
-            f"The stock could not be fitted without {quoted(unknown)}, so the status may depend on that series. "
-            "Try a run with [data] drop_series."
-        )
-        checks.append(Check.at_most("Fits without a series", len(unknown), 0, remedy, "warn"))
+        finding = f"The stock could not be fitted without {quoted(unknown)}, so the status may depend on that series."
+        remedy = "Try a run with [data] drop_series."
+        checks.append(Check.at_most("Fits without a series", len(unknown), 0, finding, remedy, "warn"))
     return Findings({"series_influence": pd.DataFrame(rows)}, tuple(checks))

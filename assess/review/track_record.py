@@ -15,16 +15,16 @@ from scipy.special import stdtr, stdtrit
 from assess.models.biomass.learnt_priors import usual_years
 from assess.models.common.arrays import Tensor, Values
 from assess.models.common.learnt import BMSY_OVER_K, TRACK_RECORD
-from assess.models.common.population import PopulationModel
+from assess.models.common.population import PopulationModel, index_likelihood
 from assess.models.common.presentation import Outcome
 from assess.models.common.stock_data import StockData
 
 QUANTITIES = ("B_over_BMSY", "F_over_FMSY", "MSY")
 LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
-FREEDOM = 3  # of the t. Now and then the two assessments tell wholly different stories
+FREEDOM = 3  # of the t. Now and then the two assessments differ wholly
 NEGLIGIBLE = 1e-12  # stands for the F of a year without a catch
 FEWEST_YEARS, MOST_UNSEEN = 20, 2  # with an index; and after it
-MODELS, DEFAULTS = ("state_space", "continuous_time"), 3  # on which the record was measured
+MODELS = ("state_space", "continuous_time")  # on which the record was measured
 OTHER_MODEL, SPICT, OWN_PRIORS = "another kind of model", "SPiCT's priors", "priors of its own"
 
 
@@ -47,8 +47,8 @@ class Line(NamedTuple):
     narrowest: float  # the record says nothing of widths beyond these
     widest: float
 
-    def law(self, traits: Traits) -> tuple[Tensor, Tensor]:
-        """The centre and scale of the t."""
+    def centre_and_scale(self, traits: Traits) -> tuple[Tensor, Tensor]:
+        """Return the centre and scale of the t."""
         centre = self.intercept + self.slope * traits.median
         centre = centre + self.by_opening * traits.opening + self.by_jumpiness * traits.jumpiness
         return centre, self.scale * np.clip(traits.width, self.narrowest, self.widest) ** self.power
@@ -65,7 +65,7 @@ def traits_of(values: Tensor, data: StockData, weights: Tensor = None) -> Traits
 def track_record(model: PopulationModel, draws: Values) -> pd.DataFrame:
     rows = []
     for name in QUANTITIES:
-        centre, scale = Line(*TRACK_RECORD[name]).law(traits_of(draws[name], model.data))
+        centre, scale = Line(*TRACK_RECORD[name]).centre_and_scale(traits_of(draws[name], model.data))
         is_positive = bool(np.any(draws[name]))  # any assessment finds no fishing in a year without a catch
         found = {key: np.exp(centre + scale * stdtrit(FREEDOM, level)) for key, level in LEVELS.items()}
         found["p_above_1"] = np.nan if name == "MSY" else stdtr(FREEDOM, centre / scale)
@@ -74,7 +74,7 @@ def track_record(model: PopulationModel, draws: Values) -> pd.DataFrame:
 
 
 def p_below(row: pd.Series, value: Tensor) -> Tensor:
-    """From a row of the table."""
+    """Return the probability below a value, from a row of the table."""
     if not row["median"]:
         return np.ones_like(value)
     scale = np.log(row["q975"] / row["median"]) / stdtrit(FREEDOM, LEVELS["q975"])
@@ -82,7 +82,7 @@ def p_below(row: pd.Series, value: Tensor) -> Tensor:
 
 
 def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float]) -> pd.DataFrame:
-    """Of an ensemble's members."""
+    """Return the mixed track record of an ensemble's members."""
     rows = []
     for name, members in pd.concat(tables).groupby("quantity", sort=False):
         low, high = np.maximum([members["q025"].min(), members["q975"].max()], NEGLIGIBLE)
@@ -97,8 +97,9 @@ def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float]) -> pd.DataFra
 
 def _of_indices(model: PopulationModel) -> Iterator[str]:
     data = model.data
-    names, years = np.array(data.series)[list(data.active)], np.unique(data.index_years[data.used])
-    if any(map(model.has_known_q, names)):
+    names = data.indices.series_in_use
+    years = np.unique(data.indices.years[data.indices.used])
+    if any(map(index_likelihood(model).has_known_q, names)):
         yield "a survey of absolute biomass"
     if len(names) > 1:
         yield f"{len(names)} series"
@@ -109,29 +110,28 @@ def _of_indices(model: PopulationModel) -> Iterator[str]:
 
 
 def is_of_its_kind(settings: Mapping[str, Any], differences: Collection[str]) -> bool:
-    """Whether a run is of a production model with the default priors and curve, as those behind the record were."""
+    """Return whether a run is of a production model with the default priors and curve, as the record's were."""
     options = settings.get("options", {})
     is_default = not options.get("jabba") and options.get("bmsy_over_k", BMSY_OVER_K) == BMSY_OVER_K
-    return (
-        is_default
-        and settings["defaults"] == DEFAULTS
-        and not {OTHER_MODEL, SPICT, OWN_PRIORS} & set(differences)
-    )
+    return is_default and not {OTHER_MODEL, SPICT, OWN_PRIORS} & set(differences)
 
 
 def has_record(outcome: Outcome) -> bool:
-    """Earlier releases saved one with every fit."""
+    """Return whether the track record holds for a run."""
     return "track_record" in outcome.tables and is_of_its_kind(
         outcome.settings, outcome.record["unlike_the_record"]
     )
 
 
 def unlike(model: PopulationModel, assumed: Collection[str]) -> list[str]:
-    """What this run has that the record's did not: those had one long relative index, and the default priors."""
+    """Return what this run has that the record's did not: those had one long relative index, and the default priors."""
     options = model.options.model_dump()
     found = list(_of_indices(model)) if model.data.has_indices else ["no index"]
-    found += [OTHER_MODEL] * (model.name not in MODELS)
-    found += [SPICT] * bool(options.get("spict"))
-    found += [OWN_PRIORS] * any(name not in assumed for name in model.priors)
+    if model.name not in MODELS:
+        found.append(OTHER_MODEL)
+    if options.get("spict"):
+        found.append(SPICT)
+    if any(name not in assumed for name in model.priors):
+        found.append(OWN_PRIORS)
     changing = {"catchability": ("q_creep", "q_break", "q_walk"), "productivity": ("r_break", "r_walk")}
     return found + [f"a changing {what}" for what, keys in changing.items() if any(map(options.get, keys))]

@@ -48,7 +48,7 @@ def _saved(path: Path) -> tuple[Outcome, Inputs]:
 
 
 def _next_step(inputs: Inputs, waiting: Sequence[Change], name: str) -> tuple[Sequence[Change], Inputs, Run]:
-    """The first change that can be made alone. Failing that a pair, and failing that all the rest."""
+    """Return the first change that can be made alone. Failing that a pair, and failing that all the rest."""
     for chosen in chain(combinations(waiting, 1), combinations(waiting, 2)):
         with suppress(InputError):
             after = as_one(chosen).make(inputs)
@@ -58,8 +58,13 @@ def _next_step(inputs: Inputs, waiting: Sequence[Change], name: str) -> tuple[Se
 
 
 def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run]]:
-    """A change that an earlier one has made already, or that has no effect, takes no step."""
-    last, waiting, count = inputs.run("step-0"), list(changes), 1
+    """Yield each step from the old run to the new.
+
+    A change that an earlier one has made already, or that has no effect, takes no step.
+    """
+    last = inputs.run("step-0")
+    waiting = list(changes)
+    count = 1
     yield "The old run, fitted again", last
     while waiting:
         made, inputs, run = _next_step(inputs, waiting, f"step-{count}")
@@ -70,14 +75,19 @@ def _steps(inputs: Inputs, changes: Sequence[Change]) -> Iterator[tuple[str, Run
 
 
 def compare(old: Path, new: Path, out: Path, engine: Engine, tell: Tell) -> Completion:
-    """Each of `old` and `new` is an output folder, whose first run is taken, or a saved run."""
+    """Compare two assessments step by step.
+
+    Each of `old` and `new` is an output folder, whose first run is taken, or a saved run.
+    """
     from assess.report.pages.bridge import write_bridge  # imports Matplotlib
 
     require_no_assessment(out)
     require_no_owner(out)
     if out.resolve() in (old.resolve(), new.resolve()):
         raise InputError(f"{out} is one of the two to compare. Choose another folder with --out.")
-    (first, old_inputs), (last, new_inputs), folder = _saved(old), _saved(new), Folder(out)
+    first, old_inputs = _saved(old)
+    last, new_inputs = _saved(new)
+    folder = Folder(out)
     changes = differences(old_inputs, new_inputs)
     steps = list(_steps(old_inputs, changes))
     with folder.locked(tell):

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.data.indices import OPTIONAL
 from assess.data.settings import DataSettings
 from assess.data.stock import Reading, Stock, unusable
 from assess.data.validation import validate
 from assess.models.biomass.learnt_priors import OF_THE_WHOLE
+from assess.models.common.observations.indices import OPTIONAL
 from assess.models.common.stock_data import CatchIntervals
 from assess.models.common.wording import quoted, year_list
 from assess.report.text.plain_words import setting_in_words, short_number
@@ -21,7 +21,7 @@ from assess.results.saved import load, outcome_of, saved_estimate
 from assess.scenario.load import Sources
 from assess.scenario.resolve import resolve_run
 from assess.scenario.run import Run
-from assess.scenario.schema import DEFAULTS, NAMING_SERIES, RunSettings
+from assess.scenario.schema import NAMING_SERIES, RunSettings
 
 # A saved stock's data and settings, in a form that can be changed and fitted again.
 
@@ -32,7 +32,7 @@ NEUTRAL = {"data": {}, "diagnostics": {"review": False}}
 
 
 def of_series(setting: Any, names: Collection[str]) -> Any:
-    """What a list, a list of groups or a table says of these series. A value for all of them stays as it is."""
+    """Return what a list, a list of groups or a table says of these series. A value for all of them stays as it is."""
     if isinstance(setting, dict) and not isinstance(setting.get("dist"), str):
         return {name: value for name, value in setting.items() if name in names}
     if not isinstance(setting, list):
@@ -58,7 +58,10 @@ class Inputs:
     intervals: pd.DataFrame | None = None
 
     def run(self, name: str) -> Run:
-        """Options and priors that these data and this model have no use for are dropped. Raises InputError."""
+        """Return the run of these inputs.
+
+        Options and priors that these data and this model have no use for are dropped. Raises InputError.
+        """
         reading = Reading(tuple(self.settings["options"].get("effort_series", ())))
         is_usable = ~np.any(list(unusable(self.indices, self.catch, reading).values()), axis=0)
         indices = self.indices[is_usable].drop(columns="nth").reset_index(drop=True).assign(used=True)
@@ -79,10 +82,10 @@ class Inputs:
 
 def saved_inputs(path: Path) -> Inputs:
     result = load(path)
-    data, settings = result["constant_data"], outcome_of(result).settings
-    columns = {key: data[f"index_{key}"].to_numpy() for key in ("series", "year", "log_se")}
-    timing = data["index_timing"].to_numpy() if "index_timing" in data else 0.0  # format version 1 has none
-    indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy(), timing=timing)
+    data = result["constant_data"]
+    settings = outcome_of(result).settings
+    columns = {key: data[f"index_{key}"].to_numpy() for key in ("series", "year", "log_se", "timing")}
+    indices = pd.DataFrame(columns).assign(index=result["observed_data"]["index"].to_numpy())
     for name, usual in OPTIONAL.items():
         indices[name] = data[f"index_{name}"].to_numpy() if f"index_{name}" in data else usual
     indices = indices.astype({"series": str}).assign(nth=indices.groupby(["series", "year"]).cumcount())
@@ -96,7 +99,7 @@ def saved_inputs(path: Path) -> Inputs:
         for key, value in inputs.run("").settings.items()
         if key in ("options", "sampler", "projection")
     }
-    return replace(inputs, settings={**settings, **filled, "defaults": DEFAULTS})
+    return replace(inputs, settings={**settings, **filled})
 
 
 # The changes between two of them.
@@ -114,7 +117,7 @@ class Change(NamedTuple):
 
 
 def _differs(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
-    """By row."""
+    """Return whether two tables differ, by row."""
     return pd.Series(
         ~np.isclose(old.astype(float), new.astype(float), rtol=1e-12, atol=0, equal_nan=True).all(axis=1),
         old.index,
@@ -122,7 +125,7 @@ def _differs(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
 
 
 def _joined(kept: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
-    """Years of catches, in which a fleet that the others lack caught nothing."""
+    """Join years of catches, in which a fleet that the others lack caught nothing."""
     parts = [part for part in (added, kept) if len(part)]
     fleets = list(dict.fromkeys(fleet for part in parts for fleet in part))
     return pd.concat(part.reindex(columns=fleets, fill_value=0.0) for part in parts).sort_index()
@@ -150,7 +153,7 @@ def _of_catches(old: pd.DataFrame, new: pd.DataFrame) -> Iterator[Change]:
 
 
 def _of_intervals(old: Inputs, new: Inputs) -> Iterator[Change]:
-    """Catches by season or with weights change in one step."""
+    """Yield any change of the catch intervals. Catches by season or with weights change in one step."""
 
     def shown(inputs: Inputs) -> str:
         count = len(inputs.catch.dropna() if inputs.intervals is None else inputs.intervals)
@@ -167,7 +170,10 @@ def _of_intervals(old: Inputs, new: Inputs) -> Iterator[Change]:
 
 
 def _with_rows(subject: str, old: pd.DataFrame, new: pd.DataFrame, order: pd.DataFrame) -> Change:
-    """The index rows `old` give way to `new`. All end in the `order` of the new run, which the draws depend on."""
+    """Return the inputs with other rows.
+
+    The index rows `old` give way to `new`. All end in the `order` of the new run, which the draws depend on.
+    """
 
     def make(inputs: Inputs) -> Inputs:
         rows = pd.concat([inputs.indices.set_index(KEYS).drop(index=old.index), new])
@@ -179,12 +185,13 @@ def _with_rows(subject: str, old: pd.DataFrame, new: pd.DataFrame, order: pd.Dat
 
 
 def _with_its_options(added: Change, name: str, options: Mapping[str, Any]) -> Change:
-    """Without them, effort would be fitted as an index of abundance for a step."""
+    """Add a series with its options. Without them, effort would be fitted as an index of abundance for a step."""
 
     def make(inputs: Inputs) -> Inputs:
         merged = dict(inputs.settings["options"])
         for key in (key for key in NAMING_SERIES if key in options):
-            own, others = of_series(options[key], [name]), merged.get(key)
+            own = of_series(options[key], [name])
+            others = merged.get(key)
             if isinstance(own, list) and isinstance(others or [], list):
                 merged[key] = [*(others or []), *own]
             elif isinstance(own, dict) and isinstance(others or {}, dict):
@@ -243,7 +250,10 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
                 yield _setting(kind, section, key, before.get(key), after.get(key))
 
     def change_model(inputs: Inputs) -> Inputs:
-        """With what belongs to it. Only the priors that both models have are left for steps of their own."""
+        """Change the model, with what belongs to it.
+
+        Only the priors that both models have are left for steps of their own.
+        """
         priors = {name: inputs.settings["priors"].get(name, prior) for name, prior in new["priors"].items()}
         own = {key: new[key] for key in ("model", "options", "sampler")}
         return replace(inputs, settings={**inputs.settings, **own, "priors": priors})
@@ -261,7 +271,7 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Cha
 
 
 def differences(old: Inputs, new: Inputs) -> list[Change]:
-    """The data first, then the model, its priors and the rest."""
+    """Return the changes: the data first, then the model, its priors and the rest."""
     of_data = [
         *(
             _of_catches(old.catch, new.catch)

@@ -12,6 +12,7 @@ from assess.errors import InputError
 from assess.evaluation.closed_loop import Paths
 from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import Tuned, slack, statistics, tune
+from assess.models.common.arrays import draw_count
 from assess.models.common.draws import pooled, thinned
 from assess.results.evaluation import TABLES, Evaluation
 from assess.results.folder import Folder
@@ -57,10 +58,11 @@ class _Tester:
         self._fitted = cache(self._read)
 
     def _read(self, name: str, share: float) -> FittedRun:
-        run, posterior = self.plan.runs[name], load(self.fits.run_file(name))["posterior"].to_dataset()
-        series = list(run.data_in_use.series)
-        draws = pooled(posterior.sel(series=series) if series else posterior)
-        kept = thinned(len(draws["K"]), ceil(share * MOST_DRAWS))
+        run = self.plan.runs[name]
+        posterior = load(self.fits.run_file(name))["posterior"].to_dataset()
+        series = list(run.data_in_use.indices.series)
+        draws = pooled(posterior.sel(series=series) if "series" in posterior.dims else posterior)
+        kept = thinned(draw_count(draws), ceil(share * MOST_DRAWS))
         return FittedRun(run, {key: values[kept] for key, values in draws.items()})
 
     def trial(self, model: str, name: str, multiplier: float) -> Trial:
@@ -74,7 +76,10 @@ class _Tester:
         return Trial(label, truth, procedure, multiplier, seen, first_fit, plan.settings, seed)
 
     def tuned(self, name: str) -> tuple[Tuned, pd.DataFrame]:
-        """On the first operating model, with replicates of its own. Its statistics there come with it."""
+        """Tune a procedure on the first operating model, with replicates of its own.
+
+        Its statistics there come with it.
+        """
         model, settings = self.plan.tuned_on, self.plan.settings
 
         @cache
@@ -110,7 +115,7 @@ class _Tester:
 
 
 def _fit_runs(plan: Plan, fits: Folder, engine: Engine, tell: Tell) -> Evaluation:
-    """Without their reviews, which do not change the draws."""
+    """Fit the runs without their reviews, which do not change the draws."""
     runs = [replace(run, diagnostics=DiagnosticsSettings(review=False)) for run in plan.runs.values()]
     crashed = fit_missing(runs, {run.name: fingerprint(run) for run in runs}, fits, engine, tell)
     outcomes = [read_outcome(fits.run_file(name)) for name in plan.runs if name not in crashed]
@@ -121,8 +126,9 @@ def _fit_runs(plan: Plan, fits: Folder, engine: Engine, tell: Tell) -> Evaluatio
 
 
 def _evaluation(scenario: Scenario, folder: Folder, engine: Engine, tell: Tell) -> Evaluation:
-    """No procedure is tried unless every fit has converged."""
-    ready, fits = with_bycatch(scenario, folder.path, engine, tell), Folder(folder.path / "fits")
+    """Fit the runs and try the procedures. No procedure is tried unless every fit has converged."""
+    ready = with_bycatch(scenario, folder.path, engine, tell)
+    fits = Folder(folder.path / "fits")
     if isinstance(ready, Completion):
         crashed = {f"the bycatch run {name}": error for name, error in ready.crashed.items()}
         return Evaluation(scenario.plan, [], crashed, [f"{name} (bycatch)" for name in ready.unconverged])
@@ -133,7 +139,8 @@ def _evaluation(scenario: Scenario, folder: Folder, engine: Engine, tell: Tell) 
 
 
 def evaluate(scenario: Scenario, out: Path | None, engine: Engine, tell: Tell) -> Evaluated:
-    plan, folder = scenario.plan, Folder(out or default_folder(scenario, "-evaluation"))
+    plan = scenario.plan
+    folder = Folder(out or default_folder(scenario, "-evaluation"))
     if not plan.procedures:
         raise InputError(
             f'{scenario.path.name} has no procedure to test. Add one, as in [procedures.trend] rule = "index_ratio".'

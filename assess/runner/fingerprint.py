@@ -24,13 +24,15 @@ def fingerprint(run: Run) -> str:
 
 
 def sampler_free_fingerprint(run: Run) -> str:
-    """Equal for runs that have the same posterior."""
+    """Return a digest that is equal for runs that have the same posterior."""
     settings = run.settings
     return _digest(run, [settings.get(key) for key in ("model", "priors", "status_priors", "options")])
 
 
 def substance(run: Run) -> tuple[object, ...]:
-    """Equal for runs with the same draws and the same advice, however their settings were written."""
+    """Return a digest that is equal for runs with the same draws and the same advice, however their settings were
+    written.
+    """
     settings = run.settings
     stated = [settings.get(key) for key in ("model", "priors", "status_priors", "options", "sampler", "seed")]
     risks = run.projection.model_dump(exclude={*POLICY_KEYS, "hockey_stick", "ices_rule", "p_star"})
@@ -38,8 +40,9 @@ def substance(run: Run) -> tuple[object, ...]:
 
 
 def data_fingerprint(run: Run) -> str:
-    """Equal for runs with the same total catches and index values, however they weight them."""
-    catch, indices = run.frames["catch"].set_index("year").sum(axis=1), run.frames["indices"]
+    """Return a digest that is equal for runs with the same total catches and observations, however they weight them."""
+    catch = run.frames["catch"].set_index("year").sum(axis=1)
+    indices = run.frames["indices"]
     indices = (
         indices.assign(index=indices["index"].mask(indices["is_zero"], 0))
         if "is_zero" in indices
@@ -48,4 +51,5 @@ def data_fingerprint(run: Run) -> str:
     text = catch[catch > 0].to_csv(float_format="%.12g") + indices[["series", "year", "index"]].to_csv(
         index=False
     )
+    text += "".join(table.to_csv(float_format="%.12g") for table in run.stock.binned.values())
     return hashlib.sha256(text.encode()).hexdigest()

@@ -49,7 +49,10 @@ def read_stock(
     sources = {"catch": catch, "indices": indices}
     sources |= {key: settings.pop(key, None) for key in ("standard_errors", "life_table")}
     labels = {key: label(source, key) for key, source in sources.items() if source is not None}
-    chosen, files = validate(DataSettings, labels | settings, "data"), Sources(Path(), saved_estimate)
+    if sets := settings.pop("observations", None):
+        labels["observations"] = {name: label(source, name) for name, source in sets.items()}
+    chosen = validate(DataSettings, labels | settings, "data")
+    files = Sources(Path(), saved_estimate)
     if any(fleet.result is None for fleet in chosen.estimated_fleets.values()):
         raise InputError(
             "Here an estimated fleet needs a result. Save the bycatch run with assess.save, and name that file."
@@ -57,5 +60,5 @@ def read_stock(
     files.frames = frames
     effort = (effort_series,) if isinstance(effort_series, str) else tuple(effort_series)
     return files.read_stock(
-        chosen, Reading(effort, by_interval=getattr(model_named(model), "reads_intervals", False))
+        chosen, Reading(effort, by_interval=model_named(model).reads == "catch intervals")
     )

@@ -16,13 +16,14 @@ from assess.engines.local import collect_garbage_seldom
 from assess.errors import InputError
 from assess.library_warnings import quietly
 from assess.models.common.check import Findings
+from assess.models.common.depletion import DepletionModel
 from assess.models.common.presentation import Outcome
 from assess.report.contents import report_of
 from assess.report.figures.drawing_process import draw_early
 from assess.results.saved import assemble, frame_group, sealed
 from assess.results.tables import check_table
 from assess.samplers.common.progress import tell
-from assess.scenario.run import Run
+from assess.scenario.run import Run, kind_of
 
 from .compiled_run import Fit
 from .fingerprint import fingerprint
@@ -32,12 +33,12 @@ if TYPE_CHECKING:
 
 
 def _record(fit: Fit) -> dict[str, Any]:
-    """What a result says about how it was made."""
+    """Return what a result says about how it was made."""
     run, sample = fit.run, fit.sample
-    of_compiler = fit.flat.compiler.notices if fit.model.has_likelihood else []
+    of_compiler = fit.flat.compiler.notices if run.has_likelihood else []
     return {
         "name": run.name,
-        "kind": fit.model.kind(),
+        "kind": kind_of(type(fit.model)),
         "fingerprint": fingerprint(run),
         "is_sealed": True,  # so that a file in an output folder which has lost its seal is known to be changed
         "comparable": "",
@@ -70,7 +71,7 @@ def without_overheads(run: Run) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(gc.set_threshold, *gc.get_threshold())
         collect_garbage_seldom()
-        if run.has_stock:
+        if run.has_likelihood:
             import pytensor  # slow to import
 
             # It would note the lines of code that made each variable, which is a third of a graph's cost.
@@ -89,34 +90,36 @@ def fit_run(run: Run, cores: int, progress: bool, altered: "Altered | None" = No
             "This run needs its bycatch scenario fitted first. Use run_scenario, or name a saved result."
         )
     with without_overheads(run):
-        fit = Fit(run, run.model, cores, progress, altered.flat() if altered else None)
+        fit = Fit(run, run.model, cores, progress, altered)
         tell(f"Sampling by {run.sampler.title}")
         sample, found = fit.sample, fit.model.findings(fit)
         if run.has_stock:
             from .assessment import assess_stock  # imports PyMC
 
             tell("Projecting and reviewing")
-            found, groups = assess_stock(fit, found, altered, partial(_show, fit))
+            found, groups = assess_stock(fit, found, partial(_show, fit))
         else:
             groups = {name: frame_group(frame) for name, frame in run.frames.items() if len(frame)}
         outcome = _outcome(fit, found)
-    statistics = {"sample_stats": sample.statistics} if fit.model.has_likelihood else {}
+    statistics = {"sample_stats": sample.statistics} if run.has_likelihood else {}
     groups = {"posterior": sample.posterior, **statistics, **groups}
     return assemble(groups, outcome)
 
 
 def saved_fit(run: Run, cores: int, progress: bool) -> bytes:
-    """The work that an engine is given."""
+    """Fit a run, and return its saved file. This is the work that an engine is given."""
     return sealed(fit_run(run, cores, progress))
 
 
 @quietly()
 def before_the_indices(run: Run) -> Findings:
-    """What a stock's priors and catches imply, without a fit."""
-    from assess.review.prior_influence import prior_outlook
+    """Return what a stock's priors and catches imply, without a fit."""
 
     from .review import prior_draws  # imports PyMC
 
     with without_overheads(run):
-        fit, rng = Fit(run, run.model, 1, progress=False), np.random.default_rng(run.written.seed)
-        return prior_outlook(fit.model, fit.model.given_the_catches(prior_draws(fit, rng), rng), rng)[0]
+        fit = Fit(run, run.model, 1, progress=False)
+        rng = np.random.default_rng(run.written.seed)
+        if not isinstance(fit.model, DepletionModel):
+            return Findings()
+        return fit.model.prior_predictive(prior_draws(fit, rng), rng)[0]

@@ -18,7 +18,10 @@ OWNER = ".owner"
 
 
 def _identity(scenario: Scenario, folder: Path) -> str:
-    """A digest of the way from the folder to the scenario. The two may be moved together, and no path is stored."""
+    """Return a digest of the way from the folder to the scenario.
+
+    The two may be moved together, and no path is stored.
+    """
     path = scenario.path.resolve()
     way = str(path)
     with suppress(ValueError):  # on Windows there is no way to another drive
@@ -45,9 +48,12 @@ def _has_its_data(folder: Path, scenario: Scenario) -> bool:
 
 
 def _names(scenario: Scenario) -> Iterator[str]:
-    """`assess new` calls every file scenario.toml, so those go by their folder. Later names have more of the path."""
+    """Yield the names that a scenario's folder may take.
+
+    `assess new` calls every file scenario.toml, so those go by their folder. Later names have more of the path.
+    """
     path = scenario.path.resolve()
-    parts = [*path.parent.parts[1:], *[path.stem] * (path.stem != "scenario")] or [path.stem]
+    parts = [*path.parent.parts[1:], *([path.stem] if path.stem != "scenario" else [])] or [path.stem]
     yield parts[-1]
     yield (longer := "-".join(parts[-2:]))
     yield from (f"{longer}-{number}" for number in count(2))
@@ -65,14 +71,18 @@ def default_folder(scenario: Scenario, suffix: str = "") -> Path:
 
 
 def require_no_owner(folder: Path) -> None:
-    """Another kind of report would take the place of its own."""
+    """Refuse a scenario's folder. Another kind of report would take the place of its own."""
     if _owner(folder):
         raise InputError(f"{folder} holds the results of a scenario. Choose another folder with --out.")
 
 
 def claim(folder: Path, scenario: Scenario) -> None:
-    """A scenario that was moved is known by its data. Runs on other data with no owner noted are kept apart."""
-    owner, own = _owner(folder), _identity(scenario, folder)
+    """Mark the folder as this scenario's.
+
+    A scenario that was moved is known by its data. Runs on other data with no owner noted are kept apart.
+    """
+    owner = _owner(folder)
+    own = _identity(scenario, folder)
     is_anothers = owner != own and _saved_runs(folder) and not _has_its_data(folder, scenario)
     if is_anothers and not owner:
         with writing_to(folder):

@@ -43,8 +43,9 @@ from .whole_scenario import Tell
 
 
 def refit(run: Run, data: StockData) -> Values | None:
-    """The draws, or None if the fit fails its checks. They depend on nothing but the run and the data."""
-    seed = crc32(data.index.tobytes() + data.catch.tobytes(), run.written.seed % 2**32)
+    """Return the draws, or None if the fit fails its checks. They depend on nothing but the run and the data."""
+    observed = b"".join(each.values.tobytes() for each in data.observations.values())
+    seed = crc32(observed + data.catch.tobytes(), run.written.seed % 2**32)
     run = replace(run, written=run.written.model_copy(update={"seed": seed}))
     fit = Fit(run, run.model_of(data), cores=1, progress=False)
     fit = fit.briefly(MIN_ESS) if run.sampler.method == "nuts" else fit
@@ -55,7 +56,7 @@ def refit(run: Run, data: StockData) -> Values | None:
 
 
 def assess(procedure: Assessment, first: FittedRun, seen: Observations) -> float | None:
-    """Until new data come in, the run's `first` fit stands."""
+    """Return the TAC of an assessment. Until new data come in, the run's `first` fit stands."""
     is_new = seen.stock.years[-1] > first.run.stock.catch.index[-1]
     if (draws := refit(first.run, seen.stock) if is_new else first.draws) is None:
         return None
@@ -89,12 +90,15 @@ class Trial:
 
     @property
     def is_resumable(self) -> bool:
-        """There is no telling whether a user's function, or anything that it calls, has changed."""
+        """Whether saved batches can be reused.
+
+        There is no telling whether a user's function, or anything that it calls, has changed.
+        """
         return not isinstance(self.procedure, OwnFunction)
 
     @cached_property
     def digest(self) -> str:
-        """Of all that decides a replicate."""
+        """A digest of all that decides a replicate."""
         if not self.is_resumable:
             return uuid4().hex
         runs = [fingerprint(run) for run in (self.seen, *(member.run for member in self.model.members))]
@@ -131,7 +135,7 @@ def _work(trial: Trial, replicates: range, cores: int, progress: bool) -> bytes:
 
 
 def _opened(source: Path | io.BytesIO) -> Paths | None:
-    """None if the file is missing or damaged."""
+    """Return a saved batch, or None if the file is missing or damaged."""
     try:
         with np.load(source) as arrays:
             return Paths(**arrays)
@@ -140,7 +144,10 @@ def _opened(source: Path | io.BytesIO) -> Paths | None:
 
 
 def run_trials(trials: Sequence[Trial], folder: Path, engine: Engine, tell: Tell) -> list[Paths | str]:
-    """Each trial's paths, or the error that stopped it. Only the batches that are not in `folder` are simulated."""
+    """Return each trial's paths, or the error that stopped it.
+
+    Only the batches that are not in `folder` are simulated.
+    """
     files = [
         [folder / f"{trial.digest}-{batch.start}-{batch.stop}.npz" for batch in trial.batches]
         for trial in trials
@@ -167,6 +174,9 @@ def run_trials(trials: Sequence[Trial], folder: Path, engine: Engine, tell: Tell
 
 
 def _joined(batches: list[Paths | str]) -> Paths | str:
-    """The batches that crash may be just those in which things went badly, so the rest are no fair sample."""
+    """Join the batches, unless any crashed.
+
+    The batches that crash may be just those in which things went badly, so the rest are no fair sample.
+    """
     errors = (batch for batch in batches if isinstance(batch, str))
     return next(errors, "") or Paths.joined([batch for batch in batches if isinstance(batch, Paths)])

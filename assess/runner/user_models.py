@@ -1,87 +1,95 @@
 """A model from `build_model` that a user has extended, copied, or put under `pm.do` or `pm.observe`."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.basic import Constant
+import pytensor
+from pymc.model.fgraph import fgraph_from_model, model_from_fgraph
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.traversal import ancestors
 
 from assess.errors import InputError
-from assess.models.common.law_variable import LawVariable
+from assess.models.common.interface import all_parameters
 from assess.models.common.priors import Priors
+from assess.models.common.stock_data import StockData
 from assess.models.common.wording import name_parts, quoted
+from assess.native import Tape, Unsupported
+from assess.native.trace import Tracer
 from assess.samplers.common.flat import FlatModel
 from assess.scenario.priors import parse_prior
 from assess.scenario.run import Run
 
-PASSING_ON = ("ViewOp", "Identity")  # PyMC adds and removes these when it copies a model
+
+def _data_constants(model: pm.Model) -> list[Any]:
+    """Return the numbers that a factory put in the graph, in an order that no peel changes."""
+    return [each for each in ancestors(model.named_vars.values()) if getattr(each.tag, "is_data", False)]
 
 
-def _recipes(model: pm.Model, parameters: Collection[str]) -> dict[str, tuple[str, int]]:
-    """For each variable, its role and a digest of how it is made from the `parameters`."""
+def _role(model: pm.Model, name: str) -> str:
     roles = {"free": model.free_RVs, "observed": model.observed_RVs, "data": model.data_vars}
-    names, digests = {variable: name for name, variable in model.named_vars.items()}, dict[Any, int]()
-
-    def digest(variable: Any) -> int:
-        if names.get(variable) in parameters:
-            return hash(names[variable])
-        return digests.get(variable, hash(str(variable.data)) if isinstance(variable, Constant) else 0)
-
-    for node in toposort(list(names)):
-        is_passed_on = type(getattr(node.op, "scalar_op", node.op)).__name__ in PASSING_ON
-        kind = node.op.name if isinstance(node.op, LawVariable) else str(node.op)
-        made = digest(node.inputs[0]) if is_passed_on else hash((kind, *map(digest, node.inputs)))
-        digests.update(dict.fromkeys(node.outputs, made))
-    return {
-        name: (next((role for role, own in roles.items() if variable in own), ""), digests.get(variable, 0))
-        for variable, name in names.items()
-    }
+    return next((role for role, own in roles.items() if model[name] in own), "")
 
 
-def replaced_variables(original: pm.Model, model: pm.Model, parameters: Collection[str]) -> list[str]:
-    """PyMC rebuilds what lies below a replaced parameter, so there only a change in what it rests on counts."""
-    before, after = _recipes(original, parameters), _recipes(model, parameters)
+def replaced_variables(original: pm.Model, model: pm.Model) -> list[str]:
+    """Return the variables that have another role, or that no longer follow from the others as they did."""
+    flat = FlatModel(original, is_own=True)
+    tracer = Tracer(Tape(0))
+    point = flat.centre + 0.1 * np.random.default_rng(0).standard_normal(len(flat.centre))
+    values = {str(name): each.to_numpy()[0, 0] for name, each in flat.posterior(point[None, None]).items()}
 
-    def rests_on(model: pm.Model, name: str) -> set[str]:
-        others = {model[each]: each for each in parameters if each != name and each in model.named_vars}
-        return {others[each] for each in ancestors([model[name]], blockers=others) if each in others}
+    def follows(name: str) -> bool:
+        others = {model[other]: value for other, value in values.items() if other != name}
+        try:
+            [found] = tracer.evaluate([model[name]], others)
+        except Unsupported:  # it rests on a variable that was added
+            return False
+        return np.shape(found) == values[name].shape and np.allclose(found, values[name], 1e-6, 1e-12, True)
 
-    differing = [name for name in before if before[name] != after[name]]
-    certain = [
-        n for n in differing if before[n][0] != after[n][0] or rests_on(original, n) != rests_on(model, n)
+    derived = {each.name for each in original.deterministics}
+    return [
+        name
+        for name in original.named_vars
+        if _role(original, name) != _role(model, name) or (name in derived and not follows(name))
     ]
-    return certain or differing
 
 
 @dataclass(frozen=True)
 class Altered:
-    """A user's model, and how it differs from its run's own."""
+    """A user's model, and how it differs from that of its run."""
 
     model: pm.Model
+    run: Run  # with the priors that the model was built from
     added: Sequence[str]
     replaced: Sequence[str]
 
-    def flat(self) -> FlatModel:
-        """It holds on to the replaced variables, which PyMC would no longer put in a posterior."""
-        replaced = [self.model[name] for name in self.replaced]
-        return FlatModel(
-            self.model, held=[each for each in replaced if each not in self.model.unobserved_RVs]
-        )
+    def for_data(self, data: StockData) -> tuple[pm.Model, list[Any]]:
+        """Return a copy with the numbers of these data, and the replaced variables that a posterior must hold.
+
+        The numbers are shared variables, so that no graph is simplified by their values and compiled afresh.
+        """
+        original = self.run.model_of(data).build()
+        numbers = [each.data for each in _data_constants(original)]
+        graph, _ = fgraph_from_model(self.model)
+        for constant in [each for each in graph.variables if hasattr(each.tag, "place")]:
+            shared = pytensor.shared(numbers[constant.tag.place], shape=constant.type.shape)
+            graph.replace(constant, shared, import_missing=True)
+        model = model_from_fgraph(graph)
+        _carry_tags(original, model, [*(rv.name for rv in original.free_RVs), *self.replaced])
+        return model, [model[name] for name in self.replaced if model[name] not in model.unobserved_RVs]
 
 
-def _build(run: Run) -> pm.Model:
-    return replace(run, inputs=run.stock.without_unused()).model.build()
+def _in_use(run: Run) -> Run:
+    return replace(run, inputs=run.stock.without_unused())
 
 
 def build_traceable(run: Run) -> pm.Model:
-    """The run is noted on a constant of the graph, since every copy of a model shares those."""
-    model = _build(run)
-    constants = (each for each in ancestors([model["F"]]) if isinstance(each, Constant))
-    next(each for each in constants if each.ndim == 1 and each.dtype == "float64").tag.run = run
+    """Return a run's model. The run is noted on the graph's constants, since every copy of a model shares those."""
+    model = _in_use(run).model.build()
+    for place, constant in enumerate(_data_constants(model)):
+        constant.tag.run, constant.tag.place = run, place
     return model
 
 
@@ -95,13 +103,16 @@ def _run_of(model: pm.Model) -> Run:
 
 
 def _constant(model: pm.Model, name: str) -> Any:
-    """A variable's value, or None if that depends on a free parameter."""
+    """Return a variable's value, or None if that depends on a free parameter."""
     [value] = model.replace_rvs_by_values([model[name]])
     return None if set(ancestors([value])) & set(model.value_vars) else value.eval(mode="FAST_COMPILE")
 
 
 def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> None:
-    """The tables and projections work out the rest from the parameters, and would disagree with the model."""
+    """Refuse to replace a derived quantity.
+
+    The tables and projections work out the rest from the parameters, and would disagree with the model.
+    """
     for name in names:
         if original[name] not in original.free_RVs and not isinstance(run.priors.get(name), float):
             free = [rv.name for rv in original.free_RVs if rv.name in run.priors]
@@ -112,8 +123,11 @@ def _require_replaceable(original: pm.Model, run: Run, names: Sequence[str]) -> 
 
 
 def _priors(run: Run, altered: Altered) -> Priors:
-    """A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known."""
-    parameters = run.model.all_parameters()
+    """Return the priors of an altered model.
+
+    A parameter that is now one number counts as fixed. Of any other replacement, the prior is not known.
+    """
+    parameters = all_parameters(run.model)
     priors = {
         name: each
         for name, each in run.priors.items()
@@ -126,7 +140,7 @@ def _priors(run: Run, altered: Altered) -> Priors:
         fixed = [parse_prior(name, number, parameters[name]) for number in numbers]
         if len(fixed) == 1:
             priors[name] = fixed[0]
-        elif name == next(iter(run.priors)):
+        elif name == run.model.sampling.size:
             raise InputError(
                 f'"{name}" can only be set to one number here. To change its prior, use build_model.'
             )
@@ -136,7 +150,10 @@ def _priors(run: Run, altered: Altered) -> Priors:
 
 
 def _carry_tags(original: pm.Model, model: pm.Model, shared: Sequence[str]) -> None:
-    """A copy's hints for the samplers would still refer to the model that it was copied from."""
+    """Give a copy the hints for the samplers.
+
+    A copy's hints for the samplers would still refer to the model that it was copied from.
+    """
     pairs = {original[name]: model[name] for name in shared}
 
     def moved(expressions: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,10 +165,10 @@ def _carry_tags(original: pm.Model, model: pm.Model, shared: Sequence[str]) -> N
         tag = model[name].tag
         if boundary := getattr(variable.tag, "boundary", None):
             tag.boundary = replace(boundary, **moved({"penalty": boundary.penalty}))
-        if chart := getattr(variable.tag, "chart", None):
-            tag.chart = replace(chart, inputs=moved(chart.inputs))
-            if model[name] in ancestors(tag.chart.inputs.values()):
-                del tag.chart
+        if offered := getattr(variable.tag, "reparameterisation", None):
+            tag.reparameterisation = replace(offered, inputs=moved(offered.inputs))
+            if model[name] in ancestors(tag.reparameterisation.inputs.values()):
+                del tag.reparameterisation
 
 
 def _with_index(run: Run, values: np.ndarray) -> Run:
@@ -164,38 +181,35 @@ def _with_index(run: Run, values: np.ndarray) -> Run:
 
 
 def _noted(run: Run, altered: Altered) -> Run:
-    changes = [f"extended with {quoted(altered.added)}"] * bool(altered.added)
-    changes += [f"given other values for {quoted(altered.replaced)}"] * bool(altered.replaced)
-    notice = (
-        f"The model was {' and '.join(changes)}, so the settings alone do not reproduce this result, "
-        "and it is not fitted again for peels, for a profile or without each series."
-    )
-    return replace(
-        run,
-        inputs=run.stock.without_unused(),
-        priors=_priors(run, altered),
-        notices=[*run.notices, notice],
-        diagnostics=run.diagnostics.model_copy(
-            update={"peels": 0, "drop_each_series": False, "profile": False}
-        ),
-    )
+    changes = [f"extended with {quoted(altered.added)}"] if altered.added else []
+    if altered.replaced:
+        changes.append(f"given other values for {quoted(altered.replaced)}")
+    notice = f"The model was {' and '.join(changes)}, so the settings alone do not reproduce this result."
+    if run.diagnostics.peels and any(rv.name in altered.added for rv in altered.model.observed_RVs):
+        notice += " The observations that were added stay in every peel."
+    if run.diagnostics.profile and run.model.sampling.size in altered.replaced:
+        raise InputError("[diagnostics] profile goes over the stock's size, which is now fixed. Remove it.")
+    return replace(_in_use(run), priors=_priors(run, altered), notices=[*run.notices, notice])
 
 
 def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run, Altered | None]:
-    """The run to fit, and the model to fit in place of its own, if that differs.
+    """Return the run to fit, and the model to fit in place of its own, if that differs.
 
     `with_settings` takes the model's run, and gives it the caller's sampler and so on.
     """
     run = _run_of(model)
-    original, run = _build(run), with_settings(run)
+    original = _in_use(run).model.build()
+    run = with_settings(run)
     if lost := [name for name in original.named_vars if name not in model.named_vars]:
         raise InputError(
             f"The model has lost {quoted(lost)}, which its tables need. Leave prune_vars off in pm.do."
         )
-    parameters = {*run.priors, *(rv.name for rv in original.basic_RVs)}
     added = [name for name in model.named_vars if name not in original.named_vars]
-    altered = Altered(model, added, replaced_variables(original, model, parameters))
+    altered = Altered(model, _in_use(run), added, replaced_variables(original, model))
     _require_replaceable(original, run, altered.replaced)
+    for name in (rv.name for rv in original.observed_RVs if rv.name != "index"):
+        if not np.array_equal(_constant(model, name), _constant(original, name)):
+            raise InputError(f'pm.observe cannot replace the values of "{name}". Give them to read_stock.')
     if run.stock.series and not np.array_equal(
         index := _constant(model, "index"), _constant(original, "index")
     ):
@@ -206,5 +220,4 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
         return _with_index(run, index), None
     if not altered.added and not altered.replaced:
         return run, None
-    _carry_tags(original, model, [*(rv.name for rv in original.free_RVs), *altered.replaced])
     return _noted(run, altered), altered

@@ -72,9 +72,10 @@ def fit_missing(
         tell(f"A saved run was damaged or changed, and is fitted again. It is kept as {path}.")
     if len(waiting) < len(runs):
         tell(f"{len(runs) - len(waiting)} of {len(runs)} runs are saved already and up to date.")
-    crashed, tasks = {}, [Task(run.name, partial(saved_fit, run)) for run in waiting]
+    crashed = {}
+    tasks = [Task(run.name, partial(saved_fit, run)) for run in waiting]
     if waiting:
-        tell(f"Fitting {len(waiting)} run{'s' * (len(waiting) > 1)}.")
+        tell(f"Fitting {len(waiting)} run{'s' if len(waiting) > 1 else ''}.")
     for count, finished in enumerate(engine(tasks) if tasks else [], 1):
         if finished.error:
             crashed[finished.name] = without_folders(finished.error)
@@ -91,7 +92,7 @@ def _verdict(outcome: Outcome) -> str:
     checks = outcome.tables["checks"]
     failed, warned = (list(checks.loc[checks["status"] == status, "check"]) for status in ("fail", "warn"))
     verdict = f"NOT CONVERGED ({'; '.join(failed)})" if failed else "converged"
-    more = f"; and {len(warned) - FIRST_FEW} more" * (len(warned) > FIRST_FEW)
+    more = f"; and {len(warned) - FIRST_FEW} more" if len(warned) > FIRST_FEW else ""
     return f"{verdict}. Warnings: {'; '.join(warned[:FIRST_FEW])}{more}" if warned else verdict
 
 
@@ -109,7 +110,10 @@ def current(folder: Folder, manifest: Manifest) -> Manifest:
 def _bring_up_to_date(
     manifest: Manifest, chosen: Sequence[Run], folder: Folder, engine: Engine, tell: Tell
 ) -> Manifest:
-    """The manifest is saved before any new run is, so that after an interruption the older runs are known as such."""
+    """Fit the runs that are out of date.
+
+    The manifest is saved before any new run is, so that after an interruption the older runs are known as such.
+    """
     announce = cache(partial(folder.write_manifest, manifest))
     crashed = fit_missing(chosen, manifest.fingerprints, folder, engine, tell, announce)
     finished = {name: each for name, each in manifest.fingerprints.items() if name not in crashed}
@@ -148,7 +152,10 @@ def _report(folder: Folder, manifest: Manifest, tell: Tell) -> Completion:
 
 
 def _withdraw(scenario: Scenario, folder: Folder, failed: Path, tell: Tell) -> None:
-    """Advice from an earlier bycatch must not stay on show. Its saved runs are left where they are."""
+    """Remove the runs that rest on a failed bycatch fit.
+
+    Advice from an earlier bycatch must not stay on show. Its saved runs are left where they are.
+    """
     tell(reason := f"The stock was not fitted: the bycatch fit in {failed.name} failed.")
     manifest = Manifest({}, crashed=dict.fromkeys(scenario.runs, reason), scenario_name=scenario.path.name)
     folder.write_manifest(manifest)
@@ -156,7 +163,7 @@ def _withdraw(scenario: Scenario, folder: Folder, failed: Path, tell: Tell) -> N
 
 
 def with_bycatch(scenario: Scenario, out: Path, engine: Engine, tell: Tell) -> Scenario | Completion:
-    """The scenario once the bycatch runs that it names are fitted, or else how the one that failed ended."""
+    """Return the scenario once the bycatch runs that it names are fitted, or else how the one that failed ended."""
     results = dict[tuple[Path, str], Path]()
     for place, (path, (bycatch, names)) in enumerate(scenario.sources.upstream.items(), 1):
         tell(f"First the bycatch scenario {path.name}.")
@@ -203,7 +210,8 @@ def run_all(scenario: Scenario, out: Path, only: Sequence[str], engine: Engine, 
 
 
 def replicate(out: Path, engine: Engine, tell: Tell) -> Completion:
-    (runs, left_out), folder = replication_runs(), Folder(out)
+    runs, left_out = replication_runs()
+    folder = Folder(out)
     require_no_owner(out)
     with folder.locked(tell):
         _require_room(folder, PAGES)
@@ -219,7 +227,7 @@ def saved_folder(out: Path) -> Folder:
 
 
 def require_no_assessment(out: Path) -> None:
-    """Another kind of report would take the place of its own."""
+    """Refuse a folder that holds an assessment. Another kind of report would take the place of its own."""
     if (out / "manifest.json").exists():
         raise InputError(f"{out} holds the results of a scenario. Choose another folder with --out.")
 

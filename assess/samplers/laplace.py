@@ -1,7 +1,8 @@
 """The Laplace approximation in the unconstrained coordinates, with an exact sample to check it by."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -34,8 +35,9 @@ class Node:
 
 
 def _node(flat: FlatModel, point: Vector, covariance: Points) -> Node | None:
-    """The peak with the first parameter held, climbed with a neighbour's covariance. None if there is no clear one."""
-    density, lengths = flat.logp_and_gradient, np.array([0, 0.03, 0.1, 0.3, 0.6, 1])[:, None]
+    """Return the mode with the first parameter held, from a neighbour's covariance, or None if there is none."""
+    density = flat.logp_and_gradient
+    lengths = np.array([0, 0.03, 0.1, 0.3, 0.6, 1])[:, None]
     for _ in range(3):
         for _ in range(12):
             trials = point + lengths * np.append(0, covariance @ density(point[None])[1][0, 1:])
@@ -49,16 +51,18 @@ def _node(flat: FlatModel, point: Vector, covariance: Points) -> Node | None:
 
 
 def _walk(flat: FlatModel, start: Node, step: Vector) -> Iterator[Node]:
-    """Outwards, in longer strides where the density changes slowly and shorter ones where a peak is lost."""
-    last, top = start, start.log_marginal
+    """Yield the nodes outwards, in longer strides where the density changes slowly and shorter ones where a mode is
+    lost.
+    """
+    last, highest = start, start.log_marginal
     for _ in range(MOST_NODES):
         node = _node(flat, last.point + step, last.root @ last.root.T)
         if node is None:
             step = step / 3
             continue
         yield node
-        top = max(top, node.log_marginal)
-        if node.log_marginal < top - DEPTH:
+        highest = max(highest, node.log_marginal)
+        if node.log_marginal < highest - DEPTH:
             return
         step = (node.point - last.point) * (1.4 if last.log_marginal - node.log_marginal < 1 else 0.9)
         last = node
@@ -67,7 +71,7 @@ def _walk(flat: FlatModel, start: Node, step: Vector) -> Iterator[Node]:
 def nested_draws(
     flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator
 ) -> tuple[Points, Vector, bool]:
-    """Draws, their log density up to a constant, and whether the grid reached both tails."""
+    """Return draws, their log density up to a constant, and whether the grid reached both tails."""
     centre = _node(flat, mode.point, mode.covariance[1:, 1:])
     step = 0.6 * mode.covariance[0] / np.sqrt(mode.covariance[0, 0])
     nodes = [*reversed([*_walk(flat, centre, -step)]), centre, *_walk(flat, centre, step)] if centre else []
@@ -100,7 +104,7 @@ NESTED_PROPOSALS = 20_000
 
 
 def one_normal(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator) -> Approximation:
-    """The draws at which the model has no density are discarded."""
+    """Draw from one normal approximation. The draws at which the model has no density are discarded."""
     points = rng.multivariate_normal(mode.point, mode.covariance, OVERDRAW * count, method="eigh")
     viable = np.isfinite(flat.logp_and_gradient(points)[0])
     if not viable.any():
@@ -111,10 +115,33 @@ def one_normal(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator
 
 
 def nested_normals(flat: FlatModel, mode: Mode, count: int, rng: np.random.Generator) -> Approximation:
-    """These are close enough to the posterior to be their own importance function."""
+    """Draw from normals on a grid. These are close enough to the posterior to be their own importance function."""
     points, log_density, is_whole = nested_draws(flat, mode, max(count, NESTED_PROPOSALS), rng)
     log_weights = np.nan_to_num(flat.logp_and_gradient(points)[0] - log_density, nan=-np.inf, neginf=-np.inf)
-    weights, viable = np.exp(log_weights - log_weights.max()), np.isfinite(log_weights)
+    weights = np.exp(log_weights - log_weights.max())
+    viable = np.isfinite(log_weights)
     is_exact = is_whole and effective_size(weights) >= MIN_ESS and pareto_k(log_weights) <= MAX_PARETO_K
     exact = points[rng.choice(len(points), 4000, p=weights / weights.sum())] if is_exact else None
     return np.resize(points[viable], (count, points.shape[1])), 1 - float(viable.mean()), exact
+
+
+WEIGHED = 250  # pairs
+
+
+def mirrored_normals(
+    flat: FlatModel, integrated: Collection[str], pairs: int, rng: np.random.Generator
+) -> tuple[Points, float]:
+    """Return draws of a model that is about standard normal, and the share that importance weights would leave.
+
+    The draws are in mirrored pairs, so their mean is exactly the mode.
+    """
+    points = rng.standard_normal((pairs, len(flat.centre)))
+    is_kept = [rv.name not in integrated for rv in flat.model.free_RVs]
+    some = np.concatenate([points[:WEIGHED], -points[:WEIGHED]])
+    some *= np.repeat(is_kept, list(map(prod, flat.shapes.values())))
+    # The gradient at the centre is that of the determinant, which integrating the rest out would take away.
+    log_density = flat.logp_and_gradient(some)[0] - some @ flat.logp_and_gradient(flat.centre[None])[1][0]
+    log_weights = np.nan_to_num(log_density + (some**2).sum(axis=1) / 2, nan=-np.inf)
+    return np.concatenate([points, -points]), effective_size(np.exp(log_weights - log_weights.max())) / len(
+        some
+    )

@@ -1,27 +1,22 @@
 """NUTS through nutpie."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
-from itertools import batched, pairwise
-from math import prod
+from itertools import batched
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyarrow
-import pymc as pm
 import xarray as xr
-from pytensor.graph.replace import graph_replace
 
 from assess.native import NativeFunction
 
-from .common.charted import Charted, preferred_chart
 from .common.flat import FlatModel
-from .common.functions import BatchFunction, Points
-from .common.given_density import GivenModel
+from .common.functions import Points
 from .common.importance import Vector
-from .common.modes import summits
+from .common.modes import local_modes
+from .common.reparameterised import Reparameterised, reparameterise_if_preferred
 from .common.whitening import Whitening
 
 # What nutpie is handed, and how its draws are taken back.
@@ -38,8 +33,9 @@ def _nutpie() -> Any:
     return nutpie
 
 
-def from_machine_code(native: NativeFunction, size: int, whitening: Whitening | None = None) -> Any:
-    """nutpie needs only the callbacks' addresses, and the data to hand them."""
+def from_machine_code(native: NativeFunction, starts: Points, whitening: Whitening | None = None) -> Any:
+    """Return a model for nutpie. nutpie needs only the callbacks' addresses, and the data to hand them."""
+    size = starts.shape[1]
     return _nutpie().compile_pymc.CompiledPyMCModel(
         compiled_logp_func=SimpleNamespace(
             address=native.address("whitened_density" if whitening else "log_density")
@@ -58,21 +54,8 @@ def from_machine_code(native: NativeFunction, size: int, whitening: Whitening | 
         shared_data={},
         shared_var_keys={},
         expand_func=None,
-        initial_point_func=None,
+        initial_point_func=partial(_one_of, starts),
     )
-
-
-def from_graph(flat: FlatModel, logp: Any) -> Any:
-    """nutpie compiles only whole models, so the density goes in one of its own, over the flat vector."""
-    with pm.Model(model=None) as model:
-        position = pm.Flat("position", shape=len(flat.centre))
-        ends = np.cumsum([0, *map(prod, flat.shapes.values())])
-        parts = {
-            value: position[start:end].reshape(shape)
-            for (value, shape), (start, end) in zip(flat.shapes.items(), pairwise(ends), strict=True)
-        }
-        pm.Potential("density", graph_replace(logp, parts, strict=False))
-    return _nutpie().compile_pymc_model(model, var_names=[])
 
 
 def from_python(density: Callable[[Vector], Any], starts: Points) -> Any:
@@ -91,16 +74,12 @@ def _one_of(starts: Points, seed: int) -> Vector:
     return np.random.default_rng(seed).choice(starts)
 
 
-def starting_at(compiled: Any, starts: Points) -> Any:
-    return replace(compiled, initial_point_func=partial(_one_of, starts))
-
-
 def launch(compiled: Any, **settings: Any) -> Any:
     return _nutpie().sample(compiled, blocking=False, **RAW_DRAWS, **settings)
 
 
 def finished(runs: Sequence[Any]) -> list[Any]:
-    """An Arrow table of each chain's statistics after tuning. ArviZ would take a tenth of the fit to wrap them.
+    """Return an Arrow table of each chain's statistics after tuning. ArviZ would take a tenth of the fit to wrap them.
 
     nutpie's blocking call would answer Ctrl-C by returning the draws so far as if they were all.
     """
@@ -129,7 +108,7 @@ def as_chains(tables: Sequence[Any]) -> Chains:
 
 # The chains.
 
-CLIFF = 1000  # below a peak, in log density
+COLLAPSED = 1000  # below a mode, in log density
 MOST_FOR_LOW_RANK = 400  # parameters; beyond that its adaptation costs more than it saves
 LONG_PATH = 180  # coordinates in all
 # Many parameters are mostly errors that are close to normal, and an integrator that is exact for a normal curve
@@ -144,77 +123,81 @@ LONGEST_STEP = 1.3  # near half a turn, a step only mirrors the draw, and the sp
 
 
 class Nuts:
-    """A model compiled for NUTS, which can be sampled more than once. Its points are the chart's, if it has one."""
+    """A model compiled for NUTS, which can be sampled more than once. Its points may be reparameterised."""
 
-    may_have_peaks = True  # more than one
+    def __init__(self, flat: FlatModel, reparameterised: Reparameterised | None = None) -> None:
+        self.flat, self.reparameterised, self.centre = flat, reparameterised, (reparameterised or flat).centre
+        self.density = reparameterised.gradient if reparameterised else flat.softened_density
+        self.is_native = self.density.native is not None
 
-    def __init__(self, flat: FlatModel, chart: Charted | None = None) -> None:
-        self.flat, self.chart, self.centre = flat, chart, (chart or flat).centre
-        gradient = chart or flat.softened_density
-        self._native, self.is_native = gradient.native, gradient.native is not None
-        self.density: BatchFunction = gradient if gradient.native else self._row_by_row
-        if gradient.native:
-            self._compiled = from_machine_code(gradient.native, len(self.centre))
-        else:
-            self._compiled = from_graph(flat, flat.terms.prior + flat.terms.softened_likelihood)
+    def local_modes(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
+        return local_modes(self.reparameterised or self.flat, self.density, rng, also)
 
-    def _row_by_row(self, points: Points) -> list[np.ndarray]:
-        return [np.array(column) for column in zip(*map(self._compiled.logp_func, points), strict=True)]
-
-    def summits(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
-        return summits(self.chart or self.flat, self.density, rng, also)
-
-    def scattered_around(self, peak: Vector, rng: np.random.Generator) -> Points:
-        """Points to start from, close enough that the chains will stay with this peak if it is a separate one."""
-        height = self.density(peak[None])[0][0]
+    def scattered_around(self, mode: Vector, rng: np.random.Generator) -> Points:
+        """Return starting points, close enough that the chains will stay with this mode if it is a separate one."""
+        logp = self.density(mode[None])[0][0]
         for reach in (0.5, 0.1, 1e-3):
-            scattered = peak + rng.uniform(-reach, reach, (16, len(peak)))
-            # From far down a cliff, where the stock has collapsed, a chain never climbs back.
-            if (viable := self.density(scattered)[0] > height - max(CLIFF, 10 * len(peak))).any():
+            scattered = mode + rng.uniform(-reach, reach, (16, len(mode)))
+            # From where the stock has collapsed, a chain never comes back.
+            if (viable := self.density(scattered)[0] > logp - max(COLLAPSED, 10 * len(mode))).any():
                 return scattered[viable]
-        # A needle, such as the neck of a funnel, is no place to start from.
-        return self.centre + rng.uniform(-0.5, 0.5, (16, len(peak)))
+        # A narrow spike, such as the neck of a funnel, is no place to start from.
+        return self.centre + rng.uniform(-0.5, 0.5, (16, len(mode)))
 
     def to_model(self, points: np.ndarray) -> np.ndarray:
-        """By chain and draw, in the model's own coordinates."""
-        return self.chart.to_model(points) if self.chart else points
+        """Return the points by chain and draw, in the model's own coordinates."""
+        return self.reparameterised.to_model(points) if self.reparameterised else points
 
     @property
     def _is_long(self) -> bool:
-        return bool(self.chart) and len(self.centre) > LONG_PATH
+        return bool(self.reparameterised) and len(self.centre) > LONG_PATH
 
     @property
     def _whitened(self) -> np.ndarray:
-        """The places to learn coordinates for. A long charted path is better left as it is."""
-        return self.chart.others if self.chart and self._is_long else np.arange(len(self.centre))
+        """The places to learn coordinates for. A long reparameterised path is better left as it is."""
+        return (
+            self.reparameterised.others
+            if self.reparameterised and self._is_long
+            else np.arange(len(self.centre))
+        )
 
     @property
     def can_whiten(self) -> bool:
-        return self.is_native and len(self._whitened) <= MOST_FOR_LOW_RANK
+        return len(self._whitened) <= MOST_FOR_LOW_RANK
 
     def _launch(self, starts: Points, whitening: Whitening | None = None, **settings: Any) -> Any:
-        compiled, size = self._compiled, len(self.centre)
-        if whitening and self._native:
-            compiled, starts = (
-                from_machine_code(self._native, size, whitening),
-                whitening.forward(starts),
-            )
+        size = len(self.centre)
         settings.setdefault("adaptation", "diag" if whitening or size > MOST_FOR_LOW_RANK else "low_rank")
-        # A long path's chart needs few steps. Where it fails, many more cost minutes and seldom help.
+        # A long path's reparameterisation needs few steps. Where it fails, many more cost minutes and seldom help.
         if self._is_long:
             settings.setdefault("maxdepth", 8)
         settings["exact_normal_trajectory"] = size >= FEWEST_FOR_EXACT_NORMAL
-        return launch(starting_at(compiled, starts), **settings)
+        return self._start(starts, whitening, **settings)
+
+    def _start(self, starts: Points, whitening: Whitening | None, **settings: Any) -> Any:
+        starts = whitening.forward(starts) if whitening else starts
+        if self.density.native:
+            return launch(from_machine_code(self.density.native, starts, whitening), **settings)
+        if not self.density.suits_threads:  # they would only queue for Python
+            settings["cores"] = 1
+        return launch(
+            from_python(whitening.of_density(self.density.at) if whitening else self.density.at, starts),
+            **settings,
+        )
 
     def sample(self, starts: Sequence[Points], chains: int, seed: int, **settings: Any) -> Chains:
-        """The chains are dealt out among the groups of `starts`, and each tunes by itself. Settings are nutpie's."""
-        found, counts = [], np.bincount(np.arange(chains) % len(starts)).tolist()
+        """Run the chains.
+
+        The chains are dealt out among the groups of `starts`, and each tunes by itself. Settings are nutpie's.
+        """
+        found = []
+        counts = np.bincount(np.arange(chains) % len(starts)).tolist()
         for place, (own, count) in enumerate(zip(starts, counts, strict=False)):
             found += finished([self._launch(own, chains=count, seed=seed + place * 2**32, **settings)])
         return as_chains(found)
 
     def pilot(self, starts: Sequence[Points], tune: int, **settings: Any) -> np.ndarray:
-        """Rough chains to carry on from. They take half of the `tune` steps."""
+        """Return rough chains to carry on from. They take half of the `tune` steps."""
         return self.sample(starts, tune=max(tune // 4, 10), draws=max(tune // 4, 10), **settings, **PILOT)[0]
 
     def carry_on(
@@ -224,14 +207,16 @@ class Nuts:
         cores: int,
         **settings: Any,
     ) -> Chains:
-        """One chain from the end of each of the `earlier`, which may be a similar posterior's.
+        """Return one chain from the end of each of the `earlier`, which may be a similar posterior's.
 
         nutpie cannot resume, so each is tuned again first. That is brief in coordinates learnt from the earlier.
         """
         whitening = Whitening.of(earlier, self.density, self._whitened) if self.can_whiten else None
         settings |= {"chains": 1, "cores": 1, "progress_bar": False}
         settings |= {"tune": max(WHITENED_TUNE, settings["tune"] // 8)} if whitening else {}
-        found, seeds = [], rng.integers(2**62, size=len(earlier)).tolist()
+        cores = cores if self.density.suits_threads else 1
+        found = []
+        seeds = rng.integers(2**62, size=len(earlier)).tolist()
         # More chains than cores are let run together, so that no core waits for another to finish.
         for few in batched(zip(earlier[:, -1:], seeds, strict=True), 1 if cores == 1 else 2 * cores):
             found += finished([self._launch(end, whitening, seed=seed, **settings) for end, seed in few])
@@ -239,31 +224,23 @@ class Nuts:
         return whitening.backward(points) if whitening else points, statistics
 
 
-class GivenNuts(Nuts):
-    """For a density that is given in NumPy. Its mode is at its centre, and its coordinates need no rotating."""
+class StandardNuts(Nuts):
+    """For a model that is about standard normal in its own coordinates, which then need no rotating."""
 
-    may_have_peaks = False
-
-    def __init__(self, flat: GivenModel) -> None:
-        self.flat, self.chart, self.centre, self.is_native = flat, None, flat.centre, False
-        self.density, self._given = flat.logp_and_gradient, flat.density
-
-    def summits(self, rng: np.random.Generator, also: Iterable[Vector] = ()) -> Points:
-        return self.centre[None]
+    can_whiten = False
 
     def _launch(self, starts: Points, whitening: Whitening | None = None, **settings: Any) -> Any:
         settings |= {"adaptation": "diag", "exact_normal_trajectory": True, "target_integration_time": TURN}
         settings |= {"max_step_size": min(settings.get("max_step_size", np.pi), LONGEST_STEP), "mindepth": 1}
-        settings |= {} if self._given.suits_threads else {"cores": 1}  # threads would only queue for Python
-        return launch(from_python(self._given, starts), **settings)
+        return self._start(starts, None, **settings)
 
 
-def nuts_for(flat: FlatModel) -> Nuts:
-    return GivenNuts(flat) if isinstance(flat, GivenModel) else Nuts(flat, preferred_chart(flat))
+def nuts_for(flat: FlatModel, is_standard: bool = False) -> Nuts:
+    return StandardNuts(flat) if is_standard else Nuts(flat, reparameterise_if_preferred(flat))
 
 
 def within_boundaries(flat: FlatModel, positions: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
-    """An index of each chain's first draws that lie inside the model's hard boundaries.
+    """Return an index of each chain's first draws that lie inside the model's hard boundaries.
 
     A hard boundary would end most trajectories as divergences, so NUTS samples a density that falls off
     smoothly beyond it. Inside, that density is the model's: the draws there are from the exact posterior.

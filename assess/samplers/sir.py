@@ -19,7 +19,6 @@ from assess.errors import InputError
 from assess.models.common.check import any_failed
 from assess.scenario.schema import SirSettings
 
-from .common.charted import Space
 from .common.flat import FlatModel
 from .common.functions import Points
 from .common.importance import (
@@ -33,6 +32,7 @@ from .common.importance import (
 from .common.modes import find_mode
 from .common.prior_draws import ImproperPrior
 from .common.progress import progress_bar
+from .common.reparameterised import Space
 
 BATCH_NUMBERS = 250_000  # points times parameters
 PILOT = 20_000
@@ -49,7 +49,10 @@ class Resample:
 def _batches(
     flat: Space, function: ImportanceFunction, total: int, rng: np.random.Generator, cores: int
 ) -> Iterator[Batch]:
-    """Each batch has its own random stream, so the number of threads cannot change the result."""
+    """Yield the weighted batches.
+
+    Each batch has its own random stream, so the number of threads cannot change the result.
+    """
     step = max(BATCH_NUMBERS // len(flat.centre), 1000)
     counts = [min(step, total - start) for start in range(0, total, step)]
     work = zip(counts, rng.spawn(len(counts)), strict=True)
@@ -117,7 +120,7 @@ def resample(
 
 
 def _generator(seed: Any) -> np.random.Generator:
-    """One that can spawn others, from any seed that `pm.sample` takes."""
+    """Return one that can spawn others, from any seed that `pm.sample` takes."""
     return np.random.default_rng(np.random.default_rng(seed).integers(2**63, size=2))
 
 
@@ -152,7 +155,7 @@ def sample_sir(
     for check in importance_checks(found.statistics, importance):
         if check.status == "fail":
             fault = f"{check.name} is {check.value:.3g}, and the limit is {check.limit:g}."
-            warnings.warn(f"{fault} {check.remedy}", stacklevel=2)
+            warnings.warn(f"{fault} {check.message}", stacklevel=2)
     groups = {
         "posterior": flat.posterior(found.points.reshape(chains, draws, -1)),
         "sample_stats": xr.Dataset(found.statistics),

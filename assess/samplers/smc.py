@@ -27,10 +27,10 @@ class FromChains:
 
     def __init__(self, nuts: Nuts, chains: np.ndarray, missed: Points) -> None:
         self.flat, self._nuts = nuts.flat, nuts
-        self._density = nuts.chart or nuts.flat.logp_and_gradient
+        self._density = nuts.reparameterised or nuts.flat.logp_and_gradient
         self._counts: list[int] = []  # threads can append to a list, but not add to a number
         parts = [StudentT.fitted_to(chain, np.zeros(len(chain)), WIDEN) for chain in chains]
-        parts += [StudentT(top, WIDEN * curvature_at(self._density, top).covariance) for top in missed]
+        parts += [StudentT(mode, WIDEN * curvature_at(self._density, mode).covariance) for mode in missed]
         self.mixture = Mixture(parts)
 
     @property
@@ -80,17 +80,17 @@ class Bridge(Protocol):
 
     @property
     def mixture(self) -> Mixture | None:
-        """Of the posterior's peaks, if they are known."""
+        """A mixture of the posterior's modes, if they are known."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Points: ...
 
     def terms(self, points: Points) -> tuple[Vector, Vector]:
-        """The first log density, and what the posterior's adds to it."""
+        """Return the first log density, and what the posterior's adds to it."""
 
     def gradient(self, points: Points, beta: float) -> Points: ...
 
     def to_model(self, points: np.ndarray) -> np.ndarray:
-        """By chain and draw, in the model's own coordinates."""
+        """Return the points by chain and draw, in the model's own coordinates."""
 
 
 class FromPrior:
@@ -129,7 +129,7 @@ class Kernel(SMC_KERNEL):
         self.bridge, self.draws, self.threshold = bridge, draws, 0.5
 
     def run_chains(self, generators: list[np.random.Generator], cores: int) -> Iterator[Population]:
-        """Native code runs outside Python's lock, so threads can share the work."""
+        """Yield each run of SMC. Native code runs outside Python's lock, so threads can share the work."""
         self._stop = Event()
         with ThreadPoolExecutor(cores) as threads:
             try:
@@ -170,7 +170,8 @@ class Kernel(SMC_KERNEL):
         while sum(map(len, viable)) < self.draws and len(viable) < PRIOR_TRIES:
             points = self.bridge.draw(4 * self.draws, self.rng)
             viable.append(points[np.isfinite(self._terms(points)[1])])
-        points, tried = np.concatenate(viable), 4 * self.draws * len(viable)
+        points = np.concatenate(viable)
+        tried = 4 * self.draws * len(viable)
         if not len(points):
             raise self.bridge.flat.no_viable_draw(tried)
         self.log_marginal_likelihood = float(np.log(len(points) / tried))
@@ -188,42 +189,49 @@ class Kernel(SMC_KERNEL):
         return accepted
 
     def _independence_step(self, fits: Sequence[StudentT | Mixture]) -> np.ndarray:
-        """Each half draws from the fit to the other. A fit to its own particles would favour where they are."""
+        """Move the particles by independent proposals.
+
+        Each half draws from the fit to the other. A fit to its own particles would favour where they are.
+        """
         pairs = list(zip(fits[::-1], np.array_split(self.tempered_posterior, 2), strict=True))
         proposed = [t.draw(len(half), self.rng) for t, half in pairs]
         corrections = [t.logpdf(half) - t.logpdf(new) for (t, half), new in zip(pairs, proposed, strict=True)]
         return self._accept(np.concatenate(proposed), np.concatenate(corrections))
 
-    def _hamiltonian_step(self, peaks: Mixture) -> np.ndarray:
-        """About a quarter turn. Each particle picks a peak by its share there, and moves by that peak's covariance."""
+    def _hamiltonian_step(self, modes: Mixture) -> np.ndarray:
+        """Move the particles by about a quarter turn.
+
+        Each particle picks a mode by its share there, and moves by that mode's covariance.
+        """
         points, each = self.tempered_posterior, np.arange(self.draws)
-        log_shares = peaks.log_shares(points)
+        log_shares = modes.log_shares(points)
         picked = np.argmax(log_shares + self.rng.gumbel(size=log_shares.shape), axis=0)
 
-        def by_peak(vectors: Points, is_force: bool) -> Points:
+        def by_mode(vectors: Points, is_force: bool) -> Points:
             found = np.empty_like(vectors)
-            for number, part in enumerate(peaks.parts):
+            for number, part in enumerate(modes.parts):
                 found[picked == number] = vectors[picked == number] @ (part.root if is_force else part.root.T)
             return found
 
         step = self._step_size * self.rng.uniform(0.5, 1.5, (self.draws, 1))
         initial = self.rng.standard_normal(points.shape)
         with np.errstate(all="ignore"):
-            momentum, force = initial, by_peak(self.bridge.gradient(points, self.beta), True)
+            momentum = initial
+            force = by_mode(self.bridge.gradient(points, self.beta), True)
             for _ in range(min(int(np.ceil(1.5 / self._step_size)), MOST_LEAPFROGS)):
                 momentum = momentum + step / 2 * force
-                points = points + step * by_peak(momentum, False)
-                force = by_peak(self.bridge.gradient(points, self.beta), True)
+                points = points + step * by_mode(momentum, False)
+                force = by_mode(self.bridge.gradient(points, self.beta), True)
                 momentum = momentum + step / 2 * force
             of_momentum = ((initial**2).sum(axis=1) - (momentum**2).sum(axis=1)) / 2
             accepted = self._accept(
-                points, of_momentum + (peaks.log_shares(points) - log_shares)[picked, each]
+                points, of_momentum + (modes.log_shares(points) - log_shares)[picked, each]
             )
         self._step_size *= np.exp(accepted.mean() - 0.6)
         return accepted
 
     def _fits(self) -> tuple[Sequence[StudentT | Mixture], Mixture]:
-        """For the two kinds of step."""
+        """Return the fitted distributions for the two kinds of step."""
         if known := self.bridge.mixture:
             return [known, known], known
         parts = *np.array_split(self.tempered_posterior, 2), self.tempered_posterior
@@ -231,11 +239,11 @@ class Kernel(SMC_KERNEL):
         return halves, Mixture([whole])
 
     def mutate(self) -> None:
-        fits, peaks = self._fits()
+        fits, modes = self._fits()
         moved = np.zeros(self.draws, dtype=bool)
         for _ in range(MOST_MOVES):
             accepted = self._independence_step(fits)
-            moved |= accepted | self._hamiltonian_step(peaks) if accepted.mean() < 0.3 else accepted
+            moved |= accepted | self._hamiltonian_step(modes) if accepted.mean() < 0.3 else accepted
             if moved.mean() > (0.995 if self.beta == 1 else 0.95) or self._stop.is_set():
                 break
         self._unmoved = 1 - float(moved.mean())

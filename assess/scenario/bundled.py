@@ -9,10 +9,7 @@ from assess.data.settings import named_files
 from assess.errors import InputError
 from assess.models.common.wording import suggest
 
-from .schema import DEFAULTS
-
 OWN_NAME = "scenario.toml"
-PINNED = f"defaults = {DEFAULTS}  # keeps this file's defaults as they are in later releases\n"
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -27,8 +24,9 @@ def bundled_titles() -> dict[str, str]:
 
 
 def find_scenario(name: str | Path) -> Path:
-    """A file, a folder that holds one scenario file, or a bundled name."""
-    path, bundled = Path(name), bundled_scenarios()
+    """Find a file, a folder that holds one scenario file, or a bundled name."""
+    path = Path(name)
+    bundled = bundled_scenarios()
     if path.suffix.casefold() == ".zip":
         raise InputError(
             f"{path} is a zip file. Unpack it, and name the folder or its {OWN_NAME}. assess app opens it as it is."
@@ -49,14 +47,14 @@ def find_scenario(name: str | Path) -> Path:
 
 
 def _flattened(source: Path, name: str) -> dict[str, bytes]:
-    """A scenario and all the files that it names, as they would lie in one folder."""
-    text, contents = source.read_text("utf-8"), dict[str, bytes]()
+    """Return a scenario and all the files that it names, as they would lie in one folder."""
+    text = source.read_text("utf-8")
+    contents = dict[str, bytes]()
     for file in named_files(tomllib.loads(text).get("data", {})):
         path = source.parent / file
         contents |= _flattened(path, path.name) if path.suffix == ".toml" else {path.name: path.read_bytes()}
         text = text.replace(f'"{file}"', f'"{path.name}"')
-    pinned = text if "defaults" in tomllib.loads(text) else PINNED + text
-    return contents | {name: pinned.encode()}
+    return contents | {name: text.encode()}
 
 
 def copy_scenario(name: str, folder: Path) -> Path:

@@ -11,12 +11,15 @@ from assess.models.ages.options import RISES
 from assess.models.common.wording import quoted
 
 from .resolve import Source, resolve_run
-from .run import Run, model_named
+from .run import Run, kind_of, model_named
 from .schema import Changes, RunSettings
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key. A prior that names its `dist`, or a whole logistic curve, replaces the old one."""
+    """Merge changes into settings.
+
+    Tables merge key by key. A prior that names its `dist`, or a whole logistic curve, replaces the old one.
+    """
     merged = dict(base)
     for key, change in changes.items():
         are_tables = isinstance(change, Mapping) and isinstance(base.get(key), Mapping)
@@ -28,7 +31,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _lost(base: Run, merged: RunSettings, run: Run) -> Iterator[str]:
-    """A notice of whatever the run could not inherit."""
+    """Yield a notice of whatever the run could not inherit."""
     sections = {section: getattr(merged, section) for section in ("options", "priors", "sampler")}
     if unused := [
         f"{s}.{key}" for s, keys in sections.items() for key in keys if key not in getattr(run.written, s)
@@ -43,8 +46,9 @@ def _lost(base: Run, merged: RunSettings, run: Run) -> Iterator[str]:
 
 
 def _inheritable(written: RunSettings, changes: Changes) -> Changes:
-    """The base run's settings, without the roles that it declares for a file that this run replaces."""
-    settings, data = written.model_dump(), changes.get("data")
+    """Return the base run's settings, without the roles that it declares for a file that this run replaces."""
+    settings = written.model_dump()
+    data = changes.get("data")
     if isinstance(data, Mapping) and (columns := written.data.get("columns")):
         old, new = (
             set(map(file_name, named_files(each))) for each in (written.data, {**written.data, **data})
@@ -56,18 +60,17 @@ def _inheritable(written: RunSettings, changes: Changes) -> Changes:
 def changed_run(
     name: str, base: Run, written: RunSettings, changes: Changes, source: Source, refits: Changes
 ) -> Run:
-    """`written` has the base run's settings before any prior was fetched from another scenario."""
+    """Return a run under some changes.
+
+    `written` has the base run's settings before any prior was fetched from another scenario.
+    """
     settings = merged = validate(RunSettings, merge(_inheritable(written, changes), changes))
-    if model_named(merged.model).kind() != model_named(written.model).kind():
+    if kind_of(model_named(merged.model)) != kind_of(model_named(written.model)):
         raise InputError(
             f"the models {written.model} and {merged.model} take different data. Give each its own scenario file."
         )
     if merged.sampler.get("method", base.sampler.method) != base.sampler.method:
         settings = merged.model_copy(update={"sampler": changes["sampler"]})
-    if merged.defaults == 1 and merged.model != written.model:
-        unknown = set(model_named(merged.model).later_priors) - set(changes.get("priors", {}))
-        priors = {name: prior for name, prior in merged.priors.items() if name not in unknown}
-        settings = settings.model_copy(update={"priors": priors})
     inherited = [
         f"{section}.{key}"
         for section in ("options", "priors")
@@ -79,7 +82,7 @@ def changed_run(
 
 
 def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """The changes as they would be typed, one to a line."""
+    """Return the changes as they would be typed, one to a line."""
     lines = []
     for name, change in changes.items():
         key = toml_key(name)
@@ -96,7 +99,7 @@ def list_changes(changes: Mapping[str, Any], prefix: str = "") -> list[str]:
 
 
 def changes_between(base: Run, other: Run) -> Changes:
-    """What a [runs.NAME] table would have to say to turn one stock's run into another."""
+    """Return what a [runs.NAME] table would have to say to turn one stock's run into another."""
 
     def stated(run: Run) -> Changes:
         # A setting that is not given cannot be written, so it is stated as the reader understood it.
@@ -111,7 +114,9 @@ def changes_between(base: Run, other: Run) -> Changes:
         priors = {name: prior for name, prior in run.settings["priors"].items() if name not in assumed}
         return {"status_priors": [], "group": "", **run.settings, "data": data, "priors": priors}
 
-    ours, theirs, changes = stated(base), stated(other), dict[str, Any]()
+    ours = stated(base)
+    theirs = stated(other)
+    changes = dict[str, Any]()
     for key in (key for key in theirs if theirs[key] != ours[key] and key != "diagnostics"):
         if not isinstance(theirs[key], dict) or key == "sampler":
             changes[key] = theirs[key]

@@ -37,10 +37,12 @@ class FromDemography(Settings):
 
 
 def _nearest(draws: Tensor, lower: float, upper: float) -> Prior:
-    """The lognormal, normal or beta, cut to the limits, whose quantiles are nearest to those of the draws."""
+    """Return the lognormal, normal or beta, cut to the limits, whose quantiles are nearest to those of the draws."""
     from scipy.optimize import least_squares
 
-    wanted, mean, sd = np.quantile(draws, LEVELS), draws.mean(), draws.std()
+    wanted = np.quantile(draws, LEVELS)
+    mean = draws.mean()
+    sd = draws.std()
     starts = {"lognormal": (mean, sd / mean), "normal": (mean, sd)}
     if upper == 1:
         starts["beta"] = tuple(np.array([mean, 1 - mean]) * (mean * (1 - mean) / sd**2 - 1))
@@ -59,7 +61,10 @@ def _nearest(draws: Tensor, lower: float, upper: float) -> Prior:
 
 
 def closest_prior(draws: Tensor, lower: float, upper: float) -> Prior:
-    """Draws that stop short, as those of uniform inputs do, need a prior that is cut where they end."""
+    """Return the prior that is closest to the draws.
+
+    Draws that stop short, as those of uniform inputs do, need a prior that is cut where they end.
+    """
     smooth = _nearest(draws, lower, upper)
     misfit = np.abs(smooth.cdf(np.sort(draws)) - np.linspace(0, 1, len(draws))).max()
     return smooth if misfit < 0.05 else _nearest(draws, float(draws.min()), float(draws.max()))
@@ -88,7 +93,8 @@ def prior_from(open_run: OpenRun, name: str, source: FromDemography) -> Fetched:
         )
     if np.ptp(draws) < 1e-9:
         return float(draws[0]), f"{name} is fixed at the {origin}.", run.written.simulated
-    prior, lost = closest_prior(draws, lower, upper), 1 - len(draws) / len(every)
+    prior = closest_prior(draws, lower, upper)
+    lost = 1 - len(draws) / len(every)
     notice = (
         f"The prior for {name} is {prior}, with 95% from {_interval(prior.quantile(LEVELS))}. "
         f"It was fitted to the draws of {origin}, which have {_interval(np.quantile(draws, LEVELS))}."
@@ -101,8 +107,12 @@ def prior_from(open_run: OpenRun, name: str, source: FromDemography) -> Fetched:
 def with_biology(
     written: RunSettings, fetch: Callable[[str, FromDemography], Fetched]
 ) -> tuple[RunSettings, list[str]]:
-    """The settings with an ordinary prior in place of each that names a demography scenario, and a notice of each."""
-    priors, notices, simulated = dict(written.priors), [], written.simulated
+    """Return the settings with an ordinary prior in place of each that names a demography scenario, and a notice of
+    each.
+    """
+    priors = dict(written.priors)
+    notices = []
+    simulated = written.simulated
     for name, given in written.priors.items():
         if isinstance(given, Mapping) and given.get("dist") == "demography":
             priors[name], notice, is_made_up = fetch(name, validate(FromDemography, given, f"priors.{name}"))

@@ -22,11 +22,12 @@ class EnsembleSettings(Settings):
 def _require_same_question(members: list[Run]) -> None:
     aspects = {
         "last catch year": lambda run: run.stock.catch.index[-1],
-        "measure of the stock": lambda run: run.model.measure,
+        "measure of the stock": lambda run: run.measure,
+        "reference points": lambda run: run.model.reference_points.basis,
         "units": lambda run: run.written.units,
         "[projection]": lambda run: run.projection,
         "overfished threshold, which [projection] can set": lambda run: (
-            run.projection.overfished_threshold or run.model.overfished_threshold
+            run.projection.overfished_threshold or run.model.reference_points.overfished_threshold
         ),
     }
     for aspect, of in aspects.items():
@@ -39,9 +40,11 @@ def _require_same_question(members: list[Run]) -> None:
 
 
 def resolve_ensemble(table: Any, runs: Mapping[str, Run]) -> dict[str, float]:
-    """Each member's share of the whole. A name may hold * for any text; every run it matches gets its weight."""
-    if not all(run.has_stock for run in runs.values()):
-        raise InputError("[ensemble] pools the runs of a stock model only. Remove it.")
+    """Return each member's share of the whole. A name may hold * for any text; every run it matches gets its weight."""
+    if not all(run.has_status for run in runs.values()):
+        raise InputError(
+            "[ensemble] pools the runs of a stock model only, and needs its reference points. Remove it."
+        )
     settings = validate(EnsembleSettings, table, "ensemble")
     if bool(settings.runs) == bool(settings.weights):
         raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 from assess.data.settings import MeanOf
 from assess.data.validation import show, validate
 from assess.errors import InputError
+from assess.models.common.population import index_likelihood
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import number, quoted, suggest
 
@@ -30,34 +31,24 @@ from .schema import ENSEMBLE
 
 # Which series go on in a closed loop, and how one run's future values join another's past.
 
-LAPSE = 3  # years without a value, up to the last catch, after which a yearly series has ended
-FAR_AHEAD = 10_000  # years
 OVERLAP = 3  # the last years that two runs' versions of a series have in common
 
 
 def future_years(data: StockData) -> dict[str, range]:
-    """For each series that has not ended, the years in which it goes on, as often as it lately did."""
-    found, last_catch = {}, int(data.years[-1])
-    for name in data.series:
-        years = np.unique(data.index_years[data.is_of([name])])
-        step = int(min(np.diff(years)[-3:], default=1))
-        if last_catch - years[-1] < max(LAPSE, step):
-            steps = max((last_catch - years[-1]) // step, 0) + 1
-            found[name] = range(years[-1] + steps * step, last_catch + FAR_AHEAD, step)
-    return found
+    return data.indices.future_years(int(data.years[-1]))
 
 
 def _by_year(data: StockData, name: str) -> pd.Series:
-    own = data.is_of([name])
-    return pd.Series(np.log(data.index[own])).groupby(data.index_years[own]).mean()
+    own = data.indices.is_of([name])
+    return pd.Series(np.log(data.indices.values[own])).groupby(data.indices.years[own]).mean()
 
 
 def joining_factors(seen: StockData, truth: StockData) -> dict[str, float]:
-    """For each series that both have, what carries the truth's values on from the seen without a step."""
+    """Return, for each series that both have, what carries the truth's values on from the seen without a step."""
     factors = {}
-    for name in (name for name in future_years(truth) if name in seen.series):
+    for name in (name for name in future_years(truth) if name in seen.indices.series):
         gaps = (_by_year(seen, name) - _by_year(truth, name)).dropna()
-        if gaps.empty or (name in seen.effort) != (name in truth.effort):
+        if gaps.empty or (name in seen.indices.effort) != (name in truth.indices.effort):
             raise InputError(
                 f'[evaluation] cannot join the future of "{name}" in one run to its past in another, as they have no '
                 "year in common, or only one has it as effort. Drop it from one of them."
@@ -69,13 +60,14 @@ def joining_factors(seen: StockData, truth: StockData) -> dict[str, float]:
 def series_notices(run: Run) -> Iterator[str]:
     going_on = future_years(data := run.data_in_use)
     each = [
-        f'"{name}"' + f" (every {years.step} years)" * (years.step > 1) for name, years in going_on.items()
+        f'"{name}"' + (f" (every {years.step} years)" if years.step > 1 else "")
+        for name, years in going_on.items()
     ]
     if each:
         yield f"Future index values are simulated for {', '.join(each)}."
-    else:
+    elif len(data.observations) == 1:
         yield f"The run {run.name} has no series that goes on, so a refit of it learns nothing but the catches."
-    if ended := [name for name in data.series if name not in going_on]:
+    if ended := [name for name in data.indices.series if name not in going_on]:
         yield f"These series have no recent value, and are taken to have ended: {quoted(ended)}."
 
 
@@ -95,7 +87,8 @@ def joining_notices(seen: Run, truth: Run) -> Iterator[str]:
 
 
 def read_procedure(name: str, table: Any, runs: Mapping[str, Run]) -> Procedure:
-    table, section = {"rule": table} if callable(table) else table, f"procedures.{name}"
+    table = {"rule": table} if callable(table) else table
+    section = f"procedures.{name}"
     if not isinstance(table, Mapping) or "rule" not in table:
         raise InputError(f"[{section}] must be a table with a rule. {suggest('', RULES)}")
     if callable(rule := table["rule"]):
@@ -111,10 +104,10 @@ def read_procedure(name: str, table: Any, runs: Mapping[str, Run]) -> Procedure:
 
 
 def _comparable_years(run: Run, series: str) -> np.ndarray:
-    """Those with a value since any break in its catchability, which a rule would take for a change in the stock."""
+    """Return a series' years since any break in its catchability, which a rule would take for a change in the stock."""
     data = run.data_in_use
-    years = np.unique(data.index_years[data.is_of([series])])
-    return years[years >= run.model_of(data).last_q_break(series)]
+    years = np.unique(data.indices.years[data.indices.is_of([series])])
+    return years[years >= index_likelihood(run.model_of(data)).last_q_break(series)]
 
 
 def _with_series(name: str, procedure: IndexProcedure, base: Run, truths: Sequence[Run]) -> IndexProcedure:
@@ -139,9 +132,11 @@ def _with_series(name: str, procedure: IndexProcedure, base: Run, truths: Sequen
 def _require_target_years(name: str, first: int, last: int, series: str, base: Run) -> None:
     data, years = base.data_in_use, _comparable_years(base, series)
     where = f"[procedures.{name}] target"
-    if not first <= last <= (end := max(data.years[-1], data.index_years.max())):
+    if not first <= last <= (end := max(data.years[-1], data.indices.years.max())):
         raise InputError(f"{where} needs a first and then a last year, up to {end}, where the real data end.")
-    within = data.index_years[data.is_of([series]) & (data.index_years >= first) & (data.index_years <= last)]
+    within = data.indices.years[
+        data.indices.is_of([series]) & (data.indices.years >= first) & (data.indices.years <= last)
+    ]
     if not len(within):
         raise InputError(f'{where} has years without a value of "{series}". Change them, or the series.')
     if within.min() < years[0]:
@@ -185,7 +180,7 @@ class Design(NamedTuple):
         source = (
             f"The fitted runs {', '.join(runs)}" if runs[1:] else f"The fitted run {next(iter(self.shares))}"
         )
-        return f"{source}{', but ' * bool(self.stress.effects)}{' and '.join(self.stress.effects)}."
+        return f"{source}{', but ' if self.stress.effects else ''}{' and '.join(self.stress.effects)}."
 
 
 @dataclass(frozen=True)
@@ -206,7 +201,7 @@ class Plan:
         return next(iter(self.operating_models))
 
     def seen_by(self, procedure: Procedure) -> Run:
-        """The run whose real data it is given."""
+        """Return the run whose real data it is given."""
         return self.runs[procedure.run] if isinstance(procedure, Assessment) and procedure.run else self.base
 
     def _seen_by_any(self, procedures: Iterable[Procedure]) -> list[Run]:
@@ -214,7 +209,7 @@ class Plan:
 
     @property
     def seen_runs(self) -> list[Run]:
-        """Of the procedures that read any data."""
+        """The runs of the procedures that read any data."""
         return self._seen_by_any(each for each in self.procedures.values() if each.reads_data)
 
     @property
@@ -257,9 +252,11 @@ def _of_other_catches(model: str, stress: StressTest, truth: Run, seen: Run) -> 
 
 
 def _require_one_stock(plan: Plan) -> None:
+    binned = {name: table for run in plan.runs.values() for name, table in run.stock.binned.items()}
     aspects: dict[str, Callable[[Run], Any]] = {
         "last catch year": lambda run: run.stock.catch.index[-1],
         "units": lambda run: run.written.units,
+        "bins": lambda run: {name: list(run.stock.binned.get(name, bins)) for name, bins in binned.items()},
         "interim years": lambda run: (run.projection.interim_years, run.projection.interim_catches),
     }
     for aspect, of in aspects.items():
@@ -297,12 +294,15 @@ def _designs(
 
 
 def resolve_plan(tables: Mapping[str, Any], runs: Mapping[str, Run], ensemble: Mapping[str, float]) -> Plan:
-    """`tables` may have "evaluation" and "procedures"."""
-    base, written = next(iter(runs.values())), tables.get("procedures", {})
+    """Return the plan of a closed-loop test. `tables` may have "evaluation" and "procedures"."""
+    base = next(iter(runs.values()))
+    written = tables.get("procedures", {})
     if not base.has_stock:
         raise InputError(
             f"[evaluation] and [procedures] are for a stock, and not for the {base.model.name} model."
         )
+    for run in (run for run in runs.values() if not run.has_status):
+        raise InputError(f"[evaluation] needs reference points, and the {run.written.model} model has none.")
     if not isinstance(written, Mapping):
         raise InputError("each procedure must be a table of its own, as in [procedures.steady].")
     settings = validate(EvaluationSettings, tables.get("evaluation", {}), "evaluation")

@@ -70,7 +70,7 @@ class Procedure(Settings):
 
     @property
     def meaning(self) -> str:
-        """Of the TAC before the multiplier, once the defaults are filled in."""
+        """A description of the TAC before the multiplier, once the defaults are filled in."""
         raise NotImplementedError
 
 
@@ -167,7 +167,7 @@ class OwnFunction(Procedure):
         return f"The Python function {getattr(self.rule, '__name__', type(self.rule).__name__)}."
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Plain pickle cannot send a worker a lambda, or a function from a notebook."""
+        """Pickle by value. Plain pickle cannot send a worker a lambda, or a function from a notebook."""
         import cloudpickle
 
         return _unpacked, (cloudpickle.dumps(dict(self)),)

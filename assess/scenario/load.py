@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from assess import migrations
 from assess.data import limits
 from assess.data.files.read_table import frame_table, read_table
 from assess.data.files.table import Table
@@ -34,7 +35,7 @@ from .evaluation_plan import Plan, resolve_plan
 from .many_stocks import KEYS, resolve_stocks
 from .passed_on import shown_path, without_paths
 from .resolve import BASE_REFITS, resolve_run
-from .run import Run, model_named
+from .run import Run, kind_of, model_named
 from .schema import DEVICE_NAMES, ENSEMBLE, Changes, RunSettings
 from .sensitivity import expand
 
@@ -71,7 +72,7 @@ class Scenario:
         return [file for file, *_ in self.sources.tables]
 
     def varied(self, variations: Mapping[str, Changes]) -> dict[str, Run]:
-        """The base run under each set of changes."""
+        """Return the base run under each set of changes."""
         runs = {}
         for name, changes in variations.items():
             with _located(f"{self.path.name}, run {name}"):
@@ -80,13 +81,16 @@ class Scenario:
         return runs
 
     def with_closed_loop(self, more: Mapping[str, Any]) -> "Scenario":
-        """`more` has keys that replace those of [evaluation], and whole procedures."""
+        """Return the scenario with more settings.
+
+        `more` has keys that replace those of [evaluation], and whole procedures.
+        """
         tables = {key: {**self.closed_loop.get(key, {}), **table} for key, table in more.items() if table}
         return replace(self, closed_loop={**self.closed_loop, **tables}) if tables else self
 
     @cached_property
     def plan(self) -> Plan:
-        """Of its closed-loop test."""
+        """The plan of its closed-loop test."""
         with _located(self.path.name):
             if self.stocks:
                 raise InputError(
@@ -95,7 +99,7 @@ class Scenario:
             return resolve_plan(self.closed_loop, self.runs, self.ensemble)
 
     def select(self, names: Sequence[str]) -> list[Run]:
-        """The named runs, or all of them."""
+        """Return the named runs, or all of them."""
         for name in names:
             if name in self.refused:
                 raise InputError(f"{self.path.name}, stock {name}: {self.refused[name]}")
@@ -134,7 +138,7 @@ class Sources:
     def inputs(
         self, model: type[Model], data: Mapping[str, Any], options: Settings, reading: Reading
     ) -> Stock | Tables:
-        if model.reads == "stock":
+        if kind_of(model) == "stock":
             if self.stock:
                 return self.stock.as_read_for(reading)
             return self.read_stock(validate(DataSettings, data, "data"), reading)
@@ -186,7 +190,8 @@ class Sources:
             )
         if source.scenario is None:
             return self.open_result(self.path(source.result or ""), shown_path(source.result or ""))
-        path, label = self.path(source.scenario), f"{shown_path(source.scenario)}, run {source.run}"
+        path = self.path(source.scenario)
+        label = f"{shown_path(source.scenario)}, run {source.run}"
         if (path, source.run) in self.results:
             return self.open_result(self.results[path, source.run], label)
         if path not in self.upstream:
@@ -197,7 +202,9 @@ class Sources:
 
 
 def _pending_estimate(run: Run, source: str) -> Estimate:
-    """A stand-in with the right years, so that the rest of a scenario can be validated before anything is fitted."""
+    """Return a stand-in with the right years, so that the rest of a scenario can be validated before anything is
+    fitted.
+    """
     if not run.model.years:
         raise InputError(
             f"{source} gives no yearly bycatch. Name a bycatch scenario that has an effort table."
@@ -207,7 +214,10 @@ def _pending_estimate(run: Run, source: str) -> Estimate:
 
 
 def _as_typed(path: str) -> str:
-    """In "data\\table.csv", TOML would take \\t for a tab. A path that is properly escaped is left to TOML."""
+    """Return a path as it was typed.
+
+    In "data\\table.csv", TOML would take \\t for a tab. A path that is properly escaped is left to TOML.
+    """
     is_escaped = re.fullmatch(r"([^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path)
     return path if is_escaped else path.replace("\\", "/")
 
@@ -237,7 +247,7 @@ def text_to_pass_on(text: str) -> str:
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """A scenario file's tables, as they are written."""
+    """Return a scenario file's tables, as they are written."""
     text = _text_of(path)
     with _located(path.name):
         return _parse(text)
@@ -272,8 +282,9 @@ def _located(place: str) -> Iterator[None]:
 
 
 def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, Changes]:
-    """The named runs, then those that [sensitivity] and [grid] make."""
-    found, named = list(scenario.variations.items()), {scenario.base.name: {}, **scenario.variations}
+    """Return the named runs, then those that [sensitivity] and [grid] make."""
+    found = list(scenario.variations.items())
+    named = {scenario.base.name: {}, **scenario.variations}
     stock = scenario.base.stock if scenario.base.has_stock else None
     for section in ("sensitivity", "grid"):
         with _located(f"[{section}]"):
@@ -285,7 +296,19 @@ def _all_variations(scenario: Scenario, tables: Mapping[str, Any]) -> dict[str, 
 def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None = None) -> Scenario:
     text = _text_of(path)
     with _located(path.name):
-        top = _parse(text)
+        top, named_sets = migrations.scenario(_parse(text))
+    scenario = _resolved(path, text, top, sources, only_model)
+    runs = {
+        name: migrations.with_notice(run, named_sets.get(name, named_sets[""]))
+        for name, run in scenario.runs.items()
+    }
+    return replace(scenario, runs=runs)
+
+
+def _resolved(
+    path: Path, text: str, top: dict[str, Any], sources: Sources, only_model: type[Model] | None
+) -> Scenario:
+    with _located(path.name):
         tables = {key: top.pop(key) for key in RunSettings.other_tables if key in top}
         named = tables.get("runs", {})
         if not isinstance(named, dict) or not all(isinstance(changes, dict) for changes in named.values()):
@@ -295,7 +318,7 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
             raise InputError(
                 f'this file has model = "{written.model}". Name a scenario with model = "{only_model.name}".'
             )
-        if any(key in written.data for key in KEYS) and model_named(written.model).reads == "stock":
+        if any(key in written.data for key in KEYS) and kind_of(model_named(written.model)) == "stock":
             for key in tables:
                 raise InputError(
                     f"[data] makes a run of each stock, so the file cannot have {key} too. Remove it."
@@ -326,6 +349,6 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
 
 
 def with_results(scenario: Scenario, results: Mapping[tuple[Path, str], Path]) -> Scenario:
-    """The scenario again, now that the bycatch runs that it names are saved in the given files."""
+    """Return the scenario again, now that the bycatch runs that it names are saved in the given files."""
     again = read_scenario(scenario.path, replace(scenario.sources, results=results))
     return again.with_closed_loop(scenario.closed_loop)

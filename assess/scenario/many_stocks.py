@@ -39,8 +39,9 @@ class Stocks:
 
 
 def run_names(stocks: Sequence[str]) -> dict[str, str]:
-    """Names that can be those of files, on any system, each with its stock."""
-    names, taken = {}, {ENSEMBLE}
+    """Return names that can be those of files, on any system, each with its stock."""
+    names = {}
+    taken = {ENSEMBLE}
     for stock in stocks:
         name = stem = re.sub(r"[^\w.+=-]+", "_", stock).strip("._+=-")[:LONGEST_NAME].rstrip(".") or "stock"
         count = 1
@@ -62,7 +63,7 @@ class _Region:
     source: Source
 
     def _index_files(self, stock: str) -> str | list[str]:
-        """Those that have rows of this stock."""
+        """Return the files that have rows of this stock."""
         files = as_list(self.written.data.get("indices"))
         pairs = zip(files, self.indices, strict=True)
         return (
@@ -111,6 +112,10 @@ class _Region:
         others = (each for each in settings["status_priors"] if not _is_among(each, known))
         settings["status_priors"] = [*others, *known]
         run = resolve_run(name, validate(RunSettings, settings), self.source, BASE_REFITS)
+        if not run.has_status or run.stock.binned:
+            raise InputError(
+                f"the {run.written.model} model fits one stock at a time. Give each its own scenario."
+            )
         alone = ["The files have no index for this stock, so its catches are fitted alone."]
         changes: dict[str, Any] = {"data": row.data, "priors": row.priors, "options": row.options}
         changes |= {key: value for key, value in (("status_priors", known), ("group", row.group)) if value}
@@ -149,7 +154,9 @@ def resolve_stocks(written: RunSettings, source: Source, open_table: Callable[..
         )
     data = {key: value for key, value in written.data.items() if key not in KEYS}
     region = _Region(written.model_copy(update={"data": data}), column, catch, indices, listing, source)
-    names, runs, refused = run_names(stocks), {}, {}
+    names = run_names(stocks)
+    runs = {}
+    refused = {}
     for name, stock in names.items():
         try:
             runs[name] = region.run(name, stock)

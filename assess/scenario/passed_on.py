@@ -16,14 +16,20 @@ def without_folders(message: str) -> str:
 
 
 def shown_path(path: str) -> str:
-    """A relative path stays whole, so that a scenario that is passed on with its files still runs."""
+    """Return a path as it may be shown.
+
+    A relative path stays whole, so that a scenario that is passed on with its files still runs.
+    """
     return file_name(path) if PureWindowsPath(path).anchor else path
 
 
 def without_paths(settings: Any, key: str = "") -> Any:
     """Return settings of any depth, with `shown_path` in place of each file."""
     if isinstance(settings, Mapping):
-        return {name: without_paths(value, name) for name, value in settings.items()}
+        return {
+            name: without_paths(value, "indices" if key == "observations" else name)
+            for name, value in settings.items()
+        }
     if isinstance(settings, list):
         return [without_paths(each, key) for each in settings]
     return shown_path(settings) if isinstance(settings, str) and key.casefold() in FILE_KEYS else settings

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
 from assess.models.common.interface import Model, Parameter, Settings
+from assess.models.common.population import STATUS_PRIORS
 from assess.models.common.priors import (
     STATUS_NAMES,
     Normal,
@@ -18,8 +19,6 @@ from assess.models.common.priors import (
     quantile,
 )
 from assess.models.common.wording import name_parts, quoted, suggest
-
-from .schema import RunSettings
 
 Z95 = NormalDist().inv_cdf(0.975)
 
@@ -147,7 +146,7 @@ def _fixed(given: Any, parameter: Parameter) -> float:
 def parse_prior(
     name: str, given: Any, parameter: Parameter, is_drawn: bool = False, section: str = "[priors]"
 ) -> Prior | float:
-    """A prior that `is_drawn` from, and never fitted, may have corners."""
+    """Return the prior that a table states. A prior that `is_drawn` from, and never fitted, may have corners."""
     given = as_toml_would_give(given)
     try:
         prior = (
@@ -188,30 +187,31 @@ def _parse_normal(name: str, given: Any, parameter: Parameter) -> Normal:
 
 def require_known(given: Collection[str], parameters: Mapping[str, Parameter], model: Model) -> None:
     for name in (name for name in given if name not in parameters):
-        if name in model.conditional_priors:
-            raise InputError(f"[priors] {name} {model.conditional_priors[name]}, or remove it.")
+        if name in model.refusals.priors and name != STATUS_PRIORS:
+            raise InputError(f"[priors] {name} {model.refusals.priors[name]}, or remove it.")
         raise InputError(f'[priors] has no "{name}" for the {model.name} model. {suggest(name, parameters)}')
 
 
 def resolve_priors(
-    written: RunSettings, parameters: Mapping[str, Parameter], is_drawn: bool
-) -> tuple[dict[str, Any], list[str]]:
-    """A prior for every parameter, and a sentence on each that was assumed."""
-    priors, assumed = dict[str, Any](), []
+    given: Mapping[str, Any], parameters: Mapping[str, Parameter], is_drawn: bool
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return a prior for every parameter, and a sentence on each that was assumed."""
+    priors = dict[str, Any]()
+    assumed = dict[str, str]()
     for name, parameter in parameters.items():
-        default = parameter.calibrated if parameter.calibrated and written.defaults > 1 else parameter.default
-        if parameter.rival in written.priors:
-            if name in written.priors:
+        default = parameter.default
+        if parameter.rival in given:
+            if name in given:
                 raise InputError(
                     f"[priors] has both {name} and {parameter.rival}. Each sets the other: keep one."
                 )
-        elif name in written.priors and isinstance(default, Normal):
-            priors[name] = _parse_normal(name, written.priors[name], parameter)
-        elif name in written.priors:
-            priors[name] = parse_prior(name, written.priors[name], parameter, is_drawn)
+        elif name in given and isinstance(default, Normal):
+            priors[name] = _parse_normal(name, given[name], parameter)
+        elif name in given:
+            priors[name] = parse_prior(name, given[name], parameter, is_drawn)
         elif default is not None:
             priors[name] = default(priors) if callable(default) else default
-            assumed.append(
+            assumed[name] = (
                 f"No prior was given for {name}, the {parameter.meaning}. Assumed: {describe(priors[name])}."
             )
         elif not parameter.is_optional:
@@ -222,7 +222,7 @@ def resolve_priors(
 
 
 def as_written(prior: Prior | Normal | float) -> dict[str, Any] | float:
-    """The inverse of parsing."""
+    """Return a prior as a scenario would state it."""
     if isinstance(prior, Normal):
         return {"dist": "normal", **vars(prior)} if prior.sd < math.inf else {"dist": "flat"}
     if not isinstance(prior, Prior):
@@ -241,7 +241,7 @@ LARGEST = {"depletion": 3, "B_over_BMSY": 10, "F_over_FMSY": 20}  # a larger med
 
 
 def _split(name: str, given: Any, series: Sequence[str]) -> tuple[dict[str, Any], Any]:
-    """The priors of the series that a table names, and what it says of the others, if anything."""
+    """Return the priors of the series that a table names, and what it says of the others, if anything."""
     if not isinstance(given, dict):
         return {}, given
     own = {k: v for k, v in given.items() if isinstance(v, dict) or (k in series and k not in PRIOR_KEYS)}
@@ -255,8 +255,12 @@ def _split(name: str, given: Any, series: Sequence[str]) -> tuple[dict[str, Any]
 def spread_over_series(
     given: Mapping[str, Any], parameters: Mapping[str, Parameter], series: Sequence[str]
 ) -> tuple[dict[str, Any], dict[str, Parameter]]:
-    """Where any series has a prior of its own, each series in use becomes a parameter such as `q[north]`."""
-    priors, spread = dict(given), dict[str, Parameter]()
+    """Return the priors by series.
+
+    Where any series has a prior of its own, each series in use becomes a parameter such as `q[north]`.
+    """
+    priors = dict(given)
+    spread = dict[str, Parameter]()
     for name, parameter in parameters.items():
         own, rest = _split(name, given.get(name), series) if parameter.groups else ({}, None)
         if not own:
@@ -281,7 +285,7 @@ class _Subject(Settings):
 
 
 def status_priors(tables: Sequence[Mapping[str, Any]]) -> dict[str, StatusPrior]:
-    """Under the names that their quantities have in the posterior, such as `F_over_FMSY_2010`."""
+    """Return the status priors under their quantities' names in the posterior, such as `F_over_FMSY_2010`."""
     found = {}
     for table in tables:
         keys = _Subject.model_fields
@@ -300,7 +304,7 @@ def status_priors(tables: Sequence[Mapping[str, Any]]) -> dict[str, StatusPrior]
 
 
 def written_out(priors: Mapping[str, Any]) -> dict[str, Any]:
-    """As the [priors] table would state them."""
+    """Return the priors as the [priors] table would state them."""
     table: dict[str, Any] = {}
     for name, prior in priors.items():
         whole, series = name_parts(name)
@@ -312,7 +316,7 @@ def written_out(priors: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def saved_priors(settings: Mapping[str, Any]) -> dict[str, Prior | float]:
-    """Of a saved run. Format version 1 has no status priors."""
+    """Return the priors of a saved run."""
     given: dict[str, Any] = {}
     for name, prior in settings["priors"].items():
         is_by_series = isinstance(prior, dict) and not isinstance(prior.get("dist"), str)

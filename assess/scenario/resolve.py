@@ -9,9 +9,17 @@ from assess.data.inputs import Tables
 from assess.data.stock import Reading, Stock
 from assess.data.validation import as_toml_would_give, show, validate
 from assess.errors import InputError
-from assess.models.common.interface import Model, Parameter, Settings
-from assess.models.common.population import PopulationModel
-from assess.models.common.priors import Prior
+from assess.models.common.interface import (
+    Assumption,
+    Model,
+    ModelError,
+    Settings,
+    SimulationModel,
+    Stated,
+)
+from assess.models.common.observations.index_likelihood import IndexLikelihood
+from assess.models.common.observations.indices import INDEX
+from assess.models.common.population import PopulationModel, index_likelihood
 from assess.models.common.wording import suggest
 
 from .demography_priors import Fetched, FromDemography, with_biology
@@ -31,6 +39,7 @@ from .schema import (
 UNTIL_ENOUGH, SHORTER_CHAINS = {"ess": 1000, "tune": 200}, {"draws": 1000, "tune": 200, "target_accept": 0.99}
 # Each is a fit of its own, so the runs after the base have none unless they ask.
 EACH_SERIES = {"drop_each_series": True}
+OF_A_STATUS = ("advice_multipliers", "hockey_stick", "ices_rule", "p_star", "overfished_threshold")
 OF_A_STOCK = ("projection", "diagnostics", "status_priors")
 BASE_REFITS = {"peels": 5, **EACH_SERIES}
 IDLE_GROUP = "The group is not used: it only sharpens the learnt default prior on a production model's r."
@@ -54,29 +63,33 @@ def _without_unusable(
 
 
 def reading_for(written: RunSettings, model: type[Model]) -> Reading:
-    """Effort stays effort in a run whose model cannot fit it, so that it is refused and not taken for an index."""
+    """Return how a model's data are to be read.
+
+    Effort stays effort in a run whose model cannot fit it, so that it is refused and not taken for an index.
+    """
     effort = as_toml_would_give(written.options.get("effort_series", []))
     names = [name for name in effort if isinstance(name, str)] if isinstance(effort, list) else []
-    if not issubclass(model, PopulationModel):
-        return Reading(tuple(dict.fromkeys(names)), looks_ahead=False)
-    return Reading(
-        tuple(dict.fromkeys(names)), model.looks_ahead and written.defaults > 1, model.reads_intervals
-    )
+    kind = model.observes.get(INDEX) if issubclass(model, PopulationModel) else None
+    looks_ahead = bool(kind and issubclass(kind, IndexLikelihood) and kind.looks_ahead)
+    return Reading(tuple(dict.fromkeys(names)), looks_ahead, model.reads == "catch intervals")
 
 
 def _options(written: RunSettings, model: type[Model]) -> tuple[RunSettings, Settings]:
-    """An option that the model refuses may still be given empty, which is how a run switches it off."""
-    for key in (key for key in written.options if key in model.unsound_options and written.options[key]):
+    """Return the validated options.
+
+    An option that the model refuses may still be given empty, which is how a run switches it off.
+    """
+    for key in (key for key in written.options if key in model.refusals.options and written.options[key]):
         raise InputError(
-            f"[options] {key} is not sound for the {model.name} model, because {model.unsound_options[key]}."
+            f"[options] {key} is not sound for the {model.name} model, because {model.refusals.options[key]}."
         )
-    kept = {key: value for key, value in written.options.items() if key not in model.unsound_options}
+    kept = {key: value for key, value in written.options.items() if key not in model.refusals.options}
     options = validate(model.Options, kept, "options", f" for the {written.model} model")
     return written.model_copy(update={"options": kept}), options
 
 
 def _respelt(setting: Any, names: Sequence[str]) -> Any:
-    """The names in a list, a list of groups or a table's keys, in the letter case that the files have."""
+    """Return the names in a list, a list of groups or a table's keys, in the letter case that the files have."""
     if isinstance(setting, dict):
         return {_respelt(key, names): value for key, value in setting.items()}
     if isinstance(setting, list):
@@ -99,7 +112,9 @@ def _in_the_files_spelling(written: RunSettings, stock: Stock) -> RunSettings:
 
 
 def _with_conventions(written: RunSettings, stock: Stock, model: type[Model]) -> RunSettings:
-    """With the series whose role is effort, and with what another program's file implies unless it is given."""
+    """Return the options with the series whose role is effort, and with what another program's file implies unless it
+    is given.
+    """
     implied = stock.conventions.get("options", {})
     options = {
         key: value for key, value in implied.items() if key in model.Options.model_fields
@@ -114,7 +129,7 @@ def _with_conventions(written: RunSettings, stock: Stock, model: type[Model]) ->
 def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
     method = written.sampler.get("method", next(iter(model.samplers)))
     if not isinstance(method, str) or method not in model.samplers:
-        if reason := model.unsound_samplers.get(str(method)):
+        if reason := model.refusals.samplers.get(str(method)):
             raise InputError(
                 f'[sampler] method "{method}" is not sound for the {model.name} model, because {reason}. '
                 f"{suggest('', model.samplers)}"
@@ -123,18 +138,23 @@ def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
             f"[sampler] has no method {show(method)} for the {model.name} model. {suggest(str(method), model.samplers)}"
         )
     defaults = dict(model.samplers[method])
-    if written.defaults > 1 and method == "nuts":
-        defaults |= SHORTER_CHAINS if model.prefers_chart() else {}
-        defaults |= UNTIL_ENOUGH if model.stops_early and "draws" not in written.sampler else {}
+    if method == "nuts" and isinstance(model, PopulationModel):
+        defaults |= SHORTER_CHAINS if model.sampling.is_reparameterised else {}
+        defaults |= UNTIL_ENOUGH if model.sampling.stops_early and "draws" not in written.sampler else {}
     if method == "nuts" and isinstance(ess := as_toml_would_give(written.sampler.get("ess")), int):
         defaults["draws"] = max(2 * ess, defaults.get("draws", NutsSettings().draws))
     return validate(SAMPLERS[method], {**defaults, **written.sampler}, "sampler", f" for the method {method}")
 
 
 def _error_notices(stock: Stock, model: PopulationModel) -> list[str]:
-    """Errors must be there when the model uses them, and should not go unused without a word."""
-    if model.uses_errors:
-        indices, otherwise = stock.without_unused().indices, f"set [options] {model.without_errors}"
+    """Return the notices on the indices' errors.
+
+    Errors must be there when the model uses them, and should not go unused without a word.
+    """
+    likelihood = index_likelihood(model)
+    if likelihood.uses_errors:
+        indices = stock.without_unused().indices
+        otherwise = f"set [options] {likelihood.without_errors}"
         return require_errors(indices, stock.index_source, stock.error_problem, otherwise)
     return ["The CVs or standard errors of the indices are not used, as [options] asks."] * stock.gives_errors
 
@@ -148,7 +168,8 @@ def _diagnostics(given: Mapping[str, Any], refits: Changes) -> DiagnosticsSettin
 
 def _projection_notices(run: Run, model: PopulationModel) -> list[str]:
     notices = []
-    if run.projection.autocorrelation is not None and not model.has_process_error:
+    has_process_error = any(run.priors.get(name, 0.0) != 0 for name in ("process_variance", "recruitment_sd"))
+    if run.projection.autocorrelation is not None and not has_process_error:
         notices.append("[projection] autocorrelation is not used, as this model has no process error.")
     if model.data.catch[-1] == 0 and run.projection.catch_multipliers:
         notices.append(
@@ -157,82 +178,115 @@ def _projection_notices(run: Run, model: PopulationModel) -> list[str]:
     return notices
 
 
+def _require_its_sets(stock: Stock, model: type[PopulationModel]) -> None:
+    """Refuse a mismatch between the data's sets and the model's.
+
+    A set that a model was given is fitted, and one that it declares is needed. Only the indices may be lacking.
+    """
+    declared = [name for name in model.observes if name != INDEX]
+    for name in (name for name in stock.binned if name not in declared):
+        raise InputError(
+            f'[data] observations has "{name}", which the {model.name} model cannot fit. {suggest(name, declared)}'
+        )
+    for name in (name for name in declared if name not in stock.binned):
+        raise InputError(
+            f"The {model.name} model needs [data] observations.{name}. Give the name of its file."
+        )
+    if stock.series and INDEX not in model.observes:
+        raise InputError(f"The {model.name} model fits no indices. Remove them from [data].")
+
+
+def _require_a_profile(run: Run, size: str | None) -> None:
+    if not size:
+        raise InputError(
+            "[diagnostics] profile goes over the stock's size, for which this model has no parameter."
+        )
+    if isinstance(run.priors[size], float):
+        raise InputError(f"[diagnostics] profile goes over {size}, which is fixed. Give {size} a prior.")
+
+
+def _require_no_status(run: Run, model: PopulationModel) -> None:
+    asked = {
+        "[diagnostics] drop_each_series": run.diagnostics.drop_each_series,
+        **{f"[projection] {key}": run.written.projection.get(key) for key in OF_A_STATUS},
+    }
+    for key in (key for key, value in asked.items() if value):
+        raise InputError(f"{key} needs reference points, and the {model.name} model has none. Remove it.")
+
+
 def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
-    """With what only a stock has: its projection and its review."""
-    given = run.written.projection
-    is_default = run.written.defaults > 1 and not any(given.get(key) for key in POLICY_KEYS)
+    """Return the run with what only a stock has: its projection and its review."""
+    given, has_status = run.written.projection, bool(model.reference_points)
+    is_default = has_status and not any(given.get(key) for key in POLICY_KEYS)
     around = {"advice_multipliers": AROUND_THE_ADVICE} if is_default else {}
     projection = validate(ProjectionSettings, around | given, "projection")
+    refits = {key: value for key, value in refits.items() if has_status or key not in EACH_SERIES}
     diagnostics = _diagnostics(
-        run.written.diagnostics, refits if model.is_quick and model.data.has_indices else {}
+        run.written.diagnostics, refits if model.is_quick and model.data.is_observed else {}
     )
     run = replace(run, projection=projection, diagnostics=diagnostics)
     notices = [*run.notices, *_error_notices(run.stock, model), *_projection_notices(run, model)]
-    if run.stock.settings.scale_series and model.shared_q:
+    if run.stock.settings.scale_series and index_likelihood(model).shared_q:
         raise InputError(
             "[data] scale_series divides each series by its own mean, so they can no longer share a catchability. "
             "Remove it, or [options] shared_q."
         )
-    if diagnostics.profile and isinstance(run.priors[size := next(iter(run.priors))], float):
-        raise InputError(f"[diagnostics] profile goes over {size}, which is fixed. Give {size} a prior.")
-    _refuse(None if run.stock.is_pending else model.infeasibility())
+    if diagnostics.profile:
+        _require_a_profile(run, model.sampling.size)
+    if not has_status:
+        _require_no_status(run, model)
     return replace(run, notices=notices)
 
 
-def _with_priors(
-    model: Model, written: RunSettings, parameters: Mapping[str, Parameter]
-) -> tuple[Model, list[str], list[str]]:
-    """And sentences on all that was assumed, and notices. The learnt priors depend on the others, which come first."""
+def _with_priors(model: Model, written: RunSettings) -> tuple[Model, dict[str, str]]:
+    """Return the model with its priors, and a sentence on each that was assumed.
 
-    def resolved(learnt: Mapping[str, Prior]) -> tuple[Model, list[str]]:
-        own = {
-            name: replace(each, calibrated=learnt.get(name, each.calibrated))
-            for name, each in parameters.items()
-        }
-        priors, assumed = resolve_priors(written, own, is_drawn=not model.has_likelihood)
-        whole = replace(model, priors=priors | status_priors(written.status_priors))
-        return whole, [*assumed, *whole.assumptions()]
-
-    first = resolved({})
-    learnt, notices = (
-        first[0].learnt_priors(written.priors, written.group) if written.defaults > 2 else ({}, [])
-    )
-    is_group_idle = bool(written.group) and ("r" not in learnt or "r" in written.priors)
-    return *(resolved(learnt) if learnt else first), [IDLE_GROUP] * is_group_idle + notices
+    A default may depend on other priors, so the parameters are asked for again once those are known.
+    """
+    series = model.data.indices.series if isinstance(model, PopulationModel) else ()
+    for _ in range(2):
+        given, parameters = spread_over_series(written.priors, model.parameters(), series)
+        priors, assumed = resolve_priors(given, parameters, is_drawn=isinstance(model, SimulationModel))
+        model = replace(model, priors=priors | status_priors(written.status_priors))
+    return model, assumed
 
 
-def _which_defaults(written: RunSettings, model: Model) -> list[str]:
-    told = (
-        f"No set of defaults was named. Assumed: defaults = {written.defaults}, the newest. "
-        "Add that line to keep it in later releases."
-    )
-    return [told] * (isinstance(model, PopulationModel) and "defaults" not in written.model_fields_set)
-
-
-def _refuse(reason: str | None) -> None:
-    if reason:
-        raise InputError(reason)
+def _group_notices(model: Model, written: RunSettings) -> list[str]:
+    if not written.group:
+        return []
+    without, _ = _with_priors(replace(model, priors={}, stated=model.stated._replace(group="")), written)
+    return [IDLE_GROUP] if without.priors == model.priors else []
 
 
 def resolve_run(
     name: str, written: RunSettings, source: Source, refits: Changes, inherited: Collection[str] = ()
 ) -> Run:
-    """`refits` are the [diagnostics] that take further fits, and that a stock's run has unless it says otherwise.
+    """Return the run of some settings.
+
+    `refits` are the [diagnostics] that take further fits, and that a stock's run has unless it says otherwise.
 
     `inherited` names the base run's options and priors, which are dropped if this run has no use for them.
     """
+    try:
+        return _resolved(name, written, source, refits, inherited)
+    except ModelError as error:
+        raise InputError(str(error)) from None
+
+
+def _resolved(
+    name: str, written: RunSettings, source: Source, refits: Changes, inherited: Collection[str]
+) -> Run:
     model_class = model_named(written.model)
     reading = reading_for(written, model_class)
     written = _without_unusable(written, "options", model_class.Options.model_fields, inherited)
     written, options = _options(written, model_class)
     inputs = source.inputs(model_class, written.data, options, reading)
-    if isinstance(inputs, Stock):
+    if isinstance(inputs, Stock) and issubclass(model_class, PopulationModel):
+        _require_its_sets(inputs, model_class)
         written = _with_conventions(_in_the_files_spelling(written, inputs), inputs, model_class)
         written, options = _options(written, model_class)
-    as_given = model_class(options, inputs.arrays())
-    model = as_given.with_defaults(written.priors, written.defaults)
-    _refuse(model.shortcoming())
-
+    as_given = model_class(options, inputs.arrays(), stated=Stated(tuple(written.priors), written.group))
+    model = as_given.with_defaults()
     parameters = model.parameters()
     own = {name for name in written.priors if f"priors.{name}" not in inherited}
     usable = [name for name, parameter in parameters.items() if parameter.rival not in own]
@@ -240,18 +294,21 @@ def resolve_run(
     require_known(written.priors, parameters, model)
     written, fetched = with_biology(written, source.prior_from)
     written = written.model_copy(update={"simulated": written.simulated or inputs.is_simulated})
-    given, parameters = spread_over_series(written.priors, parameters, getattr(model.data, "series", ()))
-    stated = written.model_copy(update={"priors": given})
-    model, assumed, of_priors = _with_priors(model, stated, parameters)
-    priors = model.priors
+    model, assumed = _with_priors(
+        replace(model, stated=Stated(tuple(written.priors), written.group)), written
+    )
 
-    notices = [*inputs.notices, *replace(as_given, priors=priors).notices(), *of_priors]
-    sampler, assumptions = _sampler(written, model), [*_which_defaults(written, model), *assumed]
-    run = Run(name, written, inputs, priors, model.options, sampler, notices, assumptions)
-    run = replace(run, assumed_priors=[name for name in parameters if name in priors and name not in given])
+    told = replace(as_given, priors=model.priors).notices()
+    notices = [*inputs.notices, *(text for text in told if not isinstance(text, Assumption))]
+    notices += _group_notices(model, written)
+    assumptions = [*assumed.values(), *(str(text) for text in told if isinstance(text, Assumption))]
+    run = Run(
+        name, written, inputs, model.priors, model.options, _sampler(written, model), notices, assumptions
+    )
+    run = replace(run, assumed_priors=list(assumed))
     if isinstance(model, PopulationModel):
         run = _as_assessment(run, model, refits)
     elif section := next((key for key in OF_A_STOCK if getattr(written, key)), None):
         raise InputError(f"[{section}] has no use for the {model.name} model. Remove it.")
-    _refuse(model.objection())
+    model.validate()
     return replace(run, notices=[*run.notices, *fetched])

@@ -9,7 +9,8 @@ from assess.data.stock import Stock
 from assess.data.validation import show
 from assess.errors import InputError
 from assess.models import MODELS
-from assess.models.common.interface import Frames, Model, Settings
+from assess.models.common.interface import Frames, Model, Settings, SimulationModel, Stated
+from assess.models.common.population import PopulationModel
 from assess.models.common.priors import describe
 from assess.models.common.stock_data import StockData
 from assess.models.common.wording import suggest
@@ -24,6 +25,11 @@ def model_named(name: Any) -> type[Model]:
     if not isinstance(name, str) or name not in MODELS:
         raise InputError(f"there is no model {show(name)}. {suggest(str(name), MODELS)}")
     return MODELS[name]
+
+
+def kind_of(model: type[Model]) -> str:
+    """Return what the runs of one scenario must share, though their models may differ."""
+    return "stock" if issubclass(model, PopulationModel) else model.name
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Run:
     def __repr__(self) -> str:
         priors = [f"{name}: {describe(prior)}" for name, prior in self.priors.items()]
         head = f"Run {self.name}: {self.model.title}, by {self.sampler.title}"
-        return "\n".join([head, *[repr(self.inputs)] * self.has_stock, *priors])
+        return "\n".join([head, *([repr(self.inputs)] if self.has_stock else []), *priors])
 
     @property
     def model(self) -> Any:
@@ -52,11 +58,17 @@ class Run:
         return self.model_of(self.inputs.arrays())
 
     def model_of(self, data: Any) -> Any:
-        return MODELS[self.written.model](self.options, data, self.priors)
+        stated = Stated(tuple(self.written.priors), self.written.group)
+        return MODELS[self.written.model](self.options, data, self.priors, stated)
 
     @property
     def has_stock(self) -> bool:
         return isinstance(self.inputs, Stock)
+
+    @property
+    def has_status(self) -> bool:
+        """Whether it is of a stock that has reference points."""
+        return self.has_stock and bool(self.model.reference_points)
 
     @property
     def stock(self) -> Stock:
@@ -68,12 +80,21 @@ class Run:
 
     @property
     def data_in_use(self) -> StockData:
-        """Of a stock, without the series that are left out, as its saved posterior is."""
+        """The data of a stock, without the series that are left out, as its saved posterior is."""
         return self.stock.without_unused().arrays()
 
     @property
+    def has_likelihood(self) -> bool:
+        return not issubclass(MODELS[self.written.model], SimulationModel)
+
+    @property
     def frames(self) -> Frames:
-        return {**self.inputs.frames, **self.model.worked_inputs()}
+        return {**self.inputs.frames, **({} if self.has_likelihood else self.model.worked_inputs())}
+
+    @property
+    def measure(self) -> str:
+        """What a stock's B stands for."""
+        return MODELS[self.written.model].report(self.options.model_dump()).measure
 
     @property
     def settings(self) -> dict[str, Any]:

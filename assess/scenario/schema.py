@@ -16,7 +16,6 @@ type Changes = dict[str, Any]  # to the settings, as they are written
 
 ENSEMBLE = "ensemble"  # the name of the pooled runs
 DEVICE_NAMES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # not usable as file names on Windows
-DEFAULTS = 3  # the present set. Each release has had its own
 # The options and priors that may name series.
 NAMING_SERIES = (
     *("effort_series", "recruitment_series", "timing", "q_creep", "q_break", "q_walk", "series"),
@@ -42,7 +41,6 @@ class RunSettings(Settings):
     units: str = Field(UNSTATED_UNITS, title="Units of the catches", examples=["tonnes"])
     simulated: bool = False
     model: str = "state_space"
-    defaults: int = Field(DEFAULTS, ge=1, le=DEFAULTS)
     # It sharpens the default prior on r.
     group: str = Field("", title="The kind of fish", examples=list(F_MSY_BY_GROUP))
     seed: int = Field(1, ge=0, lt=2**63)

@@ -53,7 +53,7 @@ def _axis(
     if stock and values == "each" and path in LISTS_OF_NAMES:
         values = list(stock.catch.columns) if path[1] == "drop_fleets" else stock.series
     if not isinstance(values, list) or not values:
-        cure = "Give a list of values in [brackets]" + ', or "each"' * (path in LISTS_OF_NAMES)
+        cure = "Give a list of values in [brackets]" + (', or "each"' if path in LISTS_OF_NAMES else "")
         raise InputError(f"{'.'.join(path)} has {show(values)}. {cure}.")
     if path != ("runs",):
         return [_level(path, value, stock) for value in values]
@@ -74,7 +74,10 @@ def _name(levels: tuple[Level, ...]) -> str:
 def expand(
     section: str, table: Any, stock: Stock | None, named: Mapping[str, Changes]
 ) -> list[tuple[str, Changes]]:
-    """[sensitivity] gives a run for each value, and [grid] one for each combination."""
+    """Return the runs that the two tables make.
+
+    [sensitivity] gives a run for each value, and [grid] one for each combination.
+    """
     if not isinstance(table, dict):
         raise InputError(f"it must be a table, as in [{section}] followed by priors.r.median = [0.05, 0.1].")
     # A named run is a starting point, so its changes come first and the other keys act on it.

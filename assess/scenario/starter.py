@@ -15,7 +15,7 @@ from assess.data.stock import Reading, Stock
 from assess.data.validation import show
 from assess.errors import Unsettled
 
-from .bundled import OWN_NAME, PINNED, write_new
+from .bundled import OWN_NAME, write_new
 
 TEXT = """\
 title = {title}
@@ -44,7 +44,9 @@ class Started(NamedTuple):
 
 
 def _as_seen_from(folder: Path, file: Path) -> str:
-    """Relative, so that the two can be moved together, unless they have nothing but the root in common."""
+    """Return a path that is relative, so that the two can be moved together, unless they have nothing but the root in
+    common.
+    """
     start, end = folder.resolve(), file.resolve()
     is_near = start.parts[:2] == end.parts[:2]
     return (Path(os.path.relpath(end, start)) if is_near else end).as_posix()
@@ -58,17 +60,19 @@ def _role_lines(layouts: Sequence[Layout]) -> Iterator[str]:
     yield ROLES
     for layout in layouts:
         for column, role in layout.roles.items():
-            yield "# " * bool(role.doubt) + line_for(layouts, layout, column)
+            yield ("# " if role.doubt else "") + line_for(layouts, layout, column)
 
 
 def start_scenario(folder: Path, files: Mapping[str, Sequence[Path]]) -> Started:
     """Write a scenario for files that stay where they are, even after a refusal that a line in it could settle."""
     data = {key: _one_or_all(list(map(str, paths))) for key, paths in files.items()}
-    open_table, layouts = cache(lambda name: read_table(Path(name))), list[Layout]()
+    open_table = cache(lambda name: read_table(Path(name)))
+    layouts = list[Layout]()
     stock: Stock | None
     try:
         layouts = read_layouts(data, open_table, (), [])
-        stock, doubt = assemble_stock(DataSettings.model_validate(data), open_table, {}, Reading()), ""
+        stock = assemble_stock(DataSettings.model_validate(data), open_table, {}, Reading())
+        doubt = ""
         if stock.error_problem:
             raise Unsettled(stock.error_problem)
     except Unsettled as problem:
@@ -79,4 +83,4 @@ def start_scenario(folder: Path, files: Mapping[str, Sequence[Path]]) -> Started
     )
     columns = dict.fromkeys(_role_lines(layouts)) if layouts else ()
     text = TEXT.format(title=show(folder.resolve().name), files="\n".join(paths), columns="\n".join(columns))
-    return Started(write_new(folder, {OWN_NAME: (PINNED + text).encode()}), stock, doubt)
+    return Started(write_new(folder, {OWN_NAME: text.encode()}), stock, doubt)

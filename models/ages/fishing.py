@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.arrays import LOG_SQRT_2PI, Tensor, namespace, numbers, pm, pt
+from ..common.population import HIGHEST_F
 from ..common.prior_variables import parameter
 from ..common.priors import Priors, log_sd_of
 from ..common.stock_data import StockData
-from .dynamics import HIGHEST_F, CombinedFleet, Passage, power, stretches
+from .dynamics import CombinedFleet, Passage, power, seasons_from
 from .options import AgeOptions
 from .schedules import Schedules
 
@@ -19,7 +20,10 @@ CORRECTIONS = 2  # these take a known catch to about 0.01% at an F of 0.3, and 0
 
 
 def _capped(x: Tensor, most: float) -> Tensor:
-    """A smooth minimum, within 0.03% of x up to 0.7 `most`. A sharp one would double the work of the gradient."""
+    """Return a smooth minimum, within 0.03% of x up to 0.7 `most`.
+
+    A sharp one would double the work of the gradient.
+    """
     share = most / (x + most)  # in these terms nothing overflows
     return x * share / (power(share, 16) + power(1 - share, 16)) ** (1 / 16)
 
@@ -32,33 +36,34 @@ class Fishery:
         self.fleets = list(schedules.options.fleets.values())
         self.selectivity = [schedules.selected(fleet) for fleet in self.fleets]
         self.weight = schedules.counted_as(schedules.options.catch_units)
-        self.fleet_seasons = stretches(cut for fleet in self.fleets for cut in fleet.cuts)
+        self.fleet_seasons = seasons_from(cut for fleet in self.fleets for cut in fleet.cuts)
         # What each fleet would meet over its season if nothing were caught, per animal at the start of the year.
         survivors = [
             sum(np.exp(-self.biology.mortality * m / 12) for m in fleet.season) for fleet in self.fleets
         ]
         self.unfished_exposure = np.multiply(survivors, self.selectivity) * self.weight
 
-    def _fishing(self, stretch: range) -> tuple[int, ...]:
-        return tuple(f for f, fleet in enumerate(self.fleets) if stretch.start in fleet.season)
+    def _fishing(self, season: range) -> tuple[int, ...]:
+        return tuple(f for f, fleet in enumerate(self.fleets) if season.start in fleet.season)
 
     def _in_turn(self, fishing: Sequence[int], fractions: Tensor) -> tuple[dict[int, Tensor], Tensor]:
-        """The selected share that the fleets before have left to each, and the share that escapes them all."""
-        reach, escape = {}, np.ones(len(self.weight))
+        """Return the selected share that the fleets before have left to each, and the share that survives them all."""
+        reach = {}
+        fishing_survival = np.ones(len(self.weight))
         for f in fishing:
-            reach[f] = escape * self.selectivity[f]
-            escape = escape - fractions[f] * reach[f]
-        return reach, escape
+            reach[f] = fishing_survival * self.selectivity[f]
+            fishing_survival = fishing_survival - fractions[f] * reach[f]
+        return reach, fishing_survival
 
     def fish(
         self, numbers: Tensor, fractions: Tensor, months: Sequence[range] | None = None
     ) -> tuple[Passage, Tensor, list[Tensor]]:
-        """The year's course, each fleet's catch over its fraction, and the monthly escape in each stretch."""
+        """Return the year's course, each fleet's catch over its fraction, and the monthly survival in each season."""
         months = months or self.seasons
-        groups = [self._fishing(stretch) for stretch in months]
+        groups = [self._fishing(season) for season in months]
         turns = {group: self._in_turn(group, fractions) for group in dict.fromkeys(groups)}
-        escapes = [turns[group][1] for group in groups]
-        passage = self.biology.through_year(numbers, months, escapes)
+        fishing_survivals = [turns[group][1] for group in groups]
+        passage = self.biology.through_year(numbers, months, fishing_survivals)
         met = {
             group: self.weight * sum(p for g, p in zip(groups, passage.present, strict=True) if g == group)
             for group in turns
@@ -67,13 +72,13 @@ class Fishery:
             sum((turns[group][0][f] * met[group]).sum() for group in turns if f in group)
             for f in range(len(self.fleets))
         ]
-        return passage, namespace(numbers, fractions).stack(exposure), escapes
+        return passage, namespace(numbers, fractions).stack(exposure), fishing_survivals
 
     def available(self, numbers: Tensor) -> Tensor:
         return (self.unfished_exposure * numbers).sum(axis=-1)
 
     def fractions_for(self, numbers: Tensor, catch: Tensor) -> Tensor:
-        """Those that take the catches, as far as the stock allows.
+        """Return the fractions that take the catches, as far as the stock allows.
 
         Catch grows about as the fraction to the power 1/crowding, where crowding is the exposure without fishing
         over that with it. Each correction inverts that.
@@ -94,7 +99,7 @@ SHIFT = 1e-5  # of F, for the slope
 
 
 def opening_fleet(fishery: Fishery, catch: np.ndarray) -> CombinedFleet:
-    """`catch` is by year and fleet."""
+    """Return the fleets as they first fished. `catch` is by year and fleet."""
     opening = catch[catch.any(axis=1)][:OPENING_YEARS].sum(axis=0)
     rates = (opening / fishery.available(fishery.biology.unfished))[:, None] * fishery.selectivity
     is_fishing = [[season.start in fleet.season for fleet in fishery.fleets] for season in fishery.seasons]
@@ -104,9 +109,13 @@ def opening_fleet(fishery: Fishery, catch: np.ndarray) -> CombinedFleet:
 
 
 def depleted(fleet: CombinedFleet, depletion: Tensor, alpha: Tensor) -> Tensor:
-    """The numbers at age, in units of R0. Where no F can give that depletion, the recruitment makes up the rest."""
+    """Return the numbers at age, in units of R0.
+
+    Where no F can give that depletion, the recruitment makes up the rest.
+    """
     xp = namespace(depletion, alpha)
-    wanted, F = xp.log((depletion * (alpha - 1) + 1) / alpha), 0 * alpha
+    wanted = xp.log((depletion * (alpha - 1) + 1) / alpha)
+    F = 0 * alpha
     for _ in range(NEWTON_STEPS):  # log SPR is convex in F, so these never overshoot
         here, further = (xp.log(fleet.per_recruit(F + shift)[0]) for shift in (0, SHIFT))
         step = SHIFT * (here - wanted) / (here - further + 1e-14)
@@ -128,8 +137,7 @@ def _log_normal(x: Tensor, sd: Tensor) -> Tensor:
     return -0.5 * (x / sd) ** 2 - pt.log(sd) - LOG_SQRT_2PI
 
 
-def _rule_out_shortfall(log_ratio: Tensor) -> None:
-    pm.Potential("catch_taken", -0.5 * ((log_ratio / SHORTFALL_SD) ** 2).sum())
+def _record_shortfall(log_ratio: Tensor) -> None:
     pm.Deterministic("catch_shortfall", pt.abs(pt.expm1(log_ratio)).max())
 
 
@@ -143,7 +151,9 @@ class KnownCatches:
 
     def observe(self, fractions: Tensor, exposure: Tensor) -> None:
         cells = np.nonzero(self.catch)
-        _rule_out_shortfall(pt.log((fractions * exposure)[cells] * self.r0 / numbers(self.catch[cells])))
+        log_taken = pt.log((fractions * exposure)[cells] * self.r0)
+        pm.LogNormal("recorded_catch", log_taken, SHORTFALL_SD, observed=self.catch[cells])
+        _record_shortfall(log_taken - numbers(np.log(self.catch[cells])))
 
 
 class UncertainCatches:
@@ -168,7 +178,7 @@ class UncertainCatches:
         self.rows = pt.stack([by_year, self._historic_odds(data)], axis=1)
 
     def _historic_odds(self, data: StockData) -> Tensor:
-        """One level for a constant effort, and two for a linear one: at its first and last years with catch."""
+        """Return one level for a constant effort, and two for a linear one: at its first and last years with catch."""
         labels, fleets, shapes = [], [], []
         for f, (name, fleet) in enumerate(zip(data.fleets, self.fishery.fleets, strict=True)):
             years = np.flatnonzero(self.historic[:, f])
@@ -192,18 +202,21 @@ class UncertainCatches:
         return by_fleet.T / self.unfished
 
     def fractions(self, at_age: Tensor, row: Tensor) -> Tensor:
-        """A year is modern or historic, so one of the two parts is zero."""
+        """Return the fraction that each fleet takes. A year is modern or historic, so one of the two parts is zero."""
         return self.fishery.fractions_for(at_age, row[0]) + row[1] / (1 + row[1])
 
     def _observe_records(self, taken: Tensor, is_fitted: np.ndarray) -> None:
         pm.Deterministic("total_catch", taken.sum(axis=1), dims="year")
         if is_fitted.any():
-            errors = pt.log(taken[np.nonzero(is_fitted)] / numbers(self.catch[is_fitted]))
-            pm.Potential("catch_likelihood", _log_normal(errors, numbers(self.log_sd[is_fitted])).sum())
+            log_taken = pt.log(taken[np.nonzero(is_fitted)])
+            sd = numbers(self.log_sd[is_fitted])
+            pm.LogNormal("recorded_catch", log_taken, sd, observed=self.catch[is_fitted])
 
     def observe(self, fractions: Tensor, exposure: Tensor) -> None:
         self._observe_records(fractions * exposure * self.r0, self.historic)
-        _rule_out_shortfall(pt.log((fractions * exposure)[np.nonzero(self.modern)] / self.aimed))
+        log_ratio = pt.log((fractions * exposure)[np.nonzero(self.modern)] / self.aimed)
+        pm.Potential("catch_taken", -0.5 * ((log_ratio / SHORTFALL_SD) ** 2).sum())
+        _record_shortfall(log_ratio)
 
 
 class EstimatedEffort(UncertainCatches):
@@ -221,7 +234,10 @@ class EstimatedEffort(UncertainCatches):
         super().__init__(fishery, data, r0, options)
 
     def fractions(self, at_age: Tensor, row: Tensor) -> Tensor:
-        """Effort is the odds of being caught in a month, so that no effort can take more than is there."""
+        """Return the fraction that each fleet takes.
+
+        Effort is the odds of being caught in a month, so that no effort can take more than is there.
+        """
         odds = row[0] / self.fishery.available(at_age) + row[1]
         return odds / (1 + odds)
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.arrays import Tensor, numbers, pm, pt
-from ..common.per_recruit import survivorship
 from ..common.stock_data import StockData
-from .dynamics import Passage, stretches
+from .dynamics import seasons_from
 from .fishing import Catches, Fishery
 from .options import Index
 from .schedules import Schedules
@@ -22,26 +21,32 @@ class History:
     depletion: Tensor
     fractions: Tensor
     exposure: Tensor
-    present: Tensor  # by stretch and age
-    escapes: Tensor
+    present: Tensor  # by season and age
+    fishing_survivals: Tensor
 
 
 def project_history(
     fishery: Fishery, fleets: Catches, months: list[range], alpha: Tensor, start: Tensor, strengths: Tensor
 ) -> History:
-    """From the numbers at the `start`. `strengths` are those of each year's offspring, or None.
+    """Project the stock through its catches, from the numbers at the `start`.
+
+    `strengths` are those of each year's offspring, or None.
 
     The year is one operation, since PyMC takes minutes over a graph with every year written out.
     """
     from pytensor.compile.builders import OpFromGraph
 
     biology, shape = fishery.biology, fishery.biology.unfished.shape
-    at_age, row, slope, strength = pt.vector(shape=shape), pt.matrix(), pt.scalar(), pt.scalar()
+    at_age = pt.vector(shape=shape)
+    row = pt.matrix()
+    slope = pt.scalar()
+    strength = pt.scalar()
     fractions = fleets.fractions(at_age, row)
-    passage, exposure, escapes = fishery.fish(at_age, fractions, months)
+    passage, exposure, fishing_survivals = fishery.fish(at_age, fractions, months)
     outputs = [biology.next_year(passage, slope, strength), biology.depletion(passage), fractions, exposure]
-    outputs += [pt.stack(passage.present), pt.stack(escapes)]
-    year, steps = OpFromGraph([at_age, row, slope, strength], outputs), [[start]]
+    outputs += [pt.stack(passage.present), pt.stack(fishing_survivals)]
+    year = OpFromGraph([at_age, row, slope, strength], outputs)
+    steps = [[start]]
     for t in range(len(fleets.catch)):
         own = numbers(1) if strengths is None else strengths[t]
         steps.append(year(pt.specify_shape(steps[-1][0], shape), fleets.rows[t], alpha, own))
@@ -49,24 +54,25 @@ def project_history(
 
 
 def record_fishing(history: History, months: list[range], data: StockData, schedules: Schedules) -> None:
-    """F is the yearly fishing mortality of the age that suffers most."""
-    biology, monthly = schedules.biology, -pt.log(history.escapes)
-    lengths = np.array([len(stretch) for stretch in months], dtype=float)[:, None]
+    """Add F and the SPR to the model. F is the yearly fishing mortality of the age that suffers most."""
+    biology, monthly = schedules.biology, -pt.log(history.fishing_survivals)
+    lengths = np.array([len(season) for season in months], dtype=float)[:, None]
     yearly = (lengths * monthly).sum(axis=1)
     F = pm.Deterministic("F", yearly.max(axis=1), dims="year")
     pm.Deterministic("F_last", F[-1])
-    starts, fished = [stretch.start for stretch in months], int(np.flatnonzero(data.catch)[-1])
+    starts = [season.start for season in months]
+    fished = int(np.flatnonzero(data.catch)[-1])
     seasons = np.array([starts.index(season.start) for season in schedules.seasons])
     pm.Deterministic("fishing_pattern", monthly[fished][seasons] / F[fished], dims=("season", "age"))
-    early = (lengths * (np.array(starts) < biology.pupping_month)[:, None] * monthly).sum(axis=1)
-    to_pupping = pt.exp(-early - biology.mortality * (biology.pupping_month - 1) / 12)
-    per_recruit = survivorship(pt.exp(-yearly - biology.mortality)) * to_pupping
-    spr = pm.Deterministic("SPR", biology.depletion(Passage([], per_recruit, None)), dims="year")
+    of_one = biology.through_year(
+        pt.ones_like(yearly), months, [history.fishing_survivals[:, i] for i in range(len(months))]
+    )
+    spr = pm.Deterministic("SPR", biology.per_recruit(of_one)[0], dims="year")
     pm.Deterministic("SPR_last", spr[-1])
 
 
 def record_stock(history: History, r0: Tensor, schedules: Schedules) -> None:
-    """Under the names that the other models give to biomass."""
+    """Add the spawning output to the model, under the names that the other models give to biomass."""
     unfished = pm.Deterministic("K", r0 * numbers(schedules.biology.unfished_pups))
     depletion = pm.Deterministic("depletion", history.depletion, dims="year")
     pm.Deterministic("biomass", depletion * unfished, dims="year")
@@ -80,19 +86,21 @@ def record_stock(history: History, r0: Tensor, schedules: Schedules) -> None:
 
 
 def months_of(schedules: Schedules) -> list[range]:
-    """The year, cut wherever a fleet's season or a series' begins or ends."""
+    """Return the year, cut wherever a fleet's season or a series' begins or ends."""
     cuts = [cut for index in schedules.options.series.values() for cut in index.cuts]
-    return stretches([*cuts, *(season.start for season in schedules.seasons)])
+    return seasons_from([*cuts, *(season.start for season in schedules.seasons)])
 
 
 def series_weights(months: list[range], data: StockData, schedules: Schedules) -> Tensor:
-    """By series, stretch and age: for the selected numbers or weight, averaged over the series' months."""
+    """Return the weights by series, season and age: for the selected numbers or weight, averaged over the series'
+    months.
+    """
     everything = Index(selectivity=[1.0] * len(schedules.ages))  # for a series that is left out
-    indices = [schedules.options.series.get(name, everything) for name in data.series]
+    indices = [schedules.options.series.get(name, everything) for name in data.indices.series]
     return np.array(
         [
             np.outer(
-                [stretch.start in i.season for stretch in months],
+                [season.start in i.season for season in months],
                 schedules.selected(i) * schedules.counted_as(i.units),
             )
             / len(i.season)
@@ -101,7 +109,12 @@ def series_weights(months: list[range], data: StockData, schedules: Schedules) -
     )
 
 
+def selected_abundance(present: Tensor, weights: Tensor) -> Tensor:
+    """Return what a series follows. Both arguments end with the axes of season and age."""
+    return (present * weights).sum(axis=(-2, -1))
+
+
 def log_selected(history: History, months: list[range], data: StockData, schedules: Schedules) -> Tensor:
-    """What each observation follows."""
+    """Return what each observation follows."""
     weights = numbers(series_weights(months, data, schedules))
-    return pt.log((history.present[data.year_of] * weights[data.series_of]).sum(axis=(1, 2)))
+    return pt.log(selected_abundance(history.present[data.indices.year_of], weights[data.indices.series_of]))

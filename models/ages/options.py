@@ -53,7 +53,7 @@ class Gear(Settings):
 
     @property
     def season(self) -> set[int]:
-        """It may run over the new year."""
+        """The months in which it operates. It may run over the new year."""
         first, last = self.months
         return {(first - 1 + i) % 12 + 1 for i in range((last - first) % 12 + 1)}
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..common.interface import Parameter
-from ..common.observation import catchability
+from ..common.observations.catchability import catchability
 from ..common.per_recruit import steepness
+from ..common.population import STATUS_PRIORS
 from ..common.priors import Prior, log_sd_of, lognormal
 from ..common.stock_data import StockData
 from .fishing import Fishery
@@ -25,25 +26,30 @@ OPTIONAL = {
     ),
 }
 CONDITIONAL_PRIORS = {
+    STATUS_PRIORS: "it finds its reference points only after the fit, and has initial_depletion for the first year",
     "pup_survival": "is for a life table with pups. Give steepness in its place",
     **dict.fromkeys(EFFORT, "is for an effort process. Give [options] catch_cv, with effort_process on"),
 }
 
 
 def _typical_r0(fishery: Fishery, data: StockData) -> float:
-    """The unfished stock of which the largest catch would be an eighth, as for the other models' K."""
+    """Return the unfished stock of which the largest catch would be an eighth, as for the other models' K."""
     months = [len(fleet.season) for fleet in fishery.fleets]
     per_recruit = fishery.available(fishery.biology.unfished) / months
     return 8 * float((data.by_fleet / per_recruit).sum(axis=1).max())
 
 
 def _productivity(schedules: Schedules) -> dict[str, Parameter]:
-    """With pups it can be given in either way, and no more of them can survive than are born."""
+    """Return the parameter of productivity.
+
+    With pups it can be given in either way, and no more of them can survive than are born.
+    """
     meaning, biology = "share of R0 that a fifth of the unfished spawners yield", schedules.biology
     if not schedules.has_pups:
         typical = Prior("beta", {"alpha": 6, "beta": 2}, 0.2, 1)
         return {"steepness": Parameter(meaning, typical, lower=0.2, upper=1)}
-    least, steepest = 1.001 / biology.unfished_pups, steepness(biology.unfished_pups)
+    least = 1.001 / biology.unfished_pups
+    steepest = steepness(biology.unfished_pups)
     like_yearlings = lognormal(max(float(np.exp(-biology.mortality[0])), least), log_sd_of(0.3))
     survival = replace(
         like_yearlings, lower=least, upper=1.0
@@ -65,5 +71,5 @@ def age_parameters(schedules: Schedules, fishery: Fishery, data: StockData) -> d
         **OPTIONAL,
         "index_cv": Parameter("overall CV of the indices", index_cv),
         **(EFFORT if options.effort_process and options.catch_cv else {}),
-        "q": catchability(data, []),
+        "q": catchability(data.indices, []),
     }

@@ -10,8 +10,9 @@ WEIGHTS = {"equal": "", "cv": " times the value's own CV", "rank": " times the r
 
 
 def _dynamics(outcome: Outcome) -> list[str]:
-    priors, has_pups = outcome.settings["priors"], outcome.record["measure"] == "SSF"
-    deviation = " exp(e[t+1] - s² / 2)" * bool(priors.get("recruitment_sd"))
+    priors = outcome.settings["priors"]
+    has_pups = outcome.record["measure"] == "SSF"
+    deviation = " exp(e[t+1] - s² / 2)" if priors.get("recruitment_sd") else ""
     return [
         "N[a] becomes N[a] exp(-M[a] / 12) times the product over f of (1 - h[f,t] selectivity[f,a]), each month",
         f"S[t] = the sum over a of N[a] maturity[a] {'pups' if has_pups else 'weight'}[a], "
@@ -27,10 +28,11 @@ def _conditions(outcome: Outcome) -> str:
     priors, options = outcome.settings["priors"], outcome.settings["options"]
     start = "in equilibrium at the initial depletion" if "initial_depletion" in priors else "unfished"
     facts = [f"The stock was {start} in the first year."]
-    facts += ["The deviations e are normal, with the recruitment SD s."] * bool(priors.get("recruitment_sd"))
+    if priors.get("recruitment_sd"):
+        facts.append("The deviations e are normal, with the recruitment SD s.")
     if cv := options["catch_cv"]:
         facts.append(f"The catches, in {options['catch_units']}, were fitted with a CV of {cv:g}.")
-        facts += ["Each fleet's effort followed a random process."] * options.get("effort_process", True)
+        facts += ["Each fleet's effort followed a random process."] * options["effort_process"]
         if year := options.get("modern_year"):
             facts.append(
                 f"Before {year}, however, each fleet's effort was constant or linear, "
@@ -44,7 +46,8 @@ def _conditions(outcome: Outcome) -> str:
 
 
 def age_methods(outcome: Outcome) -> Methods:
-    options, ages = outcome.settings["options"], outcome.tables["at_age"]["age"]
+    options = outcome.settings["options"]
+    ages = outcome.tables["at_age"]["age"]
     text: list[str | list[str]] = [
         f"The stock was assessed with an age-structured production model, with ages {ages.min()} to {ages.max()}, "
         "the last a plus group. N is the number at age a, h the fraction that the fleet f takes in a month of its "
@@ -84,6 +87,7 @@ def age_report(has_pups: bool) -> Report:
             Section("Life history and selectivity", [SELECTIVITY]),
             Section("Recruitment", [RECRUITMENT], needs="recruitment"),
         ],
+        measure=b,
         methods=age_methods,
         tables=["at_age", "recruitment"],
         titles={

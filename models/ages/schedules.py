@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.arrays import Tensor
-from .dynamics import Biology, stretches
+from .dynamics import Biology, seasons_from
 from .options import AgeOptions, Gear, Units
 
 
@@ -27,7 +27,7 @@ class Schedules:
 
     @cached_property
     def lengths(self) -> Tensor:
-        """At the start of each age. None if nothing gives them."""
+        """The lengths at the start of each age. None if nothing gives them."""
         if growth := self.options.growth:
             return growth.linf * -np.expm1(-growth.k * np.maximum(self.ages - growth.t0, 0))
         given = (values for key, values in self.options.life_table.items() if key.casefold() == "length")
@@ -36,7 +36,8 @@ class Schedules:
     @cached_property
     def life(self) -> dict[str, Tensor]:
         """The life table, with what the curves in the options add to it or replace."""
-        options, columns = self.options, {key: np.array(v) for key, v in self.options.life_table.items()}
+        options = self.options
+        columns = {key: np.array(v) for key, v in self.options.life_table.items()}
         if options.M:
             columns["M"] = np.full(len(self.ages), options.M)
         if options.maturity:
@@ -47,7 +48,7 @@ class Schedules:
 
     @property
     def has_pups(self) -> bool:
-        """If not, the stock is measured by its spawning biomass."""
+        """Whether the life table gives pups. If not, the stock is measured by its spawning biomass."""
         return "pups" in self.options.life_table
 
     @cached_property
@@ -59,7 +60,7 @@ class Schedules:
     def seasons(self) -> list[range]:
         """The year, cut wherever a fleet starts or stops and at pupping."""
         cuts = (cut for fleet in self.options.fleets.values() for cut in fleet.cuts)
-        return stretches([self.options.pupping_month, *cuts])
+        return seasons_from([self.options.pupping_month, *cuts])
 
     def column(self, name: str) -> Tensor:
         return {key.casefold(): values for key, values in self.life.items()}.get(name.casefold())
@@ -75,15 +76,15 @@ class Schedules:
         return self.column(gear.selectivity) if isinstance(gear.selectivity, str) else gear.selectivity
 
     def selected(self, gear: Gear) -> Tensor:
-        """By age, with a largest value of 1."""
+        """Return a gear's selectivity by age, with a largest value of 1."""
         return np.divide(curve := self.unscaled(gear), max(np.max(curve), 1e-300))
 
     def counted_as(self, units: Units) -> Tensor:
-        """What one animal of each age counts for."""
+        """Return what one animal of each age counts for."""
         return self.life["weight"] if units == "weight" else np.ones(len(self.ages))
 
     def table(self) -> pd.DataFrame:
-        """For the report."""
+        """Return the schedules for the report."""
         shown = ("M", "maturity", "pups") if self.has_pups else ("M", "maturity")
         curves = {("life table", key): self.life[key] for key in shown}
         if not self.has_pups:

@@ -14,9 +14,9 @@ import pandas as pd
 from ..common.arrays import Tensor, Values, numbers, pm, pt
 from ..common.draws import intervals
 from ..common.interface import Parameter
+from ..common.observations.indices import Groups, Indices
 from ..common.prior_variables import parameter
 from ..common.priors import Priors, lognormal
-from ..common.stock_data import Groups, StockData
 from .options import BiomassOptions
 
 CONDITIONAL_PRIORS = {
@@ -27,7 +27,7 @@ CONDITIONAL_PRIORS = {
 
 @dataclass(frozen=True)
 class ChangingQ:
-    data: StockData
+    indices: Indices
     options: BiomassOptions
     shared: Groups  # series that share a q creep from the first year of any of them
     walking: Collection[str]
@@ -35,24 +35,24 @@ class ChangingQ:
     @cached_property
     def creep(self) -> dict[str, float]:
         given = self.options.q_creep
-        rates = given if isinstance(given, dict) else dict.fromkeys(self.data.series, given)
+        rates = given if isinstance(given, dict) else dict.fromkeys(self.indices.series, given)
         return {name: rate for name, rate in rates.items() if rate}
 
     @cached_property
     def breaks(self) -> list[tuple[str, int]]:
         """Each is the first year of a new catchability. A bare year holds for the series that span it."""
         if isinstance(given := self.options.q_break, int):
-            return [(name, given) for name in self.data.series if self._spans(name, given)]
+            return [(name, given) for name in self.indices.series if self._spans(name, given)]
         return [(name, int(year)) for name, years in given.items() for year in np.unique(years)]
 
     @property
     def series(self) -> list[str]:
-        """Those whose catchability changes."""
+        """The series whose catchability changes."""
         changing = {*self.creep, *(name for name, _ in self.breaks), *self.walking}
-        return [name for name in self.data.series if name in changing]
+        return [name for name in self.indices.series if name in changing]
 
     def _years(self, name: str) -> np.ndarray:
-        return self.data.index_years[self.data.is_of([name])]
+        return self.indices.years[self.indices.is_of([name])]
 
     def _spans(self, name: str, year: int) -> bool:
         return bool(self._years(name).min() < year <= self._years(name).max())
@@ -63,7 +63,7 @@ class ChangingQ:
         return ({"q_change": change} if self.breaks else {}) | ({"q_walk_sd": walk} if self.walking else {})
 
     def applied_to(self, log_abundance: Tensor, priors: Priors) -> Tensor:
-        """Each observation's log abundance, plus the log of its q over the q of the first year."""
+        """Return each observation's log abundance, plus the log of its q over the q of the first year."""
         if not self.series:
             return log_abundance
         log_change = numbers(self._crept()) + self._broken(priors) + self._walked(priors)
@@ -71,43 +71,48 @@ class ChangingQ:
         return log_abundance + log_change
 
     def _crept(self) -> np.ndarray:
-        data, group_of = self.data, self.data.grouped(self.shared)[0].series_of
-        first = pd.Series(data.year_of).groupby(group_of).transform("min").to_numpy()
-        rates = np.array([self.creep.get(name, 0.0) for name in data.series])
-        return np.log1p(rates)[data.series_of] * (data.year_of - first)
+        indices = self.indices
+        group_of = self.indices.grouped(self.shared)[0].series_of
+        first = pd.Series(indices.year_of).groupby(group_of).transform("min").to_numpy()
+        rates = np.array([self.creep.get(name, 0.0) for name in indices.series])
+        return np.log1p(rates)[indices.series_of] * (indices.year_of - first)
 
     def _broken(self, priors: Priors) -> Tensor:
         if not self.breaks:
             return 0.0
-        data = self.data
+        indices = self.indices
         pm.modelcontext(None).add_coord("q_break", [f"{name} {year}" for name, year in self.breaks])
         change = parameter("q_change", priors["q_change"], [True] * len(self.breaks), dim="q_break")
-        is_after = (data.is_of([name]) & (data.index_years >= year) for name, year in self.breaks)
+        is_after = (indices.is_of([name]) & (indices.years >= year) for name, year in self.breaks)
         return sum(numbers(after) * pt.log(change[place]) for place, after in enumerate(is_after))
 
     def _walked(self, priors: Priors) -> Tensor:
         if not self.walking:
             return 0.0
-        data, model, names = self.data, pm.modelcontext(None), list(self.walking)
-        present = (name for name in names if name in data.series)
+        indices = self.indices
+        model = pm.modelcontext(None)
+        names = list(self.walking)
+        present = (name for name in names if name in indices.series)
         spans = {name: range(self._years(name).min() + 1, self._years(name).max() + 1) for name in present}
         labels = [f"{name} {year}" for name, span in spans.items() for year in span]
         model.add_coords({"q_walk": names, "q_step": labels})
         sd = parameter("q_walk_sd", priors["q_walk_sd"], [True] * len(names), dim="q_walk")
-        steps, total, start = pm.Normal("q_steps", dims="q_step"), pt.zeros(len(data.index)), 0
+        steps = pm.Normal("q_steps", dims="q_step")
+        total = pt.zeros(len(indices.values))
+        start = 0
         for name, span in spans.items():
             own = sd[names.index(name)] * steps[start : start + len(span)]
             walk = pt.concatenate([pt.zeros(1), pt.cumsum(own)])
-            total = total[np.flatnonzero(data.is_of([name]))].set(walk[self._years(name) - span.start + 1])
+            total = total[np.flatnonzero(indices.is_of([name]))].set(walk[self._years(name) - span.start + 1])
             start += len(span)
         return total
 
-    def ahead(self, draws: Values, noise: Tensor) -> Tensor:
-        """The log of each q over its first, carried on from the series' last value. By year, draw and series."""
-        data, found = self.data, np.zeros(noise.shape)
+    def ahead(self, draws: Values, noise: Tensor, first_year: int) -> Tensor:
+        """Return the log of each q over its first, carried on from the series' last value. By year, draw and series."""
+        indices, found = self.indices, np.zeros(noise.shape)
         for name in self.series:
-            last = data.in_order(place := data.series.index(name))[-1]
-            since = np.maximum(len(data.years) + np.arange(len(noise)) - data.year_of[last], 0)[:, None]
+            last = indices.in_order(place := indices.series.index(name))[-1]
+            since = np.maximum(first_year + np.arange(len(noise)) - indices.years[last], 0)[:, None]
             found[..., place] = np.log(draws["relative_q"][:, last]) + since * np.log1p(
                 self.creep.get(name, 0)
             )
@@ -117,14 +122,14 @@ class ChangingQ:
                 found[..., place] += sd * steps.cumsum(axis=0)
         return found
 
-    def objection(self) -> str | None:
-        data, given = self.data, self.options.q_break
+    def validation_error(self) -> str | None:
+        indices, given = self.indices, self.options.q_break
         names = {
             "q_creep": list(self.creep),
             "q_break": list(dict(self.breaks)),
             "q_walk": list(self.walking),
         }
-        if unknown := next(filter(None, (data.unknown_series(*each) for each in names.items())), None):
+        if unknown := next(filter(None, (indices.unknown_series(*each) for each in names.items())), None):
             return unknown
         if isinstance(given, int) and not self.breaks:
             return f"[options] q_break is {given}, but no series has values both before it and from it on. Change it."
@@ -139,7 +144,7 @@ class ChangingQ:
         return None
 
     def notices(self) -> Iterator[str]:
-        in_use = {name for name, has in zip(self.data.series, self.data.active, strict=True) if has}
+        in_use = {name for name, has in zip(self.indices.series, self.indices.active, strict=True) if has}
         if in_use and in_use <= set(self.walking):
             yield (
                 "The catchability of every series follows a random walk, so the data cannot tell a slow change in "
@@ -147,10 +152,9 @@ class ChangingQ:
             )
 
     def tables(self, draws: Values) -> dict[str, pd.DataFrame]:
-        """`relative_q` has the observations in use."""
-        data = self.data
-        if not (shown := data.is_of(self.series)[data.used]).any():
+        """Return the table of catchabilities. `relative_q` has the observations in use."""
+        indices = self.indices
+        if not (shown := indices.is_of(self.series)[indices.used]).any():
             return {}
-        labels = {"series": np.array(data.series)[data.series_of], "year": data.index_years}
-        table = pd.DataFrame({key: values[data.used] for key, values in labels.items()})
+        table = indices.table()
         return {"catchability": table.assign(**intervals(draws["relative_q"]))[shown].reset_index(drop=True)}

@@ -7,9 +7,9 @@ say of each year. The path is then built forwards from standard normals: the ste
 The map is triangular, so its Jacobian is a product, and the posterior is exact however rough the filter is.
 
 Over decades without an index, the true step magnifies every error in a hard-fished stock, and can take it over the
-cliff where the catch exceeds it. A wide process error can take it over a second one, far above K, where the
+collapse boundary where the catch exceeds it. A wide process error can take it over a second one, far above K, where the
 negative surplus does. So up to the last index the step is partly the linear one, and the coordinates stretch out
-towards both cliffs. They leave out what lies beyond: stocks that had collapsed, yet still gave catches.
+towards both boundaries. They leave out what lies beyond: stocks that had collapsed, yet still gave catches.
 
 The filter needs each series' level, log qK. The levels are sampled as extra variables with a proper density
 given the path, which leaves the model's own q, and its prior, as they are.
@@ -31,7 +31,7 @@ from .dynamics import QUIET_SD, Dynamics, expected_next, lagged_year
 
 NUDGE = 0.05  # of B/K, for the slope of the step
 LEAST_SURVIVAL = 0.5  # the line bends away from collapse around this share
-LEAST_ROOM = 0.6  # between the rough path and the cliff, as a share of the cliff
+LEAST_ROOM = 0.6  # between the rough path and the lower boundary, as a share of the lower boundary
 LINEAR_SHARE = 0.35  # of the step
 
 
@@ -50,24 +50,24 @@ class Line(NamedTuple):
     slope: Tensor
 
 
-class Ledge(NamedTuple):
-    """A year of the rough path. Its B/K is `cliff + room`."""
+class Bounds(NamedTuple):
+    """A year of the rough path. Its B/K is `lower + room`."""
 
-    cliff: Tensor
+    lower: Tensor
     room: Tensor
-    crowding: Tensor  # the inverse of the upper cliff
+    crowding: Tensor  # the inverse of the upper boundary
 
     def bent(self, log_depletion: Tensor) -> tuple[Tensor, Tensor]:
-        """A B/K between the cliffs, little changed near the rough path; and the log slope of its log."""
-        rough = self.cliff + self.room
+        """Return a B/K between the boundaries, little changed near the rough path; and the log Jacobian."""
+        rough = self.lower + self.room
         stretched = (log_depletion - np.log(rough)) * (rough / self.room)
-        raised = self.cliff + self.room * np.exp(stretched)
+        raised = self.lower + self.room * np.exp(stretched)
         share = raised * self.crowding
         excess = 1 + (share * share) * (share * share)
         return raised / np.sqrt(np.sqrt(excess)), stretched + np.log(rough) - np.log(raised * excess)
 
 
-class Pull(NamedTuple):
+class Update(NamedTuple):
     """What the indices from a year on do to that year's process error."""
 
     kept: Tensor  # the share of its mean and variance that is left
@@ -76,8 +76,8 @@ class Pull(NamedTuple):
     link: Tensor  # and for each unit of last year's, if any
 
 
-def _error_law(p: Values, year: int, quiet: int) -> tuple[Tensor, Tensor]:
-    """The correlation of a year's process error with the one before, and the variance that is new."""
+def _error_terms(p: Values, year: int, quiet: int) -> tuple[Tensor, Tensor]:
+    """Return the correlation of a year's process error with the one before, and the variance that is new."""
     if year > quiet:
         return p["rho"], p["shock_variance"]
     return 0.0, p["first_variance"] if year == quiet else QUIET_SD**2
@@ -88,22 +88,23 @@ def _in_year(p: Values, year: int) -> Values:
 
 
 def _at_least(value: Tensor, least: Tensor) -> Tensor:
-    """A smooth maximum."""
+    """Return a smooth maximum."""
     excess = value - least
     return least + 0.5 * (excess + np.sqrt(excess * excess + 0.25 * least * least))
 
 
-def _ledge(dynamics: Dynamics, p: Values, year: int, depletion: Tensor) -> Ledge:
-    cliff = crowding = 0.0
-    if hasattr(dynamics, "cliffs"):
-        cliff, crowding = (
-            p["is_seen"][year + 1] * each for each in dynamics.cliffs(p["harvest"][year], _in_year(p, year))
+def _bounds(dynamics: Dynamics, p: Values, year: int, depletion: Tensor) -> Bounds:
+    lower = crowding = 0.0
+    if hasattr(dynamics, "collapse_bounds"):
+        lower, crowding = (
+            p["is_seen"][year + 1] * each
+            for each in dynamics.collapse_bounds(p["harvest"][year], _in_year(p, year))
         )
-    return Ledge(cliff, _at_least(depletion - cliff, LEAST_ROOM * cliff + dynamics.floor), crowding)
+    return Bounds(lower, _at_least(depletion - lower, LEAST_ROOM * lower + dynamics.floor), crowding)
 
 
-def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Ledge]:
-    """The most likely random walk through the indices. Until the process error begins, it follows the step."""
+def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) -> list[Bounds]:
+    """Return the most likely random walk through the indices. Until the process error begins, it follows the step."""
     variance = p["first_variance"] * (1 + 2 * p["rho"]) + p.get("leeway", 0.0)
     precision, information, ahead = 0.0, 0.0, []
     for year in reversed(range(len(seen))):
@@ -114,21 +115,23 @@ def rough_path(dynamics: Dynamics, p: Values, seen: Sequence[Seen], quiet: int) 
         kept = 1 / (1 + variance * precision)
         ahead.append((kept, variance * information))
         precision, information = kept * precision, kept * information
-    mean, ledges, history = np.log(p["initial_depletion"]), list[Ledge](), list[Tensor]()
-    for year, (kept, pull) in enumerate(reversed(ahead[1:])):
-        mean = mean if year < quiet else kept * (mean + pull)
-        ledges.append(_ledge(dynamics, p, year, np.exp(mean)))
-        history.append(ledges[-1].cliff + ledges[-1].room)
+    mean = np.log(p["initial_depletion"])
+    yearly_bounds = list[Bounds]()
+    history = list[Tensor]()
+    for year, (kept, gradient) in enumerate(reversed(ahead[1:])):
+        mean = mean if year < quiet else kept * (mean + gradient)
+        yearly_bounds.append(_bounds(dynamics, p, year, np.exp(mean)))
+        history.append(yearly_bounds[-1].lower + yearly_bounds[-1].room)
         if year < quiet:
             mean = np.log(expected_next(dynamics, history, p["harvest"][year], _in_year(p, year)))
-    return ledges
+    return yearly_bounds
 
 
-def linearise(dynamics: Dynamics, p: Values, ledges: Sequence[Ledge]) -> list[Line]:
-    """The step from each year but the last."""
+def linearise(dynamics: Dynamics, p: Values, yearly_bounds: Sequence[Bounds]) -> list[Line]:
+    """Return the step from each year but the last."""
     lines, history = [], []
-    for year, ledge in enumerate(ledges):
-        history.append(now := ledge.cliff + ledge.room)
+    for year, bounds in enumerate(yearly_bounds):
+        history.append(now := bounds.lower + bounds.room)
         lagged = lagged_year(history, dynamics.lag)
         following, nudged = (
             _at_least(
@@ -141,17 +144,23 @@ def linearise(dynamics: Dynamics, p: Values, ledges: Sequence[Ledge]) -> list[Li
     return lines
 
 
-def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line], quiet: int) -> list[Pull]:
-    """The backward information filter. x is log B/K and e its error: xx, xe and ee make up their precision."""
-    found, (xx, x, _), xe, ee, e = [], seen[-1], 0.0, 0.0, 0.0
+def updates(p: Values, seen: Sequence[Seen], lines: Sequence[Line], quiet: int) -> list[Update]:
+    """Run the backward information filter. x is log B/K and e its error: xx, xe and ee make up their precision."""
+    found = []
+    xx, x, _ = seen[-1]
+    xe = 0.0
+    ee = 0.0
+    e = 0.0
     for year in reversed(range(len(seen))):
-        (rho, shock_variance), link = _error_law(p, year, quiet), seen[year].link
+        rho, shock_variance = _error_terms(p, year, quiet)
+        link = seen[year].link
         resistance, information = xx + xe, x + e  # a shock moves x and e alike
         precision = resistance + xe + ee
         kept = 1 / (1 + shock_variance * precision)
-        found.append(Pull(kept, information, resistance, link))
+        found.append(Update(kept, information, resistance, link))
         if year:
-            (intercept, slope), absorbed = lines[year - 1], shock_variance * (kept * resistance)
+            intercept, slope = lines[year - 1]
+            absorbed = shock_variance * (kept * resistance)
             xx, x, xe = xx - absorbed * resistance, x - absorbed * information, kept * resistance
             x = slope * (x - xx * intercept) + seen[year - 1].information
             e = rho * (kept * information - xe * intercept)
@@ -168,35 +177,37 @@ def pulls(p: Values, seen: Sequence[Seen], lines: Sequence[Line], quiet: int) ->
 def guided_path(
     dynamics: Dynamics, p: Values, seen: Sequence[Seen], normals: Sequence[Tensor], quiet: int
 ) -> tuple[list[Tensor], Tensor]:
-    """Log B/K by year, and the log Jacobian. After the last index, the normals are the process errors."""
-    ledges = rough_path(dynamics, p, seen, quiet)
-    lines, history = linearise(dynamics, p, ledges), list[Tensor]()
-    expected, sds = np.log(p["initial_depletion"]), []
-    error = lean = straight = log_jacobian = 0.0  # `straight` is log B/K before it is bent
-    for year, (guide, normal) in enumerate(zip(pulls(p, seen, lines, quiet), normals, strict=True)):
-        rho, variance = _error_law(p, year, quiet)
+    """Return log B/K by year, and the log Jacobian. After the last index, the normals are the process errors."""
+    yearly_bounds = rough_path(dynamics, p, seen, quiet)
+    lines = linearise(dynamics, p, yearly_bounds)
+    history = list[Tensor]()
+    expected = np.log(p["initial_depletion"])
+    sds = []
+    error = linear_shift = straight = log_jacobian = 0.0  # `straight` is log B/K before it is bent
+    for year, (update, normal) in enumerate(zip(updates(p, seen, lines, quiet), normals, strict=True)):
+        rho, variance = _error_terms(p, year, quiet)
         if year:
             expected = np.log(expected_next(dynamics, history, p["harvest"][year - 1], _in_year(p, year - 1)))
-        if year > quiet and hasattr(dynamics, "cliffs"):
+        if year > quiet and hasattr(dynamics, "collapse_bounds"):
             linear = lines[year - 1].intercept + lines[year - 1].slope * straight
-            error = error + (1 - p["is_seen"][year]) * lean  # from here on, the true error
-            lean = LINEAR_SHARE * p["is_seen"][year] * (linear - expected)
-            expected = expected + lean
-        pull = guide.information - guide.resistance * expected
-        pull = pull if guide.link is None else pull - guide.link * straight
-        sds.append(np.sqrt(variance * guide.kept))
-        error = guide.kept * (rho * error + variance * pull) + sds[-1] * normal
+            error = error + (1 - p["is_seen"][year]) * linear_shift  # from here on, the true error
+            linear_shift = LINEAR_SHARE * p["is_seen"][year] * (linear - expected)
+            expected = expected + linear_shift
+        gradient = update.information - update.resistance * expected
+        gradient = gradient if update.link is None else gradient - update.link * straight
+        sds.append(np.sqrt(variance * update.kept))
+        error = update.kept * (rho * error + variance * gradient) + sds[-1] * normal
         straight = expected + error
-        is_bent = quiet <= year < len(ledges)
-        depletion, log_slope = ledges[year].bent(straight) if is_bent else (np.exp(straight), 0.0)
+        is_bent = quiet <= year < len(yearly_bounds)
+        depletion, log_derivative = yearly_bounds[year].bent(straight) if is_bent else (np.exp(straight), 0.0)
         history.append(depletion)
-        log_jacobian = log_jacobian + log_slope
+        log_jacobian = log_jacobian + log_derivative
     of_sds = sum(np.log(reduce(mul, few)) for few in batched(sds, 10))  # logs are slow
     return [np.log(depletion) for depletion in history], log_jacobian + of_sds
 
 
 def level_density(levels: Sequence[Tensor], totals: Sequence[Tensor], precisions: Sequence[Tensor]) -> Tensor:
-    """Normal, around each series' weighted total of residuals over its precision."""
+    """Return the levels' log density: normal, around each series' weighted total of residuals over its precision."""
     misses = [level - total / weight for level, total, weight in zip(levels, totals, precisions, strict=True)]
     return 0.5 * sum(
         np.log(w * (0.5 / np.pi)) - w * miss * miss for w, miss in zip(precisions, misses, strict=True)
@@ -215,7 +226,7 @@ class FilteredPath:
     quiet: int  # the number of years before the process error begins
 
     def _observations(self, p: Values) -> Iterator[tuple[int, int, Tensor, Tensor, Tensor]]:
-        """Each one's series, year, time of year or None, weight and value."""
+        """Yield each one's series, year, time of year or None, weight and value."""
         for i, (series, year) in enumerate(zip(self.series_of, self.year_of, strict=True)):
             yield (
                 series,
@@ -245,8 +256,12 @@ class FilteredPath:
         return list(map(Seen, precision, information, map(links.get, range(len(precision)))))
 
     def _log_density(self, p: Values, levels: Sequence[Tensor], path: Sequence[Tensor]) -> Tensor:
-        """Of the levels given the path: normal, around the best fit. Without data, a standard normal."""
-        precision, total = list(p["is_empty"]), [0.0] * len(levels)
+        """Return the log density of the levels given the path: normal, around the best fit.
+
+        Without data, a standard normal.
+        """
+        precision = list(p["is_empty"])
+        total = [0.0] * len(levels)
         for series, year, time, weight, value in self._observations(p):
             fitted = path[year] if time is None else path[year] + time * (path[year + 1] - path[year])
             precision[series] = precision[series] + weight

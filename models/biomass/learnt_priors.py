@@ -1,4 +1,4 @@
-"""The default priors of `defaults = 3`, which were learnt from stocks with full assessments.
+"""The default priors of the production models, which were learnt from stocks with full assessments.
 
 Catches and a relative index say little of a stock's size. Left to a free K, a wide process error explains a decline
 without any fishing. So the size comes from two things that are true of most assessed stocks: their MSY is near
@@ -27,25 +27,31 @@ FREE_K_SD = 2.0  # of log K: wide enough to leave the size to the other priors
 
 
 def priors_on_size(names: Collection[str]) -> str:
-    """In words, those of a run's priors that set the size of its stock. Without the learnt ones, it is the first."""
+    """Return in words those of a run's priors that set the size of its stock.
+
+    Without the learnt ones, it is the first.
+    """
     found = [name for name in OF_THE_WHOLE if name in names] or [next(iter(names))]
-    return f"the prior{'s' * (len(found) > 1)} on {in_words(found)}"
+    return f"the prior{'s' if len(found) > 1 else ''} on {in_words(found)}"
 
 
 def usual_years(data: StockData) -> np.ndarray:
-    """Weights that average over the last years with a catch. Those after a peel's end have none."""
+    """Return weights that average over the last years with a catch. Those after a peel's end have none."""
     fished = np.flatnonzero((data.catch > 0) & (data.years <= data.last_seen))[-USUAL_YEARS:]
     return np.isin(np.arange(len(data.years)), fished) / max(len(fished), 1)
 
 
 def mean_fishing(values: Values, weights: Tensor) -> Tensor:
-    """The mean of F/F_MSY, with years along the last axis."""
+    """Return the mean of F/F_MSY, with years along the last axis."""
     F = values["F"] / values["relative_r"] if "relative_r" in values else values["F"]
     return (F * weights).sum(axis=-1) / values["F_MSY"]
 
 
 def by_opening(data: StockData, light: tuple[float, float], heavy: tuple[float, float]) -> Prior:
-    """A fishery does not open at full strength, so heavy catches at the start mean a stock that was fished before."""
+    """Return the value that suits the opening catches.
+
+    A fishery does not open at full strength, so heavy catches at the start mean a stock that was fished before.
+    """
     heaviest = max(data.opening_catch, data.earlier_catch[-10:].sum() / 10) / np.nanmax(data.catch)
     median, log_sd = (
         float(np.interp(heaviest, LIGHT_AND_HEAVY, ends)) for ends in zip(light, heavy, strict=True)
@@ -54,7 +60,10 @@ def by_opening(data: StockData, light: tuple[float, float], heavy: tuple[float, 
 
 
 def group_named(label: str) -> str:
-    """By its words, so that "Tuna and Marlin" is "tunas". Empty if any word is out of place, as in "non-shark"."""
+    """Find a group by its words, so that "Tuna and Marlin" is "tunas".
+
+    Empty if any word is out of place, as in "non-shark".
+    """
     words = {word.removesuffix("s") for word in re.findall(r"[a-z]+", label.casefold())} - {"and"}
     for group in F_MSY_BY_GROUP:
         name = group.split()[0].removesuffix("s")
@@ -70,7 +79,10 @@ def for_group(group: str) -> Constants:
 def learnt_priors(
     data: StockData, shape: float, own: Priors, replaced: Collection[str], constants: Constants
 ) -> dict[str, Prior]:
-    """`shape` is the production curve's m. `own` has the user's priors, and `replaced` the names to leave out."""
+    """Return the priors that were learnt from assessed stocks.
+
+    `shape` is the production curve's m. `own` has the user's priors, and `replaced` the names to leave out.
+    """
     msy = lognormal(
         constants["MSY"][0] * float(np.nan_to_num(data.catch) @ usual_years(data)), constants["MSY"][1]
     )

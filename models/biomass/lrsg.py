@@ -9,19 +9,19 @@ With depletion P = B/K, catch C, steepness z and a = (1 - z) / 4z:
 The first year and the errors e and u are those of the state-space surplus production model.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from ..common.arrays import Tensor, Values, pm, pt
-from ..common.interface import Parameter
-from ..common.observation import stock_model
+from ..common.interface import Assumption, Parameter, refuse
 from ..common.population import Year
 from ..common.presentation import Report
 from ..common.priors import Prior
-from .dynamics import FLOOR, BiomassOutlook, lagged_path, lagged_year
+from .dynamics import FLOOR, BiomassState, lagged_path, lagged_year
 from .latent_model import LatentModel
 from .methods import lrsg_methods
 from .options import LatentOptions
@@ -33,7 +33,7 @@ def _a(p: Values) -> Tensor:
 
 
 def recruitment(lagged: Tensor, p: Values) -> Tensor:
-    """Beverton-Holt recruitment over K. At B = K it just makes up for the losses."""
+    """Return Beverton-Holt recruitment over K. At B = K it just makes up for the losses."""
     return (1 - p["s"]) * lagged / (_a(p) + (1 - _a(p)) * lagged)
 
 
@@ -60,7 +60,10 @@ class Lrsg(LatentModel[LrsgOptions]):
     name = "lrsg"
     title = "Lagged recruitment, survival and growth model (LRSG)"
     Options = LrsgOptions
-    report = Report(methods=lrsg_methods)
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return Report(methods=lrsg_methods)
 
     @property
     def dynamics(self) -> LaggedRecruitment:
@@ -68,11 +71,11 @@ class Lrsg(LatentModel[LrsgOptions]):
 
     @property
     def follows_biomass(self) -> Tensor:
-        return ~self.data.is_of(self.options.recruitment_series)
+        return ~self.data.indices.is_of(self.options.recruitment_series)
 
     @property
     def yearly_series(self) -> Collection[str]:
-        return [*self.data.effort, *self.options.recruitment_series]
+        return [*self.data.indices.effort, *self.options.recruitment_series]
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -85,7 +88,7 @@ class Lrsg(LatentModel[LrsgOptions]):
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, options = self.data, self.priors, self.options
-        with stock_model(data) as model:
+        with pm.Model(coords=data.coords) as model:
             p = population_parameters(priors, self.dynamics)  # K, z, s, initial_depletion, and any rho
             catch = yearly_catch(data, priors, options.catch_cv)
 
@@ -94,7 +97,7 @@ class Lrsg(LatentModel[LrsgOptions]):
             self.add_outside_knowledge(p, catch)
 
             # Observation: each index value is lognormal around q times the biomass or the recruits.
-            self.observe(self._log_abundance(depletion, p), catch, for_sampling)
+            self.index.observe_abundance(self._log_abundance(depletion, p), catch, for_sampling)
             self.offer_coordinates(depletion)
         return model
 
@@ -106,20 +109,27 @@ class Lrsg(LatentModel[LrsgOptions]):
         parents = lagged_path(depletion, self.options.lag, years + self.design.years_ahead)
         recruits = p["K"] * recruitment(parents, p)
         pm.Deterministic("recruitment", recruits[:years], dims="year")
-        return pt.switch(self.follows_biomass, log_biomass, pt.log(recruits)[self.data.year_of])
+        return pt.switch(self.follows_biomass, log_biomass, pt.log(recruits)[self.data.indices.year_of])
 
-    def surveyed(self, before: BiomassOutlook, year: Year, after: BiomassOutlook) -> Tensor:
+    def log_surveyed(self, before: BiomassState, year: Year, after: BiomassState) -> Tensor:
         parents = np.maximum(lagged_year(before.history, self.options.lag), FLOOR)
         recruits = before.productivity * before.draws["K"] * recruitment(parents, before.draws)
-        of_biomass = self.follows_biomass[self.data.typical]
-        return np.where(of_biomass, super().surveyed(before, year, after), recruits[:, None])
+        of_biomass = self.follows_biomass[self.data.indices.typical]
+        return np.where(of_biomass, super().log_surveyed(before, year, after), np.log(recruits)[:, None])
 
-    def objection(self) -> str | None:
-        for name in set(self.options.recruitment_series) & set(self.data.effort):
-            return f'[options] has "{name}" in both recruitment_series and effort_series. Take it out of one.'
-        unknown = self.data.unknown_series("recruitment_series", self.options.recruitment_series)
-        return unknown or super().objection()
+    def validate(self) -> None:
+        indices, recruits = self.data.indices, self.options.recruitment_series
+        for name in set(recruits) & set(indices.effort):
+            refuse(
+                f'[options] has "{name}" in both recruitment_series and effort_series. Take it out of one.'
+            )
+        refuse(indices.unknown_series("recruitment_series", recruits))
+        super().validate()
 
-    def assumptions(self) -> list[str]:
-        is_given = "lag" in self.options.model_fields_set
-        return [] if is_given else ["No lag was given. Assumed: 3 years from birth to recruitment."]
+    def notices(self) -> list[str]:
+        if "lag" in self.options.model_fields_set:
+            return super().notices()
+        return [
+            *super().notices(),
+            Assumption("No lag was given. Assumed: 3 years from birth to recruitment."),
+        ]

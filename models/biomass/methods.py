@@ -60,19 +60,20 @@ def _process_error(outcome: Outcome) -> str:
 
 
 def index_error(options: Mapping[str, Any]) -> str:
-    law = (
+    distribution = (
         f"follow a t with {df:g} degrees of freedom, whose squared scale is"
         if (df := options.get("student_t"))
         else "are normal, and their variance is"
     )
     parts = ["the observation variance of the series"]
     parts += ["the value's own squared log standard error"] * options["use_cv"]
-    parts += [f"the square of {options['added_sd']:g}"] * bool(options["added_sd"])
-    return f"The observation errors u {law} {', plus '.join(parts)}."
+    if options["added_sd"]:
+        parts.append(f"the square of {options['added_sd']:g}")
+    return f"The observation errors u {distribution} {', plus '.join(parts)}."
 
 
 def _for(setting: Any) -> str:
-    """An option that is one value for all, or a table."""
+    """Describe an option that is one value for all, or a table."""
     return (
         ", ".join(f"{value} ({key})" for key, value in setting.items())
         if isinstance(setting, dict)
@@ -106,8 +107,9 @@ def productivity_methods(options: Mapping[str, Any]) -> Iterator[str]:
 def _observation(outcome: Outcome, errors: str) -> list[str | list[str]]:
     if not outcome.series:
         return []
-    options, equations = outcome.settings["options"], ["I[i,t] = q[i] K P[t] exp(u[i,t])"]
-    if "timing" in (fits := outcome.tables["index_fits"]) and (fits["timing"] > 0).any():
+    options = outcome.settings["options"]
+    equations = ["I[i,t] = q[i] K P[t] exp(u[i,t])"]
+    if (outcome.tables["index_fits"]["timing"] > 0).any():
         equations = ["I[i,t] = q[i] K P[t]^(1 - f) P[t+1]^f exp(u[i,t]), at the fraction f of the year"]
     if outcome.effort:
         equations.append(
@@ -124,18 +126,18 @@ def _observation(outcome: Outcome, errors: str) -> list[str | list[str]]:
 
 def _outside_knowledge(outcome: Outcome) -> str:
     options, priors = outcome.settings["options"], outcome.settings["priors"]
-    cv, bounds = (
-        options["catch_cv"],
-        options.get("depletion_bounds") or ((0.02, 1.3) if options.get("jabba") else ()),
-    )
-    facts = [f"The true catches are lognormal around those recorded, with a CV of {_for(cv)}."] * bool(cv)
+    cv = options["catch_cv"]
+    bounds = options.get("depletion_bounds") or ((0.02, 1.3) if options.get("jabba") else ())
+    facts = [f"The true catches are lognormal around those recorded, with a CV of {_for(cv)}."] if cv else []
     if fleets := outcome.settings["data"].get("estimated_fleets"):
         facts.append(
             f"The catches of {quoted(fleets)} are lognormal, with the covariance of their bycatch estimates."
         )
-    facts += ["The years before the record share one unknown catch, C0."] * ("C0" in priors)
+    if "C0" in priors:
+        facts.append("The years before the record share one unknown catch, C0.")
     facts += [f"P below {bounds[0]:g} or above {bounds[1]:g} was penalised."] if bounds else []
-    facts += ["So were a process SD above 0.2 and an observation SD above 1."] * bool(options.get("jabba"))
+    if options.get("jabba"):
+        facts.append("So were a process SD above 0.2 and an observation SD above 1.")
     facts += productivity_methods(options)
     return " ".join([*facts, "F is the catch over the biomass at the start of the year."])
 
@@ -187,4 +189,4 @@ def bsp_methods(outcome: Outcome) -> Methods:
     )
     step = ["P[1] = D", "P[t+1] = P[t] + g(P[t]) - C[t]/K", *production(options)]
     text: list[str | list[str]] = [opening, step, *_observation(outcome, errors), _outside_knowledge(outcome)]
-    return Methods(text, [CORTES, *[WALTERS] * bool(outcome.series)])
+    return Methods(text, [CORTES, *([WALTERS] if outcome.series else [])])

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from ..common.interface import Settings
-from ..common.stock_data import Groups
+from ..common.observations.indices import Groups
 
 CatchCv = Annotated[float, Field(ge=0, le=2)]
 TimeOfYear = Annotated[float, Field(ge=0, le=1)]

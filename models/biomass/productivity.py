@@ -50,7 +50,7 @@ class ChangingR:
         return ({"r_change": change} if self.breaks else {}) | (of_walk if self.options.r_walk else {})
 
     def variables(self, priors: Priors) -> dict[str, Tensor]:
-        """`relative_r`, each year's r over the last's. Nothing if r is constant."""
+        """Add `relative_r`, each year's r over the last's. Nothing if r is constant."""
         if not self.parameters():
             return {}
         logs = self._broken(priors) + self._walked(priors)
@@ -69,14 +69,12 @@ class ChangingR:
         if not self.options.r_walk:
             return 0.0
         sd, reversion = (parameter(name, priors[name]) for name in ("r_walk_sd", "r_reversion"))
-        steps, decay = (
-            pm.Normal("r_steps", dims="year"),
-            pt.exp(-reversion * numbers(self.years - self.years[0])),
-        )
+        steps = pm.Normal("r_steps", dims="year")
+        decay = pt.exp(-reversion * numbers(self.years - self.years[0]))
         shocks = pt.concatenate([steps[:1] / pt.sqrt(-pt.expm1(-2 * reversion)), steps[1:]])
         return sd * decay * pt.cumsum(shocks / decay)
 
-    def objection(self) -> str | None:
+    def validation_error(self) -> str | None:
         first, last = self.years[0], self.years[-1]
         for year in (year for year in self.breaks if not first < year <= last):
             return (
@@ -92,7 +90,7 @@ class ChangingR:
 
 
 def productivity_basis(options: Values, last_year: int) -> str:
-    """For the reader of a status. Empty if r is constant."""
+    """Say which productivity the reference points have, for the reader of a status. Empty if r is constant."""
     if not (options.get("r_walk") or options.get("r_break")):
         return ""
     years = last_year if options["r_walk"] else f"{np.max(options['r_break'])} to {last_year}"

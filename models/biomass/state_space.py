@@ -10,17 +10,16 @@ The shape m is 2 for Schaefer's curve and 1 for Fox's. With `ar1`, the errors e 
 index_design.py has the indices that are taken later in the year, and effort; catchability.py has a q that changes.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from ..common.arrays import Tensor, Values, namespace, numbers, pm, pt
-from ..common.interface import Parameter
-from ..common.observation import stock_model
+from ..common.interface import Parameter, with_default_priors
 from ..common.presentation import Report
 from ..common.priors import Prior, inverse_gamma, lognormal
 from .dynamics import FLOOR
@@ -29,22 +28,29 @@ from .methods import state_space_methods
 from .options import BiomassOptions, LatentOptions
 from .productivity import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from .status_priors import PENALTY
+from .total_biomass import ALMOST_UNFISHED
 from .variables import population_parameters, yearly_catch
 
 NAMED_SHAPES = {"schaefer": 2.0, "fox": 1.0, "estimated": None}
 SHAPE_PRIOR = {"m": 'is for an estimated shape. Set [options] bmsy_over_k = "estimated"'}
-JABBA_PRIORS = {"q": Prior("flat"), "observation_variance": inverse_gamma(0.001, 0.001)}
+JABBA_PRIORS = {
+    "initial_depletion": lognormal(*ALMOST_UNFISHED),
+    "process_variance": inverse_gamma(4, 0.01),
+    "observation_variance": inverse_gamma(0.001, 0.001),
+    "q": Prior("flat"),
+}
 JABBA_FLOOR, JABBA_BOUNDS = 0.001, (0.02, 1.3)
 
 
 def _from_fox(m: Tensor) -> Tensor:
-    """m - 1, kept off zero, where the formulas are 0/0 and have Fox's as their limit."""
+    """Return m - 1, kept off zero, where the formulas are 0/0 and have Fox's as their limit."""
     return namespace(m).where(abs(m - 1) < 1e-8, 1e-8, m - 1)
 
 
 def msy_depletion(m: Tensor) -> Tensor:
-    """B_MSY/K = m^(-1/(m-1))."""
-    xp, x = namespace(m), _from_fox(m)
+    """Return B_MSY/K = m^(-1/(m-1))."""
+    xp = namespace(m)
+    x = _from_fox(m)
     return xp.exp(-xp.log1p(x) / x)
 
 
@@ -60,7 +66,7 @@ class SurplusProduction:
         return ("r",) if self.m else ("r", "m")
 
     def surplus_rate(self, depletion: Tensor, p: Values) -> Tensor:
-        """The year's surplus as a fraction of the biomass."""
+        """Return the year's surplus as a fraction of the biomass."""
         xp = namespace(depletion, *p.values())
         if self.m == 2:
             rate = p["r"] * (1 - depletion)
@@ -72,14 +78,17 @@ class SurplusProduction:
     def step(self, depletion: Tensor, lagged: Tensor, harvest: Tensor, p: Values) -> Tensor:
         return depletion + depletion * self.surplus_rate(depletion, p) - harvest
 
-    def cliffs(self, harvest: Tensor, p: Values) -> tuple[Tensor, Tensor]:
-        """Below: no stock grows faster than one at the floor would without `plim`.
+    def collapse_bounds(self, harvest: Tensor, p: Values) -> tuple[Tensor, Tensor]:
+        """Return the B/K below and above which a stock collapses.
+
+        Below: no stock grows faster than one at the floor would without `plim`.
 
         Above: where the negative surplus is the whole stock, with one of Newton's steps for the catch.
         """
-        r, x = p["r"], _from_fox(self.m or p["m"])
+        r = p["r"]
+        x = _from_fox(self.m or p["m"])
         lower = harvest / (1 + replace(self, plim=0.0).surplus_rate(self.floor, p))
-        # A curve that is skewed enough has no upper cliff, and this is then about zero.
+        # A curve that is skewed enough has no upper boundary, and this is then about zero.
         unfished = r / (1 + r) if self.m == 2 else np.exp(-np.log1p(np.maximum(x / r, 1e-12 - 1)) / x)
         return lower, unfished * (1 + unfished * harvest / (r + np.maximum(x, 0)))
 
@@ -133,8 +142,13 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     name = "state_space"
     title = "State-space surplus production model"
     Options = StateSpaceOptions
-    report = Report(methods=state_space_methods)
-    conditional_priors = {**LatentModel.conditional_priors, **SHAPE_PRIOR, **CONDITIONAL_PRIORS}
+    refusals = LatentModel.refusals._replace(
+        priors={**LatentModel.refusals.priors, **SHAPE_PRIOR, **CONDITIONAL_PRIORS}
+    )
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return Report(methods=state_space_methods)
 
     @cached_property
     def dynamics(self) -> SurplusProduction:
@@ -151,16 +165,13 @@ class StateSpace(LatentModel[StateSpaceOptions]):
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
         found |= self.error_parameters() | self.weighing_parameters()
-        if not self.options.jabba:
-            return found
-        return {
-            name: replace(each, default=JABBA_PRIORS.get(name, each.default), calibrated=None)
-            for name, each in found.items()
-        }
+        return (
+            with_default_priors(found, JABBA_PRIORS) if self.options.jabba else self.with_learnt_priors(found)
+        )
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, options = self.data, self.priors, self.options
-        with stock_model(data) as model:
+        with pm.Model(coords=data.coords) as model:
             p = population_parameters(priors, self.dynamics)  # K, r, initial_depletion, and any m and rho
             p |= self.changing_r.variables(priors)
             catch = yearly_catch(data, priors, options.catch_cv)
@@ -171,7 +182,7 @@ class StateSpace(LatentModel[StateSpaceOptions]):
 
             # Observation: each index value is lognormal around q K P, with P at its time of year.
             log_biomass = self.design.at_their_times(pt.log(depletion) + pt.log(p["K"]))
-            self.observe(log_biomass, catch, for_sampling)
+            self.index.observe_abundance(log_biomass, catch, for_sampling)
 
             if options.jabba:
                 pm.Potential("penalties", self._jabba_penalties(model))
@@ -183,17 +194,16 @@ class StateSpace(LatentModel[StateSpaceOptions]):
         return self.options.depletion_bounds or (JABBA_BOUNDS if self.options.jabba else None)
 
     def _jabba_penalties(self, model: "pm.Model") -> Tensor:
-        """On the log distance of sigma beyond 0.2, and of tau beyond 1."""
+        """Return JABBA's penalties on the log distance of sigma beyond 0.2, and of tau beyond 1."""
         overshoots, shared = [pt.log(model["process_sd"] / 0.2)], self.options.shared_variance
         if self.data.has_indices:
             variance = model["shared_observation_variance" if shared else "observation_variance"]
-            overshoots.append(numbers(self.data.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2)
+            overshoots.append(
+                numbers(self.data.indices.grouped(shared)[0].active) * pt.log(variance + 1e-300) / 2
+            )
         return -PENALTY * sum((pt.maximum(x, 0) ** 2).sum() for x in overshoots)
 
-    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
-        """JABBA has independent process errors."""
-        return (
-            self.with_index_defaults()
-            if self.options.jabba
-            else super().with_defaults(given_priors, defaults)
-        )
+    @property
+    def defaults_to_ar1(self) -> bool:
+        """Whether the process errors are autocorrelated by default. JABBA has independent process errors."""
+        return super().defaults_to_ar1 and not self.options.jabba

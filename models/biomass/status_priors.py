@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..common.arrays import Tensor, Values, numbers, pm, pt
-from ..common.prior_variables import LogPrior
+from ..common.prior_variables import density_of_log
 from ..common.priors import Prior, Priors, StatusPrior
 from ..common.stock_data import StockData
 from .dynamics import Dynamics, in_year
@@ -16,7 +16,7 @@ PENALTY = 500  # JABBA's, times the squared log distance beyond a bound
 
 
 def status_of(of: str, dynamics: Dynamics, p: Values, depletion: Tensor, catch: Tensor) -> Tensor:
-    """One year's B/K, B/B_MSY or F/F_MSY."""
+    """Return one year's B/K, B/B_MSY or F/F_MSY."""
     if of == "depletion":
         return depletion
     msy_depletion, f_msy = dynamics.reference_points(p)
@@ -26,7 +26,10 @@ def status_of(of: str, dynamics: Dynamics, p: Values, depletion: Tensor, catch: 
 def add_status_priors(
     priors: StatusPriors, dynamics: Dynamics, data: StockData, p: Values, catch: Tensor
 ) -> None:
-    """Each multiplies the other priors, as a density of the log. A peel knows nothing of the years after its end."""
+    """Add the status priors.
+
+    Each multiplies the other priors, as a density of the log. A peel knows nothing of the years after its end.
+    """
     depletion = pm.modelcontext(None)["depletion"]
     for name, prior in priors.items():
         year = prior.year - data.years[0]
@@ -35,17 +38,18 @@ def add_status_priors(
 
 
 def add_density(name: str, prior: Prior, weight: Tensor = 1) -> None:
-    """For a quantity that the model already has."""
-    pm.Potential(f"{name}_density", weight * LogPrior(prior).density(pt.log(pm.modelcontext(None)[name])))
+    """Add a prior's density for a quantity that the model already has."""
+    pm.Potential(f"{name}_density", weight * density_of_log(prior, pt.log(pm.modelcontext(None)[name])))
 
 
 def add_bounds(depletion: Tensor, bounds: Sequence[float]) -> None:
-    log_depletion, (lower, upper) = pt.log(depletion), numbers(np.log(bounds))
+    log_depletion = pt.log(depletion)
+    lower, upper = numbers(np.log(bounds))
     beyond = pt.maximum(pt.maximum(lower - log_depletion, log_depletion - upper), 0)
     pm.Potential("depletion_penalty", -PENALTY * (beyond**2).sum())
 
 
-def weighing_objection(priors: Priors, names: Sequence[str]) -> str | None:
+def weighing_prior_error(priors: Priors, names: Sequence[str]) -> str | None:
     for name in (name for name in names if name in priors):
         if not isinstance(prior := priors[name], Prior) or prior.lower > 0 or prior.upper < np.inf:
             return (
@@ -55,7 +59,7 @@ def weighing_objection(priors: Priors, names: Sequence[str]) -> str | None:
     return None
 
 
-def status_objection(priors: StatusPriors, data: StockData) -> str | None:
+def status_prior_error(priors: StatusPriors, data: StockData) -> str | None:
     years = data.years
     for prior in priors.values():
         subject = f"The prior on {prior.meaning}"

@@ -12,13 +12,13 @@ from .dynamics import Dynamics, expected_path, status
 
 
 def population_parameters(priors: Priors, dynamics: Dynamics) -> dict[str, Tensor]:
-    """K starts high: a middling one often collapses under the catches, and plain `pm.sample` could not begin."""
-    names = ["K", *dynamics.parameters, "initial_depletion", *(["rho"] * ("rho" in priors))]
-    return {name: parameter(name, priors[name], start=2 if name == "K" else 0) for name in names}
+    """Add K, the parameters of the step, the initial depletion and any rho, and return them by name."""
+    names = ["K", *dynamics.parameters, "initial_depletion", *(["rho"] if "rho" in priors else [])]
+    return {name: parameter(name, priors[name]) for name in names}
 
 
 def _by_year(values: float | Mapping[str, float], years: np.ndarray) -> Tensor:
-    """Each of a table's values holds from its year on."""
+    """Return a value for each year. Each of a table's values holds from its year on."""
     if not isinstance(values, Mapping):
         return values
     starts, levels = zip(*sorted((int(year), value) for year, value in values.items()), strict=True)
@@ -26,12 +26,12 @@ def _by_year(values: float | Mapping[str, float], years: np.ndarray) -> Tensor:
 
 
 def continued(catch: Tensor, years: int) -> Tensor:
-    """With the last catch, or the like, repeated for a stock that is followed beyond its catches."""
+    """Return the values with the last catch, or the like, repeated for a stock that is followed beyond its catches."""
     return pt.concatenate([catch, *[catch[-1:]] * years]) if years else catch
 
 
 def yearly_catch(data: StockData, priors: Priors, catch_cv: float | Mapping[str, float]) -> Tensor:
-    """The catch in each year. The years before the record starts share one unknown, C0."""
+    """Return the catch in each year. The years before the record starts share one unknown, C0."""
     catch = numbers(np.nan_to_num(data.catch))
     if catch_cv:
         recorded = np.nan_to_num(data.catch - sum(part.mean for part in data.uncertain))

@@ -13,7 +13,7 @@ type Values = Mapping[Any, Tensor]
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 
 
-class _Deferred:
+class Deferred:
     """A library that takes seconds to import, and so is imported when it is first used."""
 
     def __init__(self, name: str) -> None:
@@ -23,22 +23,43 @@ class _Deferred:
         return getattr(import_module(self._name), attribute)
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
-        """PyMC pickles a model's functions for its own samplers, and this goes with them."""
-        return _Deferred, (self._name,)
+        """Pickle by name. PyMC pickles a model's functions for its own samplers, and this goes with them."""
+        return Deferred, (self._name,)
 
 
 if TYPE_CHECKING:
     import pymc as pm
     import pytensor.tensor as pt
+    from pymc.logprob import transforms
+
+    distributions: Any
 else:
-    pm, pt = _Deferred("pymc"), _Deferred("pytensor.tensor")
+    pm = Deferred("pymc")
+    pt = Deferred("pytensor.tensor")
+    transforms = Deferred("pymc.logprob.transforms")
+    distributions = Deferred(f"{__package__}.distributions")
 
 
 def namespace(*values: Tensor) -> Any:
-    """`pytensor.tensor` if any value is symbolic, otherwise `numpy`."""
+    """Return `pytensor.tensor` if any value is symbolic, otherwise `numpy`."""
     return pt if any(hasattr(value, "owner") for value in values) else np
 
 
 def numbers(values: ArrayLike) -> Tensor:
-    """Data for the graph. Held as float64, they can change without the model being compiled again."""
-    return pt.constant(np.asarray(values, dtype=float))
+    """Return data for the graph. Held as float64, they can change without the model being compiled again."""
+    constant = pt.constant(np.asarray(values, dtype=float))
+    constant.tag.is_data = True
+    return constant
+
+
+def like(other: Tensor, values: ArrayLike) -> Tensor:
+    """Return data in the form that suits `other`: for the graph, or as an array."""
+    return np.asarray(values) if namespace(other) is np else numbers(values)
+
+
+def draw_count(draws: Values) -> int:
+    return len(next(iter(draws.values())))
+
+
+def some_draws(draws: Values, chosen: ArrayLike) -> dict[str, Tensor]:
+    return {name: values[chosen] for name, values in draws.items()}

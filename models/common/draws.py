@@ -1,6 +1,6 @@
 """Plain arrays out of a posterior."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -14,13 +14,13 @@ LEVELS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
 
 def _variable(posterior: Values, name: str) -> Any:
-    """A name such as `q[SEAMAP]` stands for one series' part of a variable."""
+    """Return a variable by its name. A name such as `q[SEAMAP]` stands for one series' part of a variable."""
     whole, series = name_parts(name)
     return posterior[name] if name in posterior else posterior[whole].sel(series=series, drop=True)
 
 
 def pooled(posterior: Values, priors: Iterable[str] = ()) -> dict[str, np.ndarray]:
-    """Each variable with its chains end to end along the first axis, and each part that has one of `priors`."""
+    """Return each variable with its chains end to end along the first axis, and each part that has one of `priors`."""
     series = posterior["series"].to_numpy() if "series" in posterior else ()
     parts = [name for name in priors if name_parts(name)[1] in series]
     variables = {name: _variable(posterior, name) for name in [*posterior, *parts]}
@@ -28,7 +28,7 @@ def pooled(posterior: Values, priors: Iterable[str] = ()) -> dict[str, np.ndarra
 
 
 def scalars(posterior: Values, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """(chain, draw) arrays, one for each element, under labels such as `K` and `q[SEAMAP]`."""
+    """Return (chain, draw) arrays, one for each element, under labels such as `K` and `q[SEAMAP]`."""
     found = {}
     for name in names:
         variable = _variable(posterior, name)
@@ -39,32 +39,26 @@ def scalars(posterior: Values, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 
 def varies(draws: np.ndarray) -> bool:
-    """By more than rounding, which moves a quantity in which an uncertain input cancels out."""
+    """Return whether the draws vary by more than rounding, which moves a quantity in which an uncertain input cancels
+    out.
+    """
     return not np.ptp(draws) <= 1e-12 * abs(draws.flat[0])
 
 
 def thinned(count: int, most: int) -> np.ndarray:
-    """Evenly spaced positions among `count` draws."""
+    """Return evenly spaced positions among `count` draws."""
     return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
 
 
-def quantiles(draws: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """NumPy's, over the first axis, in a third of the time."""
-    ordered, places = np.sort(np.ascontiguousarray(draws.T)).T, np.multiply(levels, len(draws) - 1)
-    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
-    with np.errstate(invalid="ignore"):
-        found = np.where(below == above, below, below + ((above - below).T * (places % 1)).T)
-    return np.where(np.isnan(ordered[-1]), np.nan, found)
-
-
 def intervals(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """The mean, the median and the 50% and 95% equal-tailed intervals, over the first axis."""
-    found = quantiles(draws, list(LEVELS.values()))
+    """Return the mean, the median and the 50% and 95% equal-tailed intervals, over the first axis."""
+    with np.errstate(invalid="ignore"):
+        found = np.quantile(draws, list(LEVELS.values()), axis=0)
     return {"mean": draws.mean(axis=0), **dict(zip(LEVELS, found, strict=True))}
 
 
 def yearly_intervals(quantities: Mapping[str, np.ndarray], years: np.ndarray) -> pd.DataFrame:
-    """A row for each quantity and year, from arrays by draw and year."""
+    """Return a row for each quantity and year, from arrays by draw and year."""
     parts = list(map(intervals, quantities.values()))
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     names = [name for name in quantities for _ in years]
@@ -72,12 +66,12 @@ def yearly_intervals(quantities: Mapping[str, np.ndarray], years: np.ndarray) ->
 
 
 def binned(name: str, edges: np.ndarray, *columns: np.ndarray) -> list[tuple]:
-    """The rows of a histogram: its name, the two ends of a bin, and that bin's value in each column."""
+    """Return the rows of a histogram: its name, the two ends of a bin, and that bin's value in each column."""
     return [(name, *row) for row in zip(edges[:-1], edges[1:], *columns, strict=True)]
 
 
 def autocorrelated(noise: Tensor, rho: Tensor, before: Tensor = None) -> Tensor:
-    """Independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
+    """Return independent errors, years first, made AR(1) with the same SD. `before` is the error that precedes them."""
     errors = []
     for shock in noise:
         before = shock if before is None else rho * before + np.sqrt(1 - rho**2) * shock

@@ -11,9 +11,24 @@ from pydantic import BaseModel, ConfigDict
 from .arrays import Tensor, Values, pm
 from .check import Check, Findings
 from .presentation import Report
-from .priors import Normal, Prior, Priors
+from .priors import Normal, Prior, Priors, StatusPrior
+from .wording import name_parts
 
 type Frames = Mapping[str, pd.DataFrame]
+
+
+class ModelError(ValueError):
+    """A model cannot take its options, data or priors. The message gives the cause and the cure."""
+
+
+def refuse(*errors: str | None) -> None:
+    """Raise the first validation error, if there is any."""
+    for error in filter(None, errors):
+        raise ModelError(error)
+
+
+class Assumption(str):
+    """A notice of a default that matters enough to be told."""
 
 
 class Settings(BaseModel):
@@ -34,11 +49,10 @@ class Parameter:
     is_optional: bool = False  # the model does without it unless it is given a prior
     largest_median: float = np.inf  # a larger one is a slip, such as a percentage
     rival: str = ""  # another that says the same thing in other terms, so that only one can have a prior
-    calibrated: Prior | None = None  # on real stocks. It replaces `default` from defaults = 2 on
     groups: Sequence[Sequence[str]] = ()  # if it has a value for each series: those that share one
 
     def of_one(self) -> Self:
-        """For a single series."""
+        """Return the parameter for a single series."""
         return replace(self, meaning=self.meaning.replace("each series", "this series"), groups=())
 
 
@@ -47,23 +61,11 @@ class Yearly(NamedTuple):
     draws: Tensor  # by draw and year
 
 
-class Density(Protocol):
-    """A model's posterior in NumPy, for data too many to compile. It is about standard normal in its coordinates."""
+class KnownMode(NamedTuple):
+    """Of a model that is built around its own mode, in coordinates in which it is about standard normal."""
 
-    size: int
-    distance: float  # of the origin from the mode, in SDs
-    is_marginal: np.ndarray  # for each coordinate: False if Laplace's method integrates it out
-    suits_threads: bool  # whether NumPy, and not Python, takes most of its time
-
-    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The log density, up to a constant, and its gradient."""
-
-    def values(self, points: np.ndarray) -> dict[str, Tensor]:
-        """The variables of the PyMC model, by point."""
-
-    @property
-    def dims(self) -> Mapping[str, tuple[str, Sequence[str]]]:
-        """The dim and its labels, for each variable that is a vector."""
+    distance: float  # of the origin from the true mode, in SDs
+    integrated: Collection[str]  # the variables that Laplace's method integrates out
 
 
 class Fitted(Protocol):
@@ -75,123 +77,145 @@ class Fitted(Protocol):
     @property
     def seed(self) -> int: ...
 
+    @property
+    def is_reviewed(self) -> bool:
+        """Whether the review's diagnostics are wanted."""
+
     def series_name(self, name: str) -> str:
-        """For an index that this run makes: with the run's name, and a label if the data are simulated."""
+        """Name an index that this run makes: with the run's name, and a label if the data are simulated."""
+
+
+class Stated(NamedTuple):
+    """What the scenario itself gives, on which some defaults depend."""
+
+    priors: Collection[str] = ()  # their names
+    group: str = ""  # the kind of fish
+
+
+class Refusals(NamedTuple):
+    """The settings of other models or other options that a model refuses, each with the reason and the cure."""
+
+    priors: Mapping[str, str] = {}
+    options: Mapping[str, str] = {}
+    samplers: Mapping[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What the samplers and their checks should know of a model's variables."""
+
+    size: str | None = (
+        None  # the parameter that sets the stock's size. Only such a model is searched for modes
+    )
+    is_skewed: bool = False  # whether Laplace's method needs a grid over that size
+    internal: Collection[str] = ()  # saved, but not summarised or checked
+    redundant: Collection[str] = ()  # not checked, since they follow from others that are
+    yearly_results: Sequence[str] = ()  # by year, and yet in the summary
+    stops_early: bool = False  # whether NUTS has a sampler.ess by default
+    is_reparameterised: bool = (
+        False  # whether NUTS begins in its `Reparameterisation`, where a draw costs more and is worth more
+    )
+    mode: KnownMode | None = None
+    is_spurious: Callable[[Any], np.ndarray] | None = (
+        None  # marks the draws that are artefacts of the equations
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Model[OptionsT: Settings, DataT]:
     """A model with its options, data and priors.
 
-    `shortcoming` is asked first, and `objection` last before the fit. So the methods in between must cope with
-    options that it will refuse.
+    `with_defaults` is asked first, then `parameters`, and `validate` last. So the first two must cope with options
+    that the last will refuse.
     """
 
     options: OptionsT
     data: DataT
     priors: Mapping[str, Any] = field(default_factory=dict)  # empty until `parameters` has been asked
+    stated: Stated = field(default_factory=Stated)
 
     name: ClassVar[str]  # as a scenario gives it
     title: ClassVar[str]
-    Options: ClassVar[type[Settings]]  # its [options]
-    reads: ClassVar[str]  # "stock", or one of the READERS in assess/data/inputs.py
-    report: ClassVar[Report]  # what it adds to the tables, figures and page
-    conditional_priors: ClassVar[Mapping[str, str]] = {}  # those that need a setting, and how to get each
-    later_priors: ClassVar[Collection[str]] = ()  # under defaults = 1, not inherited from another model
-    unsound_options: ClassVar[Mapping[str, str]] = {}  # those of other models that it refuses, and why
-
-    has_likelihood: ClassVar[bool] = True  # if so it has `build`, and if not, `draw`
+    Options: ClassVar[type[Settings]] = Settings  # its [options]
+    reads: ClassVar[str]  # "stock", "catch intervals", or one of the READERS in assess/data/inputs.py
     samplers: ClassVar[Mapping[str, Mapping[str, Any]]] = {"nuts": {}}  # and its defaults for each
-    unsound_samplers: ClassVar[Mapping[str, str]] = {}  # and the reason for each
-    stops_early: ClassVar[bool] = False  # whether NUTS has a sampler.ess by default
-    skewed: ClassVar[str | None] = None  # a first parameter, along which Laplace's method needs a grid
-
-    redundant: ClassVar[Collection[str]] = ()  # variables that follow from others that are checked
-    yearly_results: ClassVar[Sequence[str]] = ()  # variables by year that belong in the summary
+    refusals: ClassVar[Refusals] = Refusals()
 
     @classmethod
-    def kind(cls) -> str:
-        """The runs of one scenario may differ in their model, but not in its kind."""
-        return cls.name
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        """Return what a saved run with these options adds to the tables, the figures and the page."""
+        return Report()
 
-    @classmethod
-    def report_for(cls, options: Mapping[str, Any]) -> Report:
-        """For a saved run with these options."""
-        return cls.report
+    def with_defaults(self) -> Self:
+        """Return the model with the options filled in whose defaults depend on the data or on what was stated.
 
-    @property
-    def internal(self) -> Collection[str]:
-        """The variables that are saved, but not summarised or checked."""
-        return ()
-
-    @property
-    def density(self) -> Density | None:
-        """The same posterior as that of `build`, if the samplers are to take it in this form."""
-        return None
-
-    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
-        """With the options filled in whose defaults depend on the data or on the priors."""
+        Raises ModelError if something is lacking without which the model has not even parameters.
+        """
         return self
 
-    def shortcoming(self) -> str | None:
-        """What is wanting before the model even has parameters, and the cure."""
-        return None
-
     def parameters(self) -> dict[str, Parameter]:
+        """Return its [priors]. It is asked again once `priors` is filled in, so a default may depend on another."""
         raise NotImplementedError
 
-    def learnt_priors(self, given: Collection[str], group: str) -> tuple[Mapping[str, Prior], list[str]]:
-        """The defaults that change under defaults = 3, and notices. The user gave some of its priors so far."""
-        return {}, []
-
-    def objection(self) -> str | None:
-        """Why these options, data and priors cannot go together, and the cure."""
-        return None
+    def validate(self) -> None:
+        """Raise ModelError if the options, data and priors cannot go together."""
 
     def notices(self) -> list[str]:
-        """What a reader should know of the data and of the options as they were given."""
+        """Return what a reader should know of the data, and of the options as they were given."""
         return []
 
-    def assumptions(self) -> list[str]:
-        """The defaults that matter enough to be told."""
-        return []
-
-    def worked_inputs(self) -> Frames:
-        """Inputs that it works out for itself, to be saved beside those that were read."""
-        return {}
-
-    def prefers_chart(self) -> bool:
-        """Whether NUTS should begin in the model's `Chart`, where a draw costs more and is worth far more."""
-        return False
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling()
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
-        """`for_sampling` allows a form that has the same posterior and is quicker to fit, but cannot predict."""
-        raise NotImplementedError
-
-    def draw(self, count: int, seed: int) -> tuple[Values, list[Check]]:
-        """The draws that are possible, and the checks on them."""
+        """Return the model. `for_sampling` allows a form with the same posterior, which cannot predict."""
         raise NotImplementedError
 
     def derived(self, draws: Values, seed: int) -> Mapping[str, Tensor | Yearly]:
-        """The quantities that are worked out from the draws after sampling."""
-        return {}
-
-    def ghosts(self, posterior: Any) -> np.ndarray:
-        """By chain and draw, whether the equations allow a draw only as an artefact. No chain is sent after such."""
-        return np.zeros((posterior.sizes["chain"], posterior.sizes["draw"]), dtype=bool)
-
-    def in_use(self) -> Mapping[str, Sequence[bool]]:
-        """For each dim that may have places without data, which places to keep in the posterior."""
+        """Return the quantities that are worked out from the draws after sampling."""
         return {}
 
     def findings(self, fit: Fitted) -> Findings:
-        """Its own tables and checks."""
+        """Return its own tables and checks."""
         return Findings()
 
-    def with_options(self, **changes: Any) -> Self:
-        return replace(self, options=self.options.model_copy(update=changes))
 
-    def with_unset(self, **defaults: Any) -> Self:
-        """Return the model with these options, except for those that the scenario gives."""
-        given = self.options.model_fields_set
-        return self.with_options(**{key: value for key, value in defaults.items() if key not in given})
+class SimulationModel[OptionsT: Settings, DataT](Model[OptionsT, DataT]):
+    """A model without a likelihood, which has `draw` in place of `build`."""
+
+    samplers = {"monte_carlo": {}}
+
+    def draw(self, count: int, seed: int) -> tuple[Values, list[Check]]:
+        """Return the draws that are possible, and the checks on them."""
+        raise NotImplementedError
+
+    def worked_inputs(self) -> Frames:
+        """Return inputs that it works out for itself, to be saved beside those that were read."""
+        return {}
+
+
+def with_options[M: Model](model: M, **changes: Any) -> M:
+    return replace(model, options=model.options.model_copy(update=changes))
+
+
+def with_unset[M: Model](model: M, **defaults: Any) -> M:
+    """Return the model with these options, except for those that the scenario gives."""
+    given = model.options.model_fields_set
+    return with_options(model, **{key: value for key, value in defaults.items() if key not in given})
+
+
+def all_parameters(model: Model) -> dict[str, Parameter]:
+    """Return a model's parameters with those that only the priors bring in: a status prior, or one series' own."""
+    found = model.parameters()
+    for name, prior in model.priors.items():
+        if isinstance(prior, StatusPrior):
+            found[name] = Parameter(prior.meaning, None)
+        elif name not in found:
+            found[name] = found[name_parts(name)[0]].of_one()
+    return found
+
+
+def with_default_priors(parameters: Mapping[str, Parameter], priors: Priors) -> dict[str, Parameter]:
+    """Return the parameters with these priors as their defaults, where they have any of those names."""
+    return {name: replace(each, default=priors.get(name, each.default)) for name, each in parameters.items()}

@@ -14,7 +14,7 @@ COLUMNS = {
 
 
 def survivorship(survival: Tensor) -> Tensor:
-    """The number of each age at the start of a year, per recruit, given each age's yearly survival."""
+    """Return the number of each age at the start of a year, per recruit, given each age's yearly survival."""
     xp = namespace(survival)
     log_survival = xp.log(survival)
     reached = xp.exp(xp.cumsum(log_survival, axis=-1) - log_survival)
@@ -23,12 +23,15 @@ def survivorship(survival: Tensor) -> Tensor:
 
 
 def pups_per_recruit(mortality: Tensor, fecundity: Tensor) -> Tensor:
-    """Without fishing. `fecundity` is the pups born for each animal alive at the start of the year."""
+    """Return the pups per recruit without fishing.
+
+    `fecundity` is the pups born for each animal alive at the start of the year.
+    """
     return (survivorship(np.exp(-mortality)) * fecundity).sum(axis=-1)
 
 
 def steepness(alpha: Tensor) -> Tensor:
-    """Of the Beverton-Holt curve, from the maximum lifetime reproductive rate."""
+    """Return the steepness of the Beverton-Holt curve, from the maximum lifetime reproductive rate."""
     return alpha / (alpha + 4)
 
 

@@ -1,192 +1,147 @@
 """What a population model adds to the interface, so that its stock can be projected and reviewed."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
 from .arrays import Tensor, Values
-from .interface import Model, Parameter, Settings
-from .observation import NORMAL, Noise
-from .presentation import Report
-from .priors import Prior, StatusPrior
-from .stock_data import Groups, StockData
-from .wording import name_parts
+from .interface import Model, ModelError, Refusals, Sampling, Settings
+from .observations.base import Likelihood, Predicted
+from .observations.index_likelihood import IndexLikelihood
+from .observations.indices import INDEX
+from .priors import StatusPrior
+from .stock_data import StockData
+
+HIGHEST_F = 5.0  # where a TAC counts as more than the stock can supply
+SECANT_STEPS = 8
+STATUS_PRIORS = "status_priors"  # among a model's refusals, unless it takes them
 
 
 class Year(NamedTuple):
-    depletion: Tensor
+    """One year of a projection, by draw."""
+
+    biomass: Tensor
     catch: Tensor  # what was taken, which may be less than what was allowed
     F: Tensor
 
 
-class Outlook(Protocol):
-    """The posterior draws of a stock as it enters a year after its data."""
+class ProjectionState:
+    """The posterior draws of a stock as it enters a year after its data. A subclass gives `at_rate`."""
+
+    draws: Values
+
+    def at_rate(self, F: Tensor) -> tuple[Year, Self]:
+        """Return this year under a fishing mortality, and the stock as it enters the next."""
+        raise NotImplementedError
 
     @property
-    def draws(self) -> Values: ...
+    def biomass(self) -> Tensor:
+        """The biomass that a control rule is told of."""
+        return self.at_rate(self._last_f)[0].biomass
 
     @property
-    def depletion(self) -> Tensor: ...
+    def _last_f(self) -> Tensor:
+        return self.draws["F"][:, -1]
 
-    def under_tac(self, tac: Tensor) -> tuple[Year, "Outlook"]:
-        """This year, and the stock as it enters the next."""
+    def under_tac(self, tac: Tensor) -> tuple[Year, Self]:
+        """Return the same as `at_rate`, for the F that takes the TAC or as much of it as the stock can supply."""
+        if np.all(is_closed := np.equal(tac, 0)):
+            return self.at_rate(0 * self._last_f)
+        old = np.clip(self._last_f, 1e-3, HIGHEST_F / 2)
+        old_catch = self.at_rate(old)[0].catch
+        tac = np.where(is_closed, old_catch, tac)  # a stand-in that is met at once
+        F = np.minimum(old * tac / old_catch, HIGHEST_F)
+        for _ in range(SECANT_STEPS):  # 1/catch is so nearly straight in 1/F that a few are enough
+            year, following = self.at_rate(F)
+            is_settled = (np.abs(year.catch / tac - 1) < 1e-5) | ((F == HIGHEST_F) & (year.catch < tac))
+            if is_settled.all():
+                break
+            with np.errstate(all="ignore"):
+                gradient = (1 / F - 1 / old) / (1 / year.catch - 1 / old_catch)
+                inverse = 1 / F + gradient * (1 / tac - 1 / year.catch)
+            old, old_catch = F, year.catch
+            F = np.where(is_settled, F, 1 / np.maximum(inverse, 1 / HIGHEST_F))
+        return self.at_rate(np.where(is_closed, 0, year.F)) if is_closed.any() else (year, following)
 
-    def at_rate(self, F: Tensor) -> tuple[Year, "Outlook"]:
-        """The same for a given F."""
+    def less_productive(self, share: float) -> Self:
+        """Return the stock with only this share of its productivity from now on, and the reference points of that."""
+        raise ModelError("This model has no productivity to lower. Remove productivity from the stress test.")
+
+
+@dataclass(frozen=True)
+class ReferencePoints:
+    """What a stock's status is judged against. Whatever their basis, they go by the names B_MSY, F_MSY and MSY."""
+
+    of: Callable[[Values], Values] = lambda draws: {}  # gives by draw those that the PyMC model does not name
+    basis: str = ""  # for a proxy or the user's own values, what they are, as in "F40% and its biomass"
+    overfished_threshold: float = 1.0  # the B/B_MSY below which the stock is overfished, by default
 
 
 class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
-    """Its PyMC model has the observed variable `index`, and the quantities that docs/outputs.md lists."""
+    """A model whose PyMC model names `biomass` and `F` by year, and observes each set through its likelihood."""
 
     reads = "stock"
-    report = Report()
     samplers = {"nuts": {}, "sir": {}, "smc": {}, "laplace": {}}
-    redundant: ClassVar[Collection[str]] = ("biomass", "F", "SPR", "recruitment")
+    refusals = Refusals(priors={STATUS_PRIORS: "it finds its reference points only after the fit"})
+    observes: ClassVar[Mapping[str, type[Likelihood]]] = {INDEX: IndexLikelihood}  # the kind of each set
+    is_quick: ClassVar[bool] = True  # enough to be given peels without being asked, and to project every draw
 
-    is_quick: ClassVar[bool] = True  # enough to be given peels without being asked
-    most_projected: ClassVar[int] = 20_000  # draws
-    looks_ahead: ClassVar[bool] = False  # whether it can fit an index in the year after the last catch
-    reads_intervals: ClassVar[bool] = (
-        False  # whether it takes catches and indices at their own times, not by year
-    )
-    without_errors: ClassVar[str] = "use_cv = false"  # the option by which it does not weight by the errors
-
-    @classmethod
-    def kind(cls) -> str:
-        return "stock"
+    @cached_property
+    def likelihoods(self) -> dict[str, Any]:
+        """The likelihood of each set that has any observations."""
+        sets = self.data.observations
+        return {name: kind(sets[name], self) for name, kind in self.observes.items() if sets[name].series}
 
     @property
-    def measure(self) -> str:
-        """What B stands for."""
-        return "biomass"
-
-    @property
-    def has_process_error(self) -> bool:
-        return "process_variance" in self.priors
-
-    @property
-    def uses_errors(self) -> bool:
-        """Whether it needs each observation's CV or standard error."""
-        return False
-
-    @property
-    def wants_errors(self) -> bool:
-        """Whether errors are to weight the indices: as `use_cv` says, or else if any came with them."""
-        options: Any = self.options
-        return options.use_cv if "use_cv" in options.model_fields_set else self.data.gives_errors
-
-    @property
-    def shared_q(self) -> Groups:
-        """The series that have one catchability between them."""
-        return []
-
-    @property
-    def timing(self) -> Tensor:
-        """The time of year whose biomass each observation is compared with. NaN where there is no single time."""
-        return np.nan
-
-    @property
-    def noise(self) -> Noise:
-        return NORMAL
-
-    @property
-    def status_priors(self) -> dict[str, StatusPrior]:
-        return {name: prior for name, prior in self.priors.items() if isinstance(prior, StatusPrior)}
-
-    @property
-    def weighing_priors(self) -> dict[str, Prior]:
-        """Those that multiply the others, and so are missing from a draw of the prior."""
-        return dict(self.status_priors)
-
-    @property
-    def first_noisy_year(self) -> int:
-        """The position of the year in which its process error begins."""
-        return 0
-
-    def all_parameters(self) -> dict[str, Parameter]:
-        """With those that only the priors bring in: a status prior, or one series' own."""
-        found = self.parameters()
-        for name in (name for name in self.priors if name not in found):
-            prior = self.priors[name]
-            is_status = isinstance(prior, StatusPrior)
-            found[name] = Parameter(prior.meaning, None) if is_status else found[name_parts(name)[0]].of_one()
-        return found
-
-    def _prior_on_q(self, series: str) -> Prior | float:
-        return self.priors.get(f"q[{series}]", self.priors.get("q", Prior("flat_log")))
-
-    def has_known_q(self, series: str) -> bool:
-        """To within a factor of ten, so that the series' level says something of the stock's size."""
-        return not isinstance(q := self._prior_on_q(series), Prior) or q.is_informative
-
-    def has_free_q(self, series: str) -> bool:
-        """If so, the series' level says nothing of the stock's size, and its errors are independent and normal."""
-        q = self._prior_on_q(series)
-        is_flat = isinstance(q, Prior) and (q.lower, q.upper) == (0, np.inf) and not q.is_proper
-        has_zeros = self.data.zeros[self.data.is_of([series])].any()
-        return is_flat and not (self.shared_q or self.noise.df or has_zeros)
-
-    @property
-    def overfished_threshold(self) -> float:
-        """The B/B_MSY below which the stock is overfished, unless the scenario says otherwise."""
-        return 1.0
-
-    def infeasibility(self) -> str | None:
-        """Why no stock that the priors allow could have supplied the catches, and the cure."""
+    def reference_points(self) -> ReferencePoints | None:
+        """The reference points, or None if the model has none. Its stock then has no status and no advice."""
         return None
 
-    def in_use(self) -> Mapping[str, Sequence[bool]]:
-        return {"series": self.data.active}
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(redundant=("biomass", "F", "SPR", "recruitment"))
 
-    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> Outlook:
-        """The year after the last catch. Any process error is made from `noise`, by year and draw."""
+    def validate(self) -> None:
+        has_status_priors = any(isinstance(prior, StatusPrior) for prior in self.priors.values())
+        if has_status_priors and (reason := self.refusals.priors.get(STATUS_PRIORS)):
+            raise ModelError(
+                f"[[status_priors]] cannot be used with the {self.name} model, because {reason}. "
+                "Remove them, or use a biomass model."
+            )
+        for likelihood in self.likelihoods.values():
+            likelihood.validate()
+
+    def derived(self, draws: Values, seed: int) -> Values:
+        found = {"B_last": draws["biomass"][:, -1]}
+        if points := self.reference_points:
+            found |= points.of(draws)
+            known = {**found, **draws}
+            found["B_over_BMSY"] = known["B_last"] / known["B_MSY"]
+            found["F_over_FMSY"] = draws["F"][:, -1] / known["F_MSY"]
+        return {name: values for name, values in found.items() if name not in draws}
+
+    def initial_state(self, draws: Values, noise: Tensor, rho: float | None) -> ProjectionState:
+        """Return the stock in the year after the last catch.
+
+        Parameters
+        ----------
+        draws
+            The posterior, with the draws along the first axis.
+        noise
+            Standard normal values by year to come and draw, from which any process error is made.
+        rho
+            The autocorrelation of that error, if the scenario sets one.
+        """
         raise NotImplementedError
 
-    def unfished(self, draws: Values, noise: Tensor) -> Outlook:
-        """The stock before any catch."""
+    def expected(self, before: Any, year: Year, after: Any) -> Mapping[str, Predicted]:
+        """Return the predictors of each set's likelihood, in the `year` between two states of a closed loop."""
         raise NotImplementedError
 
-    def last_q_break(self, series: str) -> float:
-        """The year from which its values are all on one scale."""
-        return -np.inf
 
-    def less_productive(self, outlook: Any, share: float) -> Outlook:
-        """The same stock with only this share of its productivity from now on, and the reference points of that."""
-        raise NotImplementedError
-
-    def surveyed(self, before: Any, year: Year, after: Any) -> Tensor:
-        """By draw and series, the abundance that each measures in the `year` between two outlooks."""
-        raise NotImplementedError
-
-    def future_log_q(self, draws: Values, noise: Tensor) -> Tensor:
-        """By year after the last catch, draw and series, as is the standard normal `noise` for any random walk."""
-        return np.broadcast_to(np.log(draws["q"]), noise.shape)
-
-    def index_variances(self, draws: Values) -> Tensor:
-        """By draw and observation, of the log index."""
-        raise NotImplementedError
-
-    def equilibrium_yield(self, draws: Values, depletion: Tensor) -> Tensor:
-        """By draw, the yearly catch that holds the stock at each B/K. NaN where no F could."""
-        return np.full((len(draws["K"]), len(depletion)), np.nan)
-
-    def steady_paths(self, draws: Values) -> Tensor:
-        """B/K by draw and year, without process error."""
-        return draws["depletion"]
-
-    def given_the_catches(self, prior: Values, rng: np.random.Generator) -> Values:
-        """Draws of the prior, with paths that have borne the catches. Most models' have already."""
-        return prior
-
-    def deviations(self, draws: Values) -> Tensor | None:
-        """The log process errors by draw and year, if it has any."""
-        return None
-
-    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
-        """What its own year's process error added to each log index that lies ahead, and the variance of that."""
-        return 0.0, 0.0
-
-    def held_out(self, residual: Tensor, variance: Tensor) -> Tensor:
-        """The log density of each log index given the others, by draw. Here, they are independent."""
-        return self.noise.log_likelihood(residual, variance, self.data.zeros)
+def index_likelihood(model: PopulationModel) -> IndexLikelihood:
+    """Return a model's likelihood of its indices, even if it has none."""
+    return cast(IndexLikelihood, model.observes.get(INDEX, IndexLikelihood)(model.data.indices, model))

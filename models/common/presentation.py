@@ -10,7 +10,7 @@ UNSTATED_UNITS = "units of the catch table"
 
 
 def stated(units: str, form: str) -> str:
-    """The units in a `form` such as " ({})", or nothing if the scenario does not give them."""
+    """Return the units in a `form` such as " ({})", or nothing if the scenario does not give them."""
     return "" if units == UNSTATED_UNITS else form.format(units)
 
 
@@ -42,8 +42,13 @@ class Outcome:
 
     @property
     def effort(self) -> list[str]:
-        """Those of them that hold effort."""
+        """The series that hold effort."""
         return self.settings.get("options", {}).get("effort_series", [])
+
+    @property
+    def has_reference_points(self) -> bool:
+        """Whether it is of a stock that has a status, and so has advice."""
+        return self.record.get("reference_points") is not None
 
     def units(self, form: str = " {}") -> str:
         return stated(self.settings["units"], form)
@@ -52,8 +57,13 @@ class Outcome:
         return self.tables["summary"].set_index("quantity").loc[name]
 
 
+def has_fits(tables: Mapping[str, pd.DataFrame]) -> bool:
+    """Return whether a stock was fitted to any observation, and not only to its catches."""
+    return any(name.endswith("_fits") and len(tables[name]) for name in tables)
+
+
 def advised(advice: pd.DataFrame) -> dict[str, Any]:
-    """The row that leads: of the longest horizon, and for every year if any TAC can meet that."""
+    """Return the row that leads: of the longest horizon, and for every year if any TAC can meet that."""
     throughout, at_end = advice.tail(2).to_dict("records")
     return throughout if throughout["tac"] >= 0 else at_end
 
@@ -73,6 +83,9 @@ class PageFigure(NamedTuple):
     caption: str  # any caption may hold {in_units}, as in "Catches{in_units}."
     needs: str = "summary"  # a table without which the figure is left out
     first_run_only: bool = False
+    drawing: str = (
+        ""  # one of the TABLE_DRAWINGS there, if the figure shows nothing but the table that it needs
+    )
 
 
 class PageTable(NamedTuple):
@@ -104,6 +117,7 @@ class Report:
     evidence: Callable[[Outcome], list[str]] = lambda outcome: []
     basis: Callable[[Outcome], str] = lambda outcome: ""  # follows the headline, converged or not
     footnote: str = ""
+    measure: str = "biomass"  # what a stock's B stands for
     methods: Callable[[Outcome], Methods] | None = None
     summary: PageFigure | None = None  # of an opening page that can stand alone
     front: Sequence[str] = ()  # templates for the top of the page

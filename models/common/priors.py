@@ -153,7 +153,7 @@ type Priors = Mapping[str, Prior | float]
 
 
 def log_kernel(dist: str, a: Tensor, b: Tensor, y: Tensor) -> Tensor:
-    """The log density of y = log x, up to a constant."""
+    """Return the log density of y = log x, up to a constant."""
     xp = namespace(y)
     match dist:
         case "lognormal":
@@ -170,7 +170,7 @@ def log_kernel(dist: str, a: Tensor, b: Tensor, y: Tensor) -> Tensor:
 
 
 def log_sd_of(cv: Tensor) -> Tensor:
-    """The SD of the log of a lognormal with this CV."""
+    """Return the SD of the log of a lognormal with this CV."""
     return np.sqrt(np.log1p(cv**2))
 
 
@@ -183,7 +183,7 @@ def inverse_gamma(shape: float, scale: float) -> Prior:
 
 
 def quantile(prior: Prior | float, probability: ArrayLike) -> np.ndarray:
-    """Quantiles of a prior, or of a fixed value."""
+    """Return quantiles of a prior, or of a fixed value."""
     return prior.quantile(probability) if isinstance(prior, Prior) else np.full(np.shape(probability), prior)
 
 
@@ -192,7 +192,7 @@ def describe(prior: object) -> str:
 
 
 def single_parameters(priors: Priors, draws: Values) -> dict[str, Prior]:
-    """The priors of those that are estimated, and are one number."""
+    """Return the priors of those that are estimated, and are one number."""
     proper = {name: each for name, each in priors.items() if isinstance(each, Prior) and each.is_proper}
     return {name: each for name, each in proper.items() if draws[name].ndim == 1}
 
@@ -200,7 +200,7 @@ def single_parameters(priors: Priors, draws: Values) -> dict[str, Prior]:
 def by_series(
     priors: Priors, name: str, groups: Sequence[Sequence[str]]
 ) -> "Prior | float | list[Prior | float]":
-    """The prior that all series share, or else that of each group of them. One without data is fixed at 1."""
+    """Return the prior that all series share, or else that of each group of them. One without data is fixed at 1."""
     if name in priors:
         return priors[name]
     keys = ([f"{name}[{series}]" for series in group] for group in groups)

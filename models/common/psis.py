@@ -12,13 +12,16 @@ FEWEST_DRAWS = 25  # that have a tail to smooth
 
 
 def smoothed(log_weights: Tensor, efficiency: float = 1.0) -> tuple[Tensor, Tensor]:
-    """Each row's normalised log weights, and its Pareto k. A tail that cannot be fitted is left, and its k is infinite.
+    """Return each row's normalised log weights, and its Pareto k.
+
+    A tail that cannot be fitted is left, and its k is infinite.
 
     `efficiency` is the effective sample size over the number of draws.
     """
     from arviz_stats.base import array_stats
 
-    weights, shapes = log_softmax(log_weights, axis=1), np.full(len(log_weights), np.inf)
+    weights = log_softmax(log_weights, axis=1)
+    shapes = np.full(len(log_weights), np.inf)
     for place, row in enumerate(log_weights):
         with (
             suppress(ValueError),
@@ -29,15 +32,16 @@ def smoothed(log_weights: Tensor, efficiency: float = 1.0) -> tuple[Tensor, Tens
 
 
 def left_out(log_likelihood: Tensor, least_range: float = 1e-9) -> tuple[Tensor, Tensor]:
-    """Each row's log density given the others, and its Pareto k. A row within `least_range` is not smoothed."""
-    log_weights, shapes = log_softmax(-log_likelihood, axis=1), np.zeros(len(log_likelihood))
+    """Return each row's log density given the others, and its Pareto k. A row within `least_range` is not smoothed."""
+    log_weights = log_softmax(-log_likelihood, axis=1)
+    shapes = np.zeros(len(log_likelihood))
     uneven = np.ptp(log_likelihood, axis=1) > least_range
     log_weights[uneven], shapes[uneven] = smoothed(log_weights[uneven])
     return logsumexp(log_weights + log_likelihood, axis=1), shapes
 
 
 def pareto_k(log_weights: Tensor) -> float:
-    """Of millions of weights. Only the largest bear on it, so the rest are not sorted."""
+    """Return Pareto's k of millions of weights. Only the largest bear on it, so the rest are not sorted."""
     viable = log_weights[log_weights > -np.inf]
     if len(viable) < FEWEST_DRAWS:
         return np.inf

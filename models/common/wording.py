@@ -16,18 +16,21 @@ def quoted(names: Iterable[object]) -> str:
 
 
 def name_parts(name: str) -> tuple[str, str]:
-    """`q[north]` is "q" and "north". A name without brackets has "" for the second."""
+    """Split a name into its stem and its series.
+
+    `q[north]` is "q" and "north". A name without brackets has "" for the second.
+    """
     whole, _, part = name.partition("[")
     return whole, part.removesuffix("]")
 
 
 def in_words(items: Sequence[str], conjunction: str = "and") -> str:
-    """As in "a, b and c"."""
+    """Join items as in "a, b and c"."""
     return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else all of them."""
+    """Return a sentence that offers the nearest choice, or else all of them."""
     choices = list(choices)
     folded = {choice.casefold(): choice for choice in choices}
     if close := get_close_matches(name.casefold(), folded, n=1, cutoff=0.7):
@@ -36,7 +39,7 @@ def suggest(name: str, choices: Iterable[str]) -> str:
 
 
 def year_list(years: Iterable[int]) -> str:
-    """Years with their runs joined: 1981-1983, 1990."""
+    """Return years with their runs joined: 1981-1983, 1990."""
     runs: list[list[int]] = []
     for year in sorted(set(years)):
         if runs and year == runs[-1][1] + 1:
@@ -52,18 +55,18 @@ def year_label(year: int, is_fishing_year: bool) -> str:
 
 
 def roughly(value: float) -> str:
-    """To two significant digits."""
+    """Format a number to two significant digits."""
     return f"{float(f'{value:.2g}'):,.12g}"
 
 
 def named(names: Iterable[str], most: int = 5, form: str = '"{}"') -> str:
-    """For a remedy, which has to stay one sentence."""
+    """Name a few items for a remedy, which has to stay one sentence."""
     names = [form.format(name) for name in dict.fromkeys(names)]
-    return in_words(names[:most] + [f"{len(names) - most} more"] * (len(names) > most))
+    return in_words(names[:most] + ([f"{len(names) - most} more"] if len(names) > most else []))
 
 
 def number(value: Any, digits: int = 3) -> str:
-    """Rounded to significant digits, with a power of ten only when very large or small."""
+    """Format a number, rounded to significant digits, with a power of ten only when very large or small."""
     if value is None or math.isnan(value):
         return ""
     if value == 0 or math.isinf(value):
@@ -76,12 +79,15 @@ def number(value: Any, digits: int = 3) -> str:
 
 
 def _floored(value: float, digits: int) -> float:
-    """A product such as 0.7 * 3 may lie a hair below the number that is meant."""
+    """Round down. A product such as 0.7 * 3 may lie a hair below the number that is meant."""
     return float(Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(f"{value:.12g}"))
 
 
 def rounded_down(value: Any, digits: int = 4) -> str:
-    """For any catch that could be taken as a limit. One that was rounded up would break its risks."""
+    """Round a number down, for any catch that could be taken as a limit.
+
+    One that was rounded up would break its risks.
+    """
     text = number(_floored(value, digits) if value is not None and 0 < value < math.inf else value, digits)
     return re.sub(r"(\.\d*[1-9])0+\b|\.0+\b", r"\1", text)
 
@@ -93,17 +99,17 @@ def _sure_digits(value: float, error: float) -> int:
 
 
 def as_shown(value: float, error: float) -> float:
-    """A TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two."""
+    """Return a TAC, rounded down to the digits that its Monte Carlo error allows, but to no fewer than two."""
     return _floored(value, _sure_digits(value, error)) if value > 0 else value
 
 
 def within_error(value: float, error: float) -> str:
-    """A TAC in words, with the same digits as in every table."""
-    return "about " * bool(error > 0.1 * value > 0) + rounded_down(value)
+    """Return a TAC in words, with the same digits as in every table."""
+    return ("about " if error > 0.1 * value > 0 else "") + rounded_down(value)
 
 
 def percent(probability: float) -> str:
-    """Draws cannot show that something is certain or impossible."""
+    """Format a probability. Draws cannot show that something is certain or impossible."""
     return "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
 
 
@@ -112,7 +118,7 @@ def share(value: float) -> str:
 
 
 def level(probability: float) -> str:
-    """A probability that the user chose."""
+    """Format a probability that the user chose."""
     return f"{100 * probability:.4g}%"
 
 
@@ -124,7 +130,10 @@ def interval(row: Any, prefix: str = "", digits: int = 3) -> str:
 
 
 def verdict(probability: float, no: str, yes: str, unclear: str, is_settled: bool = True) -> str:
-    """`no` and `yes` have a {} for the degree of confidence, which is never high unless the data settle it."""
+    """Put a probability into words.
+
+    `no` and `yes` have a {} for the degree of confidence, which is never high unless the data settle it.
+    """
     if UNCLEAR[0] <= probability <= UNCLEAR[1]:
         return unclear
     confidence = "very likely" if is_settled and abs(probability - 0.5) >= 0.4 else "probably"

@@ -1,6 +1,7 @@
 """The analytic reference points and overfished test of Brooks, Powers and Cortés (2010), as used in SEDAR 34."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from pydantic import Field
 
 from ..common.arrays import Tensor, Values
 from ..common.check import Findings
-from ..common.interface import Fitted, Parameter, Settings
+from ..common.interface import Fitted, Parameter, Settings, refuse
 from ..common.per_recruit import pups_per_recruit, steepness
 from ..common.presentation import Outcome, PageFigure, Report, Section
 from ..common.priors import quantile
@@ -28,7 +29,7 @@ def from_life_table(table: Mapping[str, Tensor], p: Values) -> Values:
 
 
 def analytic_status(p: Values, options: AnalyticOptions) -> Values:
-    """MER is maximum excess recruitment. The stock is overfished where `status_ratio` is below 1."""
+    """Return the status. MER is maximum excess recruitment. The stock is overfished where `status_ratio` is below 1."""
     depletion_mer = 1 / (np.sqrt(p["alpha"]) + 1)  # (sqrt(alpha) - 1) / (alpha - 1)
     depletion = p["initial_depletion"] * p["index_ratio"]
     ratio = depletion / (np.maximum(1 - p["M"], options.least_threshold) * depletion_mer)
@@ -43,7 +44,10 @@ def analytic_status(p: Values, options: AnalyticOptions) -> Values:
 
 
 def _status_curve(draws: Values) -> pd.DataFrame:
-    """The initial depletion is a hypothesis, so the test is given for all its values."""
+    """Return the status by initial depletion.
+
+    The initial depletion is a hypothesis, so the test is given for all its values.
+    """
     assumed = np.linspace(0.02, 1, 50)
     ratios = assumed / draws["critical_depletion"][:, None]
     low, median, high = np.quantile(ratios, [0.025, 0.5, 0.975], axis=0)
@@ -96,25 +100,31 @@ QUANTITIES = quantity_table(
 )
 
 
+REPORT = Report(
+    subject="The status of the stock",
+    headline=_headline,
+    evidence=_evidence,
+    page=[Section("Inputs and results", [QUANTITIES, STATUS_CURVE, DISTRIBUTIONS])],
+    tables=["histograms", "status_curve"],
+    stand_alone=["status"],
+    comparisons=["medians"],
+    compared=["status_ratio", "critical_depletion", "SPR_MER", "depletion_MER"],
+)
+
+
 class Analytic(MonteCarloModel[AnalyticOptions]):
     name = "analytic"
     title = "Analytic reference points"
     Options = AnalyticOptions
     reads = "life table and index"
     impossible = (
-        "The draws in which the stock cannot replace itself, or M is above 1, were left out. "
-        "Check the life table and its priors."
+        "The draws in which the stock cannot replace itself, or M is above 1, were left out.",
+        "Check the life table and its priors.",
     )
-    report = Report(
-        subject="The status of the stock",
-        headline=_headline,
-        evidence=_evidence,
-        page=[Section("Inputs and results", [QUANTITIES, STATUS_CURVE, DISTRIBUTIONS])],
-        tables=["histograms", "status_curve"],
-        stand_alone=["status"],
-        comparisons=["medians"],
-        compared=["status_ratio", "critical_depletion", "SPR_MER", "depletion_MER"],
-    )
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return REPORT
 
     def parameters(self) -> dict[str, Parameter]:
         has_life_table, has_index = "life_table" in self.data, "indices" in self.data
@@ -153,7 +163,6 @@ class Analytic(MonteCarloModel[AnalyticOptions]):
             {"histograms": histograms(draws), "status": status, "status_curve": _status_curve(draws)}
         )
 
-    def objection(self) -> str | None:
+    def validate(self) -> None:
         if "alpha" in self.priors and quantile(self.priors["alpha"], 0.5) <= 1:
-            return "[priors] alpha must be above 1, or the stock could not replace itself. Correct it."
-        return None
+            refuse("[priors] alpha must be above 1, or the stock could not replace itself. Correct it.")

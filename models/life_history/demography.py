@@ -1,8 +1,8 @@
 """Productivity from vital rates, by Monte Carlo, as in Cortés (2002). Every formula broadcasts over draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from ..common.arrays import Tensor, Values
 from ..common.check import Check, Findings
-from ..common.interface import Fitted, Frames, Parameter, Settings
+from ..common.interface import Fitted, Frames, Parameter, Settings, refuse
 from ..common.per_recruit import steepness
 from ..common.presentation import Outcome, PageTable, Report, Section
 from ..common.priors import Prior, Priors, quantile
@@ -35,7 +35,7 @@ class Growth(Settings):
         return self
 
     def mortalities(self, maturity: float, lifespan: float) -> dict[str, float]:
-        """Each estimate of M that these figures allow. Those that vary with age are means from age 1 on."""
+        """Return each estimate of M that these figures allow. Those that vary with age are means from age 1 on."""
         k, oldest = self.k, max(lifespan, 2)
         found = {
             "jensen_growth": 1.5 * k,
@@ -61,13 +61,13 @@ class DemographyOptions(Settings):
 
 
 def _series(rate: Tensor, terms: Tensor) -> Tensor:
-    """1 + exp(-rate) + exp(-2 rate) + ..., for a number of terms that need not be whole."""
+    """Return 1 + exp(-rate) + exp(-2 rate) + ..., for a number of terms that need not be whole."""
     rate = np.where(np.abs(rate) < 1e-12, 1e-12, rate)
     return np.expm1(-rate * terms) / np.expm1(-rate)
 
 
 def _solve(renewal: Callable[[Tensor], Tensor], like: Tensor) -> Tensor:
-    """The r at which `renewal`, which falls as r rises, is 1."""
+    """Return the r at which `renewal`, which falls as r rises, is 1."""
     low, high = np.full_like(like, -20.0), np.full_like(like, 20.0)
     for _ in range(45):
         middle = (low + high) / 2
@@ -78,15 +78,22 @@ def _solve(renewal: Callable[[Tensor], Tensor], like: Tensor) -> Tensor:
 
 
 def rebound_potential(maturity: Tensor, lifespan: Tensor, M: Tensor, z_over_m: float) -> Tensor:
-    """Smith, Au and Show's (1998) r: the young survive just well enough for a total mortality Z, and fishing stops."""
+    """Return Smith, Au and Show's (1998) r: the young survive just well enough for a total mortality Z, and fishing
+    stops.
+    """
     breeding = lifespan - maturity + 1
     recruits = 1 / _series(z_over_m * M, breeding)
     return _solve(lambda r: recruits * np.exp(-r * maturity) * _series(M + r, breeding), M)
 
 
 def productivity(p: Values, options: DemographyOptions) -> Values:
-    """Females breed from maturity to their maximum age. Without its own prior, a pup survives as adults do."""
-    maturity, M, breeding = p["age_at_maturity"], p["M"], p["lifespan"] - p["age_at_maturity"] + 1
+    """Return the measures of productivity.
+
+    Females breed from maturity to their maximum age. Without its own prior, a pup survives as adults do.
+    """
+    maturity = p["age_at_maturity"]
+    M = p["M"]
+    breeding = p["lifespan"] - p["age_at_maturity"] + 1
     daughters = p["fecundity"] * options.female_share / options.cycle_years
     first_litter = daughters * p.get("pup_survival", np.exp(-M)) * np.exp(-M * (maturity - 1))
     alpha = first_litter * _series(M, breeding)
@@ -133,23 +140,30 @@ QUANTITIES = quantity_table(
 )
 
 
+REPORT = Report(
+    subject="The productivity",
+    headline=_headline,
+    evidence=_evidence,
+    page=[Section("Inputs and results", [MORTALITIES, QUANTITIES, DISTRIBUTIONS])],
+    tables=["histograms", "mortality"],
+    comparisons=["medians"],
+    compared=["r", "r_euler_lotka", "generation_time", "steepness"],
+)
+
+
 class Demography(MonteCarloModel[DemographyOptions]):
     name = "demography"
     title = "Demography"
     Options = DemographyOptions
     reads = "nothing"
     impossible = (
-        "The draws in which the lifespan ends before maturity were left out. Narrow those two priors."
+        "The draws in which the lifespan ends before maturity were left out.",
+        "Narrow those two priors.",
     )
-    report = Report(
-        subject="The productivity",
-        headline=_headline,
-        evidence=_evidence,
-        page=[Section("Inputs and results", [MORTALITIES, QUANTITIES, DISTRIBUTIONS])],
-        tables=["histograms", "mortality"],
-        comparisons=["medians"],
-        compared=["r", "r_euler_lotka", "generation_time", "steepness"],
-    )
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return REPORT
 
     def parameters(self) -> dict[str, Parameter]:
         return {
@@ -167,7 +181,7 @@ class Demography(MonteCarloModel[DemographyOptions]):
         return self.options.growth.mortalities(*ages) if self.options.growth else {}
 
     def _default_m(self, priors: Priors) -> Prior:
-        """Uniform between the least and the greatest of its estimates, as in the report."""
+        """Return the default prior on M: uniform between its least and its greatest estimate, as in the report."""
         estimates = self._mortalities(priors).values()
         return Prior("uniform", {}, min(estimates), max(estimates))
 
@@ -181,18 +195,16 @@ class Demography(MonteCarloModel[DemographyOptions]):
         return {**productivity(p, self.options), **p}
 
     def findings(self, fit: Fitted) -> Findings:
-        remedy = (
-            "In some draws the stock shrinks even without fishing. Use the rebound potential r, or lower M."
-        )
+        finding = "In some draws the stock shrinks even without fishing."
+        remedy = "Use the rebound potential r, or lower M."
         check = Check.at_most(
-            "Draws with alpha below 1", np.mean(fit.draws["alpha"] < 1), 0.05, remedy, "warn"
+            "Draws with alpha below 1", np.mean(fit.draws["alpha"] < 1), 0.05, finding, remedy, "warn"
         )
         return Findings({"histograms": histograms(fit.draws), **self.worked_inputs()}, [check])
 
-    def objection(self) -> str | None:
+    def validate(self) -> None:
         if quantile(self.priors["lifespan"], 0.5) <= quantile(self.priors["age_at_maturity"], 0.5):
-            return "[priors] lifespan is not above age_at_maturity. Correct one of them."
-        return None
+            refuse("[priors] lifespan is not above age_at_maturity. Correct one of them.")
 
     def notices(self) -> list[str]:
         text = "Without a prior for pup_survival, pups survive their first year as adults do, at exp(-M)."

@@ -9,7 +9,7 @@ import pandas as pd
 from ..common.arrays import Values
 from ..common.check import MIN_ESS, Check
 from ..common.draws import binned, varies
-from ..common.interface import Frames, Model, Parameter, Settings
+from ..common.interface import Frames, Parameter, Settings, SimulationModel
 from ..common.presentation import QUANTILE_COLUMNS, Outcome, PageFigure, PageTable
 from ..common.priors import quantile
 
@@ -18,13 +18,11 @@ PUP_SURVIVAL = Parameter("survival of pups at low density", None, upper=1)
 DISTRIBUTIONS = PageFigure("distributions", "The draws of each uncertain quantity.")
 
 
-class MonteCarloModel[OptionsT: Settings](Model[OptionsT, Frames]):
-    has_likelihood = False
-    samplers = {"monte_carlo": {}}
-    impossible: ClassVar[str]  # which draws are left out, and the cure
+class MonteCarloModel[OptionsT: Settings](SimulationModel[OptionsT, Frames]):
+    impossible: ClassVar[tuple[str, str]]  # which draws are left out, and the cure
 
     def results(self, inputs: Values, rng: np.random.Generator) -> Values:
-        """The results and their inputs, without the draws that are impossible."""
+        """Return the results and their inputs, without the draws that are impossible."""
         raise NotImplementedError
 
     def draw(self, count: int, seed: int) -> tuple[Values, list[Check]]:
@@ -34,8 +32,8 @@ class MonteCarloModel[OptionsT: Settings](Model[OptionsT, Frames]):
         )
         kept = len(next(iter(draws.values())))
         return draws, [
-            Check.at_most("Impossible draws", 1 - kept / count, 0.25, self.impossible).warning_beyond(0),
-            Check.at_least("Draws", kept, MIN_ESS, "Raise sampler.draws."),
+            Check.at_most("Impossible draws", 1 - kept / count, 0.25, *self.impossible).warning_beyond(0),
+            Check.at_least("Draws", kept, MIN_ESS, "Too few draws are left.", "Raise sampler.draws."),
         ]
 
 
@@ -51,7 +49,8 @@ def histograms(draws: Values) -> pd.DataFrame:
 def quantity_table(meanings: Mapping[str, str]) -> PageTable:
     def rows(outcome: Outcome) -> pd.DataFrame:
         summary = outcome.tables["summary"]
-        names, is_input = summary["quantity"], summary["quantity"].isin(list(outcome.settings["priors"]))
+        names = summary["quantity"]
+        is_input = summary["quantity"].isin(list(outcome.settings["priors"]))
         quantiles = {key: summary[key].where(summary["sd"] > 0) for key in QUANTILE_COLUMNS.values()}
         meaning = names.map(meanings)
         return summary.assign(meaning=meaning.mask(is_input, meaning + " (input)"), **quantiles)

@@ -49,7 +49,7 @@ def test_each_column_takes_its_role(folder, setup):
     assert (list(stock.catch), stock.series, stock.reading.effort) == (["A"], ["B", "E"], ("E",))
     own = stock.indices.query("series == 'B'")
     np.testing.assert_allclose(own["log_se"], np.sqrt(np.log1p((0.2 + own["year"] % 3 / 10) ** 2)))
-    assert set(own["timing"]) == {0.75} and run.model.uses_errors
+    assert set(own["timing"]) == {0.75} and run.model.index.uses_errors
     assert shown(folder, setup) == {"year": "year", **ROLES, "C": "cv of B", "D": "time of B"}
 
 
@@ -66,7 +66,7 @@ def test_unused_is_heeded_and_the_error_that_is_shown_is_the_one_in_use(folder, 
         {0.75},
     )
     declare(folder, setup, C="unused", D="unused", B="unused")
-    assert (folder.run(setup).stock.series, folder.run(setup).model.uses_errors) == (["E"], False)
+    assert (folder.run(setup).stock.series, folder.run(setup).model.index.uses_errors) == (["E"], False)
 
 
 def test_a_menu_overrides_the_keys_that_list_columns(folder, setup):

@@ -40,7 +40,7 @@ def test_a_file_of_errors_weights_the_indices_and_does_not_replace_them(name, is
         dropped(folder, TABLES)
     opened = dropped(folder, {name: ERRORS} | ({} if is_later else TABLES), is_whole=is_later)
     assert data_of(opened) == {"catch": "catch.csv", "indices": "indices.csv", "standard_errors": name}
-    assert folder.run(opened.work.present).model.uses_errors
+    assert folder.run(opened.work.present).model.index.uses_errors
 
 
 @pytest.mark.parametrize("name", ["SE_survey.csv", "table2.csv", "cpue_2025.csv"])

@@ -14,9 +14,11 @@ from assess.results.saved import outcome_of
 from assess.review.series_influence import LEAST_CHANGE
 from support import (
     EXTERNAL,
+    SLIGHT_PROCESS_ERROR,
     assert_same_mean,
     copy_folder,
     invoke,
+    narrow_priors,
     needs_external_data,
     quiet_fit,
     write_scenario,
@@ -78,8 +80,8 @@ def test_the_newest_survey_is_fitted_and_lowers_the_advice():
     without = assess.read_stock(
         *(HERE / "index-after-last-catch" / f"{n}.csv" for n in ("catch", "index")), last_year=2020
     )
-    # The third set advises almost no catch, with the survey or without.
-    results = [quiet_fit(each, defaults=2) for each in (run, without)]
+    # The default priors advise almost no catch, with the survey or without.
+    results = [quiet_fit(each, **narrow_priors(run.model.data.catch.max())) for each in (run, without)]
     assert [assess.table(each, "index_fits")["year"].max() for each in results] == [2021, 2020]
     newest, older = (assess.table(each, "advice").iloc[-1] for each in results)
     assert older["tac"] - newest["tac"] > 2 * np.hypot(newest["tac_mc_error"], older["tac_mc_error"])
@@ -185,6 +187,7 @@ def test_the_sole_gets_the_status_of_its_index_alone():
         ),
     )
     with warnings.catch_warnings(action="ignore"):
-        rows = [assess.summarise(quiet_fit(stock, defaults=1)).loc["B_over_BMSY"] for stock in stocks]
+        priors = narrow_priors(frame["catch"].max())["priors"] | SLIGHT_PROCESS_ERROR
+        rows = [assess.summarise(quiet_fit(stock, priors=priors)).loc["B_over_BMSY"] for stock in stocks]
     assert_same_mean(*rows)
     assert rows[0]["median"] < 0.5

@@ -53,7 +53,11 @@ def test_errors_weight_the_fit_unless_they_are_switched_off():
 
 @pytest.mark.parametrize("model", ["state_space", "continuous_time", "lrsg", "bsp"])
 def test_every_model_takes_the_errors_by_default(model):
-    assert assess.load_scenario(HERE / "cvs-ignored").varied({"it": {"model": model}})["it"].model.uses_errors
+    assert (
+        assess.load_scenario(HERE / "cvs-ignored")
+        .varied({"it": {"model": model}})["it"]
+        .model.index.uses_errors
+    )
 
 
 def test_a_survey_after_the_catches_needs_their_catches_or_an_end(tmp_path):
@@ -129,7 +133,9 @@ def test_numbers_at_age_are_not_indices():
 @pytest.mark.parametrize(("case", "log_se"), [("se-in-index-units", 0.36), ("se-follows-the-index", 0.2)])
 def test_an_se_in_the_indexs_units_is_asked_about(case, log_se, tmp_path):
     run = run_of(case, tmp_path, *offered(case, "may be in the units of"))
-    assert run.model.uses_errors and run.stock.indices["log_se"].median() == pytest.approx(log_se, abs=0.025)
+    assert run.model.index.uses_errors and run.stock.indices["log_se"].median() == pytest.approx(
+        log_se, abs=0.025
+    )
 
 
 def test_the_offered_lines_do_not_add_a_percentage_to_the_catch(tmp_path):

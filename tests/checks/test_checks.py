@@ -1,17 +1,13 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import xarray as xr
 
 from assess.checks.convergence import chain_diagnostics, nuts_checks
 from assess.checks.prior_bounds import bound_checks
-from assess.models.biomass.options import BiomassOptions
-from assess.models.biomass.total_biomass import BiomassModel
+from assess.models.biomass.total_biomass import _above_biomass
 from assess.models.common.interface import Parameter
 from assess.models.common.priors import Prior
 from assess.models.common.psis import left_out, pareto_k
-from support import small_stock
 
 NOISE = np.random.default_rng(0).normal(size=(4, 1000))
 
@@ -53,8 +49,7 @@ def test_a_pile_against_a_bound_warns(log_draws, status):
 @pytest.mark.parametrize(("typical", "status"), [(0.3, "pass"), (0.9, "warn")])
 def test_catches_above_the_biomass_warn(typical, status):
     draws = {"F": typical * np.exp(NOISE / 5).reshape(800, 5), "F_MSY": np.full(800, 0.2)}
-    model = BiomassModel(BiomassOptions(), small_stock(last_year=1994).arrays())
-    check = model.findings(SimpleNamespace(draws=draws | {"depletion": np.ones((800, 5))})).checks[0]
+    check = _above_biomass(draws, np.arange(1990, 1995))
     assert (check.name, check.status) == ("Catch above biomass", status)
 
 
@@ -72,7 +67,7 @@ def test_the_diagnostics_equal_arvizs(length):
         "long negative tail": -np.exp(3 * noise.cumsum(axis=1)),
         "apart": noise + np.arange(4)[:, None],
     }
-    ours = chain_diagnostics(dataset(**cases), cores=2)
+    ours = chain_diagnostics(dataset(**cases))
     for name, draws in cases.items():
         bulk, tail = (
             array_stats.ess(draws, method="bulk"),

@@ -10,7 +10,7 @@ from assess.report.contents import headline
 from assess.report.text.checklist import checklist
 from assess.report.text.status import would_settle
 from assess.results.saved import outcome_of
-from support import EXTERNAL, ROOT, needs_external_data, quiet_fit
+from support import EXTERNAL, ROOT, narrow_priors, needs_external_data, quiet_fit
 
 FLAT = ROOT / "tests" / "cases" / "flat-depleted-stock"
 YEARS = pd.RangeIndex(1985, 2025, name="year")
@@ -25,7 +25,8 @@ def test_flat_catches_and_a_flat_index_settle_nothing():
 
 
 def test_a_confident_posterior_does_not_make_a_flat_index_settle_it():
-    result = quiet_fit(assess.load_scenario(FLAT).base, defaults=2)
+    run = assess.load_scenario(FLAT).base
+    result = quiet_fit(run, **narrow_priors(run.model.data.catch.max()))
     assert assess.table(result, "status").at[0, "p_overfished"] < 0.1  # the truth is 0.61 B_MSY
     assert "very likely" not in headline(outcome_of(result))
 
@@ -65,7 +66,7 @@ def test_series_that_hardly_overlap_settle_nothing():
 
 @pytest.mark.parametrize(("shared_years", "options"), [(5, {}), (0, {"shared_q": "all"})])
 def test_shared_years_or_a_shared_q_tie_them(shared_years, options):
-    result = two_surveys(shared_years, options=options, defaults=2)
+    result = two_surveys(shared_years, options=options, **narrow_priors(100))
     assert OVERLAP not in assess.diagnose(result).index
     assert headline(outcome_of(result)).startswith("In 2024 the stock was")
 
@@ -77,7 +78,7 @@ def test_the_checklist_of_the_sole_agrees_with_itself():
     result = quiet_fit(stock, diagnostics={"peels": 0})
     rows = {row["title"]: row for row in checklist(outcome_of(result))}
     assert rows["Prior narrowing"]["status"] == "warn"
-    assert "would hardly change" not in rows["Prior sensitivity"]["meaning"]
+    assert "would hardly change" not in rows["Prior sensitivity"]["finding"]
     advice = assess.diagnose(result).loc["Advice against recent catch"]
     assert (advice["status"] == "pass") == (0.25 <= advice["value"] <= 2)
     assert "rests on the priors" not in headline(outcome_of(result))

@@ -9,12 +9,13 @@ from assess.checks.priority import ADVICE
 from assess.models.common.check import Check
 from assess.models.common.wording import as_shown, rounded_down, within_error
 from assess.results.tables import check_table
-from assess.review.two_stories import valley
+from assess.review.bimodality import valley
 from support import quiet_fit, small_stock
 
 
 def tables(tac, recent=10.0, narrowing=0.8):
     return {
+        "index_fits": pd.DataFrame({"series": ["a"]}),
         "advice": pd.DataFrame({"tac": [np.nan, tac]}),
         "fleet_catches": pd.DataFrame({"year": range(2000, 2005), "catch": [99, 99, recent, recent, recent]}),
         "prior_summary": pd.DataFrame({"parameter": ["K"]}),
@@ -41,7 +42,7 @@ def tables(tac, recent=10.0, narrowing=0.8):
 def test_the_advice_against_the_recent_catch(given, status, words):
     check = advice_check(given)
     assert check.status == status
-    assert words in check.remedy
+    assert words in check.finding
 
 
 def test_projecting_again_checks_the_new_advice():
@@ -79,7 +80,7 @@ def test_no_tac_is_ever_rounded_up():
     ("value", "shown"), [(0.01, ("pass", 0.1)), (0.07, ("warn", 0.05)), (0.2, ("fail", 0.1))]
 )
 def test_a_check_shows_the_limit_that_it_crossed(value, shown):
-    high, low = Check.at_most("", value, 0.1, ""), Check.at_least("", -value, -0.1, "")
+    high, low = Check.at_most("", value, 0.1, "", ""), Check.at_least("", -value, -0.1, "", "")
     assert (high.warning_beyond(0.05).status, high.warning_beyond(0.05).limit) == shown
     assert (low.warning_beyond(-0.05).status, -low.warning_beyond(-0.05).limit) == shown
 

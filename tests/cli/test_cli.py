@@ -36,7 +36,15 @@ def test_run_writes_the_output_folder(finished):
     out, printed = finished
     summary = pd.read_csv(out / "summary.csv")
     assert list(summary) == ["run", "quantity", "mean", "sd", "cv", "q025", "median", "q975", "ess", "r_hat"]
-    assert list(pd.read_csv(out / "checks.csv")) == ["run", "check", "value", "limit", "status", "remedy"]
+    assert list(pd.read_csv(out / "checks.csv")) == [
+        "run",
+        "check",
+        "value",
+        "limit",
+        "status",
+        "remedy",
+        "finding",
+    ]
     assert list(summary["run"].unique()) == ["base", "other"]
     assert {"runs/base.nc", "figures/other-kobe.png", "decision_table.csv"} <= {
         p.as_posix() for p in contents(out)

@@ -75,7 +75,11 @@ CATCH = "year,catch\n2000,10\n2001,9\n2002,8\n"
 
 def test_a_series_may_have_several_values_in_a_year_but_not_at_one_time():
     data = read(CATCH, "timeI,obsI\n2000.75,4\n2000.25,5\n2001.5,3\n").arrays()
-    assert dict(zip(data.times, data.index, strict=True)) == {2000.25: 5, 2000.75: 4, 2001.5: 3}
+    assert dict(zip(data.indices.times, data.indices.values, strict=True)) == {
+        2000.25: 5,
+        2000.75: 4,
+        2001.5: 3,
+    }
     with pytest.raises(assess.InputError, match="repeated"):
         read(CATCH, "timeI,obsI\n2000.25,4\n2000.25,5\n2001.5,3\n")
 
@@ -90,7 +94,9 @@ WEIGHTED = [
 @pytest.mark.parametrize("text", WEIGHTED)
 @pytest.mark.parametrize("model", ["continuous_time", "state_space", "lrsg"])
 def test_weights_follow_their_values_and_have_a_mean_of_one(text, model):
-    np.testing.assert_allclose(_resolve(read(CATCH, text), {"model": model}).model.sd_factor, [0.5, 0.5, 2])
+    np.testing.assert_allclose(
+        _resolve(read(CATCH, text), {"model": model}).model.index.sd_factor, [0.5, 0.5, 2]
+    )
 
 
 def test_a_model_without_process_error_takes_the_weights_too():
@@ -108,7 +114,7 @@ def test_a_weight_must_be_above_zero():
 
 
 def with_effort(text):
-    return read(CATCH, text, effort_series=["obsE"]).arrays().effort_intervals.T.round(3).tolist()
+    return read(CATCH, text, effort_series=["obsE"]).arrays().indices.effort_intervals.T.round(3).tolist()
 
 
 def test_an_effort_keeps_the_interval_that_its_file_gives():
@@ -117,7 +123,7 @@ def test_an_effort_keeps_the_interval_that_its_file_gives():
     rows = "1999,2000,1,9\n2000,2001,1,9\n2001,2002,1,8\n2000.25,2000.5,999,3\n2000.5,2001.5,999,4\n"
     text = "time_start,time_end,fleet,obs\n" + rows
     data = read(text, text, effort_series=["fleet 999"]).arrays()
-    assert data.effort_intervals.T.tolist() == [[2000.25, 2000.5], [2000.5, 2001.5]]
+    assert data.indices.effort_intervals.T.tolist() == [[2000.25, 2000.5], [2000.5, 2001.5]]
 
 
 def test_effort_by_quarter_is_for_quarters_though_one_is_never_fished():
@@ -144,5 +150,5 @@ def test_a_gap_does_not_hide_that_the_record_opens_with_heavy_catches():
 def test_spicts_columns_for_catch_index_and_effort_may_share_a_file():
     text = "timeC,obsC,timeI,obsI,timeE,obsE,dte\n2000,9,2000.5,3,2001,5,0.5\n2001,8,2001.5,4,2001.5,7,1\n2002,7,,,,,\n"
     data = read(text, text, effort_series=["obsE"]).arrays()
-    assert (data.catch.tolist(), data.series) == ([9, 8, 7], ("obsI", "obsE"))
-    assert data.effort_intervals[:, 2:].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]
+    assert (data.catch.tolist(), data.indices.series) == ([9, 8, 7], ("obsI", "obsE"))
+    assert data.indices.effort_intervals[:, 2:].T.tolist() == [[2001, 2001.5], [2001.5, 2002.5]]

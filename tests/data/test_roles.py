@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.flat import FlatModel, _density
 from support import quiet_fit
 
 YEARS = pd.RangeIndex(2001, 2016, name="year")
@@ -98,7 +97,7 @@ def test_a_real_zero_has_the_probability_of_lying_below_the_smallest_value(df):
     flat, is_zero = FlatModel(model, is_own=True), np.isin(YEARS, [2006, 2015])
     points = flat.centre + np.random.default_rng(1).normal(0, 0.3, (5, len(flat.centre)))
     index = model["index"]
-    terms = [*index.owner.inputs[2:4], pm.logp(index, model.rvs_to_values[index])]
+    terms = [model["index_log_median"], model["index_variance"], _density(model, index)]
     log_median, variance, ours = flat.function_of_parameters(terms)(points)
     law = stats.t(df, log_median, np.sqrt(variance)) if df else stats.norm(log_median, np.sqrt(variance))
     seen, below = law.logpdf(np.log(INDEX)) - np.log(INDEX), law.logcdf(np.log(INDEX[~is_zero].min()))

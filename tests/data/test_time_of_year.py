@@ -41,7 +41,7 @@ def run_of(folder, extra="", top="", **files):
 def test_the_time_of_year_is_read(tmp_path, header, form, timing):
     run = run_of(tmp_path, indices=rows(header, form))
     assert (run.stock.series, list(run.stock.indices["year"])) == (["cpue"], list(VALUES))
-    assert run.model.timing == pytest.approx(timing, abs=1e-3)
+    assert run.model.index.timing == pytest.approx(timing, abs=1e-3)
     assert "compared with the biomass at their time of year" in " ".join(run.notices)
 
 
@@ -66,7 +66,7 @@ def test_the_option_comes_before_the_file(tmp_path):
     run = run_of(
         tmp_path, "[options]\ntiming = { cpue = 0.1 }", indices=rows("year,cpue", "{year}.75,{value}")
     )
-    assert run.model.timing == pytest.approx(0.1)
+    assert run.model.index.timing == pytest.approx(0.1)
     assert "[options] timing comes first" in " ".join(run.notices)
 
 
@@ -74,8 +74,8 @@ def test_the_year_after_the_last_catch_needs_no_catch_where_the_model_reaches_it
     indices = INDICES + "2002,0.6,\n"
     assert run_of(tmp_path, indices=indices).frames["indices"]["year"].max() == 2002
     assert run_of(tmp_path, "last_year = 2001", indices=indices).frames["indices"]["year"].max() == 2001
-    with pytest.raises(assess.InputError, match="after the catches end in 2001: survey a 2002"):
-        run_of(tmp_path, top="defaults = 1", indices=indices)
+    with pytest.raises(assess.InputError, match="after the catches end in 2001: survey a 2003"):
+        run_of(tmp_path, top='model = "bsp"', indices=indices + "2003,0.6,\n")
 
 
 def test_a_stock_from_a_notebook_is_read_again_for_its_options(tmp_path):
@@ -145,7 +145,7 @@ def test_spicts_effort_is_fitted_when_it_is_named(tmp_path):
     path = write_scenario(tmp_path, '[options]\neffort_series = ["fleet 999"]', catch=text, indices=text)
     read = json.loads(invoke("check", path, "--json").stdout)["runs"]["base"]["indices"]
     assert read["fleet 999"]["year"] == [1994, 1995, 1996]
-    np.testing.assert_equal(assess.load_scenario(path).base.model.timing, [0.25] * 4 + [np.nan] * 3)
+    np.testing.assert_equal(assess.load_scenario(path).base.model.index.timing, [0.25] * 4 + [np.nan] * 3)
 
 
 @pytest.mark.parametrize("label", ["Total", "0"])

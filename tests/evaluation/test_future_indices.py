@@ -31,13 +31,15 @@ def test_timing_effort_and_changes_in_catchability_carry_on():
     run = small_run(table.to_csv(index=False), options=options, priors={"K": 150, "q_change": 1.5})
     fit = at_centre(run, observation_variance=0)
     biomass = 0.4 * 150 * paths_of(fit, STEADY, years=6, replicates=2).B_over_BMSY[0]
-    q, found = dict(zip(run.data_in_use.series, fit.draws["q"][0], strict=True)), futures(fit, 5)[0]
+    q, found = dict(zip(run.data_in_use.indices.series, fit.draws["q"][0], strict=True)), futures(fit, 5)[0]
     timed = biomass[:5] ** 0.25 * biomass[1:] ** 0.75
     expected = {A: q[A] * 1.03 ** np.arange(12, 17) * timed, B: 1.5 * q[B] * biomass[:5]}
     expected["effort"] = q["effort"] * biomass[:5]  # it is shown as the catch over it
     for name, values in expected.items():
         assert found.indices.loc[2002:, name].to_numpy() == pytest.approx(values), name
-    assert found.stock.index[found.stock.is_of(["effort"])][-5:] == pytest.approx(9 / expected["effort"])
+    assert found.stock.indices.values[found.stock.indices.is_of(["effort"])][-5:] == pytest.approx(
+        9 / expected["effort"]
+    )
 
 
 @pytest.mark.parametrize(("options", "law"), [({}, stats.norm), ({"student_t": 3}, stats.t(3))])
@@ -74,11 +76,13 @@ def test_without_errors_they_are_what_the_model_would_predict(model):
     data = futures(fit, 8, tac=tac)[0].stock
     longer = Fit(run, run.model_of(data), 1, progress=False)
     q = longer.posterior(longer.flat.centre[None, None])["q"].to_numpy().ravel()
-    abundance = np.exp(longer.predictions_at(longer.flat.centre[None])[0][0]) / q[data.series_of]
-    is_new = data.index_years > run.data_in_use.years[-1]
+    abundance = (
+        np.exp(longer.predicted_at(longer.flat.centre[None])["index"][0][0]) / q[data.indices.series_of]
+    )
+    is_new = data.indices.years > run.data_in_use.years[-1]
     assert is_new.sum() == 16
     # The operating model holds the fleets' shares of F, and the assessment their shares of the catch.
-    assert (data.index / fit.draws["q"][0, data.series_of])[is_new] == pytest.approx(
+    assert (data.indices.values / fit.draws["q"][0, data.indices.series_of])[is_new] == pytest.approx(
         abundance[is_new], rel=5e-3 if model == "ages" else 1e-5
     )
 

@@ -77,7 +77,11 @@ def plain_simulation(fit, rule, rng, lag, interval, most, cv, hidden=0.0, creep=
     before, last = p["depletion"][-2:] * K
     error = np.log(last / (before + r * before * (1 - before / K) - 6))
     expected, tac, sd_of_catch = last + r * last * (1 - last / K) - 6, 6.0, np.sqrt(np.log(1 + cv**2))
-    real, new, rows = list(fit.run.data_in_use.index[fit.run.data_in_use.series_of == 0]), [], []
+    real, new, rows = (
+        list(fit.run.data_in_use.indices.values[fit.run.data_in_use.indices.series_of == 0]),
+        [],
+        [],
+    )
     for year in range(15):
         error = rho * error + np.sqrt(1 - rho**2) * rng.normal(0, sd)
         biomass = expected * np.exp(error) if expected > 1e-4 * K else 0.0

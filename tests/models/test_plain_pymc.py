@@ -6,7 +6,10 @@ import pymc as pm
 import pytest
 
 import assess
-from support import quiet_fit, slow, small_stock
+from assess.api import _resolve
+from assess.models import MODELS
+from assess.models.common.interface import SimulationModel
+from support import mcse, quiet_fit, row_of, slow, small_stock
 
 FAST = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 AGES = {
@@ -38,3 +41,34 @@ def test_prediction_and_log_likelihood(name, options):
 def test_a_model_can_be_pickled_as_pymcs_samplers_do():
     model = cloudpickle.loads(cloudpickle.dumps(assess.build_model(small_stock())))
     assert pm.draw(model["index"], random_seed=1, mode="FAST_COMPILE").min() > 0
+
+
+def test_pymc_prints_the_priors_as_they_were_given():
+    beta = {"dist": "beta", "alpha": 2, "beta": 2}
+    text = assess.build_model(small_stock(), priors={"initial_depletion": beta}).str_repr()
+    assert "initial_depletion ~ Beta(2, 2)" in text
+    assert "index ~ LogNormal(" in text
+
+
+def model_named(name):
+    if name in BUNDLED:
+        return assess.load_scenario(BUNDLED[name]).base
+    return _resolve(small_stock(), {"model": name, "options": AGES if name == "age_structured" else {}})
+
+
+BUNDLED = {"bycatch": "blacknose-bycatch", "cpue": "blacknose-cpue", "hierarchical_index": "scs2002-index"}
+WITH_A_LIKELIHOOD = [name for name, model in MODELS.items() if not issubclass(model, SimulationModel)]
+
+
+@pytest.mark.parametrize("name", [name if name == "bsp" else slow(name) for name in WITH_A_LIKELIHOOD])
+def test_plain_pm_sample_runs(name):
+    run = model_named(name)
+    theirs = pm.sample(
+        300, tune=500, chains=2, model=assess.build_model(run), random_seed=1, progressbar=False
+    )
+    ours = quiet_fit(run)
+    compared = next(
+        each for each in ("r", "z", "R0", "log_dispersion", "effect") if each in theirs["posterior"]
+    )
+    first, second = (row_of(np.atleast_3d(each["posterior"][compared])[..., 0]) for each in (theirs, ours))
+    assert abs(first["mean"] - second["mean"]) < 4 * np.hypot(mcse(first), mcse(second))

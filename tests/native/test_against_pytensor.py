@@ -1,7 +1,7 @@
-"""The native compiler and its fallback against PyMC's own log density, one point at a time."""
+"""Our compiler, JAX and the last resort against PyMC's own log density, one point at a time."""
 
+import sys
 import warnings
-from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -60,38 +60,40 @@ SLOW_IN_PYTHON = ("Categorical", "LKJCholeskyCov", "Mixture", "other logs")
 
 @pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
 @pytest.mark.parametrize("name", [slow(name) if name in SLOW_IN_PYTHON else name for name in NATIVE])
-def test_stays_native_and_both_paths_agree(name, monkeypatch):
-    """The fallback runs in plain Python here. Compiling each with Numba is left to the slow test."""
+def test_stays_native_and_agrees(name):
     flat = FlatModel(model_with(NATIVE[name]))
     assert flat.logp_and_gradient.native is not None
-    expected = assert_as_pymc(flat, flat.logp_and_gradient)
-    monkeypatch.setattr(pm, "compile", partial(pytensor.function, mode=pytensor.Mode("py", None)))
-    flat.compiler.is_trusted = False
-    with np.errstate(all="ignore"):
-        prior, likelihood, _ = flat.log_terms(mixed_points(flat))
-    np.testing.assert_allclose(np.fmax(prior + likelihood, -np.inf), expected, rtol=1e-7)
+    assert_as_pymc(flat, flat.logp_and_gradient)
 
 
-@pytest.mark.parametrize("name", [slow(name) for name in [*list(NATIVE)[:66:3], "ZeroSumNormal"]])
-def test_the_compiled_fallback_agrees(name):
+@pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
+@pytest.mark.parametrize("name", ["Normal", *map(slow, [*list(NATIVE)[1:66:3], "ZeroSumNormal"])])
+def test_jax_agrees(name):
     flat = FlatModel(model_with(NATIVE[name]))
     expected = assert_as_pymc(flat, falling_back(flat))
     assert name != "Normal" or -np.inf in expected
 
 
+@pytest.mark.filterwarnings("error::assess.samplers.common.functions.SlowPath")
 @pytest.mark.parametrize("name", FALLING_BACK)
-def test_a_fallback_is_told_with_its_cause(name):
-    with pytest.warns(SlowPath, match=f"(?i)because of .*{name}"):
-        flat = FlatModel(model_with(FALLING_BACK[name]))
+def test_an_operation_that_our_compiler_lacks_goes_to_jax(name):
+    flat = FlatModel(model_with(FALLING_BACK[name]))
     assert flat.logp_and_gradient.native is None
-    assert len(flat.compiler.notices) == 1
+    assert_as_pymc(flat, flat.logp_and_gradient)
+
+
+def test_without_jax_pytensor_compiles_it_and_that_is_told(monkeypatch):
+    monkeypatch.setitem(sys.modules, "assess.samplers.common.jax_backend", None)
+    flat = FlatModel(model_with(FALLING_BACK["Sort"]))
+    with pytest.warns(SlowPath, match="may take minutes"), pytensor.config.change_flags(mode="FAST_COMPILE"):
+        assert_as_pymc(flat, flat.logp_and_gradient)
 
 
 def test_machine_code_that_is_wrong_is_not_used(monkeypatch):
     monkeypatch.setitem(SCALAR_RULES, "Tanh", SCALAR_RULES["Sinh"])
-    with pytest.warns(SlowPath, match="differs from PyTensor"):
-        flat = FlatModel(model_with(NATIVE["hyperbolic"]))
+    flat = FlatModel(model_with(NATIVE["hyperbolic"]))
     assert flat.logp_and_gradient.native is None
+    assert_as_pymc(flat, flat.logp_and_gradient)
 
 
 @pytest.mark.parametrize(("importance", "is_native"), [("prior", True), ("auto", True), slow("prior", False)])

@@ -11,7 +11,7 @@ from assess.api import _resolve
 from assess.models.common.arrays import numbers
 from assess.native import NativeFunction, reuse, trace
 from assess.runner.compiled_run import Fit
-from assess.samplers.common.charted import chart_of
+from assess.samplers.common.reparameterised import reparameterise
 from assess.samplers.common.whitening import Whitening
 from support import assert_same_mean, quiet_fit, small_stock
 
@@ -51,7 +51,7 @@ def test_a_reused_density_equals_a_fresh_one_to_the_bit():
             small_stock(), {"priors": {"r": {"dist": "lognormal", "median": median, "log_sd": 0.3}}}
         )
         flat = Fit(run, run.model, 1, False).with_data(run.model.data.until(last_year)).flat
-        spaces = flat.logp_and_gradient, chart_of(flat)
+        spaces = flat.logp_and_gradient, reparameterise(flat).gradient
         found = [space(np.full((1, space.native._tape.inputs[-1] + 1), 0.1)) for space in spaces]
         return np.concatenate([np.append(*each) for each in found]), len(reuse._tapes)
 

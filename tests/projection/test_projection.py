@@ -22,6 +22,7 @@ def project(depletion, process_sd=0.0, count=3, seed=1, options=None, **settings
         "F_MSY": 0.2,
         "process_sd": process_sd,
         "depletion_last": depletion,
+        "B_last": 100 * depletion,
         "MSY": 10,
         "initial_depletion": 0.5,
         "B_over_BMSY": 2 * depletion,

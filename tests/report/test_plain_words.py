@@ -20,7 +20,7 @@ def test_our_names_become_words_and_the_users_stay(written, read):
     assert plain(written) == read
 
 
-def test_a_remedy_is_parted_into_its_finding_and_its_cure():
+def test_a_notice_is_parted_into_its_finding_and_its_cure():
     remedy = 'B_over_BMSY rests on "survey no. 2". Leave it out. See [data] drop_series. The fit is poor.'
     assert finding_and_cure(remedy) == (
         'B/Bmsy rests on "survey no. 2". The fit is poor.',

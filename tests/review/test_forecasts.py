@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import assess
-from assess.review.retrospective import forecast_skill
+from assess.models.common.observations.forecasts import forecast_skill
 from support import invoke, quiet_fit, small_stock
 
 pytestmark = pytest.mark.usefixtures("without_figures")
@@ -11,11 +11,11 @@ pytestmark = pytest.mark.usefixtures("without_figures")
 
 def test_the_scores_of_a_normal_forecast():
     """The draws' medians scatter by 0.3 and each has an SD of 0.4, so the forecast's is 0.5."""
-    data = small_stock(series=["survey b"]).without_unused().arrays()
-    medians = np.tile(stats.norm.ppf(np.arange(0.5, 4000) / 4000, np.log(30), 0.3)[:, None], len(data.index))
+    data = small_stock(series=["survey b"]).without_unused().arrays().indices
+    medians = np.tile(stats.norm.ppf(np.arange(0.5, 4000) / 4000, np.log(30), 0.3)[:, None], len(data.values))
     table = forecast_skill(data, 1997, data.used, medians, np.full_like(medians, 0.4))
-    assert table[["peel", "year", "years_ahead", "observed"]].to_numpy().tolist() == [
-        [4, 1998, 1, 31], [4, 1999, 2, 29], [4, 2000, 3, 35],
+    assert table[["year", "years_ahead", "observed"]].to_numpy().tolist() == [
+        [1998, 1, 31], [1999, 2, 29], [2000, 3, 35],
     ]  # fmt: skip
     exact, seen = stats.norm(np.log(30), 0.5), np.log([31, 29, 35])
     np.testing.assert_allclose(

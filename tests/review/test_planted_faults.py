@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import assess
-from support import quiet_fit, slow
+from support import SLIGHT_PROCESS_ERROR, quiet_fit, slow
 from support.simulated import FAULTS, PRIORS, simulated_stock
 
 QUICK = {"sampler": {"draws": 1000, "tune": 300, "target_accept": 0.9}, "projection": {"horizons": [1]}}
@@ -14,7 +14,7 @@ SETTINGS = {
     "none, before the recovery": PEELED,
     "drifting catchability": PEELED,
     # The default process error is wide and persistent enough to take this fault in, and the projections with it.
-    "under-reported catch, slight process error": {"defaults": 1},
+    "under-reported catch, slight process error": {"priors": SLIGHT_PROCESS_ERROR | PRIORS},
     "K in the wrong units": {"priors": PRIORS | {"K": {"dist": "lognormal", "median": 100, "log_sd": 1}}},
     "a prior that overrules the data": {
         "priors": PRIORS | {"K": {"dist": "lognormal", "median": 1500, "log_sd": 0.01}}

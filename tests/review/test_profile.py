@@ -22,10 +22,11 @@ def plain_parts(K, x, data):
     """Minus the log densities, from log r and the log of each year's B/K."""
     r, P = np.exp(x[0]), np.exp(x[1:])
     expected = np.append(0.9, np.maximum(P + r * P * (1 - P) - data.catch / K, 1e-4)[:-1])
-    ratios = np.log(data.index / P[data.year_of])
+    ratios = np.log(data.indices.values / P[data.indices.year_of])
     return {
         **{
-            name: np.sum(data.is_of([name])) * ratios[data.is_of([name])].var() / 0.04 for name in data.series
+            name: np.sum(data.indices.is_of([name])) * ratios[data.indices.is_of([name])].var() / 0.04
+            for name in data.indices.series
         },
         "K": np.log(K / 120) ** 2 / 0.32,
         "r": np.log(r / 0.3) ** 2 / 0.18,

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 import assess
+from assess.models.common.observations.base import Forecast
+from assess.models.common.observations.forecasts import hindcast
 from assess.native.llvm import compile_module
-from assess.review.retrospective import Peel, hindcast, mohns_rho, retrospective
+from assess.review.retrospective import Peel, mohns_rho, retrospective
 from support import CATCH, INDICES, quiet_fit, small_stock
 
 QUICK = {"sampler": {"draws": 1000, "tune": 300}, "projection": {"horizons": [1]}}
@@ -18,7 +20,7 @@ def medians(values):
 
 
 def test_rho_by_hand():
-    peels = [Peel(2003, medians([9, 9, 60, 9]), None, True), Peel(2002, medians([9, 120, 9, 9]), None, True)]
+    peels = [Peel(2003, medians([9, 9, 60, 9]), True, {}), Peel(2002, medians([9, 120, 9, 9]), True, {})]
     found = mohns_rho(medians([100, 80, 50, 40]), peels)
     assert found.tables["mohns_rho"]["rho"].tolist() == pytest.approx([(10 / 50 + 40 / 80) / 2] * 2)
     assert [check.status for check in found.checks] == ["warn", "warn"]
@@ -28,9 +30,9 @@ def test_mase_by_hand():
     # Series a skips 2003, so its guess for 2004 is the value of 2002. Series b has no value before 2004.
     fits = pd.DataFrame({"series": list("aaab"), "year": [2001, 2002, 2004, 2004], "index": [1.0, 2, 8, 5]})
     peels = [
-        Peel(2003, None, np.array([9, 9, 4, 7.0]), True),
-        Peel(2002, None, np.array([9, 9, 9, np.nan]), True),
-        Peel(2001, None, np.array([9, 3, 9, np.nan]), True),
+        Forecast(2003, np.array([9, 9, 4, 7.0]), None),
+        Forecast(2002, np.array([9, 9, 9, np.nan]), None),
+        Forecast(2001, np.array([9, 3, 9, np.nan]), None),
     ]
     [row] = hindcast(fits, peels).tables["mase"].to_dict("records")
     assert (row["series"], row["predictions"]) == ("a", 2)
@@ -88,6 +90,5 @@ def test_peels_that_would_leave_too_little_are_reported():
 
 
 def test_peels_that_remove_nothing_give_no_rho():
-    fits = pd.DataFrame({"series": "a", "year": [2001, 2002], "index": 1.0})
-    found = retrospective(medians([1] * 4), fits, [Peel(2003, medians([1] * 4), np.ones(2), True)], 1)
+    found = retrospective(medians([1] * 4), 2002, [Peel(2003, medians([1] * 4), True, {})], 1)
     assert [(check.name, check.status) for check in found.checks] == [("Sound peels", "warn")]

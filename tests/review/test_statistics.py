@@ -8,9 +8,11 @@ from scipy import stats
 
 import assess
 from assess.models.biomass.bsp import Bsp, BspOptions
+from assess.models.common.observations.index_tests import runs_test, series_conflict
 from assess.models.common.presentation import advised
 from assess.models.common.priors import lognormal
-from assess.review import prior_influence, residuals
+from assess.review import prior_influence
+from assess.review.loo import pointwise_loo
 from assess.review.prior_influence import effect_table
 from support import quiet_fit, small_stock, statsmodels
 
@@ -18,9 +20,9 @@ from support import quiet_fit, small_stock, statsmodels
 def test_the_runs_test_is_one_side_of_statsmodels():
     x = np.sin(np.arange(1, 30) / 2) + 0.2
     z, _ = statsmodels().stats.runstest_1samp(x, cutoff=0, correction=False)
-    assert residuals.runs_test(x)[1] == pytest.approx(stats.norm.cdf(z))
-    assert np.isnan(residuals.runs_test(x[:3])[1])
-    assert residuals.runs_test(np.ones(6)) == (1, 2 / 2**6)
+    assert runs_test(x)[1] == pytest.approx(stats.norm.cdf(z))
+    assert np.isnan(runs_test(x[:3])[1])
+    assert runs_test(np.ones(6)) == (1, 2 / 2**6)
 
 
 def test_the_drift_between_series_is_the_trend_of_their_ratio():
@@ -28,15 +30,12 @@ def test_the_drift_between_series_is_the_trend_of_their_ratio():
     fits = pd.DataFrame(
         {"series": np.repeat(["a", "b"], 12), "year": np.tile(years, 2), "log_residual": logs.ravel()}
     )
-    row = residuals.series_conflict(fits.assign(index=np.exp(logs.ravel()))).tables["series_conflict"].iloc[0]
+    row = series_conflict(fits.assign(index=np.exp(logs.ravel()))).tables["series_conflict"].iloc[0]
     line = stats.linregress(years, logs[0] - logs[1])
     opposed = stats.pearsonr(*logs, alternative="less").pvalue
     assert (row["drift"], row["p_value"]) == pytest.approx((line.slope, min(2 * line.pvalue, 2 * opposed, 1)))
     hump = np.outer([1, -1], np.sin(np.linspace(0, np.pi, 12))).ravel()
-    assert (
-        residuals.series_conflict(fits.assign(index=np.exp(hump), log_residual=hump)).checks[0].status
-        == "warn"
-    )
+    assert series_conflict(fits.assign(index=np.exp(hump), log_residual=hump)).checks[0].status == "warn"
 
 
 def test_power_scaling_and_narrowing_on_a_normal_posterior():
@@ -49,7 +48,7 @@ def test_power_scaling_and_narrowing_on_a_normal_posterior():
     row = prior_influence.power_scaling(prior, draws, log_likelihood).tables["prior_sensitivity"].iloc[0]
     for column, group in (("to_prior", "prior"), ("to_data", "likelihood")):
         assert row[column] == pytest.approx(float(az.psense(tree, group=group)["K"]))
-    row = prior_influence.prior_narrowing(prior, draws, {}).tables["prior_narrowing"].iloc[0]
+    row = prior_influence.prior_narrowing(prior, draws, {}, "K").tables["prior_narrowing"].iloc[0]
     assert (row["narrowing"], row["shift"]) == pytest.approx((0.5, 1), abs=0.005)
 
 
@@ -92,14 +91,16 @@ def test_loo_matches_exact_refits_of_a_normal_mean():
     y, count = np.array([0.1, -0.4, 0.9, 0.3, -1.0, 0.5]), 20_000
     mean = stats.norm.ppf(np.arange(0.5, count) / count, y.mean(), 6**-0.5)
     fits = pd.DataFrame({"series": "a", "year": range(6), "index": np.exp(y)})
-    ours = residuals.pointwise_loo(fits, stats.norm.logpdf(y, mean[:, None])).tables["pointwise_loo"]["elpd"]
+    densities = stats.lognorm.logpdf(np.exp(y), 1, scale=np.exp(mean[:, None]))
+    ours = pointwise_loo(fits, densities).tables["pointwise_loo"]["elpd"]
     np.testing.assert_allclose(ours, stats.norm.logpdf(y, (y.sum() - y) / 5, np.sqrt(1.2)) - y, atol=0.002)
 
 
 def test_the_bsp_predicts_each_value_with_a_q_and_error_fitted_without_it():
     data = small_stock(series=["survey a"]).without_unused().arrays()
-    y = np.log(data.index)
-    ours = Bsp(BspOptions(weighting="series"), data).held_out((y - y.mean())[None], y.var())[0]
+    y = np.log(data.indices.values)
+    predicted = np.full((1, len(y)), y.mean()), np.full((1, len(y)), y.var())
+    ours = Bsp(BspOptions(weighting="series"), data).index.held_out(predicted)[0] + y
     for i, density in enumerate(ours):
         rest = np.delete(y, i)
         assert density == pytest.approx(

@@ -31,7 +31,7 @@ COLUMNS = ["q025", "median", "q975"]
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory, without_figures):
     folder = tmp_path_factory.mktemp("record")
-    extra = "[runs.old]\ndefaults = 2\n[runs.alt]\nseed = 2\n[ensemble]\nweights = { base = 3, alt = 1 }"
+    extra = "[runs.own]\npriors.r = 0.3\n[runs.alt]\nseed = 2\n[ensemble]\nweights = { base = 3, alt = 1 }"
     assert invoke("run", write_scenario(folder, extra), "--out", folder, "--jobs", 1).exit_code == 0
     return folder
 
@@ -83,22 +83,22 @@ def test_the_record_has_no_units_and_no_fishing_without_a_catch():
 
 
 @pytest.mark.parametrize(
-    ("defaults", "ours", "recorded", "words"),
+    ("unlike", "ours", "recorded", "words"),
     [
-        (3, 0.01, 0.02, "overfishing was very likely not"),
-        (3, 0.01, 0.2, "overfishing was probably not"),
-        (3, 0.2, 0.01, "overfishing was probably not"),
-        (3, 0.99, 0.5, "or whether overfishing was occurring"),
-        (3, 0.05, 0.9, "or whether overfishing was occurring"),
-        (2, 0.01, 0.5, "overfishing was very likely not"),
+        ([], 0.01, 0.02, "overfishing was very likely not"),
+        ([], 0.01, 0.2, "overfishing was probably not"),
+        ([], 0.2, 0.01, "overfishing was probably not"),
+        ([], 0.99, 0.5, "or whether overfishing was occurring"),
+        ([], 0.05, 0.9, "or whether overfishing was occurring"),
+        (["priors of its own"], 0.01, 0.5, "overfishing was very likely not"),
     ],
 )
-def test_the_headline_is_never_more_confident_than_either(outcome, defaults, ours, recorded, words):
+def test_the_headline_is_never_more_confident_than_either(outcome, unlike, ours, recorded, words):
     tables = dict(outcome.tables)
     tables["checks"] = tables["checks"].query("status == 'pass'")
     tables["status"] = tables["status"].assign(p_overfishing=ours)
     tables["track_record"] = tables["track_record"].assign(p_above_1=recorded)
-    record = outcome.record | {"settings": outcome.settings | {"defaults": defaults}}
+    record = outcome.record | {"unlike_the_record": unlike}
     assert words in stock_headline(replace(outcome, record=record, tables=tables))
 
 

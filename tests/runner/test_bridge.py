@@ -9,7 +9,7 @@ import assess
 from assess.report.pages.bridge import conclusion
 from assess.runner.bridge import _steps
 from assess.runner.differences import Inputs, differences, saved_inputs
-from support import CATCH, INDICES, ROOT, copy_folder, invoke, quiet_fit, slow, write_scenario
+from support import CATCH, INDICES, NARROW_PRIORS, ROOT, copy_folder, invoke, quiet_fit, slow, write_scenario
 from support.continuous import simulated
 from support.prose import code_in, printed
 
@@ -88,8 +88,8 @@ def test_series_come_and_go_and_changes_that_need_each_other_go_together(old, tm
     assert runs[-1].priors == expected.priors
 
 
-def test_no_step_from_the_second_set_of_defaults_to_the_third_leaves_the_size_free(old, tmp_path):
-    second = ran(tmp_path, top=f"defaults = 2\n{BSP}")
+def test_no_step_from_a_prior_on_k_to_the_learnt_priors_leaves_the_size_free(old, tmp_path):
+    second = ran(tmp_path, top=NARROW_PRIORS + BSP)
     before, after = (saved_inputs(out / "runs" / "base.nc") for out in (second, old))
     runs = [run for _, run in _steps(before, differences(before, after))]
     assert all(("MSY" in run.priors) == (run.priors["K"] != runs[0].priors["K"]) for run in runs)
@@ -105,7 +105,10 @@ def test_seasons_keep_their_intervals_and_a_change_of_fleets_is_seen(tmp_path):
     few = {"chains": 2, "draws": 10, "tune": 20, "retry": False}
     assess.save(quiet_fit(stock, sampler=few, options=effort, **model), tmp_path / "run.nc")
     saved = saved_inputs(tmp_path / "run.nc")
-    assert saved.run("").model.data.effort_intervals.tolist() == stock.arrays().effort_intervals.tolist()
+    assert (
+        saved.run("").model.data.indices.effort_intervals.tolist()
+        == stock.arrays().indices.effort_intervals.tolist()
+    )
     renamed = replace(saved, catch=saved.catch.set_axis(["trawl"], axis=1))
     assert [change.subject for change in differences(saved, renamed)] == ["Catches"]
 
@@ -116,11 +119,12 @@ def test_it_opens_a_folder_of_the_first_release(name, tmp_path):
     (tmp_path / "old" / "runs").mkdir(parents=True)
     (files / f"{name}.nc").rename(tmp_path / "old" / "runs" / "base.nc")
     scenario = files / f"{name}.toml"
-    scenario.write_text(f"defaults = 1\n{scenario.read_text('utf-8')}", "utf-8")
     invoke("run", scenario, "--out", tmp_path / "new")
     invoke("compare", tmp_path / "old", tmp_path / "new", "--out", tmp_path / "bridge")
-    assert pd.read_csv(tmp_path / "bridge" / "changes.csv").empty
-    assert pd.read_csv(tmp_path / "bridge" / "trajectories.csv")["run"].unique().tolist() == ["old", "new"]
+    # The data are the same. The default priors and the chains' length have changed since.
+    assert set(pd.read_csv(tmp_path / "bridge" / "changes.csv")["kind"]) <= {"option", "prior", "setting"}
+    runs = pd.read_csv(tmp_path / "bridge" / "trajectories.csv")["run"].unique()
+    assert (runs[0], runs[-1]) == ("old", "new")
 
 
 def test_wrong_folders_are_refused(old, tmp_path):

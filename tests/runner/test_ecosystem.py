@@ -3,7 +3,9 @@
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from scipy import stats
@@ -114,3 +116,38 @@ def test_a_model_that_is_not_ours_is_told_where_to_go():
     with pm.Model() as model, pytest.raises(assess.InputError, match="sample_sir"):
         pm.Normal("index")
         assess.fit(model)
+
+
+def with_a_scan(stock):
+    """A state-space model with a smoothed biomass, of which the year 1996 was measured."""
+    model = assess.build_model(stock)
+    with model:
+        memory = pm.Beta("memory", 2, 2)
+        smoothed = pytensor.scan(
+            lambda now, before, memory: memory * before + (1 - memory) * now,
+            sequences=[model["biomass"]],
+            outputs_info=[model["K"]],
+            non_sequences=[memory],
+            return_updates=False,
+        )
+        pm.Deterministic("smoothed", smoothed, dims="year")
+        pm.LogNormal("tagging", pm.math.log(smoothed[6]), 0.2, observed=90.0)
+    return model
+
+
+def test_a_model_with_a_scan_is_fitted_by_jax_and_peeled_without_compiling_again():
+    from assess.samplers.common import jax_backend
+
+    model = with_a_scan(small_stock())
+    quiet_fit(model, diagnostics={"peels": 1})
+    compiled = set(jax_backend._compiled)
+    result = quiet_fit(model, diagnostics={"peels": 2})
+    assert set(jax_backend._compiled) == compiled != set()
+    assert "fail" not in set(assess.diagnose(result)["status"])
+    assert assess.table(result, "retrospective")["peel"].unique().tolist() == [2000, 1999]
+    draw = result["posterior"].to_dataset().isel(chain=0, draw=0)
+    expected = pd.Series([draw["K"].item(), *draw["biomass"].to_numpy()]).ewm(
+        alpha=1 - draw["memory"].item(), adjust=False
+    )
+    np.testing.assert_allclose(draw["smoothed"], expected.mean()[1:], rtol=1e-6)
+    assert abs(np.log(result["posterior"]["smoothed"].sel(year=1996).median() / 90)) < 0.2

@@ -13,17 +13,20 @@ from assess.api import _resolve
 from assess.checks.convergence import diagnosis
 from assess.checks.priority import RETRY
 from assess.models.common.check import MIN_ESS, any_failed
+from assess.models.common.interface import Sampling
 from assess.replication.published import replication_runs
 from assess.runner.sampling import nuts_attempts
 from assess.runner.sampling.job import Job
 from assess.runner.sampling.nuts_attempts import attempt, run_nuts
-from assess.samplers.common.charted import chart_of
 from assess.samplers.common.flat import FlatModel
-from assess.samplers.common.modes import Peaks
+from assess.samplers.common.modes import ModeSearch
+from assess.samplers.common.reparameterised import reparameterise
 from assess.samplers.nuts import Nuts
 from assess.scenario.schema import NutsSettings
 from support import EXTERNAL, assert_same_mean, cmsy, needs_external_data, quiet_fit, slow, small_stock
 from support.jags import fit_in_jags, needs_jags
+
+SIZED = Sampling(size="x")
 
 
 def two_peaks(x, places, sds):
@@ -64,7 +67,7 @@ def assert_share(is_in_peak, share):
 
 @pytest.mark.parametrize("seed", [*range(4), *map(slow, range(4, 40))])
 def test_chains_in_different_modes_are_weighed(two_peaked, seed):
-    sample = run_nuts(Job(two_peaked, two_peaked.posterior, seed, 2, False), NutsSettings())
+    sample = run_nuts(Job(two_peaked, two_peaked.posterior, seed, 2, False, SIZED), NutsSettings())
     assert not any_failed(sample.checks)
     assert sample.title == "SMC, started from NUTS"
     assert_share(sample.posterior["x"].to_numpy() > 0, 0.4)
@@ -75,15 +78,15 @@ def test_where_smc_cannot_start_the_failed_chains_are_kept(two_peaked, monkeypat
         raise two_peaked.no_viable_draw(1000)
 
     monkeypatch.setattr(nuts_attempts, "smc_sample", refuse)
-    sample = run_nuts(Job(two_peaked, two_peaked.posterior, 0, 2, False), NutsSettings())
+    sample = run_nuts(Job(two_peaked, two_peaked.posterior, 0, 2, False, SIZED), NutsSettings())
     assert any_failed(sample.checks)
-    assert "SMC, which could not reach the posterior" in sample.checks[-1].remedy
+    assert "SMC, which could not reach the posterior" in sample.checks[-1].message
 
 
 def test_a_peak_that_the_search_missed_is_found_without_climbing(two_peaked):
     density, rng = two_peaked.logp_and_gradient, np.random.default_rng(0)
     chains = rng.normal([-1.5, 0, 0, 0, 0, 0], [0.12, 1, 1, 1, 1, 1], (4, 500, 6))
-    peaks = Peaks(density, two_peaked.centre, lambda points: np.zeros(len(points), dtype=bool))
+    peaks = ModeSearch(density, two_peaked.centre, lambda points: np.zeros(len(points), dtype=bool))
     [missed] = peaks.missed(np.empty((0, 6)), chains, rng)
     assert missed[0] == pytest.approx(1.5, abs=0.01)
     chains[2:, :, 0] = rng.normal(1.5, 0.08, (2, 500))
@@ -118,10 +121,10 @@ def test_the_budget_ends_a_hopeless_fit_with_its_diagnosis(monkeypatch, capsys):
     monkeypatch.setattr(nuts_attempts, "BUDGET", 0)
     sample = run_nuts(Job(flat, flat.posterior, 1, 2, False), settings)
     assert any_failed(sample.checks)
-    assert "The run was" not in sample.checks[-1].remedy
-    assert "log_sd" in sample.checks[-1].remedy
+    assert "The run was" not in sample.checks[-1].message
+    assert "log_sd" in sample.checks[-1].message
     monkeypatch.setattr(nuts_attempts, "BUDGET", 300)
-    assert "The run was" in run_nuts(Job(flat, flat.posterior, 1, 2, True), settings).checks[-1].remedy
+    assert "The run was" in run_nuts(Job(flat, flat.posterior, 1, 2, True), settings).checks[-1].message
     assert "The checks failed, so the run is being" in capsys.readouterr().err
 
 
@@ -221,5 +224,5 @@ def test_bounds_on_the_depletion_keep_the_filtered_path_from_collapse_after_the_
     files = (EXTERNAL / "bigeye" / name for name in ("catch.csv", "cpue.csv"))
     run = _resolve(assess.read_stock(*files, series=["JR2_early"]), {"options": {"jabba": True}})
     flat = FlatModel(run.model.build(for_sampling=True), is_own=True)
-    first = attempt(Job(flat, flat.posterior, 1, 2, False), Nuts(flat, chart_of(flat)), run.sampler)
+    first = attempt(Job(flat, flat.posterior, 1, 2, False), Nuts(flat, reparameterise(flat)), run.sampler)
     assert first.health.divergent < 0.02

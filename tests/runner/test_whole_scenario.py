@@ -16,8 +16,9 @@ from support import CATCH, invoke, write_scenario
 from support.prose import code_in, printed
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-TOP = 'model = "bsp"\ndefaults = 2'
+TOP = 'model = "bsp"'
 RUNS = """[priors]
+K = { dist = "lognormal", median = 144, log_sd = 0.8326 }
 r = { dist = "lognormal", median = 0.3, log_sd = 0.1 }
 initial_depletion = 1
 [sampler]

@@ -21,9 +21,9 @@ def test_bundled_scenarios_are_valid_and_their_stocks_assume_nothing(name):
 
 
 def test_defaults_come_from_the_catches_and_are_told(tmp_path):
-    run = load(tmp_path, "[priors]\nr = 0.3", "defaults = 2").runs["base"]
+    run = load(tmp_path, "[priors]\nr = 0.3", "options.jabba = true").runs["base"]
     assert run.priors["K"].params["median"] == 8 * 18
-    assert len(run.assumptions) == 6
+    assert len(run.assumptions) == 5
     assert "median 144" in run.assumptions[0]
 
 

@@ -80,11 +80,11 @@ def test_catches_alone_need_a_status_prior(tmp_path):
         ("[runs.a]\noptions.timing = 0.5", "series.NAME.months"),
         ("[runs.a]\noptions.q_creep = 0.02", "constant catchability"),
         ('[runs.a]\noptions.effort_series = ["survey a"]', "no single F"),
-        (STATUS.format(1995, "depletion", LOGNORMAL), "cannot be used with the age-structured model"),
+        (STATUS.format(1995, "depletion", LOGNORMAL), "cannot be used with the age_structured model"),
     ],
 )
 def test_the_age_structured_model_says_why_it_cannot(tmp_path, text, message):
-    folder = copy_folder(ROOT / "tests/release/6c02858", tmp_path / "release")
-    [path] = (each for each in folder.glob("*.toml") if "pupping_month = 1\n" in each.read_text())
+    folder = copy_folder(ROOT / "tests/results/formats/v4", tmp_path / "files")
+    path = folder / "ages.toml"
     with pytest.raises(assess.InputError, match=message):
         assess.load_scenario(write_toml(folder, f"{path.read_text()}\n{text}"))

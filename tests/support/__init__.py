@@ -35,6 +35,15 @@ INDICES = "year,survey a,survey b\n" + "".join(
 )
 DATA = '[data]\ncatch = "catch.csv"\nindices = "indices.csv"\n'
 QUICK = "diagnostics.review = false\n"
+NARROW_PRIORS = """
+priors.K = { dist = "lognormal", median = 144, log_sd = 0.8326 }
+priors.r = { dist = "lognormal", median = 0.2, log_sd = 0.5 }
+"""
+SLIGHT_PROCESS_ERROR = {
+    "process_variance": {"dist": "inverse_gamma", "shape": 4, "scale": 0.01},
+    "observation_variance": {"dist": "inverse_gamma", "shape": 2, "scale": 0.1},
+    "initial_depletion": {"dist": "lognormal", "median": 0.9, "log_sd": 0.2462},
+}
 
 
 def slow(*values):
@@ -142,12 +151,18 @@ def at_mode(run, **fixed):
     """The quantities of a stock at the peak of the posterior of its parameters' logs."""
     from assess.models.common.draws import pooled
     from assess.samplers.common.flat import FlatModel
-    from assess.samplers.common.modes import climb, find_mode
-    from assess.samplers.common.ridge import on_log_scales
+    from assess.samplers.common.modes import find_mode, maximise
+    from assess.samplers.common.profile import on_log_scales
 
     model = replace(run.model, priors={**run.priors, **fixed})
     flat = FlatModel(model.build(), is_own=True)
     start = find_mode(flat, np.random.default_rng(1)).point
-    _, peak = climb(flat.compiler.gradient(flat.shapes, on_log_scales(flat)), start, steps=2000)
+    _, peak = maximise(flat.compiler.gradient(flat.shapes, on_log_scales(flat)), start, steps=2000)
     draws = pooled(flat.posterior(peak[None, None]))
     return {name: values[0] for name, values in (draws | model.derived(draws, 1)).items()}
+
+
+def narrow_priors(largest_catch=18):
+    """Settings under which a production model is quick to fit, and sure of a large stock."""
+    K = {"dist": "lognormal", "median": 8 * largest_catch, "log_sd": np.log(2) ** 0.5}
+    return {"priors": {"K": K, "r": {"dist": "lognormal", "median": 0.2, "log_sd": 0.5}}}

@@ -9,11 +9,11 @@ import pandas as pd
 
 import assess
 from assess.api import _resolve
-from assess.data.indices import OPTIONAL
 from assess.data.stock import Stock
 from assess.evaluation.operating_model import FittedRun, OperatingModel
 from assess.evaluation.performance import statistics
 from assess.models.common.draws import pooled
+from assess.models.common.observations.indices import OPTIONAL
 from assess.runner.compiled_run import Fit
 from assess.runner.trials import Trial
 from assess.scenario.evaluation_plan import resolve_plan
@@ -23,7 +23,7 @@ from support import CATCH, INDICES, quiet_fit
 
 def fitted(run):
     posterior = quiet_fit(run)["posterior"].to_dataset()
-    return FittedRun(run, pooled(posterior.sel(series=list(run.data_in_use.series))))
+    return FittedRun(run, pooled(posterior.sel(series=list(run.data_in_use.indices.series))))
 
 
 def at_centre(run, **values):
@@ -68,13 +68,9 @@ def statistics_of(fit, procedure, stress=None, **settings):
 
 def as_run(run, data):
     """The run as if the simulated `data` had been read from files."""
-    indices = {"series": pd.Series(data.series)[data.series_of].array, "year": data.index_years}
-    indices |= {
-        "index": data.index,
-        "log_se": data.log_se,
-        "timing": data.timing,
-        "used": True,
-        **OPTIONAL,
-    }
+    own = data.indices
+    indices = own.table().assign(
+        index=own.values, log_se=own.log_se, timing=own.timing, used=True, **OPTIONAL
+    )
     catch = pd.DataFrame(data.fleets, pd.Index(data.years, name="year"))
-    return replace(run, inputs=Stock(catch, pd.DataFrame(indices), run.stock.settings))
+    return replace(run, inputs=Stock(catch, indices, run.stock.settings))

@@ -86,7 +86,7 @@ def _write_model(folder, run):
     data, per_series = run.stock.without_unused().arrays(), ("q", "observation_variance")
     priors = [_prior(name, prior) for name, prior in run.priors.items() if name not in per_series]
     priors += [
-        f"for (j in 1:{len(data.series)}) {{ {_prior(f'{name}[j]', run.priors[name])} }}"
+        f"for (j in 1:{len(data.indices.series)}) {{ {_prior(f'{name}[j]', run.priors[name])} }}"
         for name in per_series
     ]
     years, is_jabba = len(data.years), getattr(run.options, "jabba", False)
@@ -97,10 +97,15 @@ def _write_model(folder, run):
     (folder / "model.bug").write_text(
         MODEL.format(priors="\n".join(priors), **variant, **DYNAMICS[run.model.name])
     )
-    values = {"years": years, "catch": data.catch, "index": data.index, "series": data.series_of + 1}
-    values |= {"year": data.year_of + 1, "known": replace(run.model, data=data).known_variance}
+    values = {
+        "years": years,
+        "catch": data.catch,
+        "index": data.indices.values,
+        "series": data.indices.series_of + 1,
+    }
+    values |= {"year": data.indices.year_of + 1, "known": replace(run.model, data=data).index.known_variance}
     values["lagged"] = np.maximum(np.arange(years) - getattr(run.options, "lag", 0), 0) + 1
-    values |= {"zero": np.zeros(years + 1 + len(data.series))} if is_jabba else {}
+    values |= {"zero": np.zeros(years + 1 + len(data.indices.series))} if is_jabba else {}
     peak = getattr(run.options, "bmsy_over_k", 0.5)
     values["m"] = round(brentq(lambda m: m ** (1 / (1 - m)) - peak, 1.001, 10), 9)
     values["fished"] = np.flatnonzero(data.catch)[-30:] + 1
@@ -115,8 +120,10 @@ def _start_chain(folder, run, chain, iterations, thin):
     start = {"P": np.full(len(data.years), chain / 2), "`.RNG.seed`": chain}
     start |= {"raw_K": np.log(K)} if run.priors["K"].dist == "loguniform" else {"K": K}
     if run.priors["q"].dist == "flat":
-        start["q"] = np.bincount(data.series_of, data.index) / data.counts / (K * chain / 2)
-        start["raw_observation_variance"] = np.full(len(data.series), 100.0)
+        start["q"] = (
+            np.bincount(data.indices.series_of, data.indices.values) / data.indices.counts / (K * chain / 2)
+        )
+        start["raw_observation_variance"] = np.full(len(data.indices.series), 100.0)
     (folder / f"start{chain}.R").write_text(_r_values(start) + '\n`.RNG.name` <- "base::Mersenne-Twister"')
     script = [
         'model in "model.bug"',

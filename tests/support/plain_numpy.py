@@ -18,7 +18,9 @@ def state_space_log_density(p, data, known_variance, next_depletion=schaefer_nex
     total = log_lognormal(path[0], p["initial_depletion"], sigma)
     for t in range(len(path) - 1):
         total += log_lognormal(path[t + 1], next_depletion(path, t, data.catch[t] / p["K"], p), sigma)
-    for value, j, t, known in zip(data.index, data.series_of, data.year_of, known_variance, strict=True):
+    for value, j, t, known in zip(
+        data.indices.values, data.indices.series_of, data.indices.year_of, known_variance, strict=True
+    ):
         total += log_lognormal(
             value, p["q"][j] * p["K"] * path[t], np.sqrt(p["observation_variance"][j] + known)
         )
@@ -42,10 +44,10 @@ def bsp_log_likelihood(K, r, initial, catch, data, weighting):
         path.append(np.maximum(path[-1] + r * path[-1] * (1 - path[-1]) - taken / K, 1e-12))
     path = np.array(path)
     log_biomass, total, squares = np.log(path * K), 0, 0
-    for j in range(len(data.series)):
-        mine = data.series_of == j
-        n, cv2 = mine.sum(), np.expm1(data.log_se[mine, None] ** 2)
-        ratio = np.log(data.index[mine, None]) - log_biomass[data.year_of[mine]]
+    for j in range(len(data.indices.series)):
+        mine = data.indices.series_of == j
+        n, cv2 = mine.sum(), np.expm1(data.indices.log_se[mine, None] ** 2)
+        ratio = np.log(data.indices.values[mine, None]) - log_biomass[data.indices.year_of[mine]]
         e = ratio - np.average(ratio, axis=0, weights=1 / cv2[:, 0] if weighting == "inverse_cv" else None)
         ss = (e**2).sum(axis=0)
         squares += ss
@@ -54,5 +56,7 @@ def bsp_log_likelihood(K, r, initial, catch, data, weighting):
         elif weighting == "inverse_cv":
             variance = cv2 / cv2.mean() * ss / n
             total -= (e**2 / variance + np.log(variance)).sum(axis=0) / 2
-    total = {"fixed": -squares / 2, "common": -len(data.index) / 2 * np.log(squares)}.get(weighting, total)
+    total = {"fixed": -squares / 2, "common": -len(data.indices.values) / 2 * np.log(squares)}.get(
+        weighting, total
+    )
     return np.where(path.min(axis=0) > 1e-4, total, -np.inf), path

@@ -11,6 +11,7 @@ from assess.models.catch_rates.indices.report import index_headline, index_table
 from assess.models.catch_rates.regression.options import TowOptions
 from assess.models.catch_rates.regression.tow_model import TowModel, effect_of, grouped
 from assess.models.common.check import Findings
+from assess.models.common.interface import Sampling
 from assess.models.common.presentation import PageFigure, PageTable, Report, Section
 from assess.models.common.priors import Normal
 
@@ -19,21 +20,20 @@ class PoissonRate(TowModel):
     name = "poisson_rate"
     title = "Toy Poisson model"
     Options = TowOptions
-    yearly_results = ("abundance_index",)
-    report = Report(
-        subject="The catch rate",
-        headline=index_headline,
-        tables=["index", "index_intervals"],
-        page=[
-            Section(
-                "Catch rates",
-                [
-                    PageFigure("index", "The yearly rate."),
-                    PageTable("index", {"Year": "year", "Rate": "index"}),
-                ],
-            )
-        ],
-    )
+    sampling = Sampling(yearly_results=["abundance_index"])
+
+    @classmethod
+    def report(cls, options):
+        parts = [
+            PageFigure("index", "The yearly rate."),
+            PageTable("index", {"Year": "year", "Rate": "index"}),
+        ]
+        return Report(
+            subject="The catch rate",
+            headline=index_headline,
+            tables=["index", "index_intervals"],
+            page=[Section("Catch rates", parts)],
+        )
 
     def parameters(self):
         return {"year": effect_of("year", Normal(0, 10))}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 
 from assess.models.biomass.dynamics import FLOOR
@@ -11,7 +12,6 @@ from assess.models.biomass.variables import population_parameters, yearly_catch
 from assess.models.common.arrays import namespace
 from assess.models.common.check import Findings
 from assess.models.common.interface import Parameter
-from assess.models.common.observation import stock_model
 from assess.models.common.presentation import PageTable, Report, Section
 from assess.models.common.priors import lognormal
 
@@ -34,21 +34,24 @@ class Ricker(LatentModel):
     title = "Toy Ricker model"
     Options = LatentOptions
     dynamics = RickerStep()
-    report = Report(
-        tables=["doubling"],
-        page=[Section("Doubling time", [PageTable("doubling", {"Years to double": "years"})])],
-    )
+
+    @classmethod
+    def report(cls, options):
+        section = Section("Doubling time", [PageTable("doubling", {"Years to double": "years"})])
+        return Report(tables=["doubling"], page=[section])
 
     def parameters(self):
         growth = Parameter("log growth at low biomass", lognormal(0.3, 0.3))
         return {**self.scale_parameters(), "growth": growth, **self.error_parameters()}
 
     def build(self, for_sampling=False):
-        with stock_model(self.data) as model:
+        with pm.Model(coords=self.data.coords) as model:
             p = population_parameters(self.priors, self.dynamics)
             catch = yearly_catch(self.data, self.priors, self.options.catch_cv)
             depletion = self.latent_path(p, catch)
-            self.observe(self.design.at_their_times(pt.log(depletion * p["K"])), catch, for_sampling)
+            self.index.observe_abundance(
+                self.design.at_their_times(pt.log(depletion * p["K"])), catch, for_sampling
+            )
             self.offer_coordinates(depletion)
         return model
 

@@ -23,11 +23,9 @@ from .times import holds_years, times_of_year
 from .vocabulary import names_a_result, names_an_index, stem, terms
 
 # Steps on the way to a role.
-UNKNOWN, SPREAD, LIMIT = (
-    Role("unknown"),
-    Role("spread", reason="is an error"),
-    Role("limit", reason="is a limit"),
-)
+UNKNOWN = Role("unknown")
+SPREAD = Role("spread", reason="is an error")
+LIMIT = Role("limit", reason="is a limit")
 VALUES = ("catch", "unknown", *SERIES)
 SAMPLE_SIZE = Role("sampling", reason="is a count of records")
 SPICT = {"obsc": "catch", "obse": "effort", "dtc": "duration", "dte": "duration", "timeend": "duration"}
@@ -54,7 +52,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """By row, with NaN where there is none."""
+        """The column's numbers by row, with NaN where there is none."""
         return self.table.glance(self.name)
 
     @cached_property
@@ -71,7 +69,7 @@ class Column:
 
     @cached_property
     def described(self) -> set[str]:
-        """With the words in its brackets, and those over and under its name."""
+        """The column's name with the words in its brackets, and those over and under its name."""
         return {*terms(self.name), *words(self.caption)}
 
     @property
@@ -89,7 +87,7 @@ class Column:
         return bool("/" in name or set(words(name)) & known.RATE or self.terms & known.WEIGHTS)
 
     def is_just(self, kind: Collection[str]) -> bool:
-        """Whether its name says nothing else, except perhaps which other column it goes with."""
+        """Return whether its name says nothing else, except perhaps which other column it goes with."""
         rest = {term for term in self.terms - {*kind, *known.FILLERS} if not term.isdigit()}
         others = (set(terms(name)) for name in self.table.columns if set(terms(name)).isdisjoint(kind))
         return not self.terms.isdisjoint(kind) and (not rest or any(rest <= other for other in others))
@@ -115,7 +113,10 @@ def _as_time(column: Column, has_repeats: bool) -> Role | None:
 
 
 def _as_error(column: Column) -> Role | None:
-    """A word such as SE counts only beside the column that the rest of the name points to."""
+    """Propose that a column holds errors, if it does.
+
+    A word such as SE counts only beside the column that the rest of the name points to.
+    """
     name, said, caption = column.name, column.described, plain(column.caption)
     others = (other for other in column.table.columns if not set(terms(other)) & (known.ABOUT_ERRORS | {"n"}))
     is_attached = column.is_nameless or stem(name) in map(stem, others)
@@ -214,7 +215,7 @@ class Proposal:
         return [name for name in self.having(*kinds) if not self.roles[name].is_declared]
 
     def find_series_names(self) -> None:
-        """A long table of indices has a column that names the series of each row."""
+        """Mark the column of series' names. A long table of indices has a column that names the series of each row."""
         named = [name for name in self.table.matching(known.SERIES_NAMES) if not self.roles[name].is_declared]
         values = [name for name in self.having(*SERIES, "unknown") if name not in named]
         years = self.table.text(self.having("year")[0])
@@ -230,16 +231,23 @@ class Proposal:
                 return
 
     def find_fleet_names(self) -> None:
-        """A long table of catches has several rows for a year, and columns that say whose each is."""
+        """Mark the columns of fleets' names.
+
+        A long table of catches has several rows for a year, and columns that say whose each is.
+        """
         keys = list(zip(*map(self.table.text, self.having("year", "time")), strict=True))
         for name in self.open("unused", "unknown", "series") if len(set(keys)) < len(keys) else ():
-            said, is_varied = set(words(name)), len(set(self.table.text(name))) > 1
+            said = set(words(name))
+            is_varied = len(set(self.table.text(name))) > 1
             is_label = self.table.holds_words(name) or plain(name) in known.FLEET
             if is_label and (said & known.FLEET or (said & known.CATCH and said & {"type", "category"})):
                 self.roles[name] = Role("fleet") if is_varied else unused("is the same in every row")
 
     def set_aside_patterns(self) -> None:
-        """Constants, counters and numbers at age are no measurements of the stock."""
+        """Mark the columns that are not used.
+
+        Constants, counters and numbers at age are no measurements of the stock.
+        """
         if len(at_age := list(filter(AT_AGE.fullmatch, self.open("unknown")))) > 2:
             self.roles |= dict.fromkeys(at_age, doubtful("unused", "holds numbers at age, and not a total"))
         may_be_a_fleet = "catch" in self.layout.keys and "catch" not in self.listed
@@ -255,13 +263,20 @@ class Proposal:
             self.values.remove(name)
 
     def _counts_the_years(self, name: str, may_be_a_fleet: bool) -> bool:
-        """As row numbers and serial dates do. A fleet's catch may have been filled in along a straight line."""
-        own, years = self.columns[name], self.table.glance(self.having("year")[0])
+        """Return whether a column counts the years, as row numbers and serial dates do.
+
+        A fleet's catch may have been filled in along a straight line.
+        """
+        own = self.columns[name]
+        years = self.table.glance(self.having("year")[0])
         is_linear = _correlation(years[~np.isnan(own.numbers)], own.values) > 0.99999
         return self.roles[name] == UNKNOWN and is_linear and (own.values[0] in (0, 1) or not may_be_a_fleet)
 
     def settle_catches(self) -> None:
-        """In a table of catches alone every other column is a fleet, unless one is called just catch or landings."""
+        """Propose the catch columns.
+
+        In a table of catches alone every other column is a fleet, unless one is called just catch or landings.
+        """
         is_alone = "indices" not in self.layout.keys
         wholes = [name for name in self.having("catch") if known.names_the_whole_catch(name)]
         for name in self.open("unknown"):
@@ -289,11 +304,12 @@ class Proposal:
                 self.roles[name] = doubtful("unused", f'and "{first}" seem to be in different units')
 
     def settle_indices(self) -> None:
-        """In a bare matrix, as JABBA has, every column is an index. In a table of results it must be named as one."""
-        unknown, owners = (
-            self.open("unknown"),
-            [role.of for role in self.roles.values() if role.kind in ERRORS],
-        )
+        """Propose the index columns.
+
+        In a bare matrix, as JABBA has, every column is an index. In a table of results it must be named as one.
+        """
+        unknown = self.open("unknown")
+        owners = [role.of for role in self.roles.values() if role.kind in ERRORS]
         owners += [owner for owner, is_sure in map(self._owner, self.having("spread")) if is_sure]
         others = self.having("catch", "spread", "limit", "sampling", *ERRORS) + self.open("effort")
         has_results = any(map(names_a_result, self.having("index"))) or others
@@ -315,7 +331,7 @@ class Proposal:
                 )
 
     def _keep_one_value(self, unknown: list[str]) -> None:
-        """A long table has one column of values, which its plain name marks."""
+        """Keep one column of values. A long table has one column of values, which its plain name marks."""
         values = self.having(*SERIES)
         declared = [name for name in values if self.roles[name].is_declared]
         named = self.table.matching({"index"}) or self.table.matching(known.VALUE | {"cpue", "abundance"})
@@ -324,7 +340,9 @@ class Proposal:
             self.roles[name] = unused("is not taken for the series' values", name not in chosen)
 
     def _is_a_form_of(self, name: str, other: str) -> bool:
-        """A log, a nominal rate, or the other's name and years with a word more, as in "index_spread"."""
+        """Return whether a column is another's in a different form: a log, a nominal rate, or the other's name and
+        years with a word more, as in "index_spread".
+        """
         own, theirs = self.columns[name], self.columns[other]
         extra = [word for word in own.terms - theirs.terms - known.SURVEY if word[1:] and not word.isdigit()]
         is_alike = np.array_equal(np.isnan(own.numbers), np.isnan(theirs.numbers))
@@ -332,7 +350,10 @@ class Proposal:
         return bool(is_raw or (names_a_result(other) and theirs.terms < own.terms and extra and is_alike))
 
     def _as_index(self, name: str) -> Role:
-        """Errors, limits and counts come in the same years as the index on their left, and follow it or are steady."""
+        """Propose that a column is an index, or doubt it.
+
+        Errors, limits and counts come in the same years as the index on their left, and follow it or are steady.
+        """
         left, own = self.columns[self.table.columns[self.table.columns.index(name) - 1]], self.columns[name]
         is_paired = np.array_equal(left.numbers > 0, own.numbers > 0) and int(np.sum(own.numbers > 0)) >= 8
         is_paired = is_paired and (self.roles[left.name].kind == "index" or bool(self.roles[left.name].doubt))
@@ -368,7 +389,8 @@ class Proposal:
         for key in (known.without_errors, stem):
             if len(named := [each for each in self.values if key(name) and key(each) == key(name)]) == 1:
                 return named[0], True
-        series, left = self.having("index", "log_index") or self.having("effort"), self._on_the_left(name)
+        series = self.having("index", "log_index") or self.having("effort")
+        left = self._on_the_left(name)
         lefts = [self._on_the_left(each) for each in self.having("spread") if self.columns[each].is_nameless]
         if len(lefts) > 1 and len(set(lefts) - {""}) == len(lefts):  # each follows a column of its own
             return left, self.columns[name].is_nameless
@@ -377,7 +399,10 @@ class Proposal:
         return left or next(iter(series), ""), False
 
     def give_errors_to_series(self) -> None:
-        """Each series takes one column of errors: a CV before a log SE, that before an SE, and an SD last."""
+        """Give each series its errors.
+
+        Each series takes one column of errors: a CV before a log SE, that before an SE, and an SD last.
+        """
         proposed = {name: self._as_errors(name, *self._owner(name)) for name in self.open("spread")}
         weighted = {role.of for role in self.roles.values() if role.kind in ERRORS}
 
@@ -399,7 +424,8 @@ class Proposal:
             self.roles |= dict.fromkeys(self.open("limit"), limit)
 
     def _as_errors(self, name: str, owner: str, is_sure: bool) -> Role:
-        errors, said = self.columns[name], self.columns[name].described
+        errors = self.columns[name]
+        said = self.columns[name].described
         labels = next((self.table.text(each) for each in self.having("series")), [""] * len(self.table.rows))
         reason = ""
         if said & known.LOGS or not owner or self.roles[owner].kind == "log_index":
@@ -410,18 +436,24 @@ class Proposal:
             kind, is_clear = (
                 ("se", True) if said & known.WEIGHTS else _scale_of(errors, self.columns[owner], labels)
             )
-            reason = f'may be in the units of "{owner}" (se), or be that of its log (log_se)' * (not is_clear)
+            reason = (
+                "" if is_clear else f'may be in the units of "{owner}" (se), or be that of its log (log_se)'
+            )
         if _is_an_sd(errors) and SAMPLE_SIZE in self.roles.values():
             reason = "may be the SD of the samples. Then give the SE in the file"
         reason = reason if is_sure else "does not say whose errors it holds"
         return Role(kind, owner, reason, "errors" if reason and owner in self.having(*SERIES) else "")
 
     def give_times_to_series(self) -> None:
-        """Times and weights belong to the column that they are named after, or else to every value in their row."""
+        """Give each series its times and weights.
+
+        Times and weights belong to the column that they are named after, or else to every value in their row.
+        """
         series = self.having(*SERIES)
         by_letter = {"c": self.having("catch")[:1], "e": self.having("effort"), "i": self.having("index")}
         for name in self.open("time", "weight", "duration"):
-            letters, is_time = _time_stem(name), self.roles[name].kind == "time"
+            letters = _time_stem(name)
+            is_time = self.roles[name].kind == "time"
             own = [each for each in self.values if letters and _time_stem(each) == letters]
             own = by_letter["i"] if letters == "i" else own or by_letter.get(letters, [])
             if len(own) == 1:
@@ -446,7 +478,10 @@ class Proposal:
         return unused("holds times" if agrees else f'{OTHER_YEARS} than "{first}"', agrees)
 
     def heed_the_lists(self) -> None:
-        """`fleets` and `series` list every column of their role, and `drop_fleets` and `drop_series` settle doubts."""
+        """Apply the scenario's lists.
+
+        `fleets` and `series` list every column of their role, and `drop_fleets` and `drop_series` settle doubts.
+        """
         is_all_listed = all({"indices": "index"}.get(key, key) in self.listed for key in self.layout.keys)
         for name, role in ((name, role) for name, role in self.roles.items() if not role.is_declared):
             is_settled = name in self.dropped or not self.table.filled(name)
@@ -463,13 +498,13 @@ class Proposal:
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """NaN if either is constant."""
+    """Return the correlation, or NaN if either is constant."""
     with np.errstate(all="ignore"):
         return float(np.corrcoef(first, second)[0, 1])
 
 
 def _time_stem(name: str) -> str:
-    """What timeI and stdevfacI share with obsI, dtc with obsC, and year.index1 with index1."""
+    """Return what timeI and stdevfacI share with obsI, dtc with obsC, and year.index1 with index1."""
     about = r"stdevfac|years?|timing|time|date|month|quarter|(?<![a-z])yrs?(?![a-z])|^dt(?=[ce]$)|^obs"
     return "" if plain(name) in YEAR else plain(re.sub(about, "", without_units(name).casefold()))
 
@@ -482,7 +517,8 @@ def _scale_of(errors: Column, index: Column, labels: Sequence[str]) -> tuple[str
     """Return "se" or "log_se", and whether that is clear. An SE in the index's units rises and falls with it."""
 
     def judged(rows: np.ndarray) -> tuple[str, bool]:
-        own, shares = errors.numbers[rows], errors.numbers[rows] / index.numbers[rows]
+        own = errors.numbers[rows]
+        shares = errors.numbers[rows] / index.numbers[rows]
         as_share, as_log = (USUAL_CVS[0] <= np.median(each) <= USUAL_CVS[1] for each in (shares, own))
         if not as_share or (not as_log and np.median(own) > 1):
             return "se" if as_share else "log_se", True
@@ -499,7 +535,8 @@ def totals(catches: dict[str, np.ndarray], open_names: Collection[str]) -> dict[
     """Return new roles for those of the `open_names` that would count a catch twice."""
     for name, values in catches.items() if len(catches) > 1 else ():
         others = {other: own for other, own in catches.items() if other != name}
-        total, parts = np.sum(list(others.values()), axis=0), [each for each in others if each in open_names]
+        total = np.sum(list(others.values()), axis=0)
+        parts = [each for each in others if each in open_names]
         is_named = known.names_a_total(name)
         is_close = np.isclose(values, total, rtol=0.01, atol=0.002 * np.max(total))
         is_sum = is_close | equals_rounded(total, values) * is_named
@@ -514,7 +551,9 @@ def totals(catches: dict[str, np.ndarray], open_names: Collection[str]) -> dict[
     found = dict[str, Role]()
     for name in [name for name in catches if name in open_names][::-1]:
         if summed := parts_of(name, {other: own for other, own in catches.items() if other not in found}):
-            found[name] = doubtful("unused", f"repeats {'the sum of ' * (len(summed) > 1)}{quoted(summed)}")
+            found[name] = doubtful(
+                "unused", f"repeats {'the sum of ' if len(summed) > 1 else ''}{quoted(summed)}"
+            )
         elif len(catches) > 1 and (known.names_a_total(name) or "subtotal" in words(name)):
             found[name] = doubtful("unused", "is named as a total, but is not that of the other catches")
     return found
@@ -524,7 +563,7 @@ def doubt_about_series(name: str) -> str:
     """Return why a series of a long table may be no index, as when the table was melted from a wide one."""
     said = {term for term in terms(name) if term not in known.FILLERS}
     kinds = (known.EFFORT, known.ABOUT_ERRORS | known.LOGS, known.CATCH, known.RECORDS)
-    return "is not named as an index" * any(said and said <= own for own in kinds)
+    return "is not named as an index" if any(said and said <= own for own in kinds) else ""
 
 
 def propose(layout: Layout, listed: Collection[str] = (), dropped: Collection[str] = ()) -> Layout:

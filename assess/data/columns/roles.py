@@ -128,7 +128,7 @@ def _parsed(column: str, text: str) -> Role:
 
 
 def _by_other_keys(data: Mapping[str, Any], effort: Iterable[str]) -> Iterator[tuple[str, Role]]:
-    """The roles that `fleets`, `series`, `series_columns` and `effort_series` stand for."""
+    """Yield the roles that `fleets`, `series`, `series_columns` and `effort_series` stand for."""
     for kind, names in (("catch", data.get("fleets")), ("index", data.get("series")), ("effort", effort)):
         yield from ((name, Role(kind, is_declared=True)) for name in names or ())
     for name, own in data.get("series_columns", {}).items():
@@ -137,7 +137,7 @@ def _by_other_keys(data: Mapping[str, Any], effort: Iterable[str]) -> Iterator[t
 
 
 def _applied(layout: Layout, roles: Iterable[tuple[str, Role]]) -> dict[str, Role]:
-    """Those of the `roles` whose columns the table has, in any letter case, and can give that role."""
+    """Return those of the `roles` whose columns the table has, in any letter case, and can give that role."""
     table, found = layout.table, dict[str, Role]()
     for name, role in roles:
         column, owner = table.spelt([name, role.of])
@@ -212,7 +212,8 @@ def place_of(layouts: Sequence[Layout], layout: Layout, column: str) -> list[str
 
 def line_for(layouts: Sequence[Layout], layout: Layout, column: str) -> str:
     """Return the line under [data] that declares a column's role, with the reason for one that was proposed."""
-    role, files = layout.roles[column], _files_with(layouts, column)
+    role = layout.roles[column]
+    files = _files_with(layouts, column)
     having = [each for each in layouts if each.table.name in files]
     is_common = all(each.roles.get(column) == role for each in having) and (
         role.kind != "unused" or not any("standard_errors" in each.keys for each in having)

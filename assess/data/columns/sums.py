@@ -13,7 +13,7 @@ type Columns = Mapping[str, np.ndarray]
 
 
 def are_proportional(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether they agree in some unit, to within rounding, over five or more rows in which they vary."""
+    """Return whether they agree in some unit, to within rounding, over five or more rows in which they vary."""
     pair = np.array([first, second], dtype=float)
     logs = np.log(pair[:, (pair > 0).all(axis=0)])
     return logs.shape[1] >= 5 and np.std(logs[0] - logs[1]) < min(0.01, 0.05 * logs[0].std() - 1e-9)
@@ -36,7 +36,7 @@ def equals_rounded(sums: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @cache
 def _subsets(count: int) -> np.ndarray:
-    """Smallest first. Among many columns, only neighbours and pairs are tried."""
+    """Yield the subsets, smallest first. Among many columns, only neighbours and pairs are tried."""
     if count <= MOST_FOR_SUBSETS:
         chosen = [each for size in range(1, count + 1) for each in combinations(range(count), size)]
     else:
@@ -63,6 +63,7 @@ def parts_of(name: str, catches: Columns) -> list[str]:
     if not others:
         return []
     masks = _subsets(len(others))
-    sums, is_single = masks @ np.array(list(others.values())), masks.sum(axis=1, keepdims=True) == 1
+    sums = masks @ np.array(list(others.values()))
+    is_single = masks.sum(axis=1, keepdims=True) == 1
     shares = np.where(is_single, sums == values, equals_rounded(sums, values)).mean(axis=1)
     return list(np.array(list(others))[masks[shares.argmax()]]) if shares.max() >= MOST_ROWS else []

@@ -21,7 +21,7 @@ DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]")
 
 
 def holds_years(table: Table, column: str) -> bool:
-    """Whether most of its cells are years, decimal years or dates."""
+    """Return whether most of its cells are years, decimal years or dates."""
     cells = table.filled(column)
     return 2 * sum(1800 < (as_year(cell) or 0) < 2200 for cell in cells) > len(cells)
 
@@ -106,5 +106,6 @@ def refuse_repeats(table: Table, times: list[object], of: str, cure: str) -> Non
         ):
             if len(set(zip(table.text(column), times, strict=True))) == len(times):
                 raise choose_one(table, column, list(dict.fromkeys(table.text(column))))
-        year, place = table.years()[row], f"{table.line} {table.rows[earlier][0]}"
+        year = table.years()[row]
+        place = f"{table.line} {table.rows[earlier][0]}"
         raise table.error(row, f"the year {year}{of} is repeated from {place}. {cure}.")

@@ -66,7 +66,7 @@ def terms(name: str) -> tuple[str, ...]:
     for word in words(name.replace("kW", "kw")):
         glued = GLUED.fullmatch(word) if len(word) < 25 else None
         if glued and "".join(pieces := re.findall(PIECE, glued[2])) == glued[2]:
-            found += ["n"] * (glued[1] == "n") + pieces
+            found += (["n"] if glued[1] == "n" else []) + pieces
         else:
             found.append(word)
     return tuple(found)
@@ -81,7 +81,7 @@ def stem(name: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=10_000)
 def names_a_result(name: str) -> bool:
-    """Whether it is an index, a biomass, an estimate, or an amount caught for each unit of something."""
+    """Return whether it is an index, a biomass, an estimate, or an amount caught for each unit of something."""
     said = {term for term in terms(name) if not term.isdigit()}
     top, *under = re.split(r"(?i)/|(?<![a-z])per(?![a-z])|rate", name.replace("Per", " per "), maxsplit=1)
     is_catch_rate = (

@@ -28,7 +28,7 @@ def refuse_several_stocks(table: Table, columns: Collection[str]) -> None:
 
 
 def column_named(table: Table, name: str) -> str | None:
-    """In any letter case, since two files seldom agree on that."""
+    """Find a column in any letter case, since two files seldom agree on that."""
     return next((column for column in table.columns if column.casefold() == name.casefold()), None)
 
 
@@ -40,7 +40,7 @@ def require_columns(tables: Sequence[Table], where: Mapping[str, str]) -> None:
 
 
 def _of_label(table: Table, name: str, wanted: str, notices: list[str]) -> Table:
-    """Where it is the columns that have labels, as each stock's do in a Stock SMART workbook."""
+    """Filter a table where it is the columns that have labels, as each stock's do in a Stock SMART workbook."""
     row = next((row for row in table.column_labels if row.casefold() == name.casefold()), None)
     if not (row and table.labelled):
         return table
@@ -51,7 +51,7 @@ def _of_label(table: Table, name: str, wanted: str, notices: list[str]) -> Table
 
 
 def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Table:
-    """By those of the columns that this table has."""
+    """Return the table filtered by those of the columns that this table has."""
     for name, wanted in where.items():
         table = _of_label(table, name, wanted, notices)
     for name, wanted in where.items():
@@ -75,18 +75,19 @@ def filtered(table: Table, where: Mapping[str, str], notices: list[str]) -> Tabl
 
 
 def _without_strays(table: Table) -> Table:
-    """A column without a name may have had its few cells in other stocks' rows."""
+    """Drop the columns that filtering left empty.
+
+    A column without a name may have had its few cells in other stocks' rows.
+    """
     kept = [name for name in table.columns if name not in table.faults or table.filled(name)]
     return table if kept == table.columns else table.only(kept)
 
 
 def _is_about_indices(table: Table, name: str, for_indices: Table) -> bool:
-    """In a catch table with one row a year: a flag beside the indices, or a label such as "all" that they lack."""
-    column, theirs, years = (
-        column_named(table, name),
-        column_named(for_indices, name),
-        table.filled(table.year_column or table.columns[0]),
-    )
+    """Return whether a column of a yearly catch table is a flag beside the indices, or a label that they lack."""
+    column = column_named(table, name)
+    theirs = column_named(for_indices, name)
+    years = table.filled(table.year_column or table.columns[0])
     if not (column and theirs) or len(set(years)) < len(years) or column in table.mentioning(STOCK_WORDS):
         return False
     is_flag = table.rows == for_indices.rows and column not in table.mentioning(POPULATIONS)

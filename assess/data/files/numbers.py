@@ -24,13 +24,13 @@ def is_missing(cell: str) -> bool:
 
 
 def is_broken(cell: str) -> bool:
-    """Whether it holds a spreadsheet's error, such as #REF!."""
+    """Return whether it holds a spreadsheet's error, such as #REF!."""
     return cell[:1] == "#" and bool(SPREADSHEET_ERROR.fullmatch(cell))
 
 
 @lru_cache(maxsize=100_000, typed=True)  # a table of tows repeats a few values many times
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number."""
+    """Return the cell's value under each decimal mark that makes it a number."""
     if isinstance(cell, Typed):
         found = dict.fromkeys(PATTERNS, float(cell))
     else:
@@ -51,7 +51,10 @@ class NumberStyle:
     is_given: bool = False  # by the user
 
     def parse(self, cell: str) -> float:
-        """NaN for a missing value. A ValueError carries the rest of a sentence about the cell."""
+        """Return a cell's number, or NaN for a missing value.
+
+        A ValueError carries the rest of a sentence about the cell.
+        """
         if is_missing(cell):
             return math.nan
         found = readings(cell)
@@ -72,7 +75,7 @@ class NumberStyle:
 
 
 def infer_style(cells: Iterable[str], presumed: str | None) -> NumberStyle:
-    """The style that the unambiguous cells prove, such as 0,25 or 1,234.5; without any, the presumed mark."""
+    """Return the style that the unambiguous cells prove, such as 0,25 or 1,234.5; without any, the presumed mark."""
     proofs: dict[str, list[str]] = {".": [], ",": []}
     for cell in cells:
         if len(found := readings(cell)) == 1:

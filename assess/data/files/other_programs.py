@@ -28,7 +28,7 @@ class AspicSeries(NamedTuple):
 
 
 def _numbers(line: str) -> list[float]:
-    """Those that a line starts with, as Fortran reads them."""
+    """Return those that a line starts with, as Fortran reads them."""
     found = []
     for cell in re.split(r"[\s,]+", line):
         if (value := readings(re.sub(r"(?i)(?<=[\d.])d", "e", cell)).get(".")) is None:
@@ -38,7 +38,7 @@ def _numbers(line: str) -> list[float]:
 
 
 def _aspic_series(lines: list[tuple[int, str]], name: str) -> Iterator[AspicSeries]:
-    """After DATA, each series has a title, its kind, and a row for each year."""
+    """Yield the series of an ASPIC file. After DATA, each series has a title, its kind, and a row for each year."""
     starts = [at for at, (_, line) in enumerate(lines) if at and line.strip("\"'").upper()[:2] in ASPIC_TIMING
               and len(line.split()[0].strip("\"'")) == 2 and not _numbers(lines[at - 1][1])]  # fmt: skip
     if starts[:1] != [1]:
@@ -81,7 +81,10 @@ def _aspic_catches(fleets: list[AspicSeries], name: str) -> Table:
 
 
 def _aspic_weights(lines: list[tuple[int, str]], series: list[AspicSeries], name: str) -> dict[str, float]:
-    """Each series has a line such as "q 0.01 1 0.5 ...": a guess, whether to estimate it, and the series' weight."""
+    """Read the series' weights.
+
+    Each series has a line such as "q 0.01 1 0.5 ...": a guess, whether to estimate it, and the series' weight.
+    """
     numbers = [_numbers(line[1:].strip()) for _, line in lines if line.split()[0].casefold() == "q"]
     if len(numbers) != len(series) or not all(len(each) > 2 and each[2] >= 0 for each in numbers):
         raise InputError(
@@ -92,7 +95,10 @@ def _aspic_weights(lines: list[tuple[int, str]], series: list[AspicSeries], name
 
 
 def _aspic_conventions(series: list[AspicSeries], weights: dict[str, float]) -> dict[str, Any]:
-    """Weights divide one variance that all the series share, and a series of biomass has a q of 1."""
+    """Return ASPIC's options and priors.
+
+    Weights divide one variance that all the series share, and a series of biomass has a q of 1.
+    """
     found: dict[str, Any] = {}
     if len({weights[each.title] for each in series}) > 1:
         found["options"] = {"shared_variance": "all"}
@@ -133,7 +139,7 @@ def _aspic(text: str, name: str) -> Table:
 
 
 def own_table(text: str, name: str) -> Table | None:
-    """None unless the text is such a program's."""
+    """Return the table in another program's file, or None if the text is not one."""
     if STOCK_SYNTHESIS.search(text[:20_000]):
         raise InputError(
             f"{name} is a Stock Synthesis file. Export the catches and the indices of its data file, and give those "

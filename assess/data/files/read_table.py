@@ -28,7 +28,7 @@ MOST_DESCRIPTIONS = 10  # rows between the header and the numbers
 
 
 def _is_key(key: str, cell: str) -> bool:
-    """Any other key than those is the very name of a column of labels."""
+    """Return whether a cell names the key column. Any other key than those is the very name of a column of labels."""
     return plain(cell) in KEYS.get(key, {plain(key)})
 
 
@@ -42,7 +42,7 @@ def _padded(cells: list[str], count: int) -> list[str]:
 
 
 def _header_position(key: str, rows: list[Row]) -> int | None:
-    """The first row that names the key column and has numbers under it. A title may mention years too."""
+    """Return the first row that names the key column and has numbers under it. A title may mention years too."""
     for position, (_, cells) in enumerate(rows[:200]):
         if _is_like_a_header(key, cells):
             below = [cells for _, cells in rows[position + 1 : position + 1 + MOST_DESCRIPTIONS]]
@@ -54,7 +54,7 @@ def _header_position(key: str, rows: list[Row]) -> int | None:
 
 
 def _unkeyed_header_position(rows: list[Row]) -> int | None:
-    """Of the rows of words just over the first numbers, the one that tells most columns apart."""
+    """Return, of the rows of words just over the first numbers, the one that tells most columns apart."""
     has_data = (sum(bool(readings(cell) or as_year(cell)) for cell in cells) > 1 for _, cells in rows[:200])
     first = next((position for position, is_data in enumerate(has_data) if is_data), 0)
     above = [
@@ -64,7 +64,7 @@ def _unkeyed_header_position(rows: list[Row]) -> int | None:
 
 
 def _key_position(key: str, header: list[str]) -> int:
-    """The first column, unless one is named as the key."""
+    """Return the first column, unless one is named as the key."""
     found = [position for position, cell in enumerate(header) if _is_key(key, cell)]
     return min(found, key=lambda position: plain(header[position]) in TIME, default=0)
 
@@ -80,12 +80,12 @@ def _names_its_key(key: str, rows: list[Row]) -> bool:
 
 
 def _has_numbers(key: str, rows: list[Row]) -> bool:
-    """Whether it is a table all the same, in which the years run across or have another heading."""
+    """Return whether it is a table all the same, in which the years run across or have another heading."""
     return key == "year" and (bool(turned(rows, False, "", [])) or _unkeyed_header_position(rows) is not None)
 
 
 def _text_rows(key: str, text: str, name: str) -> tuple[list[Row], str]:
-    """The rows under whichever delimiter reveals a header."""
+    """Return the rows under whichever delimiter reveals a header."""
     for is_a_table, delimiter in product((_names_its_key, _has_numbers), DELIMITERS):
         try:
             if is_a_table(key, split_text(text[:100_000], delimiter)):
@@ -109,9 +109,10 @@ def _only_sheet(key: str, sheets: dict[str, list[Row]], name: str, notices: list
 
 
 def _captions(key: str, rows: list[Row], start: int) -> list[str]:
-    """For each column, the words over and under its name: a merged heading, or a row of units."""
+    """Return, for each column, the words over and under its name: a merged heading, or a row of units."""
     number, header = rows[start]
-    year, near = _key_position(key, header), dict(rows[max(start - 1, 0) : start + 2])
+    year = _key_position(key, header)
+    near = dict(rows[max(start - 1, 0) : start + 2])
     above, below = (_padded(near.get(number + side, []), len(header)) for side in (-1, 1))
     spans = [""] * len(header)
     is_heading = not above[year] and sum(map(bool, above)) > 1  # and not a title
@@ -122,18 +123,20 @@ def _captions(key: str, rows: list[Row], start: int) -> list[str]:
 
 
 def _passed_over(name: str, rows: list[Row]) -> list[str]:
-    """A notice for each run of neighbouring rows. Their text is left out, since reports repeat the notices."""
+    """Return a notice for each run of neighbouring rows. Their text is left out, since reports repeat the notices."""
     notices = []
     for _, run in groupby(enumerate(rows), lambda each: each[1][0] - each[0]):
         first, *others = (number for _, (number, _) in run)
         place = f"rows {first} to {others[-1]}" if others else f"row {first}"
         notices.append(f"{name}, {place}: passed over as a title, note or total.")
     more = len(notices) - MOST_NOTICES
-    return notices[:MOST_NOTICES] + [f"{name}: rows were passed over in {more} more places."] * (more > 0)
+    return notices[:MOST_NOTICES] + (
+        [f"{name}: rows were passed over in {more} more places."] if more > 0 else []
+    )
 
 
 def _data_rows(key: str, name: str, rows: list[Row], start: int, notices: list[str]) -> list[Row]:
-    """The rows under the header, without notes and totals."""
+    """Return the rows under the header, without notes and totals."""
 
     year = _key_position(key, rows[start][1])
 
@@ -188,7 +191,10 @@ def _line_up(
 
 
 def _overflows(cells: list[str], count: int) -> bool:
-    """A remark in the last column may hold the separator, since that shifts nothing."""
+    """Return whether a row has more cells than the header.
+
+    A remark in the last column may hold the separator, since that shifts nothing.
+    """
     return any(cells[count:]) and not (cells[count - 1][:1].isalpha() and not is_missing(cells[count - 1]))
 
 
@@ -209,7 +215,7 @@ def _holds_row_numbers(title: str, cells: list[str]) -> bool:
 
 
 def _splits_numbers(body: list[Row], position: int) -> bool:
-    """Whether a column may be the decimals of the one before, as when 1,5 is not in quotation marks."""
+    """Return whether a column may be the decimals of the one before, as when 1,5 is not in quotation marks."""
     pairs = (cells[position - 1 : position + 1] for _, cells in body if cells[position])
     return position > 1 and all(before.isdecimal() and cell.isdecimal() for before, cell in pairs)
 
@@ -217,10 +223,12 @@ def _splits_numbers(body: list[Row], position: int) -> bool:
 def _named_columns(
     name: str, header: list[str], body: list[Row], delimiter: str | None, notices: list[str]
 ) -> tuple[dict[str, int], dict[str, str]]:
-    """Each column's position under a name of its own, and what is wrong with any name."""
-    kept, faults = dict[str, int](), dict[str, str]()
+    """Return each column's position under a name of its own, and what is wrong with any name."""
+    kept = dict[str, int]()
+    faults = dict[str, str]()
     for position, title in enumerate(header):
-        cells, place = [row[position] for _, row in body], f"column {position + 1}"
+        cells = [row[position] for _, row in body]
+        place = f"column {position + 1}"
         twin = next((earlier for earlier in kept if earlier.casefold() == title.casefold()), None)
         if (
             position < 2
@@ -245,7 +253,7 @@ def _named_columns(
 
 
 def _presumed_mark(body: list[Row], delimiter: str | None) -> str | None:
-    """Where no cell proves the decimal mark, is 1.234 safely a fraction?"""
+    """Return the decimal mark to presume where no cell proves one, if that is safe."""
     if delimiter in (",", None):
         return "."
     beside_hundreds = any(re.fullmatch(r"[1-9]\d{1,2}", cell) for _, cells in body for cell in cells)
@@ -253,7 +261,7 @@ def _presumed_mark(body: list[Row], delimiter: str | None) -> str | None:
 
 
 def _told_apart(header: list[str], labels: Mapping[str, list[str]]) -> list[str]:
-    """Columns that share a heading are named after their descriptions too."""
+    """Return the columns' names. Columns that share a heading are named after their descriptions too."""
     descriptions = next(
         (cells for name, cells in labels.items() if plain(name) == "description"), [""] * len(header)
     )
@@ -264,7 +272,7 @@ def _told_apart(header: list[str], labels: Mapping[str, list[str]]) -> list[str]
 
 
 def _of_label(build: Callable[..., Table], rows: list[Row], label: str, wanted: str) -> Table:
-    """Without the columns that have another entry in the row of that label."""
+    """Return the table without the columns that have another entry in the row of that label."""
     entries = next(cells for _, cells in rows if cells[0] == label)
     others = {place for place, entry in enumerate(entries) if place and entry and entry != wanted}
     kept = [
@@ -276,7 +284,7 @@ def _of_label(build: Callable[..., Table], rows: list[Row], label: str, wanted: 
 
 
 def _year_column(table: Table) -> str:
-    """The first that is named for years, or else the only one that holds them."""
+    """Return the first that is named for years, or else the only one that holds them."""
     if named := table.matching(YEAR) or table.matching(TIME):
         return named[0]
     holding = [column for column in table.columns if are_years(table.text(column))]
@@ -342,7 +350,8 @@ def _table(
 
 
 def _workbook_table(key: str, content: bytes, file: str, sheet: str, decimal: str | None) -> Table:
-    sheets, notices = read_sheets(content, file), list[str]()
+    sheets = read_sheets(content, file)
+    notices = list[str]()
     if sheet and sheet not in sheets:
         raise InputError(f'{file} has no sheet "{sheet}". {suggest(sheet, sheets)}')
     name = f"{file}#{sheet}" if sheet else file
@@ -370,7 +379,7 @@ def read_table(
 
 
 def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None, key: str = "year") -> Table:
-    """A data frame, put through the same checks as a file."""
+    """Return a data frame, put through the same checks as a file."""
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(levels) if levels else frame
     grid = [list(frame.columns), *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]

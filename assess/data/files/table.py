@@ -28,7 +28,7 @@ TOTAL = {"total", "totals", "sum", "all", "grandtotal", "totalcatch", "totalcatc
 
 @lru_cache(maxsize=10_000)
 def plain(name: str) -> str:
-    """A column's name without case, punctuation, or units in brackets."""
+    """Return a column's name without case, punctuation, or units in brackets."""
     return re.sub(r"[\W_]", "", without_units(name)).casefold()
 
 
@@ -37,7 +37,7 @@ def without_units(name: str) -> str:
 
 
 def words(name: str) -> list[str]:
-    """In lower case. CatchCV, CPUEcv, CV1 and Survey C.V. each have the word cv."""
+    """Return a name's words in lower case. CatchCV, CPUEcv, CV1 and Survey C.V. each have the word cv."""
     name = re.sub(r"\b([a-zA-Z])\.([a-zA-Z])\b", lambda initials: (initials[1] + initials[2]).upper(), name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=(cv|se|sd)\b)", " ", name)
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
@@ -80,11 +80,11 @@ class Table:
         return {name.casefold(): name for name in names} | {name: name for name in names}
 
     def spelt(self, names: Iterable[str]) -> list[str]:
-        """As the file has them."""
+        """Return the names as the file has them."""
         return [self._spellings.get(name) or self._spellings.get(name.casefold(), name) for name in names]
 
     def has_column(self, name: str) -> bool:
-        """In any letter case."""
+        """Return whether the table has a column, in any letter case."""
         return self.spelt([name])[0] in self.columns
 
     def matching(self, aliases: Collection[str]) -> list[str]:
@@ -94,7 +94,7 @@ class Table:
         return [column for column in self.columns if any_of & set(words(column))]
 
     def find(self, aliases: Collection[str], role: str) -> str | None:
-        """The column that goes by one of the usual names for `role`, if there is one."""
+        """Return the column that goes by one of the usual names for `role`, if there is one."""
         found = self.matching(aliases)
         if len(found) > 1:
             raise InputError(
@@ -110,7 +110,7 @@ class Table:
         return [cell for cell in self.text(column) if not is_missing(cell)]
 
     def labels(self, column: str) -> list[str]:
-        """The text of a column that is to be used, and so must be sound."""
+        """Return the text of a column that is to be used, and so must be sound."""
         if column in self.faults:
             raise InputError(f"{self.name}: {self.faults[column]}")
         cells = self.text(column)
@@ -121,7 +121,7 @@ class Table:
         return cells
 
     def holds_words(self, column: str) -> bool:
-        """Whether it has words without one digit, or labels such as cod-2532 that repeat."""
+        """Return whether it has words without one digit, or labels such as cod-2532 that repeat."""
         cells = self.filled(column)
         distinct = set(cells)
         if not cells or any(map(is_broken, distinct)):
@@ -130,7 +130,7 @@ class Table:
         return are_labels or not re.search(r"\d", "".join(distinct))
 
     def numbers(self, column: str) -> np.ndarray:
-        """NaN where a value is missing."""
+        """Return a column's numbers, with NaN where a value is missing."""
         values = np.empty(len(self.rows))
         for row, cell in enumerate(self.labels(column)):
             try:
@@ -141,13 +141,13 @@ class Table:
         return values
 
     def glance(self, column: str) -> np.ndarray:
-        """Enough to judge a column by, whatever it holds: NaN for each cell that is missing or not a number."""
+        """Return a column's numbers roughly, with NaN for each cell that is missing or not a number."""
         found = map(readings, self.text(column))
         values = [each.get(self.style.mark or ".", min(each.values(), default=np.nan)) for each in found]
         return np.where(np.isin(values, MISSING_CODES), np.nan, values)
 
     def styled_by(self, columns: Collection[str]) -> "Table":
-        """With the decimal mark of these columns, which an area code such as 27.7 must not outvote."""
+        """Return the table with the decimal mark of these columns, which an area code such as 27.7 must not outvote."""
         own = infer_style((cell for name in columns for cell in self.text(name)), None)
         is_kept = self.style.is_given or own.mark in (None, self.style.mark)
         return self if is_kept else replace(self, style=own)
@@ -203,13 +203,16 @@ def is_date(cell: str) -> bool:
 
 
 def is_fishing_year(cell: str) -> bool:
-    """Whether it is written as 2004/05 or 2004-2005."""
+    """Return whether it is written as 2004/05 or 2004-2005."""
     return bool((found := FISHING_YEAR.fullmatch(cell)) and str(int(found[1]) + 1).endswith(found[2]))
 
 
 @lru_cache(maxsize=10_000, typed=True)
 def as_year(cell: str) -> int | None:
-    """A decimal time or a date counts as its year, and a fishing year as the one in which it starts."""
+    """Return the year of a cell.
+
+    A decimal time or a date counts as its year, and a fishing year as the one in which it starts.
+    """
     if not (values := readings(cell).values()):
         return int(re.findall(r"\d{4}", cell)[0]) if is_fishing_year(cell) or is_date(cell) else None
     years = [v for v in values if v.is_integer() and 0 < v < 3000] or [v for v in values if 1800 < v < 2200]
@@ -217,7 +220,7 @@ def as_year(cell: str) -> int | None:
 
 
 def are_years(cells: Iterable[str]) -> bool:
-    """Whether they are all years, of which there are several, and mostly one after another."""
+    """Return whether they are all years, of which there are several, and mostly one after another."""
     years = {as_year(cell) or 0 for cell in set(cells) if not is_missing(cell)}
     if len(years) < 3 or not 1800 < min(years) < max(years) < 2200:
         return False

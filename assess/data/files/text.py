@@ -67,7 +67,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def split_text(text: str, delimiter: str) -> list[Row]:
-    """The rows that are not blank. An unclosed quotation mark raises csv.Error."""
+    """Return the rows that are not blank. An unclosed quotation mark raises csv.Error."""
     lines = io.StringIO(text, newline=None)
     source = (
         (line.replace("\t", " ").strip() for line in lines)

@@ -18,7 +18,7 @@ def _cell(cells: list[str], place: int) -> str:
 
 
 def _are_years(cells: list[str]) -> bool:
-    """Several, in order and mostly one by one."""
+    """Return whether the cells are years: several, in order and mostly one by one."""
     found = [HEADING_YEAR.fullmatch(cell) for cell in cells]
     if len(cells) < FEWEST_YEARS or not all(found):
         return False
@@ -27,7 +27,10 @@ def _are_years(cells: list[str]) -> bool:
 
 
 def _turned(rows: list[Row], start: int, places: list[int], name: str, notices: list[str]) -> list[Row]:
-    """The columns before the years become rows of labels, and those that differ give each series its name."""
+    """Transpose a table that has its years across.
+
+    The columns before the years become rows of labels, and those that differ give each series its name.
+    """
     header = rows[start][1]
     series = [
         cells for _, cells in rows[start + 1 :] if any(readings(_cell(cells, place)) for place in places)
@@ -39,9 +42,8 @@ def _turned(rows: list[Row], start: int, places: list[int], name: str, notices: 
     names = [", ".join(filter(None, parts)) for parts in zip(*telling, strict=True)] or ["value"] * len(
         series
     )
-    notices.append(
-        f"{name}: the years run across, so each row is a series: {quoted(names[:10])}{' ...' * (len(names) > 10)}."
-    )
+    more = " ..." if len(names) > 10 else ""
+    notices.append(f"{name}: the years run across, so each row is a series: {quoted(names[:10])}{more}.")
     if passed := len(rows) - 1 - len(series):
         notices.append(f"{name}: {passed} rows without numbers were passed over as titles or notes.")
     others = (place for place in range(places[0], len(header)) if place not in places)
@@ -72,7 +74,7 @@ def turned(rows: list[Row], is_headed: bool, name: str, notices: list[str]) -> l
 
 
 def label_rows(rows: list[Row], start: int, body: list[Row], width: int) -> dict[str, list[str]]:
-    """Rows around the header that say something of each column, by the name in their first cell."""
+    """Return the rows around the header that say something of each column, by the name in their first cell."""
     if not all(is_missing(cells[0]) for _, cells in body):
         return {}
     above = (cells for at, (number, cells) in enumerate(rows) if number < body[0][0] and at != start)

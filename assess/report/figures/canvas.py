@@ -67,7 +67,7 @@ def styled() -> Iterator[None]:
 
 
 def columns_for(count: int) -> int:
-    """Three, unless two fill the grid or there are many."""
+    """Return the number of columns for a grid: three, unless two fill the grid or there are many."""
     return 2 if count in (2, 4) else 3 if count <= 6 else 4
 
 
@@ -81,9 +81,10 @@ def panels(
     bottom: float = 0.27,
     width: float = WIDTH,
 ) -> tuple[Figure, list[Axes]]:
-    """A grid with margins in inches. Automatic layout would double the time that a figure takes."""
+    """Return a grid with margins in inches. Automatic layout would double the time that a figure takes."""
     columns = min(columns, count)
-    rows, across = -(-count // columns), (width - left - 0.2 - gap * (columns - 1)) / columns
+    rows = -(-count // columns)
+    across = (width - left - 0.2 - gap * (columns - 1)) / columns
     total = top + rows * height + (rows - 1) * BETWEEN_ROWS + bottom
     figure = Picture(figsize=(width, total))
     corners = [
@@ -99,7 +100,10 @@ def panels(
 
 
 def legend(figure: Figure, named: Sequence[tuple[Any, str]] = (), columns: int = 5) -> None:
-    """Of all that has a label, once each, and of the `named`. A user's name that starts with _ is no label."""
+    """Add a legend of all that has a label, once each, and of the `named`.
+
+    A user's name that starts with _ is no label.
+    """
     labelled = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     entries = {label: handle for pairs in (*labelled, named) for handle, label in pairs}
     figure.legend(
@@ -124,7 +128,7 @@ def plain_ticks(axis: Axis, most: int = 5) -> None:
 
 
 def log_ticks(axis: Axis, most: int = 5) -> None:
-    """Round numbers on a log axis. Call this once its limits are set."""
+    """Put round numbers on a log axis. Call this once its limits are set."""
     low, high = axis.get_view_interval()
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
     choices = [np.asarray(MaxNLocator(most - 1).tick_values(low, high))] if high < 4 * low else []
@@ -149,7 +153,7 @@ def by_year(axes: Axes, most_years: int = 8, most_values: int = 5) -> None:
 
 
 def histogram(axes: Axes, bins: pd.DataFrame, column: str, **look: Any) -> Any:
-    """`bins` has the ends of each as `from` and `to`."""
+    """Draw a histogram. `bins` has the ends of each as `from` and `to`."""
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
     return axes.stairs(bins[column], np.append(bins["from"], bins["to"].iloc[-1]), **look)
@@ -162,7 +166,7 @@ def band(axes: Axes, years: Any, low: Any, high: Any, colour: str, alpha: float,
 def ribbon(
     axes: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str = "Median", along: str = "year"
 ) -> None:
-    """The median within its 50% and 95% intervals."""
+    """Draw the median within its 50% and 95% intervals."""
     axes.plot(rows[along], rows["median"], color=colour, label=label)
     for low, high, alpha, name in (
         ("q25", "q75", 0.35, "50% interval"),
@@ -176,7 +180,10 @@ def reference_line(axes: Axes, level: float = 1) -> None:
 
 
 def stamp(figure: Figure, converged: bool, simulated: bool) -> Figure:
-    """Figures get pasted into other documents, and these two facts must go with them."""
+    """Mark a figure as simulated or unconverged.
+
+    Figures get pasted into other documents, and these two facts must go with them.
+    """
     if not converged:
         look = {"color": VERMILION, "alpha": 0.45, "size": 4.5 * figure.get_figwidth(), "rotation": 15}
         figure.text(0.5, 0.5, "NOT CONVERGED", look, ha="center", va="center")
@@ -195,7 +202,10 @@ def to_png(figure: Figure, dpi: float | None = None) -> bytes:
 
 
 def exported(figure: Figure, with_svg: bool = True) -> dict[str, bytes]:
-    """By the files' endings. The page shows the PNG, and the SVG is for a journal or an editor."""
+    """Return a figure's files, by the files' endings.
+
+    The page shows the PNG, and the SVG is for a journal or an editor.
+    """
     files = {"png": to_png(figure)}
     if with_svg:
         with styled():

@@ -53,6 +53,9 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "status-curve": life_history.status_curve,
 }
 
+# These serve any set of observations, and take only its table.
+TABLE_DRAWINGS: dict[str, Callable[[pd.DataFrame], Figure | None]] = {"bubbles": fit.bubbles}
+
 
 def draw(outcome: Outcome, name: str) -> Figure | None:
     figures = report_of(outcome).figures
@@ -61,7 +64,12 @@ def draw(outcome: Outcome, name: str) -> Figure | None:
     if not len(outcome.tables.get(figures[name].needs, ())):
         return None
     with styled():
-        figure = DRAWINGS[name](outcome)
+        declared = figures[name]
+        figure = (
+            TABLE_DRAWINGS[declared.drawing](outcome.tables[declared.needs])
+            if declared.drawing
+            else DRAWINGS[name](outcome)
+        )
         return figure and stamp(
             figure, outcome.converged or name in ("catches", "coverage"), outcome.settings["simulated"]
         )
@@ -73,7 +81,10 @@ def _read(path: Path, version: tuple[int, int]) -> Outcome:
 
 
 def files_of(run: Path | Outcome, name: str, with_svg: bool) -> dict[str, bytes]:
-    """One figure, if the run has it. A saved run is read once for all its figures, and again if it is replaced."""
+    """Return one figure, if the run has it.
+
+    A saved run is read once for all its figures, and again if it is replaced.
+    """
     if isinstance(run, Path):
         run = _read(run, (run.stat().st_ino, run.stat().st_mtime_ns))
     figure = draw(run, name)

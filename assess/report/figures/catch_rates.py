@@ -86,7 +86,7 @@ def coverage(outcome: Outcome) -> Figure:
     axes.set_title(", ".join(_stratum_columns(outcome)))
     levels = [level for level in (1, 3, 10, 30, 100, 300, 1000) if level <= most][-5:]
     keys = [Line2D([], [], marker="s", linestyle="", color=squares.cmap(scale(level))) for level in levels]
-    names = [f"{level} tow{'s' * (level > 1)}" for level in levels]
+    names = [f"{level} tow{'s' if level > 1 else ''}" for level in levels]
     legend(figure, [(crosses, "Effort but no tows"), *zip(keys, names, strict=True)], 6)
     return figure
 
@@ -106,7 +106,7 @@ def counts(outcome: Outcome) -> Figure:
 
 
 def _of_part(name: str, part: str) -> str:
-    return shortened(name, 30) + f" ({part})" * (part != "effect")
+    return shortened(name, 30) + (f" ({part})" if part != "effect" else "")
 
 
 def _named_levels(axes: Axes, rows: pd.DataFrame) -> None:
@@ -126,8 +126,9 @@ def _ranked_levels(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def effects(outcome: Outcome) -> Figure | None:
-    """As differences within each factor, since only those are set by the data."""
-    table, curves = outcome.tables["effects"], outcome.tables.get("effect_curves", {"factor": []})
+    """Draw the effects as differences within each factor, since only those are set by the data."""
+    table = outcome.tables["effects"]
+    curves = outcome.tables.get("effect_curves", {"factor": []})
     table = table[~table["factor"].isin(["intercept", *curves["factor"]])]
     factors = table.groupby(["part", "factor"], sort=False)
     if not len(factors):
@@ -187,8 +188,9 @@ def quantile_residuals(outcome: Outcome) -> Figure:
 
 
 def index(outcome: Outcome) -> Figure:
-    """Every line is over its own mean."""
-    rows, series = outcome.tables["index_intervals"].copy(), outcome.tables.get("scaled_series")
+    """Draw the index. Every line is over its own mean."""
+    rows = outcome.tables["index_intervals"].copy()
+    series = outcome.tables.get("scaled_series")
     rows[["index", "q025", "q975"]] /= rows["index"].mean()
     others = [] if series is None else list(series.groupby("series", sort=False))
     figure, [axes] = panels(1, 1, 2.6, top=0.55 + 0.18 * (min(len(others), 24) // 4))
@@ -199,7 +201,8 @@ def index(outcome: Outcome) -> Figure:
         axes.set_ylim(0, 1.05 * min(axes.get_ylim()[1], 4 * rows["index"].max()))
     entries = []
     for i, (name, values) in enumerate(others):
-        colour, marker = COLOURS[1 + i % (len(COLOURS) - 1)], "s^vDP"[i % 5]
+        colour = COLOURS[1 + i % (len(COLOURS) - 1)]
+        marker = "s^vDP"[i % 5]
         [points] = axes.plot(values["year"], values["index"], marker, color=colour, markersize=3)
         entries.append((points, shortened(name, 22)))
     if others:

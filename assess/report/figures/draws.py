@@ -16,23 +16,27 @@ def _quantities(draws: pd.DataFrame) -> list[str]:
 
 def chains(outcome: Outcome) -> Figure:
     draws, ranks = outcome.tables["parameter_draws"], outcome.tables["rank_histograms"]
-    names, ranks = _quantities(draws), ranks.groupby(["quantity", "chain"])["share"]
+    names = _quantities(draws)
+    ranks = ranks.groupby(["quantity", "chain"])["share"]
     figure, grid = panels(2 * len(names), 2, 0.45)
     for trace, rank, name in zip(grid[::2], grid[1::2], names, strict=True):
         for chain, rows in draws.groupby("chain"):
-            colour, shares = COLOURS[chain % len(COLOURS)], ranks.get_group((name, chain))
+            colour = COLOURS[chain % len(COLOURS)]
+            shares = ranks.get_group((name, chain))
             trace.plot(
                 rows["draw"],
                 rows[name],
                 color=colour,
                 linewidth=0.4,
-                label=f"Chain {chain + 1}" * (chain < 7),
+                label=f"Chain {chain + 1}" if chain < 7 else "",
             )
             rank.plot(
                 np.linspace(0, 1, len(shares) + 1), [shares.iloc[0], *shares], color=colour, ds="steps", lw=1
             )
         divergent = draws[draws["divergent"]]
-        trace.plot(divergent["draw"], divergent[name], "kx", ms=4, label="Divergent" * bool(len(divergent)))
+        trace.plot(
+            divergent["draw"], divergent[name], "kx", ms=4, label="Divergent" if len(divergent) else ""
+        )
         trace.set(title=f"{label(name)}, by draw", yscale="log")
         log_ticks(trace.yaxis, 3)
         plain_ticks(trace.xaxis, 4)

@@ -30,7 +30,7 @@ MARKERS = "osD^vP<>X"
 
 def label(evaluation: Evaluation, name: str) -> str:
     is_yardstick = isinstance(evaluation.plan.procedures[name], PerfectInformation)
-    return name + " (perfect information)" * is_yardstick
+    return name + (" (perfect information)" if is_yardstick else "")
 
 
 def tried_on(evaluation: Evaluation, model: str) -> list[str]:
@@ -49,8 +49,11 @@ def trade_off(evaluation: Evaluation, model: str) -> Figure:
         axes.axhspan(objective, best, color=GREEN, alpha=0.1, linewidth=0)
         reference_line(axes, objective)
         for name in names:
-            place, found = list(evaluation.plan.procedures).index(name), evaluation.of(model, name)
-            value, error, shown = found["value"], 2 * found["mc_error"], label(evaluation, name)
+            place = list(evaluation.plan.procedures).index(name)
+            found = evaluation.of(model, name)
+            value = found["value"]
+            error = 2 * found["mc_error"]
+            shown = label(evaluation, name)
             look: dict[str, Any] = {
                 "fmt": MARKERS[place % len(MARKERS)],
                 "color": COLOURS[place % len(COLOURS)],
@@ -87,7 +90,7 @@ def fans(evaluation: Evaluation, model: str, names: list[str]) -> Figure:
                     rows[key],
                     color=colour,
                     lw=0.7,
-                    label="Single futures" * (colour == "black"),
+                    label="Single futures" if colour == "black" else "",
                 )
             if quantity != "catch":
                 reference_line(axes)

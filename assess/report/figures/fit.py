@@ -38,7 +38,8 @@ HATCHES = ("", "////", "....", "xxxx")  # for more fleets than colours
 def catches(outcome: Outcome) -> Figure:
     fleets = outcome.tables["fleet_catches"].groupby("fleet", sort=False)
     figure, [axes] = panels(1, 1, 1.2, top=0.27 + 0.18 * (len(fleets) // 4 + 1))
-    below, entries = np.zeros(1), list[tuple[Any, str]]()
+    below = np.zeros(1)
+    entries = list[tuple[Any, str]]()
     for i, (fleet, rows) in enumerate(fleets):
         edges = np.append(rows["year"], rows["year"].iloc[-1] + 1) - 0.5
         above = below + rows["catch"].fillna(0).to_numpy()
@@ -87,12 +88,15 @@ def _series_intervals(axes: Axes, rows: pd.DataFrame, prior: Any) -> None:
     log_ticks(axes.xaxis, 4)
 
 
-def series_parameters(outcome: Outcome) -> Figure:
-    summary, priors = outcome.tables["summary"], outcome.tables["prior_summary"].set_index("parameter")
+def series_parameters(outcome: Outcome) -> Figure | None:
+    summary = outcome.tables["summary"]
+    priors = outcome.tables["prior_summary"].set_index("parameter")
     series = list(outcome.tables["index_fits"]["series"].unique())
     names = [
         name for name in ("observation_variance", "q") if f"{name}[{series[0]}]" in set(summary["quantity"])
     ]
+    if not names:
+        return None
     figure, grid = panels(len(names), len(names), 0.2 * len(series) + 0.2, left=1.6, gap=0.4)
     for axes, name in zip(grid, names, strict=True):
         rows = summary.set_index("quantity").loc[[f"{name}[{each}]" for each in series]]
@@ -109,7 +113,7 @@ def _series_panels(outcome: Outcome, height: float) -> tuple[Figure, list[tuple[
     figure, grid = panels(len(series), columns, height * (1.6 if len(series) < 3 else 1), gap=0.5)
     for axes, (name, rows) in zip(grid, series, strict=True):
         axes.set(
-            title=shortened(name, 88 // columns) + " (effort)" * (name in outcome.effort),
+            title=shortened(name, 88 // columns) + (" (effort)" if name in outcome.effort else ""),
             xlim=(rows["year"].min() - 0.7, rows["year"].max() + 0.7),
         )
         year_ticks(axes, 7 - columns)
@@ -120,7 +124,7 @@ def index_fits(outcome: Outcome) -> Figure:
     figure, drawn = _series_panels(outcome, 0.7)
     for axes, rows in drawn:
         year = rows["year"]
-        zeros = rows[rows["is_zero"]] if "is_zero" in rows else rows[:0]
+        zeros = rows[rows["is_zero"]]
         seen = rows.drop(zeros.index)
         axes.plot(seen["year"], seen["index"], "o", color="black", markersize=2.5, zorder=3, label="Observed")
         if len(zeros):
@@ -143,13 +147,18 @@ def index_fits(outcome: Outcome) -> Figure:
 
 
 def indices(outcome: Outcome) -> Figure:
-    """The fitted stock sets each series' level, since two series need not share any year."""
-    series, catch = outcome.tables["index_fits"].groupby("series", sort=False), total_catch(outcome)
-    stock = outcome.tables["trajectories"].query("quantity == 'B_over_BMSY'").set_index("year")["median"]
+    """Draw the indices on one scale.
+
+    The fitted stock sets each series' level, since two series need not share any year.
+    """
+    series = outcome.tables["index_fits"].groupby("series", sort=False)
+    catch = total_catch(outcome)
+    measure = "B_over_BMSY" if outcome.has_reference_points else "biomass"
+    stock = outcome.tables["trajectories"].query("quantity == @measure").set_index("year")["median"]
     figure, [axes] = panels(1, 1, 1.5, top=0.45 + 0.17 * (min(len(series), MOST_NAMED) // 4))
     entries = [(axes.plot(stock, color="black", linewidth=2, zorder=3)[0], "Fitted median")]
     for i, (name, rows) in enumerate(series):
-        rows = rows[~rows["is_zero"]] if "is_zero" in rows else rows
+        rows = rows[~rows["is_zero"]]
         if name in outcome.effort:  # the catches are known here by year only
             yearly = rows.groupby(["series", "year"], as_index=False)["index"].sum()
             rows = yearly.assign(index=yearly["year"].map(catch) / yearly["index"])
@@ -157,7 +166,7 @@ def indices(outcome: Outcome) -> Figure:
         look: dict[str, Any] = {"color": COLOURS[i % 7], "marker": MARKERS[i // 7 % len(MARKERS)]}
         [line] = axes.plot(at_their_times(rows)["year"], level * rows["index"], linewidth=0.6, ms=3, **look)
         entries.append((line, shortened(name, 22)))
-    axes.set(title=f"Indices, scaled to {titles(outcome)['B_over_BMSY']}", yscale="log")
+    axes.set(title=f"Indices, scaled to {titles(outcome)[measure]}", yscale="log")
     log_ticks(axes.yaxis)
     year_ticks(axes)
     legend(figure, entries[: MOST_NAMED + 1], 4)
@@ -173,6 +182,28 @@ def residuals(outcome: Outcome) -> Figure:
         axes.set_ylim(-reach, reach)
         reference_line(axes, 0)
         plain_ticks(axes.yaxis, 3)
+    legend(figure)
+    return figure
+
+
+def bubbles(fits: pd.DataFrame) -> Figure:
+    places, bins = pd.factorize(fits["bin"])
+    figure, [axes] = panels(1, 1, min(0.22 * len(bins) + 0.4, 6))
+    residuals = fits["log_residual"]
+    largest = max(residuals.abs().max(), 0.01)
+    for chosen, fill, name in (
+        (residuals > 0, BLUE, "Above the fit"),
+        (residuals <= 0, "none", "Below the fit"),
+    ):
+        areas = 110 * residuals[chosen].abs() / largest
+        axes.scatter(
+            fits["year"][chosen], places[chosen], areas, facecolors=fill, edgecolors=BLUE, lw=0.7, label=name
+        )
+    axes.set_yticks(range(len(bins)), [shortened(name, 8) for name in bins])
+    axes.set(
+        title=f"log(observed / fitted). The largest circle is {largest:.2f}", ylim=(-0.7, len(bins) - 0.3)
+    )
+    year_ticks(axes)
     legend(figure)
     return figure
 

@@ -30,13 +30,14 @@ def data_as_read(stock: Stock) -> Figure:
     figure, (catches, *others) = panels(1 + len(series), columns_for(1 + len(series)), 1.2, top=0.3, gap=0.6)
     fleets = stock.catch.fillna(0)
     catches.stackplot(fleets.index, fleets.to_numpy().T, colors=COLOURS, step="mid")
-    catches.set_title(f"Catch, of {fleets.shape[1]} fleet{'s' * (fleets.shape[1] > 1)}")
+    catches.set_title(f"Catch, of {fleets.shape[1]} fleet{'s' if fleets.shape[1] > 1 else ''}")
     for axes, (name, rows) in zip(others, series, strict=True):
         rows = rows.assign(index=rows["index"].mask(rows["is_zero"], 0))
-        times, spread = rows["year"] + rows["timing"], np.exp(1.96 * rows["log_se"])
+        times = rows["year"] + rows["timing"]
+        spread = np.exp(1.96 * rows["log_se"])
         axes.vlines(times, rows["index"] / spread, rows["index"] * spread, color=GREY, linewidth=0.7)
         axes.plot(times, rows["index"], "o-", color=BLUE, markersize=2.5, linewidth=0.7)
-        axes.set_title(shortened(name, 26) + " (effort)" * (name in stock.reading.effort))
+        axes.set_title(shortened(name, 26) + (" (effort)" if name in stock.reading.effort else ""))
         axes.sharex(catches)
     for axes in figure.axes:
         axes.set_ylim(0, None)
@@ -45,7 +46,7 @@ def data_as_read(stock: Stock) -> Figure:
 
 
 def prior_curves(priors: Mapping[str, Prior]) -> Figure:
-    """Densities of the log, since that is the scale of the axes."""
+    """Draw the priors as densities of the log, since that is the scale of the axes."""
     figure, grid = panels(len(priors), min(len(priors), 4), 0.9, left=0.3, top=0.3, gap=0.35)
     for axes, (name, prior) in zip(grid, priors.items(), strict=True):
         low, high = prior.quantile([0.002, 0.998])

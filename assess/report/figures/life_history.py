@@ -23,7 +23,8 @@ def distributions(outcome: Outcome) -> Figure | None:
 
 
 def status_curve(outcome: Outcome) -> Figure:
-    curve, assumed = outcome.tables["status_curve"], outcome.quantity("initial_depletion")["median"]
+    curve = outcome.tables["status_curve"]
+    assumed = outcome.quantity("initial_depletion")["median"]
     figure, [axes] = panels(1, 1, 1.9, bottom=0.42)
     axes.plot(curve["initial_depletion"], curve["median"], color=BLUE, label="Median")
     axes.axvline(assumed, color=VERMILION, linewidth=1, label="Assumed")

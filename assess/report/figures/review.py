@@ -34,8 +34,11 @@ def _recent(rows: pd.DataFrame, peels: int) -> pd.DataFrame:
 
 
 def retrospective(outcome: Outcome) -> Figure:
-    paths, rho = outcome.tables["retrospective"], outcome.tables["mohns_rho"].set_index("quantity")["rho"]
-    figure, grid = panels(4, 2, 1.0, top=0.45 + 0.2 * (paths["peel"].nunique() // 7))
+    paths = outcome.tables["retrospective"]
+    rho = outcome.tables["mohns_rho"].set_index("quantity")["rho"]
+    figure, grid = panels(
+        min(len(titles(outcome)), 4), 2, 1.0, top=0.45 + 0.2 * (paths["peel"].nunique() // 7)
+    )
     for axes, (quantity, title) in zip(grid, titles(outcome).items(), strict=False):
         full = _recent(outcome.tables["trajectories"].query("quantity == @quantity"), paths["peel"].nunique())
         axes.plot(full["year"], full["median"], color="black", linewidth=1.8, label="All years, with 95%")
@@ -52,7 +55,9 @@ def retrospective(outcome: Outcome) -> Figure:
 
 
 def hindcast(outcome: Outcome) -> Figure:
-    fits, mase, keys = outcome.tables["index_fits"], outcome.tables["mase"], ["series", "year", "index"]
+    fits = outcome.tables["index_fits"]
+    mase = outcome.tables["mase"]
+    keys = ["series", "year", "index"]
     fits = at_their_times(fits.merge(outcome.tables["hindcast"].drop_duplicates(keys), "left", keys))
     figure, grid = panels(len(mase), columns_for(len(mase)), 0.7, gap=0.5)
     for axes, (name, score) in zip(grid, mase.set_index("series")["mase"].items(), strict=True):
@@ -94,7 +99,8 @@ def prior_predictive(outcome: Outcome) -> Figure:
 
 def profile(outcome: Outcome) -> Figure:
     table = outcome.tables["profile"]
-    total, size = table[table["kind"] == "total"], table["parameter"].iloc[0]
+    total = table[table["kind"] == "total"]
+    size = table["parameter"].iloc[0]
     groups = {"By series": table["kind"] == "series", "By prior": table["kind"].isin(["prior", "other"])}
     groups = {title: chosen for title, chosen in groups.items() if chosen.any()} or {
         "Total": table["kind"] == ""

@@ -60,15 +60,13 @@ def samplers(group: Sequence[Outcome]) -> Figure:
 
 
 def overlaid(runs: Mapping[str, Outcome]) -> Figure:
-    """Each run's medians, under its label. Of more than a few, only the first has its 95% interval."""
+    """Draw each run's medians, under its label. Of more than a few, only the first has its 95% interval."""
     figure, grid = panels(4, 2, 1.3, top=0.3 + 0.2 * -(-len(runs) // 4))
     lines = {}
     for axes, (quantity, title) in zip(grid, titles(list(runs.values())[-1]).items(), strict=False):
         for i, (name, outcome) in enumerate(runs.items()):
-            rows, colour = (
-                outcome.tables["trajectories"].query("quantity == @quantity"),
-                COLOURS[i % len(COLOURS)],
-            )
+            rows = outcome.tables["trajectories"].query("quantity == @quantity")
+            colour = COLOURS[i % len(COLOURS)]
             [lines[name]] = axes.plot(rows["year"], rows["median"], DASHES[i % len(DASHES)], color=colour)
             if not i or len(runs) <= MOST_BANDS:
                 band(axes, rows["year"], rows["q025"], rows["q975"], colour, 0.15)
@@ -81,7 +79,7 @@ def overlaid(runs: Mapping[str, Outcome]) -> Figure:
 
 
 def _kinds(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """The rows by what they say of the status, each with its marker and its name in the legend."""
+    """Yield the rows by what they say of the status, each with its marker and its name in the legend."""
     for rows, marker, colour, name in (
         (table["converged"] & ~table["alters_status"], "o", BLUE, "Same status as the first run"),
         (table["alters_status"], "D", "black", "Alters the status"),
@@ -129,13 +127,17 @@ def kobe(table: pd.DataFrame) -> Figure:
 
 
 def kobe_of_stocks(table: pd.DataFrame) -> Figure:
-    """A few stocks far out would squeeze the rest, so those are drawn at the edge."""
+    """Draw the Kobe plot of many stocks.
+
+    A few stocks far out would squeeze the rest, so those are drawn at the edge.
+    """
     table = table[table["converged"]].set_index("stock")
     points = table[["B_over_BMSY", "F_over_FMSY"]]
     shown = points.clip(upper=FARTHEST)
     figure, [axes] = panels(1, 1, 4.2, top=0.6, bottom=0.42)
     quadrants = kobe_background(axes, *shown.max())
-    is_far, is_guess = (points > FARTHEST).any(axis=1), table["warnings"].str.contains(CATCH_ONLY)
+    is_far = (points > FARTHEST).any(axis=1)
+    is_guess = table["warnings"].str.contains(CATCH_ONLY)
     for rows, marker, colour, name in (
         (~is_far & ~is_guess, "o", BLUE, "Fitted to an index"),
         (~is_far & is_guess, "s", GREY, "Catch only"),

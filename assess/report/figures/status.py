@@ -60,8 +60,10 @@ def trajectories(outcome: Outcome) -> Figure:
 
 
 def kobe_background(axes: Axes, b_most: float, f_most: float) -> dict[str, Any]:
-    """Gives the four quadrants, for a legend. A label inside would cover what is drawn there."""
-    right, top, quadrants = max(2.0, 1.08 * b_most), max(2.0, 1.08 * f_most), {}
+    """Draw the four quadrants, and return them for a legend. A label inside would cover what is drawn there."""
+    right = max(2.0, 1.08 * b_most)
+    top = max(2.0, 1.08 * f_most)
+    quadrants = {}
     for key, (colour, high_b, high_f, _) in QUADRANTS.items():
         (x, width), (y, height) = (1, right - 1) if high_b else (0, 1), (1, top - 1) if high_f else (0, 1)
         quadrants[key] = axes.add_patch(Rectangle((x, y), width, height, color=colour, linewidth=0))
@@ -76,7 +78,8 @@ def meanings_of(quadrants: dict[str, Any]) -> list[tuple[Any, str]]:
 
 
 def _kobe(axes: Axes, outcome: Outcome) -> dict[str, Any]:
-    cloud, status = outcome.tables["kobe_draws"], outcome.tables["status"].iloc[0]
+    cloud = outcome.tables["kobe_draws"]
+    status = outcome.tables["status"].iloc[0]
     b, f = (_rows(outcome.tables["trajectories"], name).set_index("year")["median"] for name in cloud.columns)
     reach = np.array([b.max(), f.max()])
     quadrants = kobe_background(axes, *np.clip(cloud.quantile(0.95), reach, BEYOND_THE_PATH * reach))
@@ -92,7 +95,7 @@ def _kobe(axes: Axes, outcome: Outcome) -> dict[str, Any]:
 
 
 def _mark_the_ends(axes: Axes, x: pd.Series, y: pd.Series) -> None:
-    """Of a path by year."""
+    """Mark the first and the last point of a path by year."""
     first, last = x.index[[0, -1]]
     axes.plot(x[first], y[first], "s", color="white", mec="black", ms=5, clip_on=False, label=str(first))
     axes.plot(x[last], y[last], "^", color=BLUE, mec="white", ms=9, clip_on=False, label=str(last))
@@ -100,7 +103,8 @@ def _mark_the_ends(axes: Axes, x: pd.Series, y: pd.Series) -> None:
 
 def kobe(outcome: Outcome) -> Figure:
     figure, [axes] = panels(1, 1, 2.1, left=0.5, top=0.85, bottom=0.42, width=COLUMN)
-    quadrants, status = _kobe(axes, outcome), outcome.tables["status"].iloc[0]
+    quadrants = _kobe(axes, outcome)
+    status = outcome.tables["status"].iloc[0]
     shares = [(patch, f"{percent(status[key])} {QUADRANTS[key][-1]}") for key, patch in quadrants.items()]
     marks = list(zip(*axes.get_legend_handles_labels(), strict=True))
     figure.legend(*zip(*shares, *marks, strict=True), loc="upper center", ncols=2, fontsize=7, handlelength=1)
@@ -109,7 +113,8 @@ def kobe(outcome: Outcome) -> Figure:
 
 def summary(outcome: Outcome) -> Figure:
     figure, (catches, *ratios, phases) = panels(4, 2, 1.2, top=0.62, bottom=0.42)
-    catch, advice = total_catch(outcome), advised(outcome.tables["advice"])
+    catch = total_catch(outcome)
+    advice = advised(outcome.tables["advice"])
     catches.stairs(catch, np.append(catch.index, catch.index[-1] + 1) - 0.5, fill=True, color=GREY, alpha=0.6)
     catches.axhline(
         outcome.quantity("MSY")["median"], color="black", linewidth=0.7, linestyle="-.", label="MSY"
@@ -120,7 +125,8 @@ def summary(outcome: Outcome) -> Figure:
     by_year(catches, 6)
     for axes, quantity in zip(ratios, ("B_over_BMSY", "F_over_FMSY"), strict=True):
         _trajectory(axes, outcome, quantity)
-    quadrants, status = _kobe(phases, outcome), outcome.tables["status"].iloc[0]
+    quadrants = _kobe(phases, outcome)
+    status = outcome.tables["status"].iloc[0]
     phases.set(title="Kobe plot", position=phases.get_position().shrunk(0.76, 1))
     shares = [percent(status[key]) for key in quadrants]
     phases.legend(quadrants.values(), shares, loc="center left", bbox_to_anchor=(1.01, 0.5), handlelength=1)
@@ -147,9 +153,9 @@ def production(outcome: Outcome) -> Figure | None:
 
 
 def projections(outcome: Outcome) -> Figure:
-    past = _rows(outcome.tables["trajectories"], "B_over_BMSY")
-    future = _rows(outcome.tables["projections"], "B_over_BMSY")
-    tacs = outcome.tables["kobe_matrix"].groupby("policy")["tac"].first()
+    measure = "B_over_BMSY" if outcome.has_reference_points else "biomass"
+    past, future = (_rows(outcome.tables[name], measure) for name in ("trajectories", "projections"))
+    tacs = outcome.tables["decision_table"].groupby("policy")["tac"].first()
     of_advice, of_catch = (multiples(outcome.settings["projection"], of) for of in ("advice", "last catch"))
     beside_the_advice = [label for label, times in of_advice.items() if times != 1]
     policies = future[~future["policy"].isin(beside_the_advice)].groupby("policy", sort=False)
@@ -157,10 +163,11 @@ def projections(outcome: Outcome) -> Figure:
     for axes, (policy, rows) in zip(grid, policies, strict=True):
         ribbon(axes, past, GREY, "Fitted")
         ribbon(axes, pd.concat([past.tail(1), rows]), label="Projected median")
-        reference_line(axes)
+        if outcome.has_reference_points:
+            reference_line(axes)
         title = f"{policy} = {rounded_down(tacs[policy])}" if policy in of_advice | of_catch else policy
         axes.set(title=title, ylim=(0, 1.05 * max(past["q975"].max(), future["q975"].max(), 1)))
         by_year(axes, 4, 4)
-    grid[0].set_ylabel(titles(outcome)["B_over_BMSY"])
+    grid[0].set_ylabel(titles(outcome)[measure])
     legend(figure)
     return figure

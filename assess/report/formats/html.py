@@ -38,7 +38,7 @@ def _embedded(png: Path | bytes) -> str:
 
 
 def _runs_by_text(pairs: Iterable[tuple[Any, str]]) -> dict[Any, list[str]]:
-    """Say a thing once, with the runs that it holds for."""
+    """Return each text once, with the runs that it holds for."""
     grouped: dict[Any, list[str]] = {}
     for text, run in pairs:
         grouped.setdefault(text, []).append(run)
@@ -52,10 +52,14 @@ def _checks_with(status: str, outcomes: Sequence[Outcome]) -> list[dict[str, Any
 
 
 def _kobe_matrix(matrix: pd.DataFrame) -> pd.DataFrame:
-    """By policy and year. Of many years it keeps the first few, and then evenly spaced ones up to the last."""
+    """Return the Kobe matrix by policy and year.
+
+    Of many years it keeps the first few, and then evenly spaced ones up to the last.
+    """
     policies = matrix.drop_duplicates("policy")[["policy", "tac"]]
     wide = matrix.pivot(index="policy", columns="year", values="p_green").loc[policies["policy"]]
-    wide.index, count = pd.MultiIndex.from_frame(policies), wide.shape[1]
+    wide.index = pd.MultiIndex.from_frame(policies)
+    count = wide.shape[1]
     later = range(count - 1, -1, -5 * math.ceil(count / 50))
     first = max(n for n in range(count + 1) if len({*range(n), *later}) <= KOBE_YEARS)
     return wide.iloc[:, sorted({*range(first), *later})]
@@ -65,14 +69,23 @@ def _green(probability: float) -> str:
     return "#{:02X}{:02X}{:02X}".format(*np.round(255 + probability * (KOBE_GREEN - 255)).astype(int))
 
 
-def _told(text: str) -> Markup:
-    """A remedy or a notice, of which only the finding is printed."""
-    finding, cure = plain_words.finding_and_cure(text)
-    return escape(finding) + Markup(' <span class="on-screen cure">{}</span>').format(cure) * bool(cure)
+def _with_cure(finding: str, cure: str) -> Markup:
+    """Return both, of which only the finding is printed."""
+    return escape(finding) + (Markup(' <span class="on-screen cure">{}</span>').format(cure) if cure else "")
+
+
+def _told(check: Mapping[str, str]) -> Markup:
+    return _with_cure(
+        plain_words.plain(check["finding"]), check["remedy"].removeprefix(check["finding"]).strip()
+    )
+
+
+def _notice(text: str) -> Markup:
+    return _with_cure(*plain_words.finding_and_cure(text))
 
 
 def _typeset(equation: str) -> Markup:
-    """With real subscripts and powers."""
+    """Return an equation with real subscripts and powers."""
     text = re.sub(r"\[([^\]]+)\]", r"<sub>\1</sub>", str(escape(equation)))
     return Markup(re.sub(r"\^(?:\(([^)]+)\)|(\w))", r"<sup>\1\2</sup>", text))
 
@@ -87,7 +100,7 @@ def _cell(row: Mapping[str, Any], column: Any) -> str:
 
 
 def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
-    """By row and heading. A table that the run lacks has none."""
+    """Return a table's cells by row and heading. A table that the run lacks has none."""
     frame = table.source(outcome) if callable(table.source) else outcome.tables.get(table.source)
     rows = [] if frame is None else frame.to_dict("records")
     return [{heading: _cell(row, column) for heading, column in table.columns.items()} for row in rows]
@@ -95,7 +108,7 @@ def _cells(table: PageTable, outcome: Outcome) -> list[dict[str, str]]:
 
 @cache
 def template_engine(*packages: str) -> jinja2.Environment:
-    """With the report's templates, and those of any other `packages`."""
+    """Return Jinja's environment with the report's templates, and those of any other `packages`."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in (*packages, "assess.report")]),
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True,
@@ -111,6 +124,7 @@ def template_engine(*packages: str) -> jinja2.Environment:
         "green": _green,
         "label": plain_words.label,
         "plain": plain_words.plain,
+        "notice": _notice,
         "finding": plain_words.finding,
         "capitalised": plain_words.capitalised,
         "changes_in_words": plain_words.changes_in_words,
@@ -140,7 +154,7 @@ def write_report(folder: Path, page: str) -> None:
 
 
 def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -> str:
-    """`overview` has every run in brief. `parts` are the further values of report.html."""
+    """Return the report's HTML. `overview` has every run in brief. `parts` are the further values of report.html."""
     # A stock's first run has a checklist, and its other runs a table. Other kinds have only this list of warnings.
     has_checklist = bool(parts["lead"] and contents.report_of(parts["lead"]).front)
     listed = re.compile(
@@ -158,7 +172,9 @@ def render_page(manifest: Manifest, overview: Sequence[Outcome], **parts: Any) -
         overview=overview,
         disagreeing=[run for runs in differing for run in runs],
         failures=_checks_with("fail", overview),
-        warnings=_runs_by_text(((row["check"], row["remedy"]), row["run"]) for row in in_words),
+        warnings=_runs_by_text(
+            ((row["check"], row["finding"], row["remedy"]), row["run"]) for row in in_words
+        ),
         notices=_runs_by_text(
             (without_folders(text), o.name) for o in overview for text in o.record["notices"]
         ),

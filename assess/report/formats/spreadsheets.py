@@ -15,7 +15,6 @@ from xlsxwriter.exceptions import FileCreateError
 from assess.models.common.presentation import Outcome
 from assess.results.atomic import write_atomically
 from assess.results.outputs import WORKBOOK
-from assess.results.tables import without_idle_remedies
 
 from ..contents import report_of
 
@@ -66,7 +65,7 @@ class Workbook:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
+    """Return a cell that stays text. A spreadsheet would run a name that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
 
 
@@ -78,7 +77,10 @@ def _spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _marked_if_need_be(path: Path) -> None:
-    """Excel reads a file as UTF-8 only if it starts with a byte-order mark. One without accents needs none."""
+    """Add a byte-order mark where it is needed.
+
+    Excel reads a file as UTF-8 only if it starts with a byte-order mark. One without accents needs none.
+    """
     if not (content := path.read_bytes()).isascii():
         path.write_bytes(codecs.BOM_UTF8 + content)
 
@@ -94,7 +96,8 @@ class OutputFiles(ExitStack):
         self.callback(self._workbook.close)
 
     def append(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        path, is_new = self.folder / f"{name}.csv", name not in self._files
+        path = self.folder / f"{name}.csv"
+        is_new = name not in self._files
         if is_new:
             self.callback(_marked_if_need_be, path)
             self._files[name] = self.enter_context(path.open("wb"))
@@ -108,8 +111,6 @@ class OutputFiles(ExitStack):
     def append_run(self, outcome: Outcome) -> None:
         stand_alone = report_of(outcome).stand_alone
         for name, table in outcome.tables.items():
-            if name == "checks":  # format version 1 kept the remedies of those that passed
-                table = without_idle_remedies(table)
             if name in stand_alone:
                 table = table.assign(converged=outcome.converged, simulated=outcome.settings["simulated"])
             if (
@@ -121,10 +122,10 @@ class OutputFiles(ExitStack):
         for name, error in errors.items():
             row = {"run": name, "check": "Run crashed", "value": 1, "limit": 0, "status": "fail"}
             remedy = f"Correct the cause and run again. The error was: {error.splitlines()[0]}"
-            self.append("checks", pd.DataFrame([row | {"remedy": remedy}]))
+            self.append("checks", pd.DataFrame([row | {"remedy": remedy, "finding": "The run crashed."}]))
 
     def picture(self, name: str, forms: Mapping[str, bytes]) -> Path:
-        """Writes each form under its ending, and gives the PNG."""
+        """Write each form under its ending, and return the PNG."""
         for ending, content in forms.items():
             write_atomically(self.folder / "figures" / f"{name}.{ending}", content)
         return self.folder / "figures" / f"{name}.png"

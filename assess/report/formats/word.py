@@ -2,137 +2,154 @@
 
 import base64
 import io
-import math
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
-from xml.sax.saxutils import escape
+from collections.abc import Iterator, Sequence
+from typing import Any
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 import docx
-from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
+from docx.table import Table
 
 from .outline import parsed
 
-A4, MARGIN = (Mm(210), Mm(297)), Mm(18)
+A4 = (Mm(210), Mm(297))
+MARGIN = Mm(18)
 TEXT_WIDTH, TEXT_HEIGHT = (side.pt - 2 * MARGIN.pt for side in A4)  # all lengths below are in points
 STYLES = {"h1": "Title", "h2": "Heading 1", "h3": "Heading 2", "p": "Normal", "li": "List Bullet"}
 STYLES |= {"figcaption": "Caption", "caption": "Caption"}
 # The size of each style's letters, and the space before and after it.
-LOOKS = {"Title": (16, 0, 4), "Heading 1": (12, 12, 4), "Heading 2": (10.5, 9, 3), "Caption": (8, 2, 4)}
-LOOKS |= {"Normal": (9, 0, 4), "List Bullet": (9, 0, 2), "List Continue": (9, 0, 2), "List": (9, 0, 0)}
-CELL_SIZE, LETTER_WIDTH, LEADING = 7.5, 0.47, 1.15  # the last two are multiples of the size, for Arial
+LOOKS = {
+    "Title": (16, 0, 4),
+    "Heading 1": (12, 12, 4),
+    "Heading 2": (10.5, 9, 3),
+    "TOC Heading": (12, 12, 4),
+    "Caption": (8, 2, 4),
+    "Normal": (9, 0, 4),
+    "List Bullet": (9, 0, 2),
+    "List Continue": (9, 0, 2),
+    "Contents": (9, 0, 0),
+    "Picture": (9, 0, 0),
+    "Cell": (7.5, 0, 0),
+    "Number Cell": (7.5, 0, 0),
+    "Gap": (5, 0, 0),
+}
 SHADES = {"warn": "FDF0D0", "fail": "F8D9C4", "advised": "EEF5FA", "box": "EEF5FA"}
 SHADES |= {"shade-1": "E6F1F8", "shade-2": "C4DFF0", "shade-3": "9CCAE6"}
-EMPHASIS = dict.fromkeys(("strong", "b", "th", "headline"), "<w:b/>")
-EMPHASIS |= {tag: f'<w:vertAlign w:val="{tag.replace("sup", "super")}script"/>' for tag in ("sub", "sup")}
+EMPHASIS = dict.fromkeys(("strong", "b", "th", "headline"), "bold") | {
+    "sub": "subscript",
+    "sup": "superscript",
+}
 SHEET_LETTERS = 2300  # that fit on the first page beside its figure at full size
 
 
-class Block(NamedTuple):
-    """A paragraph or a table. Its height is a guess, for the page numbers that stand until Word works them out."""
-
-    xml: str
-    height: float
-    keeps_next: bool = False
-    bookmark: str = ""
-    may_break: bool = False
+# What python-docx has no call for.
 
 
-def _run(text: str, look: str = "") -> str:
-    """Whatever a user wrote, it is only ever the text of a run."""
-    return f'<w:r><w:rPr>{look}</w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
+def _add(parent: Any, tag: str, **attributes: object) -> Any:
+    parent.append(
+        child := OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(value) for key, value in attributes.items()})
+    )
+    return child
 
 
-def _field(instruction: str, shown: str) -> str:
-    return f'<w:fldSimple w:instr="{instruction}">{_run(shown)}</w:fldSimple>'
+def _field(paragraph: Any, instruction: str, shown: str) -> None:
+    run = paragraph.add_run(shown)
+    _add(paragraph._p, "fldSimple", instr=instruction).append(run._r)
 
 
-def _runs(element: Any, look: str = "") -> Iterator[str]:
-    if "number" in element.classes:  # Word renumbers these when the caption is pasted elsewhere
-        word, number = element.text.rstrip(".").split()
-        yield from (_run(f"{word} "), _field(f"SEQ {word} \\* ARABIC", number), _run("."))
-        return
-    for own in (EMPHASIS.get(name, "") for name in (element.tag, *element.classes)):
-        look = look if own in look else own + look if own == "<w:b/>" else look + own
-    if element.tag == "br":
-        yield "<w:r><w:br/></w:r>"
-    yield _run(re.sub(r"\s+", " ", element.text or ""), look)
-    for child in element:
-        yield from _runs(child, look)
-        yield _run(re.sub(r"\s+", " ", child.tail or ""), look)
-
-
-def _shading(*elements: Any) -> str:
+def _shade(properties: Any, *elements: Any) -> None:
     fills = re.findall(r"background: #(\w{6})", elements[0].get("style", ""))
     fills += [fill for element in elements for name, fill in SHADES.items() if name in element.classes]
-    return f'<w:shd w:val="clear" w:color="auto" w:fill="{fills[0]}"/>' if fills else ""
-
-
-def _height(element: Any, size: float, width: float) -> float:
-    letters = len(" ".join(element.text_content().split()))
-    return (
-        LEADING
-        * size
-        * (max(math.ceil(letters * LETTER_WIDTH * size / width), 1) + len(element.findall("br")))
-    )
-
-
-def _paragraph(runs: str, style: str, layout: str = "") -> str:
-    return (
-        f'<w:p {nsdecls("w")}><w:pPr><w:pStyle w:val="{style.replace(" ", "")}"/>{layout}</w:pPr>{runs}</w:p>'
-    )
+    if fills:
+        _add(properties, "shd", val="clear", color="auto", fill=fills[0])
 
 
 def _bookmark(name: str) -> str:
     return "_" + name.replace("-", "_")
 
 
-def _text(element: Any, width: float) -> Block:
-    around, runs, bookmark = list(element.iterancestors()), "".join(_runs(element)), ""
+def _styled(paragraph: Any, style: str) -> Any:
+    """Set the style by its id. python-docx would search the styles for each of thousands of cells."""
+    paragraph._p.style = style.replace(" ", "")
+    return paragraph
+
+
+# Text and pictures.
+
+
+def _write(paragraph: Any, element: Any, emphasis: frozenset[str] = frozenset()) -> None:
+    """Add an element's text. Whatever a user wrote, it is only ever the text of a run."""
+    if "number" in element.classes:  # Word renumbers these when the caption is pasted elsewhere
+        word, number = element.text.rstrip(".").split()
+        paragraph.add_run(f"{word} ")
+        _field(paragraph, f"SEQ {word} \\* ARABIC", number)
+        paragraph.add_run(".")
+        return
+    emphasis |= {EMPHASIS[name] for name in (element.tag, *element.classes) if name in EMPHASIS}
+
+    def add_text(text: str | None) -> None:
+        if text:
+            run = paragraph.add_run()
+            run.add_text(re.sub(r"\s+", " ", text))
+            for kind in emphasis:
+                setattr(run.font, kind, True)
+
+    if element.tag == "br":
+        paragraph.add_run().add_break()
+    add_text(element.text)
+    for child in element:
+        _write(paragraph, child, emphasis)
+        add_text(child.tail)
+
+
+def _text(element: Any, place: Any) -> None:
+    around = list(element.iterancestors())
     style = "List Continue" if "equations" in around[0].classes else STYLES[element.tag]
+    paragraph = _styled(place.add_paragraph(), style)
+    if element.tag == "caption" or any("whole" in each.classes for each in around):
+        paragraph.paragraph_format.keep_with_next = True
+    _shade(paragraph._p.pPr, *around)
     if element.tag in ("h2", "h3") and element.get("id"):
-        bookmark, number = _bookmark(element.get("id")), int(element.xpath("count(preceding::*)"))
-        runs = f'<w:bookmarkStart w:id="{number}" w:name="{bookmark}"/>{runs}<w:bookmarkEnd w:id="{number}"/>'
-    keeps_next = element.tag in ("h2", "h3", "caption") or any("whole" in each.classes for each in around)
-    size, before, after = LOOKS[style]
-    xml = _paragraph(runs, style, "<w:keepNext/>" * keeps_next + _shading(*around))
-    return Block(xml, before + _height(element, size, width) + after, keeps_next, bookmark)
+        number = int(element.xpath("count(preceding::*)"))
+        _add(paragraph._p, "bookmarkStart", id=number, name=_bookmark(element.get("id")))
+        _add(paragraph._p, "bookmarkEnd", id=number)
+    _write(paragraph, element)
 
 
-def _picture(image: Any, document: Any, width: float) -> Block:
-    """At the size that it was drawn for. That of the first page gives way to many words."""
-    png = base64.b64decode(image.get("src").partition(",")[2])
-    letters = sum(
-        len(" ".join(sheet.text_content().split())) for sheet in image.xpath("ancestor::*[@class='sheet']")
-    )
-    shape = document.part.get_or_add_image(io.BytesIO(png))[1]
+def _picture(image: Any, place: Any, width: float) -> None:
+    """Add it at the size that it was drawn for. That of the first page gives way to many words."""
+    png = io.BytesIO(base64.b64decode(image.get("src").partition(",")[2]))
+    shape = _styled(place.add_paragraph(), "Picture").add_run().add_picture(png)
+    shape._inline.docPr.set("descr", image.get("alt"))
+    sheets = image.xpath("ancestor::*[@class='sheet']")
+    letters = sum(len(" ".join(sheet.text_content().split())) for sheet in sheets)
     share = min(1, width / shape.width.pt, 0.85 * TEXT_HEIGHT / shape.height.pt)
     share *= min(max(1 - (letters - SHEET_LETTERS) / 3000, 0.6), 1)
-    inline = document.part.new_pic_inline(io.BytesIO(png), Pt(share * shape.width.pt), None)
-    inline.docPr.set("id", str(int(image.xpath("count(preceding::img)")) + 1))
-    inline.docPr.set("descr", image.get("alt"))
-    layout = '<w:keepNext/><w:spacing w:after="0"/><w:jc w:val="center"/>'
-    xml = _paragraph(f"<w:r><w:drawing>{inline.xml}</w:drawing></w:r>", "Normal", layout)
-    return Block(xml, share * shape.height.pt + 2, keeps_next=True)
+    shape.width, shape.height = round(share * shape.width), round(share * shape.height)
 
 
-def _cell(content: str, width: float, more: str = "") -> str:
-    return f'<w:tc><w:tcPr><w:tcW w:w="{20 * width:.0f}" w:type="dxa"/>{more}</w:tcPr>{content}</w:tc>'
+def _contents(nav: Any, place: Any) -> None:
+    """Add a link to each heading. Its page number is a field, which Word and LibreOffice fill in."""
+    _styled(place.add_paragraph("Contents"), "TOC Heading")
+    for link in nav.iter("a"):
+        name = _bookmark(link.get("href")[1:])
+        paragraph = _styled(place.add_paragraph(), "Contents")
+        paragraph.paragraph_format.left_indent = Pt(14 * (len(link.xpath("ancestor::ul")) - 1))
+        run = paragraph.add_run(f"{link.text_content()}\t")
+        _add(paragraph._p, "hyperlink", anchor=name).append(run._r)
+        _field(paragraph, f"PAGEREF {name} \\h", "")
 
 
-def _grid(rows: Iterable[str], widths: Iterable[float], style: str) -> str:
-    """As XML, since python-docx takes seconds over a few thousand cells."""
-    grid = "".join(f'<w:gridCol w:w="{20 * width:.0f}"/>' for width in widths)
-    layout = f'<w:tblStyle w:val="{style}"/><w:tblLayout w:type="fixed"/>'
-    layout += '<w:tblCellMar><w:left w:w="40" w:type="dxa"/><w:right w:w="40" w:type="dxa"/></w:tblCellMar>'
-    return f"<w:tbl {nsdecls('w')}><w:tblPr>{layout}</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(rows)}</w:tbl>"
+# Tables.
 
 
 def _widths(rows: list[Any], width: float) -> list[float]:
-    """By each column's longest word, and more for one of sentences."""
+    """Return each column's width: by its longest word, and more for one of sentences."""
     columns = zip(*(row for row in rows if len(row) == len(rows[0])), strict=True)
     needs = []
     for heading, *cells in ([cell.text_content().strip() for cell in column] for column in columns):
@@ -141,128 +158,113 @@ def _widths(rows: list[Any], width: float) -> list[float]:
     return [width * need / sum(needs) for need in needs]
 
 
-def _table_cell(cell: Any, width: float) -> str:
-    side = "left" if cell.getprevious() is None or "text" in cell.classes else "right"
-    text = "".join(_runs(cell, f'<w:sz w:val="{2 * CELL_SIZE:.0f}"/>'))
-    mark = f'<w:rPr><w:sz w:val="{2 * CELL_SIZE:.0f}"/></w:rPr>'
-    content = f'<w:p><w:pPr><w:spacing w:after="0"/><w:jc w:val="{side}"/>{mark}</w:pPr>{text}</w:p>'
-    return _cell(
-        content,
-        width,
-        f'<w:gridSpan w:val="{int(cell.get("colspan", 1))}"/>{_shading(cell, cell.getparent())}',
-    )
+def _rows(place: Any, count: int, widths: Sequence[float], style: str) -> Iterator[Any]:
+    """Add a table, and yield its rows, none of which may break across pages."""
+    table: Table = place.add_table(0, len(widths))
+    table._tbl.tblStyle_val, table.autofit = style, False
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = Pt(width)
+    for _ in range(count):
+        row = table.add_row()
+        _add(row._tr.get_or_add_trPr(), "cantSplit")
+        yield row
 
 
-def _table(table: Any, width: float) -> Block:
-    widths, lines, height = _widths(rows := table.findall(".//tr"), width), [], 0.0
-    for row in rows:
-        cells = [
-            (cell, width if cell.get("colspan") else own) for cell, own in zip(row, widths, strict=False)
-        ]
-        heading, content = "<w:tblHeader/>" * (row is rows[0]), "".join(_table_cell(*each) for each in cells)
-        lines.append(f"<w:tr><w:trPr><w:cantSplit/>{heading}</w:trPr>{content}</w:tr>")
-        height += 0.5 + max(_height(cell, CELL_SIZE, own - 4) for cell, own in cells)
-    return Block(_grid(lines, widths, "TableGrid"), height, may_break=True)
+def _table(table: Any, place: Any, width: float) -> None:
+    lines = table.findall(".//tr")
+    for line, row in zip(lines, _rows(place, len(lines), _widths(lines, width), "TableGrid"), strict=True):
+        if line is lines[0]:
+            _add(row._tr.trPr, "tblHeader")
+        cells = row.cells
+        if line[0].get("colspan"):
+            cells[0].merge(cells[-1])
+        for element, cell in zip(line, cells, strict=False):
+            is_text = element.getprevious() is None or "text" in element.classes
+            _write(_styled(cell.paragraphs[0], "Cell" if is_text else "Number Cell"), element)
+            _shade(cell._tc.tcPr, element, line)
 
 
-GAP = Block(_paragraph("", "Normal", '<w:spacing w:after="0" w:line="120" w:lineRule="exact"/>'), 6)
-
-
-def _pair(pair: Any, document: Any, width: float) -> Block:
-    """Side by side, in a table without lines."""
+def _pair(pair: Any, place: Any, width: float) -> None:
+    """Add two parts side by side, in a table without lines."""
     widths = [share * width for share in ((0.6, 0.4) if "uneven" in pair.classes else (0.5, 0.5))]
-    sides = [list(_blocks(side, document, own - 12)) for side, own in zip(pair, widths, strict=False)]
-    cells = (_cell("".join(each.xml for each in side), own) for side, own in zip(sides, widths, strict=False))
-    row = f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{''.join(cells)}</w:tr>"
-    return Block(
-        _grid([row], widths, "TableNormal"), max(sum(each.height for each in side) for side in sides)
-    )
+    [row] = _rows(place, 1, widths, "TableNormal")
+    for side, cell, own in zip(pair, row.cells, widths, strict=False):
+        _convert(side, cell, own - 12)
+        for empty in (
+            each for each in cell.paragraphs if not len(each._p)
+        ):  # python-docx puts these around tables
+            cell._tc.remove(empty._p)
 
 
-def _contents(nav: Any) -> Iterator[Block]:
-    """Each number is a field, which Word and LibreOffice bring up to date."""
-    yield Block(_paragraph(_run("Contents"), "TOCHeading"), 30)
-    tab = f'<w:tabs><w:tab w:val="right" w:leader="dot" w:pos="{20 * TEXT_WIDTH:.0f}"/></w:tabs>'
-    for link in nav.iter("a"):
-        name, depth = _bookmark(link.get("href")[1:]), len(link.xpath("ancestor::ul")) - 1
-        runs = f"{_run(link.text_content())}<w:r><w:tab/></w:r>{_field(f'PAGEREF {name} \\h', '?')}"
-        layout = f'{tab}<w:ind w:left="{280 * depth}" w:firstLine="0"/>'
-        yield Block(_paragraph(f'<w:hyperlink w:anchor="{name}">{runs}</w:hyperlink>', "List", layout), 10.4)
-
-
-def _blocks(element: Any, document: Any, width: float) -> Iterator[Block]:
+def _convert(element: Any, place: Any, width: float) -> None:
+    """Add an element of the page to the document, or to one of its cells."""
     if element.tag == "img":
-        yield _picture(element, document, width)
-    elif element.tag == "table":
-        yield from (*(_text(each, width) for each in element.findall("caption")), _table(element, width), GAP)
+        _picture(element, place, width)
     elif element.tag == "nav":
-        yield from _contents(element)
-    elif "pair" in element.classes:
-        yield from (_pair(element, document, width), GAP)
+        _contents(element, place)
     elif element.tag in STYLES:
-        yield _text(element, width)
+        _text(element, place)
+    elif element.tag == "table" or "pair" in element.classes:
+        for caption in element.findall("caption"):
+            _text(caption, place)
+        (_table if element.tag == "table" else _pair)(element, place, width)
+        _styled(place.add_paragraph(), "Gap")
     else:
         for child in element.iterchildren("*"):
-            yield from _blocks(child, document, width)
+            _convert(child, place, width)
         if "sheet" in element.classes:
-            yield Block(_paragraph('<w:r><w:br w:type="page"/></w:r>', "Normal"), math.inf)
+            place.add_page_break()
 
 
-def _pages(blocks: list[Block]) -> dict[str, int]:
-    """Of the bookmarks, as nearly as the heights can tell."""
-    found, page, used, together = dict[str, int](), 1, 0.0, list[Block]()
-    for block in blocks:
-        together.append(block)
-        if block.keeps_next and block is not blocks[-1]:
-            continue
-        whole = sum(each.height for each in together)
-        if block.height < math.inf and used + whole - block.may_break * (block.height - 20) > TEXT_HEIGHT:
-            page, used = page + 1, 0
-        found |= {each.bookmark: page for each in together}
-        more, used = (1, 0) if block.height == math.inf else divmod(used + whole, TEXT_HEIGHT)
-        page, together = page + int(more), []
-    return found
+# The document.
 
 
-def _blank() -> Any:
+def _add_styles(styles: Any) -> None:
+    for name, (size, before, after) in LOOKS.items():
+        style = styles[name] if name in styles else styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        style.element.get_or_add_rPr()._remove_rFonts()
+        style.font.name, style.font.size = "Arial", Pt(size)
+        layout = style.paragraph_format
+        layout.space_before = Pt(before)
+        layout.space_after = Pt(after)
+        layout.line_spacing = 1
+    styles["Caption"].font.bold = False
+    styles["Caption"].font.color.rgb = RGBColor(80, 80, 80)
+    styles["Number Cell"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+    styles["Picture"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    styles["Picture"].paragraph_format.keep_with_next = True
+    tabs = styles["Contents"].paragraph_format.tab_stops
+    tabs.add_tab_stop(Pt(TEXT_WIDTH), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+    for margin in styles["Table Grid"].element.xpath(".//w:tblCellMar/w:left | .//w:tblCellMar/w:right"):
+        margin.set(qn("w:w"), "40")
+
+
+def _template() -> Any:
     document = docx.Document()
     [page] = document.sections
     page.page_width, page.page_height = A4
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = MARGIN
     page.footer_distance = Mm(8)
-    page.footer.paragraphs[0]._p.append(parse_xml(_paragraph(_field("PAGE", "1"), "Footer"))[-1])
-    for name, (size, before, after) in (LOOKS | {"TOC Heading": LOOKS["Heading 1"]}).items():
-        style = document.styles[name]
-        style.element.get_or_add_rPr()._remove_rFonts()
-        style.font.name, style.font.size, layout = "Arial", Pt(size), style.paragraph_format
-        layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1
-    document.styles["Caption"].font.bold, document.styles["Caption"].font.color.rgb = (
-        False,
-        RGBColor(80, 80, 80),
-    )
+    _field(page.footer.paragraphs[0], "PAGE", "1")
+    _add_styles(document.styles)
     document.core_properties.author = document.core_properties.comments = ""
     return document
 
 
 def _undated(document: Any) -> bytes:
-    """The same results then give the same file."""
+    """Return the file without the times of its parts, so that the same results give the same bytes."""
     document.save(dated := io.BytesIO())
     with ZipFile(dated) as source, ZipFile(undated := io.BytesIO(), "w") as target:
         for name in source.namelist():
-            target.writestr(
-                ZipInfo(name), source.read(name), ZIP_STORED if name.endswith(".png") else ZIP_DEFLATED
-            )
+            compression = ZIP_STORED if name.endswith(".png") else ZIP_DEFLATED
+            target.writestr(ZipInfo(name), source.read(name), compression)
     return undated.getvalue()
 
 
 def as_word(page: str) -> bytes:
-    body, document = parsed(page).body, _blank()
+    body = parsed(page).body
+    document = _template()
     for element in [*body.find_class("on-screen"), *body.iter("script")]:
         element.drop_tree()
-    blocks, end = list(_blocks(body, document, TEXT_WIDTH)), document.element.body.sectPr
-    for block in blocks:
-        end.addprevious(parse_xml(block.xml))
-    pages = _pages(blocks)
-    for field in document.element.xpath("//w:fldSimple[starts-with(@w:instr, 'PAGEREF')]"):
-        field[0][-1].text = str(pages[field.values()[0].split()[1]])
+    _convert(body, document, TEXT_WIDTH)
     return _undated(document)

@@ -23,14 +23,14 @@ SLIGHT = 0.05  # a move in a ratio
 
 
 def subject_in_words(subject: str) -> str:
-    """Of a change or a step, which may be several. That of a setting is its key."""
+    """Return the subject of a change or a step, which may be several. That of a setting is its key."""
     return capitalised(
         "; ".join(key_in_words(each) if each[0].islower() else each for each in subject.split("; "))
     )
 
 
 def _moves(table: pd.DataFrame) -> pd.Series:
-    """Of the TAC, where it is more than chance."""
+    """Return the changes of the TAC, where it is more than chance."""
     sound = table[table["converged"]]
     errors = sound["tac_mc_error"].fillna(0)
     return sound["tac_change"][sound["tac_change"].abs() > CHANCE * np.hypot(errors, errors.shift())]
@@ -41,17 +41,15 @@ def _named(step: pd.Series) -> str:
 
 
 def conclusion(table: pd.DataFrame, old_units: str, units: str) -> list[str]:
-    """Where the advice and the status went, and which change mattered most to each."""
+    """Say where the advice and the status went, and which change mattered most to each."""
     old, new = table.iloc[0], table.iloc[-1]
     if not (old["converged"] and new["converged"]):
         return ["The two runs cannot be compared, because one of them did not converge."]
     before, after = (within_error(row["tac"], row["tac_mc_error"]) for row in (old, new))
     cause = "No single change moves it by more than chance could."
     if old_units and units and old_units != units:
-        before, cause = (
-            before + old_units,
-            "The units differ, so the changes are weighed by the status alone.",
-        )
+        before = before + old_units
+        cause = "The units differ, so the changes are weighed by the status alone."
     elif len(moves := _moves(table)):
         step = table.loc[moves.abs().idxmax()]
         move = (
@@ -66,7 +64,9 @@ def conclusion(table: pd.DataFrame, old_units: str, units: str) -> list[str]:
         if (sizes := table[f"{key}_change"].abs()).max() > SLIGHT:
             step = table.loc[sizes.idxmax()]
             lines.append(f"It is moved most by {_named(step)}: by {step[f'{key}_change']:+.2f}.")
-    return lines + ["A step whose fit failed is counted with the next."] * (not table["converged"].all())
+    return lines + (
+        ["A step whose fit failed is counted with the next."] if not table["converged"].all() else []
+    )
 
 
 def _steps(table: pd.DataFrame) -> Figure:
@@ -95,12 +95,16 @@ def write_bridge(
     changes: Sequence[Sequence[str]],
     stage: Path,
 ) -> None:
-    """`names` are those of the two folders. Each of the `changes` has its kind, its subject, and the old and new."""
+    """Write the comparison.
+
+    `names` are those of the two folders. Each of the `changes` has its kind, its subject, and the old and new.
+    """
     paths = pd.concat({"old": old.tables["trajectories"], "new": new.tables["trajectories"]}, names=["run"])
     with OutputFiles(stage) as files, styled():
         table = files.append("bridge", bridge_table(old, fitted, new))
         listed = files.append("changes", pd.DataFrame(changes, columns=["kind", "subject", "old", "new"]))
-        paths, simulated = files.append("trajectories", paths.reset_index(0)), table["simulated"].any()
+        paths = files.append("trajectories", paths.reset_index(0))
+        simulated = table["simulated"].any()
         drawn = {"bridge": stamp(_steps(table), True, simulated)}
         drawn["trajectories"] = stamp(
             overlaid({"Old": old, "New": new}), old.converged and new.converged, simulated

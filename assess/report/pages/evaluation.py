@@ -43,7 +43,7 @@ def _real(evaluation: Evaluation, model: str) -> list[str]:
 
 
 def _passing(evaluation: Evaluation, model: str) -> list[str]:
-    """By their mean catch, from the highest."""
+    """Return the procedures that pass, by their mean catch, from the highest."""
     met = (
         name
         for name in _real(evaluation, model)
@@ -74,20 +74,21 @@ def _verdict_on(evaluation: Evaluation, model: str) -> str:
 
 
 def _verdict_on_all(evaluation: Evaluation, models: list[str]) -> str:
-    """A procedure is to be chosen for how it does whatever the truth, and not on the likeliest alone."""
+    """Return the verdict over all operating models.
+
+    A procedure is to be chosen for how it does whatever the truth, and not on the likeliest alone.
+    """
     passing = [_passing(evaluation, model) for model in models]
-    counts, every = (
-        Counter(chain(*passing)),
-        f"{'both' if len(models) == 2 else f'all {len(models)}'} operating models",
-    )
+    counts = Counter(chain(*passing))
+    every = f"{'both' if len(models) == 2 else f'all {len(models)}'} operating models"
     if robust := [name for name in passing[0] if counts[name] == len(models)]:
         best = _best_catch(evaluation, models[0], robust)
         return f'Under {every}, the objectives are met by {named(robust, len(robust))}. {best}, on "{models[0]}".'
     most = max(counts.values(), default=0)
     nearest = [name for name, count in counts.items() if count == most]
     comes = (
-        f" {named(nearest, len(nearest))} come{'s' * (len(nearest) == 1)} nearest, by meeting them under {most} of "
-        f"the {len(models)}."
+        f" {named(nearest, len(nearest))} come{'s' if len(nearest) == 1 else ''} nearest, "
+        f"by meeting them under {most} of the {len(models)}."
     )
     return f"No procedure meets the objectives under {every}." + comes * bool(most)
 
@@ -101,7 +102,7 @@ def objectives(evaluation: Evaluation) -> str:
 
 
 def findings(evaluation: Evaluation) -> list[str]:
-    """The conclusion comes first. A trial that crashed counts as a miss."""
+    """Return the findings in words. The conclusion comes first. A trial that crashed counts as a miss."""
     models = list(evaluation.plan.operating_models) if evaluation.paths else []
     each = [_verdict_on(evaluation, model) for model in models if tried_on(evaluation, model)]
     return [_verdict_on_all(evaluation, models), *each] if len(models) > 1 else each
@@ -133,13 +134,15 @@ def warnings(evaluation: Evaluation) -> Iterator[str]:
 
 
 def summary(evaluation: Evaluation) -> list[str]:
-    """For the terminal."""
+    """Return the summary for the terminal."""
     tuned = [
         f"{name} is tuned to a multiplier of {each.multiplier:g}."
         for name, (each, _) in evaluation.tuned.items()
         if not each.problem
     ]
-    opening = ["The runs are fitted to simulated data."] * evaluation.is_simulated + [objectives(evaluation)]
+    opening = (["The runs are fitted to simulated data."] if evaluation.is_simulated else []) + [
+        objectives(evaluation)
+    ]
     return [*opening, *findings(evaluation), *tuned, *warnings(evaluation), *failures(evaluation)]
 
 
@@ -152,7 +155,10 @@ def _with_error(key: str, value: float, error: float, replicates: int) -> tuple[
 
 
 def _shades(column: pd.DataFrame, sign: int) -> pd.Series:
-    """The nearer to the best, the darker. Differences that may be chance get little contrast."""
+    """Return the cells' shades.
+
+    The nearer to the best, the darker. Differences that may be chance get little contrast.
+    """
     behind = (sign * column["value"]).max() - sign * column["value"]
     spread = max(behind.max(), 8 * column["mc_error"].max()) or 1
     return ((SHADES - 1) * (1 - behind / spread)).round().astype(int)
@@ -163,7 +169,8 @@ def _shaded_rows(evaluation: Evaluation, model: str) -> Iterator[dict[str, Any]]
     table = table[table["operating_model"] == model].set_index(["statistic", "procedure"])
     shades = {key: _shades(table.xs(key), sign) for key, (_, sign) in COLUMNS.items()}
     for name in tried_on(evaluation, model):
-        own, failed = evaluation.of(model, name), evaluation.paths[model, name].has_failed
+        own = evaluation.of(model, name)
+        failed = evaluation.paths[model, name].has_failed
         yield {
             "name": label(evaluation, name),
             "cells": [
@@ -179,7 +186,7 @@ def _shaded_rows(evaluation: Evaluation, model: str) -> Iterator[dict[str, Any]]
 
 
 def _section(evaluation: Evaluation, model: str, place: int, files: OutputFiles) -> dict[str, Any]:
-    """Its figures go by its `place`, since its name may not suit a file."""
+    """Return an operating model's section. Its figures go by its `place`, since its name may not suit a file."""
 
     def saved(name: str, figure: Any) -> Path:
         return files.picture(f"{place}-{name}", exported(stamp(figure, True, evaluation.is_simulated)))

@@ -27,7 +27,7 @@ AT_A_TIME = 8  # stocks, so that memory stays level and two processes can share 
 
 
 def _stamp(outcome: Outcome, manifest: Manifest) -> bytes:
-    """Ends a stock's page, and is the same only if the page would be."""
+    """Return the mark that ends a stock's page, which is the same only if the page would be."""
     text = json.dumps([outcome.record, manifest.scenario_name, manifest.scenario_text, product_parts()])
     return f"\n<!-- {hashlib.sha256(text.encode()).hexdigest()} -->\n".encode()
 
@@ -48,8 +48,12 @@ def _page(outcome: Outcome, manifest: Manifest, figures: Mapping[str, bytes]) ->
 def _write_stocks(
     folder: Folder, manifest: Manifest, names: Sequence[str], files: OutputFiles
 ) -> list[Outcome]:
-    """Their rows of the tables, and their pages. The figures take the time, so a page that is up to date is kept."""
-    outcomes, staged = [read_outcome(folder.run_file(name)) for name in names], Folder(files.folder)
+    """Write their rows of the tables, and their pages.
+
+    The figures take the time, so a page that is up to date is kept.
+    """
+    outcomes = [read_outcome(folder.run_file(name)) for name in names]
+    staged = Folder(files.folder)
     stale = {o.name: o for o in outcomes if not _is_current(folder.stock_page(o.name), _stamp(o, manifest))}
     orders = [
         (folder.run_file(name), each)
@@ -73,10 +77,11 @@ def _write_stocks(
 
 
 def write_region(folder: Folder, manifest: Manifest, stage: Path, tell: Callable[[str], None]) -> None:
-    """From the runs saved in `folder`, a few at a time, to the empty folder `stage`."""
+    """Write the outputs from the runs saved in `folder`, a few at a time, to the empty folder `stage`."""
     crashes = {name: f"the run crashed. {error.splitlines()[0]}" for name, error in manifest.crashed.items()}
     skipped = dict.fromkeys(manifest.missing, "it has no result that is up to date. Run the whole scenario.")
-    reasons, about = skipped | crashes | manifest.refused, dict[str, Any]()
+    reasons = skipped | crashes | manifest.refused
+    about = dict[str, Any]()
     rows = {name: unfitted_row(manifest.stocks[name], reason) for name, reason in reasons.items()}
     tell("Writing each stock's report.")
     with OutputFiles(stage) as files:

@@ -87,7 +87,8 @@ def compare_by_sampler(
     folder: Folder, groups: list[list[Outcome]], files: OutputFiles
 ) -> Iterator[dict[str, Any]]:
     for place, group in enumerate(groups):
-        table, figure = files.append("sampler_comparison", sampler_table(group)), None
+        table = files.append("sampler_comparison", sampler_table(group))
+        figure = None
         if place < MOST_SAMPLER_FIGURES:
             from ..figures.catalogue import draw_samplers, exported  # likewise
 
@@ -102,7 +103,7 @@ MOST_DETAILED = 8
 
 
 def _brief(folder: Folder, name: str) -> Outcome:
-    """Only what the parts across runs need: a few kilobytes a run."""
+    """Read only what the parts across runs need: a few kilobytes a run."""
     outcome = read_outcome(folder.run_file(name), ["summary", "checks", "status", "model_fit", "advice"])
     summary, checks = outcome.tables["summary"], outcome.tables["checks"]
     kept = {
@@ -113,13 +114,13 @@ def _brief(folder: Folder, name: str) -> Outcome:
 
 
 def _in_full(overview: list[Outcome], groups: list[list[Outcome]], manifest: Manifest) -> list[Outcome]:
-    """The first few named runs, but only one from each set that shares a posterior."""
+    """Return the first few named runs, but only one from each set that shares a posterior."""
     passed_over = {*manifest.generated, *(outcome.name for group in groups for outcome in group[1:])}
     return [o for o in overview if o is overview[0] or o.name not in passed_over][:MOST_DETAILED]
 
 
 def write_outputs(folder: Folder, manifest: Manifest, stage: Path) -> None:
-    """From the runs saved in `folder`, to the empty folder `stage`."""
+    """Write the outputs from the runs saved in `folder`, to the empty folder `stage`."""
     overview = [_brief(folder, name) for name in manifest.fingerprints]
     unpooled = manifest.unpooled({outcome.name for outcome in overview if not outcome.converged})
     groups = sampler_groups(overview)

@@ -12,10 +12,10 @@ from assess.checks.priority import (
     NARROWING,
     ONE_SERIES,
     OVERLAP,
-    START,
     by_importance,
 )
 from assess.models.biomass.continuous.report import SHAPE, STOCHASTIC, WIDTH
+from assess.models.common.depletion import START
 from assess.models.common.presentation import Outcome
 from assess.models.common.wording import number
 
@@ -29,10 +29,14 @@ class Item:
     checks: str  # a pattern for the names of its checks
     assurance: str  # what a pass means
     excuse: str = ""  # why it may be missing; without one, a missing item is left out
+    to_run: str = ""  # what the analyst can do if it is missing
     blind_to: str = ""  # a check whose warning makes the assurance untrue
 
 
-NEEDS_PEELS = "It needs peels, a converged fit, and index values in the last years. Set [diagnostics] peels."
+NEEDS_PEELS = (
+    "It needs peels, a converged fit, and index values in the last years.",
+    "Set [diagnostics] peels.",
+)
 REVIEW = (
     Item(
         "Older convergence tests",
@@ -51,9 +55,7 @@ REVIEW = (
         "No series stays on one side of the fit for longer than chance allows.",
         "No series has four values.",
     ),
-    Item(
-        "Predictive check", "Posterior predictive check", "The model could have produced these index values."
-    ),
+    Item("Predictive check", "Posterior predictive check.*", "The model could have produced these values."),
     Item(
         "Conflict between series",
         "Conflict between series",
@@ -64,7 +66,8 @@ REVIEW = (
         "Each series left out",
         f"{ONE_SERIES}|Fits without a series",
         "The status stays the same without any one series.",
-        "It needs two series or more, a converged fit, and a further fit for each. Set [diagnostics] drop_each_series.",
+        "It needs two series or more, a converged fit, and a further fit for each.",
+        "Set [diagnostics] drop_each_series.",
     ),
     Item(
         "Process deviations",
@@ -77,13 +80,13 @@ REVIEW = (
         "Retrospective bias",
         "Mohn's rho.*",
         "New years of data have not moved the estimates steadily up or down.",
-        NEEDS_PEELS,
+        *NEEDS_PEELS,
     ),
     Item(
         "Hindcast skill",
         "Hindcast MASE",
         "The model predicts next year's indices better than repeating the last value would.",
-        NEEDS_PEELS,
+        *NEEDS_PEELS,
     ),
     Item(
         "Prior predictive",
@@ -128,6 +131,7 @@ PLAUSIBILITY = (
     Item(STOCHASTIC, STOCHASTIC, "They hold in most draws."),
     Item("Uncertainty", WIDTH, "No 95% interval of the status spans more than a factor of ten."),
 )
+WITHOUT_K = {"Common sense": "The data tell one status, and the TAC is near recent catches."}
 IN_REVIEW = "|".join(item.checks for item in REVIEW)
 P_VALUES = (
     "Runs test",
@@ -169,21 +173,29 @@ def _result(check: pd.Series) -> str:
 
 def _row(item: Item, checks: pd.DataFrame, in_headline: Collection[str] = ()) -> dict[str, str]:
     if checks.empty:
-        return {"title": item.title, "result": "", "status": "not run", "meaning": item.excuse}
+        told = {"finding": item.excuse, "remedy": item.to_run}
+        return {"title": item.title, "result": "", "status": "not run", **told}
     worst = checks.loc[checks["status"].map({"fail": 0, "warn": 1, "pass": 2}).idxmin()]
-    meaning = item.assurance if worst["status"] == "pass" else worst["remedy"]
+    finding = worst["finding"]
+    remedy = worst["remedy"].removeprefix(worst["finding"])
+    if worst["status"] == "pass":
+        finding = item.assurance
     if worst["check"] in in_headline:
-        meaning = "See the first page."
+        finding, remedy = "See the first page.", ""
     if worst["status"] == "fail":
-        meaning = f"Do not use this run for advice. {meaning}"
-    return {"title": item.title, "result": _result(worst), "status": worst["status"], "meaning": meaning}
+        finding = f"Do not use this run for advice. {finding}"
+    told = {"finding": finding, "remedy": remedy}
+    return {"title": item.title, "result": _result(worst), "status": worst["status"], **told}
 
 
 def checklist(outcome: Outcome) -> list[dict[str, str]]:
-    """Failures, then the warnings by their effect on the advice, then the rest."""
+    """Return the rows: failures, then the warnings by their effect on the advice, then the rest."""
     checks = by_importance(outcome.tables["checks"])
     items = [*(REVIEW if outcome.settings["diagnostics"]["review"] else ()), *PLAUSIBILITY]
-    if not outcome.series:  # nothing is fitted, so most of the review has nothing to test
+    has_k = "production_curve" in outcome.tables or "K" in set(outcome.tables["summary"]["quantity"])
+    if not has_k:
+        items = [replace(item, assurance=WITHOUT_K.get(item.title, item.assurance)) for item in items]
+    if outcome.tables["index_fits"].empty or not has_k:  # the excuses do not hold
         items = [replace(item, excuse="") for item in items]
     found = [checks[checks["check"].str.fullmatch(item.checks)] for item in items]
     convergence = Item("Convergence", "", "The draws represent the posterior.")

@@ -15,9 +15,10 @@ MOST_IN_FOREST, MOST_OVERLAID = 60, 7
 
 
 def sampler_verdict(table: Any) -> str:
-    """For the table of one set of runs that differ only in their sampler."""
+    """Return the verdict for the table of one set of runs that differ only in their sampler."""
     runs = {verdict: named(rows["run"], most=20) for verdict, rows in table.groupby("verdict")}
-    sentences, first = [], named(table["reference"])
+    sentences = []
+    first = named(table["reference"])
     if "differs" in runs:
         sentences.append(
             f"The means of {runs['differs']} differ from those of {first} by more than "
@@ -34,7 +35,7 @@ def sampler_verdict(table: Any) -> str:
 
 
 def run_title(outcome: Outcome) -> str:
-    """[sensitivity] and [grid] name a run by its keys, so it goes by its changes."""
+    """Return a run's title. [sensitivity] and [grid] name a run by its keys, so it goes by its changes."""
     return changes_in_words(outcome.record["changes"]) if "=" in outcome.name else outcome.name
 
 
@@ -44,7 +45,7 @@ def _warned(outcome: Outcome) -> list[str]:
 
 
 def warning_names(outcome: Outcome, first: Outcome) -> str:
-    """Those that bear on the advice, unless they are just the first run's."""
+    """Return the names of a run's warnings: those that bear on the advice, unless they are just the first run's."""
     if not (names := _warned(outcome)) or not outcome.converged:
         return ""
     is_same = outcome is not first and names == _warned(first)
@@ -52,14 +53,14 @@ def warning_names(outcome: Outcome, first: Outcome) -> str:
 
 
 def _numbered(rows: pd.DataFrame) -> str:
-    """By their places in the table, but for a few that have names of the user's."""
+    """Name runs by their places in the table, but for a few that have names of the user's."""
     if len(rows) <= 3 and not rows["run"].str.contains("=").any():
-        return f"the run{'s' * (len(rows) > 1)} {named(rows['run'])}"
-    return f"run{'s' * (len(rows) > 1)} {year_list(rows.index + 1)}"
+        return f"the run{'s' if len(rows) > 1 else ''} {named(rows['run'])}"
+    return f"run{'s' if len(rows) > 1 else ''} {year_list(rows.index + 1)}"
 
 
 def alterations(across: Any) -> list[str]:
-    """Which changes alter the status, for the table across runs."""
+    """Say which changes alter the status, for the table across runs."""
     first, others = across.iloc[0], across.iloc[1:]
     if not first["converged"]:
         return [f"The run {first['run']} did not converge, so there is no status to compare the others with."]
@@ -89,7 +90,7 @@ def alterations(across: Any) -> list[str]:
 
 
 def region_headline(table: pd.DataFrame) -> str:
-    """`table` is stocks.csv."""
+    """Return the headline of many stocks. `table` is stocks.csv."""
     fitted = table[table["converged"]]
     low, high = fitted["B_over_BMSY"] < 1, fitted["F_over_FMSY"] > 1
     status = (
@@ -106,7 +107,7 @@ def region_headline(table: pd.DataFrame) -> str:
 
 
 def against_official(table: pd.DataFrame) -> str:
-    """How our medians stand to the official ratios, where the table of stocks has any."""
+    """Say how our medians stand to the official ratios, where the table of stocks has any."""
     sentences = []
     for name in ("B_over_BMSY", "F_over_FMSY"):
         if len(both := table[[name, f"official_{name}"]].dropna()):

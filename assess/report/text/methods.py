@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-import numpy as np
+import pandas as pd
 
 from assess.models.biomass.learnt_priors import OF_THE_WHOLE
 from assess.models.common.presentation import Methods, Outcome
@@ -28,10 +28,13 @@ RICARD = (
 
 def _data(outcome: Outcome) -> str:
     catches = outcome.tables["fleet_catches"].dropna()
-    series = outcome.tables["index_fits"].groupby("series", sort=False)["year"]
+    fits = [outcome.tables[name] for name in outcome.tables if name.endswith("_fits")]
+    series = pd.concat(fits).groupby("series", sort=False)["year"]
     spans = ", ".join(f'"{name}" ({years.min()}-{years.max()})' for name, years in series)
-    zeros = " An index of zero was fitted as lying below the smallest value of its series." * bool(
-        np.any(outcome.tables["index_fits"].get("is_zero", False))
+    zeros = (
+        " An index of zero was fitted as lying below the smallest value of its series."
+        if outcome.tables["index_fits"]["is_zero"].any()
+        else ""
     )
     files = f" They were read from {quoted(names)}." if (names := outcome.record["checksums"]) else ""
     return (
@@ -48,19 +51,23 @@ def _from_other_stocks(outcome: Outcome) -> Methods:
         names = " and that on ".join(map(label, rows["parameter"]))
         text.append(
             f"The prior on {names} multiplied the others, as a density of the log."
-            + f" The defaults for the size and productivity of the stock were learnt from {stocks}."
-            * bool(rows["assumed"].any())
+            + (
+                f" The defaults for the size and productivity of the stock were learnt from {stocks}."
+                if rows["assumed"].any()
+                else ""
+            )
         )
     if has_record(outcome):
         text.append(
             f"The track record is a regression of the official estimates on those of default fits, over {stocks}. "
             "Their catches were real, and their indices simulated from the official biomass."
         )
-    return Methods(text, [RICARD] * any(stocks in each for each in text))
+    return Methods(text, [RICARD] if any(stocks in each for each in text) else [])
 
 
 def _fitting(outcome: Outcome) -> Methods:
-    record, checks = outcome.record, outcome.tables["checks"].set_index("check")["value"]
+    record = outcome.record
+    checks = outcome.tables["checks"].set_index("check")["value"]
     versions = record["versions"]
     text = (
         f"The model was built in PyMC {versions['pymc']} (Abril-Pla and others, 2023) with stock-assess "
@@ -96,6 +103,9 @@ def _advice(outcome: Outcome) -> str:
 
 def stock_methods(of_model: Callable[[Outcome], Methods] | None, outcome: Outcome) -> Methods:
     own = of_model(outcome) if of_model else Methods([f"The model was: {outcome.record['model_title']}."], [])
-    others, fitting = _from_other_stocks(outcome), _fitting(outcome)
+    others = _from_other_stocks(outcome)
+    fitting = _fitting(outcome)
     text = [_data(outcome), *own.text, *others.text, *fitting.text]
-    return Methods([*text, _advice(outcome)], sorted([*own.sources, *others.sources, *fitting.sources]))
+    if outcome.has_reference_points:
+        text.append(_advice(outcome))
+    return Methods(text, sorted([*own.sources, *others.sources, *fitting.sources]))

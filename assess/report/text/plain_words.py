@@ -1,7 +1,7 @@
 """The analyst's names and instructions, as a panel should read them.
 
-A saved run keeps its remedies and notices as they were printed for the analyst, keys and all. So they are put into
-plain words here, which serves the runs of earlier releases too. Whatever stands in quotation marks is the user's own.
+A saved run keeps its notices as they were printed for the analyst, keys and all. So they are put into plain words
+here. Whatever stands in quotation marks is the user's own.
 """
 
 import re
@@ -38,7 +38,6 @@ NAMES = {
     "drop_fleets": "fleets left out",
     "jabba": "JABBA's conventions",
     "spict": "SPiCT's conventions",
-    "defaults": "set of defaults",
     "min_p_above_bmsy": "least chance of a biomass above Bmsy",
     "max_p_overfishing": "greatest chance of overfishing",
     "p_star": "P*",
@@ -67,23 +66,23 @@ INSTRUCTION = re.compile(rf"(?:(?:If|Unless|Before|To|For)\b.*?, )?(?:{VERBS}) "
 
 
 def label(name: str) -> str:
-    """Of a parameter, a quantity or a key. `q[north]` is "q (north)"."""
+    """Return the label of a parameter, a quantity or a key. `q[north]` is "q (north)"."""
     stem, series = name_parts(name)
     words = NAMES.get(stem) or " ".join(CAPITALS.get(word, word) for word in stem.split("_"))
     return f"{words} ({series})" if series else words
 
 
 def capitalised(text: str) -> str:
-    """A symbol, such as r, keeps its case."""
+    """Capitalise a text. A symbol, such as r, keeps its case."""
     return text if re.match(r"[a-z]\b|rho\b", text) else text[:1].upper() + text[1:]
 
 
 def with_symbol(meaning: str, name: str) -> str:
-    """As in "Unfished biomass, K". A name that is only words adds nothing."""
+    """Return a meaning with its symbol, as in "Unfished biomass, K". A name that is only words adds nothing."""
     stem, series = name_parts(name)
     is_symbol = len(symbol := label(stem)) <= 5 and symbol not in meaning.split()
     text = f"{meaning}, {symbol}" if meaning and is_symbol else meaning or symbol
-    return capitalised(plain(text)) + f" ({series})" * bool(series)
+    return capitalised(plain(text)) + (f" ({series})" if series else "")
 
 
 def _readable(found: re.Match[str]) -> str:
@@ -91,13 +90,13 @@ def _readable(found: re.Match[str]) -> str:
 
 
 def short_number(value: float, digits: int = 4) -> str:
-    """Without zeros at the end of a fraction."""
+    """Return a number without zeros at the end of a fraction."""
     text = number(value, digits)
     return text.rstrip("0").rstrip(".") if "." in text and TIMES not in text else text
 
 
 def plain(text: str) -> str:
-    """With words for the names from the code, and ordinary numbers."""
+    """Return a text with words for the names from the code, and ordinary numbers."""
     return CODE.sub(_readable, text)
 
 
@@ -111,7 +110,7 @@ def _key_in_a_sentence(found: re.Match[str]) -> str:
 
 
 def finding_and_cure(text: str) -> tuple[str, str]:
-    """A remedy or a notice: what it tells any reader, and its sentences that instruct the analyst."""
+    """Return what a notice tells any reader, and its sentences that instruct the analyst."""
     sentences = [each.strip() for each in SENTENCE.findall(text)]
     finding = " ".join(
         KEY.sub(_key_in_a_sentence, each) for each in sentences if not _is_for_the_analyst(each)
@@ -124,7 +123,7 @@ def finding(text: str) -> str:
 
 
 def value_in_words(value: Any, is_keyword: bool = False) -> str:
-    """Of a setting. Text is a user's name for something, unless it `is_keyword`."""
+    """Return in words the value of a setting. Text is a user's name for something, unless it `is_keyword`."""
     if isinstance(value, Mapping):
         terms = ", ".join(
             f"{label(key)} {value_in_words(each, key == 'of')}"
@@ -132,7 +131,7 @@ def value_in_words(value: Any, is_keyword: bool = False) -> str:
             if key != "dist"
         )
         return (
-            " ".join([label(value["dist"]), *[f"({terms})"] * bool(terms)])
+            " ".join([label(value["dist"]), *([f"({terms})"] if terms else [])])
             if "dist" in value
             else terms or "none"
         )
@@ -146,7 +145,7 @@ def value_in_words(value: Any, is_keyword: bool = False) -> str:
 
 
 def key_in_words(key: str) -> str:
-    """`priors.r.median` is "prior on r, median"."""
+    """Return a key in words. `priors.r.median` is "prior on r, median"."""
     table, *rest = re.findall(r'"[^"]*"|[^.]+', key)
     words = ", ".join(part if part.startswith('"') else label(part) for part in rest)
     return (
@@ -159,11 +158,11 @@ def key_in_words(key: str) -> str:
 def setting_in_words(key: str, value: Any) -> str:
     is_keyword = not key.startswith(("data.", "title", "description", "units"))
     is_fixed = key.count(".") == 1 and key.startswith("priors.") and isinstance(value, int | float)
-    return "fixed at " * is_fixed + value_in_words(value, is_keyword)
+    return ("fixed at " if is_fixed else "") + value_in_words(value, is_keyword)
 
 
 def change_in_words(line: str) -> str:
-    """A line of a scenario file, as a run's record has it."""
+    """Return in words a line of a scenario file, as a run's record has it."""
     key, written = re.split(r' = (?=(?:[^"]*"[^"]*")*[^"]*$)', line, maxsplit=1)
     try:
         return f"{key_in_words(key)}: {setting_in_words(key, tomllib.loads(f'x = {written}')['x'])}"
@@ -172,7 +171,7 @@ def change_in_words(line: str) -> str:
 
 
 def run_in_words(name: str) -> str:
-    """[sensitivity] and [grid] name a run by its keys."""
+    """Return a run's name in words. [sensitivity] and [grid] name a run by its keys."""
     return plain(name.replace("=", ": ")) if "=" in name else name
 
 

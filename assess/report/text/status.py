@@ -45,7 +45,7 @@ RESTS_ON = {
 
 
 def cautions(outcome: Outcome) -> pd.DataFrame:
-    """The checks of common sense that warn. Of an unconverged fit, only what may explain that."""
+    """Return the checks of common sense that warn. Of an unconverged fit, only what may explain that."""
     warned = outcome.tables["checks"].query("status == 'warn'")
     if not outcome.converged:
         return warned[warned["check"] == "Two stories"]
@@ -53,28 +53,30 @@ def cautions(outcome: Outcome) -> pd.DataFrame:
 
 
 def weaknesses(outcome: Outcome) -> pd.DataFrame:
-    """The `cautions`, and then the first few other warnings by their effect on the advice."""
-    checks, first = by_importance(outcome.tables["checks"]), cautions(outcome)
+    """Return the `cautions`, and then the first few other warnings by their effect on the advice."""
+    checks = by_importance(outcome.tables["checks"])
+    first = cautions(outcome)
     others = checks[(checks["status"] == "warn") & ~checks["check"].isin(first["check"])]
     room = max(FIRST_FEW - len(first), 1) * outcome.converged
     return pd.concat([first, others[np.array(list(map(weakens, others["check"])), dtype=bool)].head(room)])
 
 
 def cautious(ours: float, recorded: float) -> float:
-    """The less confident of two probabilities. If they disagree, it is a toss-up."""
+    """Return the less confident of two probabilities. If they disagree, it is a toss-up."""
     return float(sorted([ours, recorded, 0.5])[1])
 
 
 def _by_record(outcome: Outcome) -> tuple[float, float]:
-    """The probabilities that a full assessment would find the stock overfished, and overfishing."""
+    """Return the probabilities that a full assessment would find the stock overfished, and overfishing."""
     rows = outcome.tables["track_record"].set_index("quantity")
-    threshold, biomass = outcome.tables["status"]["overfished_threshold"].iloc[0], rows.loc["B_over_BMSY"]
+    threshold = outcome.tables["status"]["overfished_threshold"].iloc[0]
+    biomass = rows.loc["B_over_BMSY"]
     overfished = 1 - biomass["p_above_1"] if threshold == 1 else p_below(biomass, threshold)
     return overfished, rows.loc["F_over_FMSY", "p_above_1"]
 
 
 def _stated_risks(outcome: Outcome) -> list[float]:
-    """The probabilities that the headline puts into words."""
+    """Return the probabilities that the headline puts into words."""
     ours = outcome.tables["status"].iloc[0][["p_overfished", "p_overfishing"]]
     if not has_record(outcome):
         return list(ours)
@@ -82,7 +84,7 @@ def _stated_risks(outcome: Outcome) -> list[float]:
 
 
 def would_settle(outcome: Outcome) -> tuple[str, str] | None:
-    """If the headline leaves the status open: what would help, and the lines that add it to the scenario."""
+    """Return what would help to settle an open status, and the lines that add it to the scenario."""
     if not outcome.converged or not (wanting := outcome.record.get("would_settle")):
         return None
     is_unclear = any(UNCLEAR[0] <= risk <= UNCLEAR[1] for risk in _stated_risks(outcome))
@@ -93,27 +95,27 @@ def would_settle(outcome: Outcome) -> tuple[str, str] | None:
     )
 
 
-def _footing(outcome: Outcome) -> str:
-    """What must be said before the status, if the data cannot settle it."""
+def _insufficiency(outcome: Outcome) -> str:
+    """Return what must be said before the status, if the data cannot settle it."""
     if not outcome.series:
         return "With catches alone, the status is that of the prior and not a finding."
     rests_on = dict.fromkeys(RESTS_ON[name] for name in cautions(outcome)["check"] if name in RESTS_ON)
-    where = " in some of the pooled runs" * ("advice" not in outcome.tables)
-    return f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}." * bool(
-        rests_on
+    where = " in some of the pooled runs" if "advice" not in outcome.tables else ""
+    return (
+        f"These data cannot settle the status, which rests on {' and on '.join(rests_on)}{where}."
+        if rests_on
+        else ""
     )
 
 
 def _year(outcome: Outcome, year: int) -> str:
-    return year_label(int(year), outcome.record.get("has_fishing_years", False))
+    return year_label(int(year), outcome.record["has_fishing_years"])
 
 
 def _status(outcome: Outcome) -> str:
-    """It starts in lower case."""
-    year, (overfished, overfishing) = (
-        _year(outcome, outcome.tables["status"]["year"].iloc[0]),
-        _stated_risks(outcome),
-    )
+    """Return the status in words. It starts in lower case."""
+    year = _year(outcome, outcome.tables["status"]["year"].iloc[0])
+    overfished, overfishing = _stated_risks(outcome)
     is_settled = set(cautions(outcome)["check"]).isdisjoint(UNSURE)
     biomass = verdict(
         overfished, "the stock was {} not overfished", "the stock was {} overfished", "", is_settled
@@ -137,9 +139,21 @@ def _own_probabilities(outcome: Outcome) -> str:
 
 
 def stock_headline(outcome: Outcome) -> str:
-    footing, status = _footing(outcome), _status(outcome)
-    headline = f"{footing} On that footing, {status}" if footing else status[0].upper() + status[1:]
+    insufficiency = _insufficiency(outcome)
+    status = _status(outcome)
+    headline = (
+        f"{insufficiency} On that footing, {status}" if insufficiency else status[0].upper() + status[1:]
+    )
     return headline if has_record(outcome) else headline + _own_probabilities(outcome)
+
+
+def unjudged_headline(outcome: Outcome) -> str:
+    last = outcome.tables["trajectories"].groupby("quantity").last()
+    return (
+        f"In {_year(outcome, last.at['F', 'year'])} the {outcome.record['measure']} was {interval(last.loc['biomass'])}"
+        f"{outcome.units()}, and F was {interval(last.loc['F'])}. "
+        "The model has no reference points, so there is no status and no advice."
+    )
 
 
 def recent_catch(outcome: Outcome) -> str:
@@ -149,12 +163,12 @@ def recent_catch(outcome: Outcome) -> str:
 
 
 def advised_catch(row: Mapping[str, Any]) -> str:
-    """Format version 1 has no error."""
-    return within_error(row["tac"], row.get("tac_mc_error", math.nan)) if row["tac"] >= 0 else "0"
+    return within_error(row["tac"], row["tac_mc_error"]) if row["tac"] >= 0 else "0"
 
 
 def _basis_of(row: Mapping[str, Any], outcome: Outcome) -> str:
-    settings, year = outcome.settings["projection"], _year(outcome, row["year"])
+    settings = outcome.settings["projection"]
+    year = _year(outcome, row["year"])
     sought, risk = level(settings["min_p_above_bmsy"]), level(settings["max_p_overfishing"])
     if not row["tac"] >= 0:
         return (
@@ -174,10 +188,11 @@ def _basis_of(row: Mapping[str, Any], outcome: Outcome) -> str:
 
 
 def stock_advice(outcome: Outcome) -> str:
-    """One catch and its basis, for the longest horizon. An ensemble has none."""
+    """Return one catch and its basis, for the longest horizon. An ensemble has none."""
     if "advice" not in outcome.tables:
         return ""
-    row, settings = advised(outcome.tables["advice"]), outcome.settings["projection"]
+    row = advised(outcome.tables["advice"])
+    settings = outcome.settings["projection"]
     catch = f"a TAC of {advised_catch(row)}{outcome.units()} a year" if row["tac"] > 0 else "no catch"
     before = (
         "the catches are taken as given" if settings["interim_catches"] else "F is taken to stay as it was"
@@ -185,7 +200,7 @@ def stock_advice(outcome: Outcome) -> str:
     start = _year(outcome, row["first_year"])
     return (
         f"The advice is {catch} from {start}, against {recent_catch(outcome)}. {_basis_of(row, outcome)}"
-        + f" Until {start}, {before}." * bool(settings["interim_years"])
+        + (f" Until {start}, {before}." if settings["interim_years"] else "")
     )
 
 
@@ -198,16 +213,21 @@ def _by_ices_rule(outcome: Outcome) -> list[str]:
         f"For comparison, the ICES rule gives a catch of {ices_catch(row)}"
         f"{outcome.units()} in {_year(outcome, row['year'])}."
         + " An earlier release worked that out wrongly for a low stock: fit it again."
-        * ("B_over_BMSY" not in row)
+        * math.isnan(row["B_over_BMSY"])
         for row in outcome.tables.get("ices_advice", pd.DataFrame()).to_dict("records")
     ]
 
 
 def catch_options(outcome: Outcome) -> list[list[str]]:
-    """The advice, then what other rules would give in its first year. A risk that was not projected is left blank."""
+    """Return the advice, then what other rules would give in its first year.
+
+    A risk that was not projected is left blank.
+    """
     tables, advice = outcome.tables, advised(outcome.tables["advice"])
-    catches, matrix = recent_catches(tables["fleet_catches"]), tables["kobe_matrix"]
-    [limit], tac = tables["p_star"].to_dict("records"), np.nan_to_num(advice["tac"])
+    catches = recent_catches(tables["fleet_catches"])
+    matrix = tables["kobe_matrix"]
+    [limit] = tables["p_star"].to_dict("records")
+    tac = np.nan_to_num(advice["tac"])
 
     def option(basis: str, shown: str, projected: pd.DataFrame, first_risk: float = math.nan) -> list[str]:
         by_year = projected.drop_duplicates("year").set_index("year")
@@ -229,13 +249,14 @@ def catch_options(outcome: Outcome) -> list[list[str]]:
         rows.append(
             option(f"The catch of {_year(outcome, catches.index[-1])}", rounded_down(last), constant(last))
         )
-    return rows + [option("No catch", "0", constant(0))] * bool(tac)
+    return rows + ([option("No catch", "0", constant(0))] if tac else [])
 
 
 def _track_record(outcome: Outcome) -> list[str]:
     if not has_record(outcome):
         return []
-    status, (overfished, overfishing) = outcome.tables["status"].iloc[0], _by_record(outcome)
+    status = outcome.tables["status"].iloc[0]
+    overfished, overfishing = _by_record(outcome)
     b, f, msy = (
         interval(outcome.tables["track_record"].set_index("quantity").loc[name], digits=2)
         for name in QUANTITIES
@@ -246,8 +267,11 @@ def _track_record(outcome: Outcome) -> list[str]:
         f"{percent(overfished)}, against this fit's {percent(status['p_overfished'])}; for overfishing it is "
         f"{percent(overfishing)}, against {percent(status['p_overfishing'])}. It would be likely to put B/Bmsy at {b}, "
         f"F/Fmsy at {f} and MSY at {msy}."
-        + f" That record may not hold here: unlike the fits behind it, this one has {in_words(unlike)}."
-        * bool(unlike)
+        + (
+            f" That record may not hold here: unlike the fits behind it, this one has {in_words(unlike)}."
+            if unlike
+            else ""
+        )
     ]
 
 
@@ -267,7 +291,7 @@ def stock_evidence(outcome: Outcome) -> list[str]:
 
 
 def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
-    """By years ahead. The scores are over the values that have a naive one."""
+    """Return the skill of the forecasts by years ahead. The scores are over the values that have a naive one."""
     held = skill["observed"].between(skill["q025"], skill["q975"])
     scored = skill.assign(held=held, log_score=skill["log_score"].where(skill["naive_log_score"].notna()))
     means = {key: (key, "mean") for key in ("log_score", "naive_log_score")}
@@ -277,14 +301,15 @@ def forecast_record(skill: pd.DataFrame) -> pd.DataFrame:
 
 
 def stock_basis(outcome: Outcome) -> str:
-    """A column that was fitted by mistake shows here."""
-    names = (quoted([name]) + " (effort)" * (name in outcome.effort) for name in outcome.series)
+    """Say which series were fitted. A column that was fitted by mistake shows here."""
+    names = (quoted([name]) + (" (effort)" if name in outcome.effort else "") for name in outcome.series)
     unused = " The errors given with them are not used." * outcome.record.get("has_unused_errors", False)
-    changing = productivity_basis(
-        outcome.settings.get("options", {}), int(outcome.tables["status"]["year"].iloc[0])
-    )
+    years = outcome.tables["status" if outcome.has_reference_points else "trajectories"]["year"]
+    changing = productivity_basis(outcome.settings.get("options", {}), int(years.max()))
     if outcome.record.get("has_changing_r"):  # an ensemble
         changing = (
             "In some of the pooled runs productivity changes, and their status uses that of the last year."
         )
-    return f"Series fitted: {', '.join(names) or 'none'}.{unused} {changing}".rstrip()
+    basis = outcome.record["reference_points"]
+    proxy = f" Bmsy, Fmsy and MSY stand throughout for {basis}." if basis else ""
+    return f"Series fitted: {', '.join(names) or 'none'}.{unused}{proxy} {changing}".rstrip()

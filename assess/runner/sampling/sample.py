@@ -15,7 +15,7 @@ from assess.models.common.draws import scalars, varies
 class Settled(NamedTuple):
     """Chains of NUTS, from which a similar posterior can be sampled without tuning from nothing."""
 
-    is_charted: bool
+    is_reparameterised: bool
     points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
 
 
@@ -36,7 +36,7 @@ class Sample:
 
 
 def equal_ess(posterior: xr.Dataset, ess: float) -> pd.DataFrame:
-    """Diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
+    """Return diagnostics for draws that are not a chain: one ESS for everything that varies, and no R-hat."""
     labels = [
         label for label, draws in scalars(posterior, map(str, posterior.data_vars)).items() if varies(draws)
     ]

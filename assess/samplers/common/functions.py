@@ -1,30 +1,24 @@
-"""PyTensor expressions as fast functions of a batch of flat vectors: in machine code, or else by PyTensor itself."""
+"""PyTensor expressions as fast functions of a batch of flat vectors: by our compiler, by JAX or by PyTensor."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property, partial, reduce
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
+from functools import partial, reduce
 from threading import Lock
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
-from pytensor.graph.replace import vectorize_graph
-from pytensor.graph.traversal import toposort
+from pytensor.graph.traversal import graph_inputs, toposort
 
 from assess.native import NativeFunction, Tape, Unsupported, trace, traced
-from assess.native.trace import Tracer, size_of, traced_inputs
-
-# PyTensor's own functions of a batch of points, for the graphs that the native compiler cannot take.
-
-type Batches = list[np.ndarray]  # one for each variable, with the points along the first axis
+from assess.native.trace import Tracer, leaf_value, size_of, traced_inputs
 
 
 def with_switches(outputs: Sequence[Any], inputs: Sequence[Any]) -> list[Any]:
-    """Each check of a parameter as a switch to no density. A check would judge a batch of points as one."""
+    """Return each check of a parameter as a switch to no density. A check would judge a batch of points as one."""
     replaced: dict[Any, Any] = {}
     for node in toposort(outputs, blockers=inputs):
         own = [replaced.get(variable, variable) for variable in node.inputs]
@@ -35,53 +29,12 @@ def with_switches(outputs: Sequence[Any], inputs: Sequence[Any]) -> list[Any]:
     return [replaced.get(output, output) for output in outputs]
 
 
-def one_by_one(function: Any, batches: Batches) -> Batches:
-    with np.errstate(all="ignore"):
-        rows = [function(*point) for point in zip(*batches, strict=True)]
-    return [np.array(column, dtype=float) for column in zip(*rows, strict=True)]
-
-
-class Fallback:
-    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self._inputs, self._outputs = list(inputs), with_switches(outputs, inputs)
-        self._lock = Lock()  # a PyTensor function keeps its inputs and outputs inside itself
-        self._takes_batches = True
-
-    @cached_property
-    def _of_batches(self) -> Any:
-        batches = {each: pt.tensor(dtype=each.dtype, shape=(None, *each.type.shape)) for each in self._inputs}
-        return pm.compile(
-            list(batches.values()), vectorize_graph(self._outputs, batches), on_unused_input="ignore"
-        )
-
-    @cached_property
-    def _of_a_point(self) -> Any:
-        return pm.compile(self._inputs, self._outputs, on_unused_input="ignore")
-
-    def _all_at_once(self, batches: Batches) -> Batches:
-        # An output that depends on no input comes back without the batch axis.
-        values = zip(self._of_batches(*batches), self._outputs, strict=True)
-        return [
-            np.broadcast_to(v, (len(batches[0]), *v.shape[v.ndim - out.ndim :])).copy() for v, out in values
-        ]
-
-    def __call__(self, batches: Batches) -> Batches:
-        with self._lock:
-            try:
-                if self._takes_batches:
-                    return self._all_at_once(batches)
-            except (ValueError, AssertionError, NotImplementedError):  # PyTensor cannot vectorise every graph
-                self._takes_batches = False
-            return one_by_one(self._of_a_point, batches)
-
-
-# The functions, in machine code where that can be made.
-
 type Shapes = dict[Any, tuple[int, ...]]  # the input variables, in the order in which a vector holds them
 type Points = np.ndarray  # a row for each point
 type BatchFunction = Callable[[Points], list[np.ndarray]]
 
 FARTHEST = 50
+LARGE = 20_000  # numbers in the data. With more, unrolled code takes longer to compile than JAX does
 
 
 class SlowPath(UserWarning):
@@ -98,13 +51,8 @@ def flatten(arrays: Sequence[np.ndarray]) -> Points:
     return np.concatenate([array.reshape(len(array), -1) for array in arrays], axis=1)
 
 
-def _with_pytensor(shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
-    fallback = Fallback(list(shapes), outputs)
-    return lambda points: fallback(unflatten(points, list(shapes.values())))
-
-
 def native_function(shapes: Shapes, outputs: Sequence[Any], is_own: bool = False) -> BatchFunction:
-    """Raises Unsupported for a graph that cannot go on a tape."""
+    """Return the outputs as machine code, or raise Unsupported for a graph that cannot go on a tape."""
     tape, positions = trace(shapes, outputs, is_own)
     native = NativeFunction(tape, [int(step) for array in positions for step in array.flat])
     return lambda points: unflatten(native(points), [array.shape for array in positions])
@@ -113,7 +61,7 @@ def native_function(shapes: Shapes, outputs: Sequence[Any], is_own: bool = False
 def native_gradient(
     tape: Tape, shapes: Shapes, outputs: Sequence[Any], write: Callable[[Tracer], int], purpose: Hashable
 ) -> NativeFunction:
-    """Of the step that `write` gives. The arguments are those of `traced`.
+    """Return the gradient of the step that `write` gives. The arguments are those of `traced`.
 
     It is in the layout that nutpie's callback takes: the gradient, the value, and NaN unless all those are finite.
     """
@@ -126,37 +74,65 @@ def native_gradient(
     return NativeFunction(*traced(tape, shapes, outputs, with_gradient, purpose))
 
 
-def value_and_gradient(native: NativeFunction, points: Points, is_own: bool) -> list[np.ndarray]:
-    values = native(points)
-    # Our own coordinates are about standard normal. Far out, rounding can make a false peak for a search to find.
-    is_absurd = is_own & (np.abs(points).max(axis=1) > FARTHEST)
-    return [np.where(is_absurd, -np.inf, values[:, -2]), values[:, :-2]]
+def _native_log_density(shapes: Shapes, outputs: Sequence[Any], is_own: bool) -> NativeFunction:
+    def write(tracer: Tracer) -> int:
+        return int(tracer.positions(*tracer.evaluate(outputs, traced_inputs(tracer.tape, shapes))))
+
+    return native_gradient(Tape(size_of(shapes), is_own), shapes, outputs, write, "gradient")
+
+
+class PyTensorFunction:
+    """The last resort, for an operation that JAX lacks or a platform that lacks JAX."""
+
+    def __init__(self, shapes: Shapes, outputs: Sequence[Any], with_gradient: bool, mode: Any = None) -> None:
+        if with_gradient:
+            gradients = pt.grad(outputs[0], list(shapes), disconnected_inputs="ignore")
+            outputs = [outputs[0], pt.concatenate([each.ravel() for each in gradients])]
+        self._shapes = list(shapes.values())
+        self._function = pytensor.function(list(shapes), outputs, mode=mode, on_unused_input="ignore")
+        self._lock = Lock()  # a PyTensor function keeps its inputs and outputs inside itself
+
+    def __call__(self, points: Points) -> list[np.ndarray]:
+        with self._lock, np.errstate(all="ignore"):
+            rows = [self._function(*point) for point in zip(*unflatten(points, self._shapes), strict=True)]
+        return [np.array(column, dtype=float) for column in zip(*rows, strict=True)]
 
 
 class Gradient:
-    """A scalar expression and its gradient. `native` is None where PyTensor has to compile them."""
+    """A scalar expression and its gradient, by rows of points. `native` is None unless our compiler made them."""
 
-    def __init__(self, shapes: Shapes, output: Any, native: NativeFunction | None, is_own: bool) -> None:
-        self.shapes, self.output, self.native, self.is_own = shapes, output, native, is_own
-
-    @cached_property
-    def _fallback(self) -> BatchFunction:
-        gradients = pt.grad(self.output, list(self.shapes), disconnected_inputs="ignore")
-        return _with_pytensor(
-            self.shapes, [self.output, pt.concatenate([each.ravel() for each in gradients])]
-        )
+    def __init__(self, function: Any, centre: np.ndarray | None = None) -> None:
+        self._function, self._centre = function, centre
+        self.native = function if isinstance(function, NativeFunction) else None
+        self.suits_threads = bool(self.native) or getattr(function, "data_size", 0) > 5 * LARGE
 
     def __call__(self, points: Points) -> list[np.ndarray]:
-        if self.native is None:
-            return self._fallback(points)
-        return value_and_gradient(self.native, points, self.is_own)
+        values = self._function(points)
+        value, gradient = (values[:, -2], values[:, :-2]) if self.native else values
+        if self._centre is None:
+            return [value, gradient]
+        # Our own coordinates are about standard normal. Far out, rounding can make a false mode for a search to find.
+        is_absurd = np.abs(points[:, : len(self._centre)] - self._centre).max(axis=1) > FARTHEST
+        return [np.where(is_absurd, -np.inf, value), gradient]
+
+    def at(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the two at one point, as nutpie takes them."""
+        single = getattr(self._function, "at", None)
+        value, gradient = single(point) if single else (each[0] for each in self(point[None]))
+        return float(value), gradient
+
+
+def is_large(shapes: Shapes, outputs: Sequence[Any]) -> bool:
+    leaves = (each for each in graph_inputs(outputs, blockers=list(shapes)) if each not in shapes)
+    return sum(np.size(leaf_value(each)) for each in leaves) > LARGE
 
 
 class Compiler:
-    """Makes one model's functions: natively where it can, and by PyTensor, with a warning, where it cannot."""
+    """Makes one model's functions: with our compiler if they are small and it has their operations, or with JAX."""
 
-    def __init__(self, is_own: bool = False) -> None:
+    def __init__(self, is_own: bool = False, centre: np.ndarray | None = None) -> None:
         self.is_own, self.is_trusted = is_own, True
+        self.centre = centre if is_own else None
         self.notices: list[str] = []
 
     def tell(self, notice: str) -> None:
@@ -164,35 +140,28 @@ class Compiler:
             self.notices.append(notice)
             warnings.warn(notice, SlowPath, stacklevel=2)
 
-    def fall_back(self, reason: str) -> None:
-        self.tell(
-            f"The fast compiler cannot take this model, because of {reason}. It falls back on PyTensor, which gives "
-            "the same posterior but may take minutes."
-        )
-
-    @contextmanager
-    def natively(self) -> Iterator[None]:
+    def _compile(self, shapes: Shapes, outputs: Sequence[Any], with_gradient: bool) -> Any:
+        with suppress(Unsupported):
+            if self.is_trusted and not is_large(shapes, outputs):
+                natively = _native_log_density if with_gradient else native_function
+                return natively(shapes, outputs, self.is_own)
+        outputs = with_switches(outputs, list(shapes))
         try:
-            yield
-        except Unsupported as reason:
-            self.fall_back(str(reason))
+            from .jax_backend import JaxFunction  # slow to import
+
+            return JaxFunction(shapes, outputs, with_gradient)
+        except (ImportError, NotImplementedError, Unsupported, TypeError, ValueError) as error:
+            self.tell(
+                f"JAX cannot compile this model ({str(error).partition(chr(10))[0]}). It falls back on PyTensor, "
+                "which gives the same posterior but may take minutes."
+            )
+        return PyTensorFunction(shapes, outputs, with_gradient)
 
     def function(self, shapes: Shapes, outputs: Sequence[Any]) -> BatchFunction:
-        with self.natively():
-            if self.is_trusted:
-                return native_function(shapes, outputs, self.is_own)
-        return _with_pytensor(shapes, outputs)
+        return self._compile(shapes, outputs, with_gradient=False)
 
     def gradient(self, shapes: Shapes, output: Any) -> Gradient:
-        def write(tracer: Tracer) -> int:
-            return int(tracer.positions(*tracer.evaluate([output], traced_inputs(tracer.tape, shapes))))
-
-        with self.natively():
-            if self.is_trusted:
-                tape = Tape(size_of(shapes), self.is_own)
-                native = native_gradient(tape, shapes, [output], write, "gradient")
-                return Gradient(shapes, output, native, self.is_own)
-        return Gradient(shapes, output, None, self.is_own)
+        return Gradient(self._compile(shapes, [output], with_gradient=True), self.centre)
 
 
 # A user's model may hold anything, so its machine code is held against PyTensor before it is trusted.
@@ -200,19 +169,18 @@ class Compiler:
 SPREADS = (0, 0.3, 1, 1)  # of the trial points around the model's centre
 
 
-def _by_pytensor(shapes: Shapes, outputs: Sequence[Any], points: Points) -> list[np.ndarray]:
-    """In plain Python, which needs no compiling."""
-    inputs, mode = list(shapes), pytensor.Mode("py", None)
-    function = pytensor.function(inputs, with_switches(outputs, inputs), mode=mode, on_unused_input="ignore")
-    return one_by_one(function, unflatten(points, list(shapes.values())))
-
-
 def agrees_with_pytensor(shapes: Shapes, outputs: Sequence[Any], centre: np.ndarray) -> bool:
-    """Where there is no density, NaN and minus infinity are as one. Raises Unsupported as tracing does."""
+    """Return whether our compiler agrees with PyTensor.
+
+    Where there is no density, NaN and minus infinity are as one. Raises Unsupported as tracing does.
+    """
     noise = np.random.default_rng(0).standard_normal((len(SPREADS), len(centre)))
     points = centre + np.array(SPREADS)[:, None] * noise
     ours = native_function(shapes, outputs)(points)
+    in_python = PyTensorFunction(
+        shapes, with_switches(outputs, list(shapes)), False, pytensor.Mode("py", None)
+    )
     return all(
         np.allclose(np.fmax(own, -np.inf), np.fmax(other, -np.inf), rtol=1e-6, atol=1e-6)
-        for own, other in zip(ours, _by_pytensor(shapes, outputs, points), strict=True)
+        for own, other in zip(ours, in_python(points), strict=True)
     )

@@ -11,8 +11,8 @@ from scipy.special import gammaln, log_softmax, logsumexp
 from assess.models.common.check import MIN_ESS, Check
 from assess.models.common.psis import MAX_PARETO_K, pareto_k
 
-from .charted import Space
 from .functions import Points
+from .reparameterised import Space
 
 type Vector = np.ndarray
 
@@ -30,7 +30,8 @@ class StudentT:
     def fitted_to(cls, points: Points, log_weights: Vector, widen: float = 1) -> Self:
         """Match the weighted points. If a few weights dominate, flatten them all until enough points count."""
         finite = np.isfinite(log_weights)
-        points, log_weights = points[finite], log_weights[finite] - log_weights.max()
+        points = points[finite]
+        log_weights = log_weights[finite] - log_weights.max()
         wanted = min(20 * points.shape[1] + 50, 0.5 * len(points))
 
         def surplus(power: float) -> float:
@@ -53,10 +54,10 @@ class StudentT:
         return constant - np.log(self._sds).sum() - (df + size) / 2 * np.log1p(squares / df)
 
     def gradient(self, points: Points) -> Points:
-        """Of `logpdf`."""
+        """Return the gradient of `logpdf`."""
         whitened = (points - self.centre) @ self._axes / self._sds
-        pull = (self.df + len(self.centre)) / (self.df + (whitened**2).sum(axis=1, keepdims=True))
-        return -(pull * whitened / self._sds) @ self._axes.T
+        weight = (self.df + len(self.centre)) / (self.df + (whitened**2).sum(axis=1, keepdims=True))
+        return -(weight * whitened / self._sds) @ self._axes.T
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Mixture:
         return logsumexp([part.logpdf(points) for part in self.parts], axis=0) - np.log(len(self.parts))
 
     def log_shares(self, points: Points) -> np.ndarray:
-        """By part and point, the chance that the point came from the part."""
+        """Return, by part and point, the chance that the point came from the part."""
         return log_softmax([part.logpdf(points) for part in self.parts], axis=0)
 
     def gradient(self, points: Points) -> Points:
@@ -130,10 +131,10 @@ class Moments:
 
     def add(self, logs: Vector) -> None:
         self.count += len(logs)
-        if (top := logs.max()) > -np.inf:
-            values = np.exp(logs - top)
-            self.log_sum = np.logaddexp(self.log_sum, top + np.log(values.sum()))
-            self.log_squares = np.logaddexp(self.log_squares, 2 * top + np.log(np.square(values).sum()))
+        if (mode := logs.max()) > -np.inf:
+            values = np.exp(logs - mode)
+            self.log_sum = np.logaddexp(self.log_sum, mode + np.log(values.sum()))
+            self.log_squares = np.logaddexp(self.log_squares, 2 * mode + np.log(np.square(values).sum()))
 
     @property
     def effective_size(self) -> float:
@@ -149,7 +150,8 @@ class Reservoir:
 
     def __init__(self, draws: int, size: int, proposals: int) -> None:
         self.weights, self.joint = Moments(), Moments()
-        self._points, self._origins = np.empty((draws, size)), np.zeros(draws, dtype=np.int64)
+        self._points = np.empty((draws, size))
+        self._origins = np.zeros(draws, dtype=np.int64)
         self._log_weights = np.empty(proposals)
 
     def add(self, batch: Batch, rng: np.random.Generator) -> None:
@@ -166,7 +168,7 @@ class Reservoir:
         self._points[places], self._origins[places] = batch.points[chosen[places]], start + chosen[places]
 
     def resample(self, rng: np.random.Generator) -> Points:
-        """In random order, but with repeats side by side, so that ArviZ's ESS sees them as repeats."""
+        """Resample in random order, but with repeats side by side, so that ArviZ's ESS sees them as repeats."""
         distinct, which = np.unique(self._origins, return_inverse=True)
         return self._points[np.argsort(rng.permutation(len(distinct))[which], kind="stable")]
 
@@ -188,14 +190,15 @@ class Reservoir:
 
 
 def importance_checks(statistics: Mapping[str, float], importance: str) -> list[Check]:
-    """They are here because SIR goes on to another round until they pass."""
+    """Return the checks of the weights. They are here because SIR goes on to another round until they pass."""
     other = 'use method = "nuts"' if importance == "auto" else 'set sampler.importance = "auto"'
-    remedy = f"A few proposals have most of the weight. Raise sampler.proposals, or {other}."
-    more_draws = "Raise sampler.draws." if statistics["importance_ess"] > 4 * MIN_ESS else remedy
+    uneven = "A few proposals have most of the weight.", f"Raise sampler.proposals, or {other}."
+    is_short = statistics["importance_ess"] > 4 * MIN_ESS
+    too_few = ("Too few draws were kept.", "Raise sampler.draws.") if is_short else uneven
     return [
-        Check.at_most("Largest SIR weight", statistics["largest_weight"], 0.005, remedy),
-        Check.at_most("CV ratio", statistics["cv_ratio"], 10, remedy),
-        Check.at_least("SIR ESS", statistics["ess"], MIN_ESS, more_draws),
-        Check.at_most("Pareto k", statistics["pareto_k"], MAX_PARETO_K, remedy),
-        Check.at_least("Distinct draws", statistics["distinct_draws"], MIN_ESS, more_draws),
+        Check.at_most("Largest SIR weight", statistics["largest_weight"], 0.005, *uneven),
+        Check.at_most("CV ratio", statistics["cv_ratio"], 10, *uneven),
+        Check.at_least("SIR ESS", statistics["ess"], MIN_ESS, *too_few),
+        Check.at_most("Pareto k", statistics["pareto_k"], MAX_PARETO_K, *uneven),
+        Check.at_least("Distinct draws", statistics["distinct_draws"], MIN_ESS, *too_few),
     ]

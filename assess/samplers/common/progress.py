@@ -17,7 +17,10 @@ def tell(step: str) -> None:
 
 @contextmanager
 def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int], None]]:
-    """Gives the function that advances it. A log file gets no bar, nor does a notebook without widgets."""
+    """Show a progress bar, and yield the function that advances it.
+
+    A log file gets no bar, nor does a notebook without widgets.
+    """
     console = Console(stderr=True)
     is_shown = show and (console.is_terminal or (console.is_jupyter and bool(find_spec("ipywidgets"))))
     with Progress(console=console, transient=True, disable=not is_shown) as bar:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import LOG_SQRT_2PI, Tensor, Values, numbers, pm, pt
+from ...common.arrays import Tensor, Values, numbers, pm, pt
 from ...common.check import Check, Findings
 from ...common.draws import intervals, thinned
 from ...common.stock_data import CatchIntervals
@@ -14,16 +14,15 @@ RARE = 0.01  # for the lowest of six p-values
 
 
 def observe_catches(caught: CatchIntervals, fitted: Tensor, variance: Tensor, is_robust: bool) -> None:
-    pm.modelcontext(None).add_coord("catch_interval", caught.start)
+    dim, log_median = "catch_interval", pt.log(fitted)
+    pm.modelcontext(None).add_coord(dim, caught.start)
     sd = pt.sqrt(variance) * numbers(caught.sd_factor)
-    z = pm.Deterministic(
-        "catch_residual", (numbers(np.log(caught.catch)) - pt.log(fitted)) / sd, dims="catch_interval"
-    )
-    kernel = -0.5 * z**2
+    pm.Deterministic("catch_residual", (numbers(np.log(caught.catch)) - log_median) / sd, dims=dim)
     if is_robust:
-        wide = np.log(OUTLIERS / OUTLIER_WIDTH) + kernel / OUTLIER_WIDTH**2
-        kernel = wide + pt.softplus(np.log(1 - OUTLIERS) + kernel - wide)
-    pm.Potential("catch_likelihood", (kernel - pt.log(sd) - LOG_SQRT_2PI).sum())
+        kinds = [pm.LogNormal.dist(log_median, width * sd) for width in (1, OUTLIER_WIDTH)]
+        pm.Mixture("recorded_catch", [1 - OUTLIERS, OUTLIERS], kinds, observed=caught.catch, dims=dim)
+    else:
+        pm.LogNormal("recorded_catch", log_median, sd, observed=caught.catch, dims=dim)
 
 
 # Each is of standard normals by draw and time, and is large for a departure that the model does not allow.
@@ -37,8 +36,12 @@ DEPARTURES = {
 def catch_findings(
     caught: CatchIntervals, draws: Values, is_robust: bool, rng: np.random.Generator
 ) -> Findings:
-    """What SPiCT's tests of its catch residuals look for can lie in the catches' errors, or in the changes of F."""
-    some, errors = thinned(len(draws["K"]), DRAWS), draws["catch_residual"]
+    """Test the catches' residuals.
+
+    What SPiCT's tests of its catch residuals look for can lie in the catches' errors, or in the changes of F.
+    """
+    some = thinned(len(draws["K"]), DRAWS)
+    errors = draws["catch_residual"]
     shocks = {
         "the catches' errors": errors[some],
         "the yearly changes in F": np.diff(draws["log_G"][some], axis=1),
@@ -51,12 +54,15 @@ def catch_findings(
         if z.shape[1] > 2 and not (is_robust and kind == "outlier" and "errors" in name)
     }
     worst = min(p_values, key=p_values.__getitem__, default="")
+    finding = f"Data simulated from the model are seldom as extreme as {worst}."
     remedy = (
-        f"Data simulated from the model are seldom as extreme as {worst}. Check the catches. If the record opens "
-        "with slight ones, raise [data] first_year. If a few are far out, try [options] robust_catch = true."
+        "Check the catches. If the record opens with slight ones, raise [data] first_year. If a few are far out, "
+        "try [options] robust_catch = true."
     )
     table = pd.DataFrame(
         {"start": caught.start, "end": caught.end, "catch": caught.catch, **intervals(errors)}
     )
-    checks = [Check.at_least("Catch residuals", p_values[worst], RARE, remedy, "warn")] if worst else []
+    checks = (
+        [Check.at_least("Catch residuals", p_values[worst], RARE, finding, remedy, "warn")] if worst else []
+    )
     return Findings({"catch_residuals": table}, checks)

@@ -9,7 +9,7 @@ With steps of dt years, depletion P = B/K, and each e a standard normal:
     log effort  = log(the sum of F dt over its interval / q) + sqrt(observation_variance) e
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -20,32 +20,33 @@ from pydantic import Field
 from ...common.arrays import Tensor, Values, numbers, pm, pt
 from ...common.check import Findings
 from ...common.draws import autocorrelated
-from ...common.interface import Fitted, Parameter
-from ...common.observation import stock_model
+from ...common.interface import Fitted, Parameter, Refusals, Sampling, refuse, with_options, with_unset
+from ...common.observations.indices import INDEX
 from ...common.population import Year
 from ...common.presentation import Report
 from ...common.prior_variables import parameter
 from ...common.priors import Prior
 from ...common.stock_data import CatchIntervals
 from ..dynamics import in_year, status
-from ..index_design import IndexDesign
+from ..index_design import IndexDesign, between
 from ..latent_model import LatentModel
 from ..learnt_priors import MEAN_FISHING, mean_fishing, usual_years
+from ..observation import EstimatedIndices
 from ..options import LatentOptions
 from ..productivity import CONDITIONAL_PRIORS, ChangingR, ProductivityOptions
 from ..state_space import SHAPE_PRIOR, ProductionOptions, growth_parameters, surplus_production
 from ..status_priors import status_of
-from ..total_biomass import BiomassModel, above_k
 from ..variables import population_parameters
 from .catch_errors import catch_findings, observe_catches
-from .coordinates import guided_chart, sums
+from .coordinates import guided_coordinates, sums
 from .grid import Grid, suitable_steps
 from .priors import RATIOS, add_ratio_priors, as_in_spict, fishing_parameters
 from .report import acceptance_checks, continuous_report
-from .states import ContinuousOutlook, ContinuousProduction, Paths, latent_states
+from .states import ContinuousProduction, ContinuousState, Paths, latent_states
 
 SEASON_SD = 2.0  # of each coefficient of the spline of log S. SPiCT's are flat
 SCATTERED = "its weights collapse over the hundreds of steps of B and F"
+INTERNAL = ("states", "step_errors_ahead", "process_error", "log_G", "catch_residual", "season", "F_next")
 VAGUE_SHAPE = 6  # the span of the log of its 95% interval
 NARROW_THE_SHAPE = (
     "The prior on m allows production to peak at almost any biomass. A mode hides that, but the whole posterior is "
@@ -59,39 +60,47 @@ class ContinuousOptions(LatentOptions, ProductionOptions, ProductivityOptions):
     spict: bool = False
 
 
+class ContinuousIndices(EstimatedIndices):
+    @property
+    def sd_factor(self) -> np.ndarray:
+        """The weight of each value. SPiCT takes the weights as they are."""
+        return self.data.sd_factor if self.model.options.spict else super().sd_factor
+
+    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
+        return 0.0, 0.0
+
+
 class ContinuousTime(LatentModel[ContinuousOptions]):
     name = "continuous_time"
     title = "Continuous-time surplus production model"
     Options = ContinuousOptions
-    report = continuous_report(is_spict=False)
-    reads_intervals = True
-    internal = (
-        *LatentModel.internal,
-        "states",
-        "step_errors_ahead",
-        "process_error",
-        "log_G",
-        "catch_residual",
-        "season",
-        "F_next",
-    )
+    reads = "catch intervals"
+    observes = {INDEX: ContinuousIndices}
     samplers = {"nuts": {}}
-    unsound_samplers = {**LatentModel.unsound_samplers, "sir": SCATTERED, "smc": SCATTERED}
-    conditional_priors = {
-        **LatentModel.conditional_priors,
-        **SHAPE_PRIOR,
-        **CONDITIONAL_PRIORS,
-        "C0": "has no use here, as F goes on through years without a catch figure. Choose another model",
-        "rho": "has no use here, as the process errors are independent. Choose another model",
-    }
-    unsound_options = {
-        "ar1": "its process errors are independent. For a lasting change in productivity, use r_walk",
-        "catch_cv": "its catches always have an error. Give [priors] catch_variance instead",
-        "process_error_from": "its process error runs from the first year",
-    }
+    defaults_to_ar1 = False
+    refusals = Refusals(
+        priors={
+            **LatentModel.refusals.priors,
+            **SHAPE_PRIOR,
+            **CONDITIONAL_PRIORS,
+            "C0": "has no use here, as F goes on through years without a catch figure. Choose another model",
+            "rho": "has no use here, as the process errors are independent. Choose another model",
+        },
+        options={
+            "ar1": "its process errors are independent. For a lasting change in productivity, use r_walk",
+            "catch_cv": "its catches always have an error. Give [priors] catch_variance instead",
+            "process_error_from": "its process error runs from the first year",
+        },
+        samplers={**LatentModel.refusals.samplers, "sir": SCATTERED, "smc": SCATTERED},
+    )
+
+    @property
+    def sampling(self) -> Sampling:
+        usual = super().sampling
+        return replace(usual, internal=(*usual.internal, *INTERNAL), is_spurious=None)
 
     @classmethod
-    def report_for(cls, options: Mapping[str, Any]) -> Report:
+    def report(cls, options: Mapping[str, Any]) -> Report:
         return continuous_report(options.get("spict", False))
 
     @cached_property
@@ -103,10 +112,9 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
     @cached_property
     def design(self) -> IndexDesign:
         """The times of effort are the grid's to read, as those of its intervals."""
-        untimed = replace(
-            self.data, timing=np.where(self.data.is_of(self.data.effort), 0.0, self.data.timing)
-        )
-        return IndexDesign(untimed, self.options, self.data.effort)
+        indices = self.data.indices
+        untimed = replace(indices, timing=np.where(indices.is_of(indices.effort), 0.0, indices.timing))
+        return IndexDesign(replace(self.data, observations={INDEX: untimed}), self.options, indices.effort)
 
     @cached_property
     def grid(self) -> Grid:
@@ -116,15 +124,6 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
     @property
     def changing_r(self) -> ChangingR:
         return ChangingR(self.data.years, self.options)
-
-    @property
-    def sd_factor(self) -> np.ndarray:
-        """SPiCT takes the weights as they are."""
-        return (
-            np.broadcast_to(self.data.sd_factor, self.data.index.shape)
-            if self.options.spict
-            else super().sd_factor
-        )
 
     @property
     def caught(self) -> CatchIntervals:
@@ -140,28 +139,24 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
     def has_learnt_priors(self) -> bool:
         return not self.options.spict
 
-    def with_defaults(self, given_priors: Collection[str], defaults: int) -> Self:
-        """The steps are settled once, so that refits keep them. `parameters` must know which priors were given."""
-        is_shape_free = self.options.spict and "bmsy_over_k" not in self.options.model_fields_set
-        model = BiomassModel.with_defaults(self, given_priors, defaults)  # which leaves ar1 alone
-        model = model.with_options(use_cv=True) if self.wants_errors else model
-        model = model.with_options(steps_per_year=self.grid.per_year)
-        model = model.with_options(bmsy_over_k="estimated") if is_shape_free else model
-        return replace(model, priors=dict.fromkeys(given_priors))
+    def with_defaults(self) -> Self:
+        """Fill in the defaults. The steps are settled once, so that refits keep them."""
+        model = with_options(super().with_defaults(), steps_per_year=self.grid.per_year)
+        return with_unset(model, bmsy_over_k="estimated") if self.options.spict else model
 
     def parameters(self) -> dict[str, Parameter]:
         found = self.scale_parameters() | growth_parameters(self.options) | self.changing_r.parameters()
         found |= (
             self.error_parameters() | fishing_parameters(self.data.has_indices) | self.weighing_parameters()
         )
-        # No release had this model before the defaults were calibrated.
-        found = {name: replace(each, default=each.calibrated or each.default) for name, each in found.items()}
         found.pop("C0", None)
-        return as_in_spict(found, self.priors) if self.options.spict else found
+        return (
+            as_in_spict(found, self.stated.priors) if self.options.spict else self.with_learnt_priors(found)
+        )
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
         data, priors, grid = self.data, self.priors, self.grid
-        with stock_model(data):
+        with pm.Model(coords=data.coords):
             p = population_parameters(priors, self.dynamics) | self.changing_r.variables(priors)
             p |= {name: parameter(name, priors[name]) for name in ("F_variance", "catch_variance")}
             pm.Deterministic("process_sd", pt.sqrt(p["process_variance"]))
@@ -178,16 +173,18 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             observe_catches(
                 self.caught, sums(taken, grid.caught_steps), p["catch_variance"], self.options.robust_catch
             )
-            self.observe(self._log_abundance(paths, p["K"]), pt.ones(len(data.years)), for_sampling)
-            add_ratio_priors(priors, data.active)
-            grouped = data.grouped(self.shared_q)[0]
-            states.tag.chart = guided_chart(
+            self.index.observe_abundance(
+                self._log_abundance(paths, p["K"]), pt.ones(len(data.years)), for_sampling
+            )
+            add_ratio_priors(priors, data.indices.active)
+            grouped = data.indices.grouped(self.options.shared_q)[0]
+            states.tag.reparameterisation = guided_coordinates(
                 grid, self.dynamics, p, by_step, self.caught, grouped, self.status_priors
             )
             return pm.modelcontext(None)
 
     def _season(self) -> Tensor:
-        """S by step. It is zero where nothing was caught."""
+        """Return the seasonal factor S by step."""
         grid, is_open = self.grid, numbers(self.grid.is_open)
         if not (knots := grid.spline.shape[1]):
             return is_open
@@ -200,9 +197,12 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         return season[np.arange(grid.size) % grid.per_year] * is_open
 
     def _log_abundance(self, paths: Paths, K: Tensor) -> Tensor:
-        """For effort it is that of an index of the catch over it, were the catch 1."""
+        """Return the log abundance that each observation follows.
+
+        For effort it is that of an index of the catch over it, were the catch 1.
+        """
         grid, x, (step, beyond) = self.grid, paths.log_depletion, self.grid.index_places
-        found = x[step] + numbers(beyond) * (x[step + (beyond > 0)] - x[step]) + pt.log(K)
+        found = between(x[step], x[step + (beyond > 0)], numbers(beyond)) + pt.log(K)
         if len(effort := np.flatnonzero(grid.is_effort)):
             found = found[effort].set(
                 -pt.log(sums(paths.F, [grid.effort_steps[i] for i in effort]) * grid.dt)
@@ -211,7 +211,9 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
 
     def _record(self, p: Values, paths: Paths, taken: Tensor, season: Tensor) -> None:
         """Name the trajectories and the management quantities, and apply what is known of them."""
-        grid, last, path = self.grid, self.grid.within - 1, pt.exp(paths.log_depletion)
+        grid = self.grid
+        last = self.grid.within - 1
+        path = pt.exp(paths.log_depletion)
         years = [range(t, t + grid.per_year) for t in range(0, grid.within, grid.per_year)]
         depletion = pm.Deterministic("depletion", path[: grid.within : grid.per_year], dims="year")
         biomass = pm.Deterministic("biomass", depletion * p["K"], dims="year")
@@ -224,9 +226,11 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
         if grid.size > grid.within:
             pm.modelcontext(None).add_coord("step_ahead", range(grid.size - grid.within))
             pm.Deterministic("step_errors_ahead", paths.errors[grid.within :], dims="step_ahead")
-        now, last_f = depletion[-1], F[-1]
+        now = depletion[-1]
+        last_f = F[-1]
         if self.options.spict:  # its status is that of the last step, with F averaged over the seasons
-            now, last_f = path[last], pt.exp(paths.log_g[last]) * season[years[-1]].mean()
+            now = path[last]
+            last_f = pt.exp(paths.log_g[last]) * season[years[-1]].mean()
         if grid.is_under_way:  # the rest of that year keeps its last G
             known = min(grid.catch_steps[-1].stop, grid.within + grid.per_year)
             rest = pt.exp(paths.log_g[known - 1]) * season[years[-1]][known - grid.within :].sum()
@@ -239,65 +243,56 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             pm.Deterministic(name, value)
         self.add_outside_knowledge(p, F * biomass)
 
-    def prefers_chart(self) -> bool:
+    def prefers_filtering(self) -> bool:
         return True
 
-    def objection(self) -> str | None:
+    def validate(self) -> None:
         if self.data.uncertain:
-            return (
+            refuse(
                 f"[data] estimated_fleets cannot be used in the {self.name} model, whose catches have one error. "
                 "Put the bycatch's means in the catch table, or choose another model."
             )
         for name in (name for name in RATIOS if isinstance(self.priors.get(name), float)):
-            return f"[priors] {name} cannot be fixed. Give a narrow lognormal prior."
-        return self.grid.objection() or super().objection()
-
-    def infeasibility(self) -> str | None:
-        """The catches have errors, so no stock is ruled out."""
-        return None
+            refuse(f"[priors] {name} cannot be fixed. Give a narrow lognormal prior.")
+        refuse(self.grid.validation_error())
+        super().validate()
 
     def notices(self) -> list[str]:
         shape = self.priors.get("m")
         is_vague = isinstance(shape, Prior) and np.ptp(np.log(shape.quantile([0.025, 0.975]))) > VAGUE_SHAPE
-        return [*super().notices(), *self.grid.notices(), *[NARROW_THE_SHAPE] * bool(is_vague)]
+        return [*super().notices(), *self.grid.notices(), *([NARROW_THE_SHAPE] if is_vague else [])]
 
     def findings(self, fit: Fitted) -> Findings:
         draws, rng = fit.draws, np.random.default_rng([fit.seed, 8])
-        tables = self.changing_q.tables(draws) | self.changing_r.tables(draws)
-        found = Findings(tables, [above_k(draws, self.data.years), *acceptance_checks(self.dynamics, draws)])
+        found = super().findings(fit) + Findings(checks=acceptance_checks(self.dynamics, draws))
         return found + catch_findings(self.caught, draws, self.options.robust_catch, rng)
-
-    def ghosts(self, posterior: Any) -> np.ndarray:
-        return np.zeros(posterior["K"].shape, dtype=bool)
 
     def deviations(self, draws: Values) -> Tensor:
         return draws["process_error"]
 
-    def last_shock(self, draws: Values) -> tuple[Tensor, Tensor]:
-        return 0.0, 0.0
-
-    def _starting_at(self, depletion: Tensor, draws: Values, errors: Tensor) -> ContinuousOutlook:
+    def _starting_at(self, depletion: Tensor, draws: Values, errors: Tensor) -> ContinuousState:
         season = (
             draws["season"].T
             if "season" in draws
             else np.ones(self.options.steps_per_year or self.grid.per_year)
         )
-        return ContinuousOutlook(self.dynamics, draws, season, depletion, errors * draws["process_sd"])
+        return ContinuousState(self.dynamics, draws, season, depletion, errors * draws["process_sd"])
 
-    def outlook(self, draws: Values, noise: Tensor, rho: float | None) -> ContinuousOutlook:
+    def initial_state(self, draws: Values, noise: Tensor, rho: float | None) -> ContinuousState:
         before = draws["process_error"][:, -1] / draws["process_sd"]
         stock = self._starting_at(
             draws["depletion_next"], draws, autocorrelated(noise, rho, before) if rho else noise
         )
         return replace(stock, fitted=draws["step_errors_ahead"].T) if "step_errors_ahead" in draws else stock
 
-    def unfished(self, draws: Values, noise: Tensor) -> ContinuousOutlook:
+    def unfished(self, draws: Values, noise: Tensor) -> ContinuousState:
         return self._starting_at(np.ones_like(draws["K"]), in_year(draws, 0), noise)
 
     def _under_the_catches(self, draws: Values, noise: Tensor) -> Year:
-        """By draw and year. A year without a figure has the catch of those beside it."""
+        """Fish the draws by the catches, by draw and year. A year without a figure has the catch of those beside it."""
         years, is_known = self.data.years, ~np.isnan(self.data.catch)
-        stock, found = self._starting_at(draws["initial_depletion"], draws, noise), []
+        stock = self._starting_at(draws["initial_depletion"], draws, noise)
+        found = []
         for place, catch in enumerate(np.interp(years, years[is_known], self.data.catch[is_known])):
             year, stock = replace(stock, draws=in_year(draws, place)).under_tac(catch)
             found.append(year)
@@ -305,13 +300,20 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
 
     def steady_paths(self, draws: Values) -> Tensor:
         quiet = {**draws, "process_variance": np.zeros_like(draws["K"])}
-        return self._under_the_catches(quiet, np.zeros((len(self.data.years), 1))).depletion
+        return (
+            self._under_the_catches(quiet, np.zeros((len(self.data.years), 1))).biomass / draws["K"][:, None]
+        )
 
-    def given_the_catches(self, prior: Values, rng: np.random.Generator) -> Values:
-        depletion, _, F = self._under_the_catches(
+    def prior_predictive(self, prior: Values, rng: np.random.Generator) -> tuple[Findings, Values]:
+        """Return what the priors and the catches imply.
+
+        The model's own prior knows nothing of the catches, so each draw is first fished by them.
+        """
+        biomass, _, F = self._under_the_catches(
             prior, rng.standard_normal((len(self.data.years), len(prior["K"])))
         )
-        found = {"depletion": depletion, "biomass": depletion * prior["K"][:, None]}
+        depletion = biomass / prior["K"][:, None]
+        found = {"depletion": depletion, "biomass": biomass}
         found[MEAN_FISHING] = mean_fishing({**prior, "F": F}, usual_years(self.data))
         for name, each in self.status_priors.items():
             t = each.year - self.data.years[0]
@@ -319,11 +321,14 @@ class ContinuousTime(LatentModel[ContinuousOptions]):
             found[name] = status_of(
                 each.of, self.dynamics, in_year(prior, t), now, F[:, t] * now * prior["K"]
             )
-        return {name: values for name, values in prior.items() if name not in RATIOS} | found
+        kept = {name: values for name, values in prior.items() if name not in RATIOS}
+        return super().prior_predictive(kept | found, rng)
 
-    def surveyed(self, before: Any, year: Year, after: Any) -> Tensor:
-        """The catch over the effort measures the year's mean biomass."""
+    def log_surveyed(self, before: Any, year: Year, after: Any) -> Tensor:
+        """Return the log abundance by draw and series. The catch over the effort measures the year's mean biomass."""
         mean = np.divide(year.catch, year.F, out=np.ones_like(year.catch), where=year.F > 0)
         return np.where(
-            self.grid.is_effort[self.data.typical], mean[:, None], super().surveyed(before, year, after)
+            self.grid.is_effort[self.data.indices.typical],
+            np.log(mean)[:, None],
+            super().log_surveyed(before, year, after),
         )

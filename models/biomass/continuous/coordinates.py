@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Tensor, Values, numbers, pm, pt
-from ...common.coordinates import Chart
-from ...common.prior_variables import LogPrior
-from ...common.stock_data import CatchIntervals, StockData
+from ...common.coordinates import Reparameterisation
+from ...common.observations.indices import Indices
+from ...common.prior_variables import log_position
+from ...common.stock_data import CatchIntervals
 from ..dynamics import in_year
 from ..filtered_path import level_density
 from ..status_priors import StatusPriors
@@ -37,7 +38,7 @@ class SparseNormal:
         self._variance: dict[Hashable, Tensor] = {}
 
     def _add(self, rows: Terms, columns: Terms, information: Tensor) -> None:
-        """Only the lower triangle of the precision is kept."""
+        """Add to the precision. Only the lower triangle of the precision is kept."""
         for one, factor in rows.items():
             self._information[one] = self._information[one] + factor * information
             row = self._precision[one]
@@ -45,13 +46,13 @@ class SparseNormal:
                 row[other] = row.get(other, 0.0) + factor * columns[other]
 
     def observe(self, terms: Terms, value: Tensor, weight: Tensor) -> None:
-        """The sum of the `terms` is normal around the `value`, with this precision."""
+        """Add a linear observation. The sum of the `terms` is normal around the `value`, with this precision."""
         free = {variable: factor for variable, factor in terms.items() if variable not in self.values}
         value = value - sum(factor * self.values[each] for each, factor in terms.items() if each not in free)
         self._add(free, {variable: factor * weight for variable, factor in free.items()}, value * weight)
 
     def eliminate(self) -> None:
-        """From the last to the first, integrate each variable out of those before it."""
+        """Integrate each variable out of those before it, from the last to the first."""
         for variable in reversed(self._rank):
             row = self._precision[variable]
             self._variance[variable] = variance = 1 / row.pop(variable)
@@ -60,8 +61,12 @@ class SparseNormal:
             )
 
     def draw(self, variable: Hashable, normal: Tensor = None, information: Tensor = 0.0) -> Tensor:
-        """Given those before it, and any further `information`. Without a standard `normal`, its mean."""
-        variance, links = self._variance[variable], self._precision[variable].items()
+        """Return a variable, given those before it, and any further `information`.
+
+        Without a standard `normal`, its mean.
+        """
+        variance = self._variance[variable]
+        links = self._precision[variable].items()
         mean = variance * (
             self._information[variable]
             + information
@@ -71,7 +76,7 @@ class SparseNormal:
         return self.values[variable]
 
     def log_jacobian(self) -> Tensor:
-        """Of the map from the standard normals."""
+        """Return the log Jacobian of the map from the standard normals."""
         return 0.5 * sum(
             np.log(reduce(mul, few)) for few in batched(self._variance.values(), 10)
         )  # logs are slow
@@ -100,7 +105,7 @@ SLIGHT_SD = 0.05  # of the process error. Well below this, all of the miss must 
 
 
 def _tamed(value: Tensor, limit: float) -> Tensor:
-    """Little changed if it is small, and never beyond the limit."""
+    """Return a value that is little changed if it is small, and never beyond the limit."""
     return value / np.sqrt(1 + value * value * limit**-2)
 
 
@@ -132,7 +137,7 @@ class GuidedStates:
             normal.observe(dict(form), p["value"][i] - level, p["weight"][i])
 
     def _growth(self, p: Values, t: int, x: Tensor) -> tuple[Tensor, Tensor]:
-        """The drift without fishing, and about its slope."""
+        """Return the drift without fishing, and about its slope."""
         now = {**p, "r": p["r"][t]}
         rate = self.dynamics.surplus_rate(np.exp(x), now)
         return rate - 0.5 * p["process_variance"], ((self.dynamics.m or p["m"]) - 1) * rate - now["r"]
@@ -155,16 +160,24 @@ class GuidedStates:
             )
 
     def _keep_f_steady(self, normal: SparseNormal, p: Values) -> None:
-        """F changes slowly, so x tends to change as y does over the year around each step."""
-        half, y = max(round(0.5 / self.dt), 1), p["rough_y"]
+        """Add a weak link between the steps.
+
+        F changes slowly, so x tends to change as y does over the year around each step.
+        """
+        half = max(round(0.5 / self.dt), 1)
+        y = p["rough_y"]
         weight = 1 / (p["F_variance"] * self.dt)
         for t in range(self.size - 1):
             change = (y[min(t + half, self.size - 1)] - y[max(t - half, 0)]) / (2 * half)
             normal.observe({("x", t + 1): 1.0, ("x", t): -1.0}, change, weight)
 
     def _rough_lines(self, p: Values, levels: Sequence[Tensor]) -> list[Line]:
-        """The catches count as known. The path is a random walk through the indices, then refined by the dynamics."""
-        order, lines = [("x", t + 1) for t in range(self.size)], [Line(0.0, 0.0, 0.0)] * self.size
+        """Return the linearised steps.
+
+        The catches count as known. The path is a random walk through the indices, then refined by the dynamics.
+        """
+        order = [("x", t + 1) for t in range(self.size)]
+        lines = [Line(0.0, 0.0, 0.0)] * self.size
         known = {("x", 0): np.log(p["initial_depletion"])} | {("y", t): y for t, y in enumerate(p["rough_y"])}
         for variance in ROUGH_VARIANCES:
             normal = SparseNormal(order, known)
@@ -178,7 +191,7 @@ class GuidedStates:
         return lines
 
     def _shares(self, p: Values, block: range) -> tuple[Terms, Tensor]:
-        """Each step's share of its block's catch if y were level, and the log of the catch over K exp(y)."""
+        """Return each step's share of its block's catch if y were level, and the log of the catch over K exp(y)."""
         total = sum(p["season"][t] for t in block)
         return {("y", t): p["season"][t] / total for t in block}, np.log(total * self.dt)
 
@@ -188,10 +201,8 @@ class GuidedStates:
             for block in self.blocks
             for each in (*(("y", t) for t in block), *(("x", t + 1) for t in block))
         ]
-        normal, weight = (
-            SparseNormal(order, {("x", 0): np.log(p["initial_depletion"])}),
-            1 / (p["F_variance"] * self.dt),
-        )
+        normal = SparseNormal(order, {("x", 0): np.log(p["initial_depletion"])})
+        weight = 1 / (p["F_variance"] * self.dt)
         self._follow(normal, lines, p["process_variance"])
         self._observe(normal, p, levels)
         normal.observe({("y", 0): 1.0, ("x", 0): -1.0}, np.log(FIRST_F[0]), FIRST_F[1] ** -2)
@@ -210,15 +221,19 @@ class GuidedStates:
         drawn.update({y: drawn[y] - excess for y in shares})
 
     def _miss(self, p: Values, t: int, line: Line, drawn: Terms) -> Tensor:
-        """The true change in x over a step, less the linear one."""
+        """Return the true change in x over a step, less the linear one."""
         x, y = drawn["x", t], drawn["y", t]
         true = (self._growth(p, t, x)[0] - p["season"][t] * np.exp(y - x)) * self.dt
         share = 1 - (1 - SHARE) * p["process_variance"] / (p["process_variance"] + SLIGHT_SD**2)
         return share * _tamed(true - (line.intercept + line.of_x * x + line.of_y * y), LARGEST_MISS * self.dt)
 
     def _log_density(self, p: Values, levels: Sequence[Tensor], drawn: Terms) -> Tensor:
-        """Of the levels given the paths: normal, around the best fit. Without data, a standard normal."""
-        precision, total = list(p["is_empty"]), [0.0] * len(levels)
+        """Return the log density of the levels given the paths: normal, around the best fit.
+
+        Without data, a standard normal.
+        """
+        precision = list(p["is_empty"])
+        total = [0.0] * len(levels)
         for i, (form, series) in enumerate(zip(self.forms, self.series_of, strict=True)):
             if series is not None:
                 fitted = sum(factor * drawn[variable] for variable, factor in form)
@@ -230,7 +245,8 @@ class GuidedStates:
         self, p: Values, normals: Sequence[Tensor], levels: Sequence[Tensor]
     ) -> tuple[list[Tensor], Tensor]:
         lines, size = self._rough_lines(p, levels), self.size
-        normal, weight = self._both_paths(p, levels, lines), 1 / (p["process_variance"] * self.dt)
+        normal = self._both_paths(p, levels, lines)
+        weight = 1 / (p["process_variance"] * self.dt)
         drawn = normal.values
         for block, catch in zip(self.blocks, self.catch_of, strict=True):
             for t in block:
@@ -251,7 +267,7 @@ type Form = tuple[tuple[Hashable, float], ...]
 
 
 def _blocks(grid: Grid) -> Iterator[tuple[range, int | None]]:
-    """The steps of each catch that is observed, with its place among those; and the other steps, year by year."""
+    """Yield the steps of each catch that is observed, with its place among those; and the other steps, year by year."""
     catch_of = {t: place for place, steps in enumerate(grid.caught_steps) for t in steps}
     for (place, _), own in groupby(
         range(grid.size), lambda t: (catch_of.get(t), t in catch_of or t // grid.per_year)
@@ -272,67 +288,72 @@ def _forms(grid: Grid) -> Iterator[Form]:
         yield _less_log_g(steps) if steps else at_its_time[: 1 + (beyond > 0)]
 
 
-def _of_series(grid: Grid, data: StockData, season: Tensor) -> tuple[Tensor, Tensor]:
-    """The value and weight of each observation. Each series is centred, so that its level is near zero."""
-    model, logs = pm.modelcontext(None), np.where(grid.is_effort, -1, 1) * np.log(data.index)
-    typical = (np.bincount(data.series_of, data.used * logs) / np.maximum(data.counts, 1))[data.series_of]
+def _of_series(grid: Grid, indices: Indices, season: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the value and weight of each observation. Each series is centred, so that its level is near zero."""
+    model = pm.modelcontext(None)
+    logs = np.where(grid.is_effort, -1, 1) * np.log(indices.values)
+    typical = indices.mean_by_series(logs)
     value = numbers(logs - typical + np.log(0.5))
     if grid.is_effort.any():
         exposure = pt.stack(
             [season[steps.start : steps.stop].mean() if steps else 1.0 for steps in grid.effort_steps]
         )
         lengths = np.array([len(steps) * grid.dt or 1 for steps in grid.effort_steps])
-        of_harvest = pt.log(exposure * model["K"] * numbers(lengths / np.nanmean(data.catch)))
+        of_harvest = pt.log(exposure * model["K"] * numbers(lengths / np.nanmean(grid.data.catch)))
         value = value + numbers(grid.is_effort) * of_harvest
     if "relative_q" in model.named_vars:
         value = value - pt.log(model["relative_q"])
-    return value, numbers(data.used) / model["index"].owner.op.dist_params(model["index"].owner)[1]
+    return value, numbers(indices.used) / model["index_variance"]
 
 
 def _of_status(
     grid: Grid, dynamics: ContinuousProduction, p: Values, priors: StatusPriors, season: Tensor
 ) -> Iterator[tuple[Form, Tensor, Tensor]]:
     for prior in priors.values():
-        law, year = LogPrior(prior), prior.year - int(grid.data.years[0])
-        weight, t = numbers(prior.year <= grid.data.last_seen) / law.spread**2, year * grid.per_year
+        centre, spread = log_position(prior)
+        year = prior.year - int(grid.data.years[0])
+        weight, t = numbers(prior.year <= grid.data.last_seen) / spread**2, year * grid.per_year
         msy_depletion, f_msy = dynamics.reference_points(in_year(p, year))
         if prior.of == "F_over_FMSY":
             exposure = season[t : t + grid.per_year].mean()
-            yield _less_log_g(range(t, t + grid.per_year)), pt.log(exposure / f_msy) - law.centre, weight
+            yield _less_log_g(range(t, t + grid.per_year)), pt.log(exposure / f_msy) - centre, weight
         else:
             yield (
                 ((("x", t), 1.0),),
-                law.centre + (pt.log(msy_depletion) if prior.of == "B_over_BMSY" else 0),
+                centre + (pt.log(msy_depletion) if prior.of == "B_over_BMSY" else 0),
                 weight,
             )
 
 
 def _rough_y(grid: Grid, K: Tensor, season: Tensor, catch: np.ndarray) -> Tensor:
-    """Level within each catch's interval. A step without one takes the nearest."""
+    """Return a rough log F, which is level within each catch's interval. A step without one takes the nearest."""
     gaps = [(before.stop + after.start - 1) / 2 for before, after in pairwise(grid.caught_steps)]
     exposure = sums(season, grid.caught_steps) * grid.dt
     return pt.log(numbers(catch) / (K * exposure))[np.searchsorted(gaps, np.arange(grid.size))]
 
 
 def sums(values: Tensor, spans: list[range]) -> Tensor:
-    """Of the values in each span of steps."""
+    """Return the sums of the values in each span of steps."""
     owner = np.repeat(np.arange(len(spans)), list(map(len, spans)))
     return pt.zeros(len(spans))[owner].inc(values[np.concatenate(spans).astype(int)])
 
 
-def guided_chart(
+def guided_coordinates(
     grid: Grid,
     dynamics: ContinuousProduction,
     p: Values,
     by_step: Values,
     caught: CatchIntervals,
-    data: StockData,
+    indices: Indices,
     priors: StatusPriors,
-) -> Chart:
-    """For the model in context. `data` has one series for each catchability. `by_step` has r and the season."""
+) -> Reparameterisation:
+    """Return the reparameterisation for the model in context.
+
+    `indices` has one series for each catchability. `by_step` has r and the season.
+    """
     season = by_step["season"]
     status = list(_of_status(grid, dynamics, p, priors, season))
-    of_series = _of_series(grid, data, season) if data.has_indices else (pt.zeros(0), pt.zeros(0))
+    of_series = _of_series(grid, indices, season) if indices.series else (pt.zeros(0), pt.zeros(0))
     value = pt.concatenate([of_series[0], *(own[None] for _, own, _ in status)])
     weight = pt.concatenate([of_series[1], *(own[None] for _, _, own in status)])
     inputs = {
@@ -340,15 +361,13 @@ def guided_chart(
         **by_step,
         "value": value,
         "weight": weight,
-        "is_empty": numbers(data.counts == 0),
+        "is_empty": numbers(indices.counts == 0),
         "rough_y": _rough_y(grid, p["K"], season, caught.catch),
         "log_harvest": pt.log(numbers(caught.catch) / p["K"]),
         "catch_weight": 1 / (p["catch_variance"] * numbers(caught.sd_factor**2)),
     }
     blocks, catch_of = zip(*_blocks(grid), strict=True)
-    forms, series_of = (
-        (*_forms(grid), *(form for form, _, _ in status)),
-        (*data.series_of.tolist(), *[None] * len(status)),
-    )
+    forms = (*_forms(grid), *(form for form, _, _ in status))
+    series_of = (*indices.series_of.tolist(), *[None] * len(status))
     to_value = GuidedStates(dynamics, grid.dt, blocks, catch_of, forms, series_of)
-    return Chart(inputs, len(data.series), to_value, is_preferred=True)
+    return Reparameterisation(inputs, len(indices.series), to_value, is_preferred=True)

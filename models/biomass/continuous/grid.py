@@ -17,7 +17,7 @@ MOST_KNOTS = 4  # of the seasonal spline, as in SPiCT
 
 
 def seasons_in(catches: CatchIntervals) -> int:
-    """The number of intervals in a divided year. One short interval, such as the latest, makes no seasons."""
+    """Return the number of intervals in a divided year. One short interval, such as the latest, makes no seasons."""
     lengths = catches.end - catches.start
     short = lengths[lengths < 0.75]
     return round(1 / np.median(short)) if len(short) > 1 and short.sum() > 1.5 else 1
@@ -28,8 +28,9 @@ def _misses(times: np.ndarray, steps_per_year: int) -> np.ndarray:
 
 
 def suitable_steps(data: StockData) -> int:
-    """The fewest that meet the ends of the catches and the effort, with two between the knots of any seasons."""
-    catches, effort = data.catches, data.effort_intervals[:, data.is_of(data.effort)]
+    """Return the fewest that meet the ends of the catches and the effort, with two between the knots of any seasons."""
+    catches = data.catches
+    effort = data.indices.effort_intervals[:, data.indices.is_of(data.indices.effort)]
     starts, ends = np.append(catches.start, effort[0]), np.append(catches.end, effort[1])
     fewest = max(2 * min(seasons_in(catches), MOST_KNOTS), 1 / (ends - starts).min() - 0.5)
     enough = [steps for steps in USUAL_STEPS if steps >= fewest] or [int(np.ceil(fewest))]
@@ -60,18 +61,18 @@ class Grid:
 
     @cached_property
     def is_effort(self) -> np.ndarray:
-        return self.data.is_of(self.data.effort)
+        return self.data.indices.is_of(self.data.indices.effort)
 
     @cached_property
     def effort_steps(self) -> list[range]:
-        """For each observation. Empty for an index."""
-        starts, ends = self._nearest(self.data.effort_intervals) * self.is_effort
+        """The steps of effort for each observation. Empty for an index."""
+        starts, ends = self._nearest(self.data.indices.effort_intervals) * self.is_effort
         return list(map(range, starts, ends))
 
     @cached_property
     def index_places(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each observation, the step that it lies in and how far through it."""
-        place = (self.data.year_of + self.timing) * self.per_year
+        """The step that each observation lies in, and how far through it."""
+        place = (self.data.indices.year_of + self.timing) * self.per_year
         if not self.interpolates:
             return np.ceil(place - 0.5).astype(int), np.zeros(len(place))
         step = np.floor(place + 1e-4).astype(int)
@@ -84,7 +85,7 @@ class Grid:
 
     @cached_property
     def size(self) -> int:
-        """With any steps after the last catch year that an observation reaches."""
+        """The number of steps, with any steps after the last catch year that an observation reaches."""
         step, beyond = self.index_places
         ends = [steps.stop for steps in self.catch_steps + self.effort_steps]
         return int(max(self.within, *ends, *(step + (beyond > 0))))
@@ -96,12 +97,12 @@ class Grid:
 
     @property
     def year_of(self) -> np.ndarray:
-        """For each step. Those after the last catch year count as in it."""
+        """The position of the year for each step. Those after the last catch year count as in it."""
         return np.minimum(np.arange(self.size) // self.per_year, len(self.data.years) - 1)
 
     @property
     def is_caught(self) -> np.ndarray:
-        """For each catch, whether it is an observation. A zero is a closure instead."""
+        """Whether each catch is an observation. A zero is a closure instead."""
         return self.data.catches.catch > 0
 
     @property
@@ -110,7 +111,7 @@ class Grid:
 
     @cached_property
     def is_open(self) -> np.ndarray:
-        """For each step, whether there can have been fishing."""
+        """Whether there can have been fishing in each step."""
         found = np.ones(self.size, dtype=bool)
         for steps, is_caught in zip(self.catch_steps, self.is_caught, strict=True):
             found[steps] = is_caught
@@ -118,21 +119,22 @@ class Grid:
 
     @property
     def is_in_season(self) -> np.ndarray:
-        """By step of the year, whether it was open in any of the last years."""
+        """Whether each step of the year was open in any of the last years."""
         lately = self.is_open[: self.within].reshape(-1, self.per_year)[-LATE_YEARS:].any(axis=0)
         return lately | ~lately.any()
 
     @cached_property
     def spline(self) -> np.ndarray:
-        """By step of the year, a cyclic B-spline for each knot but the first, whose coefficient is zero."""
+        """A cyclic B-spline by step of the year for each knot but the first, whose coefficient is zero."""
         from scipy.interpolate import BSpline  # slow to import, and a scenario is checked without it
 
         knots = min(seasons_in(self.data.catches), MOST_KNOTS)
-        degree, times = (2 if knots == MOST_KNOTS else 1), np.arange(self.per_year) * knots / self.per_year
+        degree = 2 if knots == MOST_KNOTS else 1
+        times = np.arange(self.per_year) * knots / self.per_year
         bump = BSpline.basis_element(np.arange(degree + 2), extrapolate=False)
         return np.nan_to_num(bump((times[:, None] - np.arange(1, knots) + degree) % knots))
 
-    def objection(self) -> str | None:
+    def validation_error(self) -> str | None:
         if np.isnan(self.data.catch[-1]):
             return (
                 f"The catch of the last year, {self.data.years[-1]}, is not known. Change [data] last_year."
@@ -148,7 +150,9 @@ class Grid:
             )
         for i in np.flatnonzero(self.is_effort):
             if not self.is_open[self.effort_steps[i]].any():
-                return f"There is effort but no catch for {self.data.observations[i]}. Leave that effort out."
+                return (
+                    f"There is effort but no catch for {self.data.indices.labels[i]}. Leave that effort out."
+                )
         return None
 
     def notices(self) -> Iterator[str]:
@@ -158,12 +162,12 @@ class Grid:
                 f"The ends of the catches' intervals were moved by up to {365 * miss:.0f} days, to the nearest of "
                 f"{self.per_year} steps a year. Raise [options] steps_per_year to move them less."
             )
-        if (durations := np.unique(np.round(self.data.duration, 2))).any():
+        if (durations := np.unique(np.round(self.data.indices.duration, 2))).any():
             yield f"Each effort is taken to be for {' or '.join(f'{each:g}' for each in durations if each)} of a year."
         if self.is_under_way:
             so_far = catches.during(years[-1:] + 1, catches.end[-1:])[0]
             yield (
-                f"The catches after {years[-1]}{f', {so_far:,.4g} so far,' * bool(so_far > 0)} are fitted. Even so, "
+                f"The catches after {years[-1]}{f', {so_far:,.4g} so far,' if so_far > 0 else ''} are fitted. Even so, "
                 f"a TAC for {years[-1] + 1} is for all of that year. To take the year as it is going, and advise from "
                 "the next, set [projection] interim_years = 1."
             )

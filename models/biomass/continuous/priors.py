@@ -1,13 +1,12 @@
 """The priors that the continuous-time model adds, and SPiCT's defaults."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ...common.arrays import numbers, pm, pt
-from ...common.interface import Parameter
-from ...common.prior_variables import LogPrior
+from ...common.interface import Parameter, with_default_priors
+from ...common.prior_variables import density_of_log
 from ...common.priors import Prior, Priors, lognormal
 
 # Each is the SD of an observation error over that of a process error.
@@ -34,19 +33,22 @@ def fishing_parameters(has_series: bool) -> dict[str, Parameter]:
 
 
 def as_in_spict(parameters: dict[str, Parameter], given: Collection[str]) -> dict[str, Parameter]:
-    """A ratio has its default only if its observation error was not `given` a prior. SPiCT's users turn it off then."""
+    """Return the parameters with SPiCT's defaults.
+
+    A ratio has its default only if its observation error was not `given` a prior. SPiCT's users turn it off then.
+    """
     K = parameters["K"].default
     assert isinstance(K, Prior)
     defaults = WIDE | {"K": lognormal(K.params["median"], SPICT_SD), "m": lognormal(2, SPICT_SD)}
     defaults |= {name: lognormal(1, SPICT_SD) for name, pair in RATIOS.items() if pair[0] not in given}
-    return {
-        name: replace(each, default=defaults.get(name, each.default), calibrated=None)
-        for name, each in parameters.items()
-    }
+    return with_default_priors(parameters, defaults)
 
 
 def add_ratio_priors(priors: Priors, active: Sequence[bool]) -> None:
-    """Each multiplies the priors of its two variances, as a density of the log. `active` is for each series."""
+    """Add the priors on the ratios.
+
+    Each multiplies the priors of its two variances, as a density of the log. `active` is for each series.
+    """
     model = pm.modelcontext(None)
     for name, (observation, process) in RATIOS.items():
         if not isinstance(prior := priors.get(name), Prior):
@@ -55,4 +57,4 @@ def add_ratio_priors(priors: Priors, active: Sequence[bool]) -> None:
         log_ratio = 0.5 * pt.log(model[observation] / model[process])
         pm.Deterministic(name, pt.exp(log_ratio), dims="series" if is_by_series else None)
         counts = numbers(np.array(active) if is_by_series else 1)
-        pm.Potential(f"{name}_density", (counts * LogPrior(prior).density(log_ratio)).sum())
+        pm.Potential(f"{name}_density", (counts * density_of_log(prior, log_ratio)).sum())

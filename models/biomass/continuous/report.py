@@ -12,11 +12,9 @@ from .states import ContinuousProduction
 
 # The list in SPiCT's guidelines for accepting an assessment for ICES, and the checks that only it asks for.
 
-SHAPE, WIDTH, STOCHASTIC = (
-    "Skew of the production curve",
-    "Width of the status",
-    "Stochastic reference points",
-)
+SHAPE = "Skew of the production curve"
+WIDTH = "Width of the status"
+STOCHASTIC = "Stochastic reference points"
 MOST_SKEW = 0.4  # of B_MSY/K from a half
 WIDEST = 10  # the upper end of a 95% interval over the lower
 MOST_INVALID = 0.5
@@ -55,26 +53,31 @@ def acceptance_checks(dynamics: ContinuousProduction, draws: Values) -> list[Che
         ContinuousProduction(dynamics.m, dynamics.plim).at_msy(draws)[0], draws["K"].shape
     )
     peak = float(np.median(plain))
-    remedy = f"Production peaks at {peak:.2g} of K, which few stocks' does. Narrow the prior on m, or fix the shape."
-    checks = [Check.at_most(SHAPE, round(abs(peak - 0.5), 6), MOST_SKEW, remedy, "warn")]
+    finding = f"Production peaks at {peak:.2g} of K, which few stocks' does."
+    remedy = "Narrow the prior on m, or fix the shape."
+    checks = [Check.at_most(SHAPE, round(abs(peak - 0.5), 6), MOST_SKEW, finding, remedy, "warn")]
     ends = (np.quantile(draws[name], [0.025, 0.975]) for name in ("B_over_BMSY", "F_over_FMSY"))
-    remedy = (
-        "A 95% interval of the status spans more than a factor of ten, which ICES does not accept. "
-        "Narrow the priors where there is evidence to, or add data."
+    finding = "A 95% interval of the status spans more than a factor of ten, which ICES does not accept."
+    remedy = "Narrow the priors where there is evidence to, or add data."
+    checks.append(
+        Check.at_most(WIDTH, max(high / low for low, high in ends if low), WIDEST, finding, remedy, "warn")
     )
-    checks.append(Check.at_most(WIDTH, max(high / low for low, high in ends if low), WIDEST, remedy, "warn"))
     if dynamics.is_stochastic:
         share = np.mean(np.isclose(draws["B_MSY"], plain * draws["K"], rtol=1e-12, atol=0))
-        remedy = (
-            f"{share:.0%} of the draws have deterministic reference points, since the stochastic ones do not hold for "
-            "a shape of 1 or less, or for a process error that is large beside Fmsy. Narrow the priors on those."
+        finding = (
+            f"{share:.0%} of the draws have deterministic reference points, since the stochastic ones do not hold "
+            "for a shape of 1 or less, or for a process error that is large beside Fmsy."
         )
-        checks.append(Check.at_most(STOCHASTIC, share, MOST_INVALID, remedy, "warn"))
+        remedy = "Narrow the priors on those."
+        checks.append(Check.at_most(STOCHASTIC, share, MOST_INVALID, finding, remedy, "warn"))
     return checks
 
 
 def _results(outcome: Outcome) -> pd.Series:
-    """The status of each check. A fit that has converged may warn of a few divergences, which is no fault here."""
+    """Return the status of each check.
+
+    A fit that has converged may warn of a few divergences, which is no fault here.
+    """
     results = outcome.tables["checks"].set_index("check")["status"]
     results = results.mask(results.index.str.fullmatch(POINTS[0][1]) & (results == "warn"), "pass")
     if "retrospective" in outcome.tables:
@@ -87,7 +90,8 @@ def _results(outcome: Outcome) -> pd.Series:
 
 
 def acceptance(outcome: Outcome) -> pd.DataFrame:
-    results, rows = _results(outcome), []
+    results = _results(outcome)
+    rows = []
     for point, pattern, test in POINTS:
         own = results[results.index.str.fullmatch(pattern)]
         unmet = own.index[own != "pass"]
@@ -136,19 +140,24 @@ def _methods(outcome: Outcome) -> Methods:
         *production(options),
         "ln G[t+dt] = ln G[t] + sqrt(vF dt) e, and F[t] = S[t] G[t]",
         "ln catch = ln(the sum of F B dt over its interval) + sqrt(vC) e",
-        *["I[i,t] = q[i] B[t] exp(u[i,t]), at the time of each value"]
-        * (set(outcome.series) > set(outcome.effort)),
-        *[f"E[i] = (the sum of F dt over its interval) / q[i] exp(u[i]), for {quoted(outcome.effort)}"]
-        * bool(outcome.effort),
+        *(
+            ["I[i,t] = q[i] B[t] exp(u[i,t]), at the time of each value"]
+            if set(outcome.series) > set(outcome.effort)
+            else []
+        ),
+        *(
+            [f"E[i] = (the sum of F dt over its interval) / q[i] exp(u[i]), for {quoted(outcome.effort)}"]
+            if outcome.effort
+            else []
+        ),
     ]
     facts = [
         "S is a cyclic spline of the season if the catches are by season, and otherwise 1. It is 0 where the catch is."
     ]
     facts += ["One catch in twenty is taken to have 15 times the SD of the others."] * options["robust_catch"]
     facts += [index_error(options), *catchability_methods(options)] if outcome.series else []
-    facts += ["Any prior on a ratio of two errors multiplies those on their variances."] * any(
-        "_error_ratio" in name for name in priors
-    )
+    if any("_error_ratio" in name for name in priors):
+        facts.append("Any prior on a ratio of two errors multiplies those on their variances.")
     facts += [
         "The reference points are the stochastic ones of Bordet and Rivest (2014), in each draw where those hold."
     ] * options["spict"]

@@ -6,16 +6,17 @@
 A cell is a year with a level of each factor. The optional cell effects are Normal(0, cell_sd^2).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Values
 from ...common.check import Findings
-from ...common.interface import Fitted, Parameter, Yearly
+from ...common.interface import Fitted, Parameter, Sampling, Yearly
+from ...common.presentation import Report
 from ...common.priors import Normal
 from ...common.wording import suggest, year_list
 from ..glmm import terms
@@ -42,13 +43,18 @@ class Bycatch(TowRegression[BycatchOptions]):
     title = "Bycatch model"
     Options = BycatchOptions
     reads = "tows and effort"
-    report = BYCATCH_REPORT
     samplers = {"nuts": {"draws": 750, "tune": 200, "target_accept": 0.85}, "laplace": {"draws": 2000}}
-    redundant = ("unobserved_bycatch", "realised_bycatch")
-    yearly_results = ("bycatch",)
+    variables = Sampling(redundant=("unobserved_bycatch", "realised_bycatch"), yearly_results=("bycatch",))
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return BYCATCH_REPORT
 
     def default_prior(self, name: str) -> Normal:
-        """The report's. Its intercept is for sharks an hour, so the models that it did not fit have a flat one."""
+        """Return the report's prior.
+
+        Its intercept is for sharks an hour, so the models that it did not fit have a flat one.
+        """
         if name == "intercept":
             is_the_reports = self.options.family == "negative_binomial" and self.options.time != "random_walk"
             return Normal(1, 1) if is_the_reports else Normal()
@@ -95,7 +101,7 @@ class Bycatch(TowRegression[BycatchOptions]):
 
     @cached_property
     def merged_strata(self) -> Strata:
-        """With the effort's smooths held within the range of the tows, beyond which a spline means nothing."""
+        """The strata, with the effort's smooths held within the tows' range, beyond which a spline means nothing."""
         effort = self.merged(self.data["effort"])
         for name in (name for name in self.options.smooths if not self.options.period(name)):
             effort = effort.assign(**{name: effort[name].clip(self.tows[name].min(), self.tows[name].max())})
@@ -107,7 +113,8 @@ class Bycatch(TowRegression[BycatchOptions]):
     def derived(self, draws: Values, seed: int) -> dict[str, Yearly]:
         if self.strata.effort.empty:
             return {}
-        totals, earlier = self.totals(draws, np.random.default_rng([seed, 1])), []
+        totals = self.totals(draws, np.random.default_rng([seed, 1]))
+        earlier = []
         if "target_catch" in self.data:
             target = self.data["target_catch"].set_index("year")["catch"]
             earlier = [back_calculate(totals.expected, sorted(set(self.strata.effort["year"])), target)[1]]
@@ -119,13 +126,13 @@ class Bycatch(TowRegression[BycatchOptions]):
 
     @property
     def years(self) -> list[int]:
-        """Those that get a bycatch: the years of the effort, and any that are back-calculated before them."""
+        """The years that get a bycatch: those of the effort, and any that are back-calculated before them."""
         own = sorted(set(self.data["effort"]["year"]))
         target = self.data["target_catch"]["year"] if "target_catch" in self.data else []
         return [*(year for year in target if year < own[0]), *own]
 
     def rough_bycatch(self) -> pd.Series:
-        """By year, from the mean catch rate and without a fit."""
+        """Return the bycatch by year, from the mean catch rate and without a fit."""
         effort, factors = self.data["effort"], self.predictors.strata
         commercial = self.tows.merge(effort[factors].drop_duplicates()) if factors else self.tows
         rate = commercial["response"].sum() / max(commercial["exposure"].sum(), np.finfo(float).tiny)
@@ -142,8 +149,10 @@ class Bycatch(TowRegression[BycatchOptions]):
             else found
         )
 
-    def shortcoming(self) -> str | None:
-        options, first, last = self.options, self.tows["year"].min(), self.tows["year"].max()
+    def option_error(self) -> str | None:
+        options = self.options
+        first = self.tows["year"].min()
+        last = self.tows["year"].max()
         if (
             options.time == "trend"
             and options.break_year is not None
@@ -156,7 +165,7 @@ class Bycatch(TowRegression[BycatchOptions]):
             known = levels_of(self.tows[name])
             for level in (level for olds in merges.values() for level in olds if level not in known):
                 return f'[options] merge_levels: no tow has {name} "{level}". {suggest(level, known)}'
-        return super().shortcoming()
+        return super().option_error()
 
     def notices(self) -> list[str]:
         notices = list(self.common_notices())
@@ -198,7 +207,7 @@ class Bycatch(TowRegression[BycatchOptions]):
 
 
 def _far_on_the_cycle(values: pd.Series, seen: pd.Series, period: float) -> int:
-    """How many are a tenth of a cycle from all that were seen, or a whole cycle from some."""
+    """Return how many are a tenth of a cycle from all that were seen, or a whole cycle from some."""
     turns = np.concatenate([np.unique(seen % period) + shift for shift in (-period, 0, period)])
     after = np.searchsorted(turns, x := values.to_numpy() % period)
     is_far = np.minimum(turns[after] - x, x - turns[after - 1]) > period / 10

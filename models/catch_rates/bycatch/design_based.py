@@ -11,13 +11,15 @@ Z95 = 1.96
 
 
 def _by_year(effort: pd.DataFrame, rates: pd.DataFrame, errors_add: bool) -> pd.DataFrame:
-    """Effort x rate, summed over the strata that have a rate. `rates` is indexed by some of effort's columns."""
+    """Return effort x rate, summed over the strata that have a rate. `rates` is indexed by some of effort's columns."""
     rows = (
         effort.join(rates, on=rates.index.names) if rates.index.names[0] else effort.assign(**rates.iloc[0])
     )
-    units, covered = rows["effort"] * rows["gear"], rows["rate"].notna()
+    units = rows["effort"] * rows["gear"]
+    covered = rows["rate"].notna()
     by_year = lambda values: values.groupby(rows["year"]).sum(min_count=1)  # noqa: E731
-    estimate, errors = by_year(units * rows["rate"]), units * rows["se"]
+    estimate = by_year(units * rows["rate"])
+    errors = units * rows["se"]
     se = by_year(errors) if errors_add else np.sqrt(by_year(errors**2))
     columns = {
         "estimate": estimate,
@@ -28,7 +30,7 @@ def _by_year(effort: pd.DataFrame, rates: pd.DataFrame, errors_add: bool) -> pd.
 
 
 def ratio_estimate(tows: pd.DataFrame, effort: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
-    """Catch per unit of exposure in each stratum and year, times its effort: catch per trip x trips.
+    """Return catch per unit of exposure in each stratum and year, times its effort: catch per trip x trips.
 
     A stratum with one tow adds nothing to the error, and one with none adds nothing to the estimate.
     """
@@ -42,7 +44,7 @@ def ratio_estimate(tows: pd.DataFrame, effort: pd.DataFrame, factors: Sequence[s
 def delta_lognormal_estimate(
     tows: pd.DataFrame, effort: pd.DataFrame, factors: Sequence[str]
 ) -> pd.DataFrame:
-    """Appendix 1 of SEDAR 34: each stratum's yearly delta-lognormal rates, averaged over the years with tows.
+    """Follow Appendix 1 of SEDAR 34: each stratum's yearly delta-lognormal rates, averaged over the years with tows.
 
     As there, the error is that of the mean over years, and the strata's limits are added up.
     """
@@ -56,7 +58,7 @@ def delta_lognormal_estimate(
 def back_calculate(
     bycatch: Tensor, years: Sequence[int], target_catch: pd.Series
 ) -> tuple[list[int], Tensor]:
-    """The years before `years`, and their bycatch by draw: the target catch x the mean ratio of bycatch to it."""
+    """Return the earlier years, and their bycatch by draw: the target catch x the mean ratio of bycatch to it."""
     overlap = target_catch.reindex(years)
     known = (overlap > 0).to_numpy()
     ratio = (bycatch[:, known] / overlap.to_numpy()[known]).mean(axis=1, keepdims=True)

@@ -56,12 +56,12 @@ class Strata:
         return tows.assign(exposure=tows["exposure"] * tows.pop("count"))
 
     def of_each_row(self, column: str) -> Vector:
-        """Of the effort table: its stratum's."""
+        """Return the value of its stratum for each row of the effort table."""
         return self.table[column].to_numpy()[distinct(self.effort, self.keys)[1]]
 
 
 def _uncertain(mean: Vector, sd: Vector, draws: int, rng: np.random.Generator) -> Tensor:
-    """Lognormal draws with the given means and SDs."""
+    """Return lognormal draws with the given means and SDs."""
     if not sd.any():
         return mean
     variance = np.log1p(np.divide(sd, mean, out=np.zeros_like(sd), where=mean > 0) ** 2)
@@ -90,7 +90,7 @@ class Prediction:
         self.variance = sum(sd**2 for _, sd in self.left_out)
 
     def _new_effects(self, places: slice) -> Iterator[tuple[np.ndarray, Tensor]]:
-        """Each level has a seed of its own, so that it has one effect in all its rows."""
+        """Yield new random effects. Each level has a seed of its own, so that it has one effect in all its rows."""
         for number, (sd, codes) in enumerate(self.new_levels):
             for code in np.setdiff1d(codes[places], -1):
                 rng = np.random.default_rng([self.rng_key, number, code])
@@ -104,7 +104,7 @@ class Prediction:
 
 
 def _with_chance(mean: Tensor, variance: Tensor, is_count: bool, rng: np.random.Generator) -> Tensor:
-    """A sum of many catches, as the negative binomial or the gamma with its mean and variance."""
+    """Return a sum of many catches, as the negative binomial or the gamma with its mean and variance."""
     with np.errstate(all="ignore"):
         scale = np.fmax(np.where(mean > 0, variance / mean, 0) - is_count, 1e-9 * mean + 1e-300)
         total = rng.gamma(np.nan_to_num(mean / scale), scale)
@@ -112,7 +112,7 @@ def _with_chance(mean: Tensor, variance: Tensor, is_count: bool, rng: np.random.
 
 
 def _typical(exposures: pd.Series) -> float:
-    """The size of the tow, or of the trip, that a unit of effort falls in."""
+    """Return the size of the tow, or of the trip, that a unit of effort falls in."""
     return (exposures**2).sum() / exposures.sum()
 
 
@@ -127,7 +127,8 @@ class Fleet:
         draws: Values,
         rng: np.random.Generator,
     ) -> None:
-        effort, tows = merged.effort.assign(tows=merged.of_each_row("tows")), merged.tows
+        effort = merged.effort.assign(tows=merged.of_each_row("tows"))
+        tows = merged.tows
         conditions = [name for name in merged.effort if name in tows]
         seen = observed.groupby(conditions, observed=True, as_index=False)["exposure"].sum()
         rows = pd.concat([effort, seen], ignore_index=True).sort_values(
@@ -147,7 +148,7 @@ class Fleet:
         ]
 
     def _noise(self, catch: Catch, rate: Tensor) -> Tensor:
-        """The variance of the catch for each unit of effort: from the tows, and from random effects not given."""
+        """Return the variance of the catch per unit of effort: from the tows, and from random effects not given."""
         noise = catch.variance(self.tow) / self.tow
         for part, sd, size in self.clusters:
             of_log_rate = sd * (1 - catch.chance) if catch.chance is not None and part == "presence" else sd
@@ -155,8 +156,9 @@ class Fleet:
         return noise
 
     def sums(self, places: slice, gear: Tensor, rng: np.random.Generator) -> list[Tensor]:
-        """The expected catch; that of strata without tows; and the mean and variance of the unobserved catch."""
-        etas, rows = [each.eta(places) for each in self.predictions], self.rows.iloc[places]
+        """Return the expected catch; that of strata without tows; and the mean and variance of the unobserved catch."""
+        etas = [each.eta(places) for each in self.predictions]
+        rows = self.rows.iloc[places]
         catch = Catch.of(self.parts, etas, self.draws, [each.variance for each in self.predictions])
         rate = catch.rate
         fished = gear * _uncertain(rows["effort"].to_numpy(), rows["effort_sd"].to_numpy(), len(rate), rng)
@@ -172,11 +174,14 @@ def yearly_bycatch(
     draws: Values,
     rng: np.random.Generator,
 ) -> Totals:
-    """Gear x the sum over the rows of effort x catch rate. The levels are those that the model tells apart."""
-    fleet, count, totals = Fleet(parts, merged, observed, draws, rng), len(draws[parts[0].name]), []
+    """Return gear x the sum over the rows of effort x catch rate. The levels are those that the model tells apart."""
+    fleet = Fleet(parts, merged, observed, draws, rng)
+    count = len(draws[parts[0].name])
+    totals = []
     for year, rows in fleet.rows.groupby("year"):
         gear = _uncertain(rows["gear"].to_numpy()[:1], rows["gear_sd"].to_numpy()[:1], count, rng)
-        first, end = rows.index[0], rows.index[-1] + 1
+        first = rows.index[0]
+        end = rows.index[-1] + 1
         chunks = [slice(start, min(start + ROWS, end)) for start in range(first, end, ROWS)]
         whole, without_tows, mean, variance = np.sum([fleet.sums(each, gear, rng) for each in chunks], axis=0)
         rest = _with_chance(np.maximum(mean, 0), variance, parts[-1].family.is_count, rng)

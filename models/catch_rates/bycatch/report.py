@@ -40,7 +40,7 @@ class Nodes:
         self.matrices = [part.design.matrix(model.merged(groups)) for part in self.parts]
 
     def catches(self, draws: Values, count: int) -> Iterator[tuple[pd.DataFrame, Catch]]:
-        """A few nodes at a time, with their distributions under `count` of the draws."""
+        """Yield a few nodes at a time, with their distributions under `count` of the draws."""
         some = {name: values[thinned(len(values), count)] for name, values in draws.items()}
         coefficients = [np.ascontiguousarray(part.coefficients(some).T) for part in self.parts]
         for start in range(0, len(self.table), NODES):
@@ -55,8 +55,9 @@ class Nodes:
 
 
 def pointwise_loo(nodes: Nodes, draws: Values) -> pd.DataFrame:
-    """PSIS-LOO for one tow at each node."""
-    elpd, shapes = np.empty(len(nodes.table)), np.zeros(len(nodes.table))
+    """Return PSIS-LOO for one tow at each node."""
+    elpd = np.empty(len(nodes.table))
+    shapes = np.zeros(len(nodes.table))
     for some, catch in nodes.catches(draws, np.clip(LOO_CELLS // len(elpd), FEWEST_LOO_DRAWS, LOO_DRAWS)):
         log_likelihood = catch.log_density(some["response"].to_numpy(), some["exposure"].to_numpy()).T
         elpd[some.index], shapes[some.index] = left_out(log_likelihood, least_range=1)
@@ -64,14 +65,17 @@ def pointwise_loo(nodes: Nodes, draws: Values) -> pd.DataFrame:
 
 
 def model_fit(model: TowRegression, pointwise: pd.DataFrame) -> pd.DataFrame:
-    """As in the report, AIC counts what the tows could estimate without priors, but not the dispersion."""
+    """Return the measures of fit.
+
+    As in the report, AIC counts what the tows could estimate without priors, but not the dispersion.
+    """
     count = (
         sum(rank(part.matrix[:, part.design.is_fixed]) + len(part.theta_priors) for part in model.parts) - 1
     )
     # The probability of a count cannot be compared with the density of a weight.
     kind = b"" if model.parts[-1].family.is_count else b"weights"
     digest = hashlib.sha256(model.tows[["year", "exposure", "response"]].to_numpy().tobytes() + kind)
-    log_likelihood = model.density.log_likelihood
+    log_likelihood = model.mode.log_likelihood
     row = {"tows": digest.hexdigest()[:12], "log_likelihood": log_likelihood, "parameters": count}
     row |= {"aic": 2 * count - 2 * log_likelihood, "elpd_loo": pointwise["count"] @ pointwise["elpd"]}
     high = pointwise.loc[~(pointwise["pareto_k"] <= MAX_PARETO_K), "count"].sum()
@@ -79,13 +83,16 @@ def model_fit(model: TowRegression, pointwise: pd.DataFrame) -> pd.DataFrame:
 
 
 def count_fit(nodes: Nodes, draws: Values, response: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
-    """How many tows caught each number, against data sets that the model predicts. Fractions are rounded up.
+    """Return how many tows caught each number, against data sets that the model predicts. Fractions are rounded up.
 
     Weights are only zero or not.
     """
     top = min(np.searchsorted(list(CLASSES.values()), response.max()) + 1, len(CLASSES))
     top = top if nodes.parts[-1].family.is_count else 1
-    names, ends, mean, variance = list(CLASSES)[:top], list(CLASSES.values())[:top], np.zeros(1), np.zeros(1)
+    names = list(CLASSES)[:top]
+    ends = list(CLASSES.values())[:top]
+    mean = np.zeros(1)
+    variance = np.zeros(1)
     for some, catch in nodes.catches(
         draws, np.clip(COUNT_CELLS // len(nodes.table), FEWEST_COUNT_DRAWS, COUNT_DRAWS)
     ):
@@ -105,8 +112,9 @@ def count_fit(nodes: Nodes, draws: Values, response: pd.Series, rng: np.random.G
 
 
 def _coverage(strata: Strata, merged: Strata) -> pd.DataFrame:
-    """For each stratum of the effort table: the tows in the cell that predicts it."""
-    table, first_rows = strata.table, np.unique(distinct(strata.effort, strata.keys)[1], return_index=True)[1]
+    """Return, for each stratum of the effort table, the tows in the cell that predicts it."""
+    table = strata.table
+    first_rows = np.unique(distinct(strata.effort, strata.keys)[1], return_index=True)[1]
     stratum = labelled(table[list(strata.factors)]) if strata.factors else "all"
     seen = {name: merged.of_each_row(name)[first_rows] for name in ("tows", "exposure")}
     return pd.DataFrame({"year": table["year"], "stratum": stratum, "effort": table["effort"], **seen})
@@ -130,7 +138,8 @@ def _unobserved(coverage: pd.DataFrame, draws: Values, years: Sequence[int]) -> 
 
 
 def yearly_findings(strata: Strata, merged: Strata, draws: Values, years: Sequence[int]) -> Findings:
-    coverage, effort = _coverage(strata, merged), merged.table[[*merged.keys, "effort"]].assign(gear=1.0)
+    coverage = _coverage(strata, merged)
+    effort = merged.table[[*merged.keys, "effort"]].assign(gear=1.0)
     observed = strata.observed.groupby("year")["response"].sum().reindex(years, fill_value=0)
     estimators = {"ratio": ratio_estimate, "delta_lognormal": delta_lognormal_estimate}
     tables = {
@@ -152,19 +161,28 @@ def yearly_findings(strata: Strata, merged: Strata, draws: Values, years: Sequen
 def _effort_checks(tables: Frames) -> list[Check]:
     coverage = tables["coverage"]
     share = coverage.loc[coverage["tows"] == 0, "effort"].sum() / max(coverage["effort"].sum(), 1e-300)
-    remedy = (
-        "Most of the effort is in years and strata without tows, where the model alone sets the catch rate. "
-        "Treat the totals with care."
+    finding = (
+        "Most of the effort is in years and strata without tows, where the model alone sets the catch rate."
     )
+    remedy = "Treat the totals with care."
     infinite = (~np.isfinite(tables["bycatch"]["sd"])).sum()
     return [
-        Check.at_most("Effort without tows", share, 0.5, remedy, beyond="warn"),
-        Check.at_most("Years without a finite total", infinite, 0, "Give the effects narrower priors."),
+        Check.at_most("Effort without tows", share, 0.5, finding, remedy, beyond="warn"),
+        Check.at_most(
+            "Years without a finite total",
+            infinite,
+            0,
+            "Some totals are not finite.",
+            "Give the effects narrower priors.",
+        ),
     ]
 
 
 def _prior_conflict(parts: Sequence[MixedModel], draws: Values) -> Check:
-    """The report's priors suit catches per hour of about that size, and other units may be far from them."""
+    """Check the priors against the estimates.
+
+    The report's priors suit catches per hour of about that size, and other units may be far from them.
+    """
     distance, label = max(
         pair
         for part in parts
@@ -173,15 +191,17 @@ def _prior_conflict(parts: Sequence[MixedModel], draws: Values) -> Check:
             np.abs(draws[part.name].mean(axis=0) - design.mean) / design.sd, design.labels, strict=True
         )
     )
-    remedy = (
+    finding = (
         f'The estimate of "{label}" is {distance:.1f} standard deviations '
-        "of its prior away from the prior's mean, so the prior and the data disagree. Widen that prior."
+        "of its prior away from the prior's mean, so the prior and the data disagree."
     )
-    return Check.at_most("Prior conflict", distance, 3, remedy, beyond="warn")
+    remedy = "Widen that prior."
+    return Check.at_most("Prior conflict", distance, 3, finding, remedy, beyond="warn")
 
 
 def fit_findings(model: TowRegression, fit: Fitted) -> Findings:
-    nodes, rng = Nodes(model), np.random.default_rng([fit.seed, 2])
+    nodes = Nodes(model)
+    rng = np.random.default_rng([fit.seed, 2])
     pointwise = pointwise_loo(nodes, fit.draws)
     tables = {
         "model_fit": model_fit(model, pointwise),
@@ -206,7 +226,8 @@ def _evidence(outcome: Outcome) -> list[str]:
     predicted = f"{zeros['q025']:,.0f} to {zeros['q975']:,.0f}"
     lines = [f"{zeros['observed']:,} tows caught nothing, and the model predicts {predicted}."]
     if "bycatch" in outcome.tables:
-        yearly, shares = outcome.tables["bycatch"], outcome.tables["unobserved"]["share_of_bycatch"].fillna(0)
+        yearly = outcome.tables["bycatch"]
+        shares = outcome.tables["unobserved"]["share_of_bycatch"].fillna(0)
         lines.append(f"Over {year_list(yearly['year'])} the mean is {number(yearly['mean'].mean())} a year.")
         unobserved = percent(shares @ yearly["mean"] / yearly["mean"].sum())
         lines.append(f"{unobserved} of that is predicted for years and strata without tows.")

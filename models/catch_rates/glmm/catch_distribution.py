@@ -17,7 +17,7 @@ FAMILIES: dict[str, type[Family]] = {
 
 
 def split(family: str, tows: pd.DataFrame) -> dict[str, tuple[type[Family], pd.DataFrame]]:
-    """Each part of a model, with its distribution and its rows."""
+    """Return each part of a model, with its distribution and its rows."""
     if not family.startswith("delta_"):
         return {"effect": (FAMILIES[family], tows)}
     present = tows["response"] > 0
@@ -44,7 +44,10 @@ class Catch:
         draws: Values,
         variances: Sequence[Tensor] = (0, 0),
     ) -> "Catch":
-        """`variances` are those of any random effects that the `etas` leave out, and that are averaged over."""
+        """Return the distribution at these predictors.
+
+        `variances` are those of any random effects that the `etas` leave out, and that are averaged over.
+        """
         chance = Binomial.chance(etas[0], variances[0]) if len(parts) > 1 else None
         eta = etas[-1] + variances[len(parts) - 1] / 2
         return cls(parts[-1].family, eta, parts[-1].family_theta(draws), chance)
@@ -55,7 +58,8 @@ class Catch:
         return self.family.mean(self.eta, self.theta) * (1 if self.chance is None else self.chance)
 
     def variance(self, exposure: Tensor) -> Tensor:
-        mean, chance = exposure * self.family.mean(self.eta, self.theta), self.chance
+        mean = exposure * self.family.mean(self.eta, self.theta)
+        chance = self.chance
         own = self.family.variance(mean, self.theta)
         return own if chance is None else chance * (own + (1 - chance) * mean**2)
 

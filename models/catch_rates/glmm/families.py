@@ -5,18 +5,17 @@ own parameters, on the real line.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ...common.arrays import LOG_SQRT_2PI, Tensor, namespace, pt
+from ...common.arrays import LOG_SQRT_2PI, Tensor, like, namespace, pm, pt
 from .linear import Vector, quadrature_nodes
 
 type Theta = Sequence[Tensor] | Vector
-type Summed = tuple[float, Vector, list[float]]  # a log likelihood, and its slopes in each eta and in theta
 
 
 def gammaln(x: Tensor) -> Tensor:
@@ -31,29 +30,61 @@ class Family:
     is_count = False
 
     def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows, self.total = rows, partial(np.bincount, rows["group"].to_numpy())
+        self.rows = rows
+        self.total = partial(np.bincount, rows["group"].to_numpy())
         self.y, self.exposure = rows["response"].to_numpy(), rows["exposure"].to_numpy()
         self.n = self.total(np.ones(len(rows)))
-        self.prepare()
-
-    def prepare(self) -> None:
-        """Work out once what `summed` needs."""
 
     def start(self) -> tuple[float, list[float]]:
-        """A guess at eta and at theta."""
+        """Return a guess at eta and at theta."""
         return np.log(self.y.sum() / self.exposure.sum()), [0.0] * len(self.parameters)
 
     def saturated(self) -> Vector:
-        """The eta that suits each row best."""
+        """Return the eta that suits each row best."""
         return np.log(np.maximum(self.y, 1e-100) / self.exposure)
 
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        """The sum of `log_density` over the rows, from the eta of each group."""
+    @cached_property
+    def _nodes(self) -> tuple[Any, Vector, Vector, Vector]:
+        """The group, catch, log exposure and count of a few weighted rows that stand for them all."""
+        if len(self.n) == len(self.y):
+            order = np.argsort(self.rows["group"].to_numpy())
+            return slice(None), self.y[order], np.log(self.exposure[order]), self.n
+        nodes = quadrature_nodes(self.rows)
+        group, y, exposure, count = (
+            nodes[name].to_numpy() for name in ("group", "response", "exposure", "count")
+        )
+        return group, y, np.log(exposure), count
+
+    @cached_property
+    def _catches(self) -> tuple[Vector, Vector]:
+        """The catches that occur, and how often each does."""
+        return np.unique(self.y, return_counts=True)
+
+    def _kernels(self, eta: Tensor, theta: Theta) -> Tensor:
+        group, y, log_exposure, count = self._nodes
+        return like(eta, count) * self.kernel(like(eta, y), eta[group] + like(eta, log_exposure), theta)
+
+    def by_group(self, eta: Vector, theta: Theta) -> Vector:
+        """Return the part of each group's log likelihood that depends on its eta."""
+        group = self._nodes[0]
+        kernels = self._kernels(eta, theta)
+        return kernels if isinstance(group, slice) else np.bincount(group, kernels)
+
+    def log_likelihood(self, eta: Tensor, theta: Theta) -> Tensor:
+        """Return the sum of `log_density` over the rows, from the eta of each group."""
+        values, times = (like(eta, each) for each in self._catches)
+        return self._kernels(eta, theta).sum() + (times * self.normaliser(values, theta)).sum()
+
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+        """Return the terms of the log density that hold eta. Like the next two, it serves draws and graphs alike."""
+        raise NotImplementedError
+
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        """Return the other terms."""
         raise NotImplementedError
 
     def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
-        """For draws or for a graph."""
-        raise NotImplementedError
+        return self.kernel(y, eta, theta) + self.normaliser(y, theta)
 
     def mean(self, eta: Tensor, theta: Theta) -> Tensor:
         return np.exp(eta)
@@ -64,8 +95,14 @@ class Family:
     def cdf(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         raise NotImplementedError
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        """Return the catch as a PyMC variable."""
         raise NotImplementedError
+
+    @property
+    def is_in_pymc(self) -> bool:
+        """Whether PyMC knows the density of these catches. It does not for a fraction of an animal."""
+        return not (self.is_count and (self.y % 1).any())
 
 
 class Binomial(Family):
@@ -73,49 +110,40 @@ class Binomial(Family):
 
     name = "binomial"
 
-    def prepare(self) -> None:
-        self.successes = self.total(self.y)
-
     def start(self) -> tuple[float, list[float]]:
         return special.logit((self.y.sum() + 0.5) / (len(self.y) + 1)), []
 
     def saturated(self) -> Vector:
         return 100 * (self.y - 0.5)
 
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
-        return self.successes @ eta - self.n @ softplus, self.successes - self.n * np.exp(eta - softplus), []
-
-    def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         return y * eta - namespace(eta).logaddexp(0, eta)
+
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        return 0 * y
 
     @staticmethod
     def chance(eta: Tensor, variance: Tensor) -> Tensor:
-        """Averaged over normal effects of that `variance`."""
+        """Return the chance of a catch, averaged over normal effects of that `variance`."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(15 if np.any(variance) else 1)
         chances = (
             w * special.expit(eta + x * np.sqrt(variance)) for x, w in zip(nodes, weights, strict=True)
         )
         return sum(chances) / weights.sum()
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
-        return rng.binomial(1, special.expit(eta), size)
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        return pm.Bernoulli.dist(logit_p=eta, size=size)
 
 
 class Poisson(Family):
     name = "poisson"
     is_count = True
 
-    def prepare(self) -> None:
-        self.caught, self.fished = self.total(self.y), self.total(self.exposure)
-        self.constant = self.y @ np.log(self.exposure) - special.gammaln(self.y + 1).sum()
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+        return y * eta - namespace(eta).exp(eta)
 
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        expected = self.fished * np.exp(eta)
-        return self.caught @ eta - expected.sum() + self.constant, self.caught - expected, []
-
-    def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
-        return y * eta - namespace(eta).exp(eta) - gammaln(y + 1)
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        return -gammaln(y + 1)
 
     def variance(self, mean: Tensor, theta: Theta) -> Tensor:
         return mean
@@ -123,8 +151,8 @@ class Poisson(Family):
     def cdf(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         return special.gammaincc(y + 1, np.exp(eta))
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
-        return rng.poisson(np.exp(eta), size)
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        return pm.Poisson.dist(pt.exp(eta), size=size)
 
 
 class Gamma(Family):
@@ -133,20 +161,14 @@ class Gamma(Family):
     name = "gamma"
     parameters = ("log_dispersion",)
 
-    def prepare(self) -> None:
-        rate = self.y / self.exposure
-        self.rates, self.log_rates, self.log_y = self.total(rate), np.log(rate).sum(), np.log(self.y).sum()
-
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        shape, count, ratios = np.exp(theta[0]), len(self.y), self.rates * np.exp(-eta)
-        kernel = self.log_rates - self.n @ eta - ratios.sum() + count * theta[0]
-        value = shape * kernel - count * special.gammaln(shape) - self.log_y
-        return value, shape * (ratios - self.n), [shape * (kernel + count * (1 - special.digamma(shape)))]
-
-    def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         xp = namespace(y, eta)
-        shape, log_ratio = xp.exp(theta[0]), xp.log(y) - eta
-        return shape * (theta[0] + log_ratio - xp.exp(log_ratio)) - gammaln(shape) - xp.log(y)
+        return -xp.exp(theta[0]) * (eta + y * xp.exp(-eta))
+
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        xp = namespace(y, theta[0])
+        shape = xp.exp(theta[0])
+        return shape * (theta[0] + xp.log(y)) - gammaln(shape) - xp.log(y)
 
     def variance(self, mean: Tensor, theta: Theta) -> Tensor:
         return mean**2 * np.exp(-theta[0])
@@ -154,8 +176,8 @@ class Gamma(Family):
     def cdf(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         return special.gammainc(np.exp(theta[0]), y * np.exp(theta[0] - eta))
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
-        return rng.gamma(np.exp(theta[0]), np.exp(eta - theta[0]), size)
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        return pm.Gamma.dist(pt.exp(theta[0]), pt.exp(theta[0] - eta), size=size)
 
 
 class Lognormal(Family):
@@ -164,20 +186,12 @@ class Lognormal(Family):
     name = "lognormal"
     parameters = ("log_dispersion",)
 
-    def prepare(self) -> None:
-        log_rate, self.log_y = np.log(self.y / self.exposure), np.log(self.y).sum()
-        self.means = self.total(log_rate) / self.n
-        self.squares = ((log_rate - self.means[self.rows["group"]]) ** 2).sum()
-
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        precision, count, residuals = np.exp(theta[0]), len(self.y), self.means - eta
-        misfit = precision * (self.squares + self.n @ residuals**2) / 2
-        value = count * (theta[0] / 2 - LOG_SQRT_2PI) - misfit - self.log_y
-        return value, precision * self.n * residuals, [count / 2 - misfit]
-
-    def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         xp = namespace(y, eta)
-        return (theta[0] - xp.exp(theta[0]) * (xp.log(y) - eta) ** 2) / 2 - LOG_SQRT_2PI - xp.log(y)
+        return -xp.exp(theta[0]) * (xp.log(y) - eta) ** 2 / 2
+
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        return theta[0] / 2 - LOG_SQRT_2PI - namespace(y).log(y)
 
     def mean(self, eta: Tensor, theta: Theta) -> Tensor:
         return np.exp(eta + np.exp(-theta[0]) / 2)
@@ -189,8 +203,8 @@ class Lognormal(Family):
         with np.errstate(divide="ignore"):
             return special.ndtr((np.log(y) - eta) * np.exp(theta[0] / 2))
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
-        return rng.lognormal(eta, np.exp(-theta[0] / 2), size)
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        return pm.LogNormal.dist(eta, pt.exp(-theta[0] / 2), size=size)
 
 
 class NegativeBinomial(Family):
@@ -200,32 +214,14 @@ class NegativeBinomial(Family):
     parameters = ("log_dispersion",)
     is_count = True
 
-    def prepare(self) -> None:
-        nodes = quadrature_nodes(self.rows)
-        self.group, self.count, self.node_exposure = (
-            nodes[name].to_numpy() for name in ("group", "count", "exposure")
-        )
-        self.node_catch, self.caught = self.count * nodes["response"].to_numpy(), self.total(self.y)
-        self.values, self.times = np.unique(self.y[self.y > 0], return_counts=True)
-        self.constant = self.y @ np.log(self.exposure) - self.times @ special.gammaln(self.values + 1)
-
-    def summed(self, eta: Vector, theta: Theta) -> Summed:
-        r, log_odds = np.exp(theta[0]), eta - theta[0]
-        odds = self.node_exposure * np.exp(log_odds).take(self.group)
-        logs, weight = np.log1p(odds), self.node_catch + r * self.count
-        odds /= 1 + odds  # in place, as fresh arrays take much of the time
-        odds *= weight
-        score = self.caught - np.bincount(self.group, odds)
-        ways = self.times @ (special.gammaln(self.values + r) - special.gammaln(r))
-        by_r = self.times @ (special.digamma(self.values + r) - special.digamma(r)) - self.count @ logs
-        return ways + self.caught @ log_odds - weight @ logs + self.constant, score, [r * by_r - score.sum()]
-
-    def log_density(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
+    def kernel(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         xp = namespace(y, eta)
-        r, log_odds = xp.exp(theta[0]), eta - theta[0]
-        return (
-            gammaln(y + r) - gammaln(r) - gammaln(y + 1) + y * log_odds - (y + r) * xp.log1p(xp.exp(log_odds))
-        )
+        log_odds = eta - theta[0]
+        return y * log_odds - (y + xp.exp(theta[0])) * xp.log1p(xp.exp(log_odds))
+
+    def normaliser(self, y: Tensor, theta: Theta) -> Tensor:
+        r = namespace(theta[0]).exp(theta[0])
+        return gammaln(y + r) - gammaln(r) - gammaln(y + 1)
 
     def variance(self, mean: Tensor, theta: Theta) -> Tensor:
         return mean + mean**2 * np.exp(-theta[0])
@@ -233,5 +229,5 @@ class NegativeBinomial(Family):
     def cdf(self, y: Tensor, eta: Tensor, theta: Theta) -> Tensor:
         return special.betainc(np.exp(theta[0]), y + 1, special.expit(theta[0] - eta))
 
-    def random(self, eta: Tensor, theta: Theta, rng: np.random.Generator, size: Any) -> Tensor:
-        return rng.poisson(np.minimum(rng.gamma(np.exp(theta[0]), np.exp(eta - theta[0]), size), 1e18))
+    def distribution(self, eta: Tensor, theta: Theta, size: Any = None) -> Tensor:
+        return pm.NegativeBinomial.dist(pt.exp(eta), pt.exp(theta[0]), size=size)

@@ -45,7 +45,7 @@ def levels_of(column: pd.Series) -> list[Any]:
 
 
 def distinct(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
-    """The combinations of these columns that occur, in order; and which of them each row has."""
+    """Return the combinations of these columns that occur, in order; and which of them each row has."""
     if not columns:
         return rows.iloc[:1][[]], np.zeros(len(rows), dtype=np.int64)
     codes = rows.groupby(list(columns), observed=True).ngroup().to_numpy()
@@ -53,7 +53,7 @@ def distinct(rows: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame, 
 
 
 def indicator(codes: np.ndarray, count: int) -> Matrix:
-    """A one in each row, in the column that its code gives. A code of -1 gives none."""
+    """Return a sparse matrix with a one in each row, in the column that its code gives. A code of -1 gives none."""
     rows = np.flatnonzero(codes >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=(len(codes), count))
 
@@ -62,6 +62,20 @@ def rank(matrix: Matrix) -> int:
     product = (matrix.T @ matrix).toarray()
     lengths = np.sqrt(np.maximum(np.diag(product), 1e-300))
     return int(np.linalg.matrix_rank(product / np.outer(lengths, lengths), 1e-10, hermitian=True))
+
+
+def product(matrix: Matrix, vector: Tensor) -> Tensor:
+    """Return a dense or sparse matrix times a vector, which may be part of a graph."""
+    if namespace(vector) is np:
+        return matrix @ vector
+    cells = sparse.coo_array(matrix)
+    rows = matrix.shape[0]
+    if np.array_equal(cells.row, np.arange(rows)):  # one in each row, as for a factor
+        picked = vector[cells.col.astype(int)]
+        return picked if np.all(cells.data == 1) else picked * numbers(cells.data)
+    if cells.nnz > np.prod(matrix.shape) / 8:
+        return pt.dot(numbers(cells.toarray()), vector)
+    return pt.zeros(rows)[cells.row].inc(vector[cells.col] * numbers(cells.data))
 
 
 class Design:
@@ -86,11 +100,14 @@ class Design:
         return Design([term for term in self.terms if term.name in names])
 
     def is_of(self, names: Collection[str]) -> np.ndarray:
-        """For each coefficient, whether `only` would keep it."""
+        """Return, for each coefficient, whether `only` would keep it."""
         return np.array([term.name in names for term in self.terms for _ in term.levels])
 
     def factored(self, rows: pd.DataFrame) -> tuple[Matrix, Matrix]:
-        """Two matrices whose product is `matrix`. Each term's basis is held only once for each value that occurs."""
+        """Return two matrices whose product is `matrix`.
+
+        Each term's basis is held only once for each value that occurs.
+        """
         picks, bases = [], []
         for term in self.terms:
             values, codes = distinct(rows, term.columns)
@@ -103,19 +120,29 @@ class Design:
         return picks @ bases
 
     def predictor(self, coefficients: Tensor, rows: pd.DataFrame) -> Tensor:
-        """For draws or for a graph. The coefficients, and then the rows, lie along the last axis."""
+        """Return the linear predictor, for draws or for a graph.
+
+        The coefficients, and then the rows, lie along the last axis.
+        """
         if namespace(coefficients) is np:
             return (self.matrix(rows) @ coefficients.T).T
-        cells = self.matrix(rows).tocoo()
-        return pt.zeros(len(rows))[cells.row].inc(coefficients[cells.col] * numbers(cells.data))
+        effects = []
+        for term, place in zip(self.terms, self.places, strict=True):
+            values, codes = distinct(rows, term.columns)
+            basis = sparse.csr_array(term.basis(values))
+            if len(values) > len(rows) / 2:
+                effects.append(product(basis[codes], coefficients[place]))
+            else:  # each value's effect is worked out once
+                effects.append(product(basis, coefficients[place])[codes if len(values) > 1 else 0])
+        return sum(effects, pt.zeros(len(rows)))
 
     def is_identified(self, rows: pd.DataFrame) -> bool:
-        """Whether the rows determine every coefficient that has a flat prior."""
+        """Return whether the rows determine every coefficient that has a flat prior."""
         flat = [term for term in self.terms if isinstance(term.prior, Normal) and term.prior.sd == np.inf]
         return not flat or rank(matrix := Design(flat).matrix(rows)) == matrix.shape[1]
 
     def least_squares(self, rows: pd.DataFrame, values: Vector, weight: Vector) -> tuple[Vector, Matrix]:
-        """The coefficients, and a root of their covariance, for normal values of precision `weight`."""
+        """Return the coefficients, and a root of their covariance, for normal values of precision `weight`."""
         matrix, precision = self.matrix(rows).toarray(), self.precision
         covariance = np.linalg.inv((matrix.T * weight) @ matrix + np.diag(precision + 1e-6))
         return covariance @ (matrix.T @ (weight * values) + precision * self.mean), np.linalg.cholesky(
@@ -136,17 +163,19 @@ RELATIVE_ERROR = float(np.exp(BIN_WIDTH) * BIN_WIDTH**4 / 1536)
 
 
 def two_points(values: pd.Series, group: pd.Series, width: float) -> pd.DataFrame:
-    """The `group`, the `value` and the `count` that it stands for, of at most two points in each bin."""
+    """Return the `group`, the `value` and the `count` that it stands for, of at most two points in each bin."""
     x = np.log(values)
     bins = [group.rename("group"), (x - x.groupby(group).transform("min")) // width]
     deviation = x - x.groupby(bins).transform("mean")
-    count, mean = x.groupby(bins).size(), x.groupby(bins).mean()
+    count = x.groupby(bins).size()
+    mean = x.groupby(bins).mean()
     sd = np.sqrt((deviation**2).groupby(bins).mean())
     skew = ((deviation**3).groupby(bins).mean() / sd**3).where(sd > 1e-9, 0)
     half_gap = np.sqrt(1 + skew**2 / 4)
     nodes = []
     for side in (-1, 1):
-        value, share = np.exp(mean + sd * (skew / 2 + side * half_gap)), 0.5 - side * skew / 4 / half_gap
+        value = np.exp(mean + sd * (skew / 2 + side * half_gap))
+        share = 0.5 - side * skew / 4 / half_gap
         nodes.append(pd.DataFrame({"value": value, "count": count * share}))
     is_one_value = sd <= 1e-9
     nodes[0].loc[is_one_value, "count"] *= 2
@@ -154,7 +183,9 @@ def two_points(values: pd.Series, group: pd.Series, width: float) -> pd.DataFram
 
 
 def quadrature_nodes(tows: pd.DataFrame) -> pd.DataFrame:
-    """From rows of group, exposure and response to fewer, each with the `count` of tows that it stands for."""
+    """Reduce the tows: from rows of group, exposure and response to fewer, each with the `count` of tows that it stands
+    for.
+    """
     zeros, positives = tows[tows["response"] == 0], tows[tows["response"] > 0]
     parts = [positives.groupby(["group", "exposure", "response"]).size().rename("count").reset_index()]
     if len(zeros):

@@ -1,4 +1,4 @@
-"""The peak of a mixed model's posterior, with its penalised terms integrated out by Laplace's method."""
+"""The mode of a mixed model's posterior, with its penalised terms integrated out by Laplace's method."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,10 @@ def _dense(matrix: Matrix) -> np.ndarray:
 
 
 def head_size(design: Design) -> int:
-    """In the order of a mixed model's terms, only a random effect with many levels follows the fixed ones."""
+    """Return the number of columns before the last large effect.
+
+    In the order of a mixed model's terms, only a random effect with many levels follows the fixed ones.
+    """
     last = design.terms[-1]
     return len(design.labels) - len(last.levels) * bool(last.spread)
 
@@ -55,7 +58,7 @@ class Curvature:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Of the head."""
+        """The covariance of the head."""
         return self._head_solve(np.eye(len(self.head)))
 
     @property
@@ -79,12 +82,12 @@ class Curvature:
         return np.concatenate([np.diag(self.covariance), of_last])
 
     def leverages(self, columns: "Columns") -> Vector:
-        """The variance of each row's predictor."""
+        """Return the variance of each row's predictor."""
         rest = columns.head - columns.last @ self.regression
         return columns.last @ (1 / self.diagonal) + self._quadratic_forms(rest)
 
     def only(self, places: np.ndarray) -> "Curvature":
-        """With the rest of the head held."""
+        """Return the curvature in some places, with the rest of the head held."""
         return Curvature(self.head[np.ix_(places, places)], self.cross[:, places], self.diagonal)
 
 
@@ -105,38 +108,37 @@ class Columns:
         return Columns(head if sparse.issparse(head) else np.ascontiguousarray(head), self.last)
 
     def curvature(self, information: Vector, precisions: Vector) -> Curvature:
-        weighted, (of_head, of_last) = (
-            self.head * information[:, None],
-            np.split(precisions, [self.head.shape[1]]),
-        )
+        weighted = self.head * information[:, None]
+        of_head, of_last = np.split(precisions, [self.head.shape[1]])
         head, cross = _dense(self.head.T @ weighted) + np.diag(of_head), self.last.T @ weighted
         return Curvature(
             head, cross.tocsr() if sparse.issparse(cross) else cross, self.last.T @ information + of_last
         )
 
 
-# The marginal density and its peak, as in TMB.
+# The marginal density and its mode, as in TMB.
 #
 # That density is the joint one at the random effects' mode, less half the log determinant of their Hessian. The
-# determinant depends on the coefficients through each row's information, so it tilts the fixed effects' score.
+# determinant depends on the coefficients through each row's information, so it shifts the fixed effects' score.
 
 SETTLED = 1e-12  # the squared length of a Newton step in the coefficients, in SDs
 SETTLED_THETA = 1e-3  # the length of one in theta
 MOST_STEPS = 60
-SHIFT, SLIGHT_SHIFT = 1e-2, 1e-3  # in theta, for its Hessian and for the determinant's slope
+SHIFT, SLIGHT_SHIFT = 1e-2, 1e-3  # in theta, for its Hessian and for the determinant's gradient
+SLIGHTEST_SHIFT = 1e-4  # for the gradient of the joint density
 HALVINGS = 0.5 ** np.arange(25)
 
 
 @dataclass(frozen=True)
 class Conditional:
-    """The peak in the coefficients, at one theta."""
+    """The mode in the coefficients, at one theta."""
 
     theta: Vector
     coefficients: Vector
     skew: Vector  # how far the penalised coefficients' mean lies below their mode
     curvature: Curvature
     log_density: float
-    slope: Vector  # of that, in theta
+    gradient: Vector  # of that, in theta
     distance: float  # that the coefficients still had to go, in SDs
 
     @property
@@ -146,10 +148,10 @@ class Conditional:
 
 @dataclass(frozen=True)
 class MarginalFit:
-    peak: Conditional
+    mode: Conditional
     covariance: np.ndarray  # of theta
-    drift: np.ndarray  # the slope of the centre in theta, by coefficient
-    distance: float  # from the true peak, in SDs. Infinite if there is none
+    drift: np.ndarray  # the gradient of the centre in theta, by coefficient
+    distance: float  # from the true mode, in SDs. Infinite if there is none
 
 
 class Marginal:
@@ -163,74 +165,93 @@ class Marginal:
         design = self.model.design
         return self.model.family.start()[0] * (np.array(design.labels) == "intercept")
 
-    def _step_length(self, theta: Vector, start: Vector, height: float, step: Vector, tilt: Vector) -> float:
+    def _step(
+        self, theta: Vector, start: Vector, logp: float, step: Vector, correction: Vector
+    ) -> tuple[float, float]:
+        """Return the share of a Newton step to take, and the log density there."""
         for length in HALVINGS:
-            if self.model.log_joint(start + length * step, theta)[0] - length * tilt @ step >= height - 1e-6:
-                return length
-        return 0.0
+            reached = self.model.log_joint(start + length * step, theta)
+            if reached - length * correction @ step >= logp - 1e-6:
+                return length, reached
+        return 0.0, logp
 
     @np.errstate(all="ignore")
     def conditional(self, theta: Vector, start: Vector) -> Conditional:
-        """By Newton's method."""
+        """Find the mode at one theta, by Newton's method."""
         model, coefficients, precisions = self.model, start, self.model.precisions(theta)
-        skew, length = np.zeros(len(start)), 1.0
+        skew = np.zeros(len(start))
+        length = 1.0
+        logp = model.log_joint(start, theta)
         for steps in range(MOST_STEPS):
-            height, score, by_theta = model.log_joint(coefficients, theta)
-            _, information, steepening = model.derivatives(model.eta(coefficients), theta)
+            of_groups, information, third_derivative = model.derivatives(model.eta(coefficients), theta)
+            score = model.gathered(of_groups) - precisions * (coefficients - model.design.mean)
             curvature = self.columns.curvature(information, precisions)
             of_random = curvature.only(self.in_head)
             leverages = of_random.leverages(self.random_columns)
-            lean = model.gathered(steepening * leverages) / 2
-            skew[self.is_random] = of_random.solve(lean[self.is_random])
-            tilt = (lean - model.gathered(information * model.eta(skew))) * ~self.is_random
-            step = curvature.solve(score - tilt)
-            if not (squared := step @ (score - tilt)) > SETTLED or not length or steps == MOST_STEPS - 1:
+            of_determinant = model.gathered(third_derivative * leverages) / 2
+            skew[self.is_random] = of_random.solve(of_determinant[self.is_random])
+            correction = (of_determinant - model.gathered(information * model.eta(skew))) * ~self.is_random
+            step = curvature.solve(score - correction)
+            if (
+                not (squared := step @ (score - correction)) > SETTLED
+                or not length
+                or steps == MOST_STEPS - 1
+            ):
                 break
-            length = self._step_length(theta, coefficients, height, step, tilt)
+            length, logp = self._step(theta, coefficients, logp, step, correction)
             coefficients = coefficients + length * step
-        log_density = height + self.is_random.sum() * LOG_SQRT_2PI - of_random.log_determinant / 2
-        slope = by_theta + self._determinant_slope(theta, coefficients, skew, leverages, of_random.variances)
-        return Conditional(theta, coefficients, skew, curvature, log_density, slope, np.sqrt(abs(squared)))
+        log_density = logp + self.is_random.sum() * LOG_SQRT_2PI - of_random.log_determinant / 2
+        rises = [
+            model.log_joint(coefficients, theta + shift) - model.log_joint(coefficients, theta - shift)
+            for shift in SLIGHTEST_SHIFT * np.eye(len(theta))
+        ]
+        gradient = np.divide(rises, 2 * SLIGHTEST_SHIFT) + self._determinant_gradient(
+            theta, coefficients, skew, leverages, of_random.variances
+        )
+        return Conditional(theta, coefficients, skew, curvature, log_density, gradient, np.sqrt(abs(squared)))
 
-    def _determinant_slope(
+    def _determinant_gradient(
         self, theta: Vector, coefficients: Vector, skew: Vector, leverages: Vector, variances: Vector
     ) -> Vector:
-        """theta changes the Hessian directly, and also by moving the random effects' mode."""
-        model, slope = self.model, np.zeros(len(theta))
+        """Return the gradient of the log determinant.
+
+        theta changes the Hessian directly, and also by moving the random effects' mode.
+        """
+        model, gradient = self.model, np.zeros(len(theta))
         if not len(variances):
-            return slope
+            return gradient
         eta, skew_of_eta = model.eta(coefficients), model.eta(skew)
         for at, shift in enumerate(SLIGHT_SHIFT * np.eye(len(theta))[: len(model.family.parameters)]):
             above, below = (np.array(model.derivatives(eta, theta + side * shift)) for side in (1, -1))
             score, information, _ = (above - below) / (2 * SLIGHT_SHIFT)
-            slope[at] = -leverages @ information / 2 - skew_of_eta @ score
+            gradient[at] = -leverages @ information / 2 - skew_of_eta @ score
         shares = skew * coefficients
         shares[self.is_random] -= variances / 2
         for at, (_, spread, place) in enumerate(model.penalised, len(model.family.parameters)):
-            slope[at] = spread.power * np.exp(spread.power * theta[at]) * shares[place].sum()
-        return slope
+            gradient[at] = spread.power * np.exp(spread.power * theta[at]) * shares[place].sum()
+        return gradient
 
     def _around(self, here: Conditional) -> MarginalFit:
         size = len(here.theta)
         near = [self.conditional(here.theta + shift, here.coefficients) for shift in SHIFT * np.eye(size)]
-        hessian = np.reshape([here.slope - each.slope for each in near], (size, size)) / SHIFT
+        hessian = np.reshape([here.gradient - each.gradient for each in near], (size, size)) / SHIFT
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
         covariance = (axes / np.maximum(np.abs(curvatures), 1e-4)) @ axes.T
         drift = np.reshape([each.centre - here.centre for each in near], (size, len(here.centre))).T / SHIFT
-        distance = np.hypot(np.sqrt(here.slope @ covariance @ here.slope), here.distance)
+        distance = np.hypot(np.sqrt(here.gradient @ covariance @ here.gradient), here.distance)
         return MarginalFit(here, covariance, drift, distance if (curvatures > 0).all() else np.inf)
 
     def _higher(self, fit: MarginalFit) -> Conditional | None:
-        step = fit.covariance @ fit.peak.slope
+        step = fit.covariance @ fit.mode.gradient
         step /= max(np.abs(step).max(initial=0) / 1.5, 1)
         for length in HALVINGS[:8]:
-            trial = self.conditional(fit.peak.theta + length * step, fit.peak.coefficients)
-            if trial.log_density >= fit.peak.log_density - 1e-5:
+            trial = self.conditional(fit.mode.theta + length * step, fit.mode.coefficients)
+            if trial.log_density >= fit.mode.log_density - 1e-5:
                 return trial
         return None
 
     def fit(self) -> MarginalFit:
-        """By Newton's method in theta, with the coefficients at their peak throughout."""
+        """Find the marginal mode, by Newton's method in theta, with the coefficients at their mode throughout."""
         model = self.model
         theta = np.array([*model.family.start()[1], *(spread.prior.mean for _, spread, _ in model.penalised)])
         fit = self._around(self.conditional(theta, self.start()))

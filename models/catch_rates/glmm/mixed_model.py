@@ -16,12 +16,12 @@ from ...common.priors import Normal, Normals
 from .families import Family
 from .linear import Design, Matrix, Spread, Term, Vector
 
-STEP = 1e-3  # in eta, for the derivatives of the score
+STEP = 0.02  # in eta, for the differences that give the first three derivatives
 MANY_LEVELS = 50
 
 
 def in_order(terms: Sequence[Term]) -> Design:
-    """Penalised terms, then fixed ones, and last the largest random effect if it has many levels."""
+    """Return the design: penalised terms, then fixed ones, and last the largest random effect if it has many levels."""
     random = [term for term in terms if term.kind == "random" and len(term.levels) >= MANY_LEVELS]
     last = max(random, key=lambda term: len(term.levels), default=None)
     return Design(sorted(terms, key=lambda term: (term is last, not term.spread)))
@@ -41,11 +41,11 @@ class MixedModel:
         return [(term, term.spread, place) for term, place in pairs if term.spread]
 
     def prefixed(self, name: str) -> str:
-        """The two parts of a delta model each have their own. netCDF allows no slash."""
+        """Return a variable's name. The two parts of a delta model each have their own. netCDF allows no slash."""
         return (name if self.name == "effect" else f"{self.name}_{name}").replace("/", " per ")
 
     def variable(self, term: Term) -> str:
-        """That holds a term's coefficients."""
+        """Return the name of the variable that holds a term's coefficients."""
         return self.prefixed(f"{term.name}_effect") if term.spread else self.name
 
     def dim(self, term: Term) -> str:
@@ -62,7 +62,7 @@ class MixedModel:
         return replace(self, design=in_order(self.design.only(names).terms))
 
     def named(self, coefficients: Tensor, theta: Tensor) -> dict[str, Tensor]:
-        """As they stand in the posterior, from arrays by draw."""
+        """Return the variables as they stand in the posterior, from arrays by draw."""
         values = {self.name: coefficients[:, self.design.is_fixed]}
         values |= dict(zip(self.theta_priors, theta.T, strict=True))
         for term, spread, place in self.penalised:
@@ -72,11 +72,11 @@ class MixedModel:
         return values
 
     def coefficients(self, draws: Values) -> Tensor:
-        """By draw, in the order of the design."""
+        """Return the coefficients by draw, in the order of the design."""
         return np.hstack([draws[name] for name in dict.fromkeys(map(self.variable, self.design.terms))])
 
     def family_theta(self, draws: Values) -> list[Tensor]:
-        """By draw, and ready to meet arrays by draw and row."""
+        """Return the family's parameters by draw, and ready to meet arrays by draw and row."""
         return [draws[name][:, None] for name in self.family.parameters]
 
     @cached_property
@@ -100,13 +100,13 @@ class MixedModel:
         return coefficients
 
     def gathered(self, by_group: Vector) -> Vector:
-        """The transpose of `eta`."""
+        """Apply the transpose of `eta`."""
         for each in self._transposed:
             by_group = each @ by_group
         return by_group
 
     def precisions(self, theta: Vector) -> Vector:
-        """Of each coefficient's prior."""
+        """Return the precision of each coefficient's prior."""
         precisions = self.design.precision.copy()
         for at, (_, spread, place) in enumerate(self.penalised, len(self.family.parameters)):
             precisions[place] = np.exp(spread.power * theta[at])
@@ -118,23 +118,23 @@ class MixedModel:
         return means, sds**-2.0
 
     def log_prior(self, coefficients: Vector, theta: Vector) -> float:
-        """Of the fixed effects and theta, up to a constant."""
+        """Return the log prior of the fixed effects and theta, up to a constant."""
         design, (means, precisions) = self.design, self._theta_prior
         return -(design.precision @ (coefficients - design.mean) ** 2 + precisions @ (theta - means) ** 2) / 2
 
-    def log_joint(self, coefficients: Vector, theta: Vector) -> tuple[float, Vector, Vector]:
-        """And its slopes in the coefficients and in theta."""
-        value, score, by_family = self.family.summed(self.eta(coefficients), theta)
-        (means, precisions), offsets = self._theta_prior, coefficients - self.design.mean
-        pulls, by_theta = self.precisions(theta) * offsets, precisions * (means - theta)
-        value -= (pulls @ offsets + by_theta @ (means - theta)) / 2
-        by_theta[: len(by_family)] += by_family
-        for at, (term, spread, place) in enumerate(self.penalised, len(by_family)):
-            value += len(term.levels) * (spread.power * theta[at] / 2 - LOG_SQRT_2PI)
-            by_theta[at] += spread.power * (len(term.levels) - pulls[place] @ offsets[place]) / 2
-        return value, self.gathered(score) - pulls, by_theta
+    def log_joint(self, coefficients: Vector, theta: Vector) -> float:
+        """Return the log density that the search for the mode maximises."""
+        logp = self.family.log_likelihood(self.eta(coefficients), theta) + self.log_prior(coefficients, theta)
+        precisions = self.precisions(theta)[is_random := ~self.design.is_fixed]
+        return (
+            logp + ((np.log(precisions) - precisions * coefficients[is_random] ** 2) / 2 - LOG_SQRT_2PI).sum()
+        )
 
     def derivatives(self, eta: Vector, theta: Vector) -> tuple[Vector, Vector, Vector]:
-        """For each group: the score, the information, and the slope of that in eta."""
-        below, score, above = (self.family.summed(eta + shift, theta)[1] for shift in (-STEP, 0, STEP))
-        return score, np.maximum(below - above, 0) / (2 * STEP), (2 * score - above - below) / STEP**2
+        """Return for each group the score, the information, and the derivative of that in eta."""
+        lowest, low, middle, high, highest = (
+            self.family.by_group(eta + STEP * i, theta) for i in range(-2, 3)
+        )
+        near, far = high - low, highest - lowest
+        information = (30 * middle - 16 * (high + low) + highest + lowest) / (12 * STEP**2)
+        return (8 * near - far) / (12 * STEP), np.maximum(information, 0), (2 * near - far) / (2 * STEP**3)

@@ -14,7 +14,7 @@ KNOTS = 10
 
 
 def _model_matrix(formula: str, columns: Mapping[str, Any], **context: Any) -> Matrix:
-    """A formula is run as Python, so it holds names of our own and never a user's."""
+    """Return a formula's columns. A formula is run as Python, so it holds names of our own and never a user's."""
     from formulaic import model_matrix
 
     settings = {"ensure_full_rank": False, "na_action": "ignore", "output": "sparse"}
@@ -26,7 +26,7 @@ def intercept(prior: Normal) -> Term:
 
 
 def crossed(name: str, levels: Mapping[str, Sequence[Any]], prior: Normal) -> Term:
-    """An effect for every combination of the columns' levels.
+    """Return an effect for every combination of the columns' levels.
 
     With a flat prior those could not be told from the intercept, so any with a first level in it is zero.
     """
@@ -54,7 +54,10 @@ def factor(name: str, levels: Sequence[Any], prior: Normal) -> Term:
 
 
 def trend(first_year: int, break_year: int | None, prior: Normal) -> Term:
-    """The slope multiplies the years since the one before the first, so the trend jumps at the break."""
+    """Return a trend with a break.
+
+    The slope multiplies the years since the one before the first, so the trend jumps at the break.
+    """
     levels = [f"before {break_year}", f"from {break_year}"] if break_year else [""]
 
     def basis(rows: pd.DataFrame) -> Matrix:
@@ -66,7 +69,10 @@ def trend(first_year: int, break_year: int | None, prior: Normal) -> Term:
 
 
 def walk(years: Sequence[int], spread: Spread) -> Term:
-    """The coefficients are the steps into each year after the first. The effects have a mean of zero."""
+    """Return a random walk.
+
+    The coefficients are the steps into each year after the first. The effects have a mean of zero.
+    """
     steps = np.arange(min(years) + 1, max(years) + 1)
     mean = (steps[-1:] - steps + 1) / (len(steps) + 1)
 
@@ -81,7 +87,7 @@ def labelled(rows: pd.DataFrame) -> list[str]:
 
 
 def random_effect(name: str, seen: pd.DataFrame, spread: Spread) -> Term:
-    """An effect for each combination of the columns of `seen` that occurs. Any other has none."""
+    """Return an effect for each combination of the columns of `seen` that occurs. Any other has none."""
     levels = pd.Index(labelled(distinct(seen, list(seen))[0]))
 
     def basis(rows: pd.DataFrame) -> Matrix:
@@ -91,14 +97,18 @@ def random_effect(name: str, seen: pd.DataFrame, spread: Spread) -> Term:
 
 
 def slope(name: str, seen: pd.Series, prior: Normal) -> Term:
-    """Its coefficient is for one unit, but its prior is for one SD, and so suits any unit."""
-    mean, sd = seen.mean(), seen.std()
+    """Return a covariate's term.
+
+    Its coefficient is for one unit, but its prior is for one SD, and so suits any unit.
+    """
+    mean = seen.mean()
+    sd = seen.std()
     per_unit = Normal(prior.mean / sd, prior.sd / sd)
     return Term(name, "slope", [name], [""], lambda rows: rows[[name]].to_numpy() - mean, per_unit)
 
 
 def smooth(name: str, seen: pd.Series, period: float, spread: Spread) -> Term:
-    """The bends of a cubic spline, with a penalty on the integral of its squared second derivative (Wood, 2017).
+    """Return the bends of a cubic spline, with a penalty on the integral of its squared second derivative (Wood, 2017).
 
     They are scaled so that their SD is the typical distance of the curve from a straight line, over the tows.
     """
@@ -118,7 +128,8 @@ def smooth(name: str, seen: pd.Series, period: float, spread: Spread) -> Term:
         return (x / period) % 1 if period else (x - origin) / length
 
     bends = _unit_bends(spline, knots, unbent=1 if period else 2)
-    x, weight = scaled(values), np.sqrt(counts / counts.sum())[:, None]
+    x = scaled(values)
+    weight = np.sqrt(counts / counts.sum())[:, None]
     line = np.linalg.lstsq(weight * straight(x), weight * spline(x) @ bends)[0]
     size = np.linalg.norm(weight * (spline(x) @ bends - straight(x) @ line))
 
@@ -130,7 +141,7 @@ def smooth(name: str, seen: pd.Series, period: float, spread: Spread) -> Term:
 
 
 def _unit_bends(spline: Any, knots: np.ndarray, unbent: int) -> np.ndarray:
-    """Combinations of the spline's columns that each have a penalty of one. The `unbent` ones have none."""
+    """Return combinations of the spline's columns that each have a penalty of one. The `unbent` ones have none."""
     # The second derivative is straight between knots, so two Gauss points in each gap give its integral exactly.
     gaps = np.repeat(np.diff(knots), 2)
     x = np.repeat(knots[:-1], 2) + gaps * np.tile(0.5 + np.array([-0.5, 0.5]) / np.sqrt(3), len(knots) - 1)

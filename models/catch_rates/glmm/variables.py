@@ -1,133 +1,138 @@
-"""A regression's variables for PyMC, sampled in coordinates in which a first fit makes them about standard."""
+"""A regression's PyMC variables, each with a transform that makes it about standard. This module imports PyMC."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 
-from ...common.arrays import LOG_SQRT_2PI, Tensor, numbers, pm, pt
-from ...common.coordinates import Coordinates
-from ...common.laws import Law
-from ...common.priors import Normal
+from ...common.arrays import Tensor, numbers
+from .coordinates import Block, blocks_around
 from .families import Family
-from .linear import Design, Vector
+from .linear import Design, Matrix, Vector
 from .marginal_fit import MarginalFit
 from .mixed_model import MixedModel
 
 
-class Shifted(Coordinates):
-    """value = centre + spread x the sampled number. They are the variable's last two parameters."""
+class Affine(Transform):
+    """value = shift + axes @ (scale x the sampled values). `position` gives the shift and scale from a prior's SD."""
 
-    name = "shifted"
+    name = "affine"
+    is_standard = True
 
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return inputs[-2] + inputs[-1] * value
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return (value - inputs[-2]) / inputs[-1]
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(inputs[-1]) + pt.zeros_like(value)
-
-
-class Whitened(Coordinates):
-    """value = centre + root @ the sampled vector, for a triangular root."""
-
-    name = "whitened"
-    ndim_supp = 1
-
-    def __init__(self, centre: Vector, root: Any) -> None:
-        self.centre = numbers(centre)
-        self.root = numbers(root.T)
-        self.inverse = numbers(np.linalg.inv(root).T)
-        self.log_volume = numbers(np.log(np.diag(root)).sum())
+    def __init__(self, position: Callable[[Tensor], tuple[Tensor, Tensor]], axes: Matrix = None) -> None:
+        self.position, self.axes = position, axes
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.centre + pt.dot(value, self.root)
+        shift, scale = self.position(inputs[-1])
+        return shift + (scale * value if self.axes is None else numbers(self.axes) @ (scale * value))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.dot(value - self.centre, self.inverse)
+        shift, scale = self.position(inputs[-1])
+        return (
+            value - shift if self.axes is None else (value - shift) @ numbers(np.linalg.inv(self.axes).T)
+        ) / scale
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.log_volume
+        of_axes = 0 if self.axes is None else np.linalg.slogdet(self.axes)[1] / len(self.axes)
+        return pt.log(self.position(inputs[-1])[1]) + numbers(of_axes) + pt.zeros_like(value)
 
 
-def _normal_law(mean: Any, sd: Any, typical: Any) -> Law:
-    constant = np.where(np.isfinite(sd), np.log(sd) + LOG_SQRT_2PI, 0)
-
-    def logp(value: Tensor, *_: Tensor) -> Tensor:
-        return -0.5 * ((value - numbers(mean)) * numbers(1 / sd)) ** 2 - numbers(constant)
-
-    def random(*_: Any, rng: np.random.Generator, size: Any) -> Any:
-        if not np.all(np.isfinite(sd)):
-            raise NotImplementedError("a flat prior has no draws")
-        return rng.normal(mean, sd, size)
-
-    return Law("normal", logp, random, lambda *_: numbers(typical))
+def _normal(name: str, mean: Any, sd: Any, **settings: Any) -> Tensor:
+    """Add a normal variable. Wherever the SD is infinite, it is flat."""
+    if np.all(is_proper := np.isfinite(sd)):
+        return pm.Normal(name, numbers(mean), numbers(sd), **settings)
+    variable = pm.Flat(name, **settings)
+    if np.any(is_proper):
+        standardised = (variable - numbers(mean)) * numbers(1 / sd)
+        pm.Potential(f"{name}_prior", -0.5 * (standardised**2).sum())
+    return variable
 
 
-def scalar(name: str, prior: Normal, centre: float, spread: float) -> Tensor:
-    law = _normal_law(prior.mean, np.float64(prior.sd), centre)
-    return law.variable(name, [numbers(centre), numbers(spread)], None, default_transform=Shifted())
-
-
-def coefficients(name: str, design: Design, centre: Vector, root: Any) -> Tensor:
-    """Add a design's coefficients, along a dim of their own."""
+def coefficients(name: str, design: Design, centre: Vector, root: Matrix, shift: Tensor = None) -> Tensor:
+    """Add a design's coefficients along a dim of their own, sampled around a `shift` or else around the centre."""
     pm.modelcontext(None).add_coord(f"{name}_term", design.labels)
-    law = _normal_law(design.mean, design.sd, centre)
-    return law.variable(name, [numbers(centre)], f"{name}_term", default_transform=Whitened(centre, root))
+    transform = Affine(lambda _: (numbers(centre) if shift is None else shift, numbers(1)), root)
+    return _normal(name, design.mean, design.sd, dims=f"{name}_term", default_transform=transform)
 
 
-def _penalised(name: str, dim: str, log_precision: Tensor, information: Vector, pull: Vector) -> Tensor:
-    """Zero-mean normal effects, sampled about their likely values: centred where data are rich, and not elsewhere.
+def _add_theta(part: MixedModel, fit: MarginalFit, is_coupled: bool) -> tuple[list[Tensor], list[Tensor]]:
+    """Add the family's parameters and the spreads. Return them, and the values that they are sampled as."""
+    model = pm.modelcontext(None)
+    theta = []
+    standard = list[Tensor]()
+    root = np.linalg.cholesky(fit.covariance) if is_coupled else np.diag(np.sqrt(np.diag(fit.covariance)))
+    for place, (name, prior) in enumerate(part.theta_priors.items()):
+        centre = fit.mode.theta[place]
+        shifts = (numbers(root[place, at]) * each for at, each in enumerate(standard) if is_coupled)
+        position = sum(shifts, numbers(centre)), numbers(root[place, place])
+        transform = Affine(lambda _, position=position: position)  # type: ignore[misc]
+        theta.append(_normal(name, prior.mean, prior.sd, default_transform=transform))
+        standard.append(model.rvs_to_values[theta[-1]])
+    return theta, standard
 
-    Each effect's likelihood is taken to have the given `information`, and the slope `pull` at zero.
-    """
 
-    def logp(value: Tensor, log_precision: Tensor, *_: Tensor) -> Tensor:
-        return (0.5 * log_precision - LOG_SQRT_2PI) - 0.5 * pt.exp(log_precision) * value**2
+def _add_penalised(part: MixedModel, block: Block, log_precision: Tensor, earlier: Tensor) -> Tensor:
+    """Add zero-mean normal effects, which are centred where their data are rich and not elsewhere."""
+    [term] = (term for term, _, place in part.penalised if place == block.place)
 
-    def random(log_precision: Any, *_: Any, rng: np.random.Generator, size: Any) -> Any:
-        return rng.normal(0, np.exp(-log_precision / 2), size)
+    def position(sd: Tensor) -> tuple[Tensor, Tensor]:
+        mean, scale = block.conditional(sd**-2, earlier)
+        return block.rotated(mean), scale
 
-    precision = pt.exp(log_precision) + numbers(information)
-    law = Law("normal", logp, random, lambda log_precision, centre, spread: centre)
-    return law.variable(
-        name, [log_precision, numbers(pull) / precision, precision**-0.5], dim, default_transform=Shifted()
+    pm.modelcontext(None).add_coord(part.dim(term), term.levels)
+    sd = pm.Deterministic(part.prefixed(f"{term.name}_sd"), pt.exp(-log_precision / 2))
+    return pm.Normal(
+        part.variable(term), 0, sd, dims=part.dim(term), default_transform=Affine(position, block.axes)
     )
 
 
-def add_effects(part: MixedModel, fit: MarginalFit) -> tuple[Tensor, list[Tensor]]:
-    """Add a mixed model's parameters. Gives the eta of each group, and the family's theta."""
-    peak, design, model = fit.peak, part.design, pm.modelcontext(None)
-    in_head = np.flatnonzero(design.is_fixed)
-    root = np.linalg.cholesky(peak.curvature.covariance[np.ix_(in_head, in_head)])
-    variables = {part.name: coefficients(part.name, design.fixed, peak.coefficients[in_head], root)}
-    scales = zip(part.theta_priors.items(), peak.theta, np.sqrt(np.diag(fit.covariance)), strict=True)
-    theta = {name: scalar(name, prior, centre, spread) for (name, prior), centre, spread in scales}
-    precision = 1 / peak.curvature.variances
-    information = np.maximum(precision - part.precisions(peak.theta), 0)
-    for term, spread, place in part.penalised:
-        log_precision, name = spread.power * theta[part.prefixed(spread.parameter)], part.variable(term)
-        pm.Deterministic(part.prefixed(f"{term.name}_sd"), pt.exp(-log_precision / 2))
-        model.add_coord(part.dim(term), term.levels)
-        pull = (precision * peak.centre)[place]
-        variables[name] = _penalised(name, part.dim(term), log_precision, information[place], pull)
-    ordered = [variables[name] for name in dict.fromkeys(map(part.variable, design.terms))]
-    return design.predictor(pt.concatenate(ordered), part.groups), [
-        theta[name] for name in part.family.parameters
-    ]
+def add_effects(part: MixedModel, fit: MarginalFit, is_coupled: bool) -> tuple[Tensor, list[Tensor]]:
+    """Add a mixed model's parameters, and return the eta of each group and the family's theta.
+
+    If the transforms are coupled, each follows the variables before it. PyMC's own samplers cannot take that.
+    """
+    centre, added = fit.mode.centre, list[Tensor]()
+    theta, standard = _add_theta(part, fit, is_coupled)
+    for block in blocks_around(part, fit):
+        earlier = (
+            pt.concatenate(added) - numbers(centre[: block.place.start]) if is_coupled and added else None
+        )
+        if block.power:
+            added.append(_add_penalised(part, block, block.power * theta[block.at], earlier))
+            continue
+        shift = block.rotated(block.conditional(numbers(0), earlier)[0])
+        if is_coupled and standard:
+            shift = shift + numbers(block.drift) @ pt.stack(standard)
+        added.append(coefficients(part.name, part.design.fixed, centre[block.place], block.axes, shift))
+    return part.design.predictor(pt.concatenate(added), part.groups), theta[: len(part.family.parameters)]
 
 
 def observe(name: str, dim: str, family: Family, eta: Tensor, theta: list[Tensor]) -> None:
-    """Every tow, from the eta of each group."""
+    """Add every tow as an observed variable, from the eta of each group."""
+    model = pm.modelcontext(None)
+    model.add_coord(dim, np.arange(len(family.y)))
+    of_tows = eta[family.rows["group"].to_numpy()] + numbers(np.log(family.exposure))
+    if family.is_in_pymc:
+        model.register_rv(family.distribution(of_tows, theta), name, observed=family.y, dims=(dim,))
+        return
+
+    def dist(eta: Tensor, *rest: Tensor) -> Tensor:
+        *theta, size = rest
+        return family.distribution(eta, theta, size).astype("float64")
 
     def logp(value: Tensor, eta: Tensor, *theta: Tensor) -> Tensor:
         return family.log_density(value, eta, theta)
 
-    def random(eta: Any, *theta: Any, rng: np.random.Generator, size: Any) -> Any:
-        return family.random(eta, theta, rng, size)
-
-    pm.modelcontext(None).add_coord(dim, np.arange(len(family.y)))
-    of_tows = eta[family.rows["group"].to_numpy()] + numbers(np.log(family.exposure))
-    law = Law(family.name, logp, random, lambda eta, *_: pt.exp(eta))
-    law.variable(name, [of_tows, *theta], dim, observed=family.y)
+    pm.CustomDist(
+        name,
+        of_tows,
+        *theta,
+        dist=dist,
+        logp=logp,
+        observed=family.y,
+        dims=dim,
+        class_name=type(family).__name__,
+    )

@@ -1,6 +1,6 @@
 """Standardised catch rates: the regression of tow_regression.py, and the index of standardised.py."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Literal
 
@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...common.arrays import Values
 from ...common.check import Check, Findings
-from ...common.interface import Fitted, Yearly
+from ...common.interface import Fitted, Sampling, Yearly
+from ...common.presentation import Report
 from ...common.priors import Normal
 from ...common.wording import quoted, year_list
 from ..glmm.catch_distribution import split
@@ -37,11 +38,17 @@ class Cpue(TowRegression[CpueOptions]):
     name = "cpue"
     title = "Standardised catch rate"
     Options = CpueOptions
-    report = CPUE_REPORT
-    yearly_results = ("abundance_index",)
+    variables = Sampling(yearly_results=("abundance_index",))
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return CPUE_REPORT
 
     def default_prior(self, name: str) -> Normal:
-        """Too wide to move an estimate, but they keep one finite in a year of all zeros or of none."""
+        """Return a default prior.
+
+        These are too wide to move an estimate, but they keep one finite in a year of all zeros or of none.
+        """
         if name != "intercept":
             return Normal(0, 5)
         return Normal() if self.options.time == "random_walk" else Normal(0, 30)
@@ -50,7 +57,10 @@ class Cpue(TowRegression[CpueOptions]):
         return name == "intercept"
 
     def levels(self, column: pd.Series) -> list[Any]:
-        """A level without a positive catch has no place in the positive part."""
+        """Return the levels of a factor in a part.
+
+        A level without a positive catch has no place in the positive part.
+        """
         return levels_of(column.cat.remove_unused_categories())
 
     def _part_with(self, name: str, factors: Sequence[str]) -> MixedModel:
@@ -82,7 +92,7 @@ class Cpue(TowRegression[CpueOptions]):
     def findings(self, fit: Fitted) -> Findings:
         options, years = self.options, self.effect_years
         name = fit.series_name(options.name or options.response)
-        [at_mode] = standardised_index(self.parts, self.density.at_mode, years)
+        [at_mode] = standardised_index(self.parts, self.mode.at_mode, years)
         tables = {"deviance": pd.concat(self.selection.values(), ignore_index=True)} if self.selection else {}
         tables |= index_tables(name, years, at_mode, fit.draws["abundance_index"])
         tables["nominal"] = nominal(self.tows)
@@ -96,12 +106,14 @@ class Cpue(TowRegression[CpueOptions]):
         return own + regression_findings(self, fit)
 
     def _overdispersion(self) -> Check:
-        """Pearson's chi-square per positive catch, which is near 1 for Poisson counts."""
-        part, rows = self.parts[-1], self.parts[-1].family.rows
-        mean = rows["exposure"] * np.exp(part.eta(part.coefficients(self.density.at_mode)[0])[rows["group"]])
-        remedy = "The catches vary more than Poisson counts do, so the CVs are too small. Use another family."
+        """Check Pearson's chi-square per positive catch, which is near 1 for Poisson counts."""
+        part = self.parts[-1]
+        rows = self.parts[-1].family.rows
+        mean = rows["exposure"] * np.exp(part.eta(part.coefficients(self.mode.at_mode)[0])[rows["group"]])
+        finding = "The catches vary more than Poisson counts do, so the CVs are too small."
+        remedy = "Use another family."
         return Check.at_most(
-            "Overdispersion", ((rows["response"] - mean) ** 2 / mean).mean(), 2, remedy, "warn"
+            "Overdispersion", ((rows["response"] - mean) ** 2 / mean).mean(), 2, finding, remedy, "warn"
         )
 
     @property
@@ -109,11 +121,14 @@ class Cpue(TowRegression[CpueOptions]):
         """The year, and the columns that interact with it."""
         return linked("year", map(self.predictors.columns, self.predictors.factors))
 
-    def shortcoming(self) -> str | None:
-        return super().shortcoming() or self._gap_in_an_interaction()
+    def option_error(self) -> str | None:
+        return super().option_error() or self._gap_in_an_interaction()
 
     def _gap_in_an_interaction(self) -> str | None:
-        """The index needs a rate for each of the levels that interact with the year, in every year."""
+        """Return an error if an interaction has a gap.
+
+        The index needs a rate for each of the levels that interact with the year, in every year.
+        """
         columns = self._with_the_year
         wanted = every_combination(self.tows, self.effect_years, columns[1:])
         is_delta = self.options.family.startswith("delta_")
@@ -130,7 +145,8 @@ class Cpue(TowRegression[CpueOptions]):
         return None
 
     def notices(self) -> list[str]:
-        notices, is_delta = list(self.common_notices()), self.options.family.startswith("delta_")
+        notices = list(self.common_notices())
+        is_delta = self.options.family.startswith("delta_")
         if not (has_own_years := self.options.time == "year"):
             notices.append(
                 "A random walk smooths the index, so its errors are correlated between years. A stock model takes "

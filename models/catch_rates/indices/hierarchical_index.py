@@ -5,22 +5,22 @@
 The joined index is exp(year[t]) over its mean.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import numbers, pm, pt
 from ...common.check import Findings
-from ...common.interface import Fitted, Parameter, Settings
-from ...common.observation import lognormal_index
+from ...common.interface import Fitted, Parameter, Sampling, Settings
+from ...common.observations.lognormal import observe_lognormal
 from ...common.presentation import Outcome, PageFigure, PageTable, Report, Section
 from ...common.prior_variables import parameter
 from ...common.priors import Normal, Prior
 from ..glmm.linear import Design, levels_of
 from ..glmm.terms import factor
-from ..glmm.variables import coefficients
 from ..regression.tow_model import Regression, effect_of
 from .report import index_evidence, index_headline, index_tables
 
@@ -32,7 +32,8 @@ class JoinOptions(Settings):
 
 
 def _trends_and_errors(outcome: Outcome) -> pd.DataFrame:
-    trends, medians = outcome.tables["trends"], outcome.tables["summary"].set_index("quantity")["median"]
+    trends = outcome.tables["trends"]
+    medians = outcome.tables["summary"].set_index("quantity")["median"]
     return trends.assign(sd=[medians.get(f"series_sd[{name}]") for name in trends["series"]])
 
 
@@ -57,21 +58,27 @@ TRENDS = PageTable(
 )
 
 
+REPORT = Report(
+    subject="The index",
+    headline=index_headline,
+    evidence=index_evidence,
+    opening="index",
+    page=[Section("The joined index", [JOINED, JOINED_VALUES]), Section("The series", [TRENDS])],
+    tables=["index", "scaled_series", "trends"],
+    stand_alone=["index_intervals"],
+)
+
+
 class HierarchicalIndex(Regression[JoinOptions]):
     name = "hierarchical_index"
     title = "Hierarchical index"
     Options = JoinOptions
     reads = "indices"
-    yearly_results = ("abundance_index",)
-    report = Report(
-        subject="The index",
-        headline=index_headline,
-        evidence=index_evidence,
-        opening="index",
-        page=[Section("The joined index", [JOINED, JOINED_VALUES]), Section("The series", [TRENDS])],
-        tables=["index", "scaled_series", "trends"],
-        stand_alone=["index_intervals"],
-    )
+    sampling = Sampling(yearly_results=("abundance_index",))
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return REPORT
 
     @cached_property
     def scaled(self) -> pd.DataFrame:
@@ -83,8 +90,11 @@ class HierarchicalIndex(Regression[JoinOptions]):
         return {name: effect_of(name, Normal(0, 5)) for name in ("year", "series")}
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
+        from ..glmm.variables import coefficients  # imports PyMC
+
         rows, priors, index = self.scaled, self.priors, self.scaled["index"].to_numpy()
-        years, (series_of, series) = levels_of(rows["year"]), pd.factorize(rows["series"])
+        years = levels_of(rows["year"])
+        series_of, series = pd.factorize(rows["series"])
         design = Design(
             [factor("year", years, priors["year"]), factor("series", list(series), priors["series"])]
         )
@@ -96,14 +106,16 @@ class HierarchicalIndex(Regression[JoinOptions]):
             sd = parameter("series_sd", Prior("uniform", {}, 0, 5), [True] * len(series))
             level = pt.exp(effect[: len(years)])
             pm.Deterministic("abundance_index", level / level.mean(), dims="year")
-            variance = sd[series_of] ** 2 + numbers(known)
-            lognormal_index(
-                index, design.predictor(effect, rows), variance, np.ones(len(rows)), is_zero=rows["is_zero"]
+            total_sd = pt.sqrt(sd[series_of] ** 2 + numbers(known))
+            is_zero = rows["is_zero"].to_numpy(dtype=bool)
+            observe_lognormal(
+                "index", index, design.predictor(effect, rows), total_sd, "observation", is_zero
             )
         return model
 
     def findings(self, fit: Fitted) -> Findings:
-        draws, years = fit.draws["abundance_index"], levels_of(self.scaled["year"])
+        draws = fit.draws["abundance_index"]
+        years = levels_of(self.scaled["year"])
         tables = index_tables(fit.series_name(self.options.name), years, draws.mean(axis=0), draws)
         tables["scaled_series"] = self.scaled.loc[~self.scaled["is_zero"], ["series", "year", "index"]]
         as_given = self.data["indices"].assign(index=lambda rows: rows["index"].mask(rows["is_zero"], 0))
@@ -112,13 +124,15 @@ class HierarchicalIndex(Regression[JoinOptions]):
 
 
 def trend_table(indices: pd.DataFrame, logged: Sequence[str]) -> pd.DataFrame:
-    """Table 24 of Cortés (2002): index over its mean regressed on year, or log10 of the index. Zeros count."""
+    """Return Table 24 of Cortés (2002): index over its mean regressed on year, or log10 of the index. Zeros count."""
     from scipy.stats import linregress
 
     table = []
     for name, rows in indices.groupby("series", sort=False):
         rows = rows[rows["index"] > 0] if name in logged else rows
-        years, index, trend = rows["year"], rows["index"], [np.nan] * 4
+        years = rows["year"]
+        index = rows["index"]
+        trend = [np.nan] * 4
         if len(rows) > 2 and index.any():
             fit = linregress(years, np.log10(index) if name in logged else index / index.mean())
             trend = [fit.slope, fit.stderr, fit.pvalue, fit.rvalue**2]

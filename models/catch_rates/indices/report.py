@@ -13,10 +13,14 @@ from ..regression.report import CURVES, DIAGNOSTICS, ESTIMATES, TABLES
 
 
 def index_tables(series: str, years: Any, estimate: Tensor, draws: Tensor) -> dict[str, pd.DataFrame]:
-    """`index` is in the long layout that a stock scenario reads. Its CV stands for the SD of the log."""
+    """Return the index's tables.
+
+    `index` is in the long layout that a stock scenario reads. Its CV stands for the SD of the log.
+    """
     with np.errstate(over="ignore"):
         cv = np.sqrt(np.expm1(np.minimum(np.log(draws).var(axis=0, ddof=1), 200)))
-    spread, yearly = intervals(draws), {"year": years, "index": estimate}
+    spread = intervals(draws)
+    yearly = {"year": years, "index": estimate}
     return {
         "index": pd.DataFrame({"series": series, **yearly, "cv": cv, "no_catch": False}),
         "index_intervals": pd.DataFrame({**yearly, "q025": spread["q025"], "q975": spread["q975"]}),
@@ -35,12 +39,14 @@ def nominal(tows: pd.DataFrame) -> pd.DataFrame:
 
 def index_headline(outcome: Outcome) -> str:
     index = outcome.tables["index"]
-    years, ratio = index["year"], index["index"].iloc[-1] / index["index"].mean()
+    years = index["year"]
+    ratio = index["index"].iloc[-1] / index["index"].mean()
     return f"In {years.iloc[-1]} the index was {ratio:.2f} times its mean since {years.iloc[0]}."
 
 
 def index_evidence(outcome: Outcome) -> list[str]:
-    index, factors = outcome.tables["index"], outcome.record.get("factors", {})
+    index = outcome.tables["index"]
+    factors = outcome.record.get("factors", {})
     lines = [f"Its yearly CV runs from {number(index['cv'].min(), 2)} to {number(index['cv'].max(), 2)}."]
     lines += [
         f"The {'model' if part == 'effect' else f'{part} part'} includes {in_words(['year', *names])}."

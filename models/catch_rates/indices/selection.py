@@ -35,18 +35,21 @@ def _unpenalised(model: MixedModel) -> MixedModel:
 
 
 def _held_theta(fullest: MixedModel) -> Vector:
-    """A shape stays at that of the fullest model, so that the deviances can be compared. A scale is set to 1."""
+    """Return the theta to hold.
+
+    A shape stays at that of the fullest model, so that the deviances can be compared. A scale is set to 1.
+    """
     if fullest.family.name == "negative_binomial":
-        return np.round(4 * Marginal(fullest).fit().peak.theta) / 4  # roughly, as only its constancy matters
+        return np.round(4 * Marginal(fullest).fit().mode.theta) / 4  # roughly, as only its constancy matters
     if fullest.family.name == "tweedie":
-        return Marginal(fullest).fit().peak.theta * [0, 1]
+        return Marginal(fullest).fit().mode.theta * [0, 1]
     return np.zeros(len(fullest.family.parameters))
 
 
 def _deviance(model: MixedModel, theta: Vector, saturated: float) -> Deviance:
     family, marginal = model.family, Marginal(model)
     eta = model.eta(marginal.conditional(theta, marginal.start()).coefficients)
-    deviance, df = 2 * (saturated - family.summed(eta, theta)[0]), len(family.y) - rank(model.matrix)
+    deviance, df = 2 * (saturated - family.log_likelihood(eta, theta)), len(family.y) - rank(model.matrix)
     misfit = deviance if family.name == "lognormal" else df
     if family.name in ("gamma", "tweedie"):  # Pearson's
         mean = family.exposure * np.exp(eta[family.rows["group"]])
@@ -67,16 +70,20 @@ def _row(step: int, name: str, fit: Deviance, before: Deviance) -> dict[str, Any
 def forward_selection(
     model_with: Callable[[Sequence[str]], MixedModel], candidates: Sequence[str]
 ) -> pd.DataFrame:
-    """The deviance table. Year is kept; each step adds the significant factor that cuts most, if that is enough."""
+    """Return the deviance table.
+
+    Year is kept; each step adds the significant factor that cuts most, if that is enough.
+    """
     fullest = _unpenalised(model_with(candidates))
     theta, family = _held_theta(fullest), fullest.family
     each_alone = type(family)(family.rows.assign(group=np.arange(len(family.y))))
-    saturated = each_alone.summed(family.saturated(), theta)[0]
+    saturated = each_alone.log_likelihood(family.saturated(), theta)
 
     def fitted(factors: Sequence[str]) -> Deviance:
         return _deviance(_unpenalised(model_with(factors)), theta, saturated)
 
-    chosen, current = list[str](), fitted([])
+    chosen = list[str]()
+    current = fitted([])
     table = [_row(0, "year", current, current)]
     while remaining := [name for name in candidates if name not in chosen]:
         fits = {name: fitted([*chosen, name]) for name in remaining}

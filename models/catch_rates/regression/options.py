@@ -73,7 +73,7 @@ class TowOptions(Settings):
         return [*self.covariates, *(name for name in self.smooths if not self.period(name))]
 
     def period(self, smooth: str) -> float:
-        """Zero if it is not cyclic."""
+        """Return a smooth's period, or zero if it is not cyclic."""
         return self.periods.get(smooth, PERIODS.get(smooth.casefold(), 0.0))
 
 
@@ -85,7 +85,7 @@ class Predictors:
     known: Collection[str]
 
     def columns(self, name: str) -> list[str]:
-        """A colon joins columns, unless one has that very name."""
+        """Return the columns of a term. A colon joins columns, unless one has that very name."""
         return [name] if name in self.known or ":" not in name else _split(name)
 
     def with_main_effects(self, factors: Collection[str]) -> list[str]:

@@ -25,7 +25,7 @@ LOWEST_POWER = 1.1
 
 
 def _level_draws(term: Term, values: Tensor) -> tuple[list[str], Tensor]:
-    """A random walk is shown by its years, and not by its steps."""
+    """Return the draws of each level. A random walk is shown by its years, and not by its steps."""
     if term.kind != "walk":
         return list(term.levels), values
     years = pd.DataFrame({"year": [int(term.levels[0]) - 1, *map(int, term.levels)]})
@@ -33,7 +33,10 @@ def _level_draws(term: Term, values: Tensor) -> tuple[list[str], Tensor]:
 
 
 def _effects(part: MixedModel, draws: Values, at_mode: Values) -> Iterator[pd.DataFrame]:
-    """A `contrast` is an effect less the mean of its factor's. The data set only that."""
+    """Yield the table of each term's effects.
+
+    A `contrast` is an effect less the mean of its factor's. The data set only that.
+    """
     every, mode = part.coefficients(draws), part.coefficients(at_mode)
     pairs = sorted(
         zip(part.design.terms, part.design.places, strict=True), key=lambda pair: pair[0].kind == "random"
@@ -63,7 +66,7 @@ def _effects(part: MixedModel, draws: Values, at_mode: Values) -> Iterator[pd.Da
 
 
 def _curve(part: MixedModel, name: str, seen: pd.Series, draws: Values) -> pd.DataFrame:
-    """A covariate's or a smooth's effect, from its mean over the tows."""
+    """Return a covariate's or a smooth's effect, from its mean over the tows."""
     design = part.design.only([name])
     grid = pd.DataFrame({name: np.linspace(seen.min(), seen.max(), CURVE_POINTS)})
     spread = intervals(design.predictor(part.coefficients(draws)[:, part.design.is_of([name])], grid))
@@ -72,18 +75,16 @@ def _curve(part: MixedModel, name: str, seen: pd.Series, draws: Values) -> pd.Da
 
 
 def quantile_residuals(model: TowRegression, draw: Values, rng: np.random.Generator) -> pd.DataFrame:
-    """Each tow's place in its own distribution, which is uniform if the model is right (Dunn and Smyth, 1996).
+    """Return each tow's place in its own distribution, which is uniform if the model is right (Dunn and Smyth, 1996).
 
     It takes one draw of the effects: at their mode, random effects would fit the tows too well.
     """
     tows = model.merged(model.tows)
     etas = [part.design.predictor(part.coefficients(draw)[0], tows) for part in model.parts]
     theta = {name: draw[name][:1] for name in model.parts[-1].family.parameters}
-    catch, y, exposure = (
-        Catch.of(model.parts, etas, theta),
-        tows["response"].to_numpy(),
-        tows["exposure"].to_numpy(),
-    )
+    catch = Catch.of(model.parts, etas, theta)
+    y = tows["response"].to_numpy()
+    exposure = tows["exposure"].to_numpy()
     upper = lower = catch.cdf(np.ceil(y) if catch.family.is_count else y, exposure).ravel()
     if catch.family.is_count:
         lower = catch.cdf(np.maximum(np.ceil(y) - 1, 0), exposure).ravel()
@@ -92,12 +93,15 @@ def quantile_residuals(model: TowRegression, draw: Values, rng: np.random.Genera
 
 
 def _residual_table(model: TowRegression, residuals: pd.DataFrame) -> pd.DataFrame:
-    """As normal scores: their quantiles, and their quartiles by year and by the rank of the expected catch."""
-    tows, at_mode = model.merged(model.tows), model.density.at_mode
+    """Return the residuals as normal scores: their quantiles, and their quartiles by year and by the rank of the
+    expected catch.
+    """
+    tows, at_mode = model.merged(model.tows), model.mode.at_mode
     # By the fixed effects alone, since a tow pulls its own random effect towards it.
     etas = [part.design.fixed.predictor(at_mode[part.name], tows) for part in model.parts]
     expected = pd.Series(Catch.of(model.parts, etas, at_mode).rate[0] * tows["exposure"])
-    scores, count = pd.Series(ndtri(residuals["place"])), min(len(tows), QUANTILES)
+    scores = pd.Series(ndtri(residuals["place"]))
+    count = min(len(tows), QUANTILES)
     levels = (np.arange(count) + 0.5) / count
     parts = [
         pd.DataFrame(
@@ -117,30 +121,35 @@ def _residual_table(model: TowRegression, residuals: pd.DataFrame) -> pd.DataFra
 
 
 def _residual_check(places: pd.Series) -> Check:
-    """Kolmogorov's distance. It must be both large and, at 1%, more than chance."""
+    """Check Kolmogorov's distance. It must be both large and, at 1%, more than chance."""
     gap = np.abs(np.sort(places) - (np.arange(len(places)) + 0.5) / len(places)).max()
-    remedy = "The catches do not have the shape that the family expects. Try another family, or add what is missing."
+    finding = "The catches do not have the shape that the family expects."
+    remedy = "Try another family, or add what is missing."
     return Check.at_most(
-        "Quantile residuals", gap, round(max(LARGEST_GAP, 1.63 / len(places) ** 0.5), 3), remedy, "warn"
+        "Quantile residuals",
+        gap,
+        round(max(LARGEST_GAP, 1.63 / len(places) ** 0.5), 3),
+        finding,
+        remedy,
+        "warn",
     )
 
 
 def _power_checks(draws: Values) -> list[Check]:
-    remedy = 'The catches are close to multiples of one weight, and the likelihood is rough. Use "negative_binomial".'
+    finding = "The catches are close to multiples of one weight, and the likelihood is rough."
+    remedy = 'Use "negative_binomial".'
     powers = [np.median(draws["power"])] if "power" in draws else []
-    return [Check.at_least("Tweedie power", power, LOWEST_POWER, remedy, "warn") for power in powers]
+    return [Check.at_least("Tweedie power", power, LOWEST_POWER, finding, remedy, "warn") for power in powers]
 
 
 def mode_check(model: TowRegression, needed_for: str, beyond: Status) -> Check:
-    remedy = (
-        f"The search for the posterior mode did not finish, and the {needed_for} is taken at that mode. "
-        "Use fewer factors or narrower priors."
-    )
-    return Check.at_most("Slope at the mode", model.density.distance, 0.01, remedy, beyond)
+    finding = f"The search for the posterior mode did not finish, and the {needed_for} is taken at that mode."
+    remedy = "Use fewer factors or narrower priors."
+    return Check.at_most("Slope at the mode", model.mode.distance, 0.01, finding, remedy, beyond)
 
 
 def regression_findings(model: TowRegression, fit: Fitted) -> Findings:
-    options, draws, at_mode = model.options, fit.draws, model.density.at_mode
+    options, draws, at_mode = model.options, fit.draws, model.mode.at_mode
     one_draw = {name: values[-1:] for name, values in draws.items()}
     residuals = quantile_residuals(model, one_draw, np.random.default_rng([fit.seed, 3]))
     tables = {
@@ -155,7 +164,7 @@ def regression_findings(model: TowRegression, fit: Fitted) -> Findings:
         tables["effect_curves"] = pd.concat(curves, ignore_index=True)
     if options.time != "none":
         order = [*model.predictors.factors, *options.numeric, *options.random_effects, "cell"]
-        tables["index_steps"] = index_steps(model.density, order, levels_of(model.tows["year"]))
+        tables["index_steps"] = index_steps(model.mode, order, levels_of(model.tows["year"]))
     return Findings(tables, [_residual_check(residuals["place"]), *_power_checks(draws)])
 
 

@@ -12,15 +12,16 @@ import pandas as pd
 
 from ...common.arrays import Tensor, Values
 from ..glmm.catch_distribution import Catch
-from ..glmm.coordinates import MixedDensity
+from ..glmm.coordinates import MixedMode
 from ..glmm.linear import Term, distinct
 from ..glmm.marginal_fit import Marginal
 from ..glmm.mixed_model import MixedModel
 
 
 def linked(column: str, crossings: Iterable[Sequence[str]]) -> list[str]:
-    """The columns that interactions join to this one, directly or through others."""
-    found, crossings = {column: None}, list(crossings)
+    """Return the columns that interactions join to this one, directly or through others."""
+    found = {column: None}
+    crossings = list(crossings)
     for _ in crossings:
         found |= {name: None for columns in crossings if set(columns) & set(found) for name in columns}
     return list(found)
@@ -31,7 +32,9 @@ def _crossings(parts: Sequence[MixedModel]) -> list[Sequence[str]]:
 
 
 def is_one_sided(share_positive: Tensor, is_presence: bool) -> Tensor:
-    """Levels whose effect only the prior limits, and which would carry its vagueness into every year's index."""
+    """Return which are the levels whose effect only the prior limits, and which would carry its vagueness into every
+    year's index.
+    """
     one_sided = (share_positive == 0) | ((share_positive == 1) & is_presence)
     return one_sided & (not one_sided.all())
 
@@ -45,7 +48,7 @@ def _mean_row(part: MixedModel, term: Term) -> Tensor:
 
 
 def _weights(part: MixedModel, grid: pd.DataFrame) -> Tensor:
-    """By row of the grid and coefficient."""
+    """Return the weights by row of the grid and coefficient."""
     weights = np.zeros((len(grid), len(part.design.labels)))
     for term, place in zip(part.design.terms, part.design.places, strict=True):
         if term.kind != "random" and set(term.columns) <= set(grid):
@@ -56,7 +59,7 @@ def _weights(part: MixedModel, grid: pd.DataFrame) -> Tensor:
 
 
 def every_combination(tows: pd.DataFrame, years: Sequence[int], columns: Sequence[str]) -> pd.DataFrame:
-    """Of the years and the columns' levels."""
+    """Return every combination of the years and the columns' levels."""
     grid = pd.DataFrame({"year": years})
     for column in columns:
         grid = grid.merge(distinct(tows, [column])[0], how="cross")
@@ -73,24 +76,27 @@ def _index(parts: Sequence[MixedModel], draws: Values, grid: pd.DataFrame) -> Te
 
 
 def standardised_index(parts: Sequence[MixedModel], draws: Values, years: Sequence[int]) -> Tensor:
-    """By draw and year."""
+    """Return the standardised index by draw and year."""
     return _index(parts, draws, _grid(parts, years))
 
 
 def _refitted(part: MixedModel, at_mode: Values) -> Values:
-    theta, marginal = np.array([at_mode[name][0] for name in part.theta_priors]), Marginal(part)
+    theta = np.array([at_mode[name][0] for name in part.theta_priors])
+    marginal = Marginal(part)
     return part.named(marginal.conditional(theta, marginal.start()).coefficients[None], theta[None])
 
 
-def index_steps(density: MixedDensity, order: Sequence[str], years: Sequence[int]) -> pd.DataFrame:
-    """The index over its mean, at the mode, as each of the terms in `order` is added to the time.
+def index_steps(mode: MixedMode, order: Sequence[str], years: Sequence[int]) -> pd.DataFrame:
+    """Return the index over its mean, at the mode, as each of the terms in `order` is added to the time.
 
     The dispersion and the SDs stay at those of the whole model.
     """
-    used, rows = {term.name for part in density.parts for term in part.design.terms}, []
-    order, grid = ["year", *(name for name in order if name in used)], _grid(density.parts, years)
+    used = {term.name for part in mode.parts for term in part.design.terms}
+    rows = []
+    order = ["year", *(name for name in order if name in used)]
+    grid = _grid(mode.parts, years)
     for step, name in enumerate(order):
-        parts, values = density.parts, density.at_mode
+        parts, values = mode.parts, mode.at_mode
         if name != order[-1]:
             parts = [part.with_terms(["intercept", "trend", *order[: step + 1]]) for part in parts]
             values = {key: each for part in parts for key, each in _refitted(part, values).items()}

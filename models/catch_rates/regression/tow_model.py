@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from ...common.interface import Frames, Model, Parameter, Settings
+from ...common.interface import Frames, Model, Parameter, Refusals, Settings
 from ...common.priors import Normal
 from .options import TowOptions
 
@@ -12,7 +12,9 @@ from .options import TowOptions
 class Regression[OptionsT: Settings](Model[OptionsT, Frames]):
     """A model whose parameters are effects on the real line."""
 
-    unsound_samplers = dict.fromkeys(("sir", "smc"), "it has too many parameters, with wide or flat priors")
+    refusals = Refusals(
+        samplers=dict.fromkeys(("sir", "smc"), "it has too many parameters, with wide or flat priors")
+    )
 
 
 class TowModel[OptionsT: TowOptions](Regression[OptionsT]):
@@ -45,6 +47,6 @@ def fraction_notices(tows: pd.DataFrame) -> Iterator[str]:
 
 
 def grouped(tows: pd.DataFrame, columns: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each combination of year and `columns` that has tows, and the tows with the `group` they are in."""
+    """Return a row for each combination of year and `columns` that has tows, and the tows with their `group`."""
     by = tows.groupby(["year", *columns], observed=True)
     return by.size().rename("tows").reset_index(), tows[["exposure", "response"]].assign(group=by.ngroup())

@@ -10,26 +10,27 @@
 The levels of a random effect, the bends of a smooth and the steps of a random walk are normal with an estimated SD.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
 from ...common.arrays import pm
-from ...common.interface import Parameter
+from ...common.interface import KnownMode, Parameter, Sampling, refuse
 from ...common.priors import Normal
 from ..glmm.catch_distribution import FAMILIES, split
-from ..glmm.coordinates import MixedDensity
+from ..glmm.coordinates import MixedMode
 from ..glmm.linear import Spread, Term, levels_of
 from ..glmm.mixed_model import MixedModel, in_order
 from ..glmm.terms import crossed, factor, intercept, random_effect, slope, smooth, walk
 from ..glmm.tweedie import natural
-from ..glmm.variables import add_effects, observe
 from .options import Predictors, TowOptions, of_the_columns, term_notices
 from .tow_model import TowModel, effect_of, fraction_notices, grouped
 
 LOG_SD = Normal(-1, 1)  # an SD from 0.05 to 2.6, on the log scale of the catch rate
+OBSERVED = {"effect": ("catch", "tow"), "presence": ("present", "tow"), "positive": ("catch", "positive_tow")}
 FAMILY_PRIORS = {"log_dispersion": Normal(0, 5), "logit_power": Normal(0, 2)}
 
 
@@ -37,11 +38,12 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
     """Its options have a `family` and a `time` too."""
 
     options: Any
+    variables: ClassVar[Sampling]  # all but those that are internal
 
     # What a model of this kind must say.
 
     def default_prior(self, name: str) -> Normal:
-        """Of the intercept, or of another fixed effect."""
+        """Return the default prior of the intercept, or of another fixed effect."""
         raise NotImplementedError
 
     def may_be_flat(self, name: str) -> bool:
@@ -54,11 +56,11 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
         return levels_of(self.tows["year"])
 
     def merged(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows with the levels that the model tells apart."""
+        """Return the rows with the levels that the model tells apart."""
         return rows
 
     def levels(self, column: pd.Series) -> list[Any]:
-        """Those of a factor that have an effect in a part."""
+        """Return the levels of a factor that have an effect in a part."""
         return levels_of(column)
 
     def factors(self, part: str) -> list[str]:
@@ -77,11 +79,15 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
         return Predictors(self.options, list(self.tows))
 
     def parameters(self) -> dict[str, Parameter]:
-        options, time = self.options, {"year": ["year"], "trend": ["trend"]}.get(self.options.time, [])
+        options = self.options
+        time = {"year": ["year"], "trend": ["trend"]}.get(self.options.time, [])
         slopes = options.acyclic
         found = {
             name: effect_of(
-                name, self.default_prior(name), self.may_be_flat(name), "effect of one SD" * (name in slopes)
+                name,
+                self.default_prior(name),
+                self.may_be_flat(name),
+                "effect of one SD" if name in slopes else "",
             )
             for name in ["intercept", *time, *self.predictors.factors, *slopes]
         }
@@ -101,8 +107,10 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
 
     @cached_property
     def _common_terms(self) -> list[Term]:
-        """All but the factors, which a part may choose."""
-        options, tows, terms = self.options, self.merged(self.tows), []
+        """The terms: all but the factors, which a part may choose."""
+        options = self.options
+        tows = self.merged(self.tows)
+        terms = []
         for name in options.numeric:
             if name in options.acyclic:
                 terms.append(slope(name, tows[name], self.priors[name]))
@@ -121,7 +129,9 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
 
     @cached_property
     def _families(self) -> dict[str, tuple[pd.DataFrame, Any]]:
-        """Grouped before levels are merged, so that rival models of the same tows share their quadrature."""
+        """The families, with the tows grouped before levels are merged, so that rival models of the same tows share
+        their quadrature.
+        """
         found = {}
         for name, (family, rows) in split(self.options.family, self.tows).items():
             groups, rows = grouped(rows, self.predictors.all)
@@ -139,32 +149,45 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
         return [self.part(name, self.factors(name)) for name in self._families]
 
     @cached_property
-    def density(self) -> MixedDensity:
-        return MixedDensity(self.parts)
+    def mode(self) -> MixedMode:
+        return MixedMode(self.parts)
 
     def build(self, for_sampling: bool = False) -> "pm.Model":
-        """The same posterior as `density`, with every tow."""
+        """Return the model. For sampling, tows that are alike are weighted and counted once."""
+        from ..glmm.variables import add_effects, observe  # imports PyMC
+
         with pm.Model() as model:
-            for part, fit in zip(self.parts, self.density.fits, strict=True):
-                eta, theta = add_effects(part, fit)
-                name, dim = {"presence": ("present", "tow"), "positive": ("catch", "positive_tow")}.get(
-                    part.name, ("catch", "tow")
-                )
-                observe(name, dim, part.family, eta, theta)
+            for part, fit in zip(self.parts, self.mode.fits, strict=True):
+                eta, theta = add_effects(part, fit, is_coupled=for_sampling)
+                name, dim = OBSERVED[part.name]
+                if for_sampling:
+                    pm.Potential(name, part.family.log_likelihood(eta, theta))
+                else:
+                    observe(name, dim, part.family, eta, theta)
             if self.options.family == "tweedie":
                 pm.Deterministic("power", natural(theta)[1])
         return model
 
     @property
-    def internal(self) -> Collection[str]:
+    def sampling(self) -> Sampling:
         penalised = [(part, term, spread) for part in self.parts for term, spread, _ in part.penalised]
         logs = [part.prefixed(spread.parameter) for part, term, spread in penalised if term.name != "cell"]
-        return {"logit_power", *logs, *(part.variable(term) for part, term, _ in penalised)}
+        internal = {"logit_power", *logs, *(part.variable(term) for part, term, _ in penalised)}
+        return replace(
+            self.variables, internal=internal, mode=KnownMode(self.mode.distance, self.mode.integrated)
+        )
 
-    def shortcoming(self) -> str | None:
+    def with_defaults(self) -> Self:
+        refuse(self.option_error())
+        return self
+
+    def validate(self) -> None:
+        refuse(self._prior_error())
+
+    def option_error(self) -> str | None:
         return next(of_the_columns(self.merged(self.tows), self.predictors, self.options.time), None)
 
-    def objection(self) -> str | None:
+    def _prior_error(self) -> str | None:
         if all(prior.sd < float("inf") for prior in self.priors.values()):
             return None
         if self.options.family.startswith("delta_") and self.tows["response"].all():
@@ -182,7 +205,7 @@ class TowRegression[OptionsT: TowOptions](TowModel[OptionsT]):
     def _is_identified(self, name: str) -> bool:
         part = self.part(name, self.predictors.factors)
         caught = part.family.total(part.family.y)
-        telling = [caught > 0, *[caught < part.family.n] * (name == "presence")]
+        telling = [caught > 0, *([caught < part.family.n] if name == "presence" else [])]
         return all(part.design.is_identified(part.groups[chosen]) for chosen in telling)
 
     def common_notices(self) -> Iterator[str]:

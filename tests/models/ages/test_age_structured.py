@@ -14,10 +14,11 @@ import assess
 from assess.models.ages.age_structured import AgeStructured
 from assess.models.ages.dynamics import CombinedFleet
 from assess.models.ages.fishing import EstimatedEffort, Fishery
-from assess.models.ages.objections import peak_check
 from assess.models.ages.options import AgeOptions
 from assess.models.ages.schedules import Schedules
+from assess.models.ages.validation import yield_maximum_check
 from assess.models.common.draws import pooled
+from assess.models.common.observations.indices import Indices
 from assess.samplers.common.flat import FlatModel
 from support import ROOT, at_mode, needs_external_data, quiet_fit
 from support.sedar13 import sharpnose_emulation, write_sedar13
@@ -60,7 +61,7 @@ def at_the_truth():
     draws = pooled(flat.posterior(flat.centre[None, None]))
     [log_median] = flat.function_of_parameters([flat.model["index"].owner.inputs[2]])(flat.centre[None])
     return draws | run.model.derived(draws, 1), np.exp(log_median[0]) / draws["q"][
-        0, run.stock.arrays().series_of
+        0, run.stock.arrays().indices.series_of
     ]
 
 
@@ -74,32 +75,28 @@ def test_known_catches_give_the_month_by_month_stock():
 
 def projected(years, rule):
     draws = at_the_truth()[0]
-    outlook = bundled().base.model.outlook(draws, None, None)
+    state = bundled().base.model.initial_state(draws, None, None)
     for _ in range(years):
-        year, outlook = rule(outlook, draws)
+        year, state = rule(state, draws)
     return year, draws
 
 
 def test_fishing_at_f_msy_ends_at_msy_and_any_other_f_at_less():
-    year, draws = projected(500, lambda outlook, draws: outlook.at_rate(draws["F_MSY"]))
-    np.testing.assert_allclose(
-        [year.catch, year.depletion * draws["K"]], [draws["MSY"], draws["B_MSY"]], rtol=1e-6
-    )
+    year, draws = projected(500, lambda state, draws: state.at_rate(draws["F_MSY"]))
+    np.testing.assert_allclose([year.catch, year.biomass], [draws["MSY"], draws["B_MSY"]], rtol=1e-6)
     for times in (0.97, 1.03):
-        assert (
-            projected(500, lambda outlook, d, x=times: outlook.at_rate(x * d["F_MSY"]))[0].catch < year.catch
-        )
+        assert projected(500, lambda state, d, x=times: state.at_rate(x * d["F_MSY"]))[0].catch < year.catch
 
 
 @pytest.mark.parametrize("times", [0.01, 1, 8])
 def test_a_tac_is_taken(times):
-    year, draws = projected(1, lambda outlook, draws: outlook.under_tac(times * draws["MSY"][0]))
+    year, draws = projected(1, lambda state, draws: state.under_tac(times * draws["MSY"][0]))
     assert year.catch == pytest.approx(times * draws["MSY"], rel=1e-4)
 
 
 def test_a_tac_beyond_the_stock_collapses_it():
-    year, draws = projected(30, lambda outlook, draws: outlook.under_tac(20 * draws["MSY"][0]))
-    assert year.depletion < 0.01
+    year, draws = projected(30, lambda state, draws: state.under_tac(20 * draws["MSY"][0]))
+    assert year.biomass < 0.01 * draws["K"]
     assert year.catch < 0.01 * draws["MSY"]
 
 
@@ -124,12 +121,9 @@ def test_the_effort_model_has_the_density_of_its_plain_form():
     catch = {
         name: values[:8] * (np.arange(8) != 5 + f) for f, (name, values) in enumerate(data.fleets.items())
     }
-    kept = data.year_of < 8
-    data = replace(
-        data, years=data.years[:8], catch=sum(catch.values()), fleets=catch,
-        **{name: getattr(data, name)[kept] for name in ("index", "series_of", "year_of", "log_se", "used")},
-        sd_factor=1.0, is_zero=False,
-    )  # fmt: skip
+    rows = run.stock.indices.query("year < @data.years[8]")
+    indices = {"index": Indices.from_table(rows, data.years[0])}
+    data = replace(data, years=data.years[:8], catch=sum(catch.values()), fleets=catch, observations=indices)
     with patch.object(EstimatedEffort, "observe", autospec=True, side_effect=EstimatedEffort.observe) as seen:
         model = AgeStructured(options, data, {**run.priors, **TRUTH, "q": 1e-6}).build()
     flat, catch = FlatModel(model, is_own=True), np.transpose(list(catch.values()))
@@ -156,7 +150,10 @@ def test_the_effort_model_has_the_density_of_its_plain_form():
         covariance = 0.8 ** np.abs(np.subtract.outer(years, years)) / (1 - 0.8**2)
         plain += stats.multivariate_normal.logpdf(special.logit(monthly[years, f]) - mean, cov=covariance)
     plain += stats.norm.logpdf([*v["modern_effort"], *v["historic_effort"]], scale=3).sum()
-    plain += stats.lognorm.logpdf(data.index, np.log1p(0.15**2) ** 0.5, scale=np.exp(log_median)).sum()
+    plain += stats.lognorm.logpdf(
+        data.indices.values, np.log1p(0.15**2) ** 0.5, scale=np.exp(log_median)
+    ).sum()
+    plain -= np.log(catch[catch > 0]).sum()  # the density is that of the catches, and not of their logs
     shifts = 1e-5 * np.eye(len(x))[:6]
     jacobian = np.linalg.slogdet((log_efforts(x + shifts) - log_efforts(x - shifts)) / 2e-5)[1]
     assert flat.logp_and_gradient(x[None])[0][0] == pytest.approx(plain + jacobian, abs=1e-5)
@@ -191,7 +188,7 @@ def test_a_yield_curve_without_a_peak_is_flagged():
     only_the_old = draws | {
         "fishing_pattern": np.ones_like(draws["fishing_pattern"]) / 12 * (np.arange(10) > 7)
     }
-    shares = [peak_check(run.model.derived(d, 1)).value for d in (draws, only_the_old)]
+    shares = [yield_maximum_check(run.model.reference_points.of(d)).value for d in (draws, only_the_old)]
     assert shares == [0, 1]
 
 
@@ -202,21 +199,24 @@ def test_a_runs_changes_take_effect_or_get_a_notice():
     }
     run = bundled().varied({"x": {"options": changes | {"fleets": {"trawls": {"selectivity": "M"}}}}})["x"]
     assert run.model.schedules.selected(run.options.series["gillnet survey"])[-1] == 1
-    assert run.model.overfished_threshold == pytest.approx(0.8)
+    assert run.model.reference_points.overfished_threshold == pytest.approx(0.8)
     for unused in ("fleets.trawls", "life_table.death"):
         assert f"{unused} is not used" in " ".join(run.notices)
 
 
 def test_the_three_weightings():
-    data = replace(bundled().base.stock.arrays(), log_se=np.full(72, np.log1p(0.4**2) ** 0.5))
+    data = bundled().base.stock.arrays()
+    with_errors = replace(data.indices, log_se=np.full(72, np.log1p(0.4**2) ** 0.5))
+    data = replace(data, observations={"index": with_errors})
     indices = {
         "gillnet survey": {"selectivity": "M", "rank": 3, "multiplier": 2},
         "longline survey": {"selectivity": "M", "rank": 1},
     }
-    weights = {
-        w: AgeStructured(AgeOptions(series=indices, weighting=w), data).point_weights[[0, -1]]
-        for w in ("equal", "cv", "rank")
+    models = {
+        w: AgeStructured(AgeOptions(series=indices, weighting=w), data) for w in ("equal", "cv", "rank")
     }
+    variances = {w: model.likelihoods["index"].variance(1.0)[[0, -1]] for w, model in models.items()}
+    weights = {w: np.sqrt(np.expm1(variance)) for w, variance in variances.items()}
     np.testing.assert_allclose(list(weights.values()), [[2, 1], [0.8, 0.4], [6, 1]])
 
 

@@ -115,21 +115,19 @@ def test_the_year_classes_give_the_plain_stock(tmp_path):
     # Projected recruits have the curve's mean, the fitted spread, and any autocorrelation that is asked for.
     count = 20_000
     many = {name: np.repeat(values, count, axis=0) for name, values in draws.items()}
-    outlook = model.outlook(many, np.random.default_rng(1).standard_normal((12, count)), 0.5)
-    later = np.log(outlook.strengths[-2:])
+    state = model.initial_state(many, np.random.default_rng(1).standard_normal((12, count)), 0.5)
+    later = np.log(state.strengths[-2:])
     assert np.exp(later[0]).mean() == pytest.approx(1, abs=4 * 0.66 / np.sqrt(count))
     assert [later[0].std(), np.corrcoef(later)[0, 1]] == pytest.approx([0.6, 0.5], abs=4 / np.sqrt(count))
-    expected = FISH.recruits(draws["numbers_next"][0], 0.7) * outlook.strengths[0]
-    np.testing.assert_allclose(outlook.at_rate(0.2)[1].numbers[:, 0], expected, rtol=1e-6)
+    expected = FISH.recruits(draws["numbers_next"][0], 0.7) * state.strengths[0]
+    np.testing.assert_allclose(state.at_rate(0.2)[1].numbers[:, 0], expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("defaults", "is_neutral"), [(1, False), (2, True)])
-def test_uncertain_catches_say_nothing_of_the_stock_unless_effort_is_a_process(
-    tmp_path, defaults, is_neutral
-):
+@pytest.mark.parametrize(("options", "is_neutral"), [({"effort_process": True}, False), ({}, True)])
+def test_uncertain_catches_say_nothing_of_the_stock_unless_effort_is_a_process(tmp_path, options, is_neutral):
     """With an index of no weight, R0 and the catches' errors should keep their priors."""
     priors = {"steepness": 0.7, "recruitment_sd": 0, "index_cv": 1e99}
-    run = fish_run(tmp_path, defaults=defaults, priors=priors, options={"catch_cv": 0.1})
+    run = fish_run(tmp_path, priors=priors, options={"catch_cv": 0.1, **options})
     flat = FlatModel(run.model.build(), is_own=True)
     points = np.zeros((2, len(flat.centre)))
     points[:, 0], points[:, 1 : 1 + len(YEARS)] = [0.5, 3], np.random.default_rng(0).normal(size=len(YEARS))
@@ -142,7 +140,7 @@ def test_a_life_table_from_age_0_is_the_same_fish(tmp_path):
     curves = ["options.ages", "options.growth", "options.length_weight", "options.maturity"]
     run = fish_run(tmp_path, without=curves, extra='life_table = "life.csv"')
     schedules = run.model.schedules
-    assert (schedules.ages[0], run.model.measure, run.options.series["survey"].units) == (0, "SSB", "weight")
+    assert (schedules.ages[0], run.measure, run.options.series["survey"].units) == (0, "SSB", "weight")
     np.testing.assert_allclose(schedules.biology.fecundity, FISH.weight * FISH.maturity)
     np.testing.assert_allclose(run.model.fishery.selectivity[0], FISH.selectivity, rtol=1e-3)
     assert not any("not used" in notice for notice in run.notices)
@@ -179,12 +177,10 @@ def test_a_shark_takes_steepness_in_place_of_pup_survival():
         scenario.varied({"x": {"priors": {"steepness": 0.4, "pup_survival": 0.6}}})
 
 
-@pytest.mark.parametrize("defaults", [1, 2])
-def test_the_first_releases_runs_take_no_initial_depletion_from_a_biomass_model(tmp_path, defaults):
+def test_a_run_takes_the_initial_depletion_from_a_biomass_model(tmp_path):
     run = "\n".join(["[runs.ages]", *list_changes(SETTINGS)])
-    top = f"defaults = {defaults}\npriors.initial_depletion = 0.6"
-    scenario = assess.load_scenario(write_scenario(tmp_path, run, top, **TABLES))
-    assert ("initial_depletion" in scenario.runs["ages"].priors) == (defaults == 2)
+    scenario = assess.load_scenario(write_scenario(tmp_path, run, "priors.initial_depletion = 0.6", **TABLES))
+    assert scenario.runs["ages"].priors["initial_depletion"] == 0.6
 
 
 @pytest.mark.slow

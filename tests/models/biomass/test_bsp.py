@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 
 import assess
@@ -9,6 +10,7 @@ from support import (
     ROOT,
     assert_same_mean,
     mcse,
+    narrow_priors,
     needs_external_data,
     quiet_fit,
     row_of,
@@ -25,8 +27,9 @@ def test_the_likelihood_matches_plain_numpy(weighting):
     stock = assess.read_stock(
         folder / "finetooth_catch.csv", folder / "finetooth_indices.csv", first_year=1983
     )
-    flat = FlatModel(assess.build_model(stock, model="bsp", defaults=2, options={"weighting": weighting}))
     data = stock.arrays()
+    settings = {"options": {"weighting": weighting}, **narrow_priors(np.nanmax(data.catch))}
+    flat = FlatModel(assess.build_model(stock, model="bsp", **settings))
     points = flat.prior.draw(300, np.random.default_rng(0))
     p = {name: values.to_numpy()[0] for name, values in flat.posterior(points[None]).items()}
     catch = [p["C0"]] * 3 + list(data.catch[3:])
@@ -115,8 +118,9 @@ def test_bad_settings_are_refused(tmp_path, extra, message):
 
 
 def test_pymcs_starting_point_is_a_stock_that_survives():
-    flat = FlatModel(assess.build_model(base_run("scs2002-complex")))
-    assert np.isfinite(flat.log_terms(flat.centre[None])[1]).all()
+    model = assess.build_model(base_run("scs2002-complex"))
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
 @pytest.mark.slow

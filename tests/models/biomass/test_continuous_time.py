@@ -12,9 +12,9 @@ from scipy.integrate import solve_ivp
 import assess
 from assess.api import _resolve
 from assess.evaluation.procedures import Observations
-from assess.models.biomass.continuous.states import ContinuousOutlook, ContinuousProduction
-from assess.samplers.common.charted import Charted
+from assess.models.biomass.continuous.states import ContinuousProduction, ContinuousState
 from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.reparameterised import Reparameterised
 from support import EXTERNAL, invoke, needs_external_data, quiet_fit, small_stock
 from support.continuous import PRIORS, REFERENCE_PRIORS, run_spict, simulated
 
@@ -125,7 +125,7 @@ def test_reference_points_that_do_not_hold_give_way_to_the_deterministic_ones():
 @pytest.mark.parametrize("policy", ["at_rate", "under_tac"])
 def test_a_projection_tends_to_the_differential_equation(policy):
     draws = {"K": np.array([1000.0]), "r": np.array([0.5]), "process_variance": 0.0}
-    stock = ContinuousOutlook(ContinuousProduction(), draws, np.ones(2000), np.array([0.4]), np.zeros((1, 1)))
+    stock = ContinuousState(ContinuousProduction(), draws, np.ones(2000), np.array([0.4]), np.zeros((1, 1)))
     year, after = getattr(stock, policy)(0.3 if policy == "at_rate" else 150)
 
     def change(_, y):
@@ -138,7 +138,7 @@ def test_a_projection_tends_to_the_differential_equation(policy):
 
 def test_a_stock_that_is_fished_out_stays_gone_and_gives_no_more():
     draws = {"K": np.array([1000.0]), "r": np.array([0.5]), "process_variance": 0.01}
-    stock = ContinuousOutlook(ContinuousProduction(), draws, np.ones(4), np.array([0.1]), np.zeros((4, 1)))
+    stock = ContinuousState(ContinuousProduction(), draws, np.ones(4), np.array([0.1]), np.zeros((4, 1)))
     catches = []
     for _ in range(4):
         year, stock = stock.under_tac(500)
@@ -163,24 +163,25 @@ def test_the_density_in_the_guided_coordinates_is_the_models_times_the_jacobian(
     table = table.drop(index=[7, 11]).query("fleet < 999 or (time_start != 1992 and time_start < 1995)")
     run = _resolve(stock_of(table), MODEL | EVERY_OPTION)
     flat = FlatModel(run.model.build(for_sampling=True), is_own=True)
-    chart, rng, size = Charted(flat), np.random.default_rng(0), len(flat.centre)
-    point = rng.normal(0, 0.3, len(chart.centre))
+    reparameterised, rng, size = Reparameterised(flat), np.random.default_rng(0), len(flat.centre)
+    point = rng.normal(0, 0.3, len(reparameterised.centre))
 
-    [logp], [gradient], shifts = *chart(point[None]), 1e-6 * np.eye(len(point))
+    [logp], [gradient], shifts = *reparameterised(point[None]), 1e-6 * np.eye(len(point))
     np.testing.assert_allclose(
-        gradient, (chart(point + shifts)[0] - chart(point - shifts)[0]) / 2e-6, rtol=1e-3, atol=1e-3
+        gradient,
+        (reparameterised(point + shifts)[0] - reparameterised(point - shifts)[0]) / 2e-6,
+        rtol=1e-3,
+        atol=1e-3,
     )
     own, slopes = (
-        chart.to_model(point[None]),
-        (chart.to_model(point + shifts) - chart.to_model(point - shifts)) / 2e-6,
+        reparameterised.to_model(point[None]),
+        (reparameterised.to_model(point + shifts) - reparameterised.to_model(point - shifts)) / 2e-6,
     )
     left = logp - flat.logp_and_gradient(own)[0][0] - np.linalg.slogdet(slopes[:size])[1]
 
     # What is left must be the density of the two levels: normal, around the mean residual of each series.
-    index, data = flat.model["index"], run.model.data
-    log_median, variance = (
-        each[0] for each in flat.function_of_parameters(index.owner.op.dist_params(index.owner)[:2])(own)
-    )
+    data, predictors = run.model.data, [flat.model["index_log_median"], flat.model["index_variance"]]
+    log_median, variance = (each[0] for each in flat.function_of_parameters(predictors)(own))
     q, K = (flat.posterior(own[None])[name].to_numpy().ravel() for name in ("q", "K"))
     # Effort is held against the mean of log F over its interval, where the model has the log of the mean.
     grid, log_g = run.model.grid, np.split(flat.posterior(own[None])["states"].to_numpy().ravel(), 2)[1]
@@ -194,7 +195,8 @@ def test_the_density_in_the_guided_coordinates_is_the_models_times_the_jacobian(
     expected = 0
     for series, (sign, scale) in enumerate([(1, K[0]), (-1, K[0] / np.nanmean(data.catch))]):
         logs, fitted, weight = (
-            each[data.series_of == series] for each in (np.log(data.index), log_median, 1 / variance)
+            each[data.indices.series_of == series]
+            for each in (np.log(data.indices.values), log_median, 1 / variance)
         )
         best = (
             np.average(sign * (logs - fitted), weights=weight)
@@ -298,9 +300,7 @@ def test_the_reference_stocks_agree_with_spicts_estimates(path, spict):
 
 def test_a_collapsed_stock_stays_so_whatever_the_shape():
     draws = {"K": np.array([1000.0]), "r": np.array([0.2]), "m": np.array([0.99]), "process_variance": 0.0}
-    stock = ContinuousOutlook(
-        ContinuousProduction(None), draws, np.ones(4), np.array([0.3]), np.zeros((30, 1))
-    )
+    stock = ContinuousState(ContinuousProduction(None), draws, np.ones(4), np.array([0.3]), np.zeros((30, 1)))
     catches = []
     for _ in range(30):
         year, stock = stock.under_tac(300)
@@ -310,11 +310,11 @@ def test_a_collapsed_stock_stays_so_whatever_the_shape():
 
 def test_a_rule_sees_effort_by_season_on_the_same_scale_as_later_whole_years():
     table = simulated(1, 6, seasons=4, has_effort=True)[1]
-    data = stock_of(table, **EFFORT).arrays().continued(np.array([100.0]), np.array([[5.0, 50.0]]))
+    data = stock_of(table, **EFFORT).arrays().continued(np.array([100.0]), {"index": np.array([[5.0, 50.0]])})
     totals = table.groupby(["fleet", table["time_start"].astype(int)])["obs"].sum()
     years, values = Observations(1998, 100, data, []).yearly("fleet 999")
     np.testing.assert_allclose(values, [*(totals[1] / totals[999]), 2])
-    assert data.effort_intervals[:, -1].tolist() == [years[-1], years[-1] + 1] == [1996, 1997]
+    assert data.indices.effort_intervals[:, -1].tolist() == [years[-1], years[-1] + 1] == [1996, 1997]
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ def plain_density(v, data):
     beyond = np.concatenate([np.log(0.02 / P), np.log(P / 1.3), [np.log(sigma / 0.2), np.log(tau2) / 2]])
     return (
         stats.multivariate_normal.logpdf(errors, cov=covariance) - np.log(P).sum()
-        + log_lognormal(data.index, v["q"][0] * v["K"] * P[data.year_of], np.sqrt(tau2 + 0.01)).sum()
+        + log_lognormal(data.indices.values, v["q"][0] * v["K"] * P[data.indices.year_of], np.sqrt(tau2 + 0.01)).sum()
         + stats.norm.logpdf(v["catch_error"]).sum() + stats.norm.logpdf(np.log(P[5] / 0.5), scale=0.2)
         + log_lognormal(v["K"], 144, np.sqrt(np.log(2))) + log_lognormal(v["r"], 0.2, 0.5)
         + log_lognormal(v["m"], 2, 0.3)

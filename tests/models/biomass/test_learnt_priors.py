@@ -1,4 +1,4 @@
-"""The default priors of `defaults = 3`. `tests/samplers/test_chart.py` holds the state-space model's to JAGS."""
+"""The default priors that were learnt from assessed stocks."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 import assess
 from assess.api import _resolve
 from assess.models.common.learnt import F_MSY_BY_GROUP
-from support import assert_same_mean, invoke, quiet_fit, slow, small_stock, write_scenario
+from support import assert_same_mean, quiet_fit, slow, small_stock, write_scenario
 
 FISHING = "mean_F_over_FMSY"
 RANGE = {"dist": "lognormal", "range": [0.5, 1.5]}
@@ -31,7 +31,6 @@ RANGE = {"dist": "lognormal", "range": [0.5, 1.5]}
         ),
         ({"priors": {"MSY": {"dist": "flat_log"}}}, {FISHING}),
         ({"priors": {FISHING: RANGE}}, {"MSY"}),
-        ({"defaults": 2}, set()),
         ({"options": {"jabba": True}}, set()),
         ({"model": "continuous_time", "options": {"spict": True}}, set()),
         ({"model": "lrsg"}, set()),
@@ -53,7 +52,6 @@ def test_what_the_user_knows_replaces_what_other_stocks_suggest(settings, kept):
         ({}, 0.4),
         ({"priors": {"r": 0.3}}, 0.5),
         ({"options": {"bmsy_over_k": 0.6}}, 0.6),
-        ({"defaults": 2}, 0.5),
     ],
 )
 def test_an_r_of_the_users_own_is_schaefers(settings, peak):
@@ -69,7 +67,7 @@ def test_the_prior_on_fmsy_is_the_same_at_every_shape(peak):
 def test_a_group_is_checked_and_is_never_ignored_in_silence():
     with pytest.raises(assess.InputError, match=r"group.*rockfish"):
         _resolve(small_stock(), {"group": "rokfish"})
-    for settings in ({}, {"priors": {"r": 0.3}}, {"defaults": 2}, {"model": "lrsg"}):
+    for settings in ({}, {"priors": {"r": 0.3}}, {"model": "lrsg"}):
         run = _resolve(small_stock(), {"group": "gadids", **settings})
         assert any("group is not used" in notice for notice in run.notices) == bool(settings)
 
@@ -80,11 +78,8 @@ def test_msy_can_be_neither_fixed_nor_limited(prior):
         _resolve(small_stock(), {"priors": {"MSY": prior}})
 
 
-def test_a_scenario_is_told_which_set_it_got_and_what_a_run_loses(tmp_path):
-    assert "defaults = 3, the newest" in " ".join(invoke("check", write_scenario(tmp_path)).stdout.split())
-    path = write_scenario(tmp_path, "[runs.sized]\npriors.K = 200", top="defaults = 3")
-    base, sized = assess.load_scenario(path).runs.values()
-    assert not any("defaults = 3" in line for line in base.assumptions)
+def test_a_run_is_told_which_priors_it_loses(tmp_path):
+    sized = assess.load_scenario(write_scenario(tmp_path, "[runs.sized]\npriors.K = 200")).runs["sized"]
     assert any(FISHING in notice for notice in sized.notices)
 
 
@@ -103,10 +98,13 @@ def plain_bsp(run, sigma):
     fishing = data.catch[:, None] / (K * path[:-1]) / (r / m)
     found = {"MSY": r / m * 0.4 * K, FISHING: fishing[data.catch > 0].mean(axis=0)}
     logs = sum(law[name].logpdf(values) + np.log(values) for name, values in found.items())
-    for series in range(len(data.series)):
-        own = data.series_of == series
+    for series in range(len(data.indices.series)):
+        own = data.indices.series_of == series
         logs -= (
-            own.sum() * np.var(np.log(data.index[own, None] / path[data.year_of[own]]), axis=0) / 2 / sigma**2
+            own.sum()
+            * np.var(np.log(data.indices.values[own, None] / path[data.indices.year_of[own]]), axis=0)
+            / 2
+            / sigma**2
         )
     weights = np.exp(logs - logs.max()) * (path.min(axis=0) > 1e-4)
     for name, values in (found | {"r": r, "F_over_FMSY": fishing[-1]}).items():

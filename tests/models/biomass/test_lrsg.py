@@ -50,10 +50,13 @@ def test_the_density_matches_plain_numpy_with_a_recruitment_index():
     expected = state_space_log_density(
         p, data, np.zeros(20), lambda path, t, harvest, p: 0.8 * path[t] + born[t] / 150 - harvest
     )
-    of_recruits = data.series_of == 1
+    of_recruits = data.indices.series_of == 1
     for abundance, sign in ((150 * p["depletion"], -1), (born, 1)):
         expected += (
-            sign * log_lognormal(data.index, 0.1 * abundance[data.year_of], np.sqrt(0.3))[of_recruits].sum()
+            sign
+            * log_lognormal(data.indices.values, 0.1 * abundance[data.indices.year_of], np.sqrt(0.3))[
+                of_recruits
+            ].sum()
         )
     _, likelihood, natural_prior = flat.log_terms(x)
     assert likelihood + natural_prior == pytest.approx(expected)

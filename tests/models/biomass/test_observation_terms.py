@@ -1,6 +1,5 @@
 """Timing, effort, changing catchability, status priors and their kin, each against a plain NumPy density."""
 
-from dataclasses import replace
 from io import StringIO
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy import stats
 
 import assess
 from assess.api import _resolve
-from assess.samplers.common.charted import Charted
+from assess.runner.compiled_run import Fit
 from assess.samplers.common.flat import FlatModel
+from assess.samplers.common.reparameterised import Reparameterised
 from support import CATCH, INDICES
 from support.plain_numpy import log_lognormal
 
@@ -116,9 +116,8 @@ def test_priors_of_different_families_by_series():
 
     def expected(v):
         assert v["observation_variance"][0] == 0.02
-        idle = log_lognormal(v["free_observation_variance"][0], 1, 0.1)
         of_series = stats.gamma.logpdf(v["q"][0], 3, scale=1 / 400) + log_lognormal(v["q"][1], 0.4, 0.5)
-        return plain(v, run) + of_series + log_lognormal(v["observation_variance"][1], 0.05, 0.4) + idle
+        return plain(v, run) + of_series + log_lognormal(v["observation_variance"][1], 0.05, 0.4)
 
     assert_density(run, expected)
 
@@ -170,7 +169,7 @@ def test_a_peel_knows_nothing_of_later_values_or_status_priors():
         run_of(status_priors=STATUS_PRIORS[:1], **settings),
         run_of(later, status_priors=STATUS_PRIORS, **settings),
     )
-    flats = [FlatModel(replace(r.model, data=r.model.data.until(1997)).build(), is_own=True) for r in runs]
+    flats = [Fit(r, r.model, 1, False).with_data(r.model.data.until(1997)).flat for r in runs]
     points = np.random.default_rng(1).normal(0, 0.4, (3, len(flats[0].centre)))
     assert flats[0].log_terms(points)[1] == pytest.approx(flats[1].log_terms(points)[1])
 
@@ -185,23 +184,27 @@ def test_the_filtered_coordinates_have_the_right_jacobian_and_follow_timed_indic
     }
     priors = {"K": 1000, "r": 0.01, "rho": 0.5, "observation_variance": 0.03**2, "q": {"dist": "flat_log"}}
     run = run_of(EFFORT, options=options, priors=priors, status_priors=STATUS_PRIORS[1:2])
-    chart = Charted(flat := FlatModel(run.model.build(for_sampling=True), is_own=True))
+    reparameterised = Reparameterised(flat := FlatModel(run.model.build(for_sampling=True), is_own=True))
     point, nudges = (
-        np.random.default_rng(1).normal(0, 0.3, len(chart.centre)),
-        1e-5 * np.eye(len(chart.centre))[:14],
+        np.random.default_rng(1).normal(0, 0.3, len(reparameterised.centre)),
+        1e-5 * np.eye(len(reparameterised.centre))[:14],
     )
-    slopes = (chart.to_model(point + nudges) - chart.to_model(point - nudges))[:, :14] / 2e-5
+    slopes = (reparameterised.to_model(point + nudges) - reparameterised.to_model(point - nudges))[
+        :, :14
+    ] / 2e-5
     assert np.triu(slopes.T, 1) == pytest.approx(0, abs=1e-6)
-    # What the chart adds to the density is its Jacobian, and the density of the levels, which integrates to one.
-    own, levels = chart.to_model(point[None]), point[-3:]
+    # The reparameterisation adds its Jacobian, and the density of the levels, which integrates to one.
+    own, levels = reparameterised.to_model(point[None]), point[-3:]
     path = np.log(flat.posterior(own[None])["path"].to_numpy().ravel())
-    added = chart(point[None])[0][0] - flat.logp_and_gradient(own)[0][0] - np.linalg.slogdet(slopes)[1]
+    added = (
+        reparameterised(point[None])[0][0] - flat.logp_and_gradient(own)[0][0] - np.linalg.slogdet(slopes)[1]
+    )
     for level, (name, rows) in zip(levels, run.frames["indices"].groupby("series", sort=False), strict=True):
         t, time = rows["year"].to_numpy() - 1990, options["timing"].get(name, 0)
         centre = np.log(0.5) - np.interp(t + time, range(14), path).mean()
         centre += np.log(CATCHES["catch"][t] / CATCHES["catch"].mean()).mean() if name == "effort" else 0
         added -= stats.norm.logpdf(level, centre, 0.03 / np.sqrt(len(t)))
     assert added == pytest.approx(0, abs=1e-4)
-    curvature = (chart(point - nudges)[1] - chart(point + nudges)[1])[:, :14] / 2e-5
+    curvature = (reparameterised(point - nudges)[1] - reparameterised(point + nudges)[1])[:, :14] / 2e-5
     shared = np.linalg.eigvalsh(curvature)[:-3]  # the three highest hold the levels' own density
     assert shared == pytest.approx(1, abs=0.35)

@@ -43,7 +43,7 @@ def test_log_density_and_gradient_match_plain_numpy(name, anchor_q, options):
     data = run.stock.arrays()
     flat = FlatModel(StateSpace(StateSpaceOptions(**options), data, run.priors).build(anchor_q), is_own=True)
     natural = flat.function_of_parameters([flat.model[name] for name in FREE])
-    known = data.log_se**2 * options.get("use_cv", False) + options.get("added_sd", 0) ** 2
+    known = data.indices.log_se**2 * options.get("use_cv", False) + options.get("added_sd", 0) ** 2
 
     def log_values(x):
         return np.log(np.concatenate([value.ravel() for value in natural(x[None])]))
@@ -88,10 +88,15 @@ def test_a_result_works_with_pymc_for_prediction_and_log_likelihood():
     model, data = assess.build_model(stock), stock.arrays()
     result = quiet_fit(model).isel(draw=slice(50), missing_dims="ignore")
     draws = result["posterior"]
-    median = draws["q"].to_numpy()[..., data.series_of] * draws["biomass"].to_numpy()[..., data.year_of]
-    sd = np.sqrt(draws["observation_variance"].to_numpy()[..., data.series_of])
+    median = (
+        draws["q"].to_numpy()[..., data.indices.series_of]
+        * draws["biomass"].to_numpy()[..., data.indices.year_of]
+    )
+    sd = np.sqrt(draws["observation_variance"].to_numpy()[..., data.indices.series_of])
     pointwise = pm.compute_log_likelihood(result, model=model, progressbar=False, compile_kwargs=fast)
-    np.testing.assert_allclose(pointwise["log_likelihood"]["index"], log_lognormal(data.index, median, sd))
+    np.testing.assert_allclose(
+        pointwise["log_likelihood"]["index"], log_lognormal(data.indices.values, median, sd)
+    )
     predicted = pm.sample_posterior_predictive(
         result, model, random_seed=1, progressbar=False, compile_kwargs=fast
     )

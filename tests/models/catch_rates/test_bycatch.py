@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import integrate, stats
 
@@ -57,19 +58,19 @@ def test_the_likelihood_matches_scipy_in_both_forms(fitted):
     eta, theta, family = part.eta(part.coefficients(draws)[0]), draws["log_dispersion"], part.family
     each_tow = family.log_density(family.y, eta[family.rows["group"]] + np.log(family.exposure), theta)
     np.testing.assert_allclose(each_tow, plain, rtol=1e-10)
-    assert family.summed(eta, theta)[0] == pytest.approx(plain.sum(), rel=linear.RELATIVE_ERROR)
+    assert family.log_likelihood(eta, theta) == pytest.approx(plain.sum(), rel=linear.RELATIVE_ERROR)
 
 
 def test_laplace_integrates_the_cell_effects_out(fitted):
     """Against numerical integration of each cell, where maximising would be wrong by several units."""
-    tows, density, grid = fitted[0].frames["tows"], fitted[0].model.density, np.linspace(-4, 4, 401)[:, None]
+    tows, mode, grid = fitted[0].frames["tows"], fitted[0].model.mode, np.linspace(-4, 4, 401)[:, None]
     p = fitted[1]["posterior"].to_dataset().isel(chain=0, draw=0)
-    p = p.assign({name: p[name].copy(data=values[0]) for name, values in density.at_mode.items()})
+    p = p.assign({name: p[name].copy(data=values[0]) for name, values in mode.at_mode.items()})
     by_cell = (
         pd.DataFrame(plain_log_likelihood(tows, p, grid).T).groupby([tows["year"], tows["zone"]]).sum().T
     )
     exact = integrate.trapezoid(np.exp(by_cell) * stats.norm.pdf(grid, 0, p["cell_sd"]), grid, axis=0)
-    assert abs(density.log_likelihood - np.log(exact).sum()) < 0.01 * len(exact)
+    assert abs(mode.log_likelihood - np.log(exact).sum()) < 0.01 * len(exact)
 
 
 @needs_external_data
@@ -215,14 +216,15 @@ def test_the_realised_bycatch_has_the_moments_of_the_unobserved_tows_drawn_one_b
     options = f'family = "{family}"\nresponse = "{response}"\nfactors = ["area"]'
     effort = effort.groupby(["year", "area"], as_index=False)["effort"].sum()
     model = base_run(write_logbooks(tmp_path, seen, options, "bycatch", effort)).model
-    mode, rest, count = model.density.at_mode, every.drop(seen.index).query("year == 2002"), 4000
+    mode, rest, count = model.mode.at_mode, every.drop(seen.index).query("year == 2002"), 4000
     realised = model.totals({k: np.repeat(v, count, axis=0) for k, v in mode.items()}, rng).realised[:, 2]
     plain = 1
     for part in model.parts:
         eta = part.design.predictor(mode[part.name][0], rest) + (part.name != "presence") * np.log(
             rest["hooks"]
         )
-        plain = plain * part.family.random(eta.to_numpy(), part.family_theta(mode), rng, (count, len(rest)))
+        catches = part.family.distribution(eta.to_numpy(), part.family_theta(mode), (count, len(rest)))
+        plain = plain * pm.draw(catches, random_seed=rng, mode="FAST_COMPILE")
     plain = plain.sum(axis=1) + seen.query("year == 2002")[response].sum()
     assert abs(realised.mean() - plain.mean()) < 4 * np.sqrt(2 / count) * plain.std()
     assert realised.std() == pytest.approx(plain.std(), rel=4 / np.sqrt(count))
@@ -251,7 +253,7 @@ def test_a_random_effect_that_the_effort_does_not_give_is_averaged_over(tmp_path
     ):
         options = 'family = "delta_gamma"\ncovariates = ["depth"]\nrandom_effects = ["vessel"]'
         run = base_run(write_logbooks(tmp_path, seen, options, "bycatch", table))
-        draws = {name: np.repeat(values, 200, axis=0) for name, values in run.model.density.at_mode.items()}
+        draws = {name: np.repeat(values, 200, axis=0) for name, values in run.model.mode.at_mode.items()}
         totals.append(run.model.totals(draws, np.random.default_rng(0)).expected.sum(axis=1))
         assert sum("vessel" in notice and "effort" in notice for notice in run.notices) >= 1
     assert abs(totals[0].mean() - totals[1].mean()) < 4 * stats.sem(totals[1]) < 0.01 * totals[0].mean()
@@ -264,7 +266,7 @@ def test_a_random_walk_for_a_rare_species_does_not_depend_on_the_unit_of_exposur
     for unit in (1, 1000):
         tables = tows.assign(hours=unit * tows["hours"]), effort.assign(gear=2.0 * unit, gear_sd=0.0)
         model = base_run(write_bycatch(tmp_path, f'time = "random_walk"\nfamily = "{family}"', *tables)).model
-        totals.append(model.totals(model.density.at_mode, np.random.default_rng(0)).expected[0])
+        totals.append(model.totals(model.mode.at_mode, np.random.default_rng(0)).expected[0])
     np.testing.assert_allclose(*totals, rtol=1e-3)
     assert totals[0][2] > 0.1 * totals[0].mean()  # the year without a catch borrows from its neighbours
 
@@ -278,7 +280,7 @@ def test_the_observed_catch_replaces_the_prediction_for_the_very_vessels_that_we
     model = base_run(
         write_logbooks(tmp_path, seen, options, "bycatch", effort.assign(effort=[1000, 1000, 0]))
     ).model
-    draws = {name: np.repeat(values, 2000, axis=0) for name, values in model.density.at_mode.items()}
+    draws = {name: np.repeat(values, 2000, axis=0) for name, values in model.mode.at_mode.items()}
     assert model.totals(draws, np.random.default_rng(0)).realised.mean() == pytest.approx(11_000, rel=0.005)
 
 

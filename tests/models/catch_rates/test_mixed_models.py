@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import interpolate, stats
 
 import assess
@@ -11,7 +12,9 @@ from assess.models.catch_rates.glmm.linear import Spread
 from assess.models.catch_rates.glmm.marginal_fit import Marginal
 from assess.models.catch_rates.glmm.tweedie import Tweedie
 from assess.models.catch_rates.regression.standardised import standardised_index
+from assess.models.common.draws import pooled
 from assess.models.common.priors import Normal
+from assess.samplers.common.flat import FlatModel
 from support import EXTERNAL, invoke, needs_external_data, quiet_fit, slow, write_toml
 from support.logbooks import in_r, logbooks, write_logbooks
 
@@ -30,7 +33,7 @@ def run_of(folder, rows, options, **settings):
 
 
 def index_at_mode(model):
-    [index] = standardised_index(model.parts, model.density.at_mode, model.effect_years)
+    [index] = standardised_index(model.parts, model.mode.at_mode, model.effect_years)
     return index / index.mean()
 
 
@@ -55,7 +58,7 @@ def test_the_tweedie_is_a_poisson_number_of_gammas(phi, p):
     np.testing.assert_allclose(family.log_density(y, np.log(mean), theta), plain, atol=1e-6)
     below = np.exp(-expected) + (chances * gamma.cdf(y)).sum(axis=0)
     np.testing.assert_allclose(family.cdf(y, np.log(mean), theta), below, atol=1e-6)
-    assert family.summed(np.log(mean), theta)[0] == pytest.approx(plain.sum(), abs=0.01)
+    assert family.log_likelihood(np.log(mean), theta) == pytest.approx(plain.sum(), abs=0.01)
 
 
 @pytest.mark.parametrize("period", [0, 12])
@@ -75,26 +78,16 @@ def test_a_smooths_prior_is_the_penalty_on_its_second_derivative(period):
     "family",
     [NB, slow(TWEEDIE), *(slow(f'family = "delta_{name}"\n') for name in ("lognormal", "gamma", "poisson"))],
 )
-def test_the_sampled_density_is_that_of_the_pymc_model(tmp_path, family):
-    """They differ by the Jacobian of the coordinates, which is taken by differences, and by a constant."""
+def test_weighted_tows_have_the_density_of_every_tow(tmp_path, family):
+    """The two forms are compared at the same parameters, without their transforms. They may differ by a constant."""
     model = run_of(tmp_path, logbooks(250, 55, years=3), family + EVERY_TERM).model
-    density, whole = model.density, model.build()
-    logp = whole.compile_fn(whole.logp(jacobian=False), mode="FAST_COMPILE")
-    forward = [whole.rvs_to_transforms[rv].forward(rv, *rv.owner.inputs) for rv in whole.free_RVs]
-    unconstrained = whole.compile_fn(forward, inputs=whole.free_RVs, mode="FAST_COMPILE")
-    gaps, shifts = [], 1e-5 * np.eye(density.size)
-    for x in np.random.default_rng(0).normal(size=(2, density.size)):
-        named = density.values(np.vstack([x, x + shifts]))
-        natural = np.column_stack([named[rv.name] for rv in whole.free_RVs])
-        values = unconstrained({rv.name: named[rv.name][0] for rv in whole.free_RVs})
-        theirs = logp({value.name: each for value, each in zip(whole.value_vars, values, strict=True)})
-        value, gradient = density(x)
-        gaps.append(value - theirs - np.linalg.slogdet(natural[1:] - natural[0])[1])
-    assert np.ptp(gaps) < 2e-3
-    np.testing.assert_allclose(
-        gradient, [(density(x + h)[0] - density(x - h)[0]) / 2e-5 for h in shifts], atol=1e-5
-    )
-    assert set(named) == {rv.name for rv in whole.unobserved_RVs}
+    flat, whole = FlatModel(model.build(for_sampling=True), is_own=True), model.build()
+    points = np.random.default_rng(0).normal(size=(2, len(flat.centre)))
+    _, likelihood, prior = flat.log_terms(points)
+    draws, plain = pooled(flat.posterior(points[None])), remove_value_transforms(whole)
+    logp = plain.compile_fn(plain.logp(), mode="FAST_COMPILE")
+    theirs = [logp({rv.name: draws[rv.name][place] for rv in whole.free_RVs}) for place in range(2)]
+    assert np.ptp(likelihood + prior - theirs) < 2e-3
 
 
 @pytest.mark.parametrize("dense", [150, 0])
@@ -103,19 +96,23 @@ def test_the_marginal_density_is_a_plain_laplace_integral_and_is_flat_at_the_mod
 ):
     monkeypatch.setattr("assess.models.catch_rates.glmm.marginal_fit.MOST_DENSE", dense)
     [part] = run_of(tmp_path, logbooks(400, 60, years=3), NB + EVERY_TERM).model.parts
-    peak, is_random = Marginal(part).fit().peak, ~part.design.is_fixed
-    shifts = 1e-4 * np.eye(len(is_random))[is_random]
+    peak, is_random = Marginal(part).fit().mode, ~part.design.is_fixed
+    shifts = 1e-3 * np.eye(len(is_random))[is_random]
+
+    family, design = part.family, part.design
+
+    def score(b, theta):
+        of_groups = (family.by_group(part.eta(b) + h, theta) for h in (1e-4, -1e-4))
+        return part.matrix.T @ (np.subtract(*of_groups) / 2e-4) - part.precisions(theta) * (b - design.mean)
 
     def plain(x):
         b, theta = np.split(x.copy(), [len(is_random)])
         for _ in range(3):
-            hessian = np.array(
-                [part.log_joint(b - h, theta)[1] - part.log_joint(b + h, theta)[1] for h in shifts]
+            hessian = (
+                np.array([score(b - h, theta) - score(b + h, theta) for h in shifts])[:, is_random] / 2e-3
             )
-            b[is_random] += np.linalg.solve(
-                hessian := hessian[:, is_random] / 2e-4, part.log_joint(b, theta)[1][is_random]
-            )
-        return part.log_joint(b, theta)[0] - np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2
+            b[is_random] += np.linalg.solve(hessian, score(b, theta)[is_random])
+        return part.log_joint(b, theta) - np.linalg.slogdet(hessian / (2 * np.pi))[1] / 2
 
     x = np.append(peak.coefficients, peak.theta)
     assert plain(x) == pytest.approx(peak.log_density, abs=1e-5)
@@ -146,14 +143,14 @@ def test_a_vessel_effect_agrees_with_glmmtmb_and_removes_the_false_trend(tmp_pat
     np.testing.assert_allclose(index["index"] / index["index"].mean(), shape, rtol=0.01)
     draws = result["posterior"]["abundance_index"]
     np.testing.assert_allclose((draws / draws.mean("year")).median(["chain", "draw"]), shape, rtol=0.03)
-    mode = run.model.density.at_mode
+    mode = run.model.mode.at_mode
     ours = [mode["vessel_sd"][0], np.exp(mode["log_dispersion"][0])]
     assert ours == pytest.approx([theirs["sd"][0], theirs["dispersion"][0]], rel=0.01)
     assert (
         abs(summary.at["effect[depth]", "mean"] - theirs["depth"][0])
         < 0.1 * summary.at["effect[depth]", "sd"]
     )
-    assert run.model.density.log_likelihood == pytest.approx(theirs["log_likelihood"][0], abs=0.05)
+    assert run.model.mode.log_likelihood == pytest.approx(theirs["log_likelihood"][0], abs=0.05)
     trends = (
         assess.table(result, "index_steps")
         .groupby("term")["index"]
