@@ -50,8 +50,10 @@ FULL = Health(r_hat=1.01, ess=MIN_ESS, tail_ess=MIN_ESS, divergent=0.0025, energ
 BRIEF = Health(r_hat=1.03, ess=MIN_ESS, tail_ess=0, divergent=0.02, energy=0)
 
 
-def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = ()) -> pd.DataFrame:
-    """Return the bulk ESS, the tail ESS and R-hat of everything that varies."""
+def chain_diagnostics(
+    posterior: xr.Dataset, unchecked: Collection[str] = (), with_tails: bool = True
+) -> pd.DataFrame:
+    """Return the bulk ESS, the tail ESS and R-hat of everything that varies. A tail ESS not asked for is infinite."""
     from arviz_stats.base import array_stats  # slow to import
 
     found = scalars(posterior, [str(name) for name in posterior.data_vars if name not in unchecked])
@@ -60,7 +62,7 @@ def chain_diagnostics(posterior: xr.Dataset, unchecked: Collection[str] = ()) ->
     with np.errstate(all="ignore"):
         columns = {
             "ess": array_stats.ess(draws, method="bulk"),
-            "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "tail_ess": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)) if with_tails else np.inf,
             "r_hat": array_stats.rhat(draws),
         }
     return pd.DataFrame(columns, list(varying))

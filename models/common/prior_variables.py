@@ -10,6 +10,7 @@ from .arrays import Tensor, distributions, numbers, pm, pt, transforms
 from .priors import PARAMETERS, Prior, inverse_gamma
 
 PLACE = re.compile(r".+_\d+_")  # the name of one place of a vector, where the places have their own priors
+BEND = 1.2  # of a flat prior's scale. With less, NUTS is slower where the posterior lies against a bound
 CENTRAL = [0.16, 0.5, 0.84]  # the quantiles that span one SD on each side of a normal's mean
 
 
@@ -52,34 +53,49 @@ def log_position(prior: Prior) -> tuple[float, float]:
     return centre, (high - low) / 2
 
 
+def _is_bounded_in_logs(prior: Prior) -> bool:
+    return 0 < prior.lower < prior.upper < np.inf and not prior.is_flat
+
+
 def _unbounded_position(prior: Prior) -> tuple[float, float]:
-    """Return a typical value and its spread, on the unbounded scale of PyMC's interval transform."""
-    values = prior.quantile(CENTRAL)
+    """Return a typical value and its spread, on the unbounded scale."""
+    values, lower, upper = prior.quantile(CENTRAL), prior.lower, prior.upper
     if _is_vague_gamma(prior):
         values = np.exp(log_position(prior)[0] + np.array([-1, 0, 1]))
-        values = prior.lower + 1 / (
-            1 / values + 1 / (prior.upper - prior.lower)
-        )  # strictly within the bounds
-    logs = np.log(values - prior.lower)
-    low, centre, high = logs - np.log(prior.upper - values) if prior.upper < np.inf else logs
+        values = lower + 1 / (1 / values + 1 / (upper - lower))  # strictly within the bounds
+    if _is_bounded_in_logs(prior):
+        values, lower, upper = np.log(values), np.log(lower), np.log(upper)
+    logs = np.log(values - lower)
+    low, centre, high = logs - np.log(upper - values) if upper < np.inf else logs
     return centre, (high - low) / 2
 
 
-def _standardising(priors: Sequence[Prior]) -> Any:
-    """Return PyMC's usual transform, shifted and scaled so that the prior is about standard normal."""
-    prior = priors[0]
-    positions = np.transpose([_unbounded_position(each) for each in priors])
-    centre, spread = positions if len(priors) > 1 else positions[:, 0]
-    shift, scale = numbers(-centre), numbers(1 / spread)
-    unbounded = transforms.LogTransform()
+def _unbounding(prior: Prior) -> list[Any]:
+    """Return PyMC's transforms from the prior's support to the real line."""
+    if _is_bounded_in_logs(prior):
+        logs = numbers(np.log(prior.lower)), numbers(np.log(prior.upper))
+        return [transforms.LogTransform(), transforms.IntervalTransform(lambda *_: logs)]
     if prior.lower > 0 or prior.upper < np.inf:
         bounds = numbers(prior.lower), numbers(prior.upper) if prior.upper < np.inf else None
-        unbounded = transforms.IntervalTransform(lambda *_: bounds)
-    steps = [
-        unbounded,
-        transforms.LocTransform(lambda *_: shift),
-        transforms.ScaleTransform(lambda *_: scale),
-    ]
+        return [transforms.IntervalTransform(lambda *_: bounds)]
+    return [transforms.LogTransform()]
+
+
+def _scaling(factor: Any) -> Any:
+    scale = numbers(factor)
+    return transforms.ScaleTransform(lambda *_: scale)
+
+
+def _standardising(priors: Sequence[Prior]) -> Any:
+    """Return a chain of PyMC's transforms, under which the prior is about standard normal."""
+    positions = np.transpose([_unbounded_position(each) for each in priors])
+    centre, spread = positions if len(priors) > 1 else positions[:, 0]
+    shift = numbers(-centre)
+    steps = [*_unbounding(priors[0]), transforms.LocTransform(lambda *_: shift)]
+    if priors[0].params:
+        steps.append(_scaling(1 / spread))
+    else:  # a flat prior's tails are then exponential, and this draws them in
+        steps += [_scaling(np.sinh(BEND) / spread), transforms.ArcsinhTransform(), _scaling(1 / BEND)]
     transform = transforms.ChainedTransform(steps)
     transform.is_standard = True  # the samplers start at zero
     return transform

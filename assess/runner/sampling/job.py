@@ -34,7 +34,8 @@ class Job:
         return marks(self.posterior(points[None]))[0] if marks else np.zeros(len(points), dtype=bool)
 
     def diagnostics(self, posterior: xr.Dataset) -> pd.DataFrame:
-        return chain_diagnostics(posterior, {*self.variables.internal, *self.variables.redundant})
+        unchecked = {*self.variables.internal, *self.variables.redundant}
+        return chain_diagnostics(posterior, unchecked, with_tails=self.standard.tail_ess > 0)
 
 
 def smc_sample(job: Job, kernel: Kernel, runs: int, remedy: str) -> Sample:

@@ -95,12 +95,16 @@ class Lognormal[DataT: Observations](Likelihood[DataT]):
         return np.zeros(len(self.data.values), dtype=bool)
 
     def observe(self, *predicted: Tensor) -> None:
-        data, ones = self.data, pt.ones(len(self.data.values))
+        data = self.data
         log_median, variance = (
-            pm.Deterministic(name, values * ones, dims=data.dim)
+            pm.Deterministic(
+                name,
+                values if np.ndim(values) else pt.full(data.values.shape, values, "float64"),
+                dims=data.dim,
+            )
             for name, values in zip(self.predictor_names, predicted, strict=True)
         )
-        sd = pt.exp(0.5 * pt.log(variance))  # the density needs its log, which then costs nothing
+        sd = pt.sqrt(variance)
         observe_lognormal(data.name, data.values, log_median, sd, data.dim, self.is_censored, self.noise)
 
     def log_likelihood(self, predicted: Predicted) -> Tensor:
