@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .library_warnings import mute_compiler_notice
+from .libraries import mute_compiler_notice
 
 if TYPE_CHECKING:
     from .api import (

@@ -22,7 +22,7 @@ from timing import ROOT
 
 import assess
 from assess.engines.local import SPAWN, available_cores, defer_to_parent
-from assess.library_warnings import quietly
+from assess.libraries import quietly
 from assess.models.common.check import any_failed
 from assess.models.common.draws import pooled
 from assess.report.figures import canvas

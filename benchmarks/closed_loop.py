@@ -16,7 +16,7 @@ from timing import ROOT, timed_run
 
 import assess
 from assess.evaluation.procedures import assessed_tac
-from assess.library_warnings import quietly
+from assess.libraries import quietly
 from assess.models.common.check import MIN_ESS
 from assess.runner.one_run import without_overheads
 from assess.runner.trials import refit

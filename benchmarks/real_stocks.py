@@ -17,7 +17,7 @@ from timing import ROOT
 import assess
 from assess.checks.priority import RETRY
 from assess.engines.local import SPAWN, available_cores, defer_to_parent
-from assess.library_warnings import quietly
+from assess.libraries import quietly
 from assess.runner.compiled_run import Fit
 from assess.runner.review import peel_at
 from assess.scenario.run import Run

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from assess.engines.installation import library_versions
 from assess.engines.local import collect_garbage_seldom
 from assess.errors import InputError
-from assess.library_warnings import quietly
+from assess.libraries import import_arviz_without_jax, quietly
 from assess.models.common.check import Findings
 from assess.models.common.depletion import DepletionModel
 from assess.models.common.presentation import Outcome
@@ -74,11 +74,11 @@ def without_overheads(run: Run) -> Iterator[None]:
         if run.has_likelihood:
             import pytensor  # slow to import
 
+            import_arviz_without_jax()
             # It would note the lines of code that made each variable, which is a third of a graph's cost.
             stack.enter_context(pytensor.config.change_flags(traceback__limit=0))
-        stack.enter_context(
-            threadpool_limits(limits=1)
-        )  # threads gain nothing here, and would change the rounding
+        # Threads gain nothing here, and would change the rounding.
+        stack.enter_context(threadpool_limits(limits=1))
         yield
 
 

@@ -10,7 +10,7 @@ from assess.checks.plausibility import advice_check
 from assess.checks.priority import by_importance
 from assess.data.validation import validate
 from assess.errors import InputError
-from assess.library_warnings import quietly
+from assess.libraries import quietly
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import pooled
 from assess.models.common.presentation import Outcome

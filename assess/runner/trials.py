@@ -19,7 +19,7 @@ from assess.evaluation import procedures
 from assess.evaluation.closed_loop import Manager, Paths, simulate
 from assess.evaluation.operating_model import Chance, FittedRun, OperatingModel
 from assess.evaluation.procedures import Observations, assessed_tac
-from assess.library_warnings import quietly
+from assess.libraries import quietly
 from assess.models.common.arrays import Values
 from assess.models.common.check import MIN_ESS, any_failed
 from assess.models.common.stock_data import StockData

@@ -126,6 +126,7 @@ def nested_normals(flat: FlatModel, mode: Mode, count: int, rng: np.random.Gener
 
 
 WEIGHED = 250  # pairs
+SHIFT = 1e-3  # in SDs
 
 
 def mirrored_normals(
@@ -136,12 +137,14 @@ def mirrored_normals(
     The draws are in mirrored pairs, so their mean is exactly the mode.
     """
     points = rng.standard_normal((pairs, len(flat.centre)))
-    is_kept = [rv.name not in integrated for rv in flat.model.free_RVs]
-    some = np.concatenate([points[:WEIGHED], -points[:WEIGHED]])
-    some *= np.repeat(is_kept, list(map(prod, flat.shapes.values())))
+    sizes = list(map(prod, flat.shapes.values()))
+    is_kept = np.repeat([rv.name not in integrated for rv in flat.model.free_RVs], sizes)
+    some = is_kept * np.concatenate([points[:WEIGHED], -points[:WEIGHED]])
+    logp = flat.function([flat.logp])  # which is far quicker to compile without its gradient
     # The gradient at the centre is that of the determinant, which integrating the rest out would take away.
-    log_density = flat.logp_and_gradient(some)[0] - some @ flat.logp_and_gradient(flat.centre[None])[1][0]
-    log_weights = np.nan_to_num(log_density + (some**2).sum(axis=1) / 2, nan=-np.inf)
-    return np.concatenate([points, -points]), effective_size(np.exp(log_weights - log_weights.max())) / len(
-        some
-    )
+    shifts = SHIFT * (np.flatnonzero(is_kept)[:, None] == np.arange(len(is_kept)))
+    gradient = (logp(shifts)[0] - logp(-shifts)[0]) / (2 * SHIFT)
+    log_weights = logp(some)[0] - some[:, is_kept] @ gradient + (some**2).sum(axis=1) / 2
+    log_weights = np.nan_to_num(log_weights, nan=-np.inf)
+    share = effective_size(np.exp(log_weights - log_weights.max())) / len(some)
+    return np.concatenate([points, -points]), share

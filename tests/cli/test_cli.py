@@ -216,3 +216,20 @@ def test_the_terminal_gives_the_three_warnings_that_matter_most_and_counts_the_r
     printed = capsys.readouterr().out
     assert re.findall(r"Warning: (.*)\. Look", printed) == names[:1:-1]
     assert "have 2 more warnings" in printed
+
+
+def test_a_small_model_does_not_import_jax(tmp_path):
+    arguments = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "assess",
+        "run",
+        write_scenario(tmp_path),
+        "--out",
+        tmp_path,
+    ]
+    ended = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    assert "pymc" in ended.stderr
+    assert "jaxlib" not in ended.stderr

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -76,11 +77,11 @@ class NumberStyle:
 
 def infer_style(cells: Iterable[str], presumed: str | None) -> NumberStyle:
     """Return the style that the unambiguous cells prove, such as 0,25 or 1,234.5; without any, the presumed mark."""
-    proofs: dict[str, list[str]] = {".": [], ",": []}
-    for cell in cells:
+    proofs = {mark: Counter[str]() for mark in OTHER_MARK}
+    for cell, count in Counter(cell for cell in cells if not isinstance(cell, Typed)).items():
         if len(found := readings(cell)) == 1:
-            proofs[next(iter(found))].append(cell)
-    mark = max(proofs, key=lambda mark: len(proofs[mark]))
+            proofs[next(iter(found))][cell] = count
+    mark = max(proofs, key=lambda mark: proofs[mark].total())
     if not proofs[mark]:
         return NumberStyle(presumed)
     return NumberStyle(mark, any(OTHER_MARK[mark] in cell for cell in proofs[mark]))

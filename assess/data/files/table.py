@@ -132,9 +132,12 @@ class Table:
     def numbers(self, column: str) -> np.ndarray:
         """Return a column's numbers, with NaN where a value is missing."""
         values = np.empty(len(self.rows))
+        parse = lru_cache(None, typed=True)(
+            self.style.parse
+        )  # a table of tows repeats a few values many times
         for row, cell in enumerate(self.labels(column)):
             try:
-                values[row] = self.style.parse(cell)
+                values[row] = parse(cell)
             except ValueError as problem:
                 kind = Unsettled if readings(cell) else InputError
                 raise self.error(row, f'"{cell}" in the column "{column}" {problem}', kind) from None

@@ -51,6 +51,11 @@ def _is_small(value: np.ndarray) -> bool:
     return value.dtype == float and value.size < SMALL
 
 
+def _narrowed(value: np.ndarray) -> np.ndarray:
+    """Return integers in 32 bits, to which XLA would otherwise convert every index at every call."""
+    return value.astype(np.int32) if value.dtype == np.int64 and np.abs(value).max() < 2**24 else value
+
+
 def _pieces(vector: Any, shapes: Sequence[tuple[int, ...]]) -> list[Any]:
     pieces = jax.numpy.split(vector, np.cumsum([prod(shape) for shape in shapes], dtype=int))
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=False)]
@@ -81,7 +86,8 @@ class _Separated:
     def packed(self) -> list[np.ndarray]:
         """The small arguments as one vector, and then the others. JAX's cost for a call grows with their number."""
         small = [value.ravel() for value in self.arguments.values() if _is_small(value)]
-        return [np.concatenate([[], *small]), *filterfalse(_is_small, self.arguments.values())]
+        large = filterfalse(_is_small, self.arguments.values())
+        return [np.concatenate([[], *small]), *map(_narrowed, large)]
 
     def unpacker(self) -> Callable[[Sequence[Any]], list[Any]]:
         """Return the inverse of `packed`, for any data with the same key."""
@@ -102,7 +108,7 @@ class _Separated:
             value = np.asarray(self._value(variable))
             if isinstance(variable.type, pt.TensorType) and _is_argument(variable, value):
                 self.arguments[variable] = value
-                self._names[variable] = "argument", len(self.arguments), value.dtype, value.shape
+                self._names[variable] = "argument", len(self.arguments), _narrowed(value).dtype, value.shape
             else:
                 self.constants[variable] = variable.type.make_constant(self._value(variable))
                 self._names[variable] = value.dtype, value.shape, repr(value.tolist())
@@ -164,7 +170,7 @@ class JaxFunction:
         self, shapes: dict[Any, tuple[int, ...]], outputs: Sequence[Any], with_gradient: bool
     ) -> None:
         data = _Separated(shapes, outputs)
-        self._data = [jax.numpy.asarray(value) for value in data.packed]
+        self._data = jax.device_put(data.packed)
         self._points_seen = 0
         if (key := (with_gradient, data.key)) not in _compiled:
             function = _of_a_point(shapes, outputs, data, with_gradient)

@@ -62,6 +62,8 @@ class Family:
 
     def _kernels(self, eta: Tensor, theta: Theta) -> Tensor:
         group, y, log_exposure, count = self._nodes
+        if namespace(eta) is pt and not isinstance(group, slice):
+            group = pt.constant(group)  # PyTensor would look at each of an array's entries
         return like(eta, count) * self.kernel(like(eta, y), eta[group] + like(eta, log_exposure), theta)
 
     def by_group(self, eta: Vector, theta: Theta) -> Vector:

@@ -78,6 +78,9 @@ def product(matrix: Matrix, vector: Tensor) -> Tensor:
     return pt.zeros(rows)[cells.row].inc(vector[cells.col] * numbers(cells.data))
 
 
+ROWS_FOR_EACH = 50  # combination of values, for terms to be added up before they are spread over the rows
+
+
 class Design:
     """Terms side by side: one vector of coefficients."""
 
@@ -126,15 +129,35 @@ class Design:
         """
         if namespace(coefficients) is np:
             return (self.matrix(rows) @ coefficients.T).T
-        effects = []
-        for term, place in zip(self.terms, self.places, strict=True):
-            values, codes = distinct(rows, term.columns)
-            basis = sparse.csr_array(term.basis(values))
+        total = pt.zeros(len(rows))
+        for columns, members in self._by_shared_values(rows).items():
+            values, codes = distinct(rows, columns)
             if len(values) > len(rows) / 2:
-                effects.append(product(basis[codes], coefficients[place]))
-            else:  # each value's effect is worked out once
-                effects.append(product(basis, coefficients[place])[codes if len(values) > 1 else 0])
-        return sum(effects, pt.zeros(len(rows)))
+                total += self._sum_of(members, coefficients, rows)
+            else:  # the effect of each combination is worked out once
+                total += self._sum_of(members, coefficients, values)[
+                    pt.constant(codes) if len(values) > 1 else 0
+                ]
+        return total
+
+    def _sum_of(self, members: Sequence[int], coefficients: Tensor, rows: pd.DataFrame) -> Tensor:
+        bases = (sparse.csr_array(self.terms[at].basis(rows)) for at in members)
+        return sum(
+            product(basis, coefficients[self.places[at]]) for at, basis in zip(members, bases, strict=True)
+        )
+
+    def _by_shared_values(self, rows: pd.DataFrame) -> dict[tuple[str, ...], list[int]]:
+        """Return the terms in sets whose columns have few combinations. Each set takes one pass over the rows."""
+        sets: dict[tuple[str, ...], list[int]] = {}
+        for at, term in enumerate(self.terms):
+            for columns in sets:
+                joined = tuple(dict.fromkeys([*columns, *term.columns]))
+                if joined == columns or len(distinct(rows, joined)[0]) < len(rows) / ROWS_FOR_EACH:
+                    sets[joined] = [*sets.pop(columns), *sets.pop(joined, []), at]
+                    break
+            else:
+                sets[tuple(term.columns)] = [at]
+        return sets
 
     def is_identified(self, rows: pd.DataFrame) -> bool:
         """Return whether the rows determine every coefficient that has a flat prior."""

@@ -108,9 +108,11 @@ class Columns:
         return Columns(head if sparse.issparse(head) else np.ascontiguousarray(head), self.last)
 
     def curvature(self, information: Vector, precisions: Vector) -> Curvature:
-        weighted = self.head * information[:, None]
+        root = np.sqrt(information)
+        weighted = self.head * root[:, None]  # a matrix times its own transpose takes half the time
         of_head, of_last = np.split(precisions, [self.head.shape[1]])
-        head, cross = _dense(self.head.T @ weighted) + np.diag(of_head), self.last.T @ weighted
+        head = _dense(weighted.T @ weighted) + np.diag(of_head)
+        cross = (self.last * root[:, None]).T @ weighted
         return Curvature(
             head, cross.tocsr() if sparse.issparse(cross) else cross, self.last.T @ information + of_last
         )
