@@ -19,7 +19,7 @@ TABLES_OF_RUNS = ("runs", "sensitivity", "grid")
 EARLIER_DEFAULTS = (
     "The scenario asks for an earlier release's default priors, which no longer exist. Today's are used, so the "
     "status and the advice may differ from before. The changelog has the old priors as lines to paste. "
-    "Remove the key defaults to end this message."
+    "In a scenario file, remove the key defaults to end this message."
 )
 
 
@@ -42,8 +42,15 @@ def scenario(stored: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, int]]
         sets[name] = _pop_set(changes, sets[""])
     for section in ("sensitivity", "grid"):
         if isinstance(table := settings.get(section), dict) and table.pop("defaults", None):
-            sets[""] = 1  # the runs that compared the sets are gone, which must be told
+            sets["*"] = 1  # the runs that compared the sets are gone, which must be told
+            if set(table) <= {"runs"}:
+                del settings[section]
     return settings, sets
+
+
+def set_of(name: str, sets: Mapping[str, int]) -> int:
+    """Return the set that a run named. One of a grid has that of the named run which its own name starts with."""
+    return min(sets.get(name.partition("+")[0], sets[""]), sets.get("*", PRESENT_SET))
 
 
 def with_notice(run: Any, named_set: int) -> Any:

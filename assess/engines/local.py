@@ -50,6 +50,9 @@ class OneProcess(ProcessPoolExecutor):
 
     def __init__(self) -> None:
         super().__init__(1, SPAWN, defer_to_parent)
+        self.submit(int)  # starts the process
+        # Were this end left open, a process that died in the middle of a reply would be waited for without end.
+        self._result_queue._writer.close()  # type: ignore[attr-defined]
 
     def stop(self) -> None:
         """End the process without waiting for its work."""

@@ -54,8 +54,8 @@ def _of_the_observations(fit: Fit, tables: Mapping[str, pd.DataFrame], rng: np.r
     return found + pointwise_loo(pd.concat(rows, ignore_index=True), np.hstack(held_out))
 
 
-def prior_draws(fit: Fit, rng: np.random.Generator) -> Values:
-    return pooled(fit.flat.posterior(fit.flat.prior.draw(PRIOR_DRAWS, rng)[None]))
+def prior_draws(fit: Fit, rng: np.random.Generator, count: int = PRIOR_DRAWS) -> Values:
+    return pooled(fit.flat.posterior(fit.flat.prior.draw(count, rng)[None]))
 
 
 def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
@@ -64,6 +64,8 @@ def _of_the_priors(fit: Fit, rng: np.random.Generator) -> Findings:
     with suppress(ImproperPrior):
         if isinstance(fit.model, DepletionModel):
             found, allowed = fit.model.prior_predictive(prior_draws(fit, rng), rng)
+            if fit.likelihoods and not allowed and fit.model.weighing_priors:  # the weights left too few
+                found, allowed = fit.model.prior_predictive(prior_draws(fit, rng, 10 * PRIOR_DRAWS), rng)
     if not fit.likelihoods:
         return found
     return found + prior_influence.prior_narrowing(fit.run.priors, fit.draws, allowed, fit.variables.size)

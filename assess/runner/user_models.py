@@ -38,7 +38,9 @@ def replaced_variables(original: pm.Model, model: pm.Model) -> list[str]:
     flat = FlatModel(original, is_own=True)
     tracer = Tracer(Tape(0))
     point = flat.centre + 0.1 * np.random.default_rng(0).standard_normal(len(flat.centre))
-    values = {str(name): each.to_numpy()[0, 0] for name, each in flat.posterior(point[None, None]).items()}
+    named = original.unobserved_RVs
+    found = flat.function_of_parameters(named)(point[None])
+    values = {variable.name: each[0] for variable, each in zip(named, found, strict=True)}
 
     def follows(name: str) -> bool:
         others = {model[other]: value for other, value in values.items() if other != name}

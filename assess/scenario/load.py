@@ -299,7 +299,7 @@ def read_scenario(path: Path, sources: Sources, only_model: type[Model] | None =
         top, named_sets = migrations.scenario(_parse(text))
     scenario = _resolved(path, text, top, sources, only_model)
     runs = {
-        name: migrations.with_notice(run, named_sets.get(name, named_sets[""]))
+        name: migrations.with_notice(run, migrations.set_of(name, named_sets))
         for name, run in scenario.runs.items()
     }
     return replace(scenario, runs=runs)

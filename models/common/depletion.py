@@ -120,7 +120,7 @@ def start_check(model: DepletionModel, draws: Values, rng: np.random.Generator) 
     catches = (
         data.earlier_catch if is_cropped else data.opening_catch * np.arange(GROWTH_YEARS) / GROWTH_YEARS
     )
-    stock = model.unfished(draws, rng.standard_normal((len(catches), draw_count(draws))))
+    stock = model.unfished(draws, rng.standard_normal((len(catches) + 1, draw_count(draws))))
     for catch in catches:
         _, stock = stock.under_tac(catch)
     left = stock.biomass / draws["K"]

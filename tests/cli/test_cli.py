@@ -149,7 +149,7 @@ def test_the_review_reaches_the_report_and_the_workbook(tmp_path):
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.index("no catch from 2002") < page.index("<img") < page.index('id="checklist"')
     assert page.count('<details class="run"') == 2
-    assert "Not compared, as its catches or indices are not those of base: one." in page
+    assert "Not compared, as its catches or observations are not those of base: one." in page
     assert "counts as overfished is 1 in the first run, but 0.6 in the run" in page
     sheets = pd.read_excel(tmp_path / "out/tables.xlsx", None, engine="openpyxl")
     assert set(sheets) == {path.stem for path in (tmp_path / "out").glob("*.csv")} <= set(table_names())

@@ -5,7 +5,7 @@ from multiprocessing import active_children
 
 import pytest
 
-from assess.engines.local import in_processes
+from assess.engines.local import OneProcess, in_processes
 from assess.engines.task import Task
 from support.tasks import slow_answer
 
@@ -26,3 +26,13 @@ def test_an_error_comes_back_with_its_traceback():
     [finished] = in_processes([Task("bad", operator.truediv)], jobs=1)  # the cores over False
     assert finished.error.startswith("ZeroDivisionError")
     assert "Traceback" in finished.error
+
+
+@pytest.mark.slow
+def test_a_process_can_be_stopped_in_the_middle_of_a_reply():
+    for _ in range(10):
+        process = OneProcess()
+        replies = [process.submit(bytes, 5_000_000) for _ in range(200)]
+        replies[3].result()
+        process.stop()
+        assert all(reply.done() for reply in replies)

@@ -151,3 +151,9 @@ def test_a_model_with_a_scan_is_fitted_by_jax_and_peeled_without_compiling_again
     )
     np.testing.assert_allclose(draw["smoothed"], expected.mean()[1:], rtol=1e-6)
     assert abs(np.log(result["posterior"]["smoothed"].sel(year=1996).median() / 90)) < 0.2
+
+
+def test_a_model_with_a_prior_for_each_series_is_recognised():
+    by_series = {"survey a": {"dist": "lognormal", "median": 0.05, "log_sd": 0.5}, "survey b": 1.0}
+    model = assess.build_model(small_stock(), priors={"q": by_series, "observation_variance": by_series})
+    assert recognise(model, lambda run: run)[1] is None

@@ -57,3 +57,11 @@ def test_a_program_that_passes_the_key_is_told(capsys):
 def test_a_set_that_never_existed_is_refused(tmp_path):
     with pytest.raises(assess.InputError, match="defaults has 4"):
         assess.load_scenario(write_scenario(tmp_path, top="defaults = 4"))
+
+
+def test_a_grid_opens_and_its_runs_are_told(tmp_path):
+    grid = '[runs.old]\ndefaults = 2\n[grid]\nruns = ["old"]\n'
+    runs = assess.load_scenario(write_scenario(tmp_path, grid + "seed = [2, 3]")).runs
+    assert [EARLIER_DEFAULTS in run.notices for run in runs.values()] == [False, True, True, True]
+    runs = assess.load_scenario(write_scenario(tmp_path, grid + "defaults = [2, 3]")).runs
+    assert [EARLIER_DEFAULTS in run.notices for run in runs.values()] == [True, True]
