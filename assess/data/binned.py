@@ -1,5 +1,7 @@
 """A table of values by year and by age or length, such as a catch at age."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,8 @@ from assess.models.common.wording import year_list
 
 from .files.table import Table
 from .settings import DataSettings
+
+NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 
 
 def _column(table: Table, column: str) -> np.ndarray:
@@ -18,15 +22,30 @@ def _column(table: Table, column: str) -> np.ndarray:
     return values
 
 
-def read_binned(table: Table, catch_years: pd.Index, settings: DataSettings) -> pd.DataFrame:
+def _bins(table: Table, notices: list[str]) -> list[str]:
+    """Return the columns in the order of the ages or lengths in their names. Those of words are left out."""
+    found = {}
+    for column in (column for column in table.columns if column != table.year_column):
+        if table.holds_words(column):
+            notices.append(f'{table.name}: the column "{column}" holds words and is not used.')
+        elif number := NUMBER.search(column):
+            found[column] = float(number[0].replace(",", "."))
+        else:
+            raise InputError(
+                f'{table.name}: "{column}" is no age or length. Put that in its name, or remove it.'
+            )
+    return sorted(found, key=found.__getitem__)
+
+
+def read_binned(
+    table: Table, catch_years: pd.Index, settings: DataSettings, notices: list[str]
+) -> pd.DataFrame:
     """Return a row for each year and a column for each bin. An empty cell is NaN."""
     years = table.years()
     table.refuse(
         pd.Index(years).duplicated(), lambda row: f"the year {years[row]} comes again. Keep one row."
     )
-    values = pd.DataFrame(
-        {name: _column(table, name) for name in table.columns if name != table.year_column}, years
-    )
+    values = pd.DataFrame({name: _column(table, name) for name in _bins(table, notices)}, years)
     values = values.sort_index().loc[settings.first_year : settings.last_year].dropna(how="all")
     if values.empty:
         raise InputError(

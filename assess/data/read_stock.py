@@ -400,7 +400,7 @@ def assemble_stock(
         settings,
         intervals=_intervals(read, catch, settings, notices),
         life_table=read_life_table(life_table, notices) if life_table else {},
-        binned={name: read_binned(table, catch.index, settings) for name, table in binned.items()},
+        binned={name: read_binned(table, catch.index, settings, notices) for name, table in binned.items()},
         notices=list(dict.fromkeys(notices)),
         checksums=checksums | {each.source: each.checksum for each in estimates.values() if each.checksum},
         estimates=estimates,

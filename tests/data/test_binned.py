@@ -35,6 +35,12 @@ def test_every_cell_keeps_its_year_and_its_bin(tmp_path_factory, number, marks, 
     assert dict(zip(found.labels, found.values, strict=True)) == pytest.approx(expected)
 
 
+def test_the_bins_go_by_their_ages_and_remarks_are_left_out():
+    table = pd.DataFrame({"age 10+": 1.0, "remarks": "checked", "age 2": 7.0, "year": YEARS})
+    found = read(table)
+    assert (found.bins, found.values[0]) == (("age 2", "age 10+"), 7)
+
+
 def test_the_years_that_are_left_out_leave_it_too():
     assert read(pd.DataFrame({"year": YEARS, "1": 5.0}), last_year=1995).years.max() == 1995
 
@@ -45,6 +51,7 @@ def test_the_years_that_are_left_out_leave_it_too():
         ("year,1,2\n1990,3,4\n1991,-2,4\n", 'row 3: "1" is -2'),
         ("year,1,2\n1990,3,4\n1990,2,4\n", "row 3: the year 1990 comes again"),
         ("year,1,2\n1990,3,4\n2005,2,4\n", "has values for 2005, outside the catch years"),
+        ("year,1,2,Total\n1990,3,4,7\n1991,2,4,6\n", '"Total" is no age or length'),
         ("year,1,2\n1990,3,4\n1991,many,4\n", "row 3"),
     ],
 )

@@ -15,7 +15,6 @@ from assess.models.common.coordinates import Boundary
 from assess.native import NativeFunction, Tape, Unsupported, trace
 from assess.native.llvm import MANY_POINTS, MachineCode, assemble, compile_module
 from assess.samplers.common.flat import FlatModel
-from assess.samplers.common.functions import SlowPath
 from assess.samplers.nuts import Nuts
 from support import small_stock
 
@@ -78,14 +77,13 @@ def test_what_it_cannot_do_is_refused():
 
 
 @pytest.mark.slow
-def test_pytensor_takes_over_a_refused_model_and_keeps_its_soft_boundary():
+def test_jax_takes_over_a_refused_model_and_keeps_its_soft_boundary():
     """A normal cut at its mean. Against a hard boundary, most trajectories would end as divergences."""
     with pm.Model() as model:
         x = pt.sort(pt.stack([pm.Normal("x", 1, 2), 99]))[0]
         inside = pm.Potential("inside", pt.switch(x < 1, -np.inf, 0.0))
         inside.tag.boundary = Boundary(-0.5 * (pt.minimum(x - 1, 0) / 0.4) ** 2, "")
-    with pytest.warns(SlowPath, match="Sort"):
-        nuts = Nuts(FlatModel(model))
+    nuts = Nuts(FlatModel(model))
     positions, statistics = nuts.sample([np.array([[2.0]])], chains=4, seed=1, progress_bar=False)
     assert not nuts.is_native
     assert statistics["diverging"].mean() < 0.02
