@@ -56,6 +56,6 @@ def test_each_part_of_a_state_space_profile_is_that_of_a_plain_fit():
 def test_one_series_carries_the_blacknoses_signal(tmp_path):
     """Only UNC fits better with a small, and so a depleted, stock."""
     run = assess.load_scenario(write_sedar13(tmp_path, "blacknose")).base
-    table = assess.table(quiet_fit(run, sampler={"method": "laplace"}, diagnostics=PROFILE), "profile")
+    table = assess.table(quiet_fit(run, diagnostics=PROFILE), "profile")
     at_largest = table.query("kind == 'series' and value == value.max()").set_index("component")["change"]
     assert at_largest["UNC"] > 1.92 > at_largest.drop("UNC").sum()
