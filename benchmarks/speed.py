@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+import tomlkit
 from threadpoolctl import threadpool_limits
 from timing import ROOT, timed_run
 
@@ -21,7 +22,7 @@ import assess
 from assess.runner.compiled_run import Fit
 from assess.samplers.nuts import Nuts
 from assess.scenario.bundled import copy_scenario
-from support import EXTERNAL, write_scenario
+from support import EXTERNAL, SLIGHT_PROCESS_ERROR, write_scenario
 from support.jags import BURN_IN, fit_in_jags, quantities
 
 JAGS_ITERATIONS = 80_000  # in each of two chains
@@ -107,7 +108,8 @@ def simulated(folder: Path, years: int, series: int) -> Path:
     )
     catch = pd.DataFrame({"catch": harvest * biomass}, index)
     top = "simulated = true\ndiagnostics = { peels = 0, drop_each_series = false }\nsampler.draws = 1000"
-    return write_scenario(folder, top=top, catch=catch.to_csv(), indices=indices.to_csv())
+    priors = tomlkit.dumps({"priors": SLIGHT_PROCESS_ERROR})
+    return write_scenario(folder, priors, top, catch=catch.to_csv(), indices=indices.to_csv())
 
 
 def scaling(folder: Path) -> None:
