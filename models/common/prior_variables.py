@@ -36,8 +36,7 @@ def _is_truncated(prior: Prior) -> bool:
 
 
 def _is_vague_gamma(prior: Prior) -> bool:
-    low, _, high = np.log(prior.quantile(CENTRAL))
-    return prior.dist in ("gamma", "inverse_gamma") and high - low > 20
+    return prior.dist in ("gamma", "inverse_gamma") and np.ptp(np.log(prior.quantile(CENTRAL))) > 20
 
 
 def _needs_data(prior: Prior) -> bool:
@@ -142,15 +141,10 @@ def parameter(
     active
         For a vector along `dim`, whether each place has any data. Without it the parameter is a scalar.
     """
-    if active is None:
-        is_free = isinstance(prior, Prior)
-        return (
-            _add(name, [cast(Prior, prior)])
-            if is_free
-            else pm.Deterministic(name, numbers(cast(float, prior)))
-        )
     if isinstance(prior, Prior):
-        return _add(name, _for_places(prior, active), dim)
+        return _add(name, [prior]) if active is None else _add(name, _for_places(prior, active), dim)
+    if active is None:
+        return pm.Deterministic(name, numbers(cast(float, prior)))
     each = prior if isinstance(prior, list) else [prior] * len(active)
     places = [
         _add(f"{name}_{place}_", _for_places(own, [has_data])) if isinstance(own, Prior) else numbers(own)

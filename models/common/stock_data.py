@@ -88,11 +88,6 @@ class StockData:
         of_sets = {each.dim: each.labels for each in self.observations.values()}
         return {"year": self.years, "series": self.indices.series, **of_sets}
 
-    @property
-    def masks(self) -> dict[str, np.ndarray]:
-        """Which values of each observed variable are in use."""
-        return {name: each.used for name, each in self.observations.items()}
-
     @cached_property
     def catches(self) -> CatchIntervals:
         return self.intervals or CatchIntervals.yearly(self.years, self.catch)

@@ -17,9 +17,8 @@ type Order = tuple[Path, str]  # a saved run, and the name of one of its figures
 type Forms = dict[str, bytes]  # of a figure, by the files' endings. Empty if the run has no such figure
 
 _helper: OneProcess | None = None
-_early: dict[
-    tuple[str | None, str], Future[Forms] | None
-] = {}  # by the run's fingerprint and the figure's name
+# By the run's fingerprint and the figure's name.
+_early: dict[tuple[str | None, str], Future[Forms] | None] = {}
 
 
 def _import_matplotlib() -> None:
@@ -71,8 +70,9 @@ def commission(
 
     def forms(order: Order) -> Forms:
         future = futures[order]
-        is_ours = future is None or future.cancel() or future.exception()
-        return _drawn(*order, with_svg) if future is None or is_ours else future.result()
+        if future is None or future.cancel() or future.exception():
+            return _drawn(*order, with_svg)
+        return future.result()
 
     def collect() -> dict[Order, Forms]:
         found = {order: forms(order) for order in reversed(orders)}  # the helper works from the other end
