@@ -4,6 +4,7 @@ Importing this package does not import PyMC, so that a scenario can be validated
 """
 
 from .ages.age_structured import AgeStructured
+from .ages.catch_at_age.catch_at_age import CatchAtAge
 from .biomass.bsp import Bsp
 from .biomass.continuous.continuous_time import ContinuousTime
 from .biomass.lrsg import Lrsg
@@ -21,6 +22,7 @@ ALL: list[type[Model]] = [
     Bsp,
     Lrsg,
     AgeStructured,
+    CatchAtAge,
     Bycatch,
     Cpue,
     HierarchicalIndex,

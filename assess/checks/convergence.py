@@ -21,6 +21,7 @@ DECISIVE = (
     "B_over_BMSY",
     "F_over_FMSY",
     "B_last",
+    "F_last",
     "B_next",
     "depletion_next",
 )
@@ -99,6 +100,15 @@ def nuts_checks(diagnostics: pd.DataFrame, statistics: xr.Dataset, standard: Hea
     remedy = "Narrow the priors on the variances, or raise sampler.tune."
     energy = Check.at_least("Energy (E-BFMI)", health.energy, standard.energy, finding, remedy)
     return [*checks, divergences.warning_beyond(0), energy.warning_beyond(0.3)]
+
+
+def marginal_checks(diagnostics: pd.DataFrame, divergent: float, standard: Health = FULL) -> list[Check]:
+    """Return the checks of chains with the states integrated out. `divergent` is a share of their trajectories."""
+    remedy = "Let more ages share the parameter in [options], narrow its prior, or raise sampler.ess."
+    finding = "The chains may have missed part of the posterior."
+    cure = "Raise sampler.target_accept, or narrow the prior of an SD that is near zero."
+    divergences = Check.at_most("Divergences", divergent, standard.divergent, finding, cure)
+    return [*_mixing_checks(diagnostics, standard, remedy, remedy), divergences.warning_beyond(0)]
 
 
 def smc_checks(

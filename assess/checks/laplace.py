@@ -1,5 +1,7 @@
 """Checks for the Laplace approximation. It has no Monte Carlo error to speak of, but it can be plain wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -49,3 +51,18 @@ def marginal_laplace_checks(distance: float, importance_share: float) -> list[Ch
         _mode_check(distance),
         Check.at_least("Laplace importance share", importance_share, 0.25, finding, CURE, "warn"),
     ]
+
+
+def peak_checks(distance: float, fall: float, flattest: str) -> list[Check]:
+    """Return the checks of a mode with the states integrated out.
+
+    `fall` is the least by which the log density falls two SDs from it. A normal's falls by 2.
+    """
+    finding = f"The density has no clear peak in {flattest}, as when an SD collapses to zero. The intervals are wrong."
+    remedy = "Let more ages share it in [options], give it a prior, or use the default method and priors."
+    peak = Check.at_least("Fall from the mode", fall, 0.25, finding, remedy).warning_beyond(1)
+    if peak.status == "warn":
+        peak = replace(
+            peak, finding=f"The density is far from normal in {flattest}, so the intervals may be wrong."
+        )
+    return [_mode_check(distance), peak]

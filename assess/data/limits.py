@@ -3,6 +3,7 @@
 FILE_BYTES = 100_000_000
 FILES = 1_000  # in a zip
 YEARS = 1_000
+AGES = 100
 SERIES = 200
 RUNS = 10_000
 DRAWS = 1_000_000  # kept, over all chains

@@ -85,8 +85,14 @@ class AnalyticFiles(IndexSource):
 class DataSettings(IndexSource):
     """Of a stock."""
 
-    catch: str
+    catch: str = ""
     indices: str | list[str] | None = None  # a stock may have catches alone
+    folder: str | None = None  # of Lowestoft files, in place of those two
+    configuration: str | None = None  # SAM's, in that folder
+    at_age: str | list[str] | None = None  # with `surveys`, the same data as tidy tables
+    surveys: str | None = None
+    series_ages: dict[str, str] = {}
+    weights: dict[str, str] = {}  # the files that weigh observations at age, by series
     drop_series: list[str] = []
     stock_column: str | None = None
     stocks: str | None = None
@@ -103,9 +109,37 @@ class DataSettings(IndexSource):
     )
     scale_series: bool = False
 
+    @property
+    def is_by_age(self) -> bool:
+        return self.folder is not None or bool(self.at_age or self.surveys)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = set(self.model_dump(exclude_defaults=True))
+        if not self.is_by_age and not self.catch:
+            raise ValueError('It needs "catch", or for data by age "folder" or "at_age". Add one')
+        if self.folder is None and self.is_by_age and not (self.at_age and self.surveys):
+            raise ValueError('"at_age" and "surveys" go together. Add the other')
+        if self.is_by_age:
+            source = "at_age" if self.folder is None else "folder"
+            idle = given - {*OF_ANY_STOCK, *BY_AGE["either"], *BY_AGE[source]}
+        else:
+            source = "catch"
+            idle = given & {key for keys in BY_AGE.values() for key in keys}
+        for key in sorted(idle):
+            raise ValueError(f'"{key}" has no use beside "{source}". Remove one of them')
+        return self
+
+
+OF_ANY_STOCK = ("decimal", "encoding", "series", "drop_series", "first_year", "last_year")
+BY_AGE = {
+    "folder": ("folder", "configuration"),
+    "at_age": ("at_age", "surveys"),
+    "either": ("series_ages", "weights"),
+}
 
 FILE_KEYS = (
-    *("catch", "indices", "life_table", "standard_errors", "stocks"),
+    *("catch", "indices", "life_table", "standard_errors", "stocks", "folder", "at_age", "surveys"),
     *("tows", "effort", "target_catch", "scenario", "result"),
 )
 
@@ -120,8 +154,8 @@ def named_files(data: Mapping[str, Any]) -> list[str]:
     fleets = data.get("estimated_fleets")
     tables = [data, *(fleets.values() if isinstance(fleets, dict) else ())]
     values = (table.get(key) for table in tables if isinstance(table, Mapping) for key in FILE_KEYS)
-    sets = data.get("observations")
-    of_sets = sets.values() if isinstance(sets, Mapping) else ()
+    by_name = (data.get(key) for key in ("observations", "weights"))
+    of_sets = (file for table in by_name if isinstance(table, Mapping) for file in table.values())
     return [name for value in (*values, *of_sets) for name in as_list(value) if isinstance(name, str)]
 
 

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from assess.errors import InputError
 from assess.models.common.interface import Frames
+from assess.models.common.observations.at_age import AT_AGE, CATCH, AtAge
+from assess.models.common.observations.base import Observations
 from assess.models.common.observations.binned import Binned
 from assess.models.common.observations.indices import INDEX, OPTIONAL, Indices
 from assess.models.common.stock_data import CatchIntervals, StockData, UncertainCatch
@@ -76,6 +80,17 @@ def unusable(indices: pd.DataFrame, catch: pd.DataFrame, reading: Reading) -> di
     }
 
 
+class ByAgeData(NamedTuple):
+    observations: pd.DataFrame  # series, year, age, value, timing and weight. A missing value is NaN
+    biology: xr.Dataset
+    left_out: Sequence[str] = ()  # the surveys that are not fitted
+    files: Sequence[Path] = ()  # those that were read from a folder
+
+    @property
+    def surveys(self) -> list[str]:
+        return [name for name in self.observations["series"].unique() if name != CATCH]
+
+
 @dataclass(frozen=True)
 class Stock:
     """`catch` has a row per year and a column per fleet. `indices` has series, year, index, log_se, timing, used
@@ -89,6 +104,7 @@ class Stock:
     estimates: Mapping[str, Estimate] = field(default_factory=dict)  # of the fleets with uncertain catches
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
     binned: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the other sets, by year and bin
+    at_age: ByAgeData | None = None
     earlier_catch: Sequence[float] = ()  # the totals of the years that first_year left out
     reading: Reading = field(default_factory=Reading)
     read_again: Callable[[Reading], "Stock"] | None = None
@@ -122,7 +138,15 @@ class Stock:
 
     @property
     def series(self) -> list[str]:
+        """The indices in use, or the surveys of a stock by age."""
+        if self.at_age:
+            return self.at_age.surveys
         return list(self.indices.loc[self.indices["used"], "series"].unique())
+
+    @property
+    def sets(self) -> list[str]:
+        """The names of its sets of observations, other than the indices."""
+        return [AT_AGE] if self.at_age else list(self.binned)
 
     @property
     def gives_errors(self) -> bool:
@@ -156,6 +180,8 @@ class Stock:
             **({} if self.intervals is None else {"catch_intervals": self.intervals}),
             "indices": self.without_unused().indices.drop(columns=idle),
             **{name: table.reset_index() for name, table in self.binned.items()},
+            **({AT_AGE: self.at_age.observations} if self.at_age else {}),
+            **({"biology": self.at_age.biology.to_dataframe().reset_index()} if self.at_age else {}),
         }
 
     def arrays(self) -> StockData:
@@ -163,7 +189,11 @@ class Stock:
         indices = Indices.from_table(
             self.indices, first, effort=self.reading.effort, gives_errors=self.gives_errors
         )
-        others = {name: Binned.from_table(name, table, first) for name, table in self.binned.items()}
+        others: dict[str, Observations] = {
+            name: Binned.from_table(name, table, first) for name, table in self.binned.items()
+        }
+        if self.at_age:
+            others[AT_AGE] = AtAge.from_table(self.at_age.observations, first, self.at_age.left_out)
         return StockData(
             years=self.catch.index.to_numpy(),
             catch=self.catch.sum(axis=1, skipna=False).to_numpy(),
@@ -172,6 +202,7 @@ class Stock:
             intervals=None if self.intervals is None else CatchIntervals(*self.intervals.to_numpy().T),
             fleets={fleet: catch.to_numpy() for fleet, catch in self.catch.items()},
             life_table=self.life_table,
+            biology=self.at_age.biology if self.at_age else xr.Dataset(),
             earlier_catch=np.array(self.earlier_catch, dtype=float),
             uncertain=tuple(
                 UncertainCatch(self.catch[fleet].fillna(0).to_numpy(), estimate.log_root(self.catch.index))

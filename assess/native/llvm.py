@@ -210,6 +210,7 @@ def assemble(steps: Sequence[Step], outputs: Sequence[int], lanes: int) -> tuple
 
 LANES = 4
 MANY_POINTS = 60_000  # after this many, optimised code for several points at once repays its compilation
+FEW_POINTS = 256  # a call with fewer does not count
 BATCH = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
@@ -294,7 +295,7 @@ class NativeFunction:
             raise ValueError(
                 f"Expected rows of {len(self._tape.inputs)} numbers, not an array of shape {points.shape}."
             )
-        if len(points) == 1:
+        if len(points) < FEW_POINTS:
             return self._single(points)
         with self._lock:
             self._points_seen += len(points)

@@ -133,7 +133,7 @@ class Projector:
         noise = np.random.default_rng([seed, 1]).standard_normal((max(settings.horizons) + 1, len(chosen)))
         state = model.initial_state(draws, noise, settings.autocorrelation)
         self._policies = interim_policies(settings, draws)
-        self._interim, self.start = self._fish(state, self._policies)
+        self.interim, self.start = self._fish(state, self._policies)
 
     def _fish(self, state: ProjectionState, yearly: Iterable[Policy]) -> tuple[list[Year], ProjectionState]:
         years = []
@@ -143,7 +143,7 @@ class Projector:
         return years, state
 
     def __call__(self, policy: Policy, horizon: int) -> Future:
-        yearly = policy.yearly(horizon - len(self._interim))
+        yearly = policy.yearly(horizon - len(self.interim))
         years, _ = self._fish(self.start, yearly)
         tacs = np.array([each.tac or 0 for each in (*self._policies, *yearly)])
-        return Future.of([*self._interim, *years], self.draws, tacs)
+        return Future.of([*self.interim, *years], self.draws, tacs)

@@ -22,8 +22,13 @@ LEADING = (
 )
 
 
-def summary_table(posterior: xr.Dataset, diagnostics: pd.DataFrame, variables: Sampling) -> pd.DataFrame:
-    """Summarise every quantity that is not a trajectory. A fixed one has no ESS or R-hat."""
+def summary_table(
+    posterior: xr.Dataset, diagnostics: pd.DataFrame, variables: Sampling, mode: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """Summarise every quantity that is not a trajectory. A fixed one has no ESS or R-hat.
+
+    `mode` has the quantities at the posterior's mode, as a single draw, if the method found it.
+    """
     others = [
         str(name) for name, v in posterior.items() if "year" not in v.dims and name not in variables.internal
     ]
@@ -34,7 +39,9 @@ def summary_table(posterior: xr.Dataset, diagnostics: pd.DataFrame, variables: S
     table = pd.DataFrame(intervals(draws), index=pd.Index(list(found), name="quantity"))
     table["sd"] = np.where(list(map(varies, draws.T)), draws.std(axis=0, ddof=1), 0)
     table["cv"] = table["sd"] / table["mean"].abs()
-    columns = ["mean", "sd", "cv", "q025", "median", "q975", "ess", "r_hat"]
+    at_mode = {} if mode is None else scalars(mode, [name for name in others if name in mode])
+    table["mode"] = pd.Series({label: value.item() for label, value in at_mode.items()}, dtype=float)
+    columns = ["mean", "sd", "cv", "q025", "median", "q975", "ess", "r_hat", "mode"]
     return table.join(diagnostics)[columns].reset_index()
 
 

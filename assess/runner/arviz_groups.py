@@ -18,7 +18,8 @@ PREDICTIVE_DRAWS = 100  # in each chain
 
 
 def _input_groups(stock: Stock) -> dict[str, xr.Dataset]:
-    sets = stock.arrays().observations.values()
+    data = stock.arrays()
+    sets = data.observations.values()
     labels = {each.dim: np.array(each.labels, dtype=str) for each in sets}
     constants: dict[str, Any] = {"catch": (("year", "fleet"), stock.catch.to_numpy())}
     if stock.intervals is not None:
@@ -28,7 +29,7 @@ def _input_groups(stock: Stock) -> dict[str, xr.Dataset]:
     )
     return {
         "observed_data": xr.Dataset({each.name: (each.dim, each.values) for each in sets}, labels),
-        "constant_data": xr.merge([of_catches, *(each.saved() for each in sets)]),
+        "constant_data": xr.merge([of_catches, data.biology, *(each.saved() for each in sets)]),
     }
 
 

@@ -17,6 +17,7 @@ from assess.models.common.population import index_likelihood
 from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
 from assess.projection.forward import Projector
+from assess.projection.short_term import short_term_tables
 from assess.results.tables import (
     draw_tables,
     fleet_catches,
@@ -96,6 +97,7 @@ def assess_stock(
     project = projector(model, fit.draws, run.projection, fit.seed, status_ess(fit.summary))
     bounds = bound_checks(run.priors, all_parameters(model), fit.sample.posterior)
     found = Findings(_tables(fit, project), bounds, _facts(fit)) + own
+    found += Findings(short_term_tables(project, found.tables))
     if model.reference_points:
         found += _of_the_status(fit, found.facts["unlike_the_record"])
     if run.diagnostics.review:

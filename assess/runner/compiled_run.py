@@ -19,7 +19,7 @@ from assess.models.common.observations.base import Predicted
 from assess.models.common.stock_data import StockData
 from assess.results.tables import summary_table
 from assess.scenario.run import Run
-from assess.scenario.schema import NutsSettings
+from assess.scenario.schema import LaplaceSettings, MarginalSettings, NutsSettings, SamplerSettings
 
 from .sampling.sample import Sample, Settled, equal_ess
 
@@ -56,6 +56,7 @@ class Fit:
 
         masks = {name: each.data.used for name, each in self.likelihoods.items()}
         hidden = [name for each in self.likelihoods.values() for name in each.predictor_names]
+        hidden += self.variables.states.names if self.variables.states else ()
         if self.altered:
             model, held = self.altered.for_data(self.model.data)
             return FlatModel(model, masks=masks, hidden=hidden, held=held)
@@ -108,7 +109,9 @@ class Fit:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summary_table(self.sample.posterior, self.sample.diagnostics, self.variables)
+        sample = self.sample
+        mode = None if sample.mode is None else self.posterior(sample.mode[None, None])
+        return summary_table(sample.posterior, sample.diagnostics, self.variables, mode)
 
     @cached_property
     def predicted(self) -> dict[str, Predicted]:
@@ -151,8 +154,15 @@ class Fit:
         return True
 
     def briefly(self, ess: int, similar: Settled | None = None) -> "Fit":
-        """Return the same fit by short chains of NUTS, for a peel, a fit without one series, or one inside a closed
-        loop.
+        """Return the same fit by short chains, for a peel, a fit without one series, or one inside a closed loop.
+
+        A model whose states can be integrated out is fitted so, and keeps to its mode if that was asked for.
         """
-        run = replace(self.run, sampler=SHORT_CHAINS.model_copy(update={"ess": ess}))
+        if not self.variables.states:
+            sampler: SamplerSettings = SHORT_CHAINS.model_copy(update={"ess": ess})
+        elif self.run.sampler.method == "laplace":
+            sampler = LaplaceSettings(draws=5 * ess)
+        else:
+            sampler = MarginalSettings(ess=ess, tune=30)
+        run = replace(self.run, sampler=sampler)
         return replace(self, run=run, similar=similar, standard=BRIEF._replace(ess=ess))

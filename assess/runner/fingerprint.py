@@ -52,4 +52,8 @@ def data_fingerprint(run: Run) -> str:
         index=False
     )
     text += "".join(table.to_csv(float_format="%.12g") for table in run.stock.binned.values())
+    if by_age := run.stock.at_age:
+        text += by_age.observations[["series", "year", "age", "value"]].to_csv(
+            float_format="%.12g", index=False
+        )
     return hashlib.sha256(text.encode()).hexdigest()

@@ -14,8 +14,10 @@ from assess.libraries import quietly
 from assess.models.common.check import Check, Findings
 from assess.models.common.draws import pooled
 from assess.models.common.presentation import Outcome
+from assess.models.common.stock_data import StockData
 from assess.projection.advice import projector
 from assess.projection.decision_tables import projection_tables
+from assess.projection.short_term import short_term_tables
 from assess.results.saved import assemble
 from assess.results.tables import check_table, status_ess
 from assess.review.prior_influence import prior_effects
@@ -47,15 +49,20 @@ def reproject(result: xr.DataTree, outcome: Outcome, policies: Mapping[str, Any]
     saved, priors = outcome.settings, saved_priors(outcome.settings)
     draws = pooled(result["posterior"].to_dataset(), priors)
     settings = _settings(saved["projection"], policies)
-    last = result["constant_data"]["catch"].isel(year=-1)
+    constants = result["constant_data"].to_dataset()
+    last = constants["catch"].isel(year=-1)
+    data = StockData(
+        constants["year"].to_numpy(), constants["catch"].to_numpy().sum(axis=1), {}, biology=constants
+    )
     model_class: Any = model_named(saved["model"])
-    model = model_class(model_class.Options.model_validate(saved["options"]), data=None)  # not needed here
+    model = model_class(model_class.Options.model_validate(saved["options"]), data)
     for key in (key for key in OF_A_STATUS if policies.get(key) and not outcome.has_reference_points):
         raise InputError(f"{key} needs reference points, and this result has none. Remove it.")
     project = projector(model, draws, settings, saved["seed"], ess := status_ess(outcome.tables["summary"]))
     # The ICES rule may be off now, and its table would then not be replaced.
     kept = {name: table for name, table in outcome.tables.items() if name != "ices_advice"}
     tables = {**kept, **projection_tables(project, int(last["year"]), float(last.sum()), ess)}
+    tables |= short_term_tables(project, tables)
     effects = Findings()
     if saved["diagnostics"]["review"] and outcome.has_reference_points:
         effects = prior_effects(priors, project, tables)

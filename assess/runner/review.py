@@ -106,7 +106,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """Return the fit without the observations after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel = peel.briefly(ESS, similar) if fit.run.sampler.method == "nuts" else peel
+    peel = peel.briefly(ESS, similar) if fit.sample.settled or fit.run.sampler.method == "nuts" else peel
     forecasts = {
         name: forecast
         for name, likelihood in fit.likelihoods.items()
@@ -136,7 +136,7 @@ def _tac_change(refit: Fit, tables: Mapping[str, pd.DataFrame]) -> float:
 def _fitted_without(
     fit: Fit, left_out: Observations, series: str, tables: Mapping[str, pd.DataFrame]
 ) -> Without:
-    """Fit the stock without a series, by NUTS whatever the run's method, as that is the quickest to tell which side of
+    """Fit the stock without a series, by short chains whatever the run's method, as that is the quickest to tell which side of
     a half a probability is.
     """
     refit = fit.with_data(fit.model.data.masked(lambda own: ~own.is_of([series] if own is left_out else [])))
@@ -149,7 +149,7 @@ def _fitted_without(
 
 def _series_in_use(fit: Fit) -> list[tuple[Any, str]]:
     """Return each series, with the likelihood of its set."""
-    return [(each, series) for each in fit.likelihoods.values() for series in each.data.series_in_use]
+    return [(each, series) for each in fit.likelihoods.values() for series in each.data.surveys_in_use]
 
 
 def _without_each_series(

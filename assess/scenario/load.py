@@ -13,6 +13,7 @@ import pandas as pd
 
 from assess import migrations
 from assess.data import limits
+from assess.data.ages.read_stock import assemble_stock_at_age
 from assess.data.files.read_table import frame_table, read_table
 from assess.data.files.table import Table
 from assess.data.files.text import decode, read_bytes
@@ -69,7 +70,9 @@ class Scenario:
     @property
     def files(self) -> list[Path]:
         """The data files that were read."""
-        return [file for file, *_ in self.sources.tables]
+        stocks = (run.stock for run in self.runs.values() if run.has_stock)
+        of_folders = dict.fromkeys(file for stock in stocks if stock.at_age for file in stock.at_age.files)
+        return [*(file for file, *_ in self.sources.tables), *of_folders]
 
     def varied(self, variations: Mapping[str, Changes]) -> dict[str, Run]:
         """Return the base run under each set of changes."""
@@ -156,8 +159,14 @@ class Sources:
             )
         if (key := settings.model_dump_json() + repr(reading)) not in self._stocks:
             estimates = {fleet: self._estimate(source) for fleet, source in settings.estimated_fleets.items()}
-            self._stocks[key] = assemble_stock(
-                settings, lambda name, key="year": self.table(name, settings, key), estimates, reading
+
+            def open_table(name: str, key: str = "year") -> Table:
+                return self.table(name, settings, key)
+
+            self._stocks[key] = (
+                assemble_stock_at_age(settings, open_table, self.path)
+                if settings.is_by_age
+                else assemble_stock(settings, open_table, estimates, reading)
             )
         return self._stocks[key]
 

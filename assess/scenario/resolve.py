@@ -17,6 +17,7 @@ from assess.models.common.interface import (
     SimulationModel,
     Stated,
 )
+from assess.models.common.observations.at_age import AT_AGE
 from assess.models.common.observations.index_likelihood import IndexLikelihood
 from assess.models.common.observations.indices import INDEX
 from assess.models.common.population import PopulationModel, index_likelihood
@@ -184,15 +185,23 @@ def _require_its_sets(stock: Stock, model: type[PopulationModel]) -> None:
     A set that a model was given is fitted, and one that it declares is needed. Only the indices may be lacking.
     """
     declared = [name for name in model.observes if name != INDEX]
+    if stock.at_age and AT_AGE not in declared:
+        raise InputError(
+            f'The {model.name} model cannot fit data by age. Write model = "catch_at_age" at the top.'
+        )
+    if AT_AGE in declared and not stock.at_age:
+        raise InputError(
+            f"The {model.name} model needs data by age. Give [data] folder, or at_age and surveys."
+        )
     for name in (name for name in stock.binned if name not in declared):
         raise InputError(
             f'[data] observations has "{name}", which the {model.name} model cannot fit. {suggest(name, declared)}'
         )
-    for name in (name for name in declared if name not in stock.binned):
+    for name in (name for name in declared if name not in stock.sets):
         raise InputError(
             f"The {model.name} model needs [data] observations.{name}. Give the name of its file."
         )
-    if stock.series and INDEX not in model.observes:
+    if len(stock.indices) and INDEX not in model.observes:
         raise InputError(f"The {model.name} model fits no indices. Remove them from [data].")
 
 
@@ -219,7 +228,7 @@ def _as_assessment(run: Run, model: PopulationModel, refits: Changes) -> Run:
     given, has_status = run.written.projection, bool(model.reference_points)
     is_default = has_status and not any(given.get(key) for key in POLICY_KEYS)
     around = {"advice_multipliers": AROUND_THE_ADVICE} if is_default else {}
-    projection = validate(ProjectionSettings, around | given, "projection")
+    projection = validate(ProjectionSettings, around | model.projection_defaults(given) | given, "projection")
     refits = {key: value for key, value in refits.items() if has_status or key not in EACH_SERIES}
     diagnostics = _diagnostics(
         run.written.diagnostics, refits if model.is_quick and model.data.is_observed else {}

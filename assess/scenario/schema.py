@@ -84,6 +84,18 @@ class NutsSettings(SamplerSettings):
     ess: int = Field(0, ge=0)  # at which to stop before `draws`. Zero takes them all
 
 
+class MarginalSettings(SamplerSettings):
+    title = "MCMC with the states integrated out"
+    method: Literal["marginal"] = "marginal"
+    chains: int = Field(4, ge=2, le=64)
+    draws: int = Field(1000, ge=100)  # the most to keep of each chain
+    tune: int = Field(80, ge=10, le=limits.DRAWS)
+    target_accept: float = Field(0.9, gt=0, lt=1)
+    ess: int = Field(
+        1000, ge=10, le=limits.DRAWS // 50
+    )  # of the stock's size and its status, at which to stop
+
+
 class SirSettings(SamplerSettings):
     title = "SIR"
     method: Literal["sir"] = "sir"
@@ -114,6 +126,7 @@ class MonteCarloSettings(SamplerSettings):
 
 SAMPLERS: dict[str, type[SamplerSettings]] = {
     "nuts": NutsSettings,
+    "marginal": MarginalSettings,
     "sir": SirSettings,
     "smc": SmcSettings,
     "laplace": LaplaceSettings,

@@ -68,6 +68,14 @@ class KnownMode(NamedTuple):
     integrated: Collection[str]  # the variables that Laplace's method integrates out
 
 
+class States(NamedTuple):
+    """The variables that Laplace's method can integrate out. Each has time along its first axis."""
+
+    names: tuple[str, ...]
+    # With each time's states laid end to end in that order, the farthest apart that two in one term can be.
+    bandwidth: int
+
+
 class Fitted(Protocol):
     """What a model may ask of its fit."""
 
@@ -116,6 +124,7 @@ class Sampling:
         False  # whether NUTS begins in its `Reparameterisation`, where a draw costs more and is worth more
     )
     mode: KnownMode | None = None
+    states: States | None = None  # they are not saved, so the model names what it needs of them
     is_spurious: Callable[[Any], np.ndarray] | None = (
         None  # marks the draws that are artefacts of the equations
     )

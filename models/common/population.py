@@ -28,6 +28,13 @@ class Year(NamedTuple):
     F: Tensor
 
 
+class Split(NamedTuple):
+    """The landed part of a year's catch and of its F, by draw. The rest is discarded."""
+
+    landings: Tensor
+    F: Tensor
+
+
 class ProjectionState:
     """The posterior draws of a stock as it enters a year after its data. A subclass gives `at_rate`."""
 
@@ -66,6 +73,9 @@ class ProjectionState:
             F = np.where(is_settled, F, 1 / np.maximum(inverse, 1 / HIGHEST_F))
         return self.at_rate(np.where(is_closed, 0, year.F)) if is_closed.any() else (year, following)
 
+    def split(self, F: Tensor) -> Split:
+        return Split(self.at_rate(F)[0].catch, F)
+
     def less_productive(self, share: float) -> Self:
         """Return the stock with only this share of its productivity from now on, and the reference points of that."""
         raise ModelError("This model has no productivity to lower. Remove productivity from the stress test.")
@@ -88,6 +98,11 @@ class PopulationModel[OptionsT: Settings](Model[OptionsT, StockData]):
     refusals = Refusals(priors={STATUS_PRIORS: "it finds its reference points only after the fit"})
     observes: ClassVar[Mapping[str, type[Likelihood]]] = {INDEX: IndexLikelihood}  # the kind of each set
     is_quick: ClassVar[bool] = True  # enough to be given peels without being asked, and to project every draw
+
+    @classmethod
+    def projection_defaults(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return its own defaults for [projection], beside what the scenario gives."""
+        return {}
 
     @cached_property
     def likelihoods(self) -> dict[str, Any]:

@@ -85,10 +85,12 @@ def _scaling(factor: Any) -> Any:
     return transforms.ScaleTransform(lambda *_: scale)
 
 
-def _standardising(priors: Sequence[Prior]) -> Any:
-    """Return a chain of PyMC's transforms, under which the prior is about standard normal."""
+def _standardising(priors: Sequence[Prior], near: Tensor = None) -> Any:
+    """Return a chain of PyMC's transforms, under which the prior is about standard normal, or `near` is zero."""
     positions = np.transpose([_unbounded_position(each) for each in priors])
     centre, spread = positions if len(priors) > 1 else positions[:, 0]
+    if near is not None and (priors[0].lower, priors[0].upper) == (0, np.inf):
+        centre, spread = np.log(near), np.minimum(spread, 1)
     shift = numbers(-centre)
     steps = [*_unbounding(priors[0]), transforms.LocTransform(lambda *_: shift)]
     if priors[0].params:
@@ -100,11 +102,11 @@ def _standardising(priors: Sequence[Prior]) -> Any:
     return transform
 
 
-def _add(name: str, priors: Sequence[Prior], dim: str | None = None) -> Tensor:
+def _add(name: str, priors: Sequence[Prior], dim: str | None = None, near: Tensor = None) -> Tensor:
     prior = priors[0]
     distinct = priors if any(map(_needs_data, priors)) else [prior]
     family, arguments = _family(distinct)
-    settings = {"dims": dim, "default_transform": _standardising(distinct)}
+    settings = {"dims": dim, "default_transform": _standardising(distinct, near)}
     if _is_truncated(prior):
         upper = numbers(prior.upper) if prior.upper < np.inf else None
         variable = pm.Truncated(name, family.dist(**arguments), numbers(prior.lower), upper, **settings)
@@ -129,6 +131,7 @@ def parameter(
     prior: Prior | float | list[Prior | float],
     active: Sequence[bool] | None = None,
     dim: str = "series",
+    near: Tensor = None,
 ) -> Tensor:
     """Add a parameter to the model in context, and return it.
 
@@ -140,9 +143,11 @@ def parameter(
         A distribution, or a number that fixes the parameter. A list has one for each place along `dim`.
     active
         For a vector along `dim`, whether each place has any data. Without it the parameter is a scalar.
+    near
+        For such a vector with a very wide prior, rough values to start from.
     """
     if isinstance(prior, Prior):
-        return _add(name, [prior]) if active is None else _add(name, _for_places(prior, active), dim)
+        return _add(name, [prior]) if active is None else _add(name, _for_places(prior, active), dim, near)
     if active is None:
         return pm.Deterministic(name, numbers(cast(float, prior)))
     each = prior if isinstance(prior, list) else [prior] * len(active)
@@ -151,6 +156,14 @@ def parameter(
         for place, (own, has_data) in enumerate(zip(each, active, strict=True))
     ]
     return pm.Deterministic(name, pt.stack(places), dims=dim)
+
+
+def flat_around(name: str, start: np.ndarray, dims: Any) -> Tensor:
+    """Add a variable without a prior of its own, which the samplers start at some values."""
+    shift = numbers(-start)
+    transform = transforms.LocTransform(lambda *_: shift)
+    transform.is_standard = True
+    return pm.Flat(name, dims=dims, default_transform=transform)
 
 
 def density_of_log(prior: Prior, log_value: Tensor) -> Tensor:

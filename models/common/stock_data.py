@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from .observations.base import Observations
 from .observations.indices import INDEX, Indices
@@ -66,6 +67,7 @@ class StockData:
     uncertain: tuple[UncertainCatch, ...] = ()  # their means are counted in `catch`
     earlier_catch: np.ndarray = field(default_factory=lambda: np.zeros(0))  # left out by first_year
     life_table: Mapping[str, list[float]] = field(default_factory=dict)
+    biology: xr.Dataset = field(default_factory=xr.Dataset)  # of a stock by age, by state_year and age
     last_seen: float = np.inf  # in a retrospective peel, nothing is known of the stock after this year
     is_pending: bool = False  # whether some catches only stand in for a bycatch that is yet to be fitted
 
@@ -115,7 +117,7 @@ class StockData:
 
     def until(self, year: int) -> Self:
         """Return the data as if every set of observations had stopped after `year`."""
-        return replace(self.masked(lambda each: each.years <= year), last_seen=year)
+        return replace(self.masked(lambda each: each.seen_until(year, self.years[-1])), last_seen=year)
 
     def continued(self, catch: np.ndarray, later: Mapping[str, np.ndarray]) -> Self:
         """Return the data with later years of each set, and of catch, which the fleets share as they last did."""

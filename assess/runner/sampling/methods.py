@@ -21,6 +21,7 @@ from assess.samplers.smc import FromPrior, Kernel
 from assess.scenario.schema import LaplaceSettings, SirSettings, SmcSettings
 
 from .job import Job, smc_sample
+from .marginal import run_laplace_of_states, run_marginal
 from .nuts_attempts import run_nuts
 from .sample import Sample, equal_ess
 
@@ -85,10 +86,20 @@ def _marginal_laplace(job: Job, mode: KnownMode, settings: LaplaceSettings) -> S
     statistics = xr.Dataset({"distance_from_mode": distance, "importance_share": share})
     checks = marginal_laplace_checks(distance, share)
     seconds = perf_counter() - start
-    return Sample(points[None], posterior, statistics, equal_ess(posterior, pairs), checks, seconds)
+    return Sample(
+        points[None],
+        posterior,
+        statistics,
+        equal_ess(posterior, pairs),
+        checks,
+        seconds,
+        mode=job.flat.centre,
+    )
 
 
 def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
+    if job.variables.states:
+        return run_laplace_of_states(job, job.variables.states, settings)
     if job.variables.mode:
         return _marginal_laplace(job, job.variables.mode, settings)
     is_nested = (
@@ -109,11 +120,14 @@ def run_laplace(job: Job, settings: LaplaceSettings) -> Sample:
         mode.distance, impossible, posterior, None if exact is None else job.posterior(exact[None])
     )
     statistics = xr.Dataset({"distance_from_mode": mode.distance, "impossible_share": impossible})
-    return Sample(positions, posterior, statistics, equal_ess(posterior, len(points)), checks, seconds)
+    return Sample(
+        positions, posterior, statistics, equal_ess(posterior, len(points)), checks, seconds, mode=mode.point
+    )
 
 
 METHODS: dict[str, Callable[[Job, Any], Sample]] = {
     "nuts": run_nuts,
+    "marginal": run_marginal,
     "sir": partial(_with_missed_mode, run_sir),
     "smc": partial(_with_missed_mode, run_smc),
     "laplace": partial(_with_missed_mode, run_laplace),

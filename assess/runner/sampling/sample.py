@@ -13,7 +13,7 @@ from assess.models.common.draws import scalars, varies
 
 
 class Settled(NamedTuple):
-    """Chains of NUTS, from which a similar posterior can be sampled without tuning from nothing."""
+    """Chains, from which a similar posterior can be sampled without tuning from nothing."""
 
     is_reparameterised: bool
     points: np.ndarray  # by chain and draw, in the coordinates that they were sampled in
@@ -29,6 +29,7 @@ class Sample:
     seconds: float  # spent sampling, without compilation
     title: str = ""  # of the method, if it is not just the one that was asked for
     settled: Settled | None = None
+    mode: np.ndarray | None = None  # a point, if the method finds one
 
     @property
     def points(self) -> np.ndarray:

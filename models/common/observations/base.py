@@ -60,6 +60,15 @@ class Observations:
     def series_in_use(self) -> list[str]:
         return [name for name, is_active in zip(self.series, self.active, strict=True) if is_active]
 
+    @property
+    def surveys_in_use(self) -> list[str]:
+        """The series that a fit could do without."""
+        return self.series_in_use
+
+    def seen_until(self, year: int, last_catch: int) -> np.ndarray:
+        """Return which observations a retrospective peel keeps, if its catches end in `year`."""
+        return self.years <= year
+
     def is_of(self, series: Collection[str]) -> np.ndarray:
         """Return whether each observation belongs to one of these series."""
         return np.array([name in series for name in self.series], dtype=bool)[self.series_of]

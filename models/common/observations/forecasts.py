@@ -75,11 +75,15 @@ def hindcast(fits: pd.DataFrame, peels: Sequence[Forecast]) -> Findings:
     season = fits.groupby(["series", "year"]).cumcount()
     known = fits[["series", "year", "index"]].assign(naive=fits.groupby(["series", season])["index"].shift())
     table = pd.concat(known.assign(predicted=peel.medians).query("year == @peel.year + 1") for peel in peels)
-    table = table.dropna().sort_index()
+    return hindcast_errors(table.dropna().sort_index(), "index")
+
+
+def hindcast_errors(table: pd.DataFrame, observed: str, prefix: str = "") -> Findings:
+    """Return a hindcast and its MASE, from the columns series, predicted, naive and the one that is `observed`."""
     if table.empty:
         return Findings()
     errors = pd.DataFrame(
-        {key: np.abs(np.log(table[key] / table["index"])) for key in ("predicted", "naive")}
+        {key: np.abs(np.log(table[key] / table[observed])) for key in ("predicted", "naive")}
     )
     by_series = errors.groupby(table["series"], sort=False).agg(
         predictions=("naive", "size"), error=("predicted", "mean"), naive_error=("naive", "mean")
@@ -94,4 +98,4 @@ def hindcast(fits: pd.DataFrame, peels: Sequence[Forecast]) -> Findings:
         check = Check.at_most(
             "Hindcast MASE", errors["predicted"].sum() / errors["naive"].sum(), 1, finding, remedy, "warn"
         )
-    return Findings({"hindcast": table, "mase": by_series}, (check,))
+    return Findings({f"{prefix}hindcast": table, f"{prefix}mase": by_series}, (check,))

@@ -1,0 +1,1 @@
+"""A stock whose catches and surveys are by age."""

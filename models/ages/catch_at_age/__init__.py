@@ -1,0 +1,1 @@
+"""The state-space model of catches and surveys at age."""

@@ -1,0 +1,294 @@
+"""The state-space model of catches and surveys at age (Nielsen and Berg, 2014; Berg and Nielsen, 2016).
+
+With n = log N and f = log F, by age a and year y, and Z = F + M:
+
+    f[y] - f[y-1]  ~ MvNormal(0, f_sd, correlated between the ages by f_rho)
+    n[a, y]        ~ Normal(n[a-1, y-1] - Z[a-1, y-1], survival_sd), with a plus group at the oldest age
+    n[first, y]    ~ Normal(n[first, y-1], or a curve of the SSB that spawned them, recruitment_sd)
+    log catch      ~ Normal(n + log(F (1 - exp(-Z)) / Z) - log catch_scale, observation_sd)
+    log survey     ~ Normal(log q + q_power (n - timing Z), observation_sd)
+
+The states run to the year after the last catch.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...common.arrays import Tensor, Values, numbers, pm, pt
+from ...common.check import Findings
+from ...common.interface import (
+    Assumption,
+    Fitted,
+    ModelError,
+    Parameter,
+    Refusals,
+    Sampling,
+    States,
+    with_default_priors,
+    with_options,
+)
+from ...common.observations.at_age import AT_AGE, CATCH, LognormalAtAge
+from ...common.population import PopulationModel, ProjectionState, ReferencePoints
+from ...common.presentation import Report
+from ...common.prior_variables import flat_around, parameter
+from ...common.priors import Prior, lognormal
+from ...common.wording import quoted, year_list
+from . import future, reference_points, report, tables
+from .equations import Equations
+from .options import CatchAtAgeOptions
+from .start import rough_q, rough_stock
+from .structure import Structure
+
+PARAMETERS = {
+    "recruitment_sd": Parameter("SD of log recruitment", lognormal(0.6, 0.8), largest_median=10),
+    "survival_sd": Parameter("SD of log survival", lognormal(0.12, 0.8), largest_median=3),
+    "f_sd": Parameter("SD of the yearly steps in log F", lognormal(0.25, 1.0), largest_median=3),
+    "f_rho": Parameter(
+        "correlation of those steps between ages", Prior("beta", {"alpha": 2, "beta": 1}, 0, 1), upper=1
+    ),
+    "max_recruitment": Parameter("highest recruitment on the curve", None),
+    "ssb_breakpoint": Parameter("SSB at which the curve bends", None),
+    "q": Parameter("catchability of the surveys", lognormal(1, 20)),
+    "q_power": Parameter("power of the stock that a survey follows", lognormal(1, 0.5), largest_median=5),
+    "catch_scale": Parameter("true catch over the reported", lognormal(1, 1), largest_median=50),
+    "observation_sd": Parameter("SD of the log catches and surveys", lognormal(0.4, 1.0), largest_median=10),
+    "variance_power": Parameter("power of its median that a variance follows, less one", lognormal(0.7, 0.7)),
+    "age_rho": Parameter(
+        "correlation of the errors at neighbouring ages",
+        Prior("beta", {"alpha": 1.5, "beta": 1.5}, 0, 1),
+        upper=1,
+    ),
+}
+STATES = ("log_numbers", "log_f")
+FIRST_YEAR_SD = 3.0  # of the first year's states, around the rough cohort analysis
+MIDDLE_HALF = (0.25, 0.75)  # of the catch in numbers, whose ages are Fbar's unless the scenario gives them
+TOO_MANY_STATES = "it cannot cover the hundreds of states"
+
+
+def _normal(name: str, value: Tensor, mean: Tensor, sd: Tensor) -> None:
+    pm.Potential(name, pm.logp(pm.Normal.dist(), (value - mean) / sd) - pt.log(sd))
+
+
+class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
+    name = "catch_at_age"
+    title = "State-space model of catches and surveys at age"
+    Options = CatchAtAgeOptions
+    observes = {AT_AGE: LognormalAtAge}
+    refusals = Refusals(
+        PopulationModel.refusals.priors,
+        samplers={"sir": TOO_MANY_STATES, "smc": TOO_MANY_STATES},
+    )
+
+    @property
+    def samplers(self) -> Mapping[str, Mapping[str, Any]]:  # type: ignore[override]
+        """Under SAM's flat priors an SD can fall to zero at no cost, so there is a mode but no posterior."""
+        return {"laplace": {}} if self.options.sam else {"marginal": {}, "laplace": {}, "nuts": {}}
+
+    @classmethod
+    def report(cls, options: Mapping[str, Any]) -> Report:
+        return report.REPORT
+
+    @classmethod
+    def projection_defaults(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        interim = {} if "interim_catches" in given else {"interim_years": 1}
+        return {"horizons": [5, 10], **interim}
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.options, self.data)
+
+    @property
+    def ages(self) -> list[int]:
+        return self.structure.ages
+
+    @property
+    def correlated(self) -> list[str]:
+        return list(self.structure.correlation)
+
+    @cached_property
+    def rough(self) -> Equations:
+        return rough_stock(self.structure)
+
+    def with_defaults(self) -> Self:
+        seen = self.structure.observed
+        is_catch = seen.is_of([CATCH])
+        model = self
+        if self.options.fbar_ages is None:
+            ages = np.quantile(
+                seen.age[is_catch], MIDDLE_HALF, weights=seen.values[is_catch], method="inverted_cdf"
+            )
+            model = with_options(self, fbar_ages=ages.astype(int).tolist())
+        model.structure.validate()
+        return model
+
+    def parameters(self) -> dict[str, Parameter]:
+        names = {"recruitment_sd", *self.structure.sharing}
+        if self.options.f_correlation != "none" and len(self.structure.f_states.groups) > 1:
+            names.add("f_rho")
+        found = {name: each for name, each in PARAMETERS.items() if name in names}
+        if self.options.recruitment != "random_walk":
+            curve = {name: PARAMETERS[name] for name in self._rough_curve}
+            found |= with_default_priors(
+                curve, {name: lognormal(v, 1.5) for name, v in self._rough_curve.items()}
+            )
+        if not self.options.sam:
+            return found
+        flat = {name: Prior("flat" if name.endswith("rho") else "flat_log") for name in found}
+        return {name: replace(each, default=flat[name], may_be_improper=True) for name, each in found.items()}
+
+    @property
+    def _rough_curve(self) -> dict[str, float]:
+        medians = {
+            "max_recruitment": np.median(self.rough.numbers[:, 0]),
+            "ssb_breakpoint": np.median(self.rough.ssb),
+        }
+        return {name: float(f"{value:.2g}") for name, value in medians.items()}
+
+    def validate(self) -> None:
+        super().validate()
+        options, years = self.options, self.data.years
+        first, last = options.recruitment_years or (years[0], years[-1])
+        if (
+            not years[0] <= first <= last <= years[-1]
+            or len(future.recruitment_rows(self.structure)) < future.FEWEST_YEARS
+        ):
+            raise ModelError(
+                f"Recruitment is needed in {future.FEWEST_YEARS} years or more whose parents' SSB is known. Give more "
+                f"years of data, or [options] recruitment_years within {year_list(years)}."
+            )
+        if options.B_lim and options.B_trigger and options.B_lim > options.B_trigger:
+            raise ModelError("[options] B_lim is above B_trigger. Is one of them in other units?")
+
+    def notices(self) -> list[str]:
+        model = self.with_defaults()
+        first, last = model.options.fbar_ages or ()
+        found: list[str] = []
+        if self.options.fbar_ages is None:
+            found.append(
+                Assumption(
+                    f"Fbar is taken over ages {first} to {last}, the middle half of the catch in numbers. Reference "
+                    "points hold only for their own ages, so state them in [options] fbar_ages."
+                )
+            )
+        if unfished := set(self.ages) - set(model.structure.fished):
+            found.append(f"No catch is fitted at age {year_list(unfished)}, so F is zero there.")
+        if unstated := [
+            name
+            for name in model.structure.measures
+            if name.casefold() not in map(str.casefold, self.options.measures)
+        ]:
+            found.append(
+                Assumption(
+                    f"{quoted(unstated)} has no ages, and is taken to measure SSB. [options] measures has others."
+                )
+            )
+        return found
+
+    @property
+    def sampling(self) -> Sampling:
+        structure = self.structure
+        size = len(self.ages) + len(structure.f_states.groups)
+        reach = [size + 1]  # from each age to the next in the year after
+        if self.options.f_correlation == "equal":
+            reach.append(size + len(structure.f_states.groups) - 1)
+        if self.options.recruitment != "random_walk":
+            reach.append(self.ages[0] * size)
+        of_the_future = future.DERIVED if self.options.recruitment == "random_walk" else future.DERIVED[2:]
+        return Sampling(
+            internal=of_the_future,
+            redundant=("numbers", "F_at_age", "biomass", "F", "recruitment", "total_catch"),
+            states=States(STATES, max(reach)),
+        )
+
+    def _parameter(self, name: str) -> Tensor:
+        prior, dim = self.priors[name], f"{name}_group"
+        active = self.structure.active(name) if name in self.structure.sharing else None
+        near = rough_q(self.rough) if name == "q" else None
+        if not isinstance(prior, Prior) or prior.is_proper:
+            return parameter(name, prior, active, dim, near)
+        usual = PARAMETERS[name].default
+        typical = self._rough_curve[name] if usual is None else float(usual.quantile(0.5))  # type: ignore[union-attr]
+        forward, backward = {
+            "f_rho": (np.arctanh, pt.tanh),
+            "age_rho": (lambda rho: np.log(rho / (1 - rho)), pt.sigmoid),
+        }.get(name, (np.log, pt.exp))
+        start = forward(np.broadcast_to(typical if near is None else near, np.shape(active)))
+        dims = None if active is None else dim
+        unbounded = flat_around(f"{name}_0_", start, dims)
+        if active is not None:  # a group without data would have no mode
+            idle = numbers(~np.array(active))
+            pm.Potential(f"{name}_idle", -idle * (unbounded - numbers(start)) ** 2 / 2)
+        return pm.Deterministic(name, backward(unbounded), dims=dims)
+
+    def _parameters(self) -> dict[str, Tensor]:
+        found = {name: self._parameter(name) for name in self.parameters()}
+        if self.structure.factor_cells:
+            name, dims = "partial_correlation", "age_pair"
+            family = pm.Flat if self.options.sam else pm.Normal
+            found[name] = pm.Deterministic(name, pt.tanh(family(f"{name}_0_", dims=dims)), dims=dims)
+        return found
+
+    def _coords(self) -> dict[str, Sequence[Any]]:
+        structure = self.structure
+        return {
+            **self.data.coords,
+            "age": self.ages,
+            "state_year": self.data.biology["state_year"].to_numpy().tolist(),
+            "f_state": structure.f_states.labels,
+            "age_pair": [
+                f"{name} age {younger} and {older}" for name, older, younger in structure.factor_cells
+            ],
+            **{f"{name}_group": each.labels for name, each in structure.sharing.items()},
+        }
+
+    def build(self, for_sampling: bool = False) -> "pm.Model":
+        rough = self.rough
+        with pm.Model(coords=self._coords()) as model:
+            values = self._parameters()
+            n = flat_around("log_numbers", rough.log_numbers, ("state_year", "age"))
+            f = flat_around("log_f", rough.log_f, ("state_year", "f_state"))
+            stock = Equations(self.structure, values, n, f)
+
+            if not self.options.sam:
+                _normal("first_numbers", n[0], numbers(rough.log_numbers[0]), FIRST_YEAR_SD)
+                _normal("first_f", f[0], numbers(rough.log_f[0]), FIRST_YEAR_SD)
+            step = stock.f_step(steps := f[1:] - f[:-1])
+            _normal("f_steps", steps, step.mean, pt.sqrt(step.variance))
+            _normal("survival", n[1:, 1:], stock.log_survivors, stock.survival_sd)
+            _normal("recruits", n[1:, 0], stock.log_recruits, values["recruitment_sd"])
+            self.likelihoods[AT_AGE].observe(
+                stock.log_median, stock.variance, stock.correlation, *stock.given_younger
+            )
+
+            pm.Deterministic("numbers", stock.numbers[:-1], dims=("year", "age"))
+            pm.Deterministic("F_at_age", stock.F[:-1], dims=("year", "age"))
+            pm.Deterministic("biomass", stock.ssb[:-1], dims="year")
+            pm.Deterministic("F", stock.fbar[:-1], dims="year")
+            pm.Deterministic("recruitment", stock.numbers[:-1, 0], dims="year")
+            catch = (stock.caught * numbers(self.structure.biology.catch_weight)).sum(axis=1)
+            pm.Deterministic("total_catch", catch[:-1], dims="year")
+            pm.Deterministic("B_next", stock.ssb[-1])
+            pm.Deterministic("next_numbers", stock.numbers[-1], dims="age")
+        return model
+
+    @property
+    def reference_points(self) -> ReferencePoints:
+        return ReferencePoints(
+            lambda draws: reference_points.of_the_status(self.structure, draws),
+            reference_points.basis(self.options),
+        )
+
+    def derived(self, draws: Values, seed: int) -> Values:
+        of_the_future = future.recruitment_draws(self.structure, draws, np.random.default_rng([seed, 13]))
+        return {"F_last": draws["F"][:, -1], **super().derived(draws, seed), **of_the_future}
+
+    def initial_state(self, draws: Values, noise: Tensor, rho: float | None) -> ProjectionState:
+        return future.next_year(self.structure, draws, noise, rho)
+
+    def findings(self, fit: Fitted) -> Findings:
+        points = reference_points.table(self.structure, fit.draws, np.random.default_rng([fit.seed, 14]))
+        return Findings(points) + tables.findings(self.structure, fit.draws)

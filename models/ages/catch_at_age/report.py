@@ -1,0 +1,3 @@
+from ...common.presentation import Report
+
+REPORT = Report()
