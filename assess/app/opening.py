@@ -113,6 +113,8 @@ def _of_scenario(folder: WorkFolder, path: Path, sources: Sources, others: Itera
     files = dict[str, bytes]()
     if not scenario.base.has_stock or scenario.stocks or scenario.base.stock.estimates:
         raise InputError(f"The app fits one stock, from its own tables. Fit {path.name} with assess run.")
+    if scenario.base.stock.at_age:
+        raise InputError(f"The app does not fit data by age. Fit {path.name} with assess run.")
     base, *runs = list(scenario.runs.values())[: MOST_PINS + 1]
     runs += [read_scenario(each, sources).base for each in others if each.match(OWN_FILE) and each != path]
     names = {name for run in (base, *runs) for name in every_name({"data": run.written.data})}

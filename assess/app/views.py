@@ -18,6 +18,7 @@ from assess.data.files.table import Table
 from assess.errors import InputError
 from assess.models import MODELS
 from assess.models.common.interface import all_parameters
+from assess.models.common.observations.indices import INDEX
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import Prior, StatusPrior, describe, quantile
 from assess.models.common.wording import name_parts
@@ -31,7 +32,7 @@ from assess.results.comparisons import across_runs, sampler_groups, sampler_tabl
 from assess.results.saved import load, outcome_of
 from assess.runner.reprojection import reproject
 from assess.scenario.projection_settings import AROUND_THE_ADVICE
-from assess.scenario.run import Run, kind_of
+from assess.scenario.run import Run
 
 from . import settings_form
 from .columns import menus
@@ -161,7 +162,9 @@ def choices(meeting: Meeting) -> Shown:
     series = last.stock.indices.groupby("series", sort=False)["used"].any()
     off = settings["data"].get("drop_series", [])
     return {
-        "models": {name: each.title for name, each in MODELS.items() if kind_of(each) == "stock"},
+        "models": {
+            name: each.title for name, each in MODELS.items() if INDEX in getattr(each, "observes", ())
+        },
         "model": model,
         "method": settings.get("sampler", {}).get("method", next(iter(model.samplers))),
         "series": {

@@ -151,9 +151,11 @@ def _copy_bundled(folder: Path, name: str) -> None:
 
 
 def _start_own(folder: Path, files: dict[str, list[Path]]) -> None:
-    from assess.scenario.starter import start_scenario
+    from assess.scenario.starter import start_from_folder, start_scenario
 
-    path, stock, doubt = start_scenario(folder, files)
+    path, stock, doubt = (
+        start_from_folder(folder, *files["folder"]) if "folder" in files else start_scenario(folder, files)
+    )
     if stock is None:
         raise InputError(
             f"{doubt}\n{path} has been written. Settle that in it, then run: assess check {folder}"
@@ -179,20 +181,28 @@ def new(
     standard_errors: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your table of the indices' errors, on the log scale.")
     ] = None,
+    lowestoft: Annotated[
+        Path | None,
+        typer.Option(
+            "--folder", metavar="DIR", help="Your folder of Lowestoft files, with any model.cfg of SAM."
+        ),
+    ] = None,
 ) -> None:
     """Write a scenario for your own files, or copy a bundled one, whose priors suit that stock alone.
 
     Your files stay where they are. The scenario has a line with the role of each column, and a doubtful one is a
-    comment. If the stock cannot be read without asking, the scenario is still written: the command says what to
+    comment. For a folder, it has SAM's settings as options. If the stock cannot be read without asking, the scenario is still written: the command says what to
     settle, and exits with status 2.
     """
     with _plain_errors():
-        if catch and indices and source == SHARKS:
+        if lowestoft and not (catch or indices or standard_errors) and source == SHARKS:
+            _start_own(folder, {"folder": [lowestoft]})
+        elif catch and indices and source == SHARKS and not lowestoft:
             errors = {"standard_errors": [standard_errors]} if standard_errors else {}
             _start_own(folder, {"catch": [catch], "indices": indices, **errors})
-        elif catch or indices or standard_errors:
+        elif catch or indices or standard_errors or lowestoft:
             raise InputError(
-                "Give both --catch and --indices, which may be the same file, or else only --from."
+                "Give both --catch and --indices, which may be the same file, or else only --folder or only --from."
             )
         else:
             _copy_bundled(folder, source)

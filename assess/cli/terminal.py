@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from assess.checks.priority import FIRST_FEW, RETRY, by_importance
+from assess.models.common.observations.at_age import AT_AGE, CATCH
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import describe
 from assess.models.common.wording import number, quoted, rounded_down, year_label, year_list
@@ -135,9 +136,8 @@ def _show_stock(base: Run) -> None:
     catch, indices = base.stock.catch, base.frames["indices"]
     fleets = [[name, *map(number, own.agg(["min", "max", "sum"]))] for name, own in catch.items()]
     headings = [f"Fleet ({base.written.units})", "Lowest", "Highest", "Total"]
-    _table(
-        "Columns", ["File", "Column", "Role"], [[*place, role] for place, role in base.stock.roles.items()]
-    )
+    if roles := [[*place, role] for place, role in base.stock.roles.items()]:
+        _table("Columns", ["File", "Column", "Role"], roles)
     span = " to ".join(year_label(year, base.stock.has_fishing_years) for year in catch.index[[0, -1]])
     _table(f"Catches, {span if base.stock.has_fishing_years else year_list(catch.index)}", headings, fleets)
     series = [
@@ -151,6 +151,19 @@ def _show_stock(base: Run) -> None:
     ]
     if series:
         _table("Indices", ["Series", "Values", "Lowest", "Highest", "Years"], series)
+    if base.stock.at_age:
+        _show_at_age(base.stock.at_age.observations)
+
+
+def _show_at_age(observations: pd.DataFrame) -> None:
+    def row(name: str, rows: pd.DataFrame) -> list[str]:
+        seen = rows.dropna(subset="value")
+        ages = year_list(rows["age"][rows["age"] >= 0]) or "none"
+        timing = number(rows["timing"].mean(), 2) if name != CATCH else ""
+        return [name, str(len(seen)), str(len(rows) - len(seen)), ages, timing, year_list(seen["year"])]
+
+    rows = [row(*each) for each in observations.groupby("series", sort=False)]
+    _table("Observations at age", ["Series", "Values", "Missing", "Ages", "Time of year", "Years"], rows)
 
 
 def _show_tables(base: Run) -> None:
@@ -228,15 +241,19 @@ def _show_runs(scenario: Scenario) -> None:
 def _stock_as_json(run: Run) -> dict[str, Any]:
     catch, indices = run.stock.catch, run.stock.without_unused().indices
     indices = indices.replace({np.nan: None})
-    return {
-        "years": catch.index.tolist(),
-        "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
-        "fleets": catch.replace({np.nan: None}).to_dict("list"),
-        "indices": {
-            name: rows[["year", "index", "log_se", "timing", *run.stock.particulars]].to_dict("list")
-            for name, rows in indices.groupby("series", sort=False)
-        },
-    } | ({} if run.stock.intervals is None else {"catch_intervals": run.stock.intervals.to_dict("list")})
+    return (
+        {
+            "years": catch.index.tolist(),
+            "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
+            "fleets": catch.replace({np.nan: None}).to_dict("list"),
+            "indices": {
+                name: rows[["year", "index", "log_se", "timing", *run.stock.particulars]].to_dict("list")
+                for name, rows in indices.groupby("series", sort=False)
+            },
+        }
+        | ({} if run.stock.intervals is None else {"catch_intervals": run.stock.intervals.to_dict("list")})
+        | {name: columns for name, columns in _inputs_as_json(run).items() if name in (AT_AGE, "biology")}
+    )
 
 
 def _inputs_as_json(run: Run) -> dict[str, Any]:

@@ -75,7 +75,7 @@ CAPTIONS = {
     "projections": "Biomass under each policy, from the first year of the advice, with its catch{in_units}.",
     "process-deviations": "Process deviations, with 50% and 95% intervals. Several years below zero are a loss "
     "of biomass that the recorded catches do not explain.",
-    "retrospective": "Retrospective analysis: the medians when the last years' index values are left out, and "
+    "retrospective": "Retrospective analysis: the medians when the last years' observations are left out, and "
     "Mohn's rho. A dotted line is a peel that did not converge.",
     "hindcast": "Each peel's prediction of the next year's index, with each series' MASE in its title. Below 1, the "
     "model predicts better than repeating the last value would.",
@@ -142,7 +142,7 @@ def stock_report(model: type[PopulationModel], own: Report, has_reference_points
         subject="The status of the stock",
         headline=stock_headline,
         advice=stock_advice,
-        evidence=stock_evidence,
+        evidence=lambda outcome: stock_evidence(outcome) + own.evidence(outcome),
         basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
         footnote=own.footnote or (AS_A_FRACTION if is_biomass_model else ""),
         methods=partial(stock_methods, own.methods),

@@ -73,7 +73,7 @@ def trajectories(draws: Values, years: np.ndarray) -> pd.DataFrame:
     quantities["F"] = draws["F"]
     if "F_MSY" in draws:
         quantities["F_over_FMSY"] = draws["F"] / (draws["F_MSY"][:, None] * draws.get("relative_r", 1))
-    quantities |= {"SPR": draws["SPR"]} if "SPR" in draws else {}
+    quantities |= {name: draws[name] for name in ("SPR", "recruitment") if name in draws}
     quantities |= {"catch": draws["total_catch"]} if "total_catch" in draws else {}
     return yearly_intervals(quantities, years)
 

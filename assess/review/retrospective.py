@@ -8,7 +8,7 @@ import pandas as pd
 from assess.models.common.check import Check, Findings
 from assess.models.common.observations.base import Forecast
 
-QUANTITIES = ("biomass", "B_over_BMSY", "F", "F_over_FMSY", "depletion")
+QUANTITIES = ("biomass", "B_over_BMSY", "F", "F_over_FMSY", "depletion", "recruitment")
 CHECKED = {"biomass": "Mohn's rho, biomass", "B_over_BMSY": "Mohn's rho, B/Bmsy"}
 USUAL_PEELS = 5
 RHO_LIMITS = (-0.15, 0.2)  # for long-lived stocks: Hurtado-Ferro and others (2015)

@@ -60,7 +60,10 @@ class Fit:
         if self.altered:
             model, held = self.altered.for_data(self.model.data)
             return FlatModel(model, masks=masks, hidden=hidden, held=held)
-        return FlatModel(self.model.build(for_sampling=True), is_own=True, masks=masks, hidden=hidden)
+        flat = FlatModel(self.model.build(for_sampling=True), is_own=True, masks=masks, hidden=hidden)
+        if self.variables.states:  # JAX is slow at the many small steps of such a model
+            flat.compiler.most_unrolled *= 4
+        return flat
 
     @cached_property
     def job(self) -> "Job":

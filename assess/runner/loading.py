@@ -23,8 +23,8 @@ def load_scenario(name: str | Path) -> Scenario:
 
 
 def read_stock(
-    catch: str | Path | pd.DataFrame,
-    indices: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None,
+    catch: str | Path | pd.DataFrame | None = None,
+    indices: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None = None,
     *,
     effort_series: Sequence[str] = (),
     model: str = "state_space",
@@ -34,7 +34,8 @@ def read_stock(
 
     `indices` may be a list of several, or None for catches alone. `effort_series` stands for the option of that
     name, in a table that holds nothing but effort. `model` is needed only for tables that the
-    continuous-time model alone can take, as with a year that has no catch figure.
+    continuous-time model alone can take, as with a year that has no catch figure. A stock by age has
+    `folder`, or `at_age` and `surveys`, in place of the first two.
     """
     frames = dict[str, pd.DataFrame]()
 
@@ -47,10 +48,13 @@ def read_stock(
         return f"the {name} table"
 
     sources = {"catch": catch, "indices": indices}
-    sources |= {key: settings.pop(key, None) for key in ("standard_errors", "life_table")}
+    sources |= {
+        key: settings.pop(key, None)
+        for key in ("standard_errors", "life_table", "folder", "at_age", "surveys")
+    }
     labels = {key: label(source, key) for key, source in sources.items() if source is not None}
-    if sets := settings.pop("observations", None):
-        labels["observations"] = {name: label(source, name) for name, source in sets.items()}
+    for key in settings.keys() & {"observations", "weights"}:
+        labels[key] = {name: label(source, name) for name, source in (settings.pop(key) or {}).items()}
     chosen = validate(DataSettings, labels | settings, "data")
     files = Sources(Path(), saved_estimate)
     if any(fleet.result is None for fleet in chosen.estimated_fleets.values()):

@@ -303,6 +303,10 @@ def resolve_plan(tables: Mapping[str, Any], runs: Mapping[str, Run], ensemble: M
         )
     for run in (run for run in runs.values() if not run.has_status):
         raise InputError(f"[evaluation] needs reference points, and the {run.written.model} model has none.")
+    for run in (run for run in runs.values() if run.stock.at_age):
+        raise InputError(
+            f"[evaluation] cannot simulate the data of the {run.written.model} model. Use [projection]."
+        )
     if not isinstance(written, Mapping):
         raise InputError("each procedure must be a table of its own, as in [procedures.steady].")
     settings = validate(EvaluationSettings, tables.get("evaluation", {}), "evaluation")

@@ -4,15 +4,16 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from assess.data.ages.read_stock import assemble_stock_at_age
 from assess.data.columns.roles import Layout, line_for
 from assess.data.files.read_table import read_table
 from assess.data.layouts import read_layouts
 from assess.data.read_stock import assemble_stock
 from assess.data.settings import DataSettings
 from assess.data.stock import Reading, Stock
-from assess.data.validation import show
+from assess.data.validation import show, toml_key
 from assess.errors import Unsettled
 
 from .bundled import OWN_NAME, write_new
@@ -83,4 +84,57 @@ def start_scenario(folder: Path, files: Mapping[str, Sequence[Path]]) -> Started
     )
     columns = dict.fromkeys(_role_lines(layouts)) if layouts else ()
     text = TEXT.format(title=show(folder.resolve().name), files="\n".join(paths), columns="\n".join(columns))
+    return Started(write_new(folder, {OWN_NAME: text.encode()}), stock, doubt)
+
+
+# For a folder of Lowestoft files.
+
+BY_AGE = """\
+title = {title}
+model = "catch_at_age"
+# units = "t"  # of numbers times weights, for the report's labels. Thousands times kg are tonnes
+
+[data]
+{data}
+
+[options]
+{options}
+# F_MSY = 0.3  # the stock's agreed reference points. Without them, F40% is the proxy
+# B_trigger = 150_000
+# B_lim = 100_000
+
+[projection]
+# interim_catches = [50_000]  # the catch in the year before the advice. Without it, F stays as it was
+"""
+ASK_FOR_FBAR = "# fbar_ages = [2, 4]  # the first and last age of Fbar"
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{toml_key(key)} = {show(each)}' for key, each in value.items())} }}"
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return "[\n" + "".join(f"    {_as_toml(each)},\n" for each in value) + "]"
+    return show(value)
+
+
+def _lines(settings: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_as_toml(value)}" for key, value in settings.items()]
+
+
+def start_from_folder(folder: Path, source: Path) -> Started:
+    """Write a scenario whose options say what any model.cfg in `source` does, so that they can be changed there."""
+    data: dict[str, Any] = {"folder": _as_seen_from(folder, source)}
+    try:
+        stock = assemble_stock_at_age(
+            DataSettings(folder=str(source)), lambda name: read_table(Path(name)), Path
+        )
+        doubt, options = "", stock.conventions["options"]
+    except Unsettled as problem:
+        stock, doubt, options = None, str(problem), {}
+    if stock and options:
+        data |= {"configuration": "", **stock.conventions["data"]}
+    lines = _lines(options) + ([] if "fbar_ages" in options else [ASK_FOR_FBAR])
+    text = BY_AGE.format(
+        title=show(folder.resolve().name), data="\n".join(_lines(data)), options="\n".join(lines)
+    )
     return Started(write_new(folder, {OWN_NAME: text.encode()}), stock, doubt)

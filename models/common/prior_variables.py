@@ -90,7 +90,7 @@ def _standardising(priors: Sequence[Prior], near: Tensor = None) -> Any:
     positions = np.transpose([_unbounded_position(each) for each in priors])
     centre, spread = positions if len(priors) > 1 else positions[:, 0]
     if near is not None and (priors[0].lower, priors[0].upper) == (0, np.inf):
-        centre, spread = np.log(near), np.minimum(spread, 1)
+        centre, spread = np.log(near), np.minimum(spread, 2)
     shift = numbers(-centre)
     steps = [*_unbounding(priors[0]), transforms.LocTransform(lambda *_: shift)]
     if priors[0].params:

@@ -7,7 +7,7 @@ from assess.errors import InputError
 from assess.models.common.wording import named, quoted
 
 from ..files.text import decode, read_bytes
-from ..settings import Files
+from ..settings import DataSettings
 from .lowestoft import read_by_age, read_surveys
 from .tables import QUANTITIES, AgeTables
 
@@ -17,7 +17,7 @@ SURVEYS, CONFIGURATION = "survey.dat", "model.cfg"
 class Folder:
     """Its files go by their names in any letter case."""
 
-    def __init__(self, path: Path, settings: Files) -> None:
+    def __init__(self, path: Path, settings: DataSettings) -> None:
         if not path.is_dir():
             raise InputError(f"[data] folder: {path} is not a folder. Name the one that holds cn.dat.")
         self.path, self.settings = path, settings
@@ -49,8 +49,9 @@ class Folder:
         names = [
             file.name for file in self.files.values() if file not in self.read and file.name not in elsewhere
         ]
+        is_asked = self.settings.configuration is None and CONFIGURATION not in self.files
         tags = [name for name in names if name.casefold().startswith("tag")]
-        settings = [name for name in names if name.casefold().endswith(".cfg")]
+        settings = [name for name in names if name.casefold().endswith(".cfg") and is_asked]
         others = [name for name in names if name.casefold().endswith((".dat", ".txt")) and name not in tags]
         notices = {
             f"This model cannot fit tags, so it does without {quoted(tags)}.": tags,

@@ -182,10 +182,8 @@ def _landings_and_discards(catch: pd.DataFrame, biology: xr.Dataset) -> pd.DataF
     return parts.loc[:, parts.any()].rename_axis("year")
 
 
-def _configuration(
-    folder: Folder, settings: DataSettings, ages: range, rows: pd.DataFrame, chosen: Sequence[str]
-) -> dict[str, Any]:
-    """Return the options that SAM's settings give. They are for all the surveys in the file, or else those chosen."""
+def _configuration(folder: Folder, settings: DataSettings, ages: range, rows: pd.DataFrame) -> dict[str, Any]:
+    """Return the options that SAM's settings give. They are for all the surveys in the file, or else those listed."""
     name = (
         CONFIGURATION
         if settings.configuration is None and CONFIGURATION in folder.files
@@ -197,8 +195,9 @@ def _configuration(
     fleets = {
         name: range(own.min(), own.max() + 1) for name, own in rows.groupby("series", sort=False)["age"]
     }
-    if any(len(setting.rows) == len(chosen) + 1 for key, setting in parsed.items() if key == "keyLogFpar"):
-        fleets = {name: fleets[name] for name in (CATCH, *chosen)}
+    listed = _spelt("series", settings.series or [], list(fleets))
+    if listed and "keyLogFpar" in parsed and len(parsed["keyLogFpar"].rows) == len(listed) + 1:
+        fleets = {name: own for name, own in fleets.items() if name in (CATCH, *listed)}
     return Translation(parsed, ages, fleets).options()
 
 
@@ -224,8 +223,9 @@ def assemble_stock_at_age(
     surveys = _within_ages(
         surveys.assign(value=surveys["value"].where(is_chosen)), ages, tables.survey_file, notices
     )
-    options = _configuration(folder, settings, ages, _observations(catch, surveys), chosen) if folder else {}
-    catch[options.pop("unfished_ages", [])] = np.nan
+    options = _configuration(folder, settings, ages, _observations(catch, surveys)) if folder else {}
+    catch[unfished := options.pop("unfished_ages", [])] = np.nan
+    fished = {"series_ages": {CATCH: year_list(catch.dropna(axis=1, how="all"))}} if unfished else {}
     surveys = _within_years(surveys, catch.index, tables.survey_file, settings)
     fitted = surveys.dropna(subset="value")["series"].unique()
     if not len(fitted):
@@ -252,5 +252,5 @@ def assemble_stock_at_age(
             **{table.name: table.sha256 for table in weights.values() if table.sha256},
         },
         at_age=ByAgeData(rows, biology, left_out, folder.read if folder else ()),
-        conventions={"options": options},
+        conventions={"options": options, "data": fished},
     )

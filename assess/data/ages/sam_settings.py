@@ -103,6 +103,15 @@ def _ages_text(ages: Sequence[int]) -> str:
     return "all" if NO_AGE in ages else year_list(ages)
 
 
+def _without_single_ages(groups: Groups) -> Groups:
+    """Leave out the groups of one age, which go without saying, but keep each survey named in one group."""
+    last = {name: place for place, group in enumerate(groups) for name in group}
+    is_single = [len(group) == 1 and next(iter(group.values())).isdecimal() for group in groups]
+    named = {name for group, single in zip(groups, is_single, strict=True) if not single for name in group}
+    kept = {place for name, place in last.items() if name not in named}
+    return [group for place, group in enumerate(groups) if not is_single[place] or place in kept]
+
+
 class Translation:
     """`fleets` has the ages of the catch and of each survey, in the order of SAM's rows."""
 
@@ -233,6 +242,8 @@ class Translation:
         ):
             if key in self.settings and self.settings[key].rows:
                 found[option] = self.groups(key, needed)
+        if "shared_q" in found:
+            found["shared_q"] = _without_single_ages(found["shared_q"])
         if "keyCorObs" in self.settings and (
             with_ar := [name for name in correlation if correlation[name] == "ar"]
         ):

@@ -13,7 +13,7 @@ from assess.models.common.wording import suggest
 from assess.results.saved import read_outcome
 
 from ..contents import report_of
-from . import catch_rates, draws, fit, life_history, review, runs, status
+from . import at_age, catch_rates, draws, fit, life_history, review, runs, status
 from .canvas import exported, stamp, styled
 
 # A function gives None when the run has nothing of that kind to show.
@@ -41,6 +41,10 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
     "hindcast": review.hindcast,
     "profile": review.profile,
     "prior-predictive": review.prior_predictive,
+    "four-panels": at_age.four_panels,
+    "selectivity-at-age": at_age.selectivity,
+    "stock-recruitment": at_age.stock_recruitment,
+    "equilibrium": at_age.equilibrium,
     "bycatch": catch_rates.bycatch,
     "coverage": catch_rates.coverage,
     "counts": catch_rates.counts,
@@ -54,7 +58,10 @@ DRAWINGS: dict[str, Callable[[Outcome], Figure | None]] = {
 }
 
 # These serve any set of observations, and take only its table.
-TABLE_DRAWINGS: dict[str, Callable[[pd.DataFrame], Figure | None]] = {"bubbles": fit.bubbles}
+TABLE_DRAWINGS: dict[str, Callable[[pd.DataFrame], Figure | None]] = {
+    "bubbles": fit.bubbles,
+    "lines by age": at_age.lines_by_age,
+}
 
 
 def draw(outcome: Outcome, name: str) -> Figure | None:

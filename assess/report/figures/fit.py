@@ -186,24 +186,44 @@ def residuals(outcome: Outcome) -> Figure:
     return figure
 
 
-def bubbles(fits: pd.DataFrame) -> Figure:
-    places, bins = pd.factorize(fits["bin"])
-    figure, [axes] = panels(1, 1, min(0.22 * len(bins) + 0.4, 6))
-    residuals = fits["log_residual"]
-    largest = max(residuals.abs().max(), 0.01)
-    for chosen, fill, name in (
-        (residuals > 0, BLUE, "Above the fit"),
-        (residuals <= 0, "none", "Below the fit"),
-    ):
-        areas = 110 * residuals[chosen].abs() / largest
-        axes.scatter(
-            fits["year"][chosen], places[chosen], areas, facecolors=fill, edgecolors=BLUE, lw=0.7, label=name
-        )
-    axes.set_yticks(range(len(bins)), [shortened(name, 8) for name in bins])
-    axes.set(
-        title=f"log(observed / fitted). The largest circle is {largest:.2f}", ylim=(-0.7, len(bins) - 0.3)
+def bubbles(table: pd.DataFrame) -> Figure:
+    """Draw residuals by year and by bin or age, for each series."""
+    is_standard = "residual" in table
+    table = table.assign(size=table["residual" if is_standard else "log_residual"]).dropna(subset="size")
+    table = (
+        table
+        if "bin" in table
+        else table.sort_values("age").assign(bin=lambda own: own["age"].map("{:.0f}".format))
     )
-    year_ticks(axes)
+    series = table.sort_index().groupby("series", sort=False)
+    rows = series["bin"].nunique().max()
+    figure, grid = panels(len(series), 1, min((0.1 if is_standard else 0.22) * rows + 0.4, 6))
+    largest = max(table["size"].abs().max(), 0.01)
+    for axes, name in zip(grid, series.groups, strict=True):
+        own = table[table["series"] == name]
+        places, bins = pd.factorize(own["bin"].replace("nan", "all"))
+        for chosen, fill, label in (
+            (own["size"] > 0, BLUE, "Above the fit"),
+            (own["size"] <= 0, "none", "Below the fit"),
+        ):
+            areas = 110 * own["size"][chosen].abs() / largest
+            axes.scatter(
+                own["year"][chosen],
+                places[chosen],
+                areas,
+                facecolors=fill,
+                edgecolors=BLUE,
+                lw=0.7,
+                label=label,
+            )
+        axes.set_yticks(range(len(bins)), [shortened(each, 8) for each in bins])
+        subject = f"{shortened(name, 45)}, by age" if is_standard else "log(observed / fitted)"
+        axes.set(
+            title=f"{subject}. The largest circle is {own['size'].abs().max():.2f}",
+            ylim=(-0.7, len(bins) - 0.3),
+        )
+        axes.set_xlim(table["year"].min() - 1, table["year"].max() + 1)
+        year_ticks(axes)
     legend(figure)
     return figure
 

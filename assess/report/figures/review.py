@@ -36,10 +36,9 @@ def _recent(rows: pd.DataFrame, peels: int) -> pd.DataFrame:
 def retrospective(outcome: Outcome) -> Figure:
     paths = outcome.tables["retrospective"]
     rho = outcome.tables["mohns_rho"].set_index("quantity")["rho"]
-    figure, grid = panels(
-        min(len(titles(outcome)), 4), 2, 1.0, top=0.45 + 0.2 * (paths["peel"].nunique() // 7)
-    )
-    for axes, (quantity, title) in zip(grid, titles(outcome).items(), strict=False):
+    shown_titles = {name: title for name, title in titles(outcome).items() if name in set(paths["quantity"])}
+    figure, grid = panels(len(shown_titles), 2, 1.0, top=0.45 + 0.2 * (paths["peel"].nunique() // 7))
+    for axes, (quantity, title) in zip(grid, shown_titles.items(), strict=True):
         full = _recent(outcome.tables["trajectories"].query("quantity == @quantity"), paths["peel"].nunique())
         axes.plot(full["year"], full["median"], color="black", linewidth=1.8, label="All years, with 95%")
         band(axes, full["year"], full["q025"], full["q975"], GREY, 0.15)

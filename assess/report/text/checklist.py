@@ -127,6 +127,7 @@ PLAUSIBILITY = (
         "Catch residuals",
         "The errors of the catches and the changes in F look like noise.",
     ),
+    Item("Residuals", "One-step residuals", "They show no bias, and no pattern by year, age or cohort."),
     Item("Production curve", SHAPE, "Production peaks between 0.1 and 0.9 of K."),
     Item(STOCHASTIC, STOCHASTIC, "They hold in most draws."),
     Item("Uncertainty", WIDTH, "No 95% interval of the status spans more than a factor of ten."),
@@ -139,6 +140,8 @@ P_VALUES = (
     "Conflict between series",
     "Process deviations",
     "Catch residuals",
+    "One-step residuals",
+    "Posterior predictive check at age",
 )
 LABELS = {
     CATCH_ONLY: "Series fitted",

@@ -74,7 +74,9 @@ def _fitting(outcome: Outcome) -> Methods:
         f"{versions['stock-assess']}, and fitted by {record['sampler_title']}"
     )
     sources = [PYMC]
-    if "Divergences" in checks:
+    if outcome.settings["sampler"]["method"] == "marginal":
+        text += " (Hamiltonian Monte Carlo, in coordinates that Laplace's method makes about standard normal)"
+    elif "Divergences" in checks:
         text += " (the No-U-Turn Sampler; Hoffman and Gelman, 2014)"
         sources.append(HOFFMAN)
     text += f", with the seed {outcome.settings['seed']}."

@@ -13,7 +13,8 @@ from assess.checks.laplace import peak_checks
 from assess.errors import InputError
 from assess.models.common.draws import scalars, varies
 from assess.models.common.interface import States
-from assess.samplers.marginal.chains import Chains, Coordinates
+from assess.samplers.marginal.chains import Chains
+from assess.samplers.marginal.coordinates import Coordinates
 from assess.samplers.marginal.mode import Mode, marginal_mode
 from assess.samplers.marginal.states import NoMode, StateSpace
 from assess.scenario.schema import LaplaceSettings, MarginalSettings
@@ -27,7 +28,7 @@ START_SPREAD = 0.7  # of the chains, in SDs
 FIRST_SHARE = 0.3  # of the ESS that is wanted, which each chain first draws
 GROWTH = (1.2, 2.0)  # the least and the most, in one round
 LONGEST = 15  # a chain's iterations over the ESS that is wanted
-FINER, MOST_RETRIES = 0.6, 3  # times the size of the steps, after divergences
+FINER, MOST_RETRIES = 0.6, 5  # times the size of the steps, after divergences
 
 
 def _mode(job: Job, space: StateSpace) -> Mode:
@@ -128,34 +129,45 @@ def _shortfall(diagnostics: pd.DataFrame, standard: Health, ess: int) -> float:
     return float(np.nanmax(needs))
 
 
+def _tuned(coordinates: Coordinates, settings: MarginalSettings, rng: np.random.Generator) -> Chains:
+    starts = START_SPREAD * rng.standard_normal((settings.chains, len(coordinates.mode.at.point)))
+    chains = Chains(coordinates, starts, rng)
+    chains.tune(settings.tune, settings.target_accept)
+    return chains
+
+
 def _rounds(job: Job, chains: Chains, settings: MarginalSettings) -> Iterator[tuple[_Record, float]]:
-    """Yield ever longer chains, with the `_shortfall` of their parameters. After divergences they start again."""
+    """Yield ever longer chains, with the `_shortfall` of their parameters.
+
+    They start again with finer steps after divergences, and in new coordinates if they prove much wider than expected.
+    """
     most = max(settings.draws, ceil(4 * settings.ess / settings.chains))
-    record, retries = _Record(chains, most), MOST_RETRIES
-    length = first = max(ceil(FIRST_SHARE * settings.ess * 4 / settings.chains), 50)
-    while True:
-        record.extend(length)
-        if record.divergent > job.standard.divergent and retries:
-            chains.step *= FINER
-            record, retries, length = _Record(chains, most), retries - 1, first
-            continue
-        parameters = xr.Dataset(
-            {"each": (("chain", "draw", "place"), record.points(chains.coordinates.space.count))}
-        )
-        diagnostics = chain_diagnostics(parameters, with_tails=job.standard.tail_ess > 0)
-        yield record, (shortfall := _shortfall(diagnostics, job.standard, settings.ess))
-        length = ceil(length * np.clip(shortfall, *GROWTH))
+    first = max(ceil(FIRST_SHARE * settings.ess * 4 / settings.chains), 50)
+    for retries in reversed(range(MOST_RETRIES + 1)):
+        record, length = _Record(chains, most), first
+        while True:
+            record.extend(length)
+            parameters = record.points(chains.coordinates.space.count)
+            named = xr.Dataset({"each": (("chain", "draw", "place"), parameters)})
+            diagnostics = chain_diagnostics(named, with_tails=job.standard.tail_ess > 0)
+            shortfall = _shortfall(diagnostics, job.standard, settings.ess)
+            if retries and shortfall > 1 and (wider := chains.coordinates.widened(np.vstack(parameters))):
+                chains = _tuned(wider, settings, chains.rng)
+                break
+            if retries and record.divergent > job.standard.divergent:
+                chains.step *= FINER
+                break
+            yield record, shortfall
+            length = ceil(length * np.clip(shortfall, *GROWTH))
 
 
 def run_marginal(job: Job, settings: MarginalSettings) -> Sample:
     assert job.variables.states  # only a model that declares them offers this method
-    space, rng = StateSpace(job.flat, job.variables.states), np.random.default_rng(job.seed)
+    space = StateSpace(job.flat, job.variables.states)
     start = perf_counter()
     mode = _mode(job, space)
     mode = mode if job.similar else mode.climbed(AT_THE_MODE)
-    starts = START_SPREAD * rng.standard_normal((settings.chains, len(mode.at.point)))
-    chains = Chains(Coordinates(mode), starts, rng)
-    chains.tune(settings.tune, settings.target_accept)
+    chains = _tuned(Coordinates(mode), settings, np.random.default_rng(job.seed))
     for record, shortfall in _rounds(job, chains, settings):
         is_last = record.length > LONGEST * max(settings.ess, job.standard.ess)
         if shortfall <= 1 or is_last:

@@ -122,9 +122,9 @@ class Gradient:
         return float(value), gradient
 
 
-def is_large(shapes: Shapes, outputs: Sequence[Any]) -> bool:
+def is_large(shapes: Shapes, outputs: Sequence[Any], most: int = LARGE) -> bool:
     leaves = (each for each in graph_inputs(outputs, blockers=list(shapes)) if each not in shapes)
-    return sum(np.size(leaf_value(each)) for each in leaves) > LARGE
+    return sum(np.size(leaf_value(each)) for each in leaves) > most
 
 
 class Compiler:
@@ -132,6 +132,7 @@ class Compiler:
 
     def __init__(self, is_own: bool = False, centre: np.ndarray | None = None) -> None:
         self.is_own, self.is_trusted = is_own, True
+        self.most_unrolled = LARGE
         self.centre = centre if is_own else None
         self.notices: list[str] = []
 
@@ -142,7 +143,7 @@ class Compiler:
 
     def _compile(self, shapes: Shapes, outputs: Sequence[Any], with_gradient: bool) -> Any:
         with suppress(Unsupported):
-            if self.is_trusted and not is_large(shapes, outputs):
+            if self.is_trusted and not is_large(shapes, outputs, self.most_unrolled):
                 natively = _native_log_density if with_gradient else native_function
                 return natively(shapes, outputs, self.is_own)
         outputs = with_switches(outputs, list(shapes))

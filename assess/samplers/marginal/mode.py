@@ -50,10 +50,11 @@ class Mode:
     def with_curvature(self) -> "Mode":
         """Return it with the inverse of its Hessian, by differences along the axes that it has."""
         steps = SHIFT * self.axes
-        changes = [
-            self.at.marginal_gradient - self.at.moved(step, OF_STATES / 10).marginal_gradient
-            for step in steps
-        ]
+        try:
+            gradients = [self.at.moved(step, OF_STATES / 10).marginal_gradient for step in steps]
+        except NoMode:  # the distance from the mode then tells of the trouble
+            return self
+        changes = self.at.marginal_gradient - np.array(gradients)
         hessian = np.linalg.solve(steps, changes)
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         return Mode(self.at, axes / np.maximum(np.abs(curvatures), WIDEST**-2) @ axes.T)

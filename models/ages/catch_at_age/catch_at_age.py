@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...common.arrays import Tensor, Values, numbers, pm, pt
+from ...common.arrays import Tensor, Values, distributions, numbers, pm, pt
 from ...common.check import Findings
 from ...common.interface import (
     Assumption,
@@ -52,7 +52,7 @@ PARAMETERS = {
     ),
     "max_recruitment": Parameter("highest recruitment on the curve", None),
     "ssb_breakpoint": Parameter("SSB at which the curve bends", None),
-    "q": Parameter("catchability of the surveys", lognormal(1, 20)),
+    "q": Parameter("catchability of the surveys", lognormal(1, 10)),
     "q_power": Parameter("power of the stock that a survey follows", lognormal(1, 0.5), largest_median=5),
     "catch_scale": Parameter("true catch over the reported", lognormal(1, 1), largest_median=50),
     "observation_sd": Parameter("SD of the log catches and surveys", lognormal(0.4, 1.0), largest_median=10),
@@ -70,7 +70,8 @@ TOO_MANY_STATES = "it cannot cover the hundreds of states"
 
 
 def _normal(name: str, value: Tensor, mean: Tensor, sd: Tensor) -> None:
-    pm.Potential(name, pm.logp(pm.Normal.dist(), (value - mean) / sd) - pt.log(sd))
+    density = pm.logp(pm.Normal.dist(mean, sd), value)
+    pm.Potential(name, distributions.without_guards(density, [value, mean, sd]))
 
 
 class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
@@ -254,8 +255,8 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
             stock = Equations(self.structure, values, n, f)
 
             if not self.options.sam:
-                _normal("first_numbers", n[0], numbers(rough.log_numbers[0]), FIRST_YEAR_SD)
-                _normal("first_f", f[0], numbers(rough.log_f[0]), FIRST_YEAR_SD)
+                _normal("first_numbers", n[0], numbers(rough.log_numbers[0]), numbers(FIRST_YEAR_SD))
+                _normal("first_f", f[0], numbers(rough.log_f[0]), numbers(FIRST_YEAR_SD))
             step = stock.f_step(steps := f[1:] - f[:-1])
             _normal("f_steps", steps, step.mean, pt.sqrt(step.variance))
             _normal("survival", n[1:, 1:], stock.log_survivors, stock.survival_sd)

@@ -7,6 +7,8 @@ import xarray as xr
 
 from ...common.arrays import Tensor, like, namespace
 
+CORNER = 0.1  # in log SSB, on each side of a hockey stick's breakpoint
+
 
 class Biology(NamedTuple):
     stock_weight: Tensor
@@ -67,3 +69,13 @@ def log_relative_recruitment(curve: str, ratio: Tensor) -> Tensor:
     if curve == "beverton_holt":
         return xp.log(ratio / (1 + ratio))
     return xp.log(xp.minimum(ratio, 1))
+
+
+def rounding_of_the_corner(ratio: Tensor) -> Tensor:
+    """Return what makes the log of a hockey stick twice differentiable. It lowers the corner by under 2%.
+
+    The states' mode is drawn to a sharp corner, where Laplace's method fails.
+    """
+    xp = namespace(ratio)
+    away = xp.minimum(xp.abs(xp.log(ratio)) / CORNER, 1)
+    return -CORNER * (1 - away) ** 3 * (3 + away) / 16

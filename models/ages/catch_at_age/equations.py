@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Tensor, Values, like, namespace
 from ...common.observations.at_age import CATCH, NO_AGE
-from .dynamics import log_relative_recruitment, one_year_older, share_caught
+from .dynamics import log_relative_recruitment, one_year_older, rounding_of_the_corner, share_caught
 from .structure import Structure
 
 
@@ -40,7 +40,9 @@ class Equations:
     @cached_property
     def F(self) -> Tensor:
         states = self.structure.f_states.places(self.structure.ages)
-        return self.xp.exp(self.log_f)[:, np.maximum(states, 0)] * self._data(states >= 0)
+        return self.xp.concatenate([self.xp.exp(self.log_f), self.xp.zeros_like(self.log_f[:, :1])], axis=1)[
+            :, states
+        ]
 
     @cached_property
     def Z(self) -> Tensor:
@@ -85,7 +87,10 @@ class Equations:
             return self.log_numbers[:-1, 0]
         born = np.maximum(np.arange(len(self.structure.data.years)) + 1 - self.structure.ages[0], 0)
         ratio = self.ssb[born] / self.values["ssb_breakpoint"]
-        return self.xp.log(self.values["max_recruitment"]) + log_relative_recruitment(curve, ratio)
+        relative = log_relative_recruitment(curve, ratio)
+        if curve == "hockey_stick" and not self.structure.options.sam:
+            relative += rounding_of_the_corner(ratio)
+        return self.xp.log(self.values["max_recruitment"]) + relative
 
     @property
     def f_sd(self) -> Tensor:
@@ -185,15 +190,15 @@ class Equations:
 
     @cached_property
     def variance(self) -> Tensor:
-        structure, weight = self.structure, np.nan_to_num(self.structure.observed.weight, nan=1)
-        is_given = structure.has_variance
-        variance = self._each("observation_sd") ** 2 * self._data(~is_given / weight) + self._data(
-            is_given * weight
-        )
+        structure, weight = self.structure, self.structure.observed.weight
+        variance = self._each("observation_sd") ** 2
+        if not np.isnan(weight).all():
+            weight, is_given = np.nan_to_num(weight, nan=1), structure.has_variance
+            variance = variance * self._data(~is_given / weight) + self._data(is_given * weight)
         if "variance_power" not in self.values:
             return variance
         is_linked = structure.places["variance_power"] >= 0
-        return self._data(is_linked) * self._linked_variance() + self._data(~is_linked) * variance
+        return self.xp.stack([variance, self._linked_variance()])[1 * is_linked, np.arange(len(weight))]
 
     def _correlation_of(self, series: str) -> Tensor:
         xp, structure, ages = self.xp, self.structure, self.structure.ages
@@ -238,7 +243,7 @@ class Equations:
 
     @property
     def given_younger(self) -> Given:
-        """The distribution of each log observation, given those at the younger ages of its series and year."""
+        """The distribution of each log observation, given the younger ages of its series and year, for PyMC."""
         xp = self.xp
         if not self.structure.correlation:
             return Given(self.log_median, self.variance)
@@ -251,10 +256,10 @@ class Equations:
             among = self.correlation[series[..., None], younger[:, :, None], younger[:, None]]
             among = among * self._data(are_both) + self._data(~are_both * np.eye(depth))
             slopes = (xp.linalg.inv(among) * between[:, None]).sum(axis=2)
-        sd = xp.sqrt(self.variance)
-        errors = (self._data(np.log(self.structure.observed.values)) - self.log_median) / sd
-        shifted = (xp.concatenate([np.zeros(lag), errors[:-lag]]) for lag in range(1, depth + 1))
-        expected = sum(slopes[:, place][window] * each for place, each in enumerate(shifted))
-        return Given(
-            self.log_median + sd * expected, self.variance * (1 - (slopes * between).sum(axis=1))[window]
-        )
+        seen, sd = self.structure.observed, xp.sqrt(self.variance)
+        errors = (self._data(np.log(seen.values)) - self.log_median) / sd
+        shift = xp.zeros_like(errors)
+        for lag in range(1, depth + 1):
+            places = np.flatnonzero(is_there[window, lag - 1])
+            shift = shift[places].inc(slopes[window[places], lag - 1] * sd[places] * errors[places - lag])
+        return Given(self.log_median + shift, self.variance * (1 - (slopes * between).sum(axis=1))[window])
