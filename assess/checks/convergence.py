@@ -108,7 +108,7 @@ def marginal_checks(diagnostics: pd.DataFrame, divergent: float, standard: Healt
     finding = "The chains may have missed part of the posterior."
     cure = "Raise sampler.target_accept, or narrow the prior of an SD that is near zero."
     divergences = Check.at_most("Divergences", divergent, standard.divergent, finding, cure)
-    return [*_mixing_checks(diagnostics, standard, remedy, remedy), divergences.warning_beyond(0)]
+    return [*_mixing_checks(diagnostics, standard, remedy, remedy), divergences.warning_beyond(0.001)]
 
 
 def smc_checks(

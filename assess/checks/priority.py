@@ -25,7 +25,8 @@ ORDER = (
     "Skew of the production curve|Width of the status|Stochastic reference points",
     "Mohn's rho.*",
     NARROWING,
-    "Process deviations|Runs test|Posterior predictive check.*|Catch residuals|One-step residuals",  # the intervals are too narrow
+    # The intervals are too narrow.
+    "Process deviations|Runs test|Posterior predictive check.*|Catch residuals|One-step residuals",
     "Hindcast MASE|Residual RMSE",
     "",  # any other
     "Sound peels|Fits without a series",

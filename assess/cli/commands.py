@@ -191,8 +191,8 @@ def new(
     """Write a scenario for your own files, or copy a bundled one, whose priors suit that stock alone.
 
     Your files stay where they are. The scenario has a line with the role of each column, and a doubtful one is a
-    comment. For a folder, it has SAM's settings as options. If the stock cannot be read without asking, the scenario is still written: the command says what to
-    settle, and exits with status 2.
+    comment. For a folder, it has SAM's settings as options. If the stock cannot be read without asking, the scenario
+    is still written: the command says what to settle, and exits with status 2.
     """
     with _plain_errors():
         if lowestoft and not (catch or indices or standard_errors) and source == SHARKS:

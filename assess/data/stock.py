@@ -212,5 +212,6 @@ class Stock:
 
     def __repr__(self) -> str:
         years = f"{self.catch.index[0]}-{self.catch.index[-1]}"
-        head = f"Stock: catches {years} from {quoted(self.catch.columns)}; {'surveys' if self.at_age else 'indices'} {quoted(self.series) or 'none'}"
+        series = f"{'surveys' if self.at_age else 'indices'} {quoted(self.series) or 'none'}"
+        head = f"Stock: catches {years} from {quoted(self.catch.columns)}; {series}"
         return "\n".join([head, *(f"Notice: {notice}" for notice in self.notices)])

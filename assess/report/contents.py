@@ -140,7 +140,7 @@ def stock_report(model: type[PopulationModel], own: Report, has_reference_points
     is_biomass_model = issubclass(model, BiomassModel)
     report = Report(
         subject="The status of the stock",
-        headline=stock_headline,
+        headline=lambda outcome: stock_headline(outcome) + own.headline(outcome),
         advice=stock_advice,
         evidence=lambda outcome: stock_evidence(outcome) + own.evidence(outcome),
         basis=lambda outcome: stock_basis(outcome) + own.basis(outcome),
@@ -206,7 +206,7 @@ def table_names() -> set[str]:
 def headline(outcome: Outcome) -> str:
     report = report_of(outcome)
     return (
-        report.headline(outcome)
+        report.headline(outcome) or "The model was fitted."
         if outcome.converged
         else f"{report.subject} is not known, because the fit did not converge."
     )

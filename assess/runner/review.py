@@ -136,9 +136,7 @@ def _tac_change(refit: Fit, tables: Mapping[str, pd.DataFrame]) -> float:
 def _fitted_without(
     fit: Fit, left_out: Observations, series: str, tables: Mapping[str, pd.DataFrame]
 ) -> Without:
-    """Fit the stock without a series, by short chains whatever the run's method, as that is the quickest to tell which side of
-    a half a probability is.
-    """
+    """Fit the stock without a series, by short chains, which are the quickest to tell which side of a half it is on."""
     refit = fit.with_data(fit.model.data.masked(lambda own: ~own.is_of([series] if own is left_out else [])))
     if not refit.is_valid:
         return Without(None, "none")
@@ -196,7 +194,10 @@ def refits(fit: Fit, threshold: float, tables: Mapping[str, pd.DataFrame]) -> Fi
     if asked.drop_each_series and len(_series_in_use(fit)) > 1:
         without = _without_each_series(fit, threshold, tables)
         found += series_influence(
-            fit.draws, without, threshold, are_listed=bool(fit.run.stock.settings.series)
+            fit.draws,
+            without,
+            threshold,
+            are_listed=bool(fit.run.stock.settings.series or fit.run.stock.at_age),
         )
     if asked.peels and fit.likelihoods:
         found += _retrospective(fit, tables)

@@ -128,17 +128,18 @@ def _with_conventions(written: RunSettings, stock: Stock, model: type[Model]) ->
 
 
 def _sampler(written: RunSettings, model: Model) -> SamplerSettings:
-    method = written.sampler.get("method", next(iter(model.samplers)))
-    if not isinstance(method, str) or method not in model.samplers:
-        if reason := model.refusals.samplers.get(str(method)):
+    offered, refused = model.offered_samplers()
+    method = written.sampler.get("method", next(iter(offered)))
+    if not isinstance(method, str) or method not in offered:
+        if reason := refused.get(str(method)):
             raise InputError(
                 f'[sampler] method "{method}" is not sound for the {model.name} model, because {reason}. '
-                f"{suggest('', model.samplers)}"
+                f"{suggest('', offered)}"
             )
         raise InputError(
-            f"[sampler] has no method {show(method)} for the {model.name} model. {suggest(str(method), model.samplers)}"
+            f"[sampler] has no method {show(method)} for the {model.name} model. {suggest(str(method), offered)}"
         )
-    defaults = dict(model.samplers[method])
+    defaults = dict(offered[method])
     if method == "nuts" and isinstance(model, PopulationModel):
         defaults |= SHORTER_CHAINS if model.sampling.is_reparameterised else {}
         defaults |= UNTIL_ENOUGH if model.sampling.stops_early and "draws" not in written.sampler else {}

@@ -155,6 +155,10 @@ class Model[OptionsT: Settings, DataT]:
         """Return what a saved run with these options adds to the tables, the figures and the page."""
         return Report()
 
+    def offered_samplers(self) -> tuple[Mapping[str, Mapping[str, Any]], Mapping[str, str]]:
+        """Return its `samplers` under these options, and the reason for each that it refuses."""
+        return self.samplers, self.refusals.samplers
+
     def with_defaults(self) -> Self:
         """Return the model with the options filled in whose defaults depend on the data or on what was stated.
 

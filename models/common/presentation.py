@@ -112,7 +112,7 @@ class Report:
     """A population model gives only what it adds to the report that every stock gets."""
 
     subject: str = "The result"  # which "is not known" when a fit does not converge
-    headline: Callable[[Outcome], str] = lambda outcome: "The model was fitted."
+    headline: Callable[[Outcome], str] = lambda outcome: ""
     advice: Callable[[Outcome], str] = lambda outcome: ""
     evidence: Callable[[Outcome], list[str]] = lambda outcome: []
     basis: Callable[[Outcome], str] = lambda outcome: ""  # follows the headline, converged or not

@@ -35,7 +35,19 @@ def finished(tmp_path_factory):
 def test_run_writes_the_output_folder(finished):
     out, printed = finished
     summary = pd.read_csv(out / "summary.csv")
-    assert list(summary) == ["run", "quantity", "mean", "sd", "cv", "q025", "median", "q975", "ess", "r_hat"]
+    assert list(summary) == [
+        "run",
+        "quantity",
+        "mean",
+        "sd",
+        "cv",
+        "q025",
+        "median",
+        "q975",
+        "ess",
+        "r_hat",
+        "mode",
+    ]
     assert list(pd.read_csv(out / "checks.csv")) == [
         "run",
         "check",

@@ -56,7 +56,12 @@ def model_named(name):
     return _resolve(small_stock(), {"model": name, "options": AGES if name == "age_structured" else {}})
 
 
-BUNDLED = {"bycatch": "blacknose-bycatch", "cpue": "blacknose-cpue", "hierarchical_index": "scs2002-index"}
+BUNDLED = {
+    "catch_at_age": "simulated-catch-at-age",
+    "bycatch": "blacknose-bycatch",
+    "cpue": "blacknose-cpue",
+    "hierarchical_index": "scs2002-index",
+}
 WITH_A_LIKELIHOOD = [name for name, model in MODELS.items() if not issubclass(model, SimulationModel)]
 
 
@@ -68,7 +73,7 @@ def test_plain_pm_sample_runs(name):
     )
     ours = quiet_fit(run)
     compared = next(
-        each for each in ("r", "z", "R0", "log_dispersion", "effect") if each in theirs["posterior"]
+        each for each in ("r", "z", "R0", "log_dispersion", "effect", "B_next") if each in theirs["posterior"]
     )
     first, second = (row_of(np.atleast_3d(each["posterior"][compared])[..., 0]) for each in (theirs, ours))
     assert abs(first["mean"] - second["mean"]) < 4 * np.hypot(mcse(first), mcse(second))

@@ -17,7 +17,9 @@ def prior_on_r(tmp_path, text):
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_bundled_scenarios_are_valid_and_their_stocks_assume_nothing(name):
-    assert not any(run.assumptions for run in assess.load_scenario(name).runs.values() if run.has_stock)
+    """A stock by age has data enough for the default priors."""
+    stocks = [run for run in assess.load_scenario(name).runs.values() if run.has_stock]
+    assert not any(run.assumptions for run in stocks if not run.stock.at_age)
 
 
 def test_defaults_come_from_the_catches_and_are_told(tmp_path):

@@ -77,7 +77,7 @@ class Text:
         if self.place == len(self.lines):
             raise self.error(f"the file ends here, before {what}. Add what is missing, or correct the years.")
         self.place += 1
-        cells = self.lines[self.place - 1].cells(count)
+        cells = self.lines[self.place - 1].cells(2 if what == "the layout" else count)
         if len(cells) < count:
             raise self.error(
                 f"{what} needs {count} numbers, and this line has {len(cells)}. Write -1 for a missing value, or "

@@ -131,8 +131,8 @@ def stock_recruitment(outcome: Outcome) -> Figure:
     ribbon(axes, outcome.tables["recruitment_curve"], along="ssb", label="Median recruitment")
     axes.plot(pairs["ssb"], pairs["recruitment"], color=GREY, linewidth=0.4)
     for is_used, own in pairs.groupby("is_used"):
-        look = {"mfc": "black", "label": "Year classes"} if is_used else {"mfc": "white", "label": "Not used"}
-        axes.plot(own["ssb"], own["recruitment"], "o", color="black", markersize=3, **look)
+        fill, label = ("black", "Year classes") if is_used else ("white", "Not used")
+        axes.plot(own["ssb"], own["recruitment"], "o", color="black", markersize=3, mfc=fill, label=label)
     for row in pairs.iloc[
         np.unique([0, -1 % len(pairs), *pairs["recruitment"].nlargest(3).index])
     ].itertuples():

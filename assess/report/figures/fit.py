@@ -202,11 +202,11 @@ def bubbles(table: pd.DataFrame) -> Figure:
     for axes, name in zip(grid, series.groups, strict=True):
         own = table[table["series"] == name]
         places, bins = pd.factorize(own["bin"].replace("nan", "all"))
-        for chosen, fill, label in (
+        for chosen, fill, side in (
             (own["size"] > 0, BLUE, "Above the fit"),
             (own["size"] <= 0, "none", "Below the fit"),
         ):
-            areas = 110 * own["size"][chosen].abs() / largest
+            areas = min(110, (560 / (np.ptp(table["year"]) + 3)) ** 2) * own["size"][chosen].abs() / largest
             axes.scatter(
                 own["year"][chosen],
                 places[chosen],
@@ -214,7 +214,7 @@ def bubbles(table: pd.DataFrame) -> Figure:
                 facecolors=fill,
                 edgecolors=BLUE,
                 lw=0.7,
-                label=label,
+                label=side,
             )
         axes.set_yticks(range(len(bins)), [shortened(each, 8) for each in bins])
         subject = f"{shortened(name, 45)}, by age" if is_standard else "log(observed / fitted)"

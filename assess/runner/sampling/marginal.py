@@ -47,7 +47,7 @@ def _mode(job: Job, space: StateSpace) -> Mode:
 
 
 def _flattest(job: Job, mode: Mode) -> tuple[float, str]:
-    """Return the least fall of the log density as any one parameter moves out, and the quantity that then moves most."""
+    """Return the least fall of the log density as any one parameter moves out, and that parameter's name."""
     steps = OUTWARDS * mode.covariance / np.sqrt(np.diag(mode.covariance))[:, None]
 
     def fall(step: np.ndarray) -> float:
@@ -151,7 +151,11 @@ def _rounds(job: Job, chains: Chains, settings: MarginalSettings) -> Iterator[tu
             named = xr.Dataset({"each": (("chain", "draw", "place"), parameters)})
             diagnostics = chain_diagnostics(named, with_tails=job.standard.tail_ess > 0)
             shortfall = _shortfall(diagnostics, job.standard, settings.ess)
-            if retries and shortfall > 1 and (wider := chains.coordinates.widened(np.vstack(parameters))):
+            if (
+                retries
+                and shortfall > 1
+                and (wider := chains.coordinates.widened(np.concatenate(parameters)))
+            ):
                 chains = _tuned(wider, settings, chains.rng)
                 break
             if retries and record.divergent > job.standard.divergent:

@@ -77,6 +77,6 @@ class Probes:
         return self._summed((self._differences @ products.ravel()).reshape(self.size, self.width), 1)
 
     def partners(self, band: Band) -> np.ndarray:
-        """Return a vector u for each probe v, so that the sum of u'Av is the trace of this matrix times any banded A."""
+        """Return a vector u for each probe v, so that u'Av sums to the trace of this matrix times any banded A."""
         weights = self._summed(band * np.minimum(np.arange(self.width) + 1, 2), -1)
         return (self._differences.T @ weights.ravel()).reshape(self.width, self.size)

@@ -19,7 +19,7 @@ from ..common.functions import Points
 from ..common.importance import Vector
 from . import banded
 
-SHIFT, WIDE_SHIFT = 2.0**-22, 2.0**-14  # for a first and for a second difference of gradients
+SHIFT, WIDE_SHIFT = 2.0**-22, 2.0**-13  # for a first and for a second difference of gradients
 MOST_NEWTON_STEPS = 200
 DAMPING = np.append(0, np.geomspace(1e-2, 1e8, 11))  # added to the diagonal until the Hessian can be factored
 
@@ -35,9 +35,9 @@ def _places(flat: FlatModel, names: tuple[str, ...]) -> tuple[np.ndarray, np.nda
         rv.name: np.arange(end - prod(shape), end).reshape(shape[0] if shape else 1, -1)
         for rv, end, shape in zip(flat.model.free_RVs, ends, flat.shapes.values(), strict=True)
     }
-    states = np.hstack([places[name] for name in names if name in places] or [[]]).ravel()
     if places.keys() <= set(names) or not places.keys() >= set(names):
         raise InputError('This method needs all the states, and another free parameter. Use method = "nuts".')
+    states = np.hstack([places[name] for name in names]).ravel()
     return np.setdiff1d(np.arange(ends[-1]), states), states
 
 
@@ -142,10 +142,9 @@ class Expansion:
         partners = probes.partners(banded.inverse_band(self.root))
         size = WIDE_SHIFT / np.abs(partners).max(axis=1, keepdims=True)
         one, other = space.of_states(WIDE_SHIFT * probes.vectors), space.of_states(size * partners)
-        both, first, second = np.split(space(self.point + np.vstack([one + other, one, other]))[1], 3)
-        gradient = self.gradient + ((both - first - second + self.gradient) / size).sum(axis=0) / (
-            2 * WIDE_SHIFT
-        )
+        corners = space(self.point + np.vstack([one + other, -one - other, one - other, other - one]))[1]
+        alike, unlike = corners.reshape(2, 2, *one.shape).sum(axis=1)
+        gradient = self.gradient + ((alike - unlike) / size).sum(axis=0) / (8 * WIDE_SHIFT)
         return (gradient + self._along(self._newton(gradient)[None])[0])[: space.count]
 
     def following(self, changes: Points) -> Points:

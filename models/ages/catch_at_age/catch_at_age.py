@@ -14,9 +14,11 @@ The states run to the year after the last catch.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+import pandas as pd
+from scipy.special import logit
 
 from ...common.arrays import Tensor, Values, distributions, numbers, pm, pt
 from ...common.check import Findings
@@ -37,7 +39,7 @@ from ...common.presentation import Report
 from ...common.prior_variables import flat_around, parameter
 from ...common.priors import Prior, lognormal
 from ...common.wording import quoted, year_list
-from . import future, reference_points, report, tables
+from . import future, recruitment, reference_points, report, tables
 from .equations import Equations
 from .options import CatchAtAgeOptions
 from .start import rough_q, rough_stock
@@ -66,6 +68,9 @@ PARAMETERS = {
 STATES = ("log_numbers", "log_f")
 FIRST_YEAR_SD = 3.0  # of the first year's states, around the rough cohort analysis
 MIDDLE_HALF = (0.25, 0.75)  # of the catch in numbers, whose ages are Fbar's unless the scenario gives them
+NO_POSTERIOR = (
+    "under the flat priors of options.sam an SD can fall to zero, so there is a mode but no posterior"
+)
 TOO_MANY_STATES = "it cannot cover the hundreds of states"
 
 
@@ -74,20 +79,25 @@ def _normal(name: str, value: Tensor, mean: Tensor, sd: Tensor) -> None:
     pm.Potential(name, distributions.without_guards(density, [value, mean, sd]))
 
 
+def _unbounding(name: str) -> tuple[Any, Any]:
+    """Return the scale on which a parameter is flat under SAM's priors, as a function and its inverse."""
+    return {"f_rho": (np.arctanh, pt.tanh), "age_rho": (logit, pt.sigmoid)}.get(name, (np.log, pt.exp))
+
+
 class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
     name = "catch_at_age"
     title = "State-space model of catches and surveys at age"
     Options = CatchAtAgeOptions
     observes = {AT_AGE: LognormalAtAge}
+    samplers = {"marginal": {}, "laplace": {}, "nuts": {}}
     refusals = Refusals(
-        PopulationModel.refusals.priors,
-        samplers={"sir": TOO_MANY_STATES, "smc": TOO_MANY_STATES},
+        PopulationModel.refusals.priors, samplers={"sir": TOO_MANY_STATES, "smc": TOO_MANY_STATES}
     )
 
-    @property
-    def samplers(self) -> Mapping[str, Mapping[str, Any]]:  # type: ignore[override]
-        """Under SAM's flat priors an SD can fall to zero at no cost, so there is a mode but no posterior."""
-        return {"laplace": {}} if self.options.sam else {"marginal": {}, "laplace": {}, "nuts": {}}
+    def offered_samplers(self) -> tuple[Mapping[str, Mapping[str, Any]], Mapping[str, str]]:
+        if not self.options.sam:
+            return super().offered_samplers()
+        return {"laplace": {}}, dict.fromkeys(("marginal", "nuts", "sir", "smc"), NO_POSTERIOR)
 
     @classmethod
     def report(cls, options: Mapping[str, Any]) -> Report:
@@ -155,18 +165,18 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         first, last = options.recruitment_years or (years[0], years[-1])
         if (
             not years[0] <= first <= last <= years[-1]
-            or len(future.recruitment_rows(self.structure)) < future.FEWEST_YEARS
+            or len(recruitment.chosen_rows(self.structure)) < recruitment.FEWEST_YEARS
         ):
             raise ModelError(
-                f"Recruitment is needed in {future.FEWEST_YEARS} years or more whose parents' SSB is known. Give more "
-                f"years of data, or [options] recruitment_years within {year_list(years)}."
+                f"Recruitment is needed in {recruitment.FEWEST_YEARS} years or more whose parents' SSB is known. "
+                f"Give more years of data, or [options] recruitment_years within {year_list(years)}."
             )
         if options.B_lim and options.B_trigger and options.B_lim > options.B_trigger:
             raise ModelError("[options] B_lim is above B_trigger. Is one of them in other units?")
 
     def notices(self) -> list[str]:
         model = self.with_defaults()
-        first, last = model.options.fbar_ages or ()
+        first, last = cast(list[int], model.options.fbar_ages)
         found: list[str] = []
         if self.options.fbar_ages is None:
             found.append(
@@ -192,17 +202,16 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
     @property
     def sampling(self) -> Sampling:
         structure = self.structure
-        size = len(self.ages) + len(structure.f_states.groups)
+        size = len(self.ages) + len(structure.f_states.groups) + self._missing_per_year
         reach = [size + 1]  # from each age to the next in the year after
         if self.options.f_correlation == "equal":
             reach.append(size + len(structure.f_states.groups) - 1)
         if self.options.recruitment != "random_walk":
             reach.append(self.ages[0] * size)
-        of_the_future = future.DERIVED if self.options.recruitment == "random_walk" else future.DERIVED[2:]
         return Sampling(
-            internal=of_the_future,
+            internal=("known_recruitment",),
             redundant=("numbers", "F_at_age", "biomass", "F", "recruitment", "total_catch"),
-            states=States(STATES, max(reach)),
+            states=States((*STATES, "missing") if self._missing_per_year else STATES, max(reach)),
         )
 
     def _parameter(self, name: str) -> Tensor:
@@ -212,12 +221,9 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         if not isinstance(prior, Prior) or prior.is_proper:
             return parameter(name, prior, active, dim, near)
         usual = PARAMETERS[name].default
-        typical = self._rough_curve[name] if usual is None else float(usual.quantile(0.5))  # type: ignore[union-attr]
-        forward, backward = {
-            "f_rho": (np.arctanh, pt.tanh),
-            "age_rho": (lambda rho: np.log(rho / (1 - rho)), pt.sigmoid),
-        }.get(name, (np.log, pt.exp))
-        start = forward(np.broadcast_to(typical if near is None else near, np.shape(active)))
+        typical = usual.quantile(0.5) if isinstance(usual, Prior) else self._rough_curve[name]
+        forward, backward = _unbounding(name)
+        start = forward(np.broadcast_to(typical if near is None else near, len(active) if active else ()))
         dims = None if active is None else dim
         unbounded = flat_around(f"{name}_0_", start, dims)
         if active is not None:  # a group without data would have no mode
@@ -233,12 +239,34 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
             found[name] = pm.Deterministic(name, pt.tanh(family(f"{name}_0_", dims=dims)), dims=dims)
         return found
 
+    @cached_property
+    def _missing_per_year(self) -> int:
+        """The most missing values in a year that are states. They matter only where SAM's mode is to be matched."""
+        missing = self.structure.observed.missing
+        is_wanted = self.options.sam and "variance_power" in self.structure.sharing
+        return int(np.bincount(missing.year_of).max(initial=0)) if is_wanted and missing else 0
+
+    def _add_missing(self, stock: Equations) -> None:
+        """Give each missing value an error, as SAM does.
+
+        That changes no posterior. But if its variance follows its prediction, it moves the mode of Laplace's method.
+        """
+        unseen = replace(self.structure, other_cells=self.structure.observed.missing)
+        years = unseen.observed.year_of
+        places = years, pd.Series(years).groupby(years).cumcount().to_numpy()
+        errors = flat_around(
+            "missing", np.zeros((len(self.rough.log_f), self._missing_per_year)), ("state_year", "place")
+        )
+        sd = pt.ones_like(errors)[places].set(pt.sqrt(replace(stock, structure=unseen).variance))
+        _normal("missing_errors", errors, numbers(0), sd)
+
     def _coords(self) -> dict[str, Sequence[Any]]:
         structure = self.structure
         return {
             **self.data.coords,
             "age": self.ages,
             "state_year": self.data.biology["state_year"].to_numpy().tolist(),
+            "place": range(self._missing_per_year),
             "f_state": structure.f_states.labels,
             "age_pair": [
                 f"{name} age {younger} and {older}" for name, older, younger in structure.factor_cells
@@ -264,6 +292,8 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
             self.likelihoods[AT_AGE].observe(
                 stock.log_median, stock.variance, stock.correlation, *stock.given_younger
             )
+            if self._missing_per_year:
+                self._add_missing(stock)
 
             pm.Deterministic("numbers", stock.numbers[:-1], dims=("year", "age"))
             pm.Deterministic("F_at_age", stock.F[:-1], dims=("year", "age"))
@@ -284,12 +314,16 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         )
 
     def derived(self, draws: Values, seed: int) -> Values:
-        of_the_future = future.recruitment_draws(self.structure, draws, np.random.default_rng([seed, 13]))
-        return {"F_last": draws["F"][:, -1], **super().derived(draws, seed), **of_the_future}
+        """Recruits in the year after the catches are known only if a survey has seen them."""
+        seen = self.structure.observed
+        is_known = (seen.used & (seen.years > self.data.years[-1]) & (seen.age == self.ages[0])).any()
+        known = {"known_recruitment": draws["next_numbers"][:, 0]} if is_known else {}
+        return {"F_last": draws["F"][:, -1], **super().derived(draws, seed), **known}
 
     def initial_state(self, draws: Values, noise: Tensor, rho: float | None) -> ProjectionState:
         return future.next_year(self.structure, draws, noise, rho)
 
     def findings(self, fit: Fitted) -> Findings:
-        points = reference_points.table(self.structure, fit.draws, np.random.default_rng([fit.seed, 14]))
-        return Findings(points) + tables.findings(self.structure, fit.draws)
+        rng = np.random.default_rng([fit.seed, 14])
+        points = reference_points.table(self.structure, fit.draws, rng)
+        return Findings(points) + tables.findings(self.structure, fit.draws, rng)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...common.arrays import Tensor, like, namespace
 
+NO_FISH = 1e-300
 CORNER = 0.1  # in log SSB, on each side of a hockey stick's breakpoint
 
 
@@ -61,7 +62,7 @@ def one_year_older(survivors: Tensor, has_plus_group: bool) -> Tensor:
 def log_relative_recruitment(curve: str, ratio: Tensor) -> Tensor:
     """Return the log of the recruitment over the curve's highest, from the SSB over the breakpoint.
 
-    The breakpoint is the hockey stick's corner, the peak of Ricker's curve, or where Beverton and Holt's is half way up.
+    The breakpoint is the hockey stick's corner, the peak of Ricker's curve, or half way up Beverton and Holt's.
     """
     xp = namespace(ratio)
     if curve == "ricker":

@@ -177,16 +177,11 @@ class Equations:
         )
 
     def _linked_variance(self) -> Tensor:
-        """Return log(1 + CV²), where CV² is a power of the median. At its group's typical value it is the SD's square."""
-        xp, structure = self.xp, self.structure
-        groups, logs = structure.places["observation_sd"], np.log(structure.observed.values)
-        _, first, group = np.unique(groups, return_index=True, return_inverse=True)
-        typical = (np.bincount(group, logs) / np.bincount(group))[group]
-        slope = self._each("variance_power") - 1
-        level = xp.log(xp.expm1(self._each("observation_sd") ** 2)) - slope[first[group]] * self._data(
-            typical
-        )
-        return xp.log1p(xp.exp(level + slope * self.log_median))
+        """Return log(1 + CV²), where CV² is a power of the median. At a group's mean log, it is the SD's square."""
+        xp, (typical, first) = self.xp, self.structure.link_centres
+        slopes = xp.concatenate([self.values["variance_power"] - 1, np.zeros(1)])
+        level = xp.log(xp.expm1(self._each("observation_sd") ** 2)) - slopes[first] * self._data(typical)
+        return xp.log1p(xp.exp(level + slopes[self.structure.places["variance_power"]] * self.log_median))
 
     @cached_property
     def variance(self) -> Tensor:

@@ -11,17 +11,10 @@ from ...common.draws import autocorrelated, thinned
 from ...common.per_recruit import survivorship
 from ...common.population import HIGHEST_F
 from ...common.wording import level
-from .dynamics import Biology, recent, share_caught
-from .future import (
-    NO_FISH,
-    StockAtAge,
-    curve_of,
-    hockey_stick_breakpoint,
-    recruitment_rows,
-    selectivity,
-    survival_errors,
-)
+from .dynamics import NO_FISH, Biology, recent, share_caught
+from .future import StockAtAge, selectivity, survival_errors
 from .options import CatchAtAgeOptions
+from .recruitment import Curve, errors_like_the_past, impaired_below, long_run_curve, recent_rows
 from .structure import Structure
 
 # For each recruit, with the last year's selectivity and the biology of the recent years.
@@ -84,21 +77,29 @@ def _crossing(grid: np.ndarray, excess: Tensor) -> Tensor:
     return np.where(after[0] > 0, found, np.nan)
 
 
+def rate_in_words(options: CatchAtAgeOptions) -> str:
+    return f"the given Fmsy of {options.F_MSY:g}" if options.F_MSY else f"the proxy F{level(options.spr)}"
+
+
 def basis(options: CatchAtAgeOptions) -> str:
     """Return what B_MSY, F_MSY and MSY stand for."""
-    F = f"the given Fmsy of {options.F_MSY:g}" if options.F_MSY else f"the proxy F{level(options.spr)}"
+    F, mean = rate_in_words(options), "the chosen years'" if options.recruitment_years else "recent"
     if options.B_trigger:
         return (
-            f"the given MSY Btrigger of {options.B_trigger:,.10g}, {F}, and its catch at the mean recruitment"
+            f"the given MSY Btrigger of {options.B_trigger:,.10g}, {F}, and its catch at {mean} recruitment"
         )
-    return f"{F}, and its SSB and catch at the mean recruitment"
+    return f"{F}, with its SSB and catch at {mean} recruitment, where that SSB is never put below Blim"
 
 
 def of_the_status(structure: Structure, draws: Values) -> dict[str, Tensor]:
+    """Return the three by draw. A collapsed stock's recent recruitment is low, and must not lower its B_MSY too far."""
     options, each = structure.options, PerRecruit(structure, draws)
-    recruits = draws["recruitment"][:, recruitment_rows(structure)].mean(axis=1)
+    recruits = draws["recruitment"][:, recent_rows(structure)].mean(axis=1)
     F = np.full(len(recruits), options.F_MSY) if options.F_MSY else each.f_at_spr(options.spr)
-    B = np.full(len(recruits), options.B_trigger) if options.B_trigger else recruits * each.ssb(F)
+    if options.B_trigger:
+        B = np.full(len(recruits), options.B_trigger)
+    else:
+        B = np.maximum(recruits * each.ssb(F), options.B_lim or impaired_below(structure, draws))
     return {"MSY": recruits * each.catch(F), "B_MSY": B, "F_MSY": F}
 
 
@@ -116,29 +117,29 @@ class Simulation:
     """Each draw fished at each of some rates. Every year has the biology and selectivity of a recent one."""
 
     def __init__(
-        self, structure: Structure, draws: Values, rates: np.ndarray, rng: np.random.Generator
+        self, structure: Structure, draws: Values, curve: Curve, rates: np.ndarray, rng: np.random.Generator
     ) -> None:
         count, years = draw_count(draws), len(structure.data.years)
         chosen = rng.integers(max(years - structure.options.recent_years, 0), years, (2, YEARS, count))
         biology = structure.biology
         landed: Biology = biology._replace(catch_weight=biology.catch_weight * biology.landed_share)
         by_year = selectivity(draws, slice(None))
-        noise = draws["future_sd"] * rng.standard_normal((YEARS, count))
+        noise = rng.standard_normal((YEARS, count))
         each = PerRecruit(structure, draws)
         self.rates = rates[:, None]
-        self.ssb = draws["max_recruitment"] * each.ssb(self.rates)
+        self.ssb = curve.highest * each.ssb(self.rates)
         self.errors = np.exp(autocorrelated(ADVICE_SD * rng.standard_normal((YEARS, count)), ADVICE_RHO))
         self.start = StockAtAge(
             draws,
-            curve_of(structure),
+            curve,
             structure.options.plus_group,
             structure.fbar_weights,
-            older=(draws["max_recruitment"][:, None] * each.numbers(self.rates))[..., 1:],
+            older=(curve.highest[:, None] * each.numbers(self.rates))[..., 1:],
             recruits=None,
             spawners=[self.ssb] * structure.ages[0],
             biology=[landed.rows(rows) for rows in chosen[0]],
             selectivity=[by_year[np.arange(count), rows] for rows in chosen[1]],
-            recruitment_errors=np.exp(autocorrelated(noise, draws["future_rho"])),
+            recruitment_errors=errors_like_the_past(structure, draws, curve, noise),
             survival_errors=survival_errors(structure, draws, YEARS, rng),
         )
 
@@ -221,20 +222,31 @@ def table(structure: Structure, every_draw: Values, rng: np.random.Generator) ->
     """Return all the reference points, and the curves from which they are read."""
     options = structure.options
     draws = some_draws(every_draw, thinned(draw_count(every_draw), SOME_DRAWS))
+    curve = long_run_curve(structure, draws, rng)
     each = PerRecruit(structure, draws)
     typical = min(float(np.median(each.f_at_spr(0.4))), HIGHEST_F / RATES[-1])
     per_recruit, per_recruit_curves = _per_recruit(each, typical)
 
-    b_lim = options.B_lim or hockey_stick_breakpoint(structure, every_draw, rng)
-    b_pa = b_lim * np.exp(Z95 * np.log(every_draw["B_next"]).std())
+    margin = np.exp(Z95 * np.log(every_draw["B_next"]).std())
+    highest = (options.B_trigger or np.inf) / margin
+    b_lim = options.B_lim or min(float(np.median(impaired_below(structure, every_draw))), highest)
+    b_pa = b_lim * margin
     b_trigger = options.B_trigger or b_pa
-    simulated, curves = _simulated(Simulation(structure, draws, RATES * typical, rng), b_lim, b_trigger)
+    simulated, curves = _simulated(
+        Simulation(structure, draws, curve, RATES * typical, rng), b_lim, b_trigger
+    )
 
     rows = [
         _row("F_MSY", every_draw["F_MSY"], "Given" if options.F_MSY else f"The proxy F_{level(options.spr)}"),
         _row("B_trigger", b_trigger, "Given" if options.B_trigger else "Taken to be B_pa"),
         _row("B_pa", b_pa, MEANINGS["B_pa"]),
-        _row("B_lim", b_lim, "Given" if options.B_lim else "The breakpoint of a hockey stick"),
+        _row(
+            "B_lim",
+            b_lim,
+            "Given"
+            if options.B_lim
+            else "The breakpoint of a hockey stick, or less if B_pa would pass B_trigger",
+        ),
     ]
     for name, values in {**simulated, **per_recruit}.items():
         rows.append(

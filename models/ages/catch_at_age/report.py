@@ -8,6 +8,8 @@ import pandas as pd
 
 from ...common.presentation import QUANTILE_COLUMNS, Methods, Outcome, PageFigure, PageTable, Report, Section
 from ...common.wording import in_words, name_parts, number, percent, quoted, rounded_down
+from .options import CatchAtAgeOptions
+from .reference_points import rate_in_words
 
 # The model in words and equations, as one run has it.
 
@@ -68,20 +70,19 @@ def _as_in_sam(outcome: Outcome) -> list[str]:
 
 
 def _future(options: dict[str, Any]) -> str:
-    curve = (
-        "a hockey stick fitted to each draw"
-        if options["recruitment"] == "random_walk"
-        else "the fitted curve"
+    chosen = options.get("recruitment_years")
+    recent, every = (
+        ["the years {} to {}".format(*chosen)] * 2 if chosen else ["the last ten years", "all the years"]
     )
-    years = (
-        "the years {} to {}".format(*chosen)
-        if (chosen := options.get("recruitment_years"))
-        else "all the years"
+    recruits = (
+        f"Projected recruits are resampled from {recent}, and fall with the SSB where it is below both Blim and any "
+        f"that spawned them. The long simulations have a hockey stick, fitted to {every} of each draw."
+        if options["recruitment"] == "random_walk"
+        else f"Future recruits follow the fitted curve, with autocorrelated errors like those of {every}."
     )
     return (
-        f"The forecast and the reference points have the last year's selectivity, and the mean weights, maturity and M "
-        f"of the last {options['recent_years']} years. Future recruits follow {curve}, with autocorrelated errors "
-        f"like those of {years}, which also give the mean recruitment."
+        "The forecast and the reference points have the last year's selectivity, and the mean weights, maturity and M "
+        f"of the last {options['recent_years']} years. {recruits} The mean recruitment is that of {recent}."
     )
 
 
@@ -106,7 +107,8 @@ def methods(outcome: Outcome) -> Methods:
         ],
         " ".join(
             [
-                f"The errors e, r, d and u are normal, with estimated SDs, and d is {F_STEPS[options['f_correlation']]}.",
+                "The errors e, r, d and u are normal, with estimated SDs.",
+                f"The steps d are {F_STEPS[options['f_correlation']]}.",
                 "Zeros were taken as missing. The table of parameters shows which ages share each.",
                 "Fbar is the mean F of ages {} to {}.".format(*options["fbar_ages"]),
                 *_particulars(options),
@@ -119,6 +121,18 @@ def methods(outcome: Outcome) -> Methods:
 
 
 # Its part of the page.
+
+
+def _symbols(text: str) -> str:
+    """Return a text with the reference points as ICES prints them."""
+    return text.replace("F_MSY", "Fmsy").replace("_", "")
+
+
+def _judged_by(outcome: Outcome) -> str:
+    options = CatchAtAgeOptions.model_validate(outcome.settings["options"])
+    if options.B_trigger:
+        return f" They are judged by the given MSY Btrigger, and by {rate_in_words(options)}."
+    return f" Both are judged by {rate_in_words(options)}."
 
 
 def _by_the_rule(outcome: Outcome) -> list[str]:
@@ -134,7 +148,7 @@ def _by_the_rule(outcome: Outcome) -> list[str]:
     return [
         f"For comparison, ICES's MSY rule gives a catch of {rounded_down(rule['catch'], 3)}{outcome.units()} in "
         f"{rule['year']}, with a risk of {percent(rule['p_below_B_lim'])} that SSB is then below Blim."
-        + ours.replace("F_MSY", "Fmsy").replace("B_", "B")
+        + _symbols(ours)
     ]
 
 
@@ -165,11 +179,17 @@ def _with_interval(name: str) -> Any:
 
 FOUR_PANELS = PageFigure(
     "four-panels",
-    "Catches{in_units}, recruitment, Fbar and SSB, with the reference points. The line over the catches is the fitted one.",
+    "Catches{in_units}, recruitment, Fbar and SSB, with the reference points. The catches' line is the fit.",
 )
 POINTS = PageTable(
     "reference_points",
-    {"Point": "point", "Value": "value", "2.5%": "q025", "97.5%": "q975", "Meaning": "meaning"},
+    {
+        "Point": lambda row: _symbols(row["point"]),
+        "Value": "value",
+        "2.5%": "q025",
+        "97.5%": "q975",
+        "Meaning": lambda row: _symbols(row["meaning"]),
+    },
     "Reference points. The simulations have the error in advice that ICES assumes. An empty one lies beyond the "
     "rates that were tried.",
     ("Point", "Meaning"),
@@ -177,7 +197,7 @@ POINTS = PageTable(
 CATCH_OPTIONS = PageTable(
     "catch_options",
     {
-        "Basis": "basis",
+        "Basis": lambda row: _symbols(row["basis"]),
         "Year": "year",
         "Catch": lambda row: rounded_down(row["catch"], 3),
         "Landings": lambda row: rounded_down(row["landings"], 3),
@@ -191,12 +211,16 @@ CATCH_OPTIONS = PageTable(
         "P(SSB < Blim)": lambda row: percent(row["p_below_B_lim"]),
     },
     "ICES's catch options for one year, as medians{in_units}. The change in catch is from the year before. An option "
-    "that no F can meet is left out.",
+    "that no F can meet is left out. The range of Fmsy, Fpa and Flim are those of the simulations.",
     ("Basis",),
 )
 FORECAST = PageTable(
     "forecast",
-    {"Quantity": "quantity", "Year": "year", **QUANTILE_COLUMNS},
+    {
+        "Quantity": lambda row: {"biomass": "SSB", "catch": "Catch", "F": "Fbar"}[row["quantity"]],
+        "Year": "year",
+        **QUANTILE_COLUMNS,
+    },
     "The forecast through any interim years, and then under the MSY rule.",
     ("Quantity",),
 )
@@ -222,7 +246,7 @@ SELECTIVITY = PageFigure(
 )
 RECRUITMENT = PageFigure(
     "stock-recruitment",
-    "Stock and recruitment, by year class, with the curve that the forecast follows and the intervals of its median.",
+    "Stock and recruitment, by year class, with the curve of the long simulations and the intervals of its median.",
 )
 EQUILIBRIUM = PageFigure(
     "equilibrium", "Yield per recruit, and the long-run landings and risk in the simulations."
@@ -230,6 +254,7 @@ EQUILIBRIUM = PageFigure(
 
 REPORT = Report(
     footnote="B stands throughout for spawning stock biomass (SSB), and F for Fbar, the mean over the chosen ages.",
+    headline=_judged_by,
     evidence=_by_the_rule,
     page=[
         Section("The stock at a glance", [FOUR_PANELS]),
@@ -248,7 +273,7 @@ REPORT = Report(
     stand_alone=["reference_points", "catch_options"],
     titles={"B_over_BMSY": "SSB/SSBmsy", "biomass": "SSB{units}", "F": "Fbar", "recruitment": "Recruitment"},
     meanings={
-        "MSY": "Long-run catch at Fmsy and the mean recruitment",
+        "MSY": "Long-run catch at Fmsy and recent recruitment",
         "B_MSY": "SSB that stands for Bmsy",
         "F_MSY": "Fbar that stands for Fmsy",
         "B_last": "SSB in {last}",

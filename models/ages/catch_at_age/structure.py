@@ -1,11 +1,12 @@
 """Which state or parameter each age and each observation has, given the options and the data."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from ...common.ages import chosen_ages
 from ...common.interface import ModelError
@@ -30,6 +31,7 @@ from .options import (
 class Structure:
     options: CatchAtAgeOptions
     data: StockData
+    other_cells: AtAge | None = None  # to predict, in place of those that were observed
 
     @cached_property
     def ages(self) -> list[int]:
@@ -41,8 +43,12 @@ class Structure:
         return by_year(self.data.biology, self.options.recent_years)
 
     @property
-    def observed(self) -> AtAge:
+    def _with_values(self) -> AtAge:
         return cast(AtAge, self.data.observations[AT_AGE])
+
+    @property
+    def observed(self) -> AtAge:
+        return self.other_cells or self._with_values
 
     @cached_property
     def fished(self) -> list[int]:
@@ -52,7 +58,7 @@ class Structure:
             for text in self.options.shared_f
             for age in chosen_ages(text, self.ages, "[options] shared_f")
         )
-        return sorted({*self.observed.age[self.observed.is_of([CATCH])].tolist(), *named})
+        return sorted({*self._with_values.age[self._with_values.is_of([CATCH])].tolist(), *named})
 
     @cached_property
     def fbar_weights(self) -> np.ndarray:
@@ -143,7 +149,7 @@ class Structure:
         """Each observation's group, or -1, for the parameters that belong to observations."""
         seen, names = self.observed, self.observed.names.tolist()
         years = np.where(seen.is_of([CATCH]), seen.years.astype(str), "").tolist()
-        found = {
+        found: dict[str, np.ndarray] = {
             name: self.sharing[name].places(seen.age.tolist(), years if name == "catch_scale" else names)
             for name in ("q", "q_power", "catch_scale", "observation_sd", "variance_power", "age_rho")
             if name in self.sharing
@@ -151,6 +157,15 @@ class Structure:
         if "variance_power" in found:  # a weight takes the place of the link
             found["variance_power"] = np.where(np.isnan(seen.weight), found["variance_power"], -1)
         return found
+
+    @cached_property
+    def link_centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each observation, the mean log of all that share its SD, and the group of their first variance power."""
+        whole = replace(self, other_cells=None)
+        rows = pd.DataFrame({"log": np.log(whole.observed.values), "power": whole.places["variance_power"]})
+        groups = rows.groupby(whole.places["observation_sd"]).agg({"log": "mean", "power": "first"})
+        own = groups.reindex(self.places["observation_sd"], fill_value=0)
+        return own["log"].to_numpy(), own["power"].to_numpy()
 
     def active(self, name: str) -> list[bool]:
         """Return whether each group of a parameter has any observation in use."""

@@ -12,7 +12,8 @@ from ...common.check import Check, Findings
 from ...common.draws import intervals, thinned
 from ...common.wording import named
 from .equations import Equations
-from .future import curve_of, expected_recruits, recruitment_rows, selectivity
+from .future import selectivity
+from .recruitment import chosen_rows, long_run_curve
 from .structure import Structure
 
 SOME_DRAWS = 1000
@@ -24,7 +25,9 @@ def _by_age(structure: Structure, values: Tensor) -> pd.DataFrame:
     return pd.DataFrame(intervals(values.reshape(len(values), -1)), cells).reset_index()
 
 
-def _stock_and_recruitment(structure: Structure, draws: Values) -> dict[str, pd.DataFrame]:
+def _stock_and_recruitment(
+    structure: Structure, draws: Values, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     lag = structure.ages[0]
     rows = np.arange(lag, len(structure.data.years))
     pairs = pd.DataFrame(
@@ -32,11 +35,11 @@ def _stock_and_recruitment(structure: Structure, draws: Values) -> dict[str, pd.
             "year_class": structure.data.years[rows - lag],
             "ssb": np.median(draws["biomass"][:, rows - lag], axis=0),
             "recruitment": np.median(draws["recruitment"][:, rows], axis=0),
-            "is_used": np.isin(rows, recruitment_rows(structure)),
+            "is_used": np.isin(rows, chosen_rows(structure)),
         }
     )
     ssb = np.linspace(0, 1.05 * pairs["ssb"].max(), CURVE_POINTS)
-    curve = intervals(expected_recruits(curve_of(structure), draws, ssb[:, None]).T)
+    curve = intervals(long_run_curve(structure, draws, rng)(ssb[:, None]).T)
     return {"stock_recruitment": pairs, "recruitment_curve": pd.DataFrame({"ssb": ssb, **curve})}
 
 
@@ -118,7 +121,7 @@ def one_step_residuals(stock: Equations) -> np.ndarray:
 
 def _pattern_check(table: pd.DataFrame) -> Check:
     """Test each series for a bias, and for a correlation between its neighbouring years, ages and years of a cohort."""
-    scores = {}
+    scores: dict[str, float] = {}
     for name, rows in table.dropna(subset="residual").groupby("series", sort=False):
         grid = rows.fillna({"age": 0}).pivot(index="year", columns="age", values="residual")
         z = grid.reindex(range(grid.index[0], grid.index[-1] + 1)).to_numpy()
@@ -139,7 +142,7 @@ def _pattern_check(table: pd.DataFrame) -> Check:
     return Check.at_least("One-step residuals", p_values.min(), RARE, finding, remedy, "warn")
 
 
-def findings(structure: Structure, every_draw: Values) -> Findings:
+def findings(structure: Structure, every_draw: Values, rng: np.random.Generator) -> Findings:
     draws = some_draws(every_draw, thinned(draw_count(every_draw), SOME_DRAWS))
     seen = structure.observed
     residuals = seen.table().assign(residual=one_step_residuals(_typical(structure, draws))[seen.used])
@@ -147,7 +150,7 @@ def findings(structure: Structure, every_draw: Values) -> Findings:
         "numbers_at_age": _by_age(structure, every_draw["numbers"]),
         "f_at_age": _by_age(structure, every_draw["F_at_age"]),
         "selectivity_at_age": _by_age(structure, selectivity(draws, slice(None))),
-        **_stock_and_recruitment(structure, draws),
+        **_stock_and_recruitment(structure, draws, rng),
         "one_step_residuals": residuals,
     }
     return Findings(tables, [_pattern_check(residuals)])

@@ -31,25 +31,37 @@ class AtAge(Observations):
     weight: np.ndarray  # NaN where none is given
     ages: Mapping[str, Sequence[int]]  # of each series, even those that never have a value
     left_out: Sequence[str] = ()  # the surveys that the files have, and that are not fitted
+    missing: "AtAge | None" = None  # the cells that have no value
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, first_year: int, left_out: Sequence[str] = ()) -> Self:
         """Return the rows that have a value, of the columns series, year, age, value, timing and weight."""
         by_series = table.groupby("series", sort=False)["age"]
         ages = {name: list(range(own.min(), own.max() + 1)) for name, own in by_series}
-        rows = table.dropna(subset="value")
-        return cls(
-            name=AT_AGE,
-            series=tuple(ages),
-            series_of=pd.Index(ages).get_indexer(rows["series"]),
-            first_year=first_year,
-            year_of=rows["year"].to_numpy() - first_year,
-            values=rows["value"].to_numpy(),
-            used=np.ones(len(rows), dtype=bool),
-            **{name: rows[name].to_numpy() for name in ("age", "timing", "weight")},
-            ages=ages,
-            left_out=left_out,
-        )
+
+        def of(rows: pd.DataFrame, missing: Self | None = None) -> Self:
+            return cls(
+                name=AT_AGE,
+                series=tuple(ages),
+                series_of=pd.Index(ages).get_indexer(rows["series"]),
+                first_year=first_year,
+                year_of=rows["year"].to_numpy() - first_year,
+                values=rows["value"].to_numpy(),
+                used=np.ones(len(rows), dtype=bool),
+                age=rows["age"].to_numpy(),
+                timing=rows["timing"].to_numpy(),
+                weight=rows["weight"].to_numpy(),
+                ages=ages,
+                left_out=left_out,
+                missing=missing,
+            )
+
+        is_missing = table["value"].isna()
+        is_unfished = (table["series"] == CATCH) & is_missing.groupby(
+            [table["series"], table["age"]]
+        ).transform("all")
+        gaps = table[is_missing & ~is_unfished]
+        return of(table[~is_missing], of(gaps) if len(gaps) else None)
 
     @property
     def names(self) -> np.ndarray:
@@ -103,7 +115,7 @@ class LognormalAtAge(Lognormal[AtAge]):
             "Hindcast: the mean error of each peel's prediction of a survey's next year, in logs. With a MASE below "
             "1, the model predicts better than repeating the last value at that age would."
         )
-        parts = [
+        parts: list[PageFigure | PageTable] = [
             PageFigure("fits-at-age", fits, "at_age_fits", drawing="lines by age"),
             PageFigure("residuals-at-age", residuals, "one_step_residuals", drawing="bubbles"),
             PageTable("at_age_checks", columns, "Posterior predictive checks.", ("Series", "Discrepancy")),
@@ -133,11 +145,11 @@ class LognormalAtAge(Lognormal[AtAge]):
             alike.setdefault((data.series[data.series_of[places[0]]], tuple(data.age[places])), []).append(
                 places
             )
-        for (series, ages), places in alike.items():
+        for (series, ages), rows in alike.items():
             if series in self.model.correlated:
                 own = np.subtract(ages, self.model.ages[0])
                 matrix = correlation[:, self.model.correlated.index(series)][:, own[:, None], own]
-                yield np.array(places), np.linalg.cholesky(matrix)
+                yield np.array(rows), np.linalg.cholesky(matrix)
 
     def _independent(self, predicted: Predicted, given_all: bool = False) -> tuple[Tensor, Tensor]:
         """Return each log's mean and variance, given the younger ages of its series and year, or all the others."""

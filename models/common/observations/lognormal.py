@@ -1,6 +1,8 @@
 """Observations whose logs are normal around their expected values, or follow Student's t to allow for outliers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -84,7 +86,7 @@ def observe_lognormal(
 
 
 class Lognormal[DataT: Observations](Likelihood[DataT]):
-    predictors = ("log_median", "variance")
+    predictors: ClassVar[Sequence[str]] = ("log_median", "variance")
 
     @property
     def noise(self) -> Noise:
