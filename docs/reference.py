@@ -27,6 +27,7 @@ MODEL_PAGES = {
     "bsp": f"bsp {OF_BIOMASS}",
     "lrsg": f"lrsg {OF_BIOMASS}",
     "age_structured": "age-structured",
+    "catch_at_age": "catch-at-age",
     "bycatch": "bycatch regressions",
     "cpue": "indices regressions",
     "hierarchical_index": "indices",
@@ -40,7 +41,7 @@ BOUNDS = {"minimum": "from", "exclusiveMinimum": "above", "maximum": "up to", "e
 def tables() -> Iterator[tuple[str, Any, str]]:
     """Each table's heading, its schema, and the pages that may explain its keys."""
     yield "The top of the file", RunSettings, "scenarios"
-    yield "[data] of a stock", data.DataSettings, "scenarios"
+    yield "[data] of a stock", data.DataSettings, "scenarios data-by-age"
     yield "[data] of `bycatch`", data.BycatchFiles, "bycatch regressions scenarios"
     yield "[data] of `cpue`", data.TowFiles, "regressions scenarios"
     yield "[data] of `hierarchical_index`", data.IndexFiles, "indices scenarios"

@@ -51,8 +51,8 @@ def _catch_at_age(given: ByAge, settings: DataSettings) -> pd.DataFrame:
         )
     if settings.last_year is None and catch.iloc[-1].isna().all():
         raise Unsettled(
-            f"{given.place(int(last), catch.columns[0])}: nothing was caught in {last}. If those figures are still to come, "
-            f"add this line under [data]:\nlast_year = {catch.dropna(how='all').index[-1]}"
+            f"{given.place(int(last), catch.columns[0])}: nothing was caught in {last}. "
+            f"If those figures are still to come, add this line under [data]:\nlast_year = {catch.dropna(how='all').index[-1]}"
         )
     return catch
 
