@@ -116,7 +116,7 @@ def held(seed):
     return found
 
 
-def calibration(count=200):
+def calibration(count=120):
     with ProcessPoolExecutor() as processes:
         table = pd.DataFrame(processes.map(held, range(1000, 1000 + int(count)))).astype(float)
     print(table.agg(["mean", "sem"]).T.round(3))

@@ -1,7 +1,5 @@
 """Checks for the Laplace approximation. It has no Monte Carlo error to speak of, but it can be plain wrong."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -58,11 +56,6 @@ def peak_checks(distance: float, fall: float, flattest: str) -> list[Check]:
 
     `fall` is the least by which the log density falls two SDs from it. A normal's falls by 2.
     """
-    finding = f"The density has no clear peak in {flattest}, as when an SD collapses to zero. The intervals are wrong."
-    remedy = "Let more ages share it in [options], give it a prior, or use the default method and priors."
-    peak = Check.at_least("Fall from the mode", fall, 0.25, finding, remedy).warning_beyond(1)
-    if peak.status == "warn":
-        peak = replace(
-            peak, finding=f"The density is far from normal in {flattest}, so the intervals may be wrong."
-        )
-    return [_mode_check(distance), peak]
+    finding = f"The density is far from normal in {flattest}, so the intervals may be wrong."
+    remedy = "Use the default method, with proper priors."
+    return [_mode_check(distance), Check.at_least("Fall from the mode", fall, 1, finding, remedy, "warn")]

@@ -184,7 +184,7 @@ def new(
     lowestoft: Annotated[
         Path | None,
         typer.Option(
-            "--folder", metavar="DIR", help="Your folder of Lowestoft files, with any model.cfg of SAM."
+            "--folder", metavar="DIR", help="Your folder of Lowestoft files, or a .cfg file of SAM in it."
         ),
     ] = None,
 ) -> None:

@@ -13,10 +13,12 @@ from assess.models.common.population import HIGHEST_F, Year
 
 from .forward import Projector
 
+# The name of each reference point in the table of options.
 RATES = {
     "F_MSY": "F_MSY",
-    "F_MSY lower": "F_MSY lower",
-    "F_MSY upper": "F_MSY upper",
+    "F_MSY, simulated": "simulated F_MSY",
+    "F_MSY lower": "its lower end",
+    "F_MSY upper": "its upper end",
     "F_p.05": "F_pa",
     "F_lim": "F_lim",
 }
@@ -70,9 +72,11 @@ def _rates(options: Options, points: pd.Series, last_catch: float) -> Iterator[t
     """Yield each option's basis and its F. The rule looks at the SSB that its own F would leave to spawn."""
 
     def beyond_the_rule(F: float) -> float:
-        return F - points["F_MSY"] * min(np.median(options.years(F)[0].biomass) / points["B_trigger"], 1)
+        return F - points["F of the rule"] * min(
+            np.median(options.years(F)[0].biomass) / points["B_trigger"], 1
+        )
 
-    yield MSY_RULE, brentq(beyond_the_rule, 0, points["F_MSY"], xtol=1e-7)
+    yield MSY_RULE, brentq(beyond_the_rule, 0, points["F of the rule"] + 1e-6, xtol=1e-7)
     yield from ((f"F = {label}", points[name]) for name, label in RATES.items())
     yield "F = 0", 0.0
     yield "Status quo F", options.status_quo

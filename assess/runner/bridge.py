@@ -41,6 +41,10 @@ def _saved(path: Path) -> tuple[Outcome, Inputs]:
         raise InputError(
             f"{path} is a result of the {outcome.settings['model']} model. Give that of a stock."
         )
+    if "at_age_fits" in outcome.tables:
+        raise InputError(
+            f"{path} has data by age, which cannot be compared step by step. Make the two [runs] of one scenario."
+        )
     try:
         return outcome, saved_inputs(file)
     except InputError as problem:

@@ -212,7 +212,7 @@ def recognise(model: pm.Model, with_settings: Callable[[Run], Run]) -> tuple[Run
     for name in (rv.name for rv in original.observed_RVs if rv.name != "index"):
         if not np.array_equal(_constant(model, name), _constant(original, name)):
             raise InputError(f'pm.observe cannot replace the values of "{name}". Give them to read_stock.')
-    if run.stock.series and not np.array_equal(
+    if len(run.stock.indices) and not np.array_equal(
         index := _constant(model, "index"), _constant(original, "index")
     ):
         if altered.added or altered.replaced:

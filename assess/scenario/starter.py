@@ -122,11 +122,18 @@ def _lines(settings: Mapping[str, Any]) -> list[str]:
 
 
 def start_from_folder(folder: Path, source: Path) -> Started:
-    """Write a scenario whose options say what any model.cfg in `source` does, so that they can be changed there."""
-    data: dict[str, Any] = {"folder": _as_seen_from(folder, source)}
+    """Write a scenario whose options say what any model.cfg in `source` does, so that they can be changed there.
+
+    `source` may instead be another such file, in the folder of the data.
+    """
+    source, chosen = (source.parent, source.name) if source.is_file() else (source, None)
+    data: dict[str, Any] = {
+        "folder": _as_seen_from(folder, source),
+        **({"configuration": chosen} if chosen else {}),
+    }
     try:
         stock = assemble_stock_at_age(
-            DataSettings(folder=str(source)), lambda name: read_table(Path(name)), Path
+            DataSettings(folder=str(source), configuration=chosen), lambda name: read_table(Path(name)), Path
         )
         doubt, options = "", stock.conventions["options"]
     except Unsettled as problem:

@@ -134,7 +134,7 @@ def test_damaged_settings_are_read_or_refused_as_bad_input(tmp_path, place, junk
 @seeded(20)
 @given(st.integers(0, 1000), st.sampled_from([",", ";", "\t"]), st.booleans())
 def test_tidy_tables_in_any_order_and_case_give_the_same_data(tmp_path, seed, separator, is_upper):
-    at_age = STOCK.at_age.sample(frac=1, random_state=seed).replace({"age": {7: "7+"}})
+    at_age = STOCK.at_age.sample(frac=1, random_state=seed).replace({"age": {7: "7+", 2: "2.0"}})
     surveys = pd.concat(
         rows.sample(frac=1, random_state=seed) for _, rows in STOCK.surveys.groupby("survey", sort=False)
     )
@@ -167,6 +167,15 @@ def put(name, line, place, value):
     return lambda files: files[name][line - 1].__setitem__(place, value)
 
 
+def with_years(files):
+    files["cn.dat"][5:] = [[2017 + place, *row] for place, row in enumerate(files["cn.dat"][5:])]
+
+
+def with_a_lost_cell(files):
+    files["cn.dat"][5:] = [[*row, 5.0] for row in files["cn.dat"][5:]]
+    files["cn.dat"][6][1] = ""
+
+
 def times(name, factor):
     def change(files):
         files[name][5:] = (factor * np.array(files[name][5:])).tolist()
@@ -181,6 +190,8 @@ def times(name, factor):
         (lambda files: files["cn.dat"][6].pop(), "cn.dat, line 7: the row of 2018 needs 7 numbers"),
         (lambda files: files["cn.dat"].pop(), "cn.dat, line 12: the file ends here, before the row of 2024"),
         (put("cn.dat", 3, 1, 2023), "cn.dat, line 13: there are more numbers after the row of 2023"),
+        (with_years, "cn.dat, line 6: the first column holds the years"),
+        (with_a_lost_cell, "cn.dat, line 7: this row has 7 numbers and most have 8"),
         (put("nm.dat", 5, 0, 2), "nm.dat, line 7: there are more numbers"),
         (put("nm.dat", 5, 0, 4), "nm.dat, line 5: there is no layout 4"),
         (
@@ -219,6 +230,28 @@ def test_the_years_that_a_question_offers_are_the_ones_then_fitted(tmp_path):
     files["survey.dat"][3] = [2018, 2026]
     assert read(tmp_path, files, "last_year = 2025").model.structure.observed.years.max() == 2025
     assert read(tmp_path, files, "last_year = 2024").model.structure.observed.years.max() == 2024
+
+
+def test_an_unknown_catch_is_no_zero_in_the_totals(tmp_path):
+    files = lowestoft_rows(STOCK)
+    files["cn.dat"][7] = [-1] * 7
+    files["cn.dat"][10] = [0] * 7
+    whole, totals = stock_of(STOCK).catch.sum(axis=1), read(tmp_path, files).stock.catch.sum(axis=1)
+    assert totals[[2019, 2022]].tolist() == pytest.approx([whole[[2018, 2020]].mean(), 0])
+
+
+def test_rows_that_only_hold_next_years_place_change_nothing(tmp_path):
+    files = lowestoft_rows(STOCK)
+    for name, value in (("cn.dat", -1), ("sw.dat", 0), ("mo.dat", 0), ("nm.dat", 0)):
+        files[name][2] = [2017, 2025]
+        files[name].append([value] * 7)
+    assert_same_data(read(tmp_path, files).stock, stock_of(STOCK))
+
+
+def test_a_survey_that_loses_its_oldest_ages_loses_its_plus_group(tmp_path):
+    assert (
+        configured(tmp_path, more=f'series_ages = {{ "{SPRING}" = "1-4" }}').options.plus_group_surveys == []
+    )
 
 
 def test_survey_ages_beyond_the_catchs_join_its_plus_group_and_younger_ones_are_told():

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from assess.errors import InputError
-from assess.models.common.wording import roughly
+from assess.models.common.wording import roughly, year_list
 
 from .tables import QUANTITIES, ByAge
 
@@ -110,6 +110,14 @@ def read_biology(given: Mapping[str, ByAge], catch: pd.DataFrame, notices: list[
             f"Taken as zero, since none is given: the {' and the '.join(QUANTITIES[n].meaning for n in lacking)}."
         )
         found |= dict.fromkeys(lacking, 0.0 * in_catch_years)
+    for name in ("stock_weight", "maturity", "M"):  # next year's row may only hold its place
+        if not found[name].iloc[-1].any():
+            found[name].iloc[-1] = np.nan
+    found["stock_weight"].iloc[-1] = found["stock_weight"].iloc[-1].replace(0, np.nan)
+    if years := year_list(catch.index[((found["stock_weight"] == 0) & (found["maturity"] > 0)).any(axis=1)]):
+        notices.append(
+            f"{given['stock_weight'].file}: in {years} some mature fish weigh nothing, and add nothing to the SSB."
+        )
     spawning = (found["stock_weight"] * found["maturity"]).sum(axis=1)
     for year in spawning.index[:-1][spawning.iloc[:-1] == 0]:
         raise InputError(

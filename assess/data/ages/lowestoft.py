@@ -1,6 +1,7 @@
 """The Lowestoft format: a file for each quantity by year and age, and one for all the surveys."""
 
 import re
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,10 @@ YEARS = re.compile(r"(1[89]|2[01])\d\d[ ,;|]+(1[89]|2[01])\d\d\b")
 LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}  # by year, and by age
 
 
+def _is_a_value(cell: str) -> bool:
+    return bool(readings(cell) or (cell and is_missing(cell)))
+
+
 class Line(NamedTuple):
     number: int
     text: str
@@ -33,7 +38,7 @@ class Line(NamedTuple):
 
     @property
     def holds_numbers(self) -> bool:
-        return all(readings(cell) or (cell and is_missing(cell)) for cell in self.cells(2)[:2])
+        return all(map(_is_a_value, self.cells(2)[:2]))
 
 
 @dataclass
@@ -54,7 +59,8 @@ class Text:
 
     @cached_property
     def style(self) -> NumberStyle:
-        cells = (cell for line in self.lines if line.holds_numbers for cell in line.cells(2))
+        by_commas = any(YEARS.match(line.text) and line.cells(1) != line.cells(2) for line in self.lines)
+        cells = (cell for line in self.lines if line.holds_numbers for cell in line.cells(1 + by_commas))
         return NumberStyle(self.decimal, True, True) if self.decimal else infer_style(cells, ".")
 
     def error(self, message: str) -> InputError:
@@ -101,9 +107,21 @@ class Text:
             )
         return range(int(first), int(last) + 1)
 
+    def _refuse_a_short_row(self, numbers: set[int], count: int) -> None:
+        """Refuse a row that has lost a cell, and would fill its place from a surplus column."""
+        rows = (line for line in self.lines if line.number in numbers)
+        lengths = {line.number: sum(map(_is_a_value, line.cells(count))) for line in rows}
+        usual = statistics.mode(lengths.values())
+        for number in (number for number, length in lengths.items() if length < usual):
+            raise InputError(
+                f"{self.name}, line {number}: this row has {lengths[number]} numbers and most have {usual}, so its "
+                "ages are in doubt. Write -1 for a missing value."
+            )
+
     def rows(self, names: list[str], count: int) -> tuple[np.ndarray, list[int]]:
         """Return a table and the numbers of its lines. Words may follow it, but no further numbers."""
         rows = [(self.numbers(count, name), self.lines[self.place - 1].number) for name in names]
+        self._refuse_a_short_row({line for _, line in rows}, count)
         end = self.place
         self._skip_comments()
         following = self.lines[self.place : self.place + 2]
@@ -144,6 +162,10 @@ def read_by_age(content: str, name: str, decimal: str | None = None) -> ByAge:
     by_year, by_age = LAYOUTS[int(layout)]
     names = [f"the row of {year}" for year in years] if by_year else ["the one row of this layout"]
     values, lines = text.rows(names, len(ages) if by_age else 1)
+    if len(years) > 1 and np.array_equal(values[:, 0], years):
+        raise InputError(
+            f"{name}, line {lines[0]}: the first column holds the years, and not age {ages[0]}. Remove it."
+        )
     shape = len(years), len(ages)
     frames = (pd.DataFrame(np.broadcast_to(each, shape), years, ages) for each in (values, np.c_[lines]))
     return ByAge(next(frames), next(frames), name)

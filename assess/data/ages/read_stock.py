@@ -1,6 +1,7 @@
 """A stock from its tables at age. Where they leave its years or its surveys in doubt, the user is asked."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,12 @@ def _spelt(key: str, given: Sequence[str], names: Sequence[str]) -> list[str]:
 
 
 def _catch_at_age(given: ByAge, settings: DataSettings) -> pd.DataFrame:
-    """Return the numbers caught in the chosen years. Zeros and values below zero are missing, as in SAM."""
+    """Return the numbers caught in the chosen years. Zeros and values below zero are missing, as in SAM.
+
+    Rows without any figure at either end are no years of catch.
+    """
     catch = given.values.where(given.values > 0)
-    years = given.values.dropna(how="all").index
+    years = given.values.index[(given.values >= 0).any(axis=1)]
     first = max(settings.first_year or 0, min(years, default=0))
     last = min(settings.last_year or np.inf, max(years, default=0))
     catch = catch.reindex(range(first, int(last) + 1))
@@ -51,8 +55,9 @@ def _catch_at_age(given: ByAge, settings: DataSettings) -> pd.DataFrame:
         )
     if settings.last_year is None and catch.iloc[-1].isna().all():
         raise Unsettled(
-            f"{given.place(int(last), catch.columns[0])}: nothing was caught in {last}. "
-            f"If those figures are still to come, add this line under [data]:\nlast_year = {catch.dropna(how='all').index[-1]}"
+            f"{given.place(int(last), catch.columns[0])}: nothing was caught in {last}. If those figures are still to "
+            f"come, write -1 in place of the zeros. If the fishery was closed, add this line under [data]:\n"
+            f"last_year = {last}"
         )
     return catch
 
@@ -118,7 +123,9 @@ def _within_ages(surveys: pd.DataFrame, ages: range, file: str, notices: list[st
     return cells[["timing", "weight"]].first().assign(value=cells["value"].sum(min_count=1)).reset_index()
 
 
-def _within_years(surveys: pd.DataFrame, years: pd.Index, file: str, settings: DataSettings) -> pd.DataFrame:
+def _within_years(
+    surveys: pd.DataFrame, years: pd.Index, file: str, settings: DataSettings, notices: list[str]
+) -> pd.DataFrame:
     """Keep the years of the catches and the one after, unless the user has chosen a last year."""
     first, last = years[0], years[-1] + (settings.last_year is None or settings.last_year > years[-1])
     seen = surveys.dropna(subset="value")
@@ -132,6 +139,8 @@ def _within_years(surveys: pd.DataFrame, years: pd.Index, file: str, settings: D
                 f"{year_list(seen.loc[outside, 'year'])}, but the catches are of {year_list(years)}. Add those years' "
                 f"catches, or leave the values out with this line under [data]:\n{key} = {year}"
             )
+    if later := year_list(seen.loc[seen["year"] > last, "year"]):
+        notices.append(f"{file}: the values of {later} are left out, as they are after [data] last_year.")
     return surveys[surveys["year"].between(first, last)]
 
 
@@ -143,6 +152,13 @@ def _with_weights(
     for name, table in zip(
         _spelt("weights", list(weights), list(rows["series"].unique())), weights.values(), strict=True
     ):
+        if (
+            len(others := [each for each in table.columns if each != table.year_column]) == 1
+            and others[0].isalpha()
+        ):
+            table = replace(
+                table, columns=["0" if each in others else each for each in table.columns]
+            )  # no ages
         given = read_binned(table, pd.Index(table.years()), settings, [])
         is_own = (rows["series"] == name) & rows["value"].notna()
         by_age = {
@@ -173,13 +189,23 @@ def _observations(catch: pd.DataFrame, surveys: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[order.sort_values(["series", "year", "age"]).index].reset_index(drop=True)
 
 
-def _landings_and_discards(catch: pd.DataFrame, biology: xr.Dataset) -> pd.DataFrame:
+def _landings_and_discards(
+    given: ByAge, catch: pd.DataFrame, biology: xr.Dataset, notices: list[str]
+) -> pd.DataFrame:
+    """Return their weights by year. A catch that is unknown, and not zero, follows the nearest years of its age."""
     weight = catch * biology["catch_weight"].to_numpy()[:-1]
     landed = biology["landed_share"].to_numpy()[:-1]
-    parts = pd.DataFrame(
-        {"landings": (weight * landed).sum(axis=1), "discards": (weight * (1 - landed)).sum(axis=1)}
-    )
-    return parts.loc[:, parts.any()].rename_axis("year")
+    is_unknown = ~(given.values.reindex_like(catch) >= 0) & catch.notna().any()
+    if is_unknown.any(axis=None):
+        notices.append(
+            f"{given.file} lacks catches in {year_list(catch.index[is_unknown.any(axis=1)])}. The fit does without "
+            "them, and the total catches have the nearest years' in their place."
+        )
+    parts = {
+        name: (weight * share).fillna(0).mask(is_unknown).interpolate(limit_direction="both").sum(axis=1)
+        for name, share in (("landings", landed), ("discards", 1 - landed))
+    }
+    return pd.DataFrame({name: own for name, own in parts.items() if own.any()}).rename_axis("year")
 
 
 def _configuration(folder: Folder, settings: DataSettings, ages: range, rows: pd.DataFrame) -> dict[str, Any]:
@@ -198,7 +224,13 @@ def _configuration(folder: Folder, settings: DataSettings, ages: range, rows: pd
     listed = _spelt("series", settings.series or [], list(fleets))
     if listed and "keyLogFpar" in parsed and len(parsed["keyLogFpar"].rows) == len(listed) + 1:
         fleets = {name: own for name, own in fleets.items() if name in (CATCH, *listed)}
-    return Translation(parsed, ages, fleets).options()
+    options = Translation(parsed, ages, fleets).options()
+    years = set(rows.loc[rows["series"] == CATCH, "year"].astype(str))
+    scaled = (
+        {year: own for year, own in group.items() if year in years}
+        for group in options.pop("scaled_catches", ())
+    )
+    return options | ({"scaled_catches": kept} if (kept := list(filter(None, scaled))) else {})
 
 
 def assemble_stock_at_age(
@@ -226,7 +258,7 @@ def assemble_stock_at_age(
     options = _configuration(folder, settings, ages, _observations(catch, surveys)) if folder else {}
     catch[unfished := options.pop("unfished_ages", [])] = np.nan
     fished = {"series_ages": {CATCH: year_list(catch.dropna(axis=1, how="all"))}} if unfished else {}
-    surveys = _within_years(surveys, catch.index, tables.survey_file, settings)
+    surveys = _within_years(surveys, catch.index, tables.survey_file, settings, notices)
     fitted = surveys.dropna(subset="value")["series"].unique()
     if not len(fitted):
         raise InputError(
@@ -237,13 +269,18 @@ def assemble_stock_at_age(
             f"{tables.survey_file}: {quoted(empty)} has no value in the years and ages that are fitted."
         )
     left_out = [name for name in tables.surveys["series"].unique() if name not in fitted]
-    weights = {name: open_table(file) for name, file in settings.weights.items() if name not in left_out}
+    weights = {
+        name: open_table(file)
+        for name, file in settings.weights.items()
+        if name.casefold() not in map(str.casefold, left_out)
+    }
     rows = _with_weights(
         _observations(catch, surveys[surveys["series"].isin(fitted)]), weights, settings, notices
     )
     biology = read_biology(tables.quantities, catch, notices)
+    totals = _landings_and_discards(tables.quantities["catch"], catch, biology, notices)
     return Stock(
-        _landings_and_discards(catch, biology),
+        totals,
         no_indices().values,
         settings,
         notices=[*notices, *(folder.unread([table.name for table in weights.values()]) if folder else ())],

@@ -194,6 +194,13 @@ class Translation:
             found["fbar_ages"] = setting.whole(2)
         return found
 
+    def _cut_short(self) -> list[str]:
+        """Return the surveys whose oldest ages have a q but were left out, and with them any plus group."""
+        if not (setting := self.settings.get("keyLogFpar")):
+            return []
+        pairs = zip(self.fleets.items(), setting.rows, strict=False)
+        return [name for (name, ages), row in pairs if ages[-1] + 1 in self._by_age(setting, row)]
+
     def _numbers(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, age in (("minAge", self.ages[0]), ("maxAge", self.ages[-1])):
@@ -214,6 +221,7 @@ class Translation:
             flags = self.by_fleet("maxAgePlusGroup")
             found["plus_group"] = bool(flags[CATCH])
             is_short = {name: NO_AGE < ages[-1] < self.ages[-1] for name, ages in self.fleets.items()}
+            is_short |= dict.fromkeys(self._cut_short(), False)
             found["plus_group_surveys"] = [
                 name for name in flags if flags[name] and is_short[name] and len(setting.values) > 1
             ]

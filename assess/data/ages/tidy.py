@@ -46,7 +46,9 @@ def _needed(table: Table, aliases: Collection[str], name: str) -> str:
 
 def _ages(table: Table, column: str, may_be_empty: bool = False) -> np.ndarray:
     """Return the ages. A plus group may be written as 10+."""
-    cells = [cell.removesuffix("+").strip() for cell in table.labels(column)]
+    cells = [
+        cell.removesuffix("+").strip().removesuffix(".0").removesuffix(",0") for cell in table.labels(column)
+    ]
     is_empty = np.array([may_be_empty and (is_missing(cell) or cell == "-1") for cell in cells], dtype=bool)
     is_age = np.array(
         [cell.isdecimal() and len(cell) < 4 and int(cell) < limits.AGES for cell in cells], dtype=bool
@@ -99,6 +101,10 @@ def _surveys(table: Table, notices: list[str]) -> pd.DataFrame:
     weight = table.numbers(columns["weight"]) if columns["weight"] else np.full(len(values), np.nan)
     age = _ages(table, _needed(table, AGE, "age"), may_be_empty=True)
     _tell_unused(table, list(columns.values()), notices)
+    if columns["weight"]:
+        notices.append(
+            f'{table.name}: "{columns["weight"]}" weighs each value in the fit. If it is a fish\'s, rename it.'
+        )
     table.refuse_a_slip(series)
     table.refuse(map(is_missing, table.text(series)), "the survey has no name. Give one in every row.")
     table.refuse(

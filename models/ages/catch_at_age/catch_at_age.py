@@ -326,4 +326,4 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
     def findings(self, fit: Fitted) -> Findings:
         rng = np.random.default_rng([fit.seed, 14])
         points = reference_points.table(self.structure, fit.draws, rng)
-        return Findings(points) + tables.findings(self.structure, fit.draws, rng)
+        return points + tables.findings(self.structure, fit.draws, rng)

@@ -33,8 +33,10 @@ class Biology(NamedTuple):
 
 
 def recent(given: xr.Dataset, years: int) -> Biology:
-    """Return the means over the last years of catch. An age that was not caught in those has its mean over all."""
+    """Return the means over the last years of catch. An age without a figure in those has its mean over all."""
     of_catch_years = given[list(Biology._fields)].isel(state_year=slice(None, -1))
+    weights = of_catch_years["stock_weight"]
+    of_catch_years["stock_weight"] = weights.where((weights > 0) | (weights == 0).all("state_year"))
     means = of_catch_years.tail(state_year=years).mean("state_year").fillna(of_catch_years.mean("state_year"))
     means["catch_weight"] = means["catch_weight"].fillna(means["stock_weight"])
     return Biology(*(means[name].fillna(1).to_numpy() for name in Biology._fields))

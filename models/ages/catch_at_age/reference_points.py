@@ -7,10 +7,11 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from ...common.arrays import Tensor, Values, draw_count, some_draws
+from ...common.check import Check, Findings
 from ...common.draws import autocorrelated, thinned
 from ...common.per_recruit import survivorship
 from ...common.population import HIGHEST_F
-from ...common.wording import level
+from ...common.wording import level, percent
 from .dynamics import NO_FISH, Biology, recent, share_caught
 from .future import StockAtAge, selectivity, survival_errors
 from .options import CatchAtAgeOptions
@@ -106,7 +107,7 @@ def of_the_status(structure: Structure, draws: Values) -> dict[str, Tensor]:
 # By simulation, as in ICES's EqSim, with the posterior in place of its bootstrap.
 
 YEARS, KEPT_YEARS = 100, 50
-RATES = np.append(0, np.geomspace(0.25, 6, 14))  # times F40%
+RATES = np.append(0, np.geomspace(0.04, 6, 21))  # times F40%
 ADVICE_SD, ADVICE_RHO = 0.212, 0.423  # of the error in log F
 RANGE = 0.95  # of the greatest yield
 RISK = 0.05
@@ -189,12 +190,13 @@ def _simulated(
 
 
 MEANINGS = {
+    "F of the rule": "The MSY rule's highest. It is F_MSY, but a proxy is capped at F_p.05",
     "F_max": "Greatest yield per recruit",
     "F_0.1": "Yield per recruit rises a tenth as fast as without fishing",
     "F_MSY, simulated": "Greatest median landings in the long run",
     "F_MSY lower": "Lowest F with 95% of those landings",
     "F_MSY upper": "Highest F with 95% of those landings",
-    "F_p.05": "A 5% risk of SSB below B_lim, under the MSY rule. It caps F_MSY, and is ICES's F_pa",
+    "F_p.05": "A 5% risk of SSB below B_lim, under the MSY rule. It is ICES's F_pa",
     "F_lim": "Even odds of SSB below B_lim",
     "B_pa": "B_lim with room for the error in the last SSB",
 }
@@ -218,7 +220,19 @@ def _row(name: str, values: Tensor, meaning: str) -> tuple:
     return name, *levels, meaning
 
 
-def table(structure: Structure, every_draw: Values, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+def _precaution(curves: pd.DataFrame, f_msy: float) -> Check:
+    risk = np.interp(f_msy, curves["F"], curves["p_below_B_lim_under_the_rule"])
+    finding = (
+        f"Fishing at Fmsy is not precautionary: even under the MSY rule, the long-run risk of SSB below Blim is "
+        f"{percent(risk)}. The status of the fishing and the MSY are then too hopeful."
+    )
+    remedy = (
+        "Give [options] F_MSY no higher than F_p.05, and check B_lim and the curve of stock and recruitment."
+    )
+    return Check.at_most("Fmsy against Fp.05", risk, RISK, finding, remedy, "warn")
+
+
+def table(structure: Structure, every_draw: Values, rng: np.random.Generator) -> Findings:
     """Return all the reference points, and the curves from which they are read."""
     options = structure.options
     draws = some_draws(every_draw, thinned(draw_count(every_draw), SOME_DRAWS))
@@ -236,8 +250,11 @@ def table(structure: Structure, every_draw: Values, rng: np.random.Generator) ->
         Simulation(structure, draws, curve, RATES * typical, rng), b_lim, b_trigger
     )
 
+    proxy = np.median(every_draw["F_MSY"])
+    cap = 0.0 if curves["p_below_B_lim_under_the_rule"].iloc[0] > RISK else simulated["F_p.05"]
     rows = [
         _row("F_MSY", every_draw["F_MSY"], "Given" if options.F_MSY else f"The proxy F_{level(options.spr)}"),
+        _row("F of the rule", options.F_MSY or np.nanmin([proxy, cap]), MEANINGS["F of the rule"]),
         _row("B_trigger", b_trigger, "Given" if options.B_trigger else "Taken to be B_pa"),
         _row("B_pa", b_pa, MEANINGS["B_pa"]),
         _row(
@@ -253,4 +270,5 @@ def table(structure: Structure, every_draw: Values, rng: np.random.Generator) ->
             _row(name, values, MEANINGS.get(name, f"Leaves {name[2:]} of the unfished SSB per recruit"))
         )
     points = pd.DataFrame(rows, columns=["point", "value", "q025", "q975", "meaning"])
-    return {"reference_points": points, "equilibrium": curves, "per_recruit": per_recruit_curves}
+    tables = {"reference_points": points, "equilibrium": curves, "per_recruit": per_recruit_curves}
+    return Findings(tables, [_precaution(curves, float(np.median(every_draw["F_MSY"])))])

@@ -129,10 +129,21 @@ def _symbols(text: str) -> str:
 
 
 def _judged_by(outcome: Outcome) -> str:
+    if "options" not in outcome.settings:  # an ensemble
+        return ""
     options = CatchAtAgeOptions.model_validate(outcome.settings["options"])
     if options.B_trigger:
         return f" They are judged by the given MSY Btrigger, and by {rate_in_words(options)}."
     return f" Both are judged by {rate_in_words(options)}."
+
+
+def _interim_shortfalls(outcome: Outcome) -> list[str]:
+    taken = outcome.tables["forecast"].query("quantity == 'catch'").to_dict("records")
+    return [
+        f"The stock can supply only {number(row['median'])} of the interim catch of {number(given)} in {row['year']}."
+        for row, given in zip(taken, outcome.settings["projection"]["interim_catches"], strict=False)
+        if row["median"] < 0.99 * given
+    ]
 
 
 def _by_the_rule(outcome: Outcome) -> list[str]:
@@ -146,9 +157,10 @@ def _by_the_rule(outcome: Outcome) -> list[str]:
         else ""
     )
     return [
+        *_interim_shortfalls(outcome),
         f"For comparison, ICES's MSY rule gives a catch of {rounded_down(rule['catch'], 3)}{outcome.units()} in "
         f"{rule['year']}, with a risk of {percent(rule['p_below_B_lim'])} that SSB is then below Blim."
-        + _symbols(ours)
+        + _symbols(ours),
     ]
 
 
@@ -211,7 +223,7 @@ CATCH_OPTIONS = PageTable(
         "P(SSB < Blim)": lambda row: percent(row["p_below_B_lim"]),
     },
     "ICES's catch options for one year, as medians{in_units}. The change in catch is from the year before. An option "
-    "that no F can meet is left out. The range of Fmsy, Fpa and Flim are those of the simulations.",
+    "that no F can meet is left out. Fpa and Flim are those of the simulations.",
     ("Basis",),
 )
 FORECAST = PageTable(

@@ -142,6 +142,24 @@ def _pattern_check(table: pd.DataFrame) -> Check:
     return Check.at_least("One-step residuals", p_values.min(), RARE, finding, remedy, "warn")
 
 
+WIDEST_SD = 1.25  # of the log of an SD. Its 95% interval then spans a factor of 130
+
+
+def _collapse_check(structure: Structure, draws: Values) -> Check:
+    """Find an SD that has fallen towards zero, where the density is flat."""
+    widths = pd.Series({"recruitment_sd": np.log(draws["recruitment_sd"]).std()})
+    for name in ("survival_sd", "f_sd", "observation_sd"):
+        own = pd.Series(
+            np.log(draws[name]).std(axis=0), [f"{name}[{label}]" for label in structure.sharing[name].labels]
+        )
+        widths = pd.concat([widths, own[structure.active(name)]])
+    finding = (
+        f"The data cannot tell {widths.idxmax()} from zero, so the fit trusts that part of the model too far."
+    )
+    remedy = "Let more ages share it in [options], or give it a prior that keeps it from zero, as the default does."
+    return Check.at_most("Collapse of an SD", widths.max(), WIDEST_SD, finding, remedy)
+
+
 def findings(structure: Structure, every_draw: Values, rng: np.random.Generator) -> Findings:
     draws = some_draws(every_draw, thinned(draw_count(every_draw), SOME_DRAWS))
     seen = structure.observed
@@ -153,4 +171,4 @@ def findings(structure: Structure, every_draw: Values, rng: np.random.Generator)
         **_stock_and_recruitment(structure, draws, rng),
         "one_step_residuals": residuals,
     }
-    return Findings(tables, [_pattern_check(residuals)])
+    return Findings(tables, [_collapse_check(structure, draws), _pattern_check(residuals)])

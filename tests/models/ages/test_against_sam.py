@@ -158,7 +158,8 @@ def test_the_joint_density_is_sams(stock, config, tmp_path):
 def test_the_marginal_likelihood_and_the_estimates_are_sams(stock, config, tmp_path):
     run = sam_run(tmp_path, stock, config, AS_SAM)
     fit = Fit(run, run.model, 1, progress=False)
-    assert [check.name for check in fit.sample.checks if check.status == "fail"] == []
+    checks = [*fit.sample.checks, *fit.model.findings(fit).checks]
+    assert [check.name for check in checks if check.status == "fail"] == []
     of_logs = (
         fit.sample.statistics["log_marginal_at_mode"].item()
         + np.log(fit.model.structure.observed.values).sum()
@@ -186,10 +187,8 @@ def test_the_default_fit_passes_its_checks_and_is_near_sams(stock, config, tmp_p
 @pytest.mark.parametrize(("stock", "config"), cases(fits(is_sound=False)))
 def test_an_sd_that_collapses_in_sam_fails_a_check_there_and_is_sound_by_default(stock, config, tmp_path):
     flat = sam_run(tmp_path, stock, config, AS_SAM)
-    failed = [
-        check for check in Fit(flat, flat.model, 1, progress=False).sample.checks if check.status == "fail"
-    ]
-    assert any("no clear peak in" in check.finding and "_sd[" in check.finding for check in failed)
+    failed = assess.table(quiet_fit(flat), "checks").query("status == 'fail'")
+    assert "Collapse of an SD" in failed["check"].tolist()
     result = quiet_fit(sam_run(tmp_path, stock, config), diagnostics=NO_REFITS)
     assert not (assess.diagnose(result)["status"] == "fail").any()
     assert (

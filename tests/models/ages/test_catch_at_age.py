@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import optimize, stats
 
@@ -302,7 +303,9 @@ def test_the_catch_options_are_those_of_a_plain_forecast(result, draws):
     assert (options["year"] == 2026).all()
     assert options.at["Unchanged catch", "catch_change"] == pytest.approx(0, abs=1e-5)
     rule = options.loc["MSY rule"]
-    assert rule["F"] == pytest.approx(points["F_MSY"] * min(rule["ssb"] / points["B_trigger"], 1), rel=1e-4)
+    assert rule["F"] == pytest.approx(
+        min(points[["F_MSY", "F_p.05"]]) * min(rule["ssb"] / points["B_trigger"], 1), rel=1e-4
+    )
 
 
 def test_a_saved_result_is_projected_again_under_other_policies(result):
@@ -330,6 +333,13 @@ def test_the_users_reference_points_decide_the_status():
     assert status["p_overfishing"] == np.mean(draws["F_last"] > 0.3)
     points = assess.table(result, "reference_points").set_index("point")["value"]
     assert points[list(options)].tolist() == list(options.values())
+
+
+def test_the_pymc_model_can_be_extended_and_fitted():
+    run = run_of(simulate(1, 8), sampler={"method": "laplace", "draws": 500}, diagnostics={"review": False})
+    with assess.build_model(run) as model:
+        pm.LogNormal("egg survey", pm.math.log(model["biomass"][-1]), 0.01, observed=300_000.0)
+    assert assess.summarise(quiet_fit(model)).at["B_last", "median"] == pytest.approx(300_000, rel=0.05)
 
 
 def test_a_collapsed_stock_that_is_no_longer_fished_is_still_overfished(draws):
