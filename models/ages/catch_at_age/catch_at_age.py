@@ -18,7 +18,6 @@ from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from ...common.arrays import Tensor, Values, distributions, numbers, pm, pt
 from ...common.check import Findings
@@ -30,41 +29,20 @@ from ...common.interface import (
     Refusals,
     Sampling,
     States,
-    with_default_priors,
     with_options,
 )
 from ...common.observations.at_age import AT_AGE, CATCH, LognormalAtAge
 from ...common.population import PopulationModel, ProjectionState, ReferencePoints
 from ...common.presentation import Report
-from ...common.prior_variables import flat_around, parameter
-from ...common.priors import Prior, lognormal
+from ...common.prior_variables import flat_around
 from ...common.wording import quoted, year_list
 from . import future, recruitment, reference_points, report, tables
 from .equations import Equations
 from .options import CatchAtAgeOptions
-from .start import rough_q, rough_stock
+from .parameters import add_parameters, parameters_of
+from .start import rough_stock
 from .structure import Structure
 
-PARAMETERS = {
-    "recruitment_sd": Parameter("SD of log recruitment", lognormal(0.6, 0.8), largest_median=10),
-    "survival_sd": Parameter("SD of log survival", lognormal(0.12, 0.8), largest_median=3),
-    "f_sd": Parameter("SD of the yearly steps in log F", lognormal(0.25, 1.0), largest_median=3),
-    "f_rho": Parameter(
-        "correlation of those steps between ages", Prior("beta", {"alpha": 2, "beta": 1}, 0, 1), upper=1
-    ),
-    "max_recruitment": Parameter("highest recruitment on the curve", None),
-    "ssb_breakpoint": Parameter("SSB at which the curve bends", None),
-    "q": Parameter("catchability of the surveys", lognormal(1, 10)),
-    "q_power": Parameter("power of the stock that a survey follows", lognormal(1, 0.5), largest_median=5),
-    "catch_scale": Parameter("true catch over the reported", lognormal(1, 1), largest_median=50),
-    "observation_sd": Parameter("SD of the log catches and surveys", lognormal(0.4, 1.0), largest_median=10),
-    "variance_power": Parameter("power of its median that a variance follows, less one", lognormal(0.7, 0.7)),
-    "age_rho": Parameter(
-        "correlation of the errors at neighbouring ages",
-        Prior("beta", {"alpha": 1.5, "beta": 1.5}, 0, 1),
-        upper=1,
-    ),
-}
 STATES = ("log_numbers", "log_f")
 FIRST_YEAR_SD = 3.0  # of the first year's states, around the rough cohort analysis
 MIDDLE_HALF = (0.25, 0.75)  # of the catch in numbers, whose ages are Fbar's unless the scenario gives them
@@ -77,11 +55,6 @@ TOO_MANY_STATES = "it cannot cover the hundreds of states"
 def _normal(name: str, value: Tensor, mean: Tensor, sd: Tensor) -> None:
     density = pm.logp(pm.Normal.dist(mean, sd), value)
     pm.Potential(name, distributions.without_guards(density, [value, mean, sd]))
-
-
-def _unbounding(name: str) -> tuple[Any, Any]:
-    """Return the scale on which a parameter is flat under SAM's priors, as a function and its inverse."""
-    return {"f_rho": (np.arctanh, pt.tanh), "age_rho": (logit, pt.sigmoid)}.get(name, (np.log, pt.exp))
 
 
 class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
@@ -129,6 +102,10 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         is_catch = seen.is_of([CATCH])
         model = self
         if self.options.fbar_ages is None:
+            if self.options.F_MSY:
+                raise ModelError(
+                    "[options] F_MSY is an Fbar, and holds only for its own ages. Give fbar_ages too."
+                )
             ages = np.quantile(
                 seen.age[is_catch], MIDDLE_HALF, weights=seen.values[is_catch], method="inverted_cdf"
             )
@@ -137,27 +114,7 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         return model
 
     def parameters(self) -> dict[str, Parameter]:
-        names = {"recruitment_sd", *self.structure.sharing}
-        if self.options.f_correlation != "none" and len(self.structure.f_states.groups) > 1:
-            names.add("f_rho")
-        found = {name: each for name, each in PARAMETERS.items() if name in names}
-        if self.options.recruitment != "random_walk":
-            curve = {name: PARAMETERS[name] for name in self._rough_curve}
-            found |= with_default_priors(
-                curve, {name: lognormal(v, 1.5) for name, v in self._rough_curve.items()}
-            )
-        if not self.options.sam:
-            return found
-        flat = {name: Prior("flat" if name.endswith("rho") else "flat_log") for name in found}
-        return {name: replace(each, default=flat[name], may_be_improper=True) for name, each in found.items()}
-
-    @property
-    def _rough_curve(self) -> dict[str, float]:
-        medians = {
-            "max_recruitment": np.median(self.rough.numbers[:, 0]),
-            "ssb_breakpoint": np.median(self.rough.ssb),
-        }
-        return {name: float(f"{value:.2g}") for name, value in medians.items()}
+        return parameters_of(self.rough)
 
     def validate(self) -> None:
         super().validate()
@@ -214,31 +171,6 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
             states=States((*STATES, "missing") if self._missing_per_year else STATES, max(reach)),
         )
 
-    def _parameter(self, name: str) -> Tensor:
-        prior, dim = self.priors[name], f"{name}_group"
-        active = self.structure.active(name) if name in self.structure.sharing else None
-        near = rough_q(self.rough) if name == "q" else None
-        if not isinstance(prior, Prior) or prior.is_proper:
-            return parameter(name, prior, active, dim, near)
-        usual = PARAMETERS[name].default
-        typical = usual.quantile(0.5) if isinstance(usual, Prior) else self._rough_curve[name]
-        forward, backward = _unbounding(name)
-        start = forward(np.broadcast_to(typical if near is None else near, len(active) if active else ()))
-        dims = None if active is None else dim
-        unbounded = flat_around(f"{name}_0_", start, dims)
-        if active is not None:  # a group without data would have no mode
-            idle = numbers(~np.array(active))
-            pm.Potential(f"{name}_idle", -idle * (unbounded - numbers(start)) ** 2 / 2)
-        return pm.Deterministic(name, backward(unbounded), dims=dims)
-
-    def _parameters(self) -> dict[str, Tensor]:
-        found = {name: self._parameter(name) for name in self.parameters()}
-        if self.structure.factor_cells:
-            name, dims = "partial_correlation", "age_pair"
-            family = pm.Flat if self.options.sam else pm.Normal
-            found[name] = pm.Deterministic(name, pt.tanh(family(f"{name}_0_", dims=dims)), dims=dims)
-        return found
-
     @cached_property
     def _missing_per_year(self) -> int:
         """The most missing values in a year that are states. They matter only where SAM's mode is to be matched."""
@@ -277,7 +209,7 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
     def build(self, for_sampling: bool = False) -> "pm.Model":
         rough = self.rough
         with pm.Model(coords=self._coords()) as model:
-            values = self._parameters()
+            values = add_parameters(rough, self.priors)
             n = flat_around("log_numbers", rough.log_numbers, ("state_year", "age"))
             f = flat_around("log_f", rough.log_f, ("state_year", "f_state"))
             stock = Equations(self.structure, values, n, f)

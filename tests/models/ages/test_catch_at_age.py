@@ -152,6 +152,7 @@ def test_the_density_is_that_of_plain_loops(curve, first_age, has_plus_group):
         ({"variance_link": [{"catch": "1-3"}]}, "covers only a part of catch age 1-7"),
         ({"measures": {SPRING: "ssb"}}, "measures cannot apply"),
         ({"recruitment_years": [2023, 2024]}, "Recruitment is needed in 3 years"),
+        ({"F_MSY": 0.3, "fbar_ages": None}, "Give fbar_ages too"),
         ({"B_lim": 2e5, "B_trigger": 1e5}, "B_lim is above B_trigger"),
     ],
 )
