@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from assess.checks.convergence import DECISIVE, Health, chain_diagnostics, marginal_checks
+from assess.checks.convergence import DECISIVE, FULL, Health, chain_diagnostics, marginal_checks
 from assess.checks.laplace import peak_checks
 from assess.errors import InputError
 from assess.models.common.draws import scalars, varies
@@ -162,7 +162,7 @@ def _rounds(job: Job, chains: Chains, settings: MarginalSettings) -> Iterator[tu
                 chains.step *= FINER
                 break
             yield record, shortfall
-            length = ceil(length * np.clip(shortfall, *GROWTH))
+            length = ceil(length * np.clip(shortfall if job.standard == FULL else 1.4, *GROWTH))
 
 
 def run_marginal(job: Job, settings: MarginalSettings) -> Sample:
@@ -174,7 +174,7 @@ def run_marginal(job: Job, settings: MarginalSettings) -> Sample:
     chains = _tuned(Coordinates(mode), settings, np.random.default_rng(job.seed))
     for record, shortfall in _rounds(job, chains, settings):
         is_last = record.length > LONGEST * max(settings.ess, job.standard.ess)
-        if shortfall <= 1 or is_last:
+        if shortfall <= 1 or is_last or job.standard != FULL:  # a brief fit is not judged by its parameters
             posterior = job.posterior(positions := space.to_model(record.points()))
             diagnostics = job.diagnostics(posterior)
             if is_last or _shortfall(diagnostics, job.standard, settings.ess) <= 1:

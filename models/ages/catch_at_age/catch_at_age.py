@@ -192,6 +192,12 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         sd = pt.ones_like(errors)[places].set(pt.sqrt(replace(stock, structure=unseen).variance))
         _normal("missing_errors", errors, numbers(0), sd)
 
+    def _log_survivors(self, stock: Equations) -> Tensor:
+        """Return their means. Years that a peel neither sees nor predicts get a plain random walk, which is quicker."""
+        seen = self.structure.observed
+        is_idle = numbers(np.arange(len(self.data.years)) > seen.year_of[seen.used].max(initial=0))[:, None]
+        return stock.log_survivors + is_idle * (stock.log_numbers[:-1, 1:] - stock.log_survivors)
+
     def _coords(self) -> dict[str, Sequence[Any]]:
         structure = self.structure
         return {
@@ -219,7 +225,7 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
                 _normal("first_f", f[0], numbers(rough.log_f[0]), numbers(FIRST_YEAR_SD))
             step = stock.f_step(steps := f[1:] - f[:-1])
             _normal("f_steps", steps, step.mean, pt.sqrt(step.variance))
-            _normal("survival", n[1:, 1:], stock.log_survivors, stock.survival_sd)
+            _normal("survival", n[1:, 1:], self._log_survivors(stock), stock.survival_sd)
             _normal("recruits", n[1:, 0], stock.log_recruits, values["recruitment_sd"])
             self.likelihoods[AT_AGE].observe(
                 stock.log_median, stock.variance, stock.correlation, *stock.given_younger
@@ -246,7 +252,12 @@ class CatchAtAge(PopulationModel[CatchAtAgeOptions]):
         )
 
     def derived(self, draws: Values, seed: int) -> Values:
-        """Recruits in the year after the catches are known only if a survey has seen them."""
+        """A peel's are of its own last year. Next year's recruits are known only if a survey has seen them."""
+        years = np.sum(self.data.years <= self.data.last_seen)
+        draws = {
+            **draws,
+            **{name: draws[name][:, :years] for name in ("biomass", "F", "F_at_age", "recruitment")},
+        }
         seen = self.structure.observed
         is_known = (seen.used & (seen.years > self.data.years[-1]) & (seen.age == self.ages[0])).any()
         known = {"known_recruitment": draws["next_numbers"][:, 0]} if is_known else {}

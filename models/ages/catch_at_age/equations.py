@@ -70,7 +70,7 @@ class Equations:
 
     # The steps from each year to the next.
 
-    @property
+    @cached_property
     def log_survivors(self) -> Tensor:
         return self.xp.log(
             one_year_older((self.numbers * self.survival)[:-1], self.structure.options.plus_group)

@@ -19,7 +19,8 @@ def chosen_rows(structure: Structure) -> np.ndarray:
     """Return the places of the years that a curve is judged by: any chosen ones whose parents' SSB is known."""
     years = structure.data.years
     first, last = structure.options.recruitment_years or (years[0], years[-1])
-    return np.flatnonzero((years >= max(first, years[0] + structure.ages[0])) & (years <= last))
+    lost = max(last - structure.data.last_seen, 0)  # a peel has as many years, up to its own last
+    return np.flatnonzero((years >= max(first - lost, years[0] + structure.ages[0])) & (years <= last - lost))
 
 
 def recent_rows(structure: Structure) -> np.ndarray:
