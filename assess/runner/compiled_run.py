@@ -166,6 +166,6 @@ class Fit:
         elif self.run.sampler.method == "laplace":
             sampler = LaplaceSettings(draws=5 * ess)
         else:
-            sampler = MarginalSettings(ess=ess, tune=30)
+            sampler = MarginalSettings(ess=ess, tune=20)
         run = replace(self.run, sampler=sampler)
         return replace(self, run=run, similar=similar, standard=BRIEF._replace(ess=ess))

@@ -22,6 +22,7 @@ NODES = REACH * np.array([-2, -1, 1, 2])
 KNOTS = REACH * np.array([-1, 0, 1])
 BEND = 1.5  # in SDs, over which each term of the interpolation turns from one straight line to another
 MOST_STRETCH, MOST_SKEW = 2.0, 1.8  # of an axis. With more skew it would turn back
+NEARLY_NORMAL = 0.08  # a log stretch that is not worth making
 TOO_WIDE = 2.5  # times the variance that is expected
 SLIGHT = 0.05  # a change in the factor that moves the log density by less than this is left out
 
@@ -42,7 +43,7 @@ def _parts(at: Expansion) -> list[np.ndarray]:
 def _moved(at: Expansion, change: Vector) -> Expansion:
     """Return the expansion for other parameters. Where the states have no mode, they keep the one that they had."""
     try:
-        return at.moved(change, 0.5)
+        return at.moved(change, 0.5) if change.any() else at
     except NoMode:
         return replace(at, point=at.point + np.pad(change, (0, len(at.root))))
 
@@ -57,6 +58,8 @@ def _along(mode: Mode, axis: Vector, lengths: Vector | None) -> tuple[Vector, li
         falls = [mode.at.log_marginal - each.log_marginal for each in sides]
         lengths = REACH / np.sqrt(2 * np.maximum(falls, 1e-3))
     lengths = np.clip(lengths, 1 / MOST_STRETCH, MOST_STRETCH)
+    if np.abs(np.log(lengths)).max() < NEARLY_NORMAL:  # the two sides then serve as nodes
+        lengths = np.ones(2)
     down, up = np.minimum(lengths, MOST_SKEW * lengths[::-1])
     bends = _terms(NODES)[0][:, 2]
     shape = np.array([(up + down) / 2, REACH * (up - down) / 2 / bends[2]])

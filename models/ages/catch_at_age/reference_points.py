@@ -175,7 +175,7 @@ def _simulated(
         }
     )
     fine = np.linspace(0, rates[-1], 2001)
-    median = CubicSpline(rates, curves["landings"])(fine)
+    median = CubicSpline(rates, np.nan_to_num(curves["landings"], posinf=0))(fine)
     peak = int(median.argmax())
     excess = median - RANGE * median[peak]
     has_peak = peak < len(fine) - 1
