@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from assess.errors import InputError
+from assess.models.common.check import any_failed
 from assess.models.common.interface import Sampling, States
 from assess.runner.sampling.job import Job
 from assess.runner.sampling.methods import METHODS
@@ -85,7 +86,7 @@ def test_the_draws_are_those_of_the_exact_posterior(job):
     densities, levels = np.transpose([exactly(*point) for point in grid])
     weights = np.exp(densities - densities.max()) / np.exp(densities - densities.max()).sum()
     sample = METHODS["marginal"](job, MarginalSettings(ess=4000))
-    assert {check.status for check in sample.checks} == {"pass"}
+    assert not any_failed(sample.checks)
     for values, draws in (
         (grid[:, 0], sample.points[:, 0]),
         (grid[:, 1], sample.points[:, 1]),

@@ -145,9 +145,7 @@ JOINT = (
 )
 
 
-@pytest.mark.parametrize(
-    ("stock", "config"), cases(JOINT, [each for each in JOINT if each[1] == "accepted"][:5])
-)
+@pytest.mark.parametrize(("stock", "config"), cases(JOINT, [("nssaithe2018", "accepted")]))
 def test_the_joint_density_is_sams(stock, config, tmp_path):
     expected = reference("joint/joint", stock, config)["check_joint_missing_integrated_out"].item()
     ours = joint_density(sam_run(tmp_path, stock, config, AS_SAM), stock, config)

@@ -336,6 +336,7 @@ def test_the_users_reference_points_decide_the_status():
     assert points[list(options)].tolist() == list(options.values())
 
 
+@pytest.mark.slow
 def test_the_pymc_model_can_be_extended_and_fitted():
     run = run_of(simulate(1, 8), sampler={"method": "laplace", "draws": 500}, diagnostics={"review": False})
     with assess.build_model(run) as model:
