@@ -27,9 +27,7 @@ def without_paths(settings: Any, key: str = "") -> Any:
     """Return settings of any depth, with `shown_path` in place of each file."""
     if isinstance(settings, Mapping):
         return {
-            name: without_paths(
-                value, "indices" if key in ("observations", "weights") and isinstance(value, str) else name
-            )
+            name: without_paths(value, "indices" if key in ("observations", "weights") else name)
             for name, value in settings.items()
         }
     if isinstance(settings, list):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import assess
+from assess.scenario.passed_on import without_paths
 from support import write_scenario
 
 FLEETS = "year,nets,lines\n" + "".join(f"{1990 + i},{5 + i},{[0, 2, 4, 0][i % 4]}\n" for i in range(12))
@@ -85,3 +86,9 @@ def test_ensemble_weights_become_shares(tmp_path):
 def test_every_run_is_validated_first(tmp_path, extra, message):
     with pytest.raises(assess.InputError, match=message):
         load(tmp_path, PRIORS + extra)
+
+
+@pytest.mark.parametrize("key", ["observations", "weights"])
+def test_a_list_of_files_by_name_is_passed_on_without_its_folders(key):
+    written = {"sensitivity": {"data": {key: {"own": ["/home/me/a.csv", "b.csv"]}}}}
+    assert without_paths(written) == {"sensitivity": {"data": {key: {"own": ["a.csv", "b.csv"]}}}}
