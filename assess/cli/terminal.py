@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from assess.checks.priority import FIRST_FEW, RETRY, by_importance
-from assess.models.common.observations.at_age import AT_AGE, CATCH
+from assess.models.common.interface import Frames
+from assess.models.common.observations.at_age import CATCH
 from assess.models.common.presentation import Outcome
 from assess.models.common.priors import describe
 from assess.models.common.wording import number, quoted, rounded_down, year_label, year_list
@@ -239,32 +240,33 @@ def _show_runs(scenario: Scenario) -> None:
 
 
 def _stock_as_json(run: Run) -> dict[str, Any]:
-    catch, indices = run.stock.catch, run.stock.without_unused().indices
-    indices = indices.replace({np.nan: None})
-    return (
-        {
-            "years": catch.index.tolist(),
-            "catch": catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
-            "fleets": catch.replace({np.nan: None}).to_dict("list"),
-            "indices": {
-                name: rows[["year", "index", "log_se", "timing", *run.stock.particulars]].to_dict("list")
-                for name, rows in indices.groupby("series", sort=False)
-            },
-        }
-        | ({} if run.stock.intervals is None else {"catch_intervals": run.stock.intervals.to_dict("list")})
-        | {name: columns for name, columns in _inputs_as_json(run).items() if name in (AT_AGE, "biology")}
-    )
+    stock = run.stock
+    indices = stock.without_unused().indices.replace({np.nan: None})
+    found = {
+        "years": stock.catch.index.tolist(),
+        "catch": stock.catch.sum(axis=1, skipna=False).replace({np.nan: None}).tolist(),
+        "fleets": stock.catch.replace({np.nan: None}).to_dict("list"),
+        "indices": {
+            name: rows[["year", "index", "log_se", "timing", *stock.particulars]].to_dict("list")
+            for name, rows in indices.groupby("series", sort=False)
+        },
+    }
+    if stock.intervals is not None:
+        found["catch_intervals"] = stock.intervals.to_dict("list")
+    if stock.at_age:
+        found |= _frames_as_json(stock.at_age.frames)
+    return found
 
 
-def _inputs_as_json(run: Run) -> dict[str, Any]:
+def _frames_as_json(frames: Frames) -> dict[str, Any]:
     return {
         name: frame.astype(object).where(frame.notna(), None).to_dict("list")
-        for name, frame in run.frames.items()
+        for name, frame in frames.items()
     }
 
 
 def _run_as_json(run: Run) -> dict[str, Any]:
-    data = _stock_as_json(run) if run.has_stock else _inputs_as_json(run)
+    data = _stock_as_json(run) if run.has_stock else _frames_as_json(run.frames)
     settings = run.settings
     keys = ("group", "priors", "status_priors", "options", "sampler", "projection", "diagnostics")
     told = {"assumptions": list(run.assumptions), "notices": list(run.notices)}

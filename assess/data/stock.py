@@ -87,6 +87,10 @@ class ByAgeData(NamedTuple):
     files: Sequence[Path] = ()  # those that were read from a folder
 
     @property
+    def frames(self) -> Frames:
+        return {AT_AGE: self.observations, "biology": self.biology.to_dataframe().reset_index()}
+
+    @property
     def surveys(self) -> list[str]:
         return [name for name in self.observations["series"].unique() if name != CATCH]
 
@@ -180,8 +184,7 @@ class Stock:
             **({} if self.intervals is None else {"catch_intervals": self.intervals}),
             "indices": self.without_unused().indices.drop(columns=idle),
             **{name: table.reset_index() for name, table in self.binned.items()},
-            **({AT_AGE: self.at_age.observations} if self.at_age else {}),
-            **({"biology": self.at_age.biology.to_dataframe().reset_index()} if self.at_age else {}),
+            **(self.at_age.frames if self.at_age else {}),
         }
 
     def arrays(self) -> StockData:

@@ -106,7 +106,7 @@ def peel_at(fit: Fit, year: int, similar: Settled | None = None) -> Peel | None:
     """Return the fit without the observations after `year`, and its forecasts. None if too little would be left."""
     if (peel := _peeled(fit, year)) is None:
         return None
-    peel = peel.briefly(ESS, similar) if fit.sample.settled or fit.run.sampler.method == "nuts" else peel
+    peel = peel.briefly(ESS, similar) if fit.variables.states or fit.run.sampler.method == "nuts" else peel
     forecasts = {
         name: forecast
         for name, likelihood in fit.likelihoods.items()

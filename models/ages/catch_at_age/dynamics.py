@@ -42,9 +42,9 @@ def recent(given: xr.Dataset, years: int) -> Biology:
     return Biology(*(means[name].fillna(1).to_numpy() for name in Biology._fields))
 
 
-def by_year(given: xr.Dataset, recent_years: int) -> Biology:
+def by_year(given: xr.Dataset, means: Biology) -> Biology:
     """Return the biology by year and age, with the recent means where it is not given."""
-    pairs = zip(Biology._fields, recent(given, recent_years), strict=True)
+    pairs = zip(Biology._fields, means, strict=True)
     return Biology(*(np.where(np.isnan(own := given[name].to_numpy()), mean, own) for name, mean in pairs))
 
 

@@ -159,11 +159,11 @@ class Equations:
         order = np.argsort(np.argsort(self._is_summed, kind="stable"))
         return xp.concatenate([*parts, xp.log(self._summed())])[order]
 
-    def _each(self, name: str, otherwise: float = 1.0) -> Tensor:
-        """Return a parameter's value for each observation, or `otherwise` for one that is in none of its groups."""
+    def _each(self, name: str) -> Tensor:
+        """Return a parameter's value for each observation, or 1 for one that is in none of its groups."""
         if name not in self.values:
-            return otherwise
-        return self.xp.concatenate([self.values[name], np.array([otherwise])])[self.structure.places[name]]
+            return 1.0
+        return self.xp.concatenate([self.values[name], np.ones(1)])[self.structure.places[name]]
 
     def _log_of_each(self, name: str) -> Tensor:
         if name not in self.values:

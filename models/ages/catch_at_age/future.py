@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Tensor, Values
 from ...common.population import ProjectionState, Split, Year
-from .dynamics import NO_FISH, Biology, one_year_older, recent, share_caught
+from .dynamics import NO_FISH, Biology, one_year_older, share_caught
 from .recruitment import Curve, to_come
 from .structure import Structure
 
@@ -80,7 +80,6 @@ def next_year(structure: Structure, draws: Values, noise: Tensor, rho: float | N
     """Return the stock after its last catch, with that year's selectivity and the biology of the recent years."""
     years, lag = len(noise), structure.ages[0]
     curve, errors = to_come(structure, draws, noise, rho)
-    usual = recent(structure.data.biology, structure.options.recent_years)
     rng = np.random.default_rng(noise[0].view(np.uint64)[:4])  # so that the same noise gives the same future
     return StockAtAge(
         draws,
@@ -90,7 +89,7 @@ def next_year(structure: Structure, draws: Values, noise: Tensor, rho: float | N
         older=draws["next_numbers"][:, 1:],
         recruits=draws.get("known_recruitment"),
         spawners=[draws["biomass"][:, back] for back in range(-lag, 0)],
-        biology=[structure.biology.rows(-1), *[usual] * years],
+        biology=[structure.biology.rows(-1), *[structure.recent_biology] * years],
         selectivity=[selectivity(draws)] * years,
         recruitment_errors=errors,
         survival_errors=survival_errors(structure, draws, years, rng),

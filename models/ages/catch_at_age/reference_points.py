@@ -12,7 +12,7 @@ from ...common.draws import autocorrelated, thinned
 from ...common.per_recruit import survivorship
 from ...common.population import HIGHEST_F
 from ...common.wording import level, percent
-from .dynamics import NO_FISH, Biology, recent, share_caught
+from .dynamics import NO_FISH, Biology, share_caught
 from .future import StockAtAge, selectivity, survival_errors
 from .options import CatchAtAgeOptions
 from .recruitment import Curve, errors_like_the_past, impaired_below, long_run_curve, recent_rows
@@ -27,7 +27,7 @@ CURVE_POINTS = 61
 
 class PerRecruit:
     def __init__(self, structure: Structure, draws: Values) -> None:
-        self.biology = recent(structure.data.biology, structure.options.recent_years)
+        self.biology = structure.recent_biology
         self.selectivity = selectivity(draws)
         self.has_plus_group = structure.options.plus_group
 
@@ -250,11 +250,11 @@ def table(structure: Structure, every_draw: Values, rng: np.random.Generator) ->
         Simulation(structure, draws, curve, RATES * typical, rng), b_lim, b_trigger
     )
 
-    proxy = np.median(every_draw["F_MSY"])
+    f_msy = float(np.median(every_draw["F_MSY"]))
     cap = 0.0 if curves["p_below_B_lim_under_the_rule"].iloc[0] > RISK else simulated["F_p.05"]
     rows = [
         _row("F_MSY", every_draw["F_MSY"], "Given" if options.F_MSY else f"The proxy F_{level(options.spr)}"),
-        _row("F of the rule", options.F_MSY or np.nanmin([proxy, cap]), MEANINGS["F of the rule"]),
+        _row("F of the rule", options.F_MSY or np.nanmin([f_msy, cap]), MEANINGS["F of the rule"]),
         _row("B_trigger", b_trigger, "Given" if options.B_trigger else "Taken to be B_pa"),
         _row("B_pa", b_pa, MEANINGS["B_pa"]),
         _row(
@@ -271,4 +271,4 @@ def table(structure: Structure, every_draw: Values, rng: np.random.Generator) ->
         )
     points = pd.DataFrame(rows, columns=["point", "value", "q025", "q975", "meaning"])
     tables = {"reference_points": points, "equilibrium": curves, "per_recruit": per_recruit_curves}
-    return Findings(tables, [_precaution(curves, float(np.median(every_draw["F_MSY"])))])
+    return Findings(tables, [_precaution(curves, f_msy)])

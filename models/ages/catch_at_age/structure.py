@@ -13,7 +13,7 @@ from ...common.interface import ModelError
 from ...common.observations.at_age import AT_AGE, CATCH, NO_AGE, AtAge
 from ...common.stock_data import StockData
 from ...common.wording import year_list
-from .dynamics import Biology, by_year
+from .dynamics import Biology, by_year, recent
 from .options import (
     CatchAtAgeOptions,
     Sharing,
@@ -38,9 +38,14 @@ class Structure:
         return self.data.biology["age"].to_numpy().tolist()
 
     @cached_property
+    def recent_biology(self) -> Biology:
+        """By age."""
+        return recent(self.data.biology, self.options.recent_years)
+
+    @cached_property
     def biology(self) -> Biology:
         """By year and age, up to the year after the last catch."""
-        return by_year(self.data.biology, self.options.recent_years)
+        return by_year(self.data.biology, self.recent_biology)
 
     @property
     def _with_values(self) -> AtAge:
